@@ -1,0 +1,49 @@
+"""Predict and remove seismic multiples from the data alone.
+
+Every ``sf`` program is a function here, with keywords named as its parameters are::
+
+    primaries = demultiple.srme(demultiple.read("shots.rsf"))
+
+The names in ``__all__`` and ``demultiple.proj`` are the public API; the modules behind them are not.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use: a program in a pipe should not pay for the others.
+_HOMES = {
+    "Axis": "dataset",
+    "Dataset": "dataset",
+    "DemultipleError": "errors",
+    "read": "io.rsf",
+    "write": "io.rsf",
+    "segyload": "io.segy",
+    "segysave": "io.segy",
+    "srme": "methods.srme",
+    "adsub": "methods.adsub",
+    "issimp": "methods.iss",
+    "virtual": "methods.virtual",
+    "bimg": "methods.bimg",
+    "mme": "methods.mme",
+    "regshot": "methods.regshot",
+    "updown": "methods.updown",
+    "psdecomp": "methods.psdecomp",
+    "virtimg": "methods.imaging",
+    "multqc": "methods.qc",
+    "layermod": "modelling.layermod",
+    "shotmod": "modelling.shotmod",
+    "multplot": "plot",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'demultiple' has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,39 @@
+"""The parameters that mean the same in every program. `methods.job.Shared` takes them."""
+
+from .parameters import Bool, Choice, Float, Input, Int, Text
+
+LAYOUT = (
+    Input("tfile", "trace headers; the input is then a list of traces in any order"),
+    Bool("absoff", "axis 2 is the receiver position (default: if its label begins with Receiver)"),
+    Bool("half", "axis 2 is half offset", False),
+)
+GRID = (
+    Choice(
+        "dim", "each trace alone, each gather alone, or the line (default: by the rank)", None, (1, 1.5, 2)
+    ),
+    *LAYOUT,
+    Choice("source", "spreading of the source; real sources are points", "line", ("line", "point")),
+    Float("c0", "velocity at the receivers (default: 1500 m/s in the unit of the data)"),
+    Float("spacing", "spacing of the regular grid that multiples are predicted on (default: from the data)"),
+    Bool("mute", "keep the direct wave and refractions out of the prediction", True),
+)
+BAND = (
+    Float("fmin", "lowest frequency in Hz (default: from the data)"),
+    Float("fmax", "highest frequency in Hz (default: from the data)"),
+)
+WAVELET = Input("wavelet", "what a flat reflector with coefficient 1 returns (default: estimated)")
+VERB = Bool("verb", "print every value that is taken from the data", False)
+THREADS = Int("threads", "threads to use (default: OMP_NUM_THREADS, or all cores)")
+RESOURCES = (
+    Float("memsize", "memory to keep to, in MB (default: half of what is free)"),
+    THREADS,
+    Text("scheduler", "run the chunks on dask: the address of a scheduler, or local"),
+    VERB,
+)
+SHARED = (WAVELET, *GRID, *BAND, *RESOURCES)
+
+
+def output_choice(default: str, *others: str) -> Choice:
+    """``output=``, with the three meanings that all methods share and any of their own."""
+    meaning = "the data without multiples, data minus that, or the bare prediction"
+    return Choice("output", meaning, default, ("primaries", "multiples", "prediction", *others))

@@ -1,0 +1,1 @@
+"""Transforms and per-frequency products of wavefields. No files."""

@@ -1,0 +1,1 @@
+"""Where the traces are: units, trace headers, and the regular grid that the methods need."""

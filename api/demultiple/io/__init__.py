@@ -1,0 +1,1 @@
+"""Bytes to arrays with axes, and back. No physics."""

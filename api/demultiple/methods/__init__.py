@@ -1,0 +1,1 @@
+"""One module a method, each written once against the engine."""

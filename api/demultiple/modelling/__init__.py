@@ -1,0 +1,1 @@
+"""Synthetic data with known answers: layered earths and finite differences."""
