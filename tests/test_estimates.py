@@ -1,0 +1,44 @@
+"""The wavelet and the critical slowness, as taken from the data."""
+
+import numpy as np
+import pytest
+
+from demultiple.methods.critical import precritical_slowness
+from demultiple.methods.wavelet import estimate_wavelet, wavelet_length
+from demultiple.modelling.exact import layered_traces
+from demultiple.modelling.layers import Layers
+from demultiple.modelling.towing import Towing
+from demultiple.modelling.wavelets import ricker
+
+DT = 0.004
+
+
+def gather(vp, freq=25, space=2):
+    layers = Layers(np.array([300.0, 650.0]), np.array(vp, float), np.array([1000.0, 1900.0, 1200.0]))
+    offsets = np.arange(-128, 129) * 12.5
+    return layered_traces(layers, ricker(freq), 400, DT, offsets, towing=Towing(), space=space)
+
+
+@pytest.mark.parametrize(("freq", "space", "scale"), [(15, 2, 1.0), (30, 2, 1e-20), (25, 1, -1e20)])
+def test_a_ricker_wavelet_is_recovered(freq, space, scale):
+    near = scale * gather([1500, 2000, 1800], freq, space)[126:131]
+    samples, origin = estimate_wavelet(near, DT, line_source=space == 2)
+    assert np.abs(samples - ricker(freq)(origin + DT * np.arange(len(samples)))).max() < 0.05
+    assert wavelet_length(samples, DT) == pytest.approx(1.5 / freq, abs=2 * DT)
+
+
+def test_silence_and_spikes_give_a_spike():
+    for trace in (np.zeros(200), np.eye(200)[60]):
+        samples, _ = estimate_wavelet(trace, DT, line_source=False)
+        assert wavelet_length(samples, DT) == DT
+
+
+@pytest.mark.parametrize("fast", [2200, 3000])
+def test_the_limit_is_the_critical_slowness(fast):
+    assert precritical_slowness(1e-12 * gather([1500, fast, 2000]), DT, 12.5, 1500) == pytest.approx(
+        1 / fast, rel=0.08
+    )
+
+
+def test_without_total_reflection_the_limit_is_where_the_waves_end():
+    assert 0.9 / 2000 < precritical_slowness(gather([2000, 2000, 2000]), DT, 12.5, 1500) < 1.02 / 2000
