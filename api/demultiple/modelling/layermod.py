@@ -1,0 +1,193 @@
+"""Exact data over a layered earth."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import report
+from ..dataset import Axis, Dataset
+from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
+from .exact import layered_traces
+from .layers import Layers, Real
+from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet, thread_count
+from .wavelets import Wavelet
+
+Values = Sequence[float] | np.ndarray | float | None
+
+
+def layermod(
+    *,
+    z: Values = None,
+    vp: Values = None,
+    rho: Values = None,
+    las: str | os.PathLike[str] | None = None,
+    block: float | None = None,
+    unit: str | None = None,
+    nt: int = 1000,
+    dt: float = 0.004,
+    nh: int = 1,
+    dh: float | None = None,
+    h0: float | None = None,
+    ns: int = 1,
+    ds: float | None = None,
+    s0: float = 0.0,
+    absoff: bool = False,
+    dim: float | None = None,
+    source: str = "line",
+    freq: float | None = None,
+    wavelet: Dataset | None = None,
+    free: bool = True,
+    events: str = "all",
+    zs: float = 0.0,
+    zr: float = 0.0,
+    ghosts: str | None = None,
+    dipole: bool | None = None,
+    component: str = "p",
+    direct: bool = False,
+    snr: float | None = None,
+    seed: int = 0,
+    wavout: bool = False,
+    model: bool = False,
+    threads: int | None = None,
+    verb: bool = False,
+) -> Dataset:
+    """Model a trace, a gather or a line over flat acoustic layers, by the reflectivity method.
+
+    ``z`` holds the depths of the interfaces; ``vp`` and ``rho`` one value more. The result has the
+    shape ``(ns, nh, nt)``, less leading axes of length 1. ``sflayermod --help`` describes every
+    keyword, and docs/modelling.md the conventions.
+
+    ``events="primaries"`` gives the waves that were reflected once, with their transmission losses;
+    ``"multiples"`` gives all the others. The answer to surface-multiple removal, which keeps the
+    internal multiples, is ``free=False, ghosts="both"``.
+    """
+    check_choice("events", events, ("all", "primaries", "multiples"))
+    check_choice("source", source, ("line", "point"))
+    check_choice("dim", dim or 1, (1, 1.5, 2))
+    check_not_negative(seed=seed)
+    with report.verbosity(verb):
+        layers, unit = (
+            _listed(z, vp, rho, block, unit) if las is None else _logged(las, block, z, vp, rho, unit)
+        )
+    if nh == 1 and dh is not None and h0 is None and dim is None:
+        raise DemultipleError("dh= is given for a single trace; give the number of offsets as nh=")
+    space = 1 if dim == 1 or (dim is None and nh == ns == 1 and h0 is None) else 3 if source == "point" else 2
+    dh = 12.5 / METRES[unit] if dh is None else dh
+    h0 = (s0 if absoff else -(nh // 2) * dh) if h0 is None else h0
+    spread = Spread.of(
+        Axis(nt, 0, dt), Axis(nh, h0, dh), Axis(ns, s0, dh if ds is None else ds), absoff, unit
+    )
+    pulse = choose_wavelet(freq, wavelet, dt)
+    towing = choose_towing(zs, zr, free, ghosts, dipole, component)
+    if zs >= layers.z[0] or zr > layers.z[0]:
+        raise DemultipleError(
+            f"zs={zs:g} zr={zr:g} is below the top layer, which ends at {layers.z[0]:g}; "
+            "put the source above that depth, and the receivers at or above it"
+        )
+
+    distances, index = np.unique(np.abs(spread.offsets).round(9), return_inverse=True)
+    index = np.broadcast_to(index.reshape(-1, nh), (ns, nh))
+
+    def traces(events: str, direct: bool) -> Real:
+        return layered_traces(
+            layers,
+            pulse,
+            nt,
+            dt,
+            distances,
+            towing=towing,
+            free=free,
+            events=events,
+            space=space,
+            direct=direct,
+            threads=thread_count(threads),
+        )
+
+    gathers = traces(events, direct).astype(np.float32)[index]
+    if snr is not None and events != "multiples":
+        level = np.sqrt(np.mean(traces("primaries", False) ** 2, axis=1)[index].mean())
+        _add_noise(gathers, pulse, dt, level * 10 ** (-np.clip(snr, -200, 200) / 20), seed)
+    if not np.isfinite(gathers).all():
+        raise DemultipleError("the result overflows; check the sizes of vp=, rho= and the wavelet")
+    result = spread.dataset(gathers)
+    if wavout:
+        result.extras["wavout"] = returned_wavelet(pulse, towing, layers.vp[0], layers.rho[0], dt)
+    if model:
+        table = np.column_stack([np.append(0, layers.z), layers.vp, layers.rho]).astype(np.float32)
+        result.extras["model"] = Dataset(table, label1="Top, vp, rho", label2="Layer")
+    return result
+
+
+def _listed(z: Values, vp: Values, rho: Values, block: float | None, unit: str | None) -> tuple[Layers, str]:
+    if z is None or vp is None:
+        raise DemultipleError(
+            "there is no earth; give z= and vp=, as in z=300 vp=1500,2000, or a log as las="
+        )
+    if block is not None:
+        raise DemultipleError("block= has no log to work on; add las=, or leave it out")
+    depths = _positive("z", z)
+    if not len(depths) or (np.diff(depths) <= 0).any():
+        raise DemultipleError("the depths in z= do not increase; list the interfaces from the top down")
+    columns = []
+    for name, given in (("vp", vp), ("rho", 1000.0 if rho is None else rho)):
+        values = _positive(name, given)
+        if len(values) not in (1, len(depths) + 1):
+            raise DemultipleError(
+                f"{name}= has {len(values)} values for {len(depths)} interfaces; "
+                f"give {len(depths) + 1}, the last for the half-space, or one for all"
+            )
+        columns.append(np.broadcast_to(values, len(depths) + 1))
+    layers = Layers(depths, *columns)
+    unit = unit or ("km" if layers.vp.max() < 20 else "m")
+    check_choice("unit", unit, METRES)
+    if depths[0] / layers.vp[0] > 60:
+        raise DemultipleError(
+            f"the first interface is {2 * depths[0] / layers.vp[0]:.0f} s away; "
+            "give z= and vp= in the same unit"
+        )
+    return layers, unit
+
+
+def _logged(
+    las: str | os.PathLike[str], block: float | None, z: Values, vp: Values, rho: Values, unit: str | None
+) -> tuple[Layers, str]:
+    from ..io.las import read_log
+    from .logs import blocked
+
+    unit = unit or "m"
+    check_choice("unit", unit, METRES)
+    check_positive(block=block)
+    metres = METRES[unit]
+
+    def single(name: str, given: Values) -> float | None:
+        if given is not None and np.size(given) != 1:
+            raise DemultipleError(f"with las=, {name}= describes the top layer alone; give one value")
+        return None if given is None else float(_positive(name, given)[0])
+
+    top, velocity, density = single("z", z), single("vp", vp), single("rho", rho)
+    layers = blocked(
+        read_log(os.fspath(las)),
+        block * metres if block else 10.0,
+        top and top * metres,
+        velocity and velocity * metres,
+        density and density * (1000 if density < 20 else 1),
+    )
+    return Layers(layers.z / metres, layers.vp / metres, layers.rho), unit
+
+
+def _positive(name: str, given: Values) -> Real:
+    values = np.asarray(given, float).ravel()
+    for value in values:
+        check_positive(**{name: value})
+    return values
+
+
+def _add_noise(gathers: np.ndarray, wavelet: Wavelet, dt: float, rms: float, seed: int) -> None:
+    """Add Gaussian noise that has the wavelet's spectrum and is independent from trace to trace."""
+    nt = gathers.shape[-1]
+    colour = np.abs(wavelet.spectrum(2 * np.pi * np.fft.rfftfreq(nt, dt) + 0j))
+    colour *= rms / np.linalg.norm(np.fft.irfft(colour, nt))
+    random = np.random.default_rng(seed)
+    for gather in gathers:
+        gather += np.fft.irfft(np.fft.rfft(random.standard_normal(gather.shape)) * colour, nt)

@@ -1,0 +1,133 @@
+"""The parameters that both modellers share: sampling, spread, wavelet and towing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..dataset import Axis, Dataset
+from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
+from .layers import Real
+from .towing import Towing
+from .wavelets import Wavelet, ricker
+
+MOST_SAMPLES = 1 << 31
+LONGEST_TRACE = 1 << 17
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The axes of modelled data. Axis 2 is offset, or the receiver's position if `fixed`."""
+
+    time: Axis
+    channel: Axis
+    shot: Axis
+    fixed: bool
+
+    @classmethod
+    def of(cls, time: Axis, channel: Axis, shot: Axis, fixed: bool, unit: str) -> "Spread":
+        """Check and label the axes."""
+        check_positive(nt=time.n, dt=time.d, nh=channel.n, ns=shot.n)
+        for name, axis in (("h", channel), ("s", shot)):
+            if not (math.isfinite(axis.o) and math.isfinite(axis.d) and axis.d):
+                raise DemultipleError(
+                    f"{name}0={axis.o:g} d{name}={axis.d:g} is no axis; give a spacing other than 0"
+                )
+        if time.d >= 0.5:
+            raise DemultipleError(
+                f"dt={time.d:g} is too long for seismic data; give it in seconds, as in 0.004"
+            )
+        if time.n > LONGEST_TRACE or time.n * channel.n * shot.n > MOST_SAMPLES:
+            raise DemultipleError(
+                f"nt={time.n} nh={channel.n} ns={shot.n} is too much; keep nt under {LONGEST_TRACE} "
+                "and the output under 8 GB"
+            )
+        return cls(
+            Axis(time.n, 0.0, time.d, "Time", "s"),
+            Axis(channel.n, channel.o, channel.d, "Receiver" if fixed else "Offset", unit),
+            Axis(shot.n, shot.o, shot.d, "Shot", unit),
+            fixed,
+        )
+
+    @property
+    def offsets(self) -> Real:
+        """Receiver minus source, (ns, nh)."""
+        return np.asarray(self.channel.values - self.fixed * self.shot.values[:, None])
+
+    def dataset(self, gathers: np.ndarray) -> Dataset:
+        """Samples (ns, nh, nt) under these axes, less the trailing ones that say nothing."""
+        axes = [self.time, self.channel, self.shot]
+        while len(axes) > 1 and axes[-1].n == 1:
+            axes.pop()
+        kept = 3 if self.shot.o or self.fixed else max(len(axes), 2 if self.channel.o else 1)
+        return Dataset(
+            gathers.reshape([a.n for a in axes[::-1]]), (self.time, self.channel, self.shot)[:kept]
+        )
+
+
+def choose_wavelet(freq: float | None, given: Dataset | None, dt: float) -> Wavelet:
+    """The user's wavelet, or a Ricker wavelet that `dt` can sample."""
+    if given is None:
+        check_positive(freq=freq)
+        freq = freq or min(20.0, 0.16 / dt)
+        if not 1e-4 <= freq * dt <= 0.3:
+            raise DemultipleError(
+                f"dt={dt:g} does not suit a wavelet of freq={freq:g}; give freq= in Hz, at most {0.2 / dt:g}"
+            )
+        return ricker(freq)
+    if freq is not None:
+        raise DemultipleError("freq= and wavelet= both describe the source; give one of them")
+    axis = given.axis(1)
+    if given.data.size != axis.n or given.data.dtype.kind == "c" or not axis.has_spacing or axis.d <= 0:
+        raise DemultipleError("the wavelet is not one real trace with d1= above 0; window it, or set its d1=")
+    samples = np.asarray(given.data, float).ravel()
+    if not np.isfinite(samples).all() or not samples.any():
+        raise DemultipleError("the wavelet is all zero or holds NaN; check the step that made it")
+    seconds = time_unit(axis)
+    live = np.flatnonzero(samples)
+    return Wavelet(samples[live[0] : live[-1] + 1], axis.d * seconds, (axis.o + live[0] * axis.d) * seconds)
+
+
+def choose_towing(
+    zs: float, zr: float, free: bool, ghosts: str | None, dipole: bool | None, component: str
+) -> Towing:
+    """A source or receiver at depth zero has no ghost, and such a source is a dipole."""
+    check_not_negative(zs=zs, zr=zr)
+    ghosts = ghosts or ("both" if free else "none")
+    check_choice("ghosts", ghosts, ("both", "source", "receiver", "none"))
+    check_choice("component", component, ("p", "vz"))
+    return Towing(
+        zs,
+        zr,
+        source_ghost=zs > 0 and ghosts in ("both", "source"),
+        receiver_ghost=zr > 0 and ghosts in ("both", "receiver"),
+        dipole=zs == 0 if dipole is None else dipole,
+        vertical_velocity=component == "vz",
+    )
+
+
+def returned_wavelet(wavelet: Wavelet, towing: Towing, velocity: float, density: float, dt: float) -> Dataset:
+    """What a flat reflector with coefficient 1 returns at normal incidence, ghosts included."""
+    arrivals = towing.ghost_arrivals(velocity)
+    delays = [delay for delay, _ in arrivals]
+    first, last = wavelet.span()
+    times = dt * np.arange(math.floor((first + min(delays)) / dt), math.ceil((last + max(delays)) / dt) + 1.0)
+    samples = sum(amplitude * wavelet(times - delay) for delay, amplitude in arrivals)
+    scale = -1 / (density * velocity) if towing.vertical_velocity else 1.0
+    return Dataset(np.asarray(scale * samples, np.float32), [Axis(len(times), times[0], dt, "Time", "s")])
+
+
+METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
+
+
+def time_unit(axis: Axis) -> float:
+    return 1e-3 if axis.unit == "ms" else 1.0
+
+
+def length_unit(axis: Axis) -> str:
+    return axis.unit if axis.unit in METRES else "km" if abs(axis.d) < 1 else "m"
+
+
+def thread_count(threads: int | None) -> int:
+    check_positive(threads=threads)
+    return threads or 1

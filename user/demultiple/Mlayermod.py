@@ -1,0 +1,42 @@
+"""Exact data over flat layers: a trace, a gather or a line.
+
+    sflayermod z=300,700 vp=1500,2000,2600 rho=1000,1900,2200 nh=201 dh=12.5 > gather.rsf
+
+events=primaries gives the waves that were reflected once, and events=multiples all the others.
+The answer to surface-multiple removal, which keeps internal multiples, is free=n ghosts=both.
+"""
+
+import demultiple
+from demultiple.cli import Choice, Float, Floats, Int, Output, Run, Text, program, shared
+
+from .modellers import RECORD
+
+
+@program(
+    "sflayermod",
+    __doc__,
+    Floats("z", "depths of the interfaces; with las=, the base of the uniform top layer (default: 50 m)"),
+    Floats("vp", "velocities, one more than z; with las=, that of the top layer (default: 1500 m/s)"),
+    Floats("rho", "densities, as many as vp (default: constant)"),
+    Text("las", "a well log with a sonic, to be blocked and hung under a gradient"),
+    Float("block", "thickness of the blocks of the log (default: 10 m)"),
+    Choice("unit", "unit of length (default: m, or km if vp is under 20)", None, ("m", "km", "ft")),
+    Output("model", "the layers, one a row: depth of the top, vp and rho"),
+    Choice("events", "which waves to keep", "all", ("all", "primaries", "multiples")),
+    Choice("dim", "1 is a plane wave at normal incidence (default: 1 for a lone trace)", None, (1, 1.5, 2)),
+    Choice("source", "a line source, or a point with its 3-D spreading", "line", ("line", "point")),
+    Int("nh", "receivers in a gather", 1),
+    Float("dh", "receiver spacing (default: 12.5 m)"),
+    Float("s0", "position of the first shot", 0.0),
+    Float("zs", "source depth, in the top layer", 0.0),
+    Float("zr", "receiver depth, down to the first interface; at 0 the upgoing wave is recorded", 0.0),
+    *RECORD,
+    Float("snr", "add noise in the band of the wavelet, this many dB below the primaries"),
+    Int("seed", "seed of the noise", 0),
+    shared.THREADS,
+    shared.VERB,
+    reads=False,
+    writes="rsf",
+)
+def main(run: Run) -> None:
+    run.write(demultiple.layermod(**run.keywords))

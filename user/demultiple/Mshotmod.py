@@ -1,0 +1,31 @@
+"""Acoustic finite-difference shots over a 2-D velocity grid.
+
+    sfshotmod < vel.rsf den=den.rsf ns=81 ds=25 nh=121 dh=12.5 > shots.rsf
+
+Axis 1 of the input is depth from zero and axis 2 is distance; the edges extend for ever. Amplitudes
+are those of sflayermod. The same run with free=n ghosts=both has no surface multiples.
+Needs Devito and a C compiler: pip install madagascar-demultiple[model]
+"""
+
+import demultiple
+from demultiple.cli import Float, Input, Int, Run, program, shared
+
+from .modellers import RECORD
+
+
+@program(
+    "sfshotmod",
+    __doc__,
+    Input("den", "density on the same grid (default: constant)"),
+    Int("nh", "receivers in a gather (default: as many as span the model)"),
+    Float("dh", "receiver spacing (default: that of the grid)"),
+    Float("s0", "position of the first shot (default: shots centred on the model)"),
+    Float("zs", "source depth (default: one cell with a free surface, else 0)"),
+    Float("zr", "receiver depth (default: one cell with a free surface, else 0)"),
+    *RECORD,
+    shared.THREADS,
+    shared.VERB,
+    writes="rsf",
+)
+def main(run: Run) -> None:
+    run.write(demultiple.shotmod(run.read(), **run.keywords))
