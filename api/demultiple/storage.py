@@ -1,12 +1,19 @@
-"""Arrays larger than memory: walking through mapped files without keeping their pages."""
+"""Arrays larger than memory: scratch files, and mapped files whose pages are not kept."""
 
+import math
+import mmap
 import os
 import tempfile
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-_BLOCK = 1 << 24  # bytes
+from .errors import DemultipleError
+
+_BLOCK = 1 << 23  # bytes
+
+Rows = slice | np.ndarray
 
 
 def scratch_folder() -> str:
@@ -14,8 +21,16 @@ def scratch_folder() -> str:
     for variable in ("TMPDATAPATH", "DATAPATH"):
         folder = os.path.dirname(os.environ.get(variable, ""))
         if os.access(folder, os.W_OK):
-            return folder
+            return os.path.abspath(folder)
     return tempfile.gettempdir()
+
+
+def release(array: object) -> None:
+    """Give back the pages of an array that maps a file read-only. They would count as memory in use."""
+    while isinstance(array, np.ndarray):
+        if isinstance(array, np.memmap) and array.mode == "r" and isinstance(array.base, mmap.mmap):
+            array.base.madvise(mmap.MADV_DONTNEED)
+        array = array.base
 
 
 def blocks(array: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
@@ -24,3 +39,73 @@ def blocks(array: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     for start in range(0, len(array), step):
         place = slice(start, min(start + step, len(array)))
         yield place, array[place]
+        release(array)
+
+
+@dataclass(frozen=True)
+class FileArray:
+    """An array in a file, which any thread or process that sees the file can read and write in parts.
+
+    An index is a slice or a list of rows, or a slice of rows and one of columns.
+    """
+
+    path: str
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def create(self) -> None:
+        """Make the file, of zeros, unless it is there already."""
+        with open(self.path, "ab") as stream:
+            stream.truncate(math.prod(self.shape) * self.dtype.itemsize)
+
+    def mapped(self) -> np.ndarray:
+        return np.memmap(self.path, self.dtype, "r", shape=self.shape).view(np.ndarray)
+
+    def __getitem__(self, index: Rows | tuple[slice, slice]) -> np.ndarray:
+        shape, runs = self._locate(index)
+        values = np.empty(shape, self.dtype)
+        with open(self.path, "rb", buffering=0) as stream:
+            for start, piece in _pieces(values, runs):
+                stream.seek(start)
+                while piece:
+                    if not (count := stream.readinto(piece)):
+                        raise DemultipleError(f"the scratch file {self.path} was cut short; run again")
+                    piece = piece[count:]
+        return values
+
+    def __setitem__(self, index: Rows | tuple[slice, slice], values: np.ndarray) -> None:
+        shape, runs = self._locate(index)
+        try:
+            with open(self.path, "r+b", buffering=0) as stream:
+                for start, piece in _pieces(np.ascontiguousarray(values, self.dtype).reshape(shape), runs):
+                    stream.seek(start)
+                    while piece:
+                        piece = piece[stream.write(piece) :]
+        except OSError as error:
+            raise DemultipleError(
+                f"cannot write {self.path}: {error.strerror}; free some space, or set TMPDATAPATH"
+            ) from None
+
+    def _locate(self, index: Rows | tuple[slice, slice]) -> tuple[tuple[int, ...], np.ndarray]:
+        """The shape of a part, and the start and length in bytes of each unbroken run of it."""
+        rows, columns = index if isinstance(index, tuple) else (index, slice(None))
+        rows = np.arange(*rows.indices(len(self))) if isinstance(rows, slice) else np.asarray(rows, np.int64)
+        first, stop, _ = columns.indices(self.shape[1])
+        cell = math.prod(self.shape[2:]) * self.dtype.itemsize
+        starts, length = (rows * self.shape[1] + first) * cell, (stop - first) * cell
+        heads = np.flatnonzero(np.diff(starts, prepend=-1 - length) != length)
+        runs = np.column_stack([starts[heads], np.diff(heads, append=len(rows)) * length])
+        return (len(rows), stop - first, *self.shape[2:]), runs
+
+
+def _pieces(values: np.ndarray, runs: np.ndarray) -> Iterator[tuple[int, memoryview]]:
+    rest = values.reshape(-1).view(np.uint8).data
+    for start, length in runs.tolist():
+        yield start, rest[:length]
+        rest = rest[length:]
+
+
+Stored = np.ndarray | FileArray

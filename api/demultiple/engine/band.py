@@ -1,0 +1,170 @@
+"""Time to frequency and back, keeping only the band that has signal."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from ..errors import DemultipleError, check_not_negative, check_positive
+from .tapers import ramp
+from .threads import for_slices
+
+_SIGNAL = 1e-5  # of the peak power
+_EDGE = 0.05  # of the band, rolled off at each cut end
+_CACHE = 1 << 17  # samples transformed at a time, so that they are transposed while in the cache
+
+
+@dataclass(frozen=True)
+class Band:
+    """The bins ``first`` to ``stop`` of a transform of ``nfft`` samples, with the kernel exp(-iωt).
+
+    Traces have ``nt`` samples ``dt`` seconds apart from the time ``t0``. Spectra have frequency first
+    and refer to time zero, so that a product of two is their convolution whatever the origin.
+    A ``damping`` σ (1/s) weights traces by exp(-σt) on the way in and undoes that on the way out,
+    which keeps an endless series from wrapping around.
+    """
+
+    nt: int
+    dt: float
+    t0: float
+    nfft: int
+    first: int
+    stop: int
+    damping: float = 0.0
+
+    @classmethod
+    def between(cls, nt: int, dt: float, t0: float = 0.0, fmin: float = 0.0, fmax: float = np.inf) -> "Band":
+        """A band in Hz, padded so that the convolution of two traces does not wrap into the record."""
+        nfft = fft.next_fast_len(2 * nt + int(np.ceil(abs(t0) / dt)), real=True)
+        check_not_negative(fmin=fmin)
+        check_positive(fmax=min(fmax, 1 / dt))
+        first = int(np.ceil(fmin * nfft * dt - 1e-6))
+        stop = int(min(fmax * nfft * dt + 1e-6, nfft // 2)) + 1
+        if first >= stop:
+            raise DemultipleError(
+                f"no frequency lies between fmin={fmin:g} and fmax={min(fmax, 0.5 / dt):g} Hz; "
+                f"give fmin below fmax and below the Nyquist frequency, {0.5 / dt:g} Hz"
+            )
+        return cls(nt, dt, t0, nfft, first, stop)
+
+    def __len__(self) -> int:
+        return self.stop - self.first
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.t0 + self.dt * np.arange(self.nt)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """In Hz."""
+        return np.arange(self.first, self.stop) / (self.nfft * self.dt)
+
+    @property
+    def omega(self) -> np.ndarray:
+        """In rad/s, without the damping."""
+        return 2 * np.pi * self.frequencies
+
+    def damped(self, factor: float) -> "Band":
+        """This band, with what wraps around once weakened by ``factor``."""
+        return replace(self, damping=np.log(factor) / (self.nfft * self.dt))
+
+    @cached_property
+    def _delay(self) -> np.ndarray:
+        return np.exp(-1j * self.omega * self.t0).astype(np.complex64)
+
+    @cached_property
+    def _roll_off(self) -> np.ndarray:
+        steps, width = np.arange(1, len(self) + 1), 1 + _EDGE * len(self)
+        low = ramp(steps / min(width, 1 + self.first / 2))
+        return low * ramp(steps[::-1] / min(width, self.nfft // 2 + 2 - self.stop))
+
+    def forward(self, traces: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """Traces ``(..., nt)`` to spectra ``(frequencies, ...)``."""
+        rows = traces.reshape(-1, traces.shape[-1])
+        spectra = np.empty((len(self), len(rows)), np.complex64) if out is None else out
+        decay = np.exp(-self.damping * (self.t0 + self.dt * np.arange(rows.shape[1]))).astype(np.float32)
+
+        def transform(part: slice) -> None:
+            block = rows[part].astype(np.float32, copy=False)
+            block = fft.rfft(block * decay if self.damping else block, self.nfft)[:, self.first : self.stop]
+            spectra[:, part] = (block * self._delay if self.t0 else block).T
+
+        for_slices(transform, len(rows), _CACHE // self.nfft)
+        return spectra.reshape(len(self), *traces.shape[:-1])
+
+    def inverse(self, spectra: np.ndarray, nt: int | None = None) -> np.ndarray:
+        """Spectra to traces, of ``nt`` samples if more or fewer than the record's are wanted.
+
+        The cut ends of the band are rolled off, or they would ring.
+        """
+        nt = nt or self.nt
+        columns = spectra.reshape(len(self), -1)
+        traces = np.empty((columns.shape[1], nt), np.float32)
+        weights = self._delay.conj() * self._roll_off
+        growth = np.exp(self.damping * (self.t0 + self.dt * np.arange(nt))).astype(np.float32)
+
+        def transform(part: slice) -> None:
+            block = np.zeros((part.stop - part.start, self.nfft // 2 + 1), np.complex64)
+            np.multiply(
+                np.ascontiguousarray(columns[:, part]).T, weights, out=block[:, self.first : self.stop]
+            )
+            signal = fft.irfft(block, self.nfft, overwrite_x=True)[:, :nt]
+            traces[part] = signal * growth if self.damping else signal
+
+        for_slices(transform, len(traces), _CACHE // self.nfft)
+        return traces.reshape(*spectra.shape[1:], nt)
+
+    def spectrum(self, samples: np.ndarray, t0: float, dt: float) -> np.ndarray:
+        """The spectrum on this band of one short signal with its own origin and sampling."""
+        laplace = self.damping + 1j * self.omega
+        # Horner's rule needs no matrix of frequencies by samples.
+        values = np.polyval(samples[::-1].astype(float), np.exp(-laplace * dt)) * np.exp(-laplace * t0)
+        return (values * (dt / self.dt) * (self.frequencies <= 0.50001 / dt)).astype(np.complex64)
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The mean power of some traces at each frequency in Hz."""
+
+    frequencies: np.ndarray
+    power: np.ndarray
+
+    @classmethod
+    def of(cls, traces: np.ndarray, dt: float) -> "Spectrum":
+        nt = traces.shape[-1]
+        # Events cut by the end of the record would spread over all frequencies.
+        rows = traces.reshape(-1, nt) * ramp(np.arange(nt, 0, -1) / (1 + 0.05 * nt))
+        power = np.mean(np.abs(fft.rfft(rows, 2 * nt)) ** 2, axis=0, dtype=float)
+        return cls(fft.rfftfreq(2 * nt, dt), power if power.any() else np.ones_like(power))
+
+    def within(self, band: Band) -> "Spectrum":
+        inside = (
+            np.abs(self.frequencies - band.frequencies.mean())
+            <= np.ptp(band.frequencies) / 2 + self.frequencies[1]
+        )
+        return Spectrum(self.frequencies, (self.power + 1e-30 * self.power.max()) * inside)
+
+    @property
+    def signal_band(self) -> tuple[float, float]:
+        """From the lowest to the highest frequency within 50 dB of the peak."""
+        strong = np.flatnonzero(self.power >= _SIGNAL * self.power.max())
+        low, high = max(strong[0] - 1, 0), min(strong[-1] + 1, len(self.power) - 1)
+        return float(self.frequencies[low]), float(self.frequencies[high])
+
+    @property
+    def dominant(self) -> float:
+        """The mean frequency, weighted by the power squared so that a floor of noise hardly counts."""
+        weights = (self.power / self.power.max()) ** 2
+        return float(max(weights @ self.frequencies / weights.sum(), self.frequencies[1]))
+
+    def highest(self, level: float) -> float:
+        """The highest frequency with this share of the peak power."""
+        return float(self.frequencies[np.flatnonzero(self.power >= level * self.power.max())[-1]])
+
+
+def damped_inverse(spectrum: np.ndarray, level: float = 1e-3) -> np.ndarray:
+    """1/spectrum, fading to zero where the amplitude is under ``level`` times its peak."""
+    peak = np.abs(spectrum).max()
+    unit = spectrum / peak
+    return unit.conj() / (np.abs(unit) ** 2 + level**2) / peak

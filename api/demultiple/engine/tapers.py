@@ -1,0 +1,19 @@
+"""Smooth edges."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+def ramp(x: ArrayLike) -> np.ndarray:
+    """0 up to ``x = 0``, 1 from ``x = 1``, and a raised cosine between."""
+    return np.sin(0.5 * np.pi * np.clip(np.asarray(x, np.float32), 0, 1)) ** 2
+
+
+def smooth(values: np.ndarray, radius: float, axis: int = -1) -> np.ndarray:
+    """A running mean under a triangle that reaches ``radius`` samples to each side, with zeros outside."""
+    from scipy.ndimage import uniform_filter1d
+
+    size = 2 * round(radius / 2) + 1
+    for _ in range(2):
+        values = uniform_filter1d(values, size, axis, mode="constant")
+    return values

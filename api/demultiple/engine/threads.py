@@ -1,0 +1,82 @@
+"""One pool of threads for whichever loop is outermost. Loops inside it, and BLAS, then run serially."""
+
+import contextvars
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+import numpy  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
+from threadpoolctl import ThreadpoolController
+
+from ..errors import check_positive
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_threads = contextvars.ContextVar("threads", default=0)
+
+
+def thread_count() -> int:
+    """The threads that the caller may use now."""
+    return _threads.get() or _default_count()
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _default_count() -> int:
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return min(int(asked), _cores()) if asked.isdecimal() and int(asked) else _cores()
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def using_threads(count: int | None) -> Iterator[None]:
+    check_positive(threads=count)
+    token = _threads.set(min(int(count), _cores()) if count else thread_count())
+    try:
+        with _controller().limit(limits=thread_count()):
+            yield
+    finally:
+        _threads.reset(token)
+
+
+def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """The task's result for each item, in order."""
+    items = list(items)
+    workers = min(thread_count(), len(items))
+    if workers <= 1:
+        yield from map(task, items)
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        with _controller().limit(limits=1):
+            context = contextvars.copy_context()
+            context.run(_threads.set, 1)
+            yield from pool.map(lambda item: context.copy().run(task, item), items)
+    except KeyboardInterrupt:
+        pool.shutdown(wait=False, cancel_futures=True)
+        raise
+    except BaseException:
+        pool.shutdown(cancel_futures=True)
+        raise
+    pool.shutdown()
+
+
+def for_slices(task: Callable[[slice], object], count: int, step: int) -> None:
+    """Run the task on ``range(count)``, ``step`` at a time."""
+    for _ in in_parallel(task, slices(count, step)):
+        pass
+
+
+def slices(count: int, step: int) -> list[slice]:
+    step = max(1, step)
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]

@@ -1,0 +1,109 @@
+"""Traces that were not recorded, from their neighbours in midpoint and offset.
+
+The neighbours are moved to the wanted offset along the data's own moveout, which undoes aliasing,
+and are then combined by ordinary kriging (Matheron, 1963). What moveout remains is even in offset,
+so distance is measured in √(h² + z²): the same weights then also extrapolate to zero offset.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .grid import weighted_sums
+from .moveout import Moveout, Resampler
+from .survey import Survey
+
+_NEIGHBOURS = 16
+_APART = 1e4  # correlation lengths between gathers that have nothing to do with each other
+_PILOTS = 6
+P = dict(m=2.0, h=2.0, z=6.0, nugget=3e-3)
+
+# The traces of a survey at some places in its order.
+Traces = Callable[[np.ndarray], np.ndarray]
+
+
+def midpoints(survey: Survey) -> np.ndarray:
+    """In metres; over a flat earth, the gather's number."""
+    return survey.source + survey.offset / 2 if survey.dim == 2 else survey.gather.astype(float)
+
+
+def scan_moveout(survey: Survey, read: Traces, c0: float, period: float) -> Moveout:
+    """The moveout at a few midpoints along the line."""
+    live = np.flatnonzero(survey.live)
+    midpoint = midpoints(survey)[live].round(2)
+    fold = max(12, len(live) // survey.gather_count // 2)
+    gathers = []
+    for centre in np.unique(np.quantile(midpoint, (np.arange(_PILOTS) + 0.5) / _PILOTS, method="nearest")):
+        distance = np.abs(midpoint - centre)
+        radius = np.partition(distance, min(fold, len(live) - 1))[min(fold, len(live) - 1)] * (
+            survey.dim == 2
+        )
+        members = live[distance <= radius + 0.02]
+        gathers.append((np.abs(survey.offset[members]), read(members)))
+    return Moveout.scan(gathers, survey.sampling, c0, period)
+
+
+@dataclass(frozen=True)
+class Infill:
+    """Interpolates in a survey. ``wavelength`` is the dominant one in metres, which sets every distance."""
+
+    survey: Survey
+    read: Traces
+    moveout: Moveout
+    wavelength: float
+
+    def _scaled(self, midpoint: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """Coordinates in correlation lengths, rounded so that equal distances tie alike in any frame."""
+        along = midpoint / (P["m"] * self.wavelength) if self.survey.dim == 2 else midpoint * _APART
+        return np.column_stack(
+            [along, np.hypot(offset, P["z"] * self.wavelength) / (P["h"] * self.wavelength)]
+        )
+
+    @cached_property
+    def _known(self) -> tuple[np.ndarray, Any]:
+        from scipy.spatial import KDTree
+
+        live = np.flatnonzero(self.survey.live)
+        return live, KDTree(
+            self._scaled(midpoints(self.survey)[live], self.survey.offset[live]), balanced_tree=False
+        )
+
+    def __call__(self, midpoint: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """The traces at these midpoints and unsigned offsets."""
+        live, tree = self._known
+        wanted = self._scaled(midpoint, offset)
+        _, neighbours = tree.query(wanted, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
+        weights = _kriging_weights(tree.data[neighbours] - wanted[:, None])
+        used, neighbours = np.unique(live[neighbours], return_inverse=True)
+        neighbours = neighbours.reshape(weights.shape)
+        resampler = Resampler(self.read(used), self.survey.sampling)
+        recorded_at = np.abs(self.survey.offset[used]).round(2)
+        traces = np.empty((len(offset), self.survey.sampling.nt), np.float32)
+        for each in np.unique(offset):
+            here = offset == each
+            rows, members = np.unique(neighbours[here], return_inverse=True)
+            moved = self.moveout.moved(resampler, rows, recorded_at[rows], each)
+            traces[here] = weighted_sums(moved, members.reshape(-1, weights.shape[1]), weights[here])
+        return traces
+
+
+def _kriging_weights(places: np.ndarray) -> np.ndarray:
+    """Weights that sum to one, for neighbours at ``places[target, neighbour]`` from each target."""
+    rows = np.ascontiguousarray(places.round(4).reshape(len(places), -1) + 0.0)
+    # A regular survey has only a few patterns.
+    _, first, which = np.unique(rows.view(f"V{rows.shape[1] * 8}"), return_index=True, return_inverse=True)
+    points = places[first, :, 0] + 1j * places[first, :, 1]
+    count = points.shape[1]
+    system = np.ones((len(points), count + 1, count + 1))
+    system[:, :count, :count] = _covariance(np.abs(points[:, :, None] - points[:, None]))
+    system[:, range(count), range(count)] += np.where(np.abs(points) < _APART / 2, P["nugget"], 1e9)
+    system[:, count, count] = 0
+    right = np.column_stack([_covariance(np.abs(points)), np.ones(len(points))])
+    return np.linalg.solve(system, right[..., None])[which.ravel(), :count, 0].astype(np.float32)
+
+
+def _covariance(distance: np.ndarray) -> np.ndarray:
+    return 1 / (1 + distance**2) ** 2 if P.get("rq") else np.exp(-(distance**2))

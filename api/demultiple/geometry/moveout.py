@@ -1,0 +1,92 @@
+"""The moveout of the strongest events, which guides interpolation across offsets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from ..engine.tapers import smooth
+from .units import Sampling
+
+_FINER = 4  # samples to one before linear interpolation: errors stay under -35 dB at half of Nyquist
+_FOLD = 10  # traces in one local scan
+_NODES = 24
+_CURVATURES = np.linspace(0.03, 1.15, 36)  # (c0 / v)²
+
+
+class Resampler:
+    """Reads traces at any times."""
+
+    def __init__(self, traces: np.ndarray, sampling: Sampling) -> None:
+        self._sampling = sampling
+        nfft = fft.next_fast_len(sampling.nt + 16, real=True)
+        self._fine = fft.irfft(fft.rfft(traces, nfft), _FINER * nfft)[:, : _FINER * sampling.nt + 1] * _FINER
+        self._fine[:, -2:] = 0  # times outside the record are sent here
+
+    def __call__(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """Trace ``rows[i]`` at ``times[..., i, :]``."""
+        place = (times.astype(np.float32) - np.float32(self._sampling.t0)) * np.float32(
+            _FINER / self._sampling.dt
+        )
+        end = self._fine.shape[1] - 2
+        place = np.where((place >= 0) & (place < end), place, np.float32(end))
+        below = np.floor(place)
+        index = below.astype(np.intp) + (rows * self._fine.shape[1])[:, None]
+        lower = self._fine.take(index)
+        return lower + (place - below) * (self._fine.take(index + 1) - lower)
+
+
+def _along_hyperbolas(
+    times: np.ndarray, curvature: np.ndarray, offset: float, others: np.ndarray
+) -> np.ndarray:
+    """When events that reach ``offset`` at ``times`` reach the others: t'² = t² + (h'² - h²) / v²."""
+    squared = times.astype(np.float32) ** 2 + curvature * (others**2 - offset**2).astype(np.float32)[:, None]
+    return np.where(times < 0, times.astype(np.float32), np.sqrt(np.maximum(squared, 0)))
+
+
+@dataclass(frozen=True)
+class Moveout:
+    """``curvature[i]`` is 1/v² in time around the offset ``nodes[i]``; ``coherence`` is its mean semblance."""
+
+    sampling: Sampling
+    nodes: np.ndarray
+    curvature: np.ndarray
+    coherence: float
+
+    @classmethod
+    def scan(
+        cls, gathers: Sequence[tuple[np.ndarray, np.ndarray]], sampling: Sampling, c0: float, period: float
+    ) -> "Moveout":
+        """From a few CMP gathers, each as unsigned offsets and traces.
+
+        Each range of offsets is scanned on its own, since the strongest event changes where events cross.
+        """
+        readers = [Resampler(traces, sampling) for _, traces in gathers]
+        longest = max(offsets.max() for offsets, _ in gathers)
+        nodes = longest * np.linspace(0, 1, min(_NODES, 2 + len(gathers[0][0]) // 2)) ** 1.3
+        trial = (_CURVATURES / c0**2).astype(np.float32)
+        radius = period / sampling.dt
+        curvature, explained, total = [], 0.0, 1e-30
+        for node in nodes:
+            stack, energy = np.zeros((2, len(trial), sampling.nt))
+            for (offsets, _), read in zip(gathers, readers, strict=True):
+                near = np.argsort(np.abs(offsets - node), kind="stable")[:_FOLD]
+                flat = read(
+                    near, _along_hyperbolas(sampling.times, trial[:, None, None], node, offsets[near])
+                )
+                stack += flat.mean(axis=1) ** 2
+                energy += np.mean(flat**2, axis=1)
+            stack, energy = smooth(stack, radius), smooth(energy, radius)
+            best, weight = stack.argmax(axis=0), np.maximum(stack.max(axis=0), 0)
+            explained, total = explained + weight.sum(), total + energy.max(axis=0).sum()
+            weight = (weight / max(weight.max(), 1e-30)) ** 2 + 1e-12
+            curvature.append(smooth(weight * trial[best], 2 * radius) / smooth(weight, 2 * radius))
+        table = np.clip(np.nan_to_num(curvature), trial[0], trial[-1]).astype(np.float32)
+        return cls(sampling, nodes, table, explained / total)
+
+    def moved(self, read: Resampler, rows: np.ndarray, offsets: np.ndarray, offset: float) -> np.ndarray:
+        """Traces at ``offsets`` as they would be at ``offset``."""
+        curvature = self.curvature[np.abs(self.nodes - offset).argmin()]
+        distinct, which = np.unique(offsets, return_inverse=True)
+        return read(rows, _along_hyperbolas(self.sampling.times, curvature, offset, distinct)[which])

@@ -1,0 +1,118 @@
+"""The engine against the equations written as plain loops."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from demultiple.engine.band import Band
+from demultiple.engine.operators import Engine, Operator
+from demultiple.engine.spreads import FixedLine, PlaneWaves, RollingLine, Traces
+from demultiple.engine.taup import TauP
+from demultiple.storage import FileArray
+
+
+def noise(*shape, seed=0):
+    return np.random.default_rng(seed).standard_normal(shape).astype(np.float32)
+
+
+def complex_noise(*shape, seed=0):
+    return noise(*shape, 2, seed=seed).view(np.complex64)[..., 0]
+
+
+def line_operator(engine, gathers):
+    line = np.zeros((len(engine.band), len(gathers), engine.spread.stored_columns), np.complex64)
+    engine.store(line, slice(None), gathers)
+    return Operator(engine, line=line)
+
+
+@pytest.mark.parametrize("first", [0, 7, -5])
+@pytest.mark.parametrize("damping", [1, 100])
+def test_a_product_of_traces_is_their_convolution_whatever_the_time_origin(first, damping):
+    a, b = noise(1, 3, 40), noise(1, 3, 40, seed=1)
+    engine = Engine(Band.between(40, 0.004, first * 0.004).damped(damping), Traces(3))
+    found = engine.inverse(Operator(engine, lambda _: b).at([0]).convolve(engine.forward(a)))
+    expected = np.zeros((3, 40))
+    for i in range(40):
+        for j in range(40):
+            if 0 <= i + j + first < 40:
+                expected[:, i + j + first] += a[0, :, i] * b[0, :, j]
+    np.testing.assert_allclose(found[0], expected, atol=2e-4)
+
+
+def test_a_product_of_gathers_sums_over_the_bounce_point():
+    a, b = noise(1, 9, 20), noise(1, 9, 20, seed=1)
+    engine = Engine(Band.between(20, 0.004), PlaneWaves(9, 12.5))
+    found = engine.inverse(Operator(engine, lambda _: b).at([0]).convolve(engine.forward(a)))
+    expected = np.zeros((9, 20))
+    for r in range(-4, 5):
+        for x in range(max(-4, r - 4), min(4, r + 4) + 1):
+            expected[r + 4] += 12.5 * np.convolve(a[0, x + 4], b[0, r - x + 4])[:20]
+    np.testing.assert_allclose(found[0], expected, atol=1e-3)
+
+
+def test_a_product_on_a_fixed_spread_sums_over_the_bounce_point():
+    data = noise(6, 6, 16)
+    engine = Engine(Band.between(16, 0.004), FixedLine(6, 10.0))
+    local = line_operator(engine, data).at([1, 2, 5])
+    expected = [
+        [sum(10 * np.convolve(data[s, x], data[x, r])[:16] for x in range(6)) for r in range(6)]
+        for s in (1, 2, 5)
+    ]
+    np.testing.assert_allclose(engine.inverse(local.convolve(local.field)), expected, atol=1e-3)
+
+
+@given(st.integers(1, 90), st.integers(1, 260), st.booleans(), st.sampled_from([1, 2, 3, None]), st.data())
+def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data):
+    width, rng = 2 * half + 1, np.random.default_rng(count)
+    shots = np.arange(0, count, stride) if stride else np.unique(rng.integers(0, count, 9))
+    start = data.draw(st.integers(0, width - 1))
+    wanted = slice(start, data.draw(st.integers(start + 1, width)))
+    spread = RollingLine(width, 2.0)
+    field, line = (
+        complex_noise(2, len(shots), width),
+        np.zeros((2, count, spread.stored_columns), np.complex64),
+    )
+    line[..., :width] = complex_noise(2, count, width, seed=1)
+
+    def dense(band, stations):
+        matrix = np.zeros((2, len(stations), count + 2 * half), complex)
+        for i, station in enumerate(stations):
+            matrix[:, i, station : station + width] = band[:, i, :width]
+        return matrix[..., half:-half]
+
+    right = dense(line, range(count))
+    product = 2 * dense(field, shots) @ (right.swapaxes(1, 2) if transposed else right)
+    product = np.pad(product, ((0, 0), (0, 0), (half, half)))
+    expected = np.stack([product[:, i, s : s + width][:, wanted] for i, s in enumerate(shots)], axis=1)
+    np.testing.assert_allclose(spread.product(field, shots, line, transposed, wanted), expected, atol=1e-3)
+
+
+def test_correlating_with_the_transpose_is_the_adjoint():
+    engine = Engine(Band.between(8, 0.004), RollingLine(7, 5.0))
+    local = line_operator(engine, noise(20, 7, 8)).at(np.arange(3, 17))
+    a, b = complex_noise(*local.field.shape), complex_noise(*local.field.shape, seed=1)
+    assert np.vdot(local.convolve(a), b) == pytest.approx(np.vdot(a, local.correlate(b, True)), rel=1e-4)
+
+
+def test_tau_p_is_a_slant_stack_and_comes_back():
+    band, x = Band.between(128, 0.004, fmin=2, fmax=70), 10.0 * np.arange(-30, 31)
+    taup = TauP.up_to(1 / 1500, band, len(x), 10.0)
+    lag = np.pi * 20 * (band.times - 0.25 - 1e-4 * x[:, None])
+    gather = ((1 - 2 * lag**2) * np.exp(-(lag**2) - (x[:, None] / 120) ** 2))[None]
+    spectra = band.forward(gather)
+    waves = taup.forward(spectra)
+    kernel = np.exp(1j * band.omega[:, None, None] * x[:, None] * taup.slownesses)
+    np.testing.assert_allclose(waves, 10 * spectra @ kernel, atol=1e-4 * np.abs(waves).max())
+    np.testing.assert_allclose(band.inverse(taup.inverse(waves)), gather, atol=0.01)
+
+
+@given(st.lists(st.integers(0, 8), unique=True, max_size=9), st.integers(0, 4), st.integers(0, 3))
+def test_an_array_in_a_file_behaves_as_one_in_memory(tmp_path_factory, rows, row, column):
+    stored = FileArray(str(tmp_path_factory.mktemp("array") / "a"), (9, 4, 3), np.dtype("f4"))
+    stored.create()
+    memory = np.zeros((9, 4, 3), "f4")
+    for index in (np.array(rows, int), (slice(row, 7), slice(column, 4))):
+        memory[index] = stored[index] = noise(*memory[index].shape)
+        np.testing.assert_array_equal(stored[index], memory[index])
+    np.testing.assert_array_equal(stored.mapped(), memory)
