@@ -105,10 +105,11 @@ def _parse(path: str) -> Any:
     text = re.sub(r"(?m)^[ \t]*~(\w)", lambda m: "~" + m[1].upper(), re.sub(r"\r\n?", "\n", text))
     if len(raw) > _LARGEST or "\0" in text or not re.search(r"(?m)^~(C|Log_Def)", text):
         raise DemultipleError(
-            f"{path} is not a LAS file of at most 256 MB; it must be text with a ~Curve section"
+            f"{path} is not a LAS file; "
+            "it must be text, with a ~Curve section and no NUL bytes, of at most 256 MB"
         )
     logging.getLogger("lasio").setLevel(logging.CRITICAL)
-    header, rows = _split(text[re.search(r"(?m)^~", text).start() :], path)  # type: ignore[union-attr]
+    header, rows = _split(text, path)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -161,13 +162,15 @@ def _table(rows: list[str], width: int, wrapped: bool, path: str) -> np.ndarray:
 
 
 def _find(las: Any, mnemonics: tuple[str, ...]) -> Any:
-    for suffix in ("", r"[_\-:]?\d+|[_\-](?!S\b|SH|ST).*"):
-        for mnemonic in mnemonics:
-            for curve in las.curves:
-                named = re.fullmatch(f"{mnemonic}({suffix})", curve.original_mnemonic.strip().upper())
-                if named and len(set(curve.data)) + (not curve.data[0].startswith("-")) > 1:
-                    return curve
-    return None
+    """The best-named curve, one with values before one that repeats a single negative null."""
+    named = [
+        curve
+        for suffix in ("", r"[_\-:]?\d+|[_\-](?!S\b|SH|ST).*")
+        for mnemonic in mnemonics
+        for curve in las.curves
+        if re.fullmatch(f"{mnemonic}({suffix})", curve.original_mnemonic.strip().upper())
+    ]
+    return min(named, key=lambda c: len(set(c.data)) == 1 and c.data[0].startswith("-"), default=None)
 
 
 def _numbers(curve: Any, path: str) -> np.ndarray:

@@ -20,7 +20,6 @@ def layered_traces(
     events: str = "all",
     space: int = 2,
     direct: bool = False,
-    threads: int = 1,
 ) -> Real:
     """Traces (offsets, nt) from a plane (`space=1`), line (2) or point (3) source.
 
@@ -49,7 +48,6 @@ def layered_traces(
             slowest=layers.vp[0],
             fastest=layers.vp.max(),
             path=2 * layers.z[0] - towing.zs - towing.zr,
-            threads=threads,
         )
     if direct and events != "multiples":
         nearest = layers.vp[0] / record.omega[-1].real

@@ -7,10 +7,11 @@ import numpy as np
 
 from .. import report
 from ..dataset import Axis, Dataset
+from ..engine.threads import using_threads
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
 from .exact import layered_traces
 from .layers import Layers, Real
-from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet, thread_count
+from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet
 from .wavelets import Wavelet
 
 Values = Sequence[float] | np.ndarray | float | None
@@ -90,19 +91,19 @@ def layermod(
     index = np.broadcast_to(index.reshape(-1, nh), (ns, nh))
 
     def traces(events: str, direct: bool) -> Real:
-        return layered_traces(
-            layers,
-            pulse,
-            nt,
-            dt,
-            distances,
-            towing=towing,
-            free=free,
-            events=events,
-            space=space,
-            direct=direct,
-            threads=thread_count(threads),
-        )
+        with using_threads(threads):
+            return layered_traces(
+                layers,
+                pulse,
+                nt,
+                dt,
+                distances,
+                towing=towing,
+                free=free,
+                events=events,
+                space=space,
+                direct=direct,
+            )
 
     gathers = traces(events, direct).astype(np.float32)[index]
     if snr is not None and events != "multiples":

@@ -4,11 +4,13 @@ import numpy as np
 
 from .. import report
 from ..dataset import Axis, Dataset
+from ..engine.threads import using_threads
 from ..errors import DemultipleError
+from ..geometry import units
 from .layers import Real
 from .propagator import import_devito
 from .shots import Earth, Simulation
-from .survey import METRES, Spread, choose_towing, choose_wavelet, length_unit, returned_wavelet, thread_count
+from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet
 from .towing import Towing
 
 POINTS_PER_WAVELENGTH = 2.9  # where the wavelet is 26 dB down; about 7 at a Ricker wavelet's peak
@@ -70,7 +72,7 @@ def shotmod(
     )
     _check_towing(towing, earth, free, ghosts, direct)
 
-    with report.verbosity(verb):
+    with report.verbosity(verb), using_threads(threads):
         earth = earth.refined(earth.velocity.min() / pulse.highest_frequency(0.05) / POINTS_PER_WAVELENGTH)
         simulation = Simulation(
             earth, pulse, nt, dt, sources, sources[:, None] + spread.offsets, towing, free
@@ -81,9 +83,7 @@ def shotmod(
             f"{simulation.nz} cells of {earth.dx:g} x {earth.dz:g} {unit}; zs={towing.zs:g} zr={towing.zr:g}"
         )
         gathers = np.empty((ns, nh, nt), np.float32)
-        for shot, gather in enumerate(
-            report.progress(simulation.gathers(direct, thread_count(threads)), "shots", ns)
-        ):
+        for shot, gather in enumerate(report.progress(simulation.gathers(direct), "shots", ns)):
             if not np.isfinite(gather).all():
                 raise DemultipleError("the simulation diverged; smooth the sharpest contrasts of density")
             gathers[shot] = gather
@@ -118,8 +118,9 @@ def _earth(velocity: Dataset, den: Dataset | None) -> tuple[Earth, str]:
 
     speeds = grid(velocity.data, "velocity")
     densities = np.full(speeds.shape, 1000.0) if den is None else grid(den.data, "density")
-    unit = length_unit(across)
-    dz = down.d * METRES[length_unit(down)] / METRES[unit] if down.unit and across.unit else down.d
+    metres = units.metres(across, 2, units.stated_metres(down))
+    unit = min(METRES, key=lambda name: abs(METRES[name] - metres))
+    dz = down.d * (units.metres(down, 1) / metres if down.unit else 1)
     if (unit == "km") != (speeds.min() < 20):
         raise DemultipleError(
             f"the grid is in {unit} but the velocity is {speeds.min():g}; give it in {unit}/s, or set unit2="

@@ -3,12 +3,12 @@
 import math
 import queue
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
+from ..engine.threads import in_parallel, thread_count
 from ..errors import DemultipleError
 from .layers import Real
 from .propagator import ABSORBING, RADIUS, Probe, Propagator, spread, stable_step
@@ -128,13 +128,13 @@ class Simulation:
         self.nx = int(np.ceil(last - self.first).max()) + EDGE + 1
         _refuse_cells(self.nx * max(self.nz, len(self.pulse)))
 
-    def gathers(self, direct: bool, threads: int = 1) -> Iterator[Real]:
+    def gathers(self, direct: bool) -> Iterator[Real]:
         """Each shot's traces (nh, nt), in order. Without `direct`, a run with no reflectors is taken off."""
         row = round(self.towing.zs / self.earth.dz)
         uniform = not (np.ptp(self.earth.velocity[:, row]) or np.ptp(self.earth.density[:, row]))
         green = self._direct_wave(row) if uniform and not direct else None
         idle: queue.SimpleQueue[Propagator] = queue.SimpleQueue()
-        for _ in range(min(threads, len(self.sources))):
+        for _ in range(min(thread_count(), len(self.sources))):
             idle.put(self._propagator(self.nx))
         layers = np.clip(np.arange(self.nz) - self.top, 0, self.earth.velocity.shape[1] - 1)
 
@@ -156,11 +156,7 @@ class Simulation:
                     field[:, heard] -= weights[column] * green[:, heard - column + centre]
             return np.asarray(spread(receivers, self.nx).astype("f4") @ field.T)
 
-        pool = ThreadPoolExecutor(threads)
-        try:
-            yield from pool.map(gather, range(len(self.sources)))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return in_parallel(gather, range(len(self.sources)))
 
     def _direct_wave(self, row: int) -> Real:
         """One shot in the source's own medium, wide enough to be shifted onto every other."""

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ..geometry import units
 from .layers import Real
 from .towing import Towing
 from .wavelets import Wavelet, ricker
 
+METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
 MOST_SAMPLES = 1 << 31
 LONGEST_TRACE = 1 << 17
 
@@ -77,15 +79,14 @@ def choose_wavelet(freq: float | None, given: Dataset | None, dt: float) -> Wave
         return ricker(freq)
     if freq is not None:
         raise DemultipleError("freq= and wavelet= both describe the source; give one of them")
-    axis = given.axis(1)
-    if given.data.size != axis.n or given.data.dtype.kind == "c" or not axis.has_spacing or axis.d <= 0:
-        raise DemultipleError("the wavelet is not one real trace with d1= above 0; window it, or set its d1=")
+    time = units.sampling(given.axis(1), "the wavelet")
+    if given.data.size != time.nt or given.data.dtype.kind == "c":
+        raise DemultipleError("the wavelet is not one real trace; window it to one")
     samples = np.asarray(given.data, float).ravel()
     if not np.isfinite(samples).all() or not samples.any():
         raise DemultipleError("the wavelet is all zero or holds NaN; check the step that made it")
-    seconds = time_unit(axis)
     live = np.flatnonzero(samples)
-    return Wavelet(samples[live[0] : live[-1] + 1], axis.d * seconds, (axis.o + live[0] * axis.d) * seconds)
+    return Wavelet(samples[live[0] : live[-1] + 1], time.dt, time.times[live[0]])
 
 
 def choose_towing(
@@ -115,19 +116,3 @@ def returned_wavelet(wavelet: Wavelet, towing: Towing, velocity: float, density:
     samples = sum(amplitude * wavelet(times - delay) for delay, amplitude in arrivals)
     scale = -1 / (density * velocity) if towing.vertical_velocity else 1.0
     return Dataset(np.asarray(scale * samples, np.float32), [Axis(len(times), times[0], dt, "Time", "s")])
-
-
-METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
-
-
-def time_unit(axis: Axis) -> float:
-    return 1e-3 if axis.unit == "ms" else 1.0
-
-
-def length_unit(axis: Axis) -> str:
-    return axis.unit if axis.unit in METRES else "km" if abs(axis.d) < 1 else "m"
-
-
-def thread_count(threads: int | None) -> int:
-    check_positive(threads=threads)
-    return threads or 1

@@ -7,10 +7,10 @@ wall is too far away to be heard.
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from ..engine.threads import for_slices
 from ..errors import DemultipleError
 from .layers import Complex, Real
 from .wavelets import REACH, Wavelet
@@ -67,7 +67,6 @@ def sum_plane_waves(
     slowest: float,
     fastest: float,
     path: float,
-    threads: int = 1,
 ) -> Complex:
     """Spectra (frequencies, offsets) of a response that is even in `kx`.
 
@@ -96,15 +95,12 @@ def sum_plane_waves(
         kx, weights = (np.arange(counts[-1]) + 0.5) * np.pi / wall, np.full(counts[-1], 1 / wall)
 
     waves = np.zeros((len(kx), len(counts)), complex)
-    step = max(1, BLOCK // len(kx))
 
-    def fill(first: int) -> None:
-        band = slice(first, first + step)
+    def fill(band: slice) -> None:
         n = counts[band][-1]
         waves[:n, band] = (response(record.omega[band, None], kx[:n]) * weights[:n]).T
 
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(fill, range(0, len(counts), step)))
+    for_slices(fill, len(counts), BLOCK // len(kx))
 
     spectra = np.empty((len(offsets), len(counts)), complex)
     for first in range(0, len(offsets), 256):

@@ -47,7 +47,7 @@ class Wavelet:
     def highest_frequency(self, floor: float) -> float:
         """The frequency (Hz) above which the spectrum stays under `floor` times its peak."""
         f = np.linspace(0, (1 + 4 * ROLL_OFF) / (2 * self.dt), max(512, 4 * len(self.samples)))
-        amplitude = np.abs(self.spectrum(2 * np.pi * f + 0j))
+        amplitude = np.abs(self.spectrum(2 * np.pi * f.astype(np.complex128)))
         return float(f[amplitude > floor * amplitude.max()][-1] + f[1])
 
 

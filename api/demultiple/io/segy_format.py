@@ -1,0 +1,93 @@
+"""The bytes of SEG-Y and SU: header fields and sample formats."""
+
+import numpy as np
+
+from ..errors import DemultipleError
+
+TEXT, BINARY, TRACE = 3200, 400, 240  # sizes of the headers in bytes
+# Widths of Madagascar's 91 keys, which fill a trace header: runs of (count, bytes).
+_RUNS = [(7, 4), (4, 2), (8, 4), (2, 2), (4, 4), (46, 2), (5, 4), (2, 2), (1, 4), (5, 2), (1, 4), (1, 2)]
+_RUNS += [(1, 4), (2, 2), (2, 4)]
+WIDTHS = [width for count, width in _RUNS for _ in range(count)]
+KEYS = {"tracl": 0, "tracr": 1, "fldr": 2, "tracf": 3, "trid": 7, "offset": 11, "scalco": 20, "sx": 21}
+KEYS |= {"gx": 23, "counit": 25, "delrt": 35, "ns": 38, "dt": 39, "tscalar": 82}
+# SEG-Y's format codes. IBM floats are handled as unsigned words.
+FORMATS = {
+    1: "u4",
+    2: "i4",
+    3: "i2",
+    5: "f4",
+    6: "f8",
+    8: "i1",
+    9: "i8",
+    10: "u4",
+    11: "u2",
+    12: "u8",
+    16: "u1",
+}
+ORDERS = {"big": ">", "little": "<"}
+# Offset and type of the binary header's fields that describe the layout.
+_FIELDS = {"dt": (16, "u2"), "ns": (20, "u2"), "format": (24, "u2"), "long_ns": (68, "u4")}
+_FIELDS |= {"fixed": (302, "i2"), "texts": (304, "i2")}
+_NUMBERS = [(0, 3, 4), (12, 24, 2), (60, 3, 4), (72, 2, 8), (88, 3, 4), (302, 2, 2)]  # offset, count, bytes
+
+
+def binary_type(order: str) -> np.dtype:
+    offsets, formats = zip(*((offset, order + kind) for offset, kind in _FIELDS.values()), strict=True)
+    return np.dtype({"names": list(_FIELDS), "formats": formats, "offsets": offsets, "itemsize": BINARY})
+
+
+def binary_order(binary: bytes) -> str | None:
+    """The byte order in which the binary header's format code is small, as every code is."""
+    return next((o for o in "><" if 0 < np.frombuffer(binary, binary_type(o))["format"][0] <= 16), None)
+
+
+def swapped(binary: bytes) -> bytes:
+    """A binary header in the other byte order."""
+    result = bytearray(binary)
+    for offset, count, width in _NUMBERS:
+        for start in range(offset, offset + count * width, width):
+            result[start : start + width] = binary[start : start + width][::-1]
+    return bytes(result)
+
+
+def trace_type(order: str, code: int, ns: int) -> np.dtype:
+    keys = np.dtype([(f"f{i}", f"{order}i{width}") for i, width in enumerate(WIDTHS)])
+    return np.dtype([("keys", keys), ("samples", order + FORMATS[code], (ns,))])
+
+
+def is_ebcdic(text: bytes) -> bool:
+    return text.count(0x40) + sum(byte > 0x7F for byte in text) > text.count(0x20)
+
+
+def decoded(samples: np.ndarray, code: int) -> np.ndarray:
+    """Samples as float32. IBM floats, (-1)^s 16^(e - 64) m / 2^24, need not be normalised."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        if code != 1:
+            return samples.astype(np.float32)
+        words = samples.astype(np.uint32)
+        size = np.ldexp(
+            (words & 0xFFFFFF).astype(np.float32), (words >> 24 & 0x7F).astype(np.int32) * 4 - 280
+        )
+    return np.asarray((size.view(np.uint32) | words & 0x80000000).view(np.float32))
+
+
+def fits(samples: np.ndarray, code: int) -> bool:
+    """Whether the format is one of floating point, or holds these samples exactly."""
+    if code in (1, 5, 6):
+        return True
+    limits = np.iinfo(FORMATS[code])
+    within = limits.min <= float(samples.min()) and float(samples.max()) <= limits.max
+    return within and bool((samples == np.round(samples)).all())
+
+
+def encoded(samples: np.ndarray, code: int) -> np.ndarray:
+    if not fits(samples, code):
+        raise DemultipleError(f"the whole numbers of format={code} cannot hold these samples; use format=5")
+    if code != 1:
+        return samples
+    fraction, power = np.frexp(np.abs(samples.astype(np.float32)))
+    exponent = -(-power // 4)
+    mantissa = np.rint(np.ldexp(fraction, power - 4 * exponent + 24)).astype(np.uint32)
+    words = (exponent + 64).astype(np.uint32) << 24 | mantissa
+    return np.asarray(np.where(mantissa, words, 0) | np.signbit(samples).astype(np.uint32) << 31)
