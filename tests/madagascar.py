@@ -1,0 +1,16 @@
+"""Access to a real Madagascar, for the tests that need one."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+
+def use_madagascar(monkeypatch):
+    """Set the environment as its env.sh would, or skip. Returns its root."""
+    root = Path(os.environ.get("RSFROOT", ""))
+    if "RSFROOT" not in os.environ or not (root / "bin" / "sfin").exists():
+        pytest.skip("RSFROOT does not name a Madagascar installation")
+    monkeypatch.setenv("PATH", f"{os.environ['PATH']}{os.pathsep}{root / 'bin'}")
+    monkeypatch.setenv("PYTHONPATH", str(next(root.glob("lib*/python*/*-packages/rsf")).parent))
+    return root
