@@ -1,0 +1,172 @@
+"""All orders of the multiples of one generator, at the strength that they have in the data.
+
+Seen from below, a generator is a surface that reflects. So, as for the sea surface, the multiples are
+M = -a (L - M) V: the lower data, without their multiples, times the virtual events. The gain ``a`` makes
+up for the transmission through the generator and for the wavelet in V. It is real, because the phase of
+the wavelet cancels in V, and it is fitted as a parabola in frequency: too stiff to bend onto a primary.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..engine.operators import Gathers, Operator
+from ..engine.tapers import ramp
+from ..storage import Stored
+from .job import Job
+from .slabs import Cut, aperture, lag_engine
+
+_MOST_ORDERS = 12
+_SETTLED = 0.02  # change of the multiples from one order to the next
+_FIT_TRACES = 64  # of a gather
+_REWEIGHTINGS = 8
+_STEEPEST_RISE = 6.0  # of the gain from one generator to the next; coefficients of 0.75 give 5.2
+
+
+@dataclass(frozen=True)
+class Gain:
+    """``weights[shot, trace, power]`` of a polynomial in frequency, and the ``orders`` that it took."""
+
+    weights: np.ndarray
+    orders: int
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """Some gathers ``data`` with the ``window`` of their lower part, and what multiplies it.
+
+    ``outer`` is the recording whose lower part meets the virtual events; ``times_virtual`` takes such
+    gathers to the spectra of their product.
+    """
+
+    job: Job
+    shots: np.ndarray
+    data: np.ndarray
+    outer: np.ndarray
+    window: np.ndarray
+    times_virtual: Callable[[np.ndarray], np.ndarray]
+
+    def _powers(self) -> np.ndarray:
+        """1, u and u² for the frequency u, measured from the dominant one."""
+        relative = np.minimum(self.job.band.frequencies * self.job.period - 1, 1.5)
+        return (relative ** np.arange(3)[:, None]).astype(np.float32)
+
+    def _predict(self, multiples: np.ndarray) -> np.ndarray:
+        """Spectra ``(frequencies, shots, width)`` of the next prediction, before the gain."""
+        return self.times_virtual((multiples - self.outer) * self.window)
+
+    def _scaled(self, spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        spectra *= np.maximum(np.einsum("pf,swp->fsw", self._powers(), weights.astype(np.float32)), 0)
+        return self.job.band.inverse(spectra) * self.window
+
+    def prediction(self) -> np.ndarray:
+        """Equation 5 as it stands: one order, and no gain."""
+        return self.job.band.inverse(self._predict(np.zeros_like(self.data)))
+
+    def multiples(self, gain: Gain) -> np.ndarray:
+        multiples = np.zeros_like(self.data)
+        for _ in range(gain.orders):
+            multiples = self._scaled(self._predict(multiples), gain.weights)
+        return multiples
+
+    def fit(self, ceiling: np.ndarray | float = np.inf) -> tuple[np.ndarray, Gain]:
+        """The multiples and their gain: one for a line, else one for each gather or trace."""
+        job, multiples = self.job, np.zeros_like(self.data)
+        axes = (0, 1, 2) if job.grid.is_line else (2,) if job.dim == 1 else (1, 2)
+        groups = [1 if axis in axes else self.data.shape[axis] for axis in (0, 1)]
+        some = slice(None, None, 1 if job.dim == 1 else 1 + job.grid.width // _FIT_TRACES)
+        # Wide angles lack the aperture to be predicted in full, and would bias the gain.
+        reach = 0.7 * job.c0 * np.maximum(job.band.times, job.period)
+        trust = self.window[:, some] * ramp(
+            2 - 2 * np.abs(job.grid.offsets(self.shots)[:, some, None]) / reach
+        )
+        trust *= self.data[:, some].any(-1, keepdims=True)
+        target = (self.data[:, some] * trust).reshape(groups[0] * groups[1], -1)
+        weights, is_open = np.zeros((*groups, 3)), np.ones((*groups, 1), bool)
+        orders = 0
+        while is_open.any() and orders < _MOST_ORDERS:
+            spectra, orders = self._predict(multiples), orders + 1
+            basis = [
+                job.band.inverse(spectra[..., some] * each[:, None, None]) * trust for each in self._powers()
+            ]
+            fitted = _least_absolute(np.stack(basis, -1).reshape(*target.shape, 3), target).reshape(
+                weights.shape
+            )
+            fitted *= (fitted[..., :1] > 0) * np.minimum(ceiling / (np.abs(fitted[..., :1]) + 1e-300), 1)
+            # Each group stops for itself, so that its result does not depend on its companions.
+            weights = np.where(is_open, fitted, weights)
+            update = np.where(is_open, self._scaled(spectra, weights), multiples)
+            is_open &= _energy(update - multiples, axes) > _SETTLED**2 * _energy(update, axes)
+            multiples = update
+        return multiples, Gain(weights, orders)
+
+
+def feedback_of(
+    cut: Cut, gathers: Gathers, virtual: Gathers, outer: Gathers | None = None
+) -> Callable[[np.ndarray], Feedback]:
+    """The feedback of any shots of ``gathers``. Another ``outer`` recording may meet the virtual events."""
+    job = cut.job
+    operator = job.operator(virtual, lag_engine(job))
+
+    def feedback(shots: np.ndarray) -> Feedback:
+        data, product = gathers(shots), product_with(job, operator, shots)
+        return Feedback(job, shots, data, outer(shots) if outer else data, cut.lower(shots), product)
+
+    return feedback
+
+
+def no_gains(job: Job) -> Stored:
+    """Room for the largest gain so far of each gather, or of each trace for ``dim=1``."""
+    return job.workspace.array((job.grid.count, job.grid.width if job.dim == 1 else 1, 1))
+
+
+def remove(job: Job, feedback: Callable[[np.ndarray], Feedback], gains: Stored) -> Gathers:
+    """The gathers without their multiples. A line has one gain; flat earths have one each."""
+
+    def fit(shots: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Gain]:
+        each, above = feedback(shots), gains[rows]
+        # Left free, the faint prediction of a weak generator could be raised until it cancels a primary.
+        multiples, gain = each.fit(np.where(above > 0, _STEEPEST_RISE * above, np.inf))
+        gains[rows] = np.maximum(above, gain.weights[..., :1])
+        return each.data - multiples, gain
+
+    if not job.grid.is_line:
+        return job.line(lambda shots: fit(shots, shots)[0], "removing", 30 if job.dim == 1 else 14)
+    gain = fit(job.pilot(cost=14).shots, np.zeros(1, int))[1]
+
+    def remainder(shots: np.ndarray) -> np.ndarray:
+        each = feedback(shots)
+        return each.data - each.multiples(gain)
+
+    return job.line(remainder, "removing", 10)
+
+
+def difference(job: Job, before: Gathers, after: Gathers) -> Stored:
+    """What was taken out of the gathers, on the recorded traces."""
+    return job.predict(lambda shots: before(shots) - after(shots), "sampling")
+
+
+def product_with(job: Job, operator: Operator, shots: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    local, taper = operator.at(shots), aperture(job, shots)
+    return lambda gathers: job.engine.spread.synthesise(local.convolve(job.engine.forward(gathers * taper)))
+
+
+def _energy(values: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
+    return np.square(values).sum(axes, float, keepdims=True)
+
+
+def _least_absolute(basis: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """For each group, the weights of ``basis[group, sample, :]`` that fit ``target`` in the L1 norm."""
+    basis, target = basis.astype(float), target[..., None].astype(float)
+    floor = 0.01 * np.sqrt(np.mean(target**2, axis=1, keepdims=True)) + 1e-100
+    stiffness = np.diag([1e-9, 1e-3, 1e-3])
+    weighted = basis
+    for _ in range(_REWEIGHTINGS):
+        normal = weighted.mT @ basis
+        normal += stiffness * (normal[:, :1, :1] + 1e-200)
+        weights = np.linalg.solve(normal, weighted.mT @ target)
+        weighted = basis / np.hypot(target - basis @ weights, floor)
+    return weights[..., 0]
