@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+from .threads import for_slices
 
 _LEAF = 8  # up to here the direct sum beats the FFT
 _BATCH_SAMPLES = 1 << 16  # a batch of traces and its spectra stay in the cache
@@ -20,9 +23,8 @@ def lower_higher_lower(left: NDArray, middle: NDArray, right: NDArray, gap: Arra
     count, n = left.shape
     gaps = np.broadcast_to(np.asarray(gap, dtype=np.intp), (count,))
     out = np.zeros_like(left)
-    step = max(1, _BATCH_SAMPLES // n)
-    for start in range(0, count, step):
-        rows = slice(start, start + step)
+
+    def batch(rows: slice) -> None:
         # Delaying the middle trace by the gap turns the condition into j <= i, k. The result then comes
         # one gap early, so that the last gap of every input has no part in it.
         live = n - int(gaps[rows].min())
@@ -30,6 +32,8 @@ def lower_higher_lower(left: NDArray, middle: NDArray, right: NDArray, gap: Arra
             sides = [side[rows, :live] for side in ([left] if right is left else [left, right])]
             out[rows, :live] = _ordered_sum(sides, _delay(middle[rows, :live], gaps[rows]))
             out[rows] = _delay(out[rows], gaps[rows])
+
+    for_slices(batch, count, _BATCH_SAMPLES // n)
     return out
 
 
@@ -48,8 +52,6 @@ def _ordered_sum(sides: list[NDArray], middle: NDArray) -> NDArray:
     upper block joins a lower one, the new terms have j in the upper and i, k or both in the lower:
     plain convolutions, because the order of the samples is then known.
     """
-    from scipy import fft
-
     forward, inverse = (fft.fft, fft.ifft) if np.iscomplexobj(middle) else (fft.rfft, fft.irfft)
     count, n = middle.shape
     levels = max(0, int(np.ceil(np.log2(n / _LEAF))))

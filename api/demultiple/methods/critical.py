@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
 _STEEPEST = 0.92  # sine of the angle at the receivers beyond which plane waves are stretched out of use
 _STEPS = 93
@@ -15,8 +16,6 @@ def plane_wave_energy(gathers: NDArray, dt: float, dx: float, slowness: NDArray)
     ``gathers`` is (..., receivers, time) on a regular grid. The slant stack at slowness p is the f-k
     spectrum along k = p f, so none needs to be made.
     """
-    from scipy import fft
-
     count, nt = gathers.shape[-2:]
     nk = fft.next_fast_len(2 * count)
     frequency = fft.rfftfreq(nt, dt)

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
+
+from ..engine.tapers import ramp
 
 _SMOOTHING = 0.2  # of the dominant frequency: events more than two periods apart count as reflectivity
-_REFINEMENTS = 4
+_REFINEMENTS = 2
 
 
 def estimate_wavelet(traces: NDArray, dt: float, line_source: bool) -> tuple[NDArray, float]:
@@ -16,14 +19,12 @@ def estimate_wavelet(traces: NDArray, dt: float, line_source: bool) -> tuple[NDA
     is that of the wavelet times frequency. Neither the phase nor the scale can be told from a spectrum.
     Products of the form D conj(D) D do not need the phase.
     """
-    from scipy import fft
-
     nt = traces.shape[-1]
     length = 2 * fft.next_fast_len(nt, real=True)
     rows = traces.reshape(-1, nt).astype(np.float64)
     rows /= np.abs(rows).max() or 1.0
     # An event cut short by the end of the record would pass for broad-band signal.
-    rows *= np.sin(np.pi / 2 * np.minimum(np.arange(nt, 0, -1) / max(nt // 20, 1), 1)) ** 2
+    rows *= ramp(np.arange(nt, 0, -1) / max(nt // 20, 1))
     power = (np.abs(fft.rfft(rows, length)) ** 2).sum(axis=0)
     bins = np.arange(len(power))
     if line_source:
@@ -44,7 +45,7 @@ def estimate_wavelet(traces: NDArray, dt: float, line_source: bool) -> tuple[NDA
 
     half = min(round(4 * length / dominant), nt - 1)
     lags = np.arange(-half, half + 1)
-    window = np.sin(np.pi / 2 * np.minimum(2 - 2 * np.abs(lags) / (half + 1), 1)) ** 2
+    window = ramp(2 - 2 * np.abs(lags) / (half + 1))
     samples = fft.irfft(np.sqrt(estimate))[lags] * window
     return (samples / samples[half]).astype(np.float32), -half * dt
 
