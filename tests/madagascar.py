@@ -12,5 +12,10 @@ def use_madagascar(monkeypatch):
     if "RSFROOT" not in os.environ or not (root / "bin" / "sfin").exists():
         pytest.skip("RSFROOT does not name a Madagascar installation")
     monkeypatch.setenv("PATH", f"{os.environ['PATH']}{os.pathsep}{root / 'bin'}")
-    monkeypatch.setenv("PYTHONPATH", str(next(root.glob("lib*/python*/*-packages/rsf")).parent))
+    # This checkout comes before any copy of the package that is installed there.
+    folders = (
+        Path(__file__).resolve().parents[1] / "api",
+        next(root.glob("lib*/python*/*-packages/rsf")).parent,
+    )
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, folders)))
     return root

@@ -42,6 +42,10 @@ def adopt(project: Any) -> None:
     project["ENV"].update({key: value for key, value in os.environ.items() if key.startswith(_PASSED_ON)})
     if folder := _commands_folder():
         project.PrependENVPath("PATH", folder, delete_existing=False)
+        if folder != getattr(project, "bindir", folder):
+            # The programs must be those of this package, not of another copy in Madagascar's registry.
+            for name in PROGRAMS:
+                sys.modules["rsf.doc"].progs.pop(name, None)
 
     def flow(target: Any, source: Any, flow: str, *positional: Any, **options: Any) -> Any:
         text, used = _prepared(flow or "", options.get("rsfflow", 1))
