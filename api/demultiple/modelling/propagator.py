@@ -105,7 +105,9 @@ class Propagator:
         modulus, bx, bz = self._medium
         self._lateral = table("lateral", (x,), np.zeros(shape[0]))
         self._row = table("row", (time, x), np.zeros((len(pulse), shape[0])))
-        drive = table("pulse", (time,), pulse) * self._lateral
+        vertical = table("vertical", (z,), source.weights / (spacing[0] * spacing[1]))
+        drive = table("pulse", (time,), pulse) * self._lateral * vertical
+        shallow = dv.SubDimension.left("shallow", z, _rows(source.weights)[-1][0] + 1)
 
         def derivative(field: Any, level: Any, ix: int, iz: int, ahead: int) -> Any:
             def at(k: int) -> Any:
@@ -114,10 +116,7 @@ class Propagator:
             return sum(c * (at(k + ahead) - at(ahead - 1 - k)) for k, c in enumerate(STENCIL))
 
         def inject(field: Any, material: Any) -> list[Any]:
-            return [
-                dv.Eq(field[t + 1, x, k], field[t + 1, x, k] + w * material[x, k] * drive)
-                for k, w in _rows(source.weights / (spacing[0] * spacing[1]))
-            ]
+            return [dv.Eq(field.forward, field.forward + material * drive).subs(z, shallow)]
 
         def mirror(field: Any, sign: int, stagger: int) -> list[Any]:
             if surface is None:
