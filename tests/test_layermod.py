@@ -134,6 +134,7 @@ def test_the_command_writes_labelled_axes_and_the_wavelet(shell):
         ({"vp": [1500, 2000]}, "2 values for 2 interfaces"),
         ({"rho": [1, 0, 1]}, "rho=0"),
         ({"vp": [1.5, 2, 2.5]}, "same unit"),
+        ({"z": [0.3, 0.7]}, "same unit"),
         ({"dt": 4}, "in seconds"),
         ({"freq": 100}, "does not suit"),
         ({"zr": 301}, "below the top layer"),

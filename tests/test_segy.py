@@ -60,6 +60,8 @@ def test_the_commands_keep_every_header_through_files_and_pipes(shell):
     shell("sfsegyload tape=a.sgy tfile=t.rsf hfile=h bfile=b > a.rsf && sfsegysave < a.rsf tape=b.sgy")
     shell("cat a.sgy | sfsegyload tfile=u.rsf | sfsegysave hfile=h bfile=b > c.sgy")
     assert Path("b.sgy").read_bytes() == Path("c.sgy").read_bytes() == original
+    shell("sfsegyload < a.sgy > bare.rsf")
+    assert np.array_equal(demultiple.read("bare.rsf").data, SAMPLES)
     assert Path("h").read_bytes().startswith(b"C 1")
 
 

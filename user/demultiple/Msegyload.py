@@ -25,7 +25,6 @@ from demultiple.cli import Bool, Choice, Float, Int, Output, Run, Text, program,
     Float("dt", "sample interval in s (default: from the headers)"),
     Int("n2", "read only this many traces (default: all)"),
     shared.VERB,
-    reads=False,
     writes="rsf",
 )
 def main(run: Run) -> None:

@@ -80,6 +80,10 @@ def layermod(
         Axis(nt, 0, dt), Axis(nh, h0, dh), Axis(ns, s0, dh if ds is None else ds), absoff, unit
     )
     pulse = choose_wavelet(freq, wavelet, dt)
+    if 2 * np.sum(layers.thickness / layers.vp[:-1]) < dt:
+        raise DemultipleError(
+            "all the interfaces lie within one time sample; give z= and vp= in the same unit"
+        )
     towing = choose_towing(zs, zr, free, ghosts, dipole, component)
     if zs >= layers.z[0] or zr > layers.z[0]:
         raise DemultipleError(
