@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.signal import hilbert, resample
-from scipy.special import hankel2
+from scipy.special import j0, y0
 
 import demultiple
 from demultiple import Dataset, DemultipleError, issimp
@@ -171,40 +171,67 @@ def test_a_rolling_line_in_tiles_has_the_true_amplitude_whatever_the_memory():
     b1 = got.extras["b1"]
     assert b1.axis(1).values[b1.data[75, 18].argmax()] == pytest.approx(150, abs=b1.axis(1).d)
     assert b1.data[75].sum(axis=0).max() * 20 == pytest.approx(3 / 7, rel=0.15)
-    assert decibels(got.data, issimp(data, wavelet=wavelet, memsize=150).data + 1e-12) > 80
+    assert decibels(got.data, issimp(data, wavelet=wavelet, memsize=200).data + 1e-12) > 80
 
 
-def mirror(points, normal, level):
-    return points - 2 * (points @ normal - level)[..., None] * normal
+class Mirrors:
+    """A line at one velocity, where planes of density contrast are exact mirrors for a monopole source."""
+
+    def __init__(self, count, nt, zs=0.0, zr=0.0):
+        x, self.nt = 20.0 * (np.arange(count) - count // 2), nt
+        self.sources, self.receivers = (np.column_stack([x, 0 * x + z]) for z in (zs, zr))
+        self.omega = 2 * np.pi * np.fft.rfftfreq(2 * nt, 0.008)[1 : 3 * nt // 4]
+        self.ricker = self.omega**2 * np.exp(-((self.omega / (2 * np.pi * 15)) ** 2))
+        samples = np.roll(np.fft.irfft(np.r_[0, self.ricker], 2 * nt), 20)[:41]
+        self.wavelet = Dataset(samples, d1=0.008, o1=-0.16)
+
+    def event(self, *planes):
+        """The wave that meets these planes in turn. Each is its depth at x = 0 and its slope."""
+        image = self.sources
+        for depth, slope in planes:
+            image = image - 2 * np.outer(image @ [-slope, 1] - depth, [-slope, 1]) / (1 + slope**2)
+        distance = np.linalg.norm(image[:, None] - self.receivers, axis=-1)[..., None]
+        phase = self.omega * distance / 1500
+        spectra = self.ricker * self.omega / 3000 * (j0(phase) - 1j * y0(phase))
+        return np.fft.irfft(np.pad(spectra, ((0, 0), (0, 0), (1, 0))), 2 * self.nt)[..., : self.nt]
+
+    def predict(self, traces, **keys):
+        data = Dataset(traces, d1=0.008, d2=20, d3=20, label2="Receiver")
+        return issimp(data, wavelet=self.wavelet, **keys).data
 
 
 def test_a_line_with_a_dipping_generator_a_monopole_source_and_depths():
-    """At one velocity, planes of density contrast are exact mirrors, so every event is a Hankel function."""
-    x, nt, dt, zs, zr = 20.0 * np.arange(64), 150, 0.008, 10.0, 50.0
-    upper, lower = (np.array([-0.1, 1]) / np.hypot(0.1, 1), 160), (np.array([0.0, 1]), 440)
-    sources, receivers = (np.column_stack([x, 0 * x + z]) for z in (zs, zr))
-    omega = 2 * np.pi * np.fft.rfftfreq(2 * nt, dt)[1:110]
-    ricker = omega**2 * np.exp(-((omega / (2 * np.pi * 14)) ** 2))
-
-    def event(*mirrors):
-        image = sources
-        for plane in mirrors:
-            image = mirror(image, *plane)
-        distance = np.linalg.norm(image[:, None] - receivers, axis=-1)[..., None]
-        spectra = ricker * omega / 3000 * hankel2(0, omega * distance / 1500)
-        return np.fft.irfft(np.pad(spectra, ((0, 0), (0, 0), (1, 0))), 2 * nt)[..., :nt]
-
-    data = Dataset(0.5 * event(upper) + 0.3 * event(lower), d1=dt, d2=20, d3=20, label2="Receiver")
-    wavelet = Dataset(np.roll(np.fft.irfft(np.r_[0, ricker], 2 * nt), 20)[:41], d1=dt, o1=-20 * dt)
-    expected, inner = -0.5 * 0.3**2 * event(lower, upper, lower), np.s_[16:48, 16:48]
+    line, upper, lower = Mirrors(64, 150, zs=10, zr=50), (225, 0.1), (440, 0)
+    data = 0.5 * line.event(upper) + 0.3 * line.event(lower)
+    expected, inner = -0.5 * 0.3**2 * line.event(lower, upper, lower), np.s_[16:48, 16:48]
 
     def score(**keys):
-        return decibels(expected[inner], issimp(data, wavelet=wavelet, **keys).data[inner])
+        return decibels(expected[inner], line.predict(data, **keys)[inner])
 
-    best = score(zs=zs, zr=zr, obliquity=True)
+    best = score(zs=10, zr=50, obliquity=True)
     assert best > 20
     assert score(obliquity=True) < best - 3
-    assert score(zs=zs, zr=zr) < best - 3
+    assert score(zs=10, zr=50) < best - 3
+
+
+def test_events_are_ordered_by_pseudo_depth_and_not_by_time():
+    """Down to one flank of a valley, up to the generator at 50 degrees, and out by the other flank.
+
+    The deep subevents arrive no later than the shallow one, at 1.24 s, but they image 125 m below it.
+    """
+    line, generator, left, right = Mirrors(111, 180), (600, 0), (800, 0.466), (800, -0.466)
+    data = 0.5 * line.event(generator) + 0.3 * (line.event(left) + line.event(right))
+    near = np.s_[46:49, 62:65, 140:165]
+    expected = -0.5 * 0.3**2 * line.event(left, generator, right)[near]
+
+    def share(c0):
+        got = line.predict(
+            data, c0=c0, eps=0.06, pmax=0.00066, taper=5, spacing=20, mute=False, obliquity=True
+        )
+        return np.sum(got[near] * expected) / np.sum(expected**2)
+
+    assert share(1500) == pytest.approx(1, abs=0.25)
+    assert abs(share(100)) < 0.25  # as c0 falls, pseudo-depth becomes travel time
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ class Series:
     def _on_tiles(self, task: Callable[..., NDArray], label: str, samples: int) -> Gathers:
         job, grid, tiling = self.job, self.job.grid, self._tiling
         size, starts, stations = tiling.size, tiling.starts, np.arange(tiling.size)
-        each = 14 * 4 * size**2 * job.band.nt
+        each = 20 * 4 * size**2 * job.band.nt
         job.workspace.capacity(each, f"a square of {size} shots and receivers")
         results = job.workspace.array((len(starts) * size, size, samples))
         ends = ramp(np.minimum(stations + 1, size - stations) / (min(self.taper, size / 6) + 1))
