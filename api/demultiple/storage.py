@@ -109,3 +109,8 @@ def _pieces(values: np.ndarray, runs: np.ndarray) -> Iterator[tuple[int, memoryv
 
 
 Stored = np.ndarray | FileArray
+
+
+def in_memory(stored: Stored) -> np.ndarray:
+    """An ordinary array. That of a file is mapped, and outlives the file's name."""
+    return stored.mapped() if isinstance(stored, FileArray) else stored

@@ -78,13 +78,13 @@ class Workspace:
             )
         return int((self._budget - self._held) // max(each, 1))
 
-    def run(self, label: str, task: Callable[[slice], None], count: int, each: float) -> None:
-        """Run the task on chunks of ``range(count)``, which need ``each`` bytes an item."""
+    def run(self, label: str, task: Callable[[slice], None], count: int, each: float, fixed: float = 0) -> None:
+        """Run the task on chunks of ``range(count)``, which need ``each`` bytes an item and ``fixed`` besides."""
         if not count:
             return
-        capacity = self.capacity(each)
-        workers = min(thread_count(), capacity, count)
-        step = min(capacity // workers, max(1, int(_LARGEST_CHUNK // each)))
+        workers = min(thread_count(), self.capacity(each + fixed), count)
+        share = (self._budget - self._held) / workers - fixed
+        step = max(1, int(min(share, _LARGEST_CHUNK) // each))
         rounds = math.ceil(count / (step * workers))
         chunks = slices(count, math.ceil(count / (rounds * workers)))
         done = in_parallel(task, chunks) if workers == thread_count() else map(task, chunks)

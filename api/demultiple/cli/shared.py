@@ -7,13 +7,14 @@ LAYOUT = (
     Bool("absoff", "axis 2 is the receiver position (default: if its label begins with Receiver)"),
     Bool("half", "axis 2 is half offset", False),
 )
+C0 = Float("c0", "velocity at the receivers (default: 1500 m/s in the unit of the data)")
 GRID = (
     Choice(
         "dim", "each trace alone, each gather alone, or the line (default: by the rank)", None, (1, 1.5, 2)
     ),
     *LAYOUT,
     Choice("source", "spreading of the source; real sources are points", "line", ("line", "point")),
-    Float("c0", "velocity at the receivers (default: 1500 m/s in the unit of the data)"),
+    C0,
     Float("spacing", "spacing of the regular grid that multiples are predicted on (default: from the data)"),
     Bool("mute", "keep the direct wave and refractions out of the prediction", True),
 )

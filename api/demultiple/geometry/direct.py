@@ -16,16 +16,23 @@ _PERIODS = 8  # the longest source signature
 
 @dataclass(frozen=True)
 class DirectWave:
-    """It has passed ``length`` seconds after offset / ``velocity``; ``fade`` is the mute's edge."""
+    """It has passed ``length`` seconds after offset / ``velocity``; ``fade`` is the mute's edge.
+
+    The first reflection begins at the zero-offset time ``sea_floor``. It closes in on the direct wave
+    at long offsets, and there the mute gives way: multiples cannot be predicted without it.
+    """
 
     velocity: float
     length: float
+    sea_floor: float
     fade: float
 
     def mute(self, offsets: np.ndarray, times: np.ndarray) -> np.ndarray:
         """Weights ``(traces, nt)``."""
         distinct, which = np.unique(np.abs(offsets), return_inverse=True)
-        return ramp((times - distinct[:, None] / self.velocity - self.length) / self.fade)[which]
+        direct = distinct[:, None] / self.velocity
+        end = np.minimum(direct + self.length, np.hypot(direct, self.sea_floor) - 2 * self.fade)
+        return ramp((times - end) / self.fade)[which]
 
 
 def find_direct_wave(
@@ -54,4 +61,8 @@ def find_direct_wave(
     has_ended = (tail < 1e-3 * tail[0]) | ((np.diff(tail, append=np.inf) > 0) & (tail < 0.1 * tail[0]))
     if not has_ended.any():
         return None
-    return DirectWave(float(velocities[best]), float(lags[peak + has_ended.argmax()]), 0.5 * period)
+    velocity, length = float(velocities[best]), float(lags[peak + has_ended.argmax()])
+    later = np.abs(traces) * (sampling.times > offsets[:, None] / velocity + length)
+    arrivals = sampling.times[np.argmax(later >= 0.3 * later.max(axis=1, keepdims=True), axis=1)]
+    sea_floor = np.sqrt(np.quantile(np.maximum(arrivals**2 - (offsets / velocity) ** 2, 0), 0.2))
+    return DirectWave(velocity, length, float(sea_floor), 0.5 * period)

@@ -19,7 +19,7 @@ from .survey import Survey
 _NEIGHBOURS = 16
 _APART = 1e4  # correlation lengths between gathers that have nothing to do with each other
 _PILOTS = 6
-P = dict(m=2.0, h=2.0, z=6.0, nugget=3e-3)
+P = dict(m=1.0, h=3.0, z=8.0, nugget=2e-3, rq=2, K=20, amp=0.0)
 
 # The traces of a survey at some places in its order.
 Traces = Callable[[np.ndarray], np.ndarray]
@@ -75,7 +75,7 @@ class Infill:
         """The traces at these midpoints and unsigned offsets."""
         live, tree = self._known
         wanted = self._scaled(midpoint, offset)
-        _, neighbours = tree.query(wanted, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
+        _, neighbours = tree.query(wanted, list(range(1, 1 + min(P["K"], len(live)))))
         weights = _kriging_weights(tree.data[neighbours] - wanted[:, None])
         used, neighbours = np.unique(live[neighbours], return_inverse=True)
         neighbours = neighbours.reshape(weights.shape)
@@ -85,7 +85,7 @@ class Infill:
         for each in np.unique(offset):
             here = offset == each
             rows, members = np.unique(neighbours[here], return_inverse=True)
-            moved = self.moveout.moved(resampler, rows, recorded_at[rows], each)
+            moved = self.moveout.moved(resampler, rows, recorded_at[rows], each, P["amp"])
             traces[here] = weighted_sums(moved, members.reshape(-1, weights.shape[1]), weights[here])
         return traces
 
@@ -106,4 +106,6 @@ def _kriging_weights(places: np.ndarray) -> np.ndarray:
 
 
 def _covariance(distance: np.ndarray) -> np.ndarray:
-    return 1 / (1 + distance**2) ** 2 if P.get("rq") else np.exp(-(distance**2))
+    if P["rq"] == 2:
+        return (1 + 2*distance + 4*distance**2 / 3) * np.exp(-2*distance)
+    return 1 / (1 + distance**2) if P["rq"] else np.exp(-(distance**2))

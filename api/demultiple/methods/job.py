@@ -18,10 +18,10 @@ from ..errors import DemultipleError, check_choice, check_positive
 from ..geometry import units
 from ..geometry.grid import Grid, Sampler
 from ..geometry.survey import Survey, survey_of
-from ..storage import FileArray, Stored
+from ..storage import Stored, in_memory
 from ..workspace import Workspace
 from .matching import Matching
-from .recording import Recording, recording_of, trace_peaks
+from .recording import Recording, finite, recording_of, trace_peaks
 from .regular import RegularLine, regularise
 from .subtraction import subtract
 
@@ -209,13 +209,7 @@ class Job:
 
     def dataset(self, traces: Stored) -> Dataset:
         """Traces in the input's order, under its header."""
-        return self.data.like(traces.mapped() if isinstance(traces, FileArray) else traces)
-
-
-def finite(values: np.ndarray) -> np.ndarray:
-    if not np.isfinite([values.min(), values.max()]).all():
-        raise DemultipleError("the result overflowed or holds NaN; check the scale of the wavelet")
-    return values
+        return self.data.like(in_memory(traces))
 
 
 def workspace_for(given: Resources, known: type = Resources) -> Workspace:

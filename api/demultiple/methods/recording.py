@@ -39,6 +39,12 @@ def trace_peaks(data: Dataset, name: str = "the input") -> np.ndarray:
     return peaks
 
 
+def finite(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite([values.min(), values.max()]).all():
+        raise DemultipleError("the result overflowed or holds NaN; check the scale of the wavelet")
+    return values
+
+
 @dataclass(frozen=True)
 class Recording:
     """``samples`` is ``(traces, nt)`` in the input's order; traces are handed out divided by ``scale``."""

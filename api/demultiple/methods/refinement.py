@@ -13,10 +13,18 @@ from scipy import fft
 from ..engine.tapers import smooth
 from .matching import Matching, T
 
-T.update(sig=0.3, lit=3, fl=0.03, rad=0.5, tc=0.5)
+T.update(sig=0.25, cap=0.5, lit=3, fl=0.03, rad=0.5, tc=0.5)
 
 
-def refine(data: np.ndarray, parts: Sequence[np.ndarray], matching: Matching, dt: float) -> np.ndarray:
+def refine(data, parts, matching, dt, misfit=0.3):
+    from dataclasses import replace
+    if T["two"] and matching.window:
+        wide = replace(matching, window=matching.window * T["two"], traces=matching.traces * T.get("twox", 1))
+        parts = [_refine(data, parts, wide, dt, np.clip(T["sig2"] * misfit, 1e-4, T["cap2"]))]
+    return _refine(data, parts, matching, dt, np.clip(T["sig"] * misfit, 1e-4, T["cap"]))
+
+
+def _refine(data: np.ndarray, parts: Sequence[np.ndarray], matching: Matching, dt: float, misfit: float = 0.3) -> np.ndarray:
     """The multiples of one gather ``(traces, nt)``, from the globally matched ``parts`` that sum to them."""
     multiples = np.sum(parts, axis=0)
     size = np.abs(multiples).max()
@@ -30,7 +38,7 @@ def refine(data: np.ndarray, parts: Sequence[np.ndarray], matching: Matching, dt
     floor = T["fl"] ** 2 * smooth((multiples / size) ** 2, matching.period / dt) + 1e-8
     # Samples along an event, and within half a period, do not tell anything new.
     redundancy = max(1, T["tc"] * min(matching.traces, len(data))) * max(1, 0.5 * matching.period / dt)
-    prior = np.eye(basis.shape[-2]) * redundancy / T["sig"] ** 2
+    prior = np.eye(basis.shape[-2]) * redundancy / misfit**2
     correction = np.zeros_like(multiples)
     for _ in range(T["lit"]):
         radius = T["rad"] * matching.period if matching.norm == "l1" else matching.window

@@ -7,9 +7,12 @@ import numpy as np
 from .. import report
 from ..storage import Stored
 from ..workspace import Workspace
-from .matching import Matching, fit_global, unmuted
-from .recording import Recording
+from .matching import Matching, fit_global
+from .recording import Recording, finite
 from .refinement import refine
+from .regression import unmuted
+
+_COST = 30  # gathers in memory while one is refined
 
 
 def subtract(
@@ -19,24 +22,29 @@ def subtract(
     output: str,
     workspace: Workspace,
 ) -> Stored:
-    """The primaries or the multiples, in the input's order. With no ``matching``, predictions are just summed."""
-    survey, nt = recording.survey, recording.survey.sampling.nt
-    models = [Recording(each, survey, recording.scale) for each in predictions]
+    """The primaries or the multiples, in the input's order. With no ``matching``, predictions just add up."""
+    survey, nt, dt = recording.survey, recording.survey.sampling.nt, recording.survey.sampling.dt
+    gather_bytes = 4 * nt * int(np.diff(survey.starts).max())
+    workspace.capacity((_COST + 4 * len(predictions)) * gather_bytes)
+    models, fit = [Recording(each, survey, recording.scale) for each in predictions], None
     if matching:
         pilot = survey.traces_of(recording.pilot_gathers(16))
-        fit = fit_global(recording(pilot), [model(pilot) for model in models], matching, survey.sampling.dt)
-        report.note(f"matching: length={matching.length:.3g} window={matching.window:.3g}")
+        # Predictions from elsewhere may have any scale.
+        models = [Recording(each, survey, float(np.abs(model.raw(pilot)).max()) or 1.0) for each, model in zip(predictions, models, strict=True)]
+        fit = fit_global(recording(pilot), [model(pilot) for model in models], matching, dt)
+        report.note(
+            f"matched with length={np.ptp(fit.lags) * dt:.3g} window={matching.window:.3g}: "
+            f"misfit {fit.misfit:.2g}, trust {fit.trust:.2g}"
+        )
     result = workspace.array(recording.samples.shape)
 
     def run(members: slice) -> None:
         for gather in range(members.start, members.stop):
             traces = np.arange(*survey.starts[gather : gather + 2])
             data, parts = recording(traces), [model(traces) for model in models]
-            multiples = refine(data, fit(parts, nt), matching, survey.sampling.dt) if matching else sum(parts)
-            multiples = multiples * unmuted(data) * np.float32(recording.scale)
-            result[survey.order[traces]] = (
-                recording.raw(traces) - multiples if output == "primaries" else multiples
-            )
+            multiples = refine(data, fit(parts, nt), matching, dt, fit.misfit) if matching and fit else sum(parts)
+            multiples = finite(multiples * unmuted(data) * np.float32(recording.scale))
+            result[survey.order[traces]] = recording.raw(traces) - multiples if output == "primaries" else multiples
 
-    workspace.run("subtracting", run, survey.gather_count, 30 * 4 * nt * np.diff(survey.starts).max())
+    workspace.run("subtracting", run, survey.gather_count, gather_bytes, (_COST + 4 * len(models)) * gather_bytes)
     return result

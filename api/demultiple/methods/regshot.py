@@ -1,0 +1,62 @@
+"""The regular grid as a result of its own."""
+
+from typing import Unpack
+
+import numpy as np
+
+from ..dataset import Axis, Dataset
+from ..errors import DemultipleError
+from ..geometry.layout import EMPTY
+from ..storage import in_memory
+from .job import Job, Resources, Shared, start_job
+
+
+def regshot(
+    data: Dataset,
+    *,
+    spacing: float | None = None,
+    dim: float | None = None,
+    tfile: Dataset | None = None,
+    absoff: bool | None = None,
+    half: bool = False,
+    c0: float | None = None,
+    mute: bool = False,
+    **resources: Unpack[Resources],
+) -> Dataset:
+    """Complete a line or gathers on both sides of the source, down to zero offset, on one spacing.
+
+    The result has signed offset on axis 2. For a line, axis 3 has a shot at every station from the first
+    recorded shot to the last. With ``tfile`` their positions are distances along the line.
+    """
+    shared = Shared(spacing=spacing, dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, mute=mute, **resources)
+    with start_job(data, shared) as job:
+        if job.dim == 1:
+            raise DemultipleError("single traces have no offsets to regularise; give gathers or a line")
+        grid, metres = job.grid, job.survey.metres
+        stations, _ = grid.locate(job.survey, np.arange(len(job.survey.order)))
+        shots = np.arange(int(np.rint(stations.min())), int(np.rint(stations.max())) + 1)
+        steps = np.arange(-grid.reach, grid.reach + 1)
+        result = job.workspace.array((len(shots), len(steps), job.band.nt))
+        gathers, scale = job.gathers, job.recording.scale
+
+        def collect(part: slice) -> None:
+            columns = grid.zero_offset(shots[part])[:, None] + steps
+            cells = gathers.cells[shots[part, None], np.clip(columns, 0, grid.width - 1)]
+            result[part] = scale * gathers.traces(np.where((columns >= 0) & (columns < grid.width), cells, EMPTY))
+
+        job.workspace.run("collecting", collect, len(shots), 12 * len(steps) * job.band.nt)
+        unit = {1.0: "m", 1e3: "km", 0.3048: "ft", 304.8: "kft"}[metres]
+        offsets = Axis(len(steps), steps[0] * grid.dx / metres, grid.dx / metres, "Offset", unit)
+        axes = (data.axis(1), offsets, *_gather_axes(job, shots, unit, tfile is not None))
+        shape = [axis.n for axis in axes[::-1]]
+        regular = data.like(in_memory(result).reshape(shape if len(shots) > 1 else shape[-2:]), axes)
+        if "head" in regular.keys:
+            regular.keys["head"] = ""  # those trace headers no longer describe it
+        return regular
+
+
+def _gather_axes(job: Job, shots: np.ndarray, unit: str, has_headers: bool) -> tuple[Axis, ...]:
+    if job.dim == 2:
+        origin = round(float(job.grid.positions(shots)[0]), 6) / job.survey.metres
+        return (Axis(len(shots), origin, job.grid.dx / job.survey.metres, "Shot", unit),)
+    return (Axis(len(shots), 1, 1, "Gather"),) if has_headers else job.data.axes[2:]

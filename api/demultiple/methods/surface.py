@@ -1,0 +1,83 @@
+"""The surface operator A of SRME: the reflection at the surface, divided by the source and the ghosts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..engine.band import damped_inverse
+from ..engine.operators import Engine
+from .job import Wavelet
+from .matching import GlobalFit, Matching, fit_global
+
+_NOTCH = 0.05  # of the ghosts at normal incidence: the level below which they are not divided out
+
+
+@dataclass(frozen=True)
+class Surface:
+    """A(ω, θ) = known(ω, θ) · filter(ω) · (g₀ + g₁ sin²θ + g₂ (ω/ω₀)² sin²θ), in metres and seconds.
+
+    The first factor is what the parameters tell; the others are fitted. The bracket is how ghosts, arrays
+    and obliquity begin to depend on angle. It is real on purpose: near grazing, multiples follow their
+    primary so closely that a free filter for those angles would take the primary.
+    """
+
+    r0: float
+    zs: float
+    zr: float
+    c0: float
+    period: float
+    wavelet: Wavelet | None
+    fit: GlobalFit | None = None
+    angular: GlobalFit | None = None
+
+    def weights(self, engine: Engine) -> np.ndarray:
+        """A as ``(frequencies, wavenumbers)``."""
+        omega = (engine.band.omega - 1j * engine.band.damping) * engine.band.dt
+        terms = self.terms(engine)
+        weights = np.einsum("jf,jfk->fk", self.angular.response(omega), terms) if self.angular else terms[0]
+        return (weights * self.fit.response(omega).T if self.fit else weights).astype(np.complex64)
+
+    def terms(self, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
+        """The known factor, and that times sin²θ."""
+        known = self.r0 * self._ghosts(engine)
+        if self.wavelet:
+            known *= damped_inverse(self.wavelet.on(engine.band))[:, None]
+        sine = self.c0 * np.abs(engine.spread.wavenumbers) / np.maximum(engine.band.omega, 1e-9)[:, None]
+        return known, known * np.minimum(sine, 1) ** 2
+
+    def _ghosts(self, engine: Engine) -> np.ndarray:
+        """The ghosts and the source's obliquity at normal incidence, over those at each angle.
+
+        The wavelet holds them at normal incidence. A depth of zero means none at that end.
+        """
+        kz = engine.vertical_wavenumber(self.c0) + 1e-9
+        ghosts = np.ones_like(kz)
+        if self.zs:
+            ghosts *= self._ghost(kz, self.zs) / kz
+        if self.zr:
+            ghosts *= self._ghost(kz, self.zr)
+        relative = ghosts / ghosts[:, :1]
+        return relative.conj() * (1 + _NOTCH**2) / (np.abs(relative) ** 2 + _NOTCH**2)
+
+    def _ghost(self, kz: np.ndarray, depth: float) -> np.ndarray:
+        phase = kz.real * depth + 1j * np.maximum(kz.imag * depth, -20)  # no overflow where evanescent
+        return np.exp(1j * phase) + self.r0 * np.exp(-1j * phase)
+
+    def refitted(
+        self, data: np.ndarray, predictions: Sequence[np.ndarray], matching: Matching, dt: float, test: bool
+    ) -> tuple["Surface", np.ndarray]:
+        """The surface that best explains these traces, and their multiples.
+
+        The predictions were made with `terms`; traces without offsets need only the first.
+        """
+        nt, beyond = data.shape[-1], predictions[0].shape[-1]
+        combined = np.sum(self.angular(predictions, beyond), axis=0) if self.angular else predictions[0]
+        fit = fit_global(data, [combined], matching, dt, test)
+        parts = [fit([each], beyond)[0] for each in predictions]
+        if len(parts) == 1 or not fit.trust:
+            return replace(self, fit=fit), parts[0][:, :nt]
+        from .matching import T
+        angular = fit_global(data, parts, Matching(T["ang"] * self.period, 0, self.period), dt, test=False)
+        T.setdefault("hist", []).append((int(fit.lags[0]), int(fit.lags[-1]), int(angular.lags[0]), round(fit.misfit, 2)))
+        return replace(self, fit=fit, angular=angular), np.sum(angular(parts, nt), axis=0)

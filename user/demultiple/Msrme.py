@@ -1,0 +1,30 @@
+#!/usr/bin/env python3
+"""Remove surface-related multiples (SRME).
+
+Multiples are predicted by convolving the data with themselves along the surface, so no model of the
+earth is needed. The input must have no gain and no moveout applied. For field data add source=point.
+After Verschuur and others (1988), and Berkhout and Verschuur (1997).
+"""
+
+import demultiple
+from demultiple.cli import Choice, Float, Int, Run, program, shared
+
+
+@program(
+    "sfsrme",
+    __doc__,
+    shared.output_choice("primaries"),
+    Choice("method", "how the feedback loop is undone", "iterate", ("iterate", "series", "inverse")),
+    Int("niter", "steps of the iteration (default: until it settles; 1 for output=prediction)"),
+    Int("order", "highest order of multiple in the series (default: all that fit in the record)"),
+    Float("r0", "reflection coefficient of the surface", -1.0),
+    Float("zs", "source depth, to undo its ghost and obliquity exactly (0: fitted)", 0.0),
+    Float("zr", "receiver depth, to undo its ghost exactly (0: fitted)", 0.0),
+    Int("taper", "traces over which the ends of a spread and of the line fade out", 8),
+    shared.WAVELET,
+    *shared.GRID,
+    *shared.BAND,
+    *shared.RESOURCES,
+)
+def main(run: Run) -> None:
+    run.write(demultiple.srme(run.read(), **run.keywords))
