@@ -10,7 +10,7 @@ from ..engine.band import Band
 from .job import Job, Wavelet
 from .wavelet import estimate_wavelet
 
-_DAMPING = 0.015  # of the peak amplitude
+_DAMPING = 0.007  # of the peak amplitude
 _NOISE = 0.6  # share of the data's amplitude below which the wavelet is taken to be drowned
 
 
