@@ -25,7 +25,7 @@ def towed(cube, shots):
 
 def streamer(name, line):
     """The line as a boat records it, against the whole line on the same traces."""
-    kept = np.isin(line.shots, SHOTS)
+    kept = line.shots + OFFSETS[-1] // 2 < SHOTS[-1]  # as in `streamer`: later shots lack their reciprocals
     cut = replace(
         line,
         data=demultiple.Dataset(

@@ -12,8 +12,8 @@ from ..errors import check_choice, check_not_negative
 from ..storage import FileArray, Stored, blocks
 from .feedback import difference, feedback_of, no_gains, remove
 from .generators import found_horizons
-from .horizons import Values, given_horizons, picks_of, stacked
 from .job import OUTPUTS, Job, Shared, start_job
+from .picks import Values, given_horizons, picks_of, stacked
 from .signature import Signature
 from .slabs import Cut, check_gap, deconvolved, virtual_events
 

@@ -101,10 +101,11 @@ class _Plan:
             yield Domain.of(self.job, self.signature, share * self.slowness)
 
     def _sound_domain(self, gain: np.ndarray) -> Domain | None:
-        """The widest domain in which the pilot gathers have a solution, or most traces for ``dim=1``."""
+        """The widest domain in which the pilot gathers have a solution, bar a few odd ones."""
+        allowed = {1: 0.5, 1.5: 0.0, 2: 0.25}[self.job.dim]
         shots = self.job.pilot(4 if self.job.grid.is_line else 2, _COST).shots
         for domain in self._domains():
-            if np.isfinite(self._solve(domain, shots, gain)[1].failed).mean() <= 0.5 * (self.job.dim == 1):
+            if np.isfinite(self._solve(domain, shots, gain)[1].failed).mean() <= allowed:
                 return domain
         return None
 

@@ -12,8 +12,8 @@ from ..engine.operators import Gathers
 from ..errors import DemultipleError, check_choice, check_not_negative
 from ..geometry import units
 from .feedback import difference, feedback_of, no_gains, remove
-from .horizons import Values, given_horizons
 from .job import OUTPUTS, Job, Shared, start_job
+from .picks import Values, given_horizons
 from .recording import recording_of, trace_peaks
 from .seabed import companion, seabed_multiples
 from .signature import Signature
