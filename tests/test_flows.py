@@ -2,7 +2,6 @@
 
 import os
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -10,7 +9,7 @@ from madagascar import use_madagascar
 
 import demultiple
 
-SCONS = f"{sys.executable} -m SCons -Q"
+SCONS = "python -m SCons -Q"
 MODEL = "layermod z=200 vp=1500,2500 nt=200"
 CHECKOUT = Path(__file__).resolve().parents[1]
 
