@@ -4,6 +4,9 @@
 
 events=primaries gives the waves that were reflected once, and events=multiples all the others.
 The answer to surface-multiple removal, which keeps internal multiples, is free=n ghosts=both.
+
+With vs= the layers are elastic. On land, the last axis then holds the records zz, zx, xz and xx of
+geophones (first letter) and forces (second), or with wavefield=ps PP, PS, SP and SS in the same sense.
 """
 
 import demultiple
@@ -18,10 +21,11 @@ from .modellers import RECORD
     Floats("z", "depths of the interfaces; with las=, the base of the uniform top layer (default: 50 m)"),
     Floats("vp", "velocities, one more than z; with las=, that of the top layer (default: 1500 m/s)"),
     Floats("rho", "densities, as many as vp (default: constant)"),
+    Floats("vs", "shear velocities, as many as vp; 0 is a fluid (default: acoustic)"),
     Text("las", "a well log with a sonic, to be blocked and hung under a gradient"),
     Float("block", "thickness of the blocks of the log (default: 10 m)"),
     Choice("unit", "unit of length (default: m, or km if vp is under 20)", None, ("m", "km", "ft")),
-    Output("model", "the layers, one a row: depth of the top, vp and rho"),
+    Output("model", "the layers, one a row: depth of the top, vp, rho, and vs if it is given"),
     Choice("events", "which waves to keep", "all", ("all", "primaries", "multiples")),
     Choice("dim", "1 is a plane wave at normal incidence (default: 1 for a lone trace)", None, (1, 1.5, 2)),
     Choice("source", "a line source, or a point with its 3-D spreading", "line", ("line", "point")),
@@ -29,8 +33,15 @@ from .modellers import RECORD
     Float("dh", "receiver spacing (default: 12.5 m)"),
     Float("s0", "position of the first shot", 0.0),
     Float("zs", "source depth, in the top layer", 0.0),
-    Float("zr", "receiver depth, down to the first interface; at 0 the upgoing wave is recorded", 0.0),
-    *RECORD,
+    Float("zr", "receiver depth, in the top layer unless vs= is given; at 0 in water, the upgoing wave", 0.0),
+    *(each for each in RECORD if each.name != "component"),
+    Choice(
+        "component",
+        "under water: pressure (default), velocity downwards or along the line, or all on the last axis",
+        None,
+        ("p", "vz", "vx", "all"),
+    ),
+    Choice("wavefield", "what sensors record, or upgoing P and S waves", "components", ("components", "ps")),
     Float("snr", "add noise in the band of the wavelet, this many dB below the primaries"),
     Int("seed", "seed of the noise", 0),
     shared.THREADS,

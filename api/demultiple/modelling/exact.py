@@ -48,7 +48,7 @@ def layered_traces(
             slowest=layers.vp[0],
             fastest=layers.vp.max(),
             path=2 * layers.z[0] - towing.zs - towing.zr,
-        )
+        )[0]
     if direct and events != "multiples":
         nearest = layers.vp[0] / record.omega[-1].real
         spectra = spectra + towing.direct_wave(layers, record.omega[:, None], offsets, space, nearest)

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,8 +11,10 @@ from .. import report
 from ..dataset import Axis, Dataset
 from ..engine.threads import using_threads
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
+from .elastic import elastic_traces, is_odd
 from .exact import layered_traces
 from .layers import Layers, Real
+from .records import choose_shootings, shear_velocities, stacked
 from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet
 from .wavelets import Wavelet
 
@@ -22,6 +26,7 @@ def layermod(
     z: Values = None,
     vp: Values = None,
     rho: Values = None,
+    vs: Values = None,
     las: str | os.PathLike[str] | None = None,
     block: float | None = None,
     unit: str | None = None,
@@ -44,7 +49,8 @@ def layermod(
     zr: float = 0.0,
     ghosts: str | None = None,
     dipole: bool | None = None,
-    component: str = "p",
+    component: str | None = None,
+    wavefield: str = "components",
     direct: bool = False,
     snr: float | None = None,
     seed: int = 0,
@@ -53,7 +59,7 @@ def layermod(
     threads: int | None = None,
     verb: bool = False,
 ) -> Dataset:
-    """Model a trace, a gather or a line over flat acoustic layers, by the reflectivity method.
+    """Model a trace, a gather or a line over flat layers, by the reflectivity method.
 
     ``z`` holds the depths of the interfaces; ``vp`` and ``rho`` one value more. The result has the
     shape ``(ns, nh, nt)``, less leading axes of length 1. ``sflayermod --help`` describes every
@@ -62,11 +68,16 @@ def layermod(
     ``events="primaries"`` gives the waves that were reflected once, with their transmission losses;
     ``"multiples"`` gives all the others. The answer to surface-multiple removal, which keeps the
     internal multiples, is ``free=False, ghosts="both"``.
+
+    ``vs`` makes the layers elastic. Several records then come on a first axis: zz, zx, xz and xx, or with
+    ``wavefield="ps"`` PP, PS, SP and SS, where the first letter is the receiver's. See docs/elastic.md.
     """
     check_choice("events", events, ("all", "primaries", "multiples"))
     check_choice("source", source, ("line", "point"))
     check_choice("dim", dim or 1, (1, 1.5, 2))
     check_not_negative(seed=seed)
+    if vs is not None and las is not None:
+        raise DemultipleError("vs= does not go with las=, whose shear log is not read; list z= vp= vs= rho=")
     with report.verbosity(verb):
         layers, unit = (
             _listed(z, vp, rho, block, unit) if las is None else _logged(las, block, z, vp, rho, unit)
@@ -84,43 +95,51 @@ def layermod(
         raise DemultipleError(
             "all the interfaces lie within one time sample; give z= and vp= in the same unit"
         )
-    towing = choose_towing(zs, zr, free, ghosts, dipole, component)
-    if zs >= layers.z[0] or zr > layers.z[0]:
+    towing = choose_towing(zs, zr, free, ghosts, dipole, "vz" if component == "vz" else "p")
+    shear = shear_velocities(vs, layers)
+    shootings = []
+    if vs is not None or wavefield != "components" or component not in (None, "p", "vz"):
+        shootings = choose_shootings(shear[0] > 0, towing, free, ghosts, dipole, component, wavefield, space)
+    if zs >= layers.z[0] or (zr > layers.z[0] and not shootings):
         raise DemultipleError(
             f"zs={zs:g} zr={zr:g} is below the top layer, which ends at {layers.z[0]:g}; "
-            "put the source above that depth, and the receivers at or above it"
+            "put the source above that depth, and add vs= for receivers below it"
         )
 
     distances, index = np.unique(np.abs(spread.offsets).round(9), return_inverse=True)
     index = np.broadcast_to(index.reshape(-1, nh), (ns, nh))
 
     def traces(events: str, direct: bool) -> Real:
+        """As (records, distances, nt)."""
+        sampling = pulse, nt, dt, distances
+        kept: dict[str, Any] = {"events": events, "space": space, "direct": direct}
         with using_threads(threads):
-            return layered_traces(
-                layers,
-                pulse,
-                nt,
-                dt,
-                distances,
-                towing=towing,
-                free=free,
-                events=events,
-                space=space,
-                direct=direct,
-            )
+            if not shootings:
+                return layered_traces(layers, *sampling, towing=towing, free=free, **kept)[None]
+            parts = [elastic_traces(layers, shear, *sampling, shooting=each, **kept) for each in shootings]
+            return np.concatenate(parts)
 
-    gathers = traces(events, direct).astype(np.float32)[index]
+    records = " ".join(each.records for each in shootings) or "p"
+    gathers = traces(events, direct).astype(np.float32).take(index, axis=1)
+    for record, odd in zip(gathers, is_odd(records), strict=True):
+        if odd:
+            record *= np.sign(spread.offsets.round(9))[..., None]
     if snr is not None and events != "multiples":
-        level = np.sqrt(np.mean(traces("primaries", False) ** 2, axis=1)[index].mean())
-        _add_noise(gathers, pulse, dt, level * 10 ** (-np.clip(snr, -200, 200) / 20), seed)
+        random = np.random.default_rng(seed)
+        for record, primaries in zip(gathers, traces("primaries", False), strict=True):
+            level = np.sqrt(np.mean(primaries**2, axis=1)[index].mean())
+            _add_noise(record, pulse, dt, level * 10 ** (-np.clip(snr, -200, 200) / 20), random)
     if not np.isfinite(gathers).all():
         raise DemultipleError("the result overflows; check the sizes of vp=, rho= and the wavelet")
-    result = spread.dataset(gathers)
+    result = stacked(spread, gathers, records)
     if wavout:
-        result.extras["wavout"] = returned_wavelet(pulse, towing, layers.vp[0], layers.rho[0], dt)
+        sensed = towing if not shear[0] and zr <= layers.z[0] else replace(towing, zr=0, receiver_ghost=False)
+        result.extras["wavout"] = returned_wavelet(pulse, sensed, layers.vp[0], layers.rho[0], dt)
     if model:
-        table = np.column_stack([np.append(0, layers.z), layers.vp, layers.rho]).astype(np.float32)
-        result.extras["model"] = Dataset(table, label1="Top, vp, rho", label2="Layer")
+        columns = {"Top": np.append(0, layers.z), "vp": layers.vp, "rho": layers.rho}
+        columns |= {} if vs is None else {"vs": shear}
+        table = np.column_stack(list(columns.values())).astype(np.float32)
+        result.extras["model"] = Dataset(table, label1=", ".join(columns), label2="Layer")
     return result
 
 
@@ -188,11 +207,12 @@ def _positive(name: str, given: Values) -> Real:
     return values
 
 
-def _add_noise(gathers: np.ndarray, wavelet: Wavelet, dt: float, rms: float, seed: int) -> None:
+def _add_noise(
+    gathers: np.ndarray, wavelet: Wavelet, dt: float, rms: float, random: np.random.Generator
+) -> None:
     """Add Gaussian noise that has the wavelet's spectrum and is independent from trace to trace."""
     nt = gathers.shape[-1]
     colour = np.abs(wavelet.spectrum(2 * np.pi * np.fft.rfftfreq(nt, dt) + 0j))
     colour *= rms / np.linalg.norm(np.fft.irfft(colour, nt))
-    random = np.random.default_rng(seed)
     for gather in gathers:
         gather += np.fft.irfft(np.fft.rfft(random.standard_normal(gather.shape)) * colour, nt)

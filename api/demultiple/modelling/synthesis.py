@@ -6,7 +6,7 @@ wall is too far away to be heard.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from ..errors import DemultipleError
 from .layers import Complex, Real
 from .wavelets import REACH, Wavelet
 
-Response = Callable[[Complex, Real], Complex]  # of omega (nf, 1) and kx (nk,); returns (nf, nk)
+Response = Callable[[Complex, Real], Complex]  # of omega (nf, 1) and kx (nk,); returns ([records,] nf, nk)
 
 WRAP = 1e-6  # what is left of an event that arrives one transform length late
 FLOOR = 1e-7  # spectrum and evanescent waves are followed down to this
@@ -67,14 +67,15 @@ def sum_plane_waves(
     slowest: float,
     fastest: float,
     path: float,
+    odd: Sequence[bool] = (False,),
 ) -> Complex:
-    """Spectra (frequencies, offsets) of a response that is even in `kx`.
+    """Spectra (records, frequencies, offsets) of responses that are even in `kx`, or `odd`.
 
         line source:   1/(2 pi) * integral over all kx of  response * cos(kx x)
         point source:  1/(2 pi) * integral over kx > 0 of  response * J0(kx x) kx
 
-    Waves slower than `slowest` are taken to decay over the vertical distance `path`; none is
-    faster than `fastest`.
+    An odd response has -i sin and -i J1 in their place. Waves slower than `slowest` are taken to
+    decay over the vertical distance `path`; none is faster than `fastest`.
     """
     from scipy.special import j0, j1
 
@@ -82,7 +83,7 @@ def sum_plane_waves(
     wall = 1.05 * max(farthest, (farthest + fastest * record.duration) / 2)
     reach = np.hypot(record.omega.real / slowest, -math.log(FLOOR) / path)
     counts = np.ceil(reach * wall / np.pi).astype(int) + 1
-    if int(counts[-1]) * len(counts) > MOST_PLANE_WAVES:
+    if int(counts[-1]) * len(counts) * len(odd) > MOST_PLANE_WAVES:
         raise DemultipleError(
             f"the model needs {counts[-1]} wavenumbers at {len(counts)} frequencies, which is too many; "
             "check that "
@@ -94,21 +95,24 @@ def sum_plane_waves(
     else:
         kx, weights = (np.arange(counts[-1]) + 0.5) * np.pi / wall, np.full(counts[-1], 1 / wall)
 
-    waves = np.zeros((len(kx), len(counts)), complex)
+    waves = np.zeros((len(odd), len(kx), len(counts)), complex)
 
     def fill(band: slice) -> None:
         n = counts[band][-1]
-        waves[:n, band] = (response(record.omega[band, None], kx[:n]) * weights[:n]).T
+        waves[:, :n, band] = (response(record.omega[band, None], kx[:n]) * weights[:n]).swapaxes(-1, -2)
 
-    for_slices(fill, len(counts), BLOCK // len(kx))
+    for_slices(fill, len(counts), BLOCK // (len(kx) * len(odd)))
 
-    spectra = np.empty((len(offsets), len(counts)), complex)
+    spectra = np.empty((len(odd), len(offsets), len(counts)), complex)
+    kernels = (j0, j1) if point else (np.cos, np.sin)
     for first in range(0, len(offsets), 256):
         phase = np.outer(offsets[first : first + 256], kx)
-        spectra[first : first + 256] = ((j0(phase) if point else np.cos(phase)) @ waves.view(float)).view(
-            complex
-        )
-    return spectra.T
+        for is_odd in set(odd):
+            kernel = kernels[is_odd](phase)
+            for i in np.flatnonzero(np.equal(odd, is_odd)):
+                spectra[i, first : first + 256] = (kernel @ waves[i].view(float)).view(complex)
+    spectra[list(odd)] *= -1j
+    return spectra.swapaxes(1, 2)
 
 
 def _bessel_roots(count: int) -> Real:
