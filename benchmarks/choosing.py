@@ -1,13 +1,13 @@
 """What field conditions cost the internal-multiple programs: python benchmarks/choosing.py [issimp bimg mme].
 
-All runs have default parameters and no wavelet.
+The runs on spoilt data have default parameters and no wavelet.
 """
 
 import sys
 from dataclasses import replace
 
 import numpy as np
-from internal_sets import NAMES, are_present, load
+from internal_sets import NAMES, are_present, load, scores_and_times
 
 import demultiple
 
@@ -59,6 +59,8 @@ def dead(name, label, clean):
 
 def main(names=()):
     for name in (names or ("issimp", "bimg", "mme")) if are_present() else ():
+        if name == "issimp":  # the other two have benchmarks of their own for this
+            scores_and_times(demultiple.issimp)
         streamer(name, load("interbed"))
         for label in NAMES:
             noisy(name, label, load(label))

@@ -86,7 +86,15 @@ def test_the_gap_spares_short_periods():
 @pytest.mark.parametrize("earth", [THREE, LAYERED], ids=["three", "layered"])
 def test_primaries_alone_are_left_alone(earth, geometry):
     primaries = modelled(**earth, **geometry).primaries
-    assert misfit(bimg(primaries), primaries) ** 2 < 1e-3
+    for wavelet in (None, modelled(**earth, **geometry).wavelet):
+        assert misfit(bimg(primaries, wavelet=wavelet), primaries) ** 2 < 1e-3
+
+
+@pytest.mark.parametrize("densities", [(2000, 2300, 1500, 2600), (2400, 1400, 2800, 1500)])
+def test_a_multiple_on_a_primary_does_not_mislead_the_gain(densities):
+    earth = {"z": (300, 520, 900, 1250), "vp": (1500, 2000, 2400, 2200, 3000), "rho": (1000, *densities)}
+    survey = modelled(**earth, nt=600)
+    assert survey.score(bimg(survey.data)) > 18
 
 
 def test_each_trace_and_each_gather_finds_its_own_generators():

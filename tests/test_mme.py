@@ -152,11 +152,19 @@ def test_post_critical_energy_is_kept_out_and_said_so(capsys):
     assert "post-critical energy is kept out of the equations: angle=3" in capsys.readouterr().err
 
 
-def test_a_deeper_critical_angle_narrows_the_limit(capsys):
-    earth = {"z": (150, 400, 520, 1000), "vp": (1500, 1800, 3200, 2200, 2600)}
-    survey = modelled(**earth, rho=(1000, 1900, 2600, 2000, 2300), nh=241, dh=12.5, freq=30)
-    assert survey.score(mme(survey.data, wavelet=survey.wavelet), np.s_[56:185]) > 14
+def test_equations_with_no_solution_are_restricted_until_they_have_one(capsys):
+    survey = modelled(z=(150, 400, 700), vp=(1500, 2600, 2000, 3500), rho=(1000, 2200, 1800, 2600), **GATHER)
+    weak = survey.wavelet.like(0.9 * survey.wavelet.data)
+    assert survey.score(mme(survey.data, wavelet=weak, angle=90, calibrate=False), NEAR) > 3
     assert "leave no solution, so angle=" in capsys.readouterr().err
+
+
+def test_transmission_on_a_gather():
+    survey = modelled(**THREE, **GATHER)
+    result = mme(survey.data, wavelet=survey.wavelet, transmission=True).data[80]
+    for time, losses in zip(TIMES, (1, 0.75, 0.75 * 8 / 9), strict=True):
+        event = np.abs(survey.data.axis(1).values - time) < 0.04
+        assert misfit(result[event], survey.primaries.data[80, event] / losses) < 0.04
 
 
 def test_one_wild_trace_does_not_diverge(capsys):

@@ -10,7 +10,7 @@ from ..dataset import Dataset
 from ..engine.operators import Gathers
 from ..errors import check_choice, check_not_negative
 from ..storage import FileArray, Stored, blocks
-from .feedback import difference, feedback_of, no_gains, remove
+from .feedback import difference, feedback_of, first_gains, remove
 from .generators import found_horizons
 from .job import OUTPUTS, Job, Shared, start_job
 from .picks import Values, given_horizons, picks_of, stacked
@@ -44,7 +44,7 @@ def bimg(
     check_not_negative(gap=gap)
     with start_job(data, shared, wavelet) as job:
         check_gap(job, gap)
-        signature, gains = Signature.of(job), no_gains(job)
+        signature, gains = Signature.of(job), first_gains(job, wavelet is not None)
         gathers: Gathers = job.gathers
         horizons: list[np.ndarray] = []
         removed = []

@@ -14,16 +14,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..engine.operators import Gathers, Operator
-from ..engine.tapers import ramp
+from ..engine.tapers import ramp, smooth
 from ..storage import Stored
 from .job import Job
 from .slabs import Cut, aperture, lag_engine
 
 _MOST_ORDERS = 12
-_SETTLED = 0.02  # change of the multiples from one order to the next
+_SETTLED = 0.01  # change of the multiples from one order to the next
 _FIT_TRACES = 64  # of a gather
-_REWEIGHTINGS = 8
-_STEEPEST_RISE = 6.0  # of the gain from one generator to the next; coefficients of 0.75 give 5.2
+_REWEIGHTINGS = 4
+_TRIALS = np.r_[
+    0, 2 ** np.arange(-10, 0.6, 0.5)
+]  # of the scale at which the prediction matches the data's energy
+_EMPTY = 1e-3  # of the mean energy
+_RISE = 1.3  # of the gain from one generator to the next, as coefficients of 0.35 give
 
 
 @dataclass(frozen=True)
@@ -72,8 +76,11 @@ class Feedback:
             multiples = self._scaled(self._predict(multiples), gain.weights)
         return multiples
 
-    def fit(self, ceiling: np.ndarray | float = np.inf) -> tuple[np.ndarray, Gain]:
-        """The multiples and their gain: one for a line, else one for each gather or trace."""
+    def fit(self, expected: np.ndarray | float = 0.0) -> tuple[np.ndarray, Gain]:
+        """The multiples and their gain: one for a line, else one for each gather or trace.
+
+        Where the data leave a doubt, a gain near the ``expected`` one is taken, unless that is zero.
+        """
         job, multiples = self.job, np.zeros_like(self.data)
         axes = (0, 1, 2) if job.grid.is_line else (2,) if job.dim == 1 else (1, 2)
         groups = [1 if axis in axes else self.data.shape[axis] for axis in (0, 1)]
@@ -84,7 +91,8 @@ class Feedback:
             2 - 2 * np.abs(job.grid.offsets(self.shots)[:, some, None]) / reach
         )
         trust *= self.data[:, some].any(-1, keepdims=True)
-        target = (self.data[:, some] * trust).reshape(groups[0] * groups[1], -1)
+        target = (self.data[:, some] * trust).reshape(groups[0] * groups[1], -1, job.band.nt)
+        radius = 0.7 * job.period / job.band.dt
         weights, is_open = np.zeros((*groups, 3)), np.ones((*groups, 1), bool)
         orders = 0
         while is_open.any() and orders < _MOST_ORDERS:
@@ -92,12 +100,9 @@ class Feedback:
             basis = [
                 job.band.inverse(spectra[..., some] * each[:, None, None]) * trust for each in self._powers()
             ]
-            fitted = _least_absolute(np.stack(basis, -1).reshape(*target.shape, 3), target).reshape(
-                weights.shape
-            )
-            fitted *= (fitted[..., :1] > 0) * np.minimum(ceiling / (np.abs(fitted[..., :1]) + 1e-300), 1)
+            fitted = _emptiest(np.reshape(basis, (3, *target.shape)), target, radius, expected)
             # Each group stops for itself, so that its result does not depend on its companions.
-            weights = np.where(is_open, fitted, weights)
+            weights = np.where(is_open, fitted.reshape(weights.shape), weights)
             update = np.where(is_open, self._scaled(spectra, weights), multiples)
             is_open &= _energy(update - multiples, axes) > _SETTLED**2 * _energy(update, axes)
             multiples = update
@@ -118,9 +123,12 @@ def feedback_of(
     return feedback
 
 
-def no_gains(job: Job) -> Stored:
-    """Room for the largest gain so far of each gather, or of each trace for ``dim=1``."""
-    return job.workspace.array((job.grid.count, job.grid.width if job.dim == 1 else 1, 1))
+def first_gains(job: Job, is_physical: bool) -> Stored:
+    """The largest gain so far of each gather, or trace for ``dim=1``: 1 for a true response, else unknown."""
+    shape = job.grid.count, job.grid.width if job.dim == 1 else 1, 1
+    gains = job.workspace.array(shape)
+    gains[:] = np.full(shape, is_physical, np.float32)
+    return gains
 
 
 def remove(job: Job, feedback: Callable[[np.ndarray], Feedback], gains: Stored) -> Gathers:
@@ -128,8 +136,7 @@ def remove(job: Job, feedback: Callable[[np.ndarray], Feedback], gains: Stored) 
 
     def fit(shots: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Gain]:
         each, above = feedback(shots), gains[rows]
-        # Left free, the faint prediction of a weak generator could be raised until it cancels a primary.
-        multiples, gain = each.fit(np.where(above > 0, _STEEPEST_RISE * above, np.inf))
+        multiples, gain = each.fit(_RISE * above)
         gains[rows] = np.maximum(above, gain.weights[..., :1])
         return each.data - multiples, gain
 
@@ -158,15 +165,38 @@ def _energy(values: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     return np.square(values).sum(axes, float, keepdims=True)
 
 
-def _least_absolute(basis: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """For each group, the weights of ``basis[group, sample, :]`` that fit ``target`` in the L1 norm."""
-    basis, target = basis.astype(float), target[..., None].astype(float)
-    floor = 0.01 * np.sqrt(np.mean(target**2, axis=1, keepdims=True)) + 1e-100
-    stiffness = np.diag([1e-9, 1e-3, 1e-3])
-    weighted = basis
+def _emptiest(
+    basis: np.ndarray, target: np.ndarray, radius: float, expected: np.ndarray | float
+) -> np.ndarray:
+    """For each group, the weights of ``basis[power, group, trace, time]`` that best empty ``target``.
+
+    The measure is the logarithm of the energy within ``radius`` samples. Even the L1 norm is drawn to a
+    multiple that lies on a primary; this is drawn to those that stand alone. It has several minima, so a
+    scan over the scale comes before reweighted least squares.
+    """
+    basis, target = basis.astype(float), target.astype(float)
+    coarse = slice(None, None, max(int(radius / 2), 1))
+    data, cross, own = (
+        smooth(each, radius)[..., coarse] for each in (target**2, target * basis[0], basis[0] ** 2)
+    )
+    mean = data.mean((1, 2), keepdims=True)
+    floor = _EMPTY * mean + np.quantile(np.abs(data), 0.25, (1, 2), keepdims=True) + 1e-100
+    scales = _TRIALS[:, None, None, None] * np.sqrt(mean / (own.mean((1, 2), keepdims=True) + 1e-100))
+    measures = np.array(
+        [np.log(np.abs(data - 2 * g * cross + g**2 * own) + floor).mean(1).sum(1) for g in scales]
+    )
+    scales = scales[..., 0, 0]
+    # Straying far from the expected gain costs more than cancelling one primary would bring.
+    expected = np.ravel(expected).astype(float)
+    stray = np.log((scales + 1e-100) / (expected + 1e-100)) ** 2 * (expected > 0)
+    measures += 40 * radius / coarse.step * np.minimum(stray, 1)
+    start = scales[measures.argmin(0), np.arange(len(target)), None]
+    weights, columns = start * [1, 0, 0], basis.reshape(3, len(target), -1).swapaxes(0, 1)
     for _ in range(_REWEIGHTINGS):
-        normal = weighted.mT @ basis
-        normal += stiffness * (normal[:, :1, :1] + 1e-200)
-        weights = np.linalg.solve(normal, weighted.mT @ target)
-        weighted = basis / np.hypot(target - basis @ weights, floor)
-    return weights[..., 0]
+        residual = target - (weights[:, None] @ columns).reshape(target.shape)
+        trust = smooth(1 / (np.abs(smooth(residual**2, radius)) + floor), radius)
+        weighted = columns * trust.reshape(len(target), 1, -1)
+        normal = weighted @ columns.mT
+        normal += np.diag([1e-9, 1e-3, 1e-3]) * (normal[:, :1, :1] + 1e-200)
+        weights = np.linalg.solve(normal, weighted @ target.reshape(len(target), -1, 1))[..., 0]
+    return weights * np.clip(2 * start / (weights[:, :1] + 1e-300), 0, 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Unpack
 
@@ -21,7 +21,8 @@ from .response import Domain
 from .signature import Signature
 from .wavelet import wavelet_length
 
-_NARROWINGS = (1.0, 0.8, 0.64, 0.5)  # of the slowness limit, until the equations have a solution
+# Shares of the slowness limit and of the response, tried in turn until the equations have a solution.
+_RESTRICTIONS = ((1.0, 1.0), (0.8, 1.0), (0.64, 1.0), (0.64, 0.95), (0.64, 0.88), (0.5, 0.8))
 _NEARLY = 1.15  # the largest error of a wavelet's scale that is corrected in silence
 _CONVINCING = 0.03  # the benefit that it takes to overrule a given wavelet
 _SURFACE = "surface multiples seem to be left in"
@@ -96,25 +97,25 @@ class _Plan:
         systems = replace(systems, gains=np.broadcast_to(gain[:, None], (len(gain), len(systems))))
         return systems, solve(systems, self._scheme(domain))
 
-    def _domains(self) -> Iterator[Domain]:
-        for share in _NARROWINGS[: 1 if self.job.dim == 1 else None]:
-            yield Domain.of(self.job, self.signature, share * self.slowness)
-
-    def _sound_domain(self, gain: np.ndarray) -> Domain | None:
-        """The widest domain in which the pilot gathers have a solution, bar a few odd ones."""
-        allowed = {1: 0.5, 1.5: 0.0, 2: 0.25}[self.job.dim]
-        shots = self.job.pilot(4 if self.job.grid.is_line else 2, _COST).shots
-        for domain in self._domains():
-            if np.isfinite(self._solve(domain, shots, gain)[1].failed).mean() <= allowed:
-                return domain
+    def _restrict(self, gain: np.ndarray) -> tuple[Domain, float] | None:
+        """The widest domain and largest share of the gain that give the pilot a solution, bar odd rows."""
+        job, domain = self.job, None
+        shots = job.pilot(4 if job.grid.is_line else 2, _COST).shots
+        allowed = {1: 0.5, 1.5: 0.0, 2: 0.25}[job.dim]
+        for narrowing, share in _RESTRICTIONS:
+            if domain is None or domain.slowness != narrowing * self.slowness:
+                domain = Domain.of(job, self.signature, narrowing * self.slowness)
+            if np.isfinite(self._solve(domain, shots, share * gain)[1].failed).mean() <= allowed:
+                return domain, share
         return None
 
     def gain(self, calibrate: bool) -> np.ndarray:
         """What the response must be multiplied by at each frequency; zero if nothing gives it a scale."""
         job, unit = self.job, np.ones(len(self.job.band), np.float32)
         # On a line, post-critical waves could make the true scale look too large.
-        domain = self._sound_domain(unit) if job.wavelet and job.grid.is_line else None
-        domain = domain or Domain.of(job, self.signature, self.slowness * (0.8 if job.grid.is_line else 1))
+        found = self._restrict(unit) if job.wavelet and job.grid.is_line else None
+        slowness = self.slowness * (0.8 if job.grid.is_line else 1)
+        domain = found[0] if found else Domain.of(job, self.signature, slowness)
         calibration = Calibration.of(domain, self._scheme(domain))
         given = calibration.of_unit_gain() if job.wavelet else None
         likeness, factor = calibration.surface_multiples()
@@ -144,11 +145,17 @@ class _Plan:
         return best.gain
 
     def multiples(self, gain: np.ndarray, chosen: np.ndarray) -> Stored:
-        job, domain = self.job, self._sound_domain(gain)
-        if domain is None:
+        job, found = self.job, self._restrict(gain)
+        if found is None:
             raise DemultipleError(
                 "the response is too large for an earth, so the equations have no solution; "
                 "check the scale of wavelet=, remove surface multiples, and undo any gain"
+            )
+        domain, share = found
+        if share < 1:
+            report.warn(
+                f"the earth seems to reflect all of some waves, so the response is scaled by {share:g} and "
+                "part of each multiple stays; check the scale of wavelet=, or lower fmax="
             )
         if domain.slowness < self.slowness:
             report.warn(
@@ -160,7 +167,7 @@ class _Plan:
             traces = np.zeros((len(chunk.traces), job.band.nt), np.float32)
             if chosen[chunk.members].any():
                 some = replace(chunk, members=chunk.members[chosen[chunk.members]])
-                systems, solution = self._solve(domain, some.shots, gain)
+                systems, solution = self._solve(domain, some.shots, share * gain)
                 failures[some.members[:1]] = _drop_diverged(systems, solution)
                 multiples = domain.gathers(-solution.change, len(some.shots))
                 traces[np.isin(chunk.traces, some.traces)] = some.sample(multiples)

@@ -88,11 +88,14 @@ class Domain:
         return self.job.band.forward(self.job.gathers(shots)) * self._phase.conj()
 
     def _response(self, shots: np.ndarray) -> np.ndarray:
-        """The field of R: the data deconvolved, and without the waves that are too steep."""
+        """The field of R: the data deconvolved, and without the waves that are too steep or aliased."""
         job, spread, weights = self.job, self.job.engine.spread, self.signature.inverse[:, None]
         if job.dim > 1:
-            slownesses = np.abs(spread.wavenumbers) / np.maximum(job.band.omega, 1e-9)[:, None]
-            weights = weights * ramp((1 - slownesses / self.slowness) / _STEEP)
+            across, omega = np.abs(spread.wavenumbers), np.maximum(job.band.omega, 1e-9)[:, None]
+            # Aliased waves fold onto others, and together they would seem to make energy.
+            unaliased = 2 * np.pi / job.grid.dx - omega / job.c0
+            limit = np.clip(1.2 * unaliased, 1e-12, omega * self.slowness)
+            weights = weights * ramp((1 - across / limit) / _STEEP) * (unaliased > 0)
         return spread.weigh(spread.analyse(self._spectra(shots) * self._taper(shots)), weights)
 
     def systems(self, shots: np.ndarray) -> Systems:

@@ -11,7 +11,7 @@ from ..dataset import Dataset
 from ..engine.operators import Gathers
 from ..errors import DemultipleError, check_choice, check_not_negative
 from ..geometry import units
-from .feedback import difference, feedback_of, no_gains, remove
+from .feedback import difference, feedback_of, first_gains, remove
 from .job import OUTPUTS, Job, Shared, start_job
 from .picks import Values, given_horizons
 from .recording import recording_of, trace_peaks
@@ -77,7 +77,7 @@ def virtual(
         feedback = feedback_of(cut, job.gathers, events, velocity)
         if output == "prediction":
             return job.dataset(job.predict(lambda shots: feedback(shots).prediction(), cost=10))
-        remainder = remove(job, feedback, no_gains(job))
+        remainder = remove(job, feedback, first_gains(job, wavelet is not None and not normalize))
         return job.finish(output, [difference(job, job.gathers, remainder)], adapt=False)
 
 
