@@ -7,7 +7,7 @@ After Verschuur and others (1988), and Berkhout and Verschuur (1997).
 """
 
 import demultiple
-from demultiple.cli import Choice, Float, Int, Run, program, shared
+from demultiple.cli import Bool, Choice, Float, Int, Run, program, shared
 
 
 @program(
@@ -21,6 +21,10 @@ from demultiple.cli import Choice, Float, Int, Run, program, shared
     Float("zs", "source depth, to undo its ghost and obliquity exactly (0: fitted)", 0.0),
     Float("zr", "receiver depth, to undo its ghost exactly (0: fitted)", 0.0),
     Int("taper", "traces over which the ends of a spread and of the line fade out", 8),
+    Bool("elastic", "the last axis holds PP, PS, SP and SS from sfpsdecomp, under a solid surface", False),
+    Float("vp", "with elastic=y, the P velocity at the surface"),
+    Float("vs", "with elastic=y, the S velocity at the surface"),
+    Float("rho", "with elastic=y, the density at the surface, on which the result does not depend"),
     shared.WAVELET,
     *shared.GRID,
     *shared.BAND,

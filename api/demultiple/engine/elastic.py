@@ -20,6 +20,11 @@ SENSORS, GEOPHONES, WAVES = "p vz vx", "vz vx", "P S"
 _FLUID = 1e-8  # vs / vp of a fluid: the equations of a solid tend to its own, with an error of this size
 
 
+def is_odd(records: str) -> list[bool]:
+    """Which of the records that a label names change sign with the offset, over a flat earth."""
+    return [name in ("zx", "xz", "PS", "SP", "S", "vx") for name in records.split()]
+
+
 def matrix(a: object, b: object, c: object, d: object) -> np.ndarray:
     """[[a, b], [c, d]], broadcast."""
     cells = np.array(np.broadcast_arrays(a, b, c, d))  # type: ignore[arg-type]
@@ -27,9 +32,10 @@ def matrix(a: object, b: object, c: object, d: object) -> np.ndarray:
 
 
 def times(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The product of (m, 2, ...) and (2, n, ...)."""
+    """The product of (m, k, ...) and (k, n, ...)."""
     product = left[:, 0, None] * right[0]
-    product += left[:, 1, None] * right[1]
+    for k in range(1, len(right)):
+        product += left[:, k, None] * right[k]
     return product
 
 

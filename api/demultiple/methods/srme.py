@@ -20,6 +20,7 @@ from ..errors import DemultipleError, check_choice, check_not_negative, check_po
 from .job import OUTPUTS, Chunk, Job, Shared, start_job
 from .matching import Matching
 from .regression import onset
+from .srme_elastic import elastic_medium, elastic_srme
 from .surface import Surface
 
 _MOST_STEPS = 200
@@ -39,6 +40,10 @@ def srme(
     zs: float = 0.0,
     zr: float = 0.0,
     taper: int = 8,
+    elastic: bool = False,
+    vp: float | None = None,
+    vs: float | None = None,
+    rho: float | None = None,
     wavelet: Dataset | None = None,
     **shared: Unpack[Shared],
 ) -> Dataset:
@@ -63,6 +68,9 @@ def srme(
         Depths of source and receivers in the data's unit, to undo their ghosts and the obliquity exactly.
     taper
         Traces over which the ends of a spread and of the line fade out.
+    elastic, vp, vs, rho
+        The data are PP, PS, SP and SS on the last axis, from `psdecomp`, under the free surface of this
+        solid (the paper's eq. 9). Velocities are in the data's unit; the result does not depend on ``rho``.
     wavelet, shared
         As in every method: see ``docs/reference.md``.
     """
@@ -70,6 +78,9 @@ def srme(
     check_choice("method", method, ("iterate", "series", "inverse"))
     _check_numbers(method, niter, order, r0)
     check_not_negative(zs=zs, zr=zr, taper=taper)
+    if elastic or (vp, vs, rho) != (None, None, None):
+        medium = elastic_medium(elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None))
+        return elastic_srme(data, medium, output, method, order or niter, taper, wavelet, shared)
     with start_job(data, shared, wavelet, margin=min(taper, 8)) as job:
         metres = job.survey.metres
         if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:
@@ -171,7 +182,9 @@ def _estimate(job: Job, loop: Loop, surface: Surface, niter: int | None) -> list
         if not surface.fit.trust:
             report.note("the prediction fits no better than chance: these data have no surface multiples")
             break
-        if not niter and np.sum((multiples - last) ** 2) <= _SETTLED * np.sum(multiples**2):
+        # A change far below the fit's own error is not worth another step.
+        settled = _SETTLED + (0.15 * surface.fit.misfit) ** 2
+        if not niter and np.sum((multiples - last) ** 2) <= settled * np.sum(multiples**2):
             break
         suited = matching.suited_to(surface.fit.misfit)
         if not step or suited.length > 1.1 * matching.length:

@@ -7,17 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..engine.elastic import COMPONENTS, MODES, WAVES, Medium, Waves, inverse, matrix, times
+from ..engine.elastic import COMPONENTS, MODES, WAVES, Medium, Waves, inverse, is_odd, matrix, times
 from .layers import Complex, Layers, Real
 from .synthesis import FLOOR, Record, sum_plane_waves
 from .towing import Towing
 from .wavelets import Wavelet
-
-_ODD = {"zx", "xz", "PS", "SP", "S", "vx"}  # the records that change sign with the offset
-
-
-def is_odd(records: str) -> list[bool]:
-    return [name in _ODD for name in records.split()]
 
 
 @dataclass(frozen=True)

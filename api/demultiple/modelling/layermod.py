@@ -9,9 +9,10 @@ import numpy as np
 
 from .. import report
 from ..dataset import Axis, Dataset
+from ..engine.elastic import is_odd
 from ..engine.threads import using_threads
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from .elastic import elastic_traces, is_odd
+from .elastic import elastic_traces
 from .exact import layered_traces
 from .layers import Layers, Real
 from .records import choose_shootings, shear_velocities, stacked

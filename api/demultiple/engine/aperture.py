@@ -1,0 +1,122 @@
+"""Plane waves of a gather whose aperture is short.
+
+An edge that is cut off or tapered spoils the traces near it under any filter that depends on angle.
+So each frequency is first continued past the edges by linear prediction (Burg's method), and only
+the continuation is tapered.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from .band import Band
+from .tapers import ramp
+from .threads import in_parallel, slices
+
+# A matrix (rows, columns, frequencies, slownesses) of ω (frequencies, 1), which is complex, and p in s/m.
+Response = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+_FIT = 32  # traces at an edge that the predictor is fitted to
+_ORDER = 12  # of the predictor: the dips that it can hold at once
+_BEYOND = 64  # traces of continuation
+
+
+@dataclass(frozen=True)
+class Aperture:
+    """``width`` traces ``dx`` metres apart. With ``dx=0`` each is a vertical plane wave of its own."""
+
+    width: int
+    dx: float
+
+    @property
+    def columns(self) -> int:
+        return fft.next_fast_len(2 * (self.width + _BEYOND)) if self.dx else self.width
+
+    def analyse(self, spectra: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Spectra ``(records, frequencies, gathers, width)`` to plane waves.
+
+        A gather ends with its first and last traces that are ``known``, which is ``(gathers, width)``.
+        """
+        if not self.dx:
+            return spectra
+        waves = np.zeros((*spectra.shape[:-1], self.columns), np.complex64)
+        waves[..., : self.width] = spectra
+        extend(waves, known, _BEYOND, wrap=True)
+        return fft.fft(waves, overwrite_x=True)
+
+    def synthesise(self, waves: np.ndarray) -> np.ndarray:
+        return fft.ifft(waves, overwrite_x=True)[..., : self.width] if self.dx else waves
+
+
+def weights_of(response: Response, band: Band, columns: int, dx: float, fastest: float) -> np.ndarray:
+    """The response at the wavenumbers of a transform of ``columns`` traces; p > 0 runs along ``dx``.
+
+    What grazes at the velocity ``fastest`` travels far enough to wrap around such a transform. So the
+    response is taken to distance on a longer one, and cut to length there.
+    """
+    omega = band.omega[:, None] - 1j * max(band.damping, 1e-3 / (band.nt * band.dt))
+    if not dx:
+        return response(omega, 0 * omega).astype(np.complex64)
+    count = fft.next_fast_len(
+        int(np.clip(columns / 2 + fastest * band.nt * band.dt / abs(dx), columns, 8 * columns))
+    )
+    kx, lags = -2 * np.pi * fft.fftfreq(count, dx), np.rint(fft.fftfreq(columns, 1 / columns)).astype(int)
+
+    def cut(part: slice) -> np.ndarray:
+        return fft.fft(fft.ifft(response(omega[part], kx / omega[part]).astype(np.complex64))[..., lags])
+
+    return np.concatenate(list(in_parallel(cut, slices(len(omega), (1 << 13) // count))), axis=2)
+
+
+def bounded_inverse(values: np.ndarray, level: float) -> np.ndarray:
+    """1/values, which falls to zero within ``level`` of zero and is hardly changed outside twice that."""
+    return values.conj() / np.hypot(np.abs(values) ** 2, level**2)
+
+
+def extend(spectra: np.ndarray, known: np.ndarray, count: int, wrap: bool = False) -> None:
+    """Replace what lies outside the ``known`` traces of each gather by a continuation of ``count`` traces.
+
+    With ``wrap``, what comes before the first column goes into the last ones.
+    """
+    steps = np.arange(1, count + 1)
+    fade = ramp(1 - steps / (count + 1))
+    for gather, live in zip(np.moveaxis(spectra, 2, 0), known, strict=True):
+        first, last = np.flatnonzero(live)[[0, -1]] if live.any() else (0, 0)
+        gather[..., :first] = gather[..., last + live.any() :] = 0
+        inside = gather[..., first : last + 1]
+        ends = np.concatenate([inside[..., -_FIT:], inside[..., _FIT - 1 :: -1]], axis=1)
+        sides = np.split(continued(ends, count) * fade, 2, axis=1)
+        for side, columns in zip(sides, (last + steps, first - steps), strict=True):
+            fits = wrap | ((columns >= 0) & (columns < gather.shape[-1]))
+            gather[..., columns[fits]] = side[..., fits]
+
+
+def continued(series: np.ndarray, count: int) -> np.ndarray:
+    """The next ``count`` samples of ``(records, series, samples)``.
+
+    The records share one predictor, so that what links them holds in the continuation too.
+    """
+    samples = np.ascontiguousarray(np.moveaxis(series, -1, 0))
+    order = min(_ORDER, len(samples) // 2)
+    forward = backward = samples
+    taps = np.zeros((order + 1, samples.shape[-1]), samples.dtype)
+    taps[0] = 1
+    floor = 1e-6 * _inner(samples, samples).real + 1e-30
+    for m in range(1, order + 1):
+        forward, backward = forward[1:], backward[:-1]
+        power = (_inner(forward, forward) + _inner(backward, backward)).real
+        reflection = -2 * _inner(forward, backward) / (power + floor)
+        forward, backward = forward + reflection * backward, backward + reflection.conj() * forward
+        taps[: m + 1] += reflection * taps[m::-1].conj()
+    longer = np.zeros((order + count, *samples.shape[1:]), samples.dtype)
+    longer[:order] = samples[len(samples) - order :]
+    weights = -taps[:0:-1, None]
+    for i in range(count):
+        np.sum(weights * longer[i : i + order], axis=0, out=longer[i + order])
+    return np.moveaxis(longer[order:], 0, -1)
+
+
+def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.sum(a * b.conj(), axis=(0, 1))
