@@ -78,7 +78,9 @@ class Workspace:
             )
         return int((self._budget - self._held) // max(each, 1))
 
-    def run(self, label: str, task: Callable[[slice], None], count: int, each: float, fixed: float = 0) -> None:
+    def run(
+        self, label: str, task: Callable[[slice], None], count: int, each: float, fixed: float = 0
+    ) -> None:
         """Run the task on chunks of ``range(count)``, which need ``each`` bytes an item and ``fixed`` besides."""
         if not count:
             return

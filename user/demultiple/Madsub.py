@@ -14,9 +14,11 @@ from demultiple.cli import Choice, Float, Input, Inputs, Int, Run, program, shar
     "sfadsub",
     __doc__,
     Inputs("mult", "the predicted multiples, shaped like the input; several between commas", required=True),
-    Choice("output", "the data without multiples, or data minus that", "primaries", ("primaries", "multiples")),
+    Choice(
+        "output", "the data without multiples, or data minus that", "primaries", ("primaries", "multiples")
+    ),
     Choice("norm", "l1 spares primaries; l2 takes out the most energy", "l1", ("l1", "l2")),
-    Float("length", "length of the filter in s (default: 2 to 4 periods, as the fit supports)"),
+    Float("length", "length of the filter in s (default: 2 to 3.5 periods, as the fit supports)"),
     Float("window", "length of a local window in s, or 0 for no local step (default: 8 periods)"),
     Int("traces", "traces in a local window", 24),
     Input("tfile", "trace headers; windows then follow the gathers, whatever the order of the traces"),

@@ -34,7 +34,9 @@ def _solve(local: LocalOperator, surface: np.ndarray, shots: np.ndarray, station
     spread, line = local.whole.engine.spread, local.whole.line
     assert line is not None and isinstance(spread, FixedLine)
     lags = stations - stations[:, None]
-    columns = lags + spread.width // 2 if isinstance(spread, RollingLine) else np.broadcast_to(stations, lags.shape)
+    columns = (
+        lags + spread.width // 2 if isinstance(spread, RollingLine) else np.broadcast_to(stations, lags.shape)
+    )
     rows, inside = shots - stations[0], (columns >= 0) & (columns < spread.width)
     cells = np.nonzero(inside)[0], columns[inside]
     wanted = np.nonzero(inside[rows])[0], columns[rows][inside[rows]]

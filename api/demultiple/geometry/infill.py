@@ -16,10 +16,11 @@ from .grid import weighted_sums
 from .moveout import Moveout, Resampler
 from .survey import Survey
 
-_NEIGHBOURS = 16
+_NEIGHBOURS = 20
+_ALONG, _ACROSS, _DEPTH = 1.0, 3.0, 8.0  # in wavelengths: correlation in midpoint and in offset, and z
+_NUGGET = 2e-3  # of the signal's power: what no neighbour shares, which keeps the weights small
 _APART = 1e4  # correlation lengths between gathers that have nothing to do with each other
 _PILOTS = 6
-P = dict(m=1.0, h=3.0, z=8.0, nugget=2e-3, rq=2, K=20, amp=0.0)
 
 # The traces of a survey at some places in its order.
 Traces = Callable[[np.ndarray], np.ndarray]
@@ -56,10 +57,10 @@ class Infill:
     wavelength: float
 
     def _scaled(self, midpoint: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """Coordinates in correlation lengths, rounded so that equal distances tie alike in any frame."""
-        along = midpoint / (P["m"] * self.wavelength) if self.survey.dim == 2 else midpoint * _APART
+        """Coordinates in correlation lengths."""
+        along = midpoint / (_ALONG * self.wavelength) if self.survey.dim == 2 else midpoint * _APART
         return np.column_stack(
-            [along, np.hypot(offset, P["z"] * self.wavelength) / (P["h"] * self.wavelength)]
+            [along, np.hypot(offset, _DEPTH * self.wavelength) / (_ACROSS * self.wavelength)]
         )
 
     @cached_property
@@ -75,7 +76,7 @@ class Infill:
         """The traces at these midpoints and unsigned offsets."""
         live, tree = self._known
         wanted = self._scaled(midpoint, offset)
-        _, neighbours = tree.query(wanted, list(range(1, 1 + min(P["K"], len(live)))))
+        _, neighbours = tree.query(wanted, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
         weights = _kriging_weights(tree.data[neighbours] - wanted[:, None])
         used, neighbours = np.unique(live[neighbours], return_inverse=True)
         neighbours = neighbours.reshape(weights.shape)
@@ -85,7 +86,7 @@ class Infill:
         for each in np.unique(offset):
             here = offset == each
             rows, members = np.unique(neighbours[here], return_inverse=True)
-            moved = self.moveout.moved(resampler, rows, recorded_at[rows], each, P["amp"])
+            moved = self.moveout.moved(resampler, rows, recorded_at[rows], each)
             traces[here] = weighted_sums(moved, members.reshape(-1, weights.shape[1]), weights[here])
         return traces
 
@@ -99,13 +100,12 @@ def _kriging_weights(places: np.ndarray) -> np.ndarray:
     count = points.shape[1]
     system = np.ones((len(points), count + 1, count + 1))
     system[:, :count, :count] = _covariance(np.abs(points[:, :, None] - points[:, None]))
-    system[:, range(count), range(count)] += np.where(np.abs(points) < _APART / 2, P["nugget"], 1e9)
+    system[:, range(count), range(count)] += np.where(np.abs(points) < _APART / 2, _NUGGET, 1e9)
     system[:, count, count] = 0
     right = np.column_stack([_covariance(np.abs(points)), np.ones(len(points))])
     return np.linalg.solve(system, right[..., None])[which.ravel(), :count, 0].astype(np.float32)
 
 
 def _covariance(distance: np.ndarray) -> np.ndarray:
-    if P["rq"] == 2:
-        return (1 + 2*distance + 4*distance**2 / 3) * np.exp(-2*distance)
-    return 1 / (1 + distance**2) if P["rq"] else np.exp(-(distance**2))
+    """Matérn's, of order 5/2: smooth enough to extrapolate, and better conditioned than a Gaussian."""
+    return (1 + 2 * distance + 4 * distance**2 / 3) * np.exp(-2 * distance)

@@ -85,10 +85,9 @@ class Moveout:
         table = np.clip(np.nan_to_num(curvature), trial[0], trial[-1]).astype(np.float32)
         return cls(sampling, nodes, table, explained / total)
 
-    def moved(self, read: Resampler, rows: np.ndarray, offsets: np.ndarray, offset: float, amp: float) -> np.ndarray:
+    def moved(self, read: Resampler, rows: np.ndarray, offsets: np.ndarray, offset: float) -> np.ndarray:
         """Traces at ``offsets`` as they would be at ``offset``."""
         curvature = self.curvature[np.abs(self.nodes - offset).argmin()]
         distinct, which = np.unique(offsets, return_inverse=True)
         times = _along_hyperbolas(self.sampling.times, curvature, offset, distinct)
-        gain = np.clip(times / np.maximum(self.sampling.times, 1e-9), 0.5, 2).astype(np.float32) ** amp
-        return read(rows, times[which]) * gain[which]
+        return read(rows, times[which])

@@ -8,20 +8,18 @@ from scipy import fft
 
 from ..engine.threads import using_threads
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from .regression import Regression, local_power, onset, unmuted
-
-__all__ = ["GlobalFit", "Matching", "fit_global", "unmuted"]
+from .regression import Regression, local_power, misfit, onset
 
 _LONGEST_FILTER = 1000  # coefficients, over all predictions
 _DESIGN_SIZE = 4_000_000  # numbers in the regression, beyond which it takes fewer traces
-T = dict(ang=1.0, top=5, len=3, win=8, a=2.0, b=0.25, two=3, sig2=1.0, cap2=2.0)
 
 
 @dataclass(frozen=True)
 class Matching:
     """``length`` of the filter and ``window`` of the local step in seconds, ``traces`` in such a window.
 
-    If ``is_length_free``, the length is only a first try.
+    If ``is_length_free``, the length is only a first try. If ``is_calibrated``, the predictions have
+    their physical amplitude already, and keep it unless the data clearly disagree.
     """
 
     length: float
@@ -30,12 +28,13 @@ class Matching:
     traces: int = 24
     norm: str = "l1"
     is_length_free: bool = False
+    is_calibrated: bool = False
 
     @classmethod
     def for_period(cls, period: float, **given: float | str | None) -> "Matching":
         """The defaults for data of this dominant period, with whatever is given in their place."""
         chosen = {name: value for name, value in given.items() if value is not None}
-        matching = cls(T["len"] * period, T["win"] * period, period, is_length_free="length" not in chosen)
+        matching = cls(3 * period, 8 * period, period, is_length_free="length" not in chosen)
         matching = replace(matching, **chosen)  # type: ignore[arg-type]
         check_choice("norm", matching.norm, ("l1", "l2"))
         check_not_negative(length=matching.length, window=matching.window)
@@ -43,11 +42,11 @@ class Matching:
         return matching
 
     def suited_to(self, misfit: float) -> "Matching":
-        """With the length that such a fit can support: 2 periods if it is poor, up to 5 if it is close.
+        """With the length that such a fit can support: 2 periods if it is poor, up to 3.5 if it is close.
 
         Spare coefficients are spent on the primaries.
         """
-        periods = np.clip(T["a"] / (misfit + 1e-9) ** T["b"], 2, T["top"])
+        periods = np.clip(2 / (misfit + 1e-9) ** 0.25, 2, 3.5)
         return replace(self, length=float(periods * self.period), is_length_free=False)
 
 
@@ -103,10 +102,25 @@ def fit_global(
         regression = Regression(traces, models, lags, period, matching.norm)
     if matching.is_length_free:
         return fit_global(data, predictions, matching.suited_to(regression.misfit), dt, test)
-    trust = 1.0
-    if test and regression.misfit > 0.35:  # a closer fit than that is never chance
-        trust = float(np.clip(4 * max(0.6 - regression.misfit, regression.carried_over - 0.3), 0, 1))
+    if matching.is_calibrated:
+        as_given = misfit(traces, np.sum(models, axis=0)[:, :nt], period)
+        if is_as_good(as_given, regression.misfit):
+            return GlobalFit(np.ones((len(models), 1)), np.zeros(1, int), 1.0, as_given)
+    trust = _trust(regression) if test else 1.0
     return GlobalFit(trust * regression.filters, lags, trust, regression.misfit)
+
+
+def _trust(regression: Regression) -> float:
+    """A close fit is never chance. A looser one must hold at other times, and stand out somewhere."""
+    if regression.misfit <= 0.35:
+        return 1.0
+    holds = 4 * max(0.6 - regression.misfit, regression.carried_over - 0.5)
+    return float(np.clip(min(holds, 2.5 - regression.misfit), 0, 1))
+
+
+def is_as_good(physical: float, fitted: float) -> bool:
+    """Whether a misfit by physics alone is to be preferred: a fit always gains a little, from the primaries."""
+    return physical < min(1.5 * fitted + 0.02, 0.6)
 
 
 def _lags(data: np.ndarray, predictions: Sequence[np.ndarray], half: int, period: float) -> np.ndarray:
@@ -127,7 +141,9 @@ def _lags(data: np.ndarray, predictions: Sequence[np.ndarray], half: int, period
         for each in (data, model)
     )
     likeness = np.abs(fft.ifft(np.sum(left * right.conj(), axis=0), nfft))
-    delays = np.arange(int(np.clip(earliest + period, -min(4 * period, nt - 1) * (half > 0), 0)), 1)
+    delays = np.arange(
+        int(np.clip(earliest + period, -min(4 * period, nt - 1) * (half >= 0.75 * period), 0)), 1
+    )
     best = int(delays[likeness[delays].argmax()])
     best *= likeness[best] > 1.2 * likeness[0]
     return np.arange(max(best - half, earliest), best + half + 1)

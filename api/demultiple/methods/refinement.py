@@ -6,44 +6,56 @@ therefore say little and the global match stands.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
-from ..engine.tapers import smooth
-from .matching import Matching, T
+from .matching import Matching
+from .regression import local_power
 
-T.update(sig=0.25, cap=0.5, lit=3, fl=0.03, rad=0.5, tc=0.5)
-
-
-def refine(data, parts, matching, dt, misfit=0.3):
-    from dataclasses import replace
-    if T["two"] and matching.window:
-        wide = replace(matching, window=matching.window * T["two"], traces=matching.traces * T.get("twox", 1))
-        parts = [_refine(data, parts, wide, dt, np.clip(T["sig2"] * misfit, 1e-4, T["cap2"]))]
-    return _refine(data, parts, matching, dt, np.clip(T["sig"] * misfit, 1e-4, T["cap"]))
+_REWEIGHTINGS = 3
+_BEST_MATCH = 0.03  # no match is perfect: what is left never counts as less than this share of the multiples
 
 
-def _refine(data: np.ndarray, parts: Sequence[np.ndarray], matching: Matching, dt: float, misfit: float = 0.3) -> np.ndarray:
-    """The multiples of one gather ``(traces, nt)``, from the globally matched ``parts`` that sum to them."""
-    multiples = np.sum(parts, axis=0)
+def refine(
+    data: np.ndarray, parts: Sequence[np.ndarray], matching: Matching, dt: float, misfit: float = 0.3
+) -> np.ndarray:
+    """The multiples of one gather ``(traces, nt)``, from the globally matched ``parts`` that sum to them.
+
+    ``misfit`` is the global match's relative error. It sets how large a correction is plausible: first in
+    long windows, for trends such as absorption, and then half as large in windows of the stated length.
+    """
+    if not matching.window or not np.any(parts):
+        return np.sum(parts, axis=0)
+    # What physics leaves unexplained is mostly weak primaries. A raw prediction errs more than its best
+    # quarter shows, since it counts each order of multiple once too often.
+    doubt = min(misfit * (min(misfit / 0.6, 1) if matching.is_calibrated else 2), 1)
+    trend = _corrected(data, parts, replace(matching, window=3 * matching.window), dt, 0.9 * doubt)
+    return _corrected(data, [trend], matching, dt, 0.5 * doubt)
+
+
+def _corrected(
+    data: np.ndarray, parts: Sequence[np.ndarray], matching: Matching, dt: float, spread: float
+) -> np.ndarray:
+    """The most probable multiples, if each window's relative corrections have this standard deviation."""
+    multiples, period = np.sum(parts, axis=0), matching.period / dt
     size = np.abs(multiples).max()
-    if not matching.window or size < 1e-12:
+    if size < 1e-12 or spread < 1e-3:
         return multiples
     windows = Windows(data.shape, (matching.traces, matching.window / dt))
-    basis = windows.tiled(np.stack([*parts, *_variants(multiples, matching.period / dt)]) / size)
-    unexplained = (data - multiples) / size
-    target = windows.tiled(unexplained[None])
-    # No match is perfect, so what is left never counts as less than a share of the multiples.
-    floor = T["fl"] ** 2 * smooth((multiples / size) ** 2, matching.period / dt) + 1e-8
+    basis = windows.tiled(np.stack([*parts, *_variants(multiples, period)]) / size)
+    unexplained = np.clip((data - multiples) / size, -1e9, 1e9)
+    target, is_recorded = windows.tiled(unexplained[None]), data != 0
+    floor = _BEST_MATCH**2 * local_power(multiples / size, period) + 1e-8
     # Samples along an event, and within half a period, do not tell anything new.
-    redundancy = max(1, T["tc"] * min(matching.traces, len(data))) * max(1, 0.5 * matching.period / dt)
-    prior = np.eye(basis.shape[-2]) * redundancy / misfit**2
+    redundancy = max(1, min(matching.traces, len(data)) / 2) * max(1, period / 2)
+    prior = np.eye(basis.shape[-2]) * redundancy / spread**2
+    radius = period / 2 if matching.norm == "l1" else min(matching.window / dt, data.shape[1])
     correction = np.zeros_like(multiples)
-    for _ in range(T["lit"]):
-        radius = T["rad"] * matching.period if matching.norm == "l1" else matching.window
-        power = np.maximum(smooth((unexplained - correction) ** 2, radius / dt), 0) + floor
-        weighted = basis * windows.tiled((data != 0)[None] / power)
+    for _ in range(_REWEIGHTINGS):
+        weights = is_recorded / (local_power(unexplained - correction, radius) + floor)
+        weighted = basis * windows.tiled(weights[None])
         normal = windows.summed(weighted @ basis.swapaxes(-1, -2)) + prior
         gains = np.linalg.solve(normal, windows.summed(weighted @ target.swapaxes(-1, -2)))
         correction = windows.blended(gains[..., 0].astype(np.float32), basis)

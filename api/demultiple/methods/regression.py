@@ -3,21 +3,24 @@
 Least squares bends a prediction onto any primary that crosses it. So each sample is weighed down by
 the size of what is left around it: the L1 norm by iteratively reweighted least squares (Guitton and
 Verschuur, 2004), taken on the envelope.
+
+L1 can still be talked into a primary that runs parallel to a strong multiple. Cauchy's weights cannot,
+but they lean on the faintest events, such as internal multiples, and are the less accurate for it.
+So both are fitted, and L1 is believed as long as it stays close to Cauchy.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..engine.tapers import smooth
 
-_REWEIGHTINGS = 6
+_REWEIGHTINGS = 4
 _QUIET = 0.03  # of the data's amplitude: below it, a residual counts as in least squares
+_AGREEMENT = 0.05  # relative difference up to which the L1 and Cauchy fits count as the same
 _RANK = 1e-8  # of the largest power among the shifted predictions
 _FOLDS = 4
-R = dict(p=0.5, quiet=0.03)
 
 
 def unmuted(data: np.ndarray) -> np.ndarray:
@@ -36,22 +39,50 @@ def onset(traces: np.ndarray) -> np.ndarray:
     return np.argmax(size >= 0.3 * size.max(axis=1, keepdims=True), axis=1)
 
 
+def misfit(traces: np.ndarray, multiples: np.ndarray, period: float) -> float:
+    """The amplitude of what is left over that of the multiples, in the quarter where they are clearest.
+
+    Primaries add to it elsewhere, so this is the nearest that the data come to telling a match's error.
+    """
+    multiples = multiples * unmuted(traces)
+    size = np.sqrt(local_power(multiples, period)).ravel()
+    ratio = np.sqrt(local_power(traces - multiples, period)).ravel() / (size + 1e-30)
+    order = np.argsort(ratio)
+    share = np.cumsum(size[order], dtype=float)
+    return float(ratio[order[np.searchsorted(share, share[-1] / 4)]]) if share[-1] > 0 else np.inf
+
+
 class Regression:
     """``filters[prediction, lag]`` that best turn the predictions into the traces. ``period`` is in samples."""
 
     def __init__(
-        self, traces: np.ndarray, predictions: Sequence[np.ndarray], lags: np.ndarray, period: float, norm: str
+        self,
+        traces: np.ndarray,
+        predictions: Sequence[np.ndarray],
+        lags: np.ndarray,
+        period: float,
+        norm: str,
     ) -> None:
         self._traces, self._period = traces, period
         self._basis, to_filters = _shifted_basis(predictions, lags, unmuted(traces))
         self._weights = np.ones_like(traces)
-        floor = R["quiet"]**2 * np.mean(traces**2) + 1e-30
         coefficients = _solve(*self._normal_equations())
-        for _ in range(_REWEIGHTINGS if norm == "l1" else 0):
-            self._weights = (1 + local_power(traces - self._basis @ coefficients, period / 2) / floor) ** -R["p"]
-            coefficients = _solve(*self._normal_equations())
+        if norm == "l1":
+            l1 = self._reweighted(coefficients, 0.5)
+            cauchy = self._reweighted(l1, 1.0)
+            gap = float(np.linalg.norm(l1 - cauchy) / (np.linalg.norm(cauchy) + 1e-30))
+            coefficients = cauchy + (l1 - cauchy) / (1 + min(gap / _AGREEMENT, 1e3) ** 4)
         self._multiples = self._basis @ coefficients
+        self.misfit = misfit(traces, self._multiples, period)
         self.filters = (to_filters @ coefficients).reshape(len(predictions), len(lags))
+
+    def _reweighted(self, coefficients: np.ndarray, exponent: float) -> np.ndarray:
+        floor = _QUIET**2 * np.mean(self._traces**2) + 1e-30
+        for _ in range(_REWEIGHTINGS):
+            left = local_power(self._traces - self._basis @ coefficients, self._period / 2)
+            self._weights = (1 + left / floor) ** -exponent
+            coefficients = _solve(*self._normal_equations())
+        return coefficients
 
     def _normal_equations(self, samples: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
         root = np.sqrt(self._weights[samples])
@@ -59,19 +90,7 @@ class Regression:
         target = (root * self._traces[samples]).ravel()
         return (weighted.T @ weighted).astype(float), (weighted.T @ target).astype(float)
 
-    @cached_property
-    def misfit(self) -> float:
-        """The amplitude of what is left over that of the multiples, in the quarter where they are clearest.
-
-        Primaries add to it elsewhere, so this is the nearest that the data come to telling the match's error.
-        """
-        size = np.sqrt(local_power(self._multiples, self._period)).ravel()
-        ratio = np.sqrt(local_power(self._traces - self._multiples, self._period)).ravel() / (size + 1e-30)
-        order = np.argsort(ratio)
-        share = np.cumsum(size[order], dtype=float)
-        return float(ratio[order[np.searchsorted(share, share[-1] / 4)]]) if share[-1] else np.inf
-
-    @cached_property
+    @property
     def carried_over(self) -> float:
         """How much of the fit holds at times that it was not made on: 1 for true multiples, 0 for chance.
 

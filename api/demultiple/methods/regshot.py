@@ -28,7 +28,9 @@ def regshot(
     The result has signed offset on axis 2. For a line, axis 3 has a shot at every station from the first
     recorded shot to the last. With ``tfile`` their positions are distances along the line.
     """
-    shared = Shared(spacing=spacing, dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, mute=mute, **resources)
+    shared = Shared(
+        spacing=spacing, dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, mute=mute, **resources
+    )
     with start_job(data, shared) as job:
         if job.dim == 1:
             raise DemultipleError("single traces have no offsets to regularise; give gathers or a line")
@@ -42,7 +44,9 @@ def regshot(
         def collect(part: slice) -> None:
             columns = grid.zero_offset(shots[part])[:, None] + steps
             cells = gathers.cells[shots[part, None], np.clip(columns, 0, grid.width - 1)]
-            result[part] = scale * gathers.traces(np.where((columns >= 0) & (columns < grid.width), cells, EMPTY))
+            result[part] = scale * gathers.traces(
+                np.where((columns >= 0) & (columns < grid.width), cells, EMPTY)
+            )
 
         job.workspace.run("collecting", collect, len(shots), 12 * len(steps) * job.band.nt)
         unit = {1.0: "m", 1e3: "km", 0.3048: "ft", 304.8: "kft"}[metres]

@@ -7,7 +7,8 @@ the source, every multiple is a wave of P that bounces and then becomes a wave o
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -18,8 +19,8 @@ from ..engine.feedback import open_loop
 from ..engine.operators import Engine, LocalOperator
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
 from .job import OUTPUTS, Chunk, Job, Shared, start_job
-from .matching import Matching
-from .regression import onset
+from .matching import Matching, is_as_good
+from .regression import misfit, onset
 from .srme_elastic import elastic_medium, elastic_srme
 from .surface import Surface
 
@@ -79,12 +80,16 @@ def srme(
     _check_numbers(method, niter, order, r0)
     check_not_negative(zs=zs, zr=zr, taper=taper)
     if elastic or (vp, vs, rho) != (None, None, None):
-        medium = elastic_medium(elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None))
+        medium = elastic_medium(
+            elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None)
+        )
         return elastic_srme(data, medium, output, method, order or niter, taper, wavelet, shared)
     with start_job(data, shared, wavelet, margin=min(taper, 8)) as job:
         metres = job.survey.metres
         if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:
-            raise DemultipleError(f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit")
+            raise DemultipleError(
+                f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
+            )
         surface = Surface(r0, zs * metres, zr * metres, job.c0, job.period, job.wavelet)
         loop = Loop(job, job.engine, taper)
         is_bare = method == "iterate" and output == "prediction" and niter is None
@@ -99,7 +104,8 @@ def srme(
             task = loop.iterated(steps)
         multiples = job.map(lambda chunk: [task(chunk)], 1, "predicting", cost=8)
         # A fitted surface has done the global matching already.
-        return job.finish(output, multiples, Matching.for_period(job.period, length=0 if is_fitted else None))
+        matching = Matching.for_period(job.period, length=0 if is_fitted else None)
+        return job.finish(output, multiples, replace(matching, is_calibrated=True))
 
 
 def _check_numbers(method: str, niter: int | None, order: int | None, r0: float) -> None:
@@ -117,7 +123,9 @@ class Loop:
 
     def __init__(self, job: Job, engine: Engine, taper: int) -> None:
         self._engine, self._grid, self._taper = engine, job.grid, taper
-        self.data = job.operator(lambda shots: job.gathers(shots) * job.grid.taper(shots, taper)[..., None], engine)
+        self.data = job.operator(
+            lambda shots: job.gathers(shots) * job.grid.taper(shots, taper)[..., None], engine
+        )
 
     def step(self, local: LocalOperator, primaries: np.ndarray, surface: np.ndarray) -> np.ndarray:
         """The next P. Its multiples go through time, where what lies beyond the record is cut off."""
@@ -126,10 +134,17 @@ class Loop:
         return local.field - self._engine.forward(multiples)
 
     def multiples(
-        self, chunk: Chunk, local: LocalOperator, primaries: np.ndarray, surface: np.ndarray, nt: int | None = None
+        self,
+        chunk: Chunk,
+        local: LocalOperator,
+        primaries: np.ndarray,
+        surface: np.ndarray,
+        nt: int | None = None,
     ) -> np.ndarray:
         """P·A·D on the chunk's recorded traces."""
-        return chunk.sample(local.convolved_traces(self._engine.spread.weigh(primaries, surface), chunk.columns, nt))
+        return chunk.sample(
+            local.convolved_traces(self._engine.spread.weigh(primaries, surface), chunk.columns, nt)
+        )
 
     def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], np.ndarray]:
         """The multiples after one step with each surface. With one A throughout, this sums the series."""
@@ -140,7 +155,9 @@ class Loop:
             with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported from the result
                 for surface in steps[:-1]:
                     primaries = self.step(local, primaries, surface.weights(self._engine))
-                return _bounded(self.multiples(chunk, local, primaries, steps[-1].weights(self._engine)), len(steps))
+                return _bounded(
+                    self.multiples(chunk, local, primaries, steps[-1].weights(self._engine)), len(steps)
+                )
 
         return task
 
@@ -163,17 +180,17 @@ def _bounded(multiples: np.ndarray, steps: int) -> np.ndarray:
     return multiples
 
 
-def _estimate(job: Job, loop: Loop, surface: Surface, niter: int | None) -> list[Surface]:
+def _estimate(job: Job, loop: Loop, given: Surface, niter: int | None) -> list[Surface]:
     """Iterate on a few shots, fitting A anew at each step, until the multiples settle.
 
     Each shot's P needs only itself and D, so the whole line can then replay these steps chunk by chunk.
     """
     pilot, matching, dt = job.pilot(cost=10), Matching.for_period(job.period), job.band.dt
-    local, terms = loop.data.at(pilot.shots), surface.terms(job.engine)[: 1 if job.dim == 1 else 2]
+    local, terms = loop.data.at(pilot.shots), given.terms(job.engine)[: 1 if job.dim == 1 else 2]
     recorded = job.gathers.reflections(pilot.traces)
     # The filters look ahead, so they need the prediction past the end of the record.
     beyond = min(job.band.nt + int(7 * job.period / dt), job.band.nfft)
-    primaries, last, steps = local.field, np.zeros_like(recorded), []
+    surface, primaries, last, steps = given, local.field, np.zeros_like(recorded), []
     for step in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
         predictions = [loop.multiples(pilot, local, primaries, term, beyond) for term in terms]
         surface, multiples = surface.refitted(recorded, predictions, matching, dt, test=not step)
@@ -190,6 +207,13 @@ def _estimate(job: Job, loop: Loop, surface: Surface, niter: int | None) -> list
         if not step or suited.length > 1.1 * matching.length:
             matching = suited
         primaries, last = loop.step(local, primaries, surface.weights(job.engine)), multiples
+    if job.wavelet:
+        series = [given] * (niter or _orders_in_record(job))
+        with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
+            physical = misfit(recorded, loop.iterated(series)(pilot), job.period / dt)
+            if is_as_good(physical, misfit(recorded, multiples, job.period / dt)):
+                report.note("wavelet= explains the multiples as it is")
+                return series
     report.note(f"niter={len(steps)}, inverse wavelet of {matching.length:.3g} s")
     return steps
 

@@ -1,6 +1,7 @@
 """Adaptive subtraction from the recorded traces."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,8 +30,8 @@ def subtract(
     models, fit = [Recording(each, survey, recording.scale) for each in predictions], None
     if matching:
         pilot = survey.traces_of(recording.pilot_gathers(16))
-        # Predictions from elsewhere may have any scale.
-        models = [Recording(each, survey, float(np.abs(model.raw(pilot)).max()) or 1.0) for each, model in zip(predictions, models, strict=True)]
+        if not matching.is_calibrated:  # they may have any scale
+            models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
         fit = fit_global(recording(pilot), [model(pilot) for model in models], matching, dt)
         report.note(
             f"matched with length={np.ptp(fit.lags) * dt:.3g} window={matching.window:.3g}: "
@@ -42,9 +43,15 @@ def subtract(
         for gather in range(members.start, members.stop):
             traces = np.arange(*survey.starts[gather : gather + 2])
             data, parts = recording(traces), [model(traces) for model in models]
-            multiples = refine(data, fit(parts, nt), matching, dt, fit.misfit) if matching and fit else sum(parts)
+            multiples = (
+                refine(data, fit(parts, nt), matching, dt, fit.misfit) if matching and fit else sum(parts)
+            )
             multiples = finite(multiples * unmuted(data) * np.float32(recording.scale))
-            result[survey.order[traces]] = recording.raw(traces) - multiples if output == "primaries" else multiples
+            result[survey.order[traces]] = (
+                recording.raw(traces) - multiples if output == "primaries" else multiples
+            )
 
-    workspace.run("subtracting", run, survey.gather_count, gather_bytes, (_COST + 4 * len(models)) * gather_bytes)
+    workspace.run(
+        "subtracting", run, survey.gather_count, gather_bytes, (_COST + 4 * len(models)) * gather_bytes
+    )
     return result

@@ -15,11 +15,11 @@ _NOTCH = 0.05  # of the ghosts at normal incidence: the level below which they a
 
 @dataclass(frozen=True)
 class Surface:
-    """A(ω, θ) = known(ω, θ) · filter(ω) · (g₀ + g₁ sin²θ + g₂ (ω/ω₀)² sin²θ), in metres and seconds.
+    """A(ω, θ) = known(ω, θ) · a(ω) · (b₀(ω) + b₁(ω) sin²θ), in metres and seconds.
 
-    The first factor is what the parameters tell; the others are fitted. The bracket is how ghosts, arrays
-    and obliquity begin to depend on angle. It is real on purpose: near grazing, multiples follow their
-    primary so closely that a free filter for those angles would take the primary.
+    The first factor is what the parameters tell. The filter a (``fit``) undoes the source, and the bracket
+    (``angular``) is how ghosts, arrays and obliquity begin to depend on angle. Its filters are short on
+    purpose: near grazing, multiples follow their primary so closely that long ones would take it too.
     """
 
     r0: float
@@ -77,7 +77,5 @@ class Surface:
         parts = [fit([each], beyond)[0] for each in predictions]
         if len(parts) == 1 or not fit.trust:
             return replace(self, fit=fit), parts[0][:, :nt]
-        from .matching import T
-        angular = fit_global(data, parts, Matching(T["ang"] * self.period, 0, self.period), dt, test=False)
-        T.setdefault("hist", []).append((int(fit.lags[0]), int(fit.lags[-1]), int(angular.lags[0]), round(fit.misfit, 2)))
+        angular = fit_global(data, parts, Matching(self.period, 0, self.period), dt, test=False)
         return replace(self, fit=fit, angular=angular), np.sum(angular(parts, nt), axis=0)
