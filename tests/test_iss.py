@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from mirrors import Mirrors
 from scipy.signal import hilbert, resample
-from scipy.special import j0, y0
 
 import demultiple
 from demultiple import Dataset, DemultipleError, issimp
@@ -174,39 +174,13 @@ def test_a_rolling_line_in_tiles_has_the_true_amplitude_whatever_the_memory():
     assert decibels(got.data, issimp(data, wavelet=wavelet, memsize=200).data + 1e-12) > 80
 
 
-class Mirrors:
-    """A line at one velocity, where planes of density contrast are exact mirrors for a monopole source."""
-
-    def __init__(self, count, nt, zs=0.0, zr=0.0):
-        x, self.nt = 20.0 * (np.arange(count) - count // 2), nt
-        self.sources, self.receivers = (np.column_stack([x, 0 * x + z]) for z in (zs, zr))
-        self.omega = 2 * np.pi * np.fft.rfftfreq(2 * nt, 0.008)[1 : 3 * nt // 4]
-        self.ricker = self.omega**2 * np.exp(-((self.omega / (2 * np.pi * 15)) ** 2))
-        samples = np.roll(np.fft.irfft(np.r_[0, self.ricker], 2 * nt), 20)[:41]
-        self.wavelet = Dataset(samples, d1=0.008, o1=-0.16)
-
-    def event(self, *planes):
-        """The wave that meets these planes in turn. Each is its depth at x = 0 and its slope."""
-        image = self.sources
-        for depth, slope in planes:
-            image = image - 2 * np.outer(image @ [-slope, 1] - depth, [-slope, 1]) / (1 + slope**2)
-        distance = np.linalg.norm(image[:, None] - self.receivers, axis=-1)[..., None]
-        phase = self.omega * distance / 1500
-        spectra = self.ricker * self.omega / 3000 * (j0(phase) - 1j * y0(phase))
-        return np.fft.irfft(np.pad(spectra, ((0, 0), (0, 0), (1, 0))), 2 * self.nt)[..., : self.nt]
-
-    def predict(self, traces, **keys):
-        data = Dataset(traces, d1=0.008, d2=20, d3=20, label2="Receiver")
-        return issimp(data, wavelet=self.wavelet, **keys).data
-
-
 def test_a_line_with_a_dipping_generator_a_monopole_source_and_depths():
     line, upper, lower = Mirrors(64, 150, zs=10, zr=50), (225, 0.1), (440, 0)
     data = 0.5 * line.event(upper) + 0.3 * line.event(lower)
     expected, inner = -0.5 * 0.3**2 * line.event(lower, upper, lower), np.s_[16:48, 16:48]
 
     def score(**keys):
-        return decibels(expected[inner], line.predict(data, **keys)[inner])
+        return decibels(expected[inner], issimp(line.dataset(data), wavelet=line.wavelet, **keys).data[inner])
 
     best = score(zs=10, zr=50, obliquity=True)
     assert best > 20
@@ -225,9 +199,8 @@ def test_events_are_ordered_by_pseudo_depth_and_not_by_time():
     expected = -0.5 * 0.3**2 * line.event(left, generator, right)[near]
 
     def share(c0):
-        got = line.predict(
-            data, c0=c0, eps=0.06, pmax=0.00066, taper=5, spacing=20, mute=False, obliquity=True
-        )
+        keys = {"eps": 0.06, "pmax": 0.00066, "taper": 5, "spacing": 20, "mute": False, "obliquity": True}
+        got = issimp(line.dataset(data), wavelet=line.wavelet, c0=c0, **keys).data
         return np.sum(got[near] * expected) / np.sum(expected**2)
 
     assert share(1500) == pytest.approx(1, abs=0.25)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse, special
 
+from .band import Band
 from .threads import thread_count
 
 _TAPS = 4  # with twofold oversampling, Kaiser-Bessel interpolation of a spectrum is then good to 1e-3
@@ -77,6 +78,13 @@ class Stolt:
             values = self.response(np.abs(f), self.kg[pair], self.ks[pair])
             weights[live] = np.where(f < 0, values.conj(), values)
         return weights
+
+
+def coarsest_from_zero(band: Band) -> Band:
+    """The same spectra for traces that start at time zero and are sampled no finer than the band needs."""
+    nfft = min(band.nfft, fft.next_fast_len(int(2.2 * band.stop) + 2, real=True))
+    dt = band.dt * band.nfft / nfft
+    return replace(band, nt=max(2, int(band.times[-1] / dt + 1e-6) + 1), dt=dt, t0=0.0, nfft=nfft)
 
 
 def _grid(n: int, step: float) -> NDArray:

@@ -10,7 +10,14 @@ from scipy.linalg import solveh_banded
 _STIFFNESS = 0.5  # what a slope of 45 degrees costs, in typical amplitudes
 
 
-def track(section: NDArray, aspect: float) -> NDArray:
+def strongest_path(section: NDArray, aspect: float) -> tuple[NDArray, NDArray]:
+    """The strongest reflector of either polarity: its sample and its amplitude (made positive) by station."""
+    stations = np.arange(len(section))
+    paths = [(path := _track(sign * section, aspect), sign * section[stations, path]) for sign in (1, -1)]
+    return max(paths, key=lambda each: each[1].sum())
+
+
+def _track(section: NDArray, aspect: float) -> NDArray:
     """The sample at each station of the path with the greatest sum, by dynamic programming.
 
     ``section`` is ``(stations, depths)``, and ``aspect`` the depth samples in one station's spacing.
@@ -32,12 +39,14 @@ def track(section: NDArray, aspect: float) -> NDArray:
 
 
 def smoothed(depths: NDArray, amplitudes: NDArray, radius: float) -> NDArray:
-    """A horizon smoothed over ``radius`` stations (Whittaker, 1923), and carried straight on where it fades."""
+    """A horizon smoothed over ``radius`` stations, and carried straight on where it fades."""
     strength = np.maximum(amplitudes, 0) / max(np.quantile(np.abs(amplitudes), 0.75), 1e-30)
     weights = np.clip(2 * strength - 0.4, 0, 1) ** 2 + 1e-6
     count = len(depths)
     if count < 3:
         return depths
-    bands = radius**4 * np.array([np.convolve(np.ones(count - 2), row) for row in ([0, 0, 1], [0, -2, -2], [1, 4, 1])])
+    bands = radius**4 * np.array(
+        [np.convolve(np.ones(count - 2), row) for row in ([0, 0, 1], [0, -2, -2], [1, 4, 1])]
+    )
     bands[2] += weights
     return solveh_banded(bands, weights * depths)

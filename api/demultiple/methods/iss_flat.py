@@ -12,7 +12,7 @@ from scipy import fft
 
 from ..engine.band import Band
 from ..engine.spreads import PlaneWaves
-from ..engine.stolt import Stolt
+from ..engine.stolt import Stolt, coarsest_from_zero
 from ..engine.tapers import ramp
 from ..engine.taup import TauP
 from ..engine.triple import lower_higher_lower
@@ -59,11 +59,8 @@ class Setting:
 
     @cached_property
     def depths(self) -> Band:
-        """The band as vertical time 2z/c0, from zero and sampled no finer than it needs."""
-        band = self.band
-        nfft = min(band.nfft, fft.next_fast_len(int(2.2 * band.stop) + 2, real=True))
-        dt = band.dt * band.nfft / nfft
-        return replace(band, nt=max(2, int(band.times[-1] / dt) + 1), dt=dt, t0=0.0, nfft=nfft)
+        """The band as vertical time, 2z/c0."""
+        return coarsest_from_zero(self.band)
 
     def entering(self, f: NDArray, kg: NDArray, ks: NDArray) -> NDArray:
         """The filter from data to b1, at frequencies in Hz and wavenumbers in cycles a metre."""

@@ -18,8 +18,18 @@ from .iss_flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDo
 from .iss_line import LineDomain, Tiling
 from .job import Job
 
+UNITS = {1.0: "m", 1e3: "km", 0.3048: "ft"}  # by their size in metres
+
 # What is made of some traces in a domain, given the weights on the way in and on the way out.
 Task = Callable[[Domain, NDArray, NDArray, NDArray | float], NDArray]
+
+
+def square_of(job: Job, start: int, size: int) -> NDArray:
+    """``size`` stations of a line as ``(shot, receiver, time)``, with zeros beyond the spread."""
+    stations = np.arange(size)
+    steps, shots = stations - stations[:, None], start + stations
+    columns = np.clip(steps + job.grid.zero_offset(shots)[:, None], 0, job.grid.width - 1)
+    return job.gathers(shots)[stations[:, None], columns] * (np.abs(steps) <= job.grid.reach)[..., None]
 
 
 @dataclass(frozen=True)
@@ -73,9 +83,7 @@ class Series:
         def run(tiles: slice) -> None:
             domain = LineDomain(self.setting, size, grid.dx)
             for tile in range(tiles.start, tiles.stop):
-                shots = starts[tile] + stations
-                columns = np.clip(steps + grid.zero_offset(shots)[:, None], 0, grid.width - 1)
-                square = job.gathers(shots)[stations[:, None], columns]
+                square = square_of(job, starts[tile], size)
                 # The taper of the first source and of the last receiver passes straight to the prediction.
                 results[tile * size : (tile + 1) * size] = task(
                     domain, square, taper, 1 / np.maximum(ends, 0.3)
@@ -101,7 +109,7 @@ class Series:
         job, grid, setting, metres = self.job, self.job.grid, self.setting, self.job.survey.metres
         band = job.band if job.dim == 1 else setting.depths
         peak = replace(band, t0=0.0).inverse(setting.wavelet * setting.whitening)[0]
-        unit = {1.0: "m", 1e3: "km", 0.3048: "ft"}.get(metres, "")
+        unit = UNITS.get(metres, "")
         depth = Axis(
             band.nt, job.c0 * band.t0 / 2 / metres, job.c0 * band.dt / 2 / metres, "Pseudo-depth", unit
         )

@@ -1,0 +1,78 @@
+"""Accuracy of sfvirtimg, given only vmin= and vmax=: python benchmarks/imaging.py [random earths]."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import demultiple
+
+SETS = Path(__file__).resolve().parents[2] / "shared" / "data" / "sets"
+REFERENCE = {
+    "flat-mild": [[640, 1500], [1280, 2800], [1800, 4500]],
+    "flat-strong": [[400, 1800], [700, 2300], [1100, 2000]],
+    "interbed": [[260, 2000], [495, 2000], [765, 2000], [1130, 2000]],
+}
+SURVEY = {"nt": 700, "dt": 0.004, "nh": 321, "dh": 12.5, "free": False}
+
+
+def errors(data, truth, version):
+    """The rows found, and the worst error in percent of each column."""
+    found = demultiple.virtimg(data, version=version, vmin=1400, vmax=5000, layers=True).extras["layers"].data
+    common = min(len(found), len(truth))
+    return len(found), 100 * np.abs(found[:common] / np.asarray(truth)[:common] - 1).max(axis=0)
+
+
+def random_earth(seed, elastic):
+    """Three to six layers, in any order of velocity, each reflecting 0.04 or more."""
+    random = np.random.default_rng([seed, elastic])
+    count = random.integers(3, 7)
+    while True:
+        thickness, rho = random.uniform(200, 450, count), random.uniform(1200, 2800, count + 1)
+        vp = np.r_[random.uniform(1500, 2000), random.uniform(1700, 4000, count)]
+        impedance, times = vp * rho, 2 * thickness / vp[:-1]
+        if np.abs(np.diff(impedance) / (impedance[1:] + impedance[:-1])).min() > 0.04 and times.sum() < 1.8:
+            break
+    earth = {"z": np.cumsum(thickness), "vp": vp, "rho": rho}
+    earth |= {"vs": vp / random.uniform(1.6, 2.2, count + 1)} if elastic else {}
+    keys = {name: list(values) for name, values in earth.items()} | ({"wavefield": "ps"} if elastic else {})
+    truth = np.column_stack([earth[name][:count] for name in ("z", "vp", "vs") if name in earth])
+    return demultiple.layermod(**keys, **SURVEY, freq=random.uniform(20, 30)), truth
+
+
+def ensemble(count, versions):
+    results = {version: [] for version in versions}
+    for seed in range(count):
+        data, truth = random_earth(seed, 3 in versions)
+        for version, each in results.items():
+            rows, worst = errors(data, truth, version)
+            each.append(rows == len(truth) and all(worst < [1.5, 2, 4][: len(worst)]))
+            if not each[-1]:
+                print(f"  seed {seed}, version {version}: {rows} of {len(truth)} rows, {worst.round(1)}%")
+    for version, each in results.items():
+        print(f"random earths, version {version}: {sum(each)} of {count} pass")
+
+
+def reference_sets():
+    for name, truth in REFERENCE.items():
+        if not (SETS / name).is_dir():
+            print(f"{name}: skipped, the reference data in ../shared are absent")
+            continue
+        for version in (1, 2):
+            start = time.process_time()
+            rows, (depth, velocity) = errors(demultiple.read(SETS / name / "shots.rsf"), truth, version)
+            print(
+                f"{name}, version {version}: {rows} of {len(truth)} reflectors, depths within {depth:.2f}%, "
+                f"velocities within {velocity:.2f}%, {time.process_time() - start:.1f} s"
+            )
+
+
+def main(count=40):
+    reference_sets()
+    ensemble(count, (1, 2))
+    ensemble(count // 2, (3,))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

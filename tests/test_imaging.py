@@ -1,0 +1,176 @@
+"""sfvirtimg must give back the earth that was modelled."""
+
+import numpy as np
+import pytest
+from mirrors import Mirrors
+
+import demultiple
+from demultiple import Dataset, DemultipleError, virtimg
+from demultiple.methods.horizons import smoothed, strongest_path
+
+EARTH = {"z": [300, 560, 900], "vp": [1500, 2300, 1900, 2800], "rho": [1000, 2400, 1200, 2500]}
+GATHER = {"nt": 330, "dt": 0.006, "nh": 161, "dh": 15, "freq": 18, "free": False}
+TRUTH = np.array([[300, 1500], [560, 2300], [900, 1900]])
+SCAN = {"vmin": 1400, "vmax": 3500}
+
+
+def model(**keys):
+    return demultiple.layermod(**{**EARTH, **GATHER, **keys})
+
+
+def table(data, **keys):
+    return virtimg(data, layers=True, **{**SCAN, **keys}).extras["layers"].data
+
+
+@pytest.fixture(scope="module")
+def gather():
+    return model()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_image_holds_the_reflectors_and_none_of_their_multiples(gather, version):
+    image = virtimg(gather, version=version, layers=True, velocity=True, confidence=True, **SCAN)
+    np.testing.assert_allclose(image.extras["layers"].data, TRUTH, rtol=0.005)
+    depths, velocity = image.axis(1).values, image.extras["velocity"].data
+    np.testing.assert_allclose(np.interp([150, 430, 730], depths, velocity), TRUTH[:, 1], rtol=0.005)
+    assert list(np.sign(np.interp(TRUTH[:, 0], depths, image.data))) == [1, -1, 1]
+    between = np.abs(depths[:, None] - TRUTH[:, 0]).min(axis=1) > 75
+    assert np.abs(image.data[between]).max() < 0.03 * np.abs(image.data).max()
+    assert image.extras["confidence"].data.min() > 0.8
+
+
+def test_the_command_writes_scans_and_virtual_events_that_show_each_layer(gather, shell):
+    demultiple.write("gather.rsf", gather)
+    shell("sfvirtimg < gather.rsf vmin=1400 vmax=3500 dv=50 dz=4 scans=s.rsf events=e.rsf > image.rsf")
+    assert demultiple.read("image.rsf").axis(1).d == 4
+    scans, events = demultiple.read("s.rsf"), demultiple.read("e.rsf")
+    time, thickness = events.axis(1).values, 260
+    near = np.abs(scans.axis(1).values - 2 * thickness / 2300) < 0.02
+    assert scans.axis(2).values[scans.data[1][:, near].max(axis=1).argmax()] == pytest.approx(2300, abs=100)
+    for offset in (0, 300):  # the layer's own hyperbola, as if shot from its top
+        trace = events.data[1, np.abs(events.axis(2).values - offset).argmin(), time < 0.4]
+        assert time[np.abs(trace).argmax()] == pytest.approx(
+            np.hypot(2 * thickness, offset) / 2300, abs=0.012
+        )
+
+
+@pytest.mark.parametrize(
+    ("modelled", "given"),
+    [({"snr": 10}, {}), ({"h0": 120, "nh": 75}, {}), ({"source": "point"}, {"source": "point"})],
+)
+def test_noise_a_streamer_and_a_point_source(modelled, given):
+    np.testing.assert_allclose(table(model(**modelled), **given), TRUTH, rtol=0.015)
+
+
+def test_units_scale_polarity_and_time_origin(gather):
+    other = Dataset(-1e-12 * gather.data[::-1, 20:], d1=6, o1=120, unit1="ms", d2=-0.015, o2=1.2, unit2="km")
+    np.testing.assert_allclose(table(other, vmin=1.4, vmax=3.5), TRUTH / 1000, rtol=0.005)
+
+
+def test_a_wavelet_that_rings_or_is_turned_or_delayed():
+    time = 0.006 * np.arange(-80, 81)
+    f = np.fft.rfftfreq(len(time), 0.006)
+    band = np.interp(f, [5, 10, 30, 40], [0, 1, 1, 0])
+
+    def wavelet(phase):
+        return Dataset(np.fft.fftshift(np.fft.irfft(band * phase, len(time))), d1=0.006, o1=time[0])
+
+    turned, delayed = wavelet(np.exp(1.0j)), wavelet(np.exp(-2j * np.pi * f * 0.06))
+    np.testing.assert_allclose(table(model(wavelet=turned, freq=None)), TRUTH, rtol=0.015)
+    np.testing.assert_allclose(table(model(wavelet=delayed, freq=None), wavelet=delayed), TRUTH, rtol=0.015)
+
+
+def test_a_layer_that_the_offsets_cannot_resolve_is_reported(capsys):
+    image = virtimg(model(nh=41), layers=True, confidence=True, **SCAN)
+    found = image.extras["layers"].data
+    assert len(found) < 3
+    np.testing.assert_allclose(found, TRUTH[: len(found)], rtol=0.03)
+    assert image.extras["confidence"].data[len(found) :].tolist() == [0]
+    assert image.keys["unresolved"] == "1"
+    assert f"layer {len(found) + 1}, under" in capsys.readouterr().err
+
+
+def test_a_velocity_outside_the_scan_is_reported(gather, capsys):
+    assert len(table(gather, vmax=2000)) == 1
+    assert "widen vmin= and vmax=" in capsys.readouterr().err
+
+
+def test_several_gathers_have_a_table_each(gather):
+    both = Dataset(np.stack([gather.data, model(z=[400], vp=[1700, 2400], rho=None).data]), gather.axes)
+    np.testing.assert_allclose(table(both, dim=1.5), [TRUTH, [[400, 1700], [0, 0], [0, 0]]], rtol=0.005)
+
+
+SOLID = {"vp": [1900, 2500, 2150, 3000], "vs": [950, 1450, 1050, 1700], "rho": [1900, 2300, 2000, 2500]}
+
+
+@pytest.mark.parametrize("spread", [{}, {"h0": 0, "nh": 81}])
+def test_version_3_finds_shear_velocities(spread):
+    image = virtimg(model(**SOLID, **spread, wavefield="ps"), version=3, layers=True, shear=True, **SCAN)
+    expected = np.column_stack([EARTH["z"], SOLID["vp"][:3], SOLID["vs"][:3]])
+    np.testing.assert_allclose(image.extras["layers"].data, expected, rtol=0.02)
+    assert np.interp(430, image.axis(1).values, image.extras["shear"].data) == pytest.approx(1450, rel=0.02)
+
+
+def test_version_3_on_a_line():
+    solid = {name: values[:3] for name, values in SOLID.items()}
+    line = {"absoff": True, "h0": 0, "nh": 90, "ns": 90, "dh": 20, "nt": 140, "dt": 0.008, "freq": 15}
+    found = table(model(**solid, **line, z=[250, 520], wavefield="ps"), version=3, dv=300)
+    np.testing.assert_allclose(found, [[250, 1900, 950], [520, 2500, 1450]], rtol=0.03)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_line_with_two_dipping_reflectors_and_their_multiples(version):
+    line, upper, lower = Mirrors(72, 150), (220, 0.07), (440, -0.05)
+    traces = 0.5 * line.event(upper) - 0.375 * line.event(lower) - 0.094 * line.event(lower, upper, lower)
+    image = virtimg(line.dataset(traces), version=version, layers=True, horizons=True, vmin=1300, vmax=2200)
+    np.testing.assert_allclose(image.extras["layers"].data[:, 1], [1500, 1500], rtol=0.02)
+    x = image.axis(2).values[18:54]
+    expected = [depth + slope * x for depth, slope in (upper, lower)]
+    np.testing.assert_allclose(image.extras["horizons"].data[:, 18:54], expected, rtol=0.02)
+    np.testing.assert_allclose(image.axis(1).values[image.data[18:54].argmin(axis=1)], expected[1], rtol=0.02)
+
+
+def test_a_horizon_is_followed_through_a_stronger_blob_and_carried_on_where_it_fades():
+    x, z = np.arange(60), np.arange(200)
+    section = -np.exp(-(((z - 50 - 1.5 * x[:, None]) / 4) ** 2)) * (x < 50)[:, None]
+    section[20:23, 150:160] = 3
+    path, amplitudes = strongest_path(section, 4)
+    np.testing.assert_allclose(smoothed(path.astype(float), amplitudes, 3), 50 + 1.5 * x, atol=1.5)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"vmin": 3000, "vmax": 2000}, "vmin < vmax"),
+        ({"vmin": 1.4}, "in that unit"),
+        ({"dv": 0.01}, "steps"),
+        ({"dz": 1e-4}, "depths"),
+        ({"dim": 1}, "moveout"),
+        ({"version": 3}, "last axis"),
+        ({"version": 4}, "1 or 2 or 3"),
+        ({"shear": True}, "version=3"),
+    ],
+)
+def test_bad_parameters_are_named(gather, keys, words):
+    with pytest.raises(DemultipleError, match=words):
+        virtimg(gather, **keys)
+
+
+@pytest.mark.parametrize("shape", [(60, 200), (24, 24, 100)])
+@pytest.mark.parametrize("size", [0, 1])
+def test_silence_and_noise_have_no_reflector(shape, size):
+    data = Dataset(size * np.random.default_rng(0).normal(size=shape), d1=0.004, d2=10, d3=10, o2=-120)
+    with pytest.raises(DemultipleError, match=r"no reflector|not resolved"):
+        virtimg(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "version", "expected"),
+    [
+        ("flat-mild", 1, [[640, 1500], [1280, 2800], [1800, 4500]]),
+        ("flat-strong", 2, [[400, 1800], [700, 2300], [1100, 2000]]),
+    ],
+)
+def test_reference_gathers(shared, name, version, expected):
+    data = demultiple.read(shared / "data" / "sets" / name / "shots.rsf")
+    np.testing.assert_allclose(table(data, version=version, vmax=5000), expected, rtol=0.015)
