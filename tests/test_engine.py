@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from demultiple.engine.band import Band
+from demultiple.engine.lines import Line
 from demultiple.engine.operators import Engine, Operator
 from demultiple.engine.spreads import FixedLine, PlaneWaves, RollingLine, Traces
 from demultiple.engine.taup import TauP
@@ -21,9 +22,7 @@ def complex_noise(*shape, seed=0):
 
 
 def line_operator(engine, gathers):
-    line = np.zeros((len(engine.band), len(gathers), engine.spread.stored_columns), np.complex64)
-    engine.store(line, slice(None), gathers)
-    return Operator(engine, line=line)
+    return Operator(engine, line=Line(engine.spread, engine.forward(gathers).reshape(len(engine.band), -1)))
 
 
 @pytest.mark.parametrize("first", [0, 7, -5])
@@ -68,12 +67,9 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
     shots = np.arange(0, count, stride) if stride else np.unique(rng.integers(0, count, 9))
     start = data.draw(st.integers(0, width - 1))
     wanted = slice(start, data.draw(st.integers(start + 1, width)))
-    spread = RollingLine(width, 2.0)
-    field, line = (
-        complex_noise(2, len(shots), width),
-        np.zeros((2, count, spread.stored_columns), np.complex64),
-    )
-    line[..., :width] = complex_noise(2, count, width, seed=1)
+    field, traces = complex_noise(2, len(shots), width), complex_noise(2, 500, seed=1)
+    cells = rng.integers(-1, 500, (count, width))
+    line = np.where(cells < 0, 0, traces[:, cells])
 
     def dense(band, stations):
         matrix = np.zeros((2, len(stations), count + 2 * half), complex)
@@ -85,7 +81,14 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
     product = 2 * dense(field, shots) @ (right.swapaxes(1, 2) if transposed else right)
     product = np.pad(product, ((0, 0), (0, 0), (half, half)))
     expected = np.stack([product[:, i, s : s + width][:, wanted] for i, s in enumerate(shots)], axis=1)
-    np.testing.assert_allclose(spread.product(field, shots, line, transposed, wanted), expected, atol=1e-3)
+    for stored in (
+        Line(RollingLine(width, 2.0), traces, cells),
+        Line(RollingLine(width, 2.0), line.reshape(2, -1)),
+    ):
+        np.testing.assert_allclose(
+            stored.product(field.__getitem__, shots, transposed, wanted), expected, atol=1e-3
+        )
+        np.testing.assert_array_equal(stored.gathers(shots)(slice(0, 2)), line[:, shots])
 
 
 def test_correlating_with_the_transpose_is_the_adjoint():

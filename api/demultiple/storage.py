@@ -25,12 +25,20 @@ def scratch_folder() -> str:
     return tempfile.gettempdir()
 
 
-def release(array: object) -> None:
-    """Give back the pages of an array that maps a file read-only. They would count as memory in use."""
+def mapping_of(array: object) -> np.memmap | None:
+    """The read-only mapping of a file that the array is a view of, if it is one."""
     while isinstance(array, np.ndarray):
         if isinstance(array, np.memmap) and array.mode == "r" and isinstance(array.base, mmap.mmap):
-            array.base.madvise(mmap.MADV_DONTNEED)
+            return array
         array = array.base
+    return None
+
+
+def release(array: object) -> None:
+    """Give back the pages of an array that maps a file read-only. They would count as memory in use."""
+    mapping = mapping_of(array)
+    if mapping is not None and isinstance(mapping.base, mmap.mmap):
+        mapping.base.madvise(mmap.MADV_DONTNEED)
 
 
 def blocks(array: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:

@@ -3,46 +3,67 @@
 import contextlib
 import math
 import os
+import shutil
 import tempfile
 import weakref
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from . import report
-from .engine.threads import in_parallel, slices, thread_count, using_threads
+from . import checkpoint, report
+from .engine.threads import in_parallel, thread_count, using_threads
 from .errors import DemultipleError, check_positive
 from .storage import FileArray, Stored, scratch_folder
 
 MB = 1 << 20
-_LARGEST_CHUNK = 256 * MB  # more is no faster, and progress would show less often
+_LARGEST_CHUNK = 512 * MB  # more is no faster, and progress would show less often
+_CGROUP_FILES = (  # limit, usage and the reclaimable part of that, in versions 2 and 1
+    ("", "memory.max", "memory.current", "inactive_file"),
+    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
 
 
-def free_memory() -> int:
-    """Bytes that can be had now, within the container's limit if there is one."""
+def free_memory(root: Path = Path("/")) -> int:
+    """Bytes that can be had now, within the limits of the container or batch job if there are any."""
     free = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2
+    groups = ["/"]
     with contextlib.suppress(OSError, IndexError):
-        free = 1024 * int(Path("/proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
-    return free
+        free = 1024 * int((root / "proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
+        groups += [line.split(":", 2)[2] for line in (root / "proc/self/cgroup").read_text().splitlines()]
+    for group in {parent for each in map(Path, groups) for parent in (each, *each.parents)}:
+        for mount, limit, usage, cache in _CGROUP_FILES:
+            folder = root / "sys/fs/cgroup" / mount / str(group).lstrip("/")
+            with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+                words = (folder / "memory.stat").read_text().split()
+                used = int((folder / usage).read_text()) - int(words[words.index(cache) + 1])
+                free = min(free, int((folder / limit).read_text()) - used)
+    return max(free, MB)
 
 
 class Workspace:
     """The resources of one job. Use it in a ``with`` block, which removes its scratch files."""
 
     def __init__(self, memsize: float | None, threads: int | None, scheduler: str | None, verb: bool) -> None:
-        check_positive(memsize=memsize)
-        self._cleanup = contextlib.ExitStack()
-        self._cleanup.enter_context(using_threads(threads))
-        self._cleanup.enter_context(report.verbosity(verb))
+        check_positive(memsize=memsize, threads=threads)
         self._budget = int(memsize * MB) if memsize else free_memory() // 2
-        self._held = 0
-        self._folder = ""
-        self._files = 0
-        if not memsize:
-            report.note(f"memsize={self._budget // MB}")
+        self._held, self._files, self._folder = 0, 0, ""
+        self._checkpoint, self._cluster = checkpoint.current.get(), None
+        # Local workers share this machine's memory; on a cluster each has its own.
+        self._is_memory_shared = scheduler in (None, "local")
+        self._cleanup = contextlib.ExitStack()
+        with self._cleanup:  # undone at once if the scheduler does not answer
+            self._cleanup.enter_context(using_threads(threads))
+            self._cleanup.enter_context(report.verbosity(verb))
+            if not memsize:
+                report.note(f"memsize={self._budget // MB}")
+            if scheduler is not None:
+                from .cluster import connect
+
+                self._cluster = self._cleanup.enter_context(connect(scheduler, self._scratch()))
+            self._cleanup = self._cleanup.pop_all()
 
     def __enter__(self) -> Self:
         return self
@@ -50,20 +71,38 @@ class Workspace:
     def __exit__(self, *_: object) -> None:
         self._cleanup.close()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A task that goes to a worker takes the budget along, and nothing that belongs to this process."""
+        return vars(self) | {"_cleanup": None, "_cluster": None, "_checkpoint": None}
+
+    def _scratch(self) -> str:
+        if not self._folder:
+            parent = self._checkpoint.folder if self._checkpoint else scratch_folder()
+            folder = tempfile.TemporaryDirectory(
+                prefix="demultiple-scratch-", dir=parent, ignore_cleanup_errors=True
+            )
+            self._folder = self._cleanup.enter_context(folder)
+        return self._folder
+
     def array(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Stored:
         """Zeros for chunks to fill: in memory while half of the budget stays free, else in a file."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        if self._held + size <= self._budget / 2:
+        if not size or (self._held + size <= self._budget / 2 and not (self._cluster or self._checkpoint)):
             array = np.zeros(shape, dtype)
             self._held += size
             weakref.finalize(array, self._forget, size)
             return array
-        if not self._folder:
-            folder = tempfile.TemporaryDirectory(prefix="demultiple-", dir=scratch_folder())
-            self._folder = self._cleanup.enter_context(folder)
         self._files += 1
-        stored = FileArray(os.path.join(self._folder, f"array{self._files}"), shape, np.dtype(dtype))
+        path = self._checkpoint.next_path() if self._checkpoint else f"{self._scratch()}/array-{self._files}"
+        if not os.path.exists(path) and size > shutil.disk_usage(os.path.dirname(path)).free:
+            raise DemultipleError(
+                f"the job needs {size / MB:.0f} MB more in {os.path.dirname(path)} than memsize= can hold, and the "
+                "disk is full; raise memsize=, or set TMPDATAPATH to a larger disk"
+            )
+        stored = FileArray(path, shape, np.dtype(dtype))
         stored.create()
+        if not self._checkpoint:
+            weakref.finalize(stored, Path(path).unlink, missing_ok=True)
         return stored
 
     def _forget(self, size: int) -> None:
@@ -73,7 +112,7 @@ class Workspace:
         """How many items of ``each`` bytes fit beside the arrays. Not even one is an error."""
         if each > self._budget - self._held:
             raise DemultipleError(
-                f"{what} needs {math.ceil(2 * each / MB)} MB of memory and memsize is {self._budget / MB:.0f}; "
+                f"{what} needs memsize={math.ceil(2 * each / MB)} (MB) and it is {self._budget / MB:.4g}; "
                 "raise memsize=, or lower fmax="
             )
         return int((self._budget - self._held) // max(each, 1))
@@ -81,14 +120,37 @@ class Workspace:
     def run(
         self, label: str, task: Callable[[slice], None], count: int, each: float, fixed: float = 0
     ) -> None:
-        """Run the task on chunks of ``range(count)``, which need ``each`` bytes an item and ``fixed`` besides."""
-        if not count:
+        """Run the task on chunks of ``range(count)``. It needs ``each`` bytes an item, and ``fixed`` besides."""
+        marks = self._checkpoint.marks(count) if self._checkpoint and count else None
+        waiting = np.flatnonzero(~marks[:][:, 0]) if marks else np.arange(count)
+        if len(waiting) < count:
+            report.note(f"{label}: {count - len(waiting)} of {count} were finished before")
+        if not len(waiting):
             return
-        workers = min(thread_count(), self.capacity(each + fixed), count)
-        share = (self._budget - self._held) / workers - fixed
-        step = max(1, int(min(share, _LARGEST_CHUNK) // each))
-        rounds = math.ceil(count / (step * workers))
-        chunks = slices(count, math.ceil(count / (rounds * workers)))
-        done = in_parallel(task, chunks) if workers == thread_count() else map(task, chunks)
-        for _ in report.progress(done, label, len(chunks)):
-            pass
+        slots = self._cluster.slots if self._cluster else thread_count()
+        sharing = self._cluster.threads_in_a_worker if self._cluster and not self._is_memory_shared else slots
+        sharing = min(sharing, self.capacity(each + fixed), len(waiting))
+        most = max(1, int(min((self._budget - self._held) / sharing - fixed, _LARGEST_CHUNK) // each))
+        # Smaller chunks lose less when a worker or the whole run is killed.
+        rounds = max(math.ceil(len(waiting) / (most * slots)), 4 if self._cluster or marks else 1)
+        chunks = _chunks(waiting, math.ceil(len(waiting) / (rounds * slots)))
+        for chunk in report.progress(self._finished(task, chunks, sharing), label, len(chunks)):
+            if marks:
+                marks[chunk] = np.ones(chunk.stop - chunk.start, bool)
+
+    def _finished(
+        self, task: Callable[[slice], None], chunks: Sequence[slice], workers: int
+    ) -> Iterator[slice]:
+        if self._cluster:
+            return self._cluster.run(task, chunks)
+        # With too few chunks for the threads, or too little memory, the loops within a chunk use them.
+        done = in_parallel(task, chunks, workers) if 2 * workers > thread_count() else map(task, chunks)
+        return (chunk for _, chunk in zip(done, chunks, strict=True))
+
+
+def _chunks(items: np.ndarray, size: int) -> list[slice]:
+    """Slices of at most this size that cover these rising numbers and no others."""
+    runs = np.split(items, np.flatnonzero(np.diff(items) > 1) + 1)
+    return [
+        slice(int(run[i]), int(run[i : i + size][-1]) + 1) for run in runs for i in range(0, len(run), size)
+    ]

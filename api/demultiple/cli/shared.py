@@ -29,6 +29,7 @@ RESOURCES = (
     Float("memsize", "memory to keep to, in MB (default: half of what is free)"),
     THREADS,
     Text("scheduler", "run the chunks on dask: the address of a scheduler, or local"),
+    Text("resume", "folder that keeps finished chunks, so that the same command goes on after a kill"),
     VERB,
 )
 SHARED = (WAVELET, *GRID, *BAND, *RESOURCES)

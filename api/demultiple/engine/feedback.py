@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .lines import Line
 from .operators import LocalOperator
-from .spreads import FixedLine, RollingLine
+from .spreads import RollingLine
 from .threads import for_slices
 
 _LEAST_TILE = 64  # stations
@@ -16,40 +17,34 @@ def open_loop(local: LocalOperator, surface: np.ndarray) -> np.ndarray:
     are fixed to the stations, so the result does not depend on how the shots were chunked.
     """
     spread, line = local.whole.engine.spread, local.whole.line
-    if line is None or not isinstance(spread, FixedLine):
+    if line is None:
         return local.field / (1 + spread.weigh(local.field, surface))
     if not isinstance(spread, RollingLine):
-        return _solve(local, surface, local.shots, np.arange(spread.width))
+        return _solve(line, surface, local.shots, np.arange(spread.width))
     half = spread.width // 2
     tile = max(half, _LEAST_TILE)
     parts = []
     for first in np.unique(local.shots // tile) * tile:
-        stations = np.arange(max(first - half, 0), min(first + tile + half, line.shape[1]))
-        parts.append(_solve(local, surface, local.shots[local.shots // tile == first // tile], stations))
+        stations = np.arange(max(first - half, 0), min(first + tile + half, line.count))
+        parts.append(_solve(line, surface, local.shots[local.shots // tile == first // tile], stations))
     return np.concatenate(parts, axis=1)
 
 
-def _solve(local: LocalOperator, surface: np.ndarray, shots: np.ndarray, stations: np.ndarray) -> np.ndarray:
+def _solve(line: Line, surface: np.ndarray, shots: np.ndarray, stations: np.ndarray) -> np.ndarray:
     """The field of the shots, with all bounces at these stations."""
-    spread, line = local.whole.engine.spread, local.whole.line
-    assert line is not None and isinstance(spread, FixedLine)
-    lags = stations - stations[:, None]
-    columns = (
-        lags + spread.width // 2 if isinstance(spread, RollingLine) else np.broadcast_to(stations, lags.shape)
-    )
-    rows, inside = shots - stations[0], (columns >= 0) & (columns < spread.width)
-    cells = np.nonzero(inside)[0], columns[inside]
-    wanted = np.nonzero(inside[rows])[0], columns[rows][inside[rows]]
-    kernels = np.fft.ifft(surface * spread.dx).astype(np.complex64)
+    spread, matrix = line.spread, line.matrix(stations[:, None], stations)
+    columns = line.columns(shots[:, None], stations)
+    inside = (columns >= 0) & (columns < spread.width)
+    wanted = np.nonzero(inside)[0], columns[inside]
+    lags, kernels = stations - stations[:, None], np.fft.ifft(surface * spread.dx).astype(np.complex64)
     is_near = np.abs(lags) < kernels.shape[1] / 2
     field = np.zeros((len(surface), len(shots), spread.width), np.complex64)
 
     def solve(one: slice) -> None:
-        data = np.zeros(lags.shape, np.complex64)
-        data[inside] = line[one, stations[0] : stations[-1] + 1][0][cells]
+        data = matrix.take(line.spectra[one, matrix.span][0], matrix.span.start)
         loop = (kernels[one.start].take(lags, mode="wrap") * is_near) @ data
         loop[np.diag_indices_from(loop)] += 1
-        field[one.start][wanted] = np.linalg.solve(loop.T, data[rows].T).T[inside[rows]]
+        field[one.start][wanted] = np.linalg.solve(loop.T, data[shots - stations[0]].T).T[inside]
 
     for_slices(solve, len(field), 1)
     return field

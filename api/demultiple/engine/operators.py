@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ..storage import Stored
 from .band import Band
-from .spreads import FixedLine, Traces
+from .lines import Line
+from .spreads import Traces
+from .threads import for_slices
 
 ALL = slice(None)
 
@@ -35,65 +35,70 @@ class Engine:
         laplace = (self.band.damping + 1j * self.band.omega[:, None]) / velocity
         return -1j * np.sqrt(laplace**2 + self.spread.wavenumbers**2 + 0j)
 
-    def store(self, line: Stored, shots: slice, gathers: np.ndarray) -> None:
-        """Put some gathers of a line among its spectra, which are ``(frequencies, stations, stored_columns)``."""
-        block = np.zeros((len(self.band), len(gathers), line.shape[2]), np.complex64)
-        block[..., : self.spread.width] = self.forward(gathers)
-        line[:, shots] = block
-
 
 @dataclass(frozen=True)
 class Operator:
     """A wavefield that multiplies others.
 
-    For ``dim=2`` it holds the spectra of the whole line, in memory or on disk, and a chunk of shots
-    reads only its halo. Otherwise each gather is its own operator, made when it is needed.
+    For ``dim=2`` it holds the spectra of the whole line, and a chunk of shots reads only its halo: one
+    spread to each side. Otherwise each gather is its own operator, made when it is needed.
     """
 
     engine: Engine
     gathers: Gathers | None = None
-    line: Stored | None = None
+    line: Line | None = None
 
     def at(self, shots: np.ndarray) -> "LocalOperator":
         """The operator for fields of these shots, given in rising order."""
         return LocalOperator(self, np.asarray(shots))
 
 
-@dataclass(frozen=True)
 class LocalOperator:
-    whole: Operator
-    shots: np.ndarray
+    def __init__(self, whole: Operator, shots: np.ndarray) -> None:
+        self.whole, self.shots = whole, shots
+        self._field: np.ndarray | None = None  # not a cached_property, whose lock all threads would share
 
-    @cached_property
+    @property
     def field(self) -> np.ndarray:
         """The operator's own field at these shots. It is not to be changed."""
-        engine, line = self.whole.engine, self.whole.line
-        if line is None:
-            assert self.whole.gathers is not None
-            return engine.forward(self.whole.gathers(self.shots))
-        runs = np.split(self.shots, np.flatnonzero(np.diff(self.shots) != 1) + 1)
-        parts = [line[:, run[0] : run[-1] + 1][..., : engine.spread.width] for run in runs]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+        engine, line, gathers = self.whole.engine, self.whole.line, self.whole.gathers
+        if self._field is None and gathers:
+            self._field = engine.forward(gathers(self.shots))
+        if self._field is None:
+            assert line is not None
+            read = line.gathers(self.shots)
+            field = np.empty((len(engine.band), len(self.shots), engine.spread.width), np.complex64)
+            for_slices(lambda part: np.copyto(field[part], read(part)), len(field), 4)
+            self._field = field
+        return self._field
 
     def convolve(self, field: np.ndarray, transposed: bool = False) -> np.ndarray:
         """Σ_x field[s, x] operator[x, r] dx, or with operator[r, x] if ``transposed``."""
-        return self._product(field, transposed, ALL)
+        if self.whole.line is None:
+            return field * self.field
+        return self.whole.line.product(field.__getitem__, self.shots, transposed, ALL)
 
     def correlate(self, field: np.ndarray, transposed: bool = False) -> np.ndarray:
         """The same with the operator's conjugate. With ``transposed`` it is the adjoint of `convolve`."""
-        product = self._product(field.conj(), transposed, ALL)
+        if self.whole.line is None:
+            return field * self.field.conj()
+        product = self.whole.line.product(lambda part: field[part].conj(), self.shots, transposed, ALL)
         return np.conjugate(product, out=product)
 
-    def convolved_traces(self, field: np.ndarray, wanted: slice, nt: int | None = None) -> np.ndarray:
-        """Some traces of each gather of `convolve`, in time. A line computes no others."""
-        engine = self.whole.engine
-        if self.whole.line is None:
-            return engine.band.inverse(engine.spread.synthesise(self.convolve(field))[..., wanted], nt)
-        return engine.band.inverse(self._product(field, False, wanted), nt)
+    def bounced(
+        self, field: np.ndarray | None, weights: np.ndarray, wanted: slice = ALL, nt: int | None = None
+    ) -> np.ndarray:
+        """Gathers in time of `convolve`, after each plane wave of the field is scaled by ``weights``.
 
-    def _product(self, field: np.ndarray, transposed: bool, wanted: slice) -> np.ndarray:
-        spread, line = self.whole.engine.spread, self.whole.line
+        A field of None is the operator's own. A line computes only the traces ``wanted``, and never
+        holds more than a few frequencies of that field.
+        """
+        spread, band, line = self.whole.engine.spread, self.whole.engine.band, self.whole.line
         if line is None:
-            return field * self.field
-        assert isinstance(spread, FixedLine)
-        return spread.product(field, self.shots, line, transposed, wanted)
+            product = self.convolve(spread.weigh(self.field if field is None else field, weights))
+            return band.inverse(spread.synthesise(product)[..., wanted], nt)
+        read = line.gathers(self.shots) if field is None else field.__getitem__
+        product = line.product(
+            lambda part: spread.weigh(read(part), weights[part]), self.shots, False, wanted
+        )
+        return band.inverse(product, nt)

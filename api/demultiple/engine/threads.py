@@ -49,10 +49,12 @@ def using_threads(count: int | None) -> Iterator[None]:
         _threads.reset(token)
 
 
-def in_parallel(task: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """The task's result for each item, in order."""
+def in_parallel(
+    task: Callable[[Item], Result], items: Iterable[Item], most: int | None = None
+) -> Iterator[Result]:
+    """The task's result for each item, in order, with at ``most`` so many under way."""
     items = list(items)
-    workers = min(thread_count(), len(items))
+    workers = min(thread_count(), len(items), most or len(items))
     if workers <= 1:
         yield from map(task, items)
         return

@@ -5,6 +5,7 @@ from typing import Unpack
 
 import numpy as np
 
+from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
 from ..geometry import units
@@ -16,6 +17,7 @@ from .recording import recording_of, trace_peaks
 from .subtraction import subtract
 
 
+@resumable
 def adsub(
     data: Dataset,
     mult: Dataset | np.ndarray | Sequence[Dataset | np.ndarray],

@@ -59,14 +59,15 @@ class Recording:
         values = np.empty((len(rows), self.samples.shape[1]), np.float32)
         # In pieces, because scattered rows of a mapped file bring many more pages with them.
         for part in slices(len(rows), 512):
-            values[part] = self.samples[rows[part]]
+            some = rows[part]
+            values[part] = self.samples[slice(some[0], some[-1] + 1) if np.all(np.diff(some) == 1) else some]
             release(self.samples)
         return values
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """The same, scaled, and zero where they are dead."""
         values = self.raw(traces)
-        values /= self.scale
+        values *= np.float32(1 / self.scale)
         values[~self.survey.live[traces]] = 0
         return values
 

@@ -14,6 +14,7 @@ from typing import Unpack
 import numpy as np
 
 from .. import report
+from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..engine.feedback import open_loop
 from ..engine.operators import Engine, LocalOperator
@@ -30,6 +31,7 @@ _SETTLED = 1e-4  # of the multiples' energy, changed by one more step
 _WRAP = 300  # how much the direct inverse weakens what wraps around in time
 
 
+@resumable
 def srme(
     data: Dataset,
     *,
@@ -102,7 +104,9 @@ def srme(
             task = Loop(job, replace(job.engine, band=job.band.damped(_WRAP)), taper).inverted(steps[-1])
         else:
             task = loop.iterated(steps)
-        multiples = job.map(lambda chunk: [task(chunk)], 1, "predicting", cost=8)
+        # One product of a line holds its spectra and its traces, and of those only the recorded offsets.
+        cost = 2.5 * job.recorded_share if len(steps) == 1 and method != "inverse" and job.grid.is_line else 7
+        multiples = job.map(lambda chunk: [task(chunk)], 1, "predicting", cost)
         # A fitted surface has done the global matching already.
         matching = Matching.for_period(job.period, length=0 if is_fitted else None)
         return job.finish(output, multiples, replace(matching, is_calibrated=True))
@@ -123,35 +127,31 @@ class Loop:
 
     def __init__(self, job: Job, engine: Engine, taper: int) -> None:
         self._engine, self._grid, self._taper = engine, job.grid, taper
-        self.data = job.operator(
-            lambda shots: job.gathers(shots) * job.grid.taper(shots, taper)[..., None], engine
-        )
+        self.data = job.tapered_operator(taper, engine)
 
-    def step(self, local: LocalOperator, primaries: np.ndarray, surface: np.ndarray) -> np.ndarray:
-        """The next P. Its multiples go through time, where what lies beyond the record is cut off."""
-        multiples = self._engine.inverse(local.convolve(self._engine.spread.weigh(primaries, surface)))
+    def step(self, local: LocalOperator, primaries: np.ndarray | None, surface: np.ndarray) -> np.ndarray:
+        """The next P; None is D itself. The multiples go through time, to be cut off at the record's end."""
+        multiples = local.bounced(primaries, surface)
         multiples *= self._grid.taper(local.shots, self._taper)[..., None]
-        return local.field - self._engine.forward(multiples)
+        field = self._engine.forward(multiples)
+        return np.subtract(local.field, field, out=field)
 
     def multiples(
         self,
         chunk: Chunk,
         local: LocalOperator,
-        primaries: np.ndarray,
+        primaries: np.ndarray | None,
         surface: np.ndarray,
         nt: int | None = None,
     ) -> np.ndarray:
         """P·A·D on the chunk's recorded traces."""
-        return chunk.sample(
-            local.convolved_traces(self._engine.spread.weigh(primaries, surface), chunk.columns, nt)
-        )
+        return chunk.sample(local.bounced(primaries, surface, chunk.columns, nt))
 
     def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], np.ndarray]:
         """The multiples after one step with each surface. With one A throughout, this sums the series."""
 
         def task(chunk: Chunk) -> np.ndarray:
-            local = self.data.at(chunk.shots)
-            primaries = local.field
+            local, primaries = self.data.at(chunk.shots), None
             with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported from the result
                 for surface in steps[:-1]:
                     primaries = self.step(local, primaries, surface.weights(self._engine))

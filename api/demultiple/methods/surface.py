@@ -35,7 +35,10 @@ class Surface:
         """A as ``(frequencies, wavenumbers)``."""
         omega = (engine.band.omega - 1j * engine.band.damping) * engine.band.dt
         terms = self.terms(engine)
-        weights = np.einsum("jf,jfk->fk", self.angular.response(omega), terms) if self.angular else terms[0]
+        weights = terms[0]
+        if self.angular:
+            vertical, oblique = self.angular.response(omega)[..., None]
+            weights = vertical * terms[0] + oblique * terms[1]
         return (weights * self.fit.response(omega).T if self.fit else weights).astype(np.complex64)
 
     def terms(self, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
@@ -52,7 +55,7 @@ class Surface:
         The wavelet holds them at normal incidence. A depth of zero means none at that end.
         """
         kz = engine.vertical_wavenumber(self.c0) + 1e-9
-        ghosts = np.ones_like(kz)
+        ghosts = np.ones_like(kz if self.zs or self.zr else kz[:, :1])
         if self.zs:
             ghosts *= self._ghost(kz, self.zs) / kz
         if self.zr:
