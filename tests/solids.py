@@ -1,16 +1,41 @@
 """Elastic earths for the tests, and two ways to their waves that share nothing with the product."""
 
+from functools import cache
+
 import numpy as np
+
+from demultiple import Dataset, layermod
 
 LAND = {"z": [260, 620], "vp": [2000, 2800, 3400], "vs": [1100, 1550, 1950], "rho": [1900, 2200, 2450]}
 SEA = {"z": [200, 480, 760], "vp": [1500, 2100, 2800, 3300], "vs": [0, 900, 1500, 1900]}
 SEA["rho"] = [1000, 1900, 2200, 2400]
+SURFACE = {key: LAND[key][0] for key in ("vp", "vs", "rho")}
+GATHER = {"nt": 280, "dt": 0.006, "freq": 13, "nh": 121, "dh": 15}
+
+
+@cache
+def land(**keys):
+    return layermod(**LAND | GATHER | keys)
+
+
+def as_traces(gather):
+    """The traces of a gather, or of each of its records, in random order; their headers; and the order."""
+    order = np.random.default_rng(0).permutation(gather.axis(2).n)
+    headers = np.zeros((len(order), 91), np.int32)
+    headers[:, 20] = -10  # scalco
+    headers[:, 23] = 10 * gather.axis(2).values[order]  # gx
+    headers[:, 11] = gather.axis(2).values[order]
+    return Dataset(gather.data[..., order, :], gather.axes[:1]), Dataset(headers), order
 
 
 def error(result, answer):
     """In dB of the answer."""
     result, answer = np.asarray(result, float), np.asarray(answer, float)
     return 10 * np.log10(np.sum((result - answer) ** 2) / np.sum(answer**2) + 1e-30)
+
+
+def errors(records, answers):
+    return np.array([error(*pair) for pair in zip(np.asarray(records), np.asarray(answers), strict=True)])
 
 
 def zoeppritz(p, upper, lower):

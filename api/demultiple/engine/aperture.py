@@ -18,7 +18,7 @@ from .threads import in_parallel, slices
 # A matrix (rows, columns, frequencies, slownesses) of ω (frequencies, 1), which is complex, and p in s/m.
 Response = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
-_FIT = 32  # traces at an edge that the predictor is fitted to
+_FIT = 32  # the most traces at an edge that the predictor is fitted to
 _ORDER = 12  # of the predictor: the dips that it can hold at once
 _BEYOND = 64  # traces of continuation
 
@@ -46,8 +46,11 @@ class Aperture:
         extend(waves, known, _BEYOND, wrap=True)
         return fft.fft(waves, overwrite_x=True)
 
-    def synthesise(self, waves: np.ndarray) -> np.ndarray:
-        return fft.ifft(waves, overwrite_x=True)[..., : self.width] if self.dx else waves
+    def synthesise(self, waves: np.ndarray, beyond: int = 0) -> np.ndarray:
+        """The spectra of the traces, and of ``beyond`` more on each side."""
+        if not self.dx:
+            return waves
+        return fft.ifft(waves, overwrite_x=True).take(np.arange(-beyond, self.width + beyond), -1)
 
 
 def weights_of(response: Response, band: Band, columns: int, dx: float, fastest: float) -> np.ndarray:
@@ -80,17 +83,25 @@ def extend(spectra: np.ndarray, known: np.ndarray, count: int, wrap: bool = Fals
 
     With ``wrap``, what comes before the first column goes into the last ones.
     """
-    steps = np.arange(1, count + 1)
-    fade = ramp(1 - steps / (count + 1))
     for gather, live in zip(np.moveaxis(spectra, 2, 0), known, strict=True):
         first, last = np.flatnonzero(live)[[0, -1]] if live.any() else (0, 0)
         gather[..., :first] = gather[..., last + live.any() :] = 0
         inside = gather[..., first : last + 1]
-        ends = np.concatenate([inside[..., -_FIT:], inside[..., _FIT - 1 :: -1]], axis=1)
-        sides = np.split(continued(ends, count) * fade, 2, axis=1)
+        # In a short gather, events bend too much to be fitted or followed for long.
+        fit = int(np.clip(inside.shape[-1] // 3, 8, _FIT))
+        steps = np.arange(1, min(count, 2 * fit) + 1)
+        ends = np.concatenate([inside[..., -fit:], inside[..., fit - 1 :: -1]], axis=1)
+        sides = np.split(continued(ends, len(steps)) * ramp(1 - steps / (len(steps) + 1)), 2, axis=1)
         for side, columns in zip(sides, (last + steps, first - steps), strict=True):
             fits = wrap | ((columns >= 0) & (columns < gather.shape[-1]))
             gather[..., columns[fits]] = side[..., fits]
+
+
+def prolonged(traces: np.ndarray, count: int) -> np.ndarray:
+    """Traces ``(..., nt)`` with ``count`` more samples, in which they die away instead of being cut off."""
+    tails = traces.reshape(1, -1, traces.shape[-1])[..., -2 * count :]
+    more = continued(tails, count) * ramp(1 - np.arange(1, count + 1) / (count + 1))
+    return np.concatenate([traces, more.reshape(*traces.shape[:-1], count)], axis=-1)
 
 
 def continued(series: np.ndarray, count: int) -> np.ndarray:

@@ -55,7 +55,7 @@ def _vertical_waves(records: Records) -> np.ndarray:
         steps = np.abs(job.grid.steps(shots))
         reach = np.max(steps * (job.gathers.cells[shots] != EMPTY), axis=1, keepdims=True) + 1
         waves = np.einsum("sx,srxt->srt", ramp(1.5 * (1 - steps / reach)), gathers)
-    waves = waves[waves.any(axis=2).all(axis=1)]
+    waves = waves[np.abs(waves).max(axis=2).min(axis=1) > 0]
     return waves[:: 1 + len(waves) // 9].astype(float)
 
 

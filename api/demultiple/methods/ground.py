@@ -18,9 +18,10 @@ from ..geometry import units
 from ..geometry.survey import Survey
 
 _GRAZING = 0.03  # the cosine below which it is not divided by
-# Slownesses over which a wave fades out, as multiples of its own.
-_P_FAN = 1.0, 2.5  # evanescent P matters at low frequencies, and a sharp edge would ring
-_S_FAN = 1.0, 1.15
+# Slownesses over which a wave fades out, as multiples of its own. A long fade rings least at the edges of
+# a gather and a short one passes least noise, so the first row is for clean data and the second for noisy.
+_FANS = np.array([[(1.0, 3.0), (1.1, 2.0)], [(1.0, 1.7), (1.0, 1.15)]])  # of P and of S
+_NOISY = 1e-3, 5e-3  # the share of the energy that is slower than S, for each row
 _POLE_FAN = 0.94, 1.02  # the Rayleigh wave lies at 1.05 to 1.45
 
 
@@ -49,17 +50,21 @@ class Ground:
     """C_r, C_s and their inverses as sides of an `AngleFilter`, made stable.
 
     Waves slower than S are faded out: they are ground roll or noise, which the inverses would magnify.
+    So is evanescent P, the sooner the more ``noise`` there is. ``velocity_scale`` is the unit of the
+    velocities over that of the pressure.
     """
 
     medium: Medium
     free: bool = True
     velocity_scale: float = 1.0
+    noise: float = 0.0
 
     def _fan(self, waves: Waves) -> np.ndarray:
         """Weights for P and for S."""
-        slowness = np.abs(waves.p)
-        shear = _fade(slowness * self.medium.vs, _S_FAN)
-        return np.array([shear * _fade(slowness * self.medium.vp, _P_FAN), shear])
+        noisy = float(np.interp(self.noise, _NOISY, (0, 1)))
+        slowness, fans = np.abs(waves.p), (1 - noisy) * _FANS[0] + noisy * _FANS[1]
+        shear = _fade(slowness * self.medium.vs, fans[1])
+        return np.array([shear * _fade(slowness * self.medium.vp, fans[0]), shear])
 
     def _per_cosine(self, waves: Waves) -> np.ndarray:
         """1/cos of the angles of P and S, bounded where either wave grazes."""
@@ -84,9 +89,8 @@ class Ground:
     def upgoing(self, omega: np.ndarray, p: np.ndarray) -> np.ndarray:
         """The inverse of C_r."""
         waves = Waves(self.medium, omega, p)
-        return self._fan(waves)[:, None] * (
-            self._unstressed(waves) if self.free else inverse(waves.upgoing_velocity)
-        )
+        weights = self._unstressed(waves) if self.free else inverse(waves.upgoing_velocity)
+        return self._fan(waves)[:, None] * weights
 
     def below_sea(self, omega: np.ndarray, p: np.ndarray) -> np.ndarray:
         """rho·vp times the upgoing waves, from (p, vz, vx). Water bears no shear stress."""
@@ -102,13 +106,13 @@ class Ground:
     def reflection(self, omega: np.ndarray, p: np.ndarray) -> np.ndarray:
         """The free surface's reflection matrix."""
         waves = Waves(self.medium, omega, p)
-        return self._fan(waves) * times(self._from_stress(waves), waves.unloading)
+        return times(self._from_stress(waves), waves.unloading)
 
     def motion(self, omega: np.ndarray, p: np.ndarray) -> np.ndarray:
         """C_r."""
         waves = Waves(self.medium, omega, p)
-        motion = self._fan(waves) * waves.upgoing_velocity
-        return motion + times(waves.velocity, self.reflection(omega, p)) if self.free else motion
+        ghost = times(waves.velocity, self.reflection(omega, p)) if self.free else 0
+        return self._fan(waves) * (waves.upgoing_velocity + ghost)
 
     def radiation(self, omega: np.ndarray, p: np.ndarray) -> np.ndarray:
         """C_s."""
@@ -118,5 +122,5 @@ class Ground:
         return self._fan(waves)[:, None] * np.stack([each[:, 1] for each in self._split(waves)], axis=1)
 
 
-def _fade(sine: np.ndarray, fan: tuple[float, float]) -> np.ndarray:
+def _fade(sine: np.ndarray, fan: tuple[float, float] | np.ndarray) -> np.ndarray:
     return ramp((fan[1] - sine) / (fan[1] - fan[0]))

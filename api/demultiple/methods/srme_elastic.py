@@ -1,37 +1,29 @@
 """Surface multiples of P and S waves (Verschuur and others, 1988, eq. 9).
 
-The acoustic loop D = P + P·A·D with 2×2 blocks of records for D and P, and the free surface's
-reflection matrix over the wavelet for A. With the receiver's wave as the first index::
-
-    M[i, j] = Σ_kl P[l, j] · A[k, l] · D[i, k]
+`BlockLoop` has the products. This file checks the input, and finds the wavelet and the number of steps.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from .. import report
 from ..dataset import Dataset
-from ..engine.aperture import extend, weights_of
-from ..engine.band import damped_inverse
 from ..engine.elastic import MODES, Medium
-from ..engine.operators import LocalOperator
-from ..engine.tapers import ramp
-from ..errors import DemultipleError
-from ..geometry.layout import EMPTY
-from ..geometry.spreading import Spreading, StationaryPhaseSpreading
+from ..errors import DemultipleError, check_choice
 from ..geometry.survey import Survey
-from .ground import Ground, in_metres, solid
-from .job import Chunk, Shared
-from .matching import GlobalFit, Matching, fit_global
-from .multicomponent import Records, on_own_spacing, split_records, start_records, survey_for
+from .block_loop import BlockLoop
+from .components import split_records
+from .ground import in_metres, solid
+from .job import Shared
+from .matching import GlobalFit, Matching, fit_global, is_as_good
+from .multicomponent import on_own_spacing, start_records, survey_for
+from .regression import misfit
 
 _MOST_STEPS = 15
 _SETTLED = 1e-4  # of the multiples' energy, changed by one more step
-_BEYOND = 48  # traces by which a spread is continued
-_END = 1.5  # periods over which the record fades out
 _COST = 24  # gathers in memory for each shot
 
 
@@ -61,18 +53,17 @@ def elastic_srme(
     shared: Shared,
 ) -> Dataset:
     """`srme` for the records PP, PS, SP and SS. ``count`` is its ``niter`` or ``order``."""
-    parts, _ = split_records(
-        data, [MODES], "decompose all four records of forces and geophones with sfpsdecomp"
-    )
+    parts, _ = split_records(data, [MODES], "decompose the four records zz zx xz xx with sfpsdecomp")
     survey = survey_for(parts[0], shared)
     _check_spread(survey)
     medium = in_metres(medium, survey)
     shared = {**on_own_spacing(survey, shared), "c0": medium.vp / survey.metres}
-    is_point = shared.get("source") == "point"
-    if is_point:  # Job's own correction is for scalar waves of one velocity
-        shared["source"] = "line"
+    # A job's own corrections are for a scalar wave in water.
+    source, mute = shared.get("source", "line"), shared.get("mute", True)
+    check_choice("source", source, ("line", "point"))
+    shared.update({"source": "line", "mute": False})
     with start_records(parts, MODES, shared, wavelet, margin=min(taper, 8)) as records:
-        loop, job = BlockLoop(records, medium, taper, is_point and survey.dim > 1), records.job
+        loop, job = BlockLoop(records, medium, taper, source == "point" and survey.dim > 1, mute), records.job
         is_bare = method == "iterate" and output == "prediction" and count is None
         is_fitted = not is_bare and not (wavelet and (method != "iterate" or output == "prediction"))
         steps: Sequence[GlobalFit | None] = [None] * (count or 1)
@@ -82,142 +73,33 @@ def elastic_srme(
             steps = [steps[-1]] * (count or _orders(loop, steps[-1]))
         multiples = records.map(loop.iterated(steps), 4, "predicting", _COST)
         matching = Matching.for_period(job.period, length=0 if is_fitted else None)
+        matching = replace(matching, is_calibrated=True)
         results = [
             each.finish(output, [own], matching) for each, own in zip(records.jobs, multiples, strict=True)
         ]
-        return data.like(
-            records.dataset([each.data.reshape(-1, job.band.nt) for each in results], MODES).data
-        )
+        joined = records.dataset([each.data.reshape(-1, job.band.nt) for each in results], MODES)
+        return data.like(joined.data)
 
 
 def _check_spread(survey: Survey) -> None:
-    if (
-        survey.dim == 2
-        and min(survey.offset.max(), -survey.offset.min()) < 0.25 * np.abs(survey.offset).max()
-    ):
+    short, long = sorted((survey.offset.max(), -survey.offset.min()))
+    if survey.dim == 2 and short < 0.25 * long:
         raise DemultipleError(
             "the spread is one-sided, and PS traces are not the reciprocals of SP traces; "
             "give a split spread, or use dim=1.5"
         )
 
 
-class BlockLoop:
-    """The feedback loop of four records. Fields come in lists of PP, PS, SP and SS."""
-
-    def __init__(self, records: Records, medium: Medium, taper: int, is_point: bool) -> None:
-        self.records, self._taper, job = records, taper, records.job
-        self._pad = 0 if job.dim == 1 or job.grid.is_fixed else _BEYOND
-        spread = replace(job.grid.spread, width=job.grid.width + 2 * self._pad)
-        self._grid = replace(job.grid, spread=spread, reach=job.grid.reach + _BEYOND)
-        self._engine = replace(job.engine, spread=spread)
-        # A wave spreads as the integral of its velocity squared over time, which for PS is vp·vs·t.
-        speeds = np.sqrt(np.outer(*[[medium.vp, medium.vs]] * 2)).ravel()
-        self._spreadings = [
-            StationaryPhaseSpreading(job.survey.sampling, speed, job.period) if is_point else Spreading()
-            for speed in speeds
-        ]
-        self._data = [job.operator(partial(self._widened, record), self._engine) for record in range(4)]
-        columns, dx = len(spread.wavenumbers), job.grid.dx * (job.dim > 1)
-        self._surface = weights_of(Ground(medium).reflection, job.band, columns, dx, medium.vp)
-        if job.wavelet:
-            self._surface *= damped_inverse(job.wavelet.on(job.band) * job.survey.metres**is_point)[:, None]
-
-    def _widened(self, record: int, shots: np.ndarray) -> np.ndarray:
-        """Gathers continued past their last offsets, so that no recorded trace is tapered."""
-        job, sides = self.records.job, (self._pad, self._pad)
-        gathers = self._spreadings[record].to_line(self.records.gathers(shots, [record])[0])
-        if job.dim > 1:
-            spectra = np.pad(job.band.forward(gathers), ((0, 0), (0, 0), sides))
-            extend(
-                spectra[None],
-                np.pad(self.records.jobs[record].gathers.cells[shots] != EMPTY, ((0, 0), sides)),
-                _BEYOND,
-            )
-            gathers = job.band.inverse(spectra)
-        return self._tapered(shots, gathers)
-
-    def _tapered(self, shots: np.ndarray, gathers: np.ndarray) -> np.ndarray:
-        """An abrupt end of the record would be broad-band, and grow under the inverse wavelet."""
-        job = self.records.job
-        gathers *= self._grid.taper(shots, self._taper)[..., None]
-        gathers *= ramp(np.arange(job.band.nt, 0, -1) * job.band.dt / (_END * job.period))
-        return gathers
-
-    def sample(
-        self, chunk: Chunk, fields: Sequence[np.ndarray], fit: GlobalFit | None, nt: int | None = None
-    ) -> np.ndarray:
-        """Four fields, filtered, as ``(records, traces, nt)`` on the chunk's recorded traces."""
-        columns = slice(self._pad, self._grid.width - self._pad)
-        return np.array(
-            [
-                chunk.sampler(spreading.from_line(self._gathers(field, fit, nt)[:, columns]))
-                for field, spreading in zip(fields, self._spreadings, strict=True)
-            ]
-        )
-
-    def at(self, shots: np.ndarray) -> list[LocalOperator]:
-        return [each.at(shots) for each in self._data]
-
-    def bounced(self, local: Sequence[LocalOperator], primaries: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """P·A·D before the fitted filter, as four fields."""
-        weigh, surface = self._engine.spread.weigh, self._surface
-        fields = {}
-        for j in (0, 1):
-            down = [
-                weigh(primaries[j], surface[k, 0]) + weigh(primaries[2 + j], surface[k, 1]) for k in (0, 1)
-            ]
-            for i in (0, 1):
-                fields[2 * i + j] = local[2 * i].convolve(down[0]) + local[2 * i + 1].convolve(down[1])
-        return [fields[record] for record in range(4)]
-
-    def _gathers(self, field: np.ndarray, fit: GlobalFit | None, nt: int | None = None) -> np.ndarray:
-        band = self._engine.band
-        return self._engine.inverse(
-            field * fit.response(band.omega * band.dt).T[..., None] if fit else field, nt
-        )
-
-    def step(
-        self, local: Sequence[LocalOperator], bounced: Sequence[np.ndarray], fit: GlobalFit | None
-    ) -> list[np.ndarray]:
-        """The next P. Its multiples go through time, where what lies beyond the record is cut off."""
-        return [
-            data.field - self._engine.forward(self._tapered(data.shots, self._gathers(field, fit)))
-            for data, field in zip(local, bounced, strict=True)
-        ]
-
-    def iterated(self, steps: Sequence[GlobalFit | None]) -> Callable[[Chunk], np.ndarray]:
-        """The multiples after one step with each filter. With one throughout, this sums the series."""
-
-        def task(chunk: Chunk) -> np.ndarray:
-            local = self.at(chunk.shots)
-            with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported from the result
-                bounced = self.bounced(local, [each.field for each in local])
-                for fit in steps[:-1]:
-                    bounced = self.bounced(local, self.step(local, bounced, fit))
-                multiples = self.sample(chunk, bounced, steps[-1])
-            if len(steps) > 1 and not np.abs(multiples).max() < 20:
-                raise DemultipleError(
-                    "the multiples diverged; check vp=, vs= and the scale of wavelet=, or use method=iterate"
-                )
-            return multiples
-
-        return task
-
-
-def _estimate(loop: BlockLoop, niter: int | None) -> list[GlobalFit]:
+def _estimate(loop: BlockLoop, niter: int | None) -> Sequence[GlobalFit | None]:
     """Iterate on a few shots. At each step one inverse wavelet is fitted to all four records."""
     job = loop.records.job
     pilot, matching, band = job.pilot(most=4, cost=_COST + 16), Matching.for_period(job.period), job.band
     local = loop.at(pilot.shots)
-    recorded = np.concatenate(
-        [
-            replace(each.gathers.reflections, recording=each.recording)(pilot.traces)
-            for each in loop.records.jobs
-        ]
-    )
+    recorded = np.concatenate(loop.reflections(pilot))
     # The filters look ahead, so they need the prediction past the end of the record.
     beyond = min(band.nt + int(7 * job.period / band.dt), band.nfft)
     primaries, last, steps = [each.field for each in local], np.zeros_like(recorded), []
+    change = np.inf
     for step in report.progress(range(niter or _MOST_STEPS), "estimating"):
         bounced = loop.bounced(local, primaries)
         prediction = np.concatenate(loop.sample(pilot, bounced, None, beyond))
@@ -227,29 +109,42 @@ def _estimate(loop: BlockLoop, niter: int | None) -> list[GlobalFit]:
             report.note("the prediction fits no better than chance: these data have no surface multiples")
             break
         multiples = fit([prediction], band.nt)[0]
-        if not niter and np.sum((multiples - last) ** 2) <= _SETTLED * np.sum(multiples**2):
+        previous, change = change, np.sum((multiples - last) ** 2) / np.sum(multiples**2)
+        if not niter and _is_settled(step + 1, previous, change):
             break
         suited = matching.suited_to(fit.misfit)
         if not step or suited.length > 1.1 * matching.length:
             matching = suited
         primaries, last = loop.step(local, bounced, fit), multiples
+    if job.wavelet:
+        with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
+            series = [None] * (niter or _orders(loop, None))
+            physical = misfit(recorded, np.concatenate(loop.iterated(series)(pilot)), job.period / band.dt)
+            if is_as_good(physical, steps[-1].misfit):
+                report.note("wavelet= explains the multiples as it is")
+                return series
     report.note(f"niter={len(steps)}, inverse wavelet of {matching.length:.3g} s")
     return steps
 
 
-def _orders(loop: BlockLoop, fit: GlobalFit | None) -> int:
-    """The terms of the series, up to the one that is negligible or larger than the last.
+def _is_settled(steps: int, previous: float, change: float) -> bool:
+    """Whether the multiples changed negligibly, or not much less than at the previous step.
 
-    Guided waves lose nothing at a bounce, so the errors of later terms would only grow.
+    Guided waves lose nothing at a bounce, so from there on their errors would only grow.
     """
+    return change <= _SETTLED or (steps > 3 and not change < 0.7 * previous)
+
+
+def _orders(loop: BlockLoop, fit: GlobalFit | None) -> int:
+    """The terms that the series needs."""
     pilot = loop.records.job.pilot(most=4, cost=_COST + 16)
     local = loop.at(pilot.shots)
     primaries, last, change = [each.field for each in local], np.zeros(1), np.inf
     for order in range(1, _MOST_STEPS + 1):
         bounced = loop.bounced(local, primaries)
         multiples = loop.sample(pilot, bounced, fit).astype(float)
-        previous, change = change, np.sum((multiples - last) ** 2)
-        if change <= _SETTLED * np.sum(multiples**2) or (order > 3 and not change < previous):
+        previous, change = change, np.sum((multiples - last) ** 2) / (np.sum(multiples**2) or 1)
+        if _is_settled(order, previous, change):
             break
         primaries, last = loop.step(local, bounced, fit), multiples
     report.note(f"order={order}")

@@ -12,19 +12,22 @@ from typing import Unpack
 import numpy as np
 
 from .. import report
+from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..engine.aperture import bounded_inverse
 from ..engine.elastic import SENSORS
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
 from .angles import AngleFilter
+from .components import alike, split_records
 from .geophone import geophone_gain
 from .job import Chunk, Resources, Shared
-from .multicomponent import Records, alike, split_records, start_records, survey_for
+from .multicomponent import Records, start_records, survey_for
 from .recording import trace_peaks
 
 _GRAZING = 0.03  # the cosine below which it is not divided by
 
 
+@resumable
 def updown(
     data: Dataset,
     *,
