@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import asyncio
 import io
 import logging
 import os
 import pickle
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -45,9 +47,9 @@ class Cluster:
         import distributed
 
         path = self._publish(task)
-        pending = distributed.as_completed(
-            self._client.map(_run_chunk, [path] * len(chunks), chunks, pure=False)
-        )
+        futures = self._client.map(_run_chunk, [path] * len(chunks), chunks, pure=False)
+        pending = distributed.as_completed(futures, loop=self._client.loop)
+        del futures  # dask would compute a finished chunk again for as long as its future is held
         for future in pending:
             try:
                 yield future.result()
@@ -122,11 +124,31 @@ def _run_chunk(path: str, chunk: slice) -> slice:
     return chunk
 
 
+def _check_answers(address: str) -> None:
+    """A client would wait for ever on a port that accepts it and then says nothing."""
+    import distributed
+
+    async def identity() -> Any:
+        security = distributed.Security().get_connection_args("client")
+        async with distributed.rpc(address, connection_args=security) as peer:
+            return await peer.identity()
+
+    with ThreadPoolExecutor(1) as aside:  # a notebook has an event loop of its own in this thread
+        try:
+            found = aside.submit(asyncio.run, asyncio.wait_for(identity(), _PATIENCE)).result()["type"]
+        except Exception:  # dask has a different one for each way in which an address can be wrong
+            found = None
+    if found != "Scheduler":
+        raise DemultipleError(
+            f"no scheduler answers at {address}; start one there, give its address as tcp://HOST:PORT, "
+            "or use scheduler=local"
+        )
+
+
 @contextmanager
 def connect(scheduler: str, folder: str) -> Iterator[Cluster]:
     """To the scheduler at an address, or to one of this machine's own with a worker for each thread."""
     try:
-        import dask
         import distributed
     except ImportError:
         raise DemultipleError(
@@ -151,14 +173,9 @@ def connect(scheduler: str, folder: str) -> Iterator[Cluster]:
                     silence_logs=logging.CRITICAL,
                 )
             )
-        stack.enter_context(dask.config.set({"distributed.comm.timeouts.connect": f"{_PATIENCE}s"}))
-        try:
-            client = stack.enter_context(distributed.Client(address, timeout=_PATIENCE, set_as_default=False))
-        except (OSError, ValueError, RuntimeError, TimeoutError):
-            raise DemultipleError(
-                f"no scheduler answers at {scheduler}; start one there, give its address as tcp://HOST:PORT, "
-                "or use scheduler=local"
-            ) from None
+        else:
+            _check_answers(scheduler)
+        client = stack.enter_context(distributed.Client(address, set_as_default=False))
         if not client.nthreads():
             report.warn(f"{scheduler} has no workers yet; waiting for the first")
             client.wait_for_workers(1)

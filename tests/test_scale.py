@@ -1,0 +1,197 @@
+"""Memory limits, threads, the cluster and resuming: none may change a result."""
+
+import os
+import re
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import demultiple
+from demultiple import Dataset, DemultipleError
+from demultiple.workspace import MB, Workspace, free_memory
+
+EARTH = {"z": [110, 230, 330], "vp": [1500, 1700, 1900, 2100], "rho": [1000, 2400, 1100, 2600]}
+SPREAD = {"nt": 120, "dt": 0.008, "freq": 15, "nh": 16, "dh": 20, "h0": 40, "ns": 40, "ds": 20}
+
+
+def rolling_line(free=True, **changes):
+    """One-sided, with a near gap. The gain varies along it, so that a misplaced shot would show."""
+    line = demultiple.layermod(**EARTH, **(SPREAD | changes), free=free)
+    midpoint = line.axis(3).values[:, None] + line.axis(2).values / 2
+    return line.like((line.data * (1 + 0.1 * np.sin(midpoint / 90))[..., None]).astype("f4"))
+
+
+def assert_same(result, expected):
+    assert np.abs(np.asarray(expected)).max() > 0
+    np.testing.assert_allclose(result, expected, rtol=0, atol=1e-4 * np.abs(np.asarray(expected)).max())
+
+
+def least_memory(method, data, /, **keys):
+    """The result with about the smallest memsize= that the method accepts, by following its refusals."""
+    memsize = 0.05
+    while True:
+        try:
+            return method(data, memsize=memsize, **keys)
+        except DemultipleError as refusal:
+            needed = int(re.search(r"needs memsize=(\d+)", str(refusal))[1])
+            assert needed > memsize
+            memsize = needed
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("srme", {"output": "multiples"}),
+        ("srme", {"output": "prediction", "source": "point", "zs": 5, "zr": 5}),
+        ("srme", {"output": "prediction", "method": "inverse"}),
+        ("srme", {"output": "multiples", "dim": 1.5}),
+        ("regshot", {"spacing": 10}),
+        ("issimp", {}),
+        ("virtual", {"t0": 0.22, "v": 1600, "output": "prediction"}),
+        ("bimg", {"output": "multiples"}),
+        ("mme", {"output": "multiples"}),
+        ("updown", {"zr": 8}),
+    ],
+)
+def test_the_smallest_chunks_give_the_result_of_one(name, keys):
+    method, data = getattr(demultiple, name), rolling_line(free=name == "srme")
+    assert_same(least_memory(method, data, threads=2, **keys), method(data, threads=1, **keys))
+
+
+def test_subtraction_in_chunks_from_a_pipe(shell):
+    data = rolling_line()
+    prediction = demultiple.srme(data, output="prediction")
+    demultiple.write("data.rsf", data, out="stdout")
+    demultiple.write("prediction.rsf", prediction)
+    shell(
+        "mkdir scratch; cat data.rsf | TMPDATAPATH=scratch/ sfadsub mult=prediction.rsf memsize=0.5 > out.rsf"
+    )
+    assert_same(demultiple.read("out.rsf"), demultiple.adsub(data, prediction))
+    assert not os.listdir("scratch")
+
+
+def test_what_cannot_fit_is_refused_with_the_memory_it_needs(failure):
+    demultiple.write("line.rsf", rolling_line())
+    assert re.search(r"needs memsize=\d+ \(MB\)", failure("sfsrme < line.rsf memsize=0.01 > out.rsf"))
+
+
+@pytest.mark.parametrize(
+    ("membership", "files"),
+    [
+        ("0::/job/step", {"job/memory.max": 500 * MB, "job/memory.current": 300 * MB, "job/memory.stat": ""}),
+        (
+            "4:memory:/job",
+            {
+                "memory/memory.limit_in_bytes": 500 * MB,
+                "memory/memory.usage_in_bytes": 300 * MB,
+                "memory/memory.stat": "",
+            },
+        ),
+    ],
+)
+def test_free_memory_respects_a_container(tmp_path, membership, files):
+    texts = {
+        "proc/meminfo": "MemTotal: 9000000 kB\nMemAvailable: 8000000 kB\n",
+        "proc/self/cgroup": membership,
+    }
+    cache = f"inactive_file {100 * MB}\ntotal_inactive_file {100 * MB}\n"
+    for name, text in (
+        texts | {f"sys/fs/cgroup/{name}": text or cache for name, text in files.items()}
+    ).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(str(text))
+    assert free_memory(tmp_path) == 300 * MB
+
+
+# Runs sfsrme, and dies without any clean-up when the n-th chunk is about to be predicted.
+DYING = """
+import os, sys
+from demultiple.methods.job import Chunk
+from demultiple.programs.Msrme import main
+calls, sample = [], Chunk.sample
+def counted(chunk, gathers):
+    calls.append(chunk.members)
+    print(*chunk.members, file=open("predicted.txt", "a"))
+    if len(calls) == int(sys.argv[1]):
+        os._exit(9)
+    return sample(chunk, gathers)
+Chunk.sample = counted
+main(sys.argv[2:])
+"""
+
+
+def test_a_killed_run_goes_on_from_its_finished_chunks(failure):
+    data = rolling_line()
+    demultiple.write("line.rsf", data)
+    Path("dying.py").write_text(DYING)
+
+    def attempt(dies_at, words):
+        Path("predicted.txt").unlink(missing_ok=True)
+        command = f"{sys.executable} dying.py {dies_at} output=prediction resume=kept threads=1 {words}"
+        status = subprocess.run(f"{command} < line.rsf > out.rsf", shell=True).returncode
+        return status, [int(word) for word in Path("predicted.txt").read_text().split()]
+
+    assert attempt(3, "") == (9, list(range(30)))
+    assert "other data" in failure("sfsrme output=prediction resume=kept fmax=30 < line.rsf > other.rsf")
+    assert attempt(0, "memsize=3") == (0, list(range(20, 40)))
+    assert_same(demultiple.read("out.rsf"), demultiple.srme(data, output="prediction"))
+    assert not os.listdir("kept")
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed", reason="the extra [cluster] is not installed")
+    keys = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **keys) as running:
+        yield running
+
+
+@pytest.mark.parametrize("name", ["srme", "issimp", "bimg", "mme"])
+def test_a_cluster_gives_the_same_result(cluster, name):
+    method, data = getattr(demultiple, name), rolling_line(free=name == "srme", ns=16)
+    keys = {"output": "multiples"}
+    assert_same(method(data, scheduler=cluster.scheduler_address, **keys), method(data, **keys))
+
+
+def test_a_cluster_finishes_when_a_worker_is_killed(cluster, monkeypatch, tmp_path):
+    data = rolling_line(ns=150)  # large enough to go by the shared folder
+    expected = demultiple.srme(data, output="prediction")
+    run, witness = Workspace.run, tmp_path / "killed"
+
+    def run_and_kill(self, label, task, *sizes):
+        def deadly(chunk):
+            if label == "predicting" and chunk.start > 50 and not witness.exists():
+                witness.write_text(str(os.getpid()))
+                os.kill(os.getpid(), 9)
+            task(chunk)
+
+        run(self, label, deadly, *sizes)
+
+    monkeypatch.setattr(Workspace, "run", run_and_kill)
+    assert_same(demultiple.srme(data, output="prediction", scheduler=cluster.scheduler_address), expected)
+    assert int(witness.read_text()) != os.getpid()
+
+
+def test_a_local_cluster_from_the_command_line(shell):
+    pytest.importorskip("distributed", reason="the extra [cluster] is not installed")
+    data = rolling_line(ns=150)
+    demultiple.write("line.rsf", data)
+    assert not shell("sfsrme < line.rsf output=prediction scheduler=local threads=2 > out.rsf").stderr
+    assert_same(demultiple.read("out.rsf"), demultiple.srme(data, output="prediction"))
+
+
+def test_a_scheduler_that_does_not_answer_is_an_error(failure):
+    pytest.importorskip("distributed", reason="the extra [cluster] is not installed")
+    demultiple.write("trace.rsf", Dataset(np.ones(8), d1=0.004))
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        address = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
+        message = failure(f"timeout 60 sfsrme < trace.rsf scheduler={address} > out.rsf")
+    assert f"no scheduler answers at {address}" in message
