@@ -154,6 +154,30 @@ def test_sparse_nodes_under_a_line(streamer):
     assert nodes.score(result, np.s_[18:43]) > 10
 
 
+def shuffled(data):
+    """A fixed spread as a list of traces in any order: the traces, their headers, and that order."""
+    receivers, sources = (each.ravel() for each in np.meshgrid(data.axis(2).values, data.axis(3).values))
+    order = np.random.default_rng(0).permutation(len(sources))
+    headers = np.zeros((len(order), 91), np.int32)
+    headers[:, 11] = (receivers - sources)[order]
+    for sx, along in ((21, sources), (23, receivers)):  # on a slanting line far from the origin
+        headers[:, sx], headers[:, sx + 1] = (
+            np.rint(90000 - 0.8 * along[order]),
+            np.rint(5000 + 0.6 * along[order]),
+        )
+    return Dataset(data.data.reshape(len(order), -1)[order], data.axes[:1]), Dataset(headers), order
+
+
+def test_streamer_nodes_and_picks_may_come_as_lists_of_traces():
+    streamer = modelled(**SEA, **LINE).data
+    nodes = modelled(**SEA, **{**LINE, "nh": 3, "dh": 110, "h0": 640, "ds": 25, "nt": 190}, zr=300).data
+    expected = virtual(streamer, t0=0.54, v=1500, obs=nodes, output="multiples").data
+    (traces, tfile, _), (obs, obstfile, order) = shuffled(streamer), shuffled(nodes)
+    picks = Dataset(np.hypot(0.54, tfile.data[:, 11] / 1500))
+    result = virtual(traces, tfile=tfile, horizon=picks, obs=obs, obstfile=obstfile, output="multiples")
+    assert misfit(result, expected.reshape(obs.shape)[order]) < 0.01
+
+
 def test_picks_do_what_the_same_curve_does_even_where_it_crosses_events():
     data = modelled(**LAYERED, **GATHER).data
     picks = np.hypot(0.5, data.axis(2).values / 4000)

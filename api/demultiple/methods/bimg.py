@@ -6,11 +6,12 @@ from typing import Unpack
 
 import numpy as np
 
+from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..engine.operators import Gathers
 from ..errors import check_choice, check_not_negative
 from ..storage import FileArray, Stored, blocks
-from .feedback import difference, feedback_of, first_gains, remove
+from .feedback import difference, feedback_of, remove
 from .generators import found_horizons
 from .job import OUTPUTS, Job, Shared, start_job
 from .picks import Values, given_horizons, picks_of, stacked
@@ -18,6 +19,7 @@ from .signature import Signature
 from .slabs import Cut, check_gap, deconvolved, virtual_events
 
 
+@resumable
 def bimg(
     data: Dataset,
     *,
@@ -44,7 +46,7 @@ def bimg(
     check_not_negative(gap=gap)
     with start_job(data, shared, wavelet) as job:
         check_gap(job, gap)
-        signature, gains = Signature.of(job), first_gains(job, wavelet is not None)
+        signature, gains = Signature.of(job), np.array(float(wavelet is not None))
         gathers: Gathers = job.gathers
         horizons: list[np.ndarray] = []
         removed = []
@@ -54,8 +56,8 @@ def bimg(
             top = horizons[-1] if horizons else None
             horizons.append(each if top is None else np.maximum(each, top))
             cut, response = Cut(job, horizons[-1], gap, top), deconvolved(job, gathers, signature)
-            before = gathers
-            gathers = remove(job, feedback_of(cut, gathers, virtual_events(cut, response, response)), gains)
+            before, feedback = gathers, feedback_of(cut, gathers, virtual_events(cut, response, response))
+            gathers, gains = remove(job, feedback, gains)
             if passes:
                 removed.append(difference(job, before, gathers))
         total = difference(job, job.gathers, gathers)

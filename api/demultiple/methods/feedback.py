@@ -123,32 +123,32 @@ def feedback_of(
     return feedback
 
 
-def first_gains(job: Job, is_physical: bool) -> Stored:
-    """The largest gain so far of each gather, or trace for ``dim=1``: 1 for a true response, else unknown."""
-    shape = job.grid.count, job.grid.width if job.dim == 1 else 1, 1
-    gains = job.workspace.array(shape)
-    gains[:] = np.full(shape, is_physical, np.float32)
-    return gains
+def remove(
+    job: Job, feedback: Callable[[np.ndarray], Feedback], above: np.ndarray | float
+) -> tuple[Gathers, np.ndarray]:
+    """The gathers without their multiples, and the largest gains so far.
 
+    A line has one gain; flat earths have one each. ``above`` holds those of the passes before: at first 1
+    for virtual events of true amplitude, and 0 where their scale is unknown.
+    """
+    if job.grid.is_line:
+        gain = feedback(job.pilot(cost=14).shots).fit(_RISE * above)[1]
 
-def remove(job: Job, feedback: Callable[[np.ndarray], Feedback], gains: Stored) -> Gathers:
-    """The gathers without their multiples. A line has one gain; flat earths have one each."""
+        def remainder(shots: np.ndarray) -> np.ndarray:
+            each = feedback(shots)
+            return each.data - each.multiples(gain)
 
-    def fit(shots: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Gain]:
-        each, above = feedback(shots), gains[rows]
-        multiples, gain = each.fit(_RISE * above)
-        gains[rows] = np.maximum(above, gain.weights[..., :1])
-        return each.data - multiples, gain
+        return job.line(remainder, "removing", 10), np.maximum(above, gain.weights[..., 0])
+    shape = job.grid.count, job.grid.width if job.dim == 1 else 1
+    gains, expected = job.workspace.array(shape), np.broadcast_to(_RISE * above, shape)
 
-    if not job.grid.is_line:
-        return job.line(lambda shots: fit(shots, shots)[0], "removing", 30 if job.dim == 1 else 14)
-    gain = fit(job.pilot(cost=14).shots, np.zeros(1, int))[1]
-
-    def remainder(shots: np.ndarray) -> np.ndarray:
+    def fitted_remainder(shots: np.ndarray) -> np.ndarray:
         each = feedback(shots)
-        return each.data - each.multiples(gain)
+        multiples, gain = each.fit(expected[shots])
+        gains[shots] = gain.weights[..., 0]
+        return each.data - multiples
 
-    return job.line(remainder, "removing", 10)
+    return job.line(fitted_remainder, "removing", 30 if job.dim == 1 else 14), np.maximum(above, gains[:])
 
 
 def difference(job: Job, before: Gathers, after: Gathers) -> Stored:

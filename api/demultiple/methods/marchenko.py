@@ -1,4 +1,4 @@
-"""The Marchenko equations for primaries (Zhang and Slob, 2019), solved window after window.
+"""The Marchenko equations for primaries (Zhang and Slob), solved window after window.
 
 With R the reflection response, A a window that ends near the time t, and B one that starts at ``eps``::
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from .. import report
+from ..checkpoint import resumable
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_positive
 from ..storage import Stored
@@ -29,6 +30,7 @@ _SURFACE = "surface multiples seem to be left in"
 _COST = 16  # gathers of memory for each shot
 
 
+@resumable
 def mme(
     data: Dataset,
     *,

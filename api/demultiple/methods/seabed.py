@@ -31,6 +31,10 @@ def seabed_multiples(
     """What ``output`` asks for, in the shape of ``obs``."""
     trace_peaks(obs, "obs=")
     job = cut.job
+    if job.dim == 2 and (tfile is None) != (shared.get("tfile") is None):
+        raise DemultipleError(
+            "the two surveys need the same coordinates; give tfile= and obstfile=, or neither"
+        )
     floor = next_generator(job, job.gathers, None)
     if floor is None:
         raise DemultipleError(
@@ -76,7 +80,7 @@ def _components(job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared) -
 def _receiver_job(job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared) -> Job:
     """A job on the gathers of each receiver. Reciprocity is never used: the sources are not on the floor."""
     try:
-        survey = survey_of(obs, job.dim, tfile)
+        survey = survey_of(obs, job.dim, tfile, track=job.survey.track)
     except DemultipleError as error:
         raise DemultipleError(f"in obs=, {error}") from None
     sampling = survey.sampling

@@ -7,11 +7,12 @@ from typing import Unpack
 import numpy as np
 
 from .. import report
+from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..engine.operators import Gathers
 from ..errors import DemultipleError, check_choice, check_not_negative
 from ..geometry import units
-from .feedback import difference, feedback_of, first_gains, remove
+from .feedback import difference, feedback_of, remove
 from .job import OUTPUTS, Job, Shared, start_job
 from .picks import Values, given_horizons
 from .recording import recording_of, trace_peaks
@@ -20,6 +21,7 @@ from .signature import Signature
 from .slabs import Cut, check_gap, deconvolved, lag_engine, virtual_events
 
 
+@resumable
 def virtual(
     data: Dataset,
     *,
@@ -77,7 +79,7 @@ def virtual(
         feedback = feedback_of(cut, job.gathers, events, velocity)
         if output == "prediction":
             return job.dataset(job.predict(lambda shots: feedback(shots).prediction(), cost=10))
-        remainder = remove(job, feedback, first_gains(job, wavelet is not None and not normalize))
+        remainder = remove(job, feedback, float(wavelet is not None and not normalize))[0]
         return job.finish(output, [difference(job, job.gathers, remainder)], adapt=False)
 
 
