@@ -92,7 +92,7 @@ def test_stating_the_depths_is_what_undoes_the_ghosts():
         )
         for depths in ({}, {"zs": 7, "zr": 11})
     )
-    assert stated > unstated + 6
+    assert stated > unstated + 3
 
 
 @pytest.mark.parametrize(

@@ -111,10 +111,9 @@ def fit_global(
 
 
 def _trust(regression: Regression) -> float:
-    """A close fit is never chance. A looser one must hold at other times, and stand out somewhere."""
-    if regression.misfit <= 0.35:
-        return 1.0
-    holds = 4 * max(0.6 - regression.misfit, regression.carried_over - 0.5)
+    """A fit must hold at other times, or be close if there are none, and stand out somewhere."""
+    carried = regression.carried_over
+    holds = 4 * (0.6 - regression.misfit if carried is None else carried - 0.35)
     return float(np.clip(min(holds, 2.5 - regression.misfit), 0, 1))
 
 

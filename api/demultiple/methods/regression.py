@@ -21,6 +21,7 @@ _QUIET = 0.03  # of the data's amplitude: below it, a residual counts as in leas
 _AGREEMENT = 0.05  # relative difference up to which the L1 and Cauchy fits count as the same
 _RANK = 1e-8  # of the largest power among the shifted predictions
 _FOLDS = 4
+_TESTABLE = 0.1
 
 
 def unmuted(data: np.ndarray) -> np.ndarray:
@@ -91,18 +92,22 @@ class Regression:
         return (weighted.T @ weighted).astype(float), (weighted.T @ target).astype(float)
 
     @property
-    def carried_over(self) -> float:
+    def carried_over(self) -> float | None:
         """How much of the fit holds at times that it was not made on: 1 for true multiples, 0 for chance.
 
         A long filter explains something of any data, but a filter that fits one primary fits no other.
+        None if there is no other: each prediction is a single event.
         """
         # The folds follow the moveout of the first multiple, so that most events lie in just one.
         since = np.arange(self._traces.shape[1]) - onset(self._multiples)[:, None] + 1.5 * self._period
         fold = (since // (3 * self._period)).astype(int) % _FOLDS
         parts = [self._normal_equations(fold == i) for i in range(_FOLDS)]
         normal, right = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
+        fitted = _solve(normal, right)
         carried = sum(_solve(normal - own, right - side, 1e-3) @ side for own, side in parts)
-        return float(carried / max(_solve(normal, right) @ right, 1e-30))
+        # What would carry over if the data were the fitted multiples and nothing else.
+        possible = sum(_solve(normal - own, (normal - own) @ fitted, 1e-3) @ own @ fitted for own, _ in parts)
+        return float(carried / possible) if possible > _TESTABLE * (fitted @ right) else None
 
 
 def _shifted_basis(
