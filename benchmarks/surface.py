@@ -1,0 +1,77 @@
+"""Scores of sfsrme and sfadsub with their defaults: on the reference sets, and on random earths."""
+
+import sys
+
+import numpy as np
+from internal_sets import SETS, are_present, timed
+
+import demultiple
+
+EARTHS = 20
+
+
+def reference_sets():
+    sys.path.insert(0, str(SETS.parents[1] / "tools"))
+    from score import score
+    from score_viking import GATHER, losses
+
+    for name in ("marine", "flat-marine", "streamer"):
+        data = demultiple.read(SETS / name / "shots.rsf")
+        result, seconds, _ = timed(demultiple.srme, data)
+        once = demultiple.adsub(data, demultiple.srme(data, output="prediction"))
+        scores = (score(SETS / name, each.data) for each in (result, once))
+        print(
+            "{}: {:.1f} dB in {seconds:.1f} s; one prediction and sfadsub: {:.1f} dB".format(
+                name, *scores, seconds=seconds
+            )
+        )
+    for source in ("line", "point"):
+        result = demultiple.srme(demultiple.read(GATHER), source=source)
+        print(
+            "Viking, source={}: multiples down {:.2f} dB, worst primary {:.2f} dB".format(
+                source, *losses(result.data)
+            )
+        )
+
+
+def random_earths():
+    """Three to six reflectors under 130 to 420 m of water, every second earth with ghosts."""
+    rng, scores, changes = np.random.default_rng(11), {1: [], 141: []}, []
+    for number in range(EARTHS):
+        count = rng.integers(3, 7)
+        keys = {
+            "z": np.cumsum(rng.uniform(130, 420, count)),
+            "vp": np.r_[1500, 1750 + np.cumsum(rng.uniform(-80, 380, count))],
+            "rho": np.r_[1000, 1800 + np.cumsum(rng.uniform(-80, 200, count))],
+        }
+        keys |= {"nt": 500, "freq": 18} | ({"zs": 7, "zr": 8, "ghosts": "both"} if number % 2 else {})
+        for width, found in scores.items():
+            spread = {"nh": width, "dh": 15} if width > 1 else {}
+            data, answer = (demultiple.layermod(**keys, **spread, free=free) for free in (True, False))
+            near = slice(width // 6, width - width // 6)
+            before, after = (
+                np.atleast_2d(each.data - answer.data)[near] for each in (data, demultiple.srme(data))
+            )
+            found.append(10 * np.log10(np.sum(before**2) / np.sum(after**2)))
+            changes.append(
+                np.sum(demultiple.srme(answer, output="multiples").data ** 2) / np.sum(answer.data**2)
+            )
+    for width, found in scores.items():
+        lowest = ", ".join(f"{each:.0f}" for each in sorted(found)[:3])
+        print(
+            f"{EARTHS} random earths, {width} traces: median {np.median(found):.1f} dB; the lowest are {lowest}"
+        )
+    over = np.reshape(changes, (EARTHS, 2)) > 1e-3
+    print(
+        f"without multiples, over 0.1% of the energy changes in {over[:, 0].sum()} traces and {over[:, 1].sum()} gathers"
+    )
+
+
+def main():
+    if are_present():
+        reference_sets()
+    random_earths()
+
+
+if __name__ == "__main__":
+    main()
