@@ -27,6 +27,17 @@ def test_a_ricker_wavelet_is_recovered(freq, space, scale):
     assert wavelet_length(samples, DT) == pytest.approx(1.5 / freq, abs=2 * DT)
 
 
+def test_white_noise_is_taken_out_of_the_estimate():
+    traces = gather([1500, 2000, 1800], space=1)
+    noisy = traces + traces.std() * np.random.default_rng(0).normal(size=traces.shape)
+
+    def error(denoise):
+        samples, origin = estimate_wavelet(noisy, DT, False, denoise)
+        return np.abs(samples - ricker(25)(origin + DT * np.arange(len(samples)))).max()
+
+    assert error(True) < min(0.12, error(False) / 3)
+
+
 def test_silence_and_spikes_give_a_spike():
     for trace in (np.zeros(200), np.eye(200)[60]):
         samples, _ = estimate_wavelet(trace, DT, line_source=False)

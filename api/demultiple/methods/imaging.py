@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import report
+from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..engine.stolt import coarsest_from_zero
 from ..engine.tapers import ramp
@@ -33,8 +34,10 @@ _ZERO_PHASE = np.radians(10)
 _MOST_LAYERS, _MOST_VELOCITIES, _MOST_DEPTHS, _LEAST_TRACES = 50, 1000, 50_000, 12
 _SCAN_RATIO = {1.5: 1.04, 2: 1.08}  # between neighbouring velocities, in the middle of the scan
 _BAND = {1.5: 1e-5, 2: 1e-3}  # of the peak power
+_WIDEST = {1.5: 3.0, 2: 2.4}  # dominant frequencies: what lies beyond is noise
 
 
+@resumable
 def virtimg(
     data: Dataset,
     *,
@@ -148,13 +151,15 @@ class _Imager:
     ) -> None:
         self.job, self.converted, self.version, self.velocities = job, converted, version, velocities
         grid, band, shots, metres = job.grid, job.band, job.pilot().shots, job.survey.metres
-        kept = np.searchsorted(band.frequencies, job.spectrum.highest(_BAND[job.dim]), "right")
+        highest = min(job.spectrum.highest(_BAND[job.dim]), _WIDEST[job.dim] / job.period)
+        kept = np.searchsorted(band.frequencies, highest, "right")
         self.recorded = band = replace(band, stop=band.first + max(int(kept), 1))
         if job.wavelet:
             samples, origin, dt = job.wavelet.samples, job.wavelet.t0, job.wavelet.dt
         else:
             near = np.abs(grid.offsets(shots)) <= job.c0 * job.period
-            (samples, origin), dt = estimate_wavelet(job.gathers(shots)[near], band.dt, True), band.dt
+            dt = band.dt
+            samples, origin = estimate_wavelet(job.gathers(shots)[near], dt, line_source=True, denoise=True)
         spectrum, own = band.spectrum(samples / np.abs(samples).max(), origin, dt), coarsest_from_zero(band)
         self.dephase = np.exp(-1j * np.angle(spectrum)) if job.wavelet else np.ones(len(band), np.complex64)
         length = 1.25 * wavelet_length(samples, dt, 0.99)
@@ -221,7 +226,9 @@ class _Imager:
                 break
             error = layer.error
             if converted and not (error := converted.add(layer)) < _RESOLVED[self.job.dim]:
-                report.warn(f"no P-S event focuses for layer {number}; vs is given as 0 from there down")
+                report.warn(
+                    f"no single P-S event focuses for layer {number}; vs is given as 0 from there down"
+                )
                 converted = None
             model.shear.append(converted.velocities[-1] if converted else 0.0)
             model.errors.append(error if converted or not self.converted else np.inf)

@@ -11,7 +11,7 @@ from .stripping import Aligned, Layer, Moveout, Overburden, middle
 
 _RATIOS = 1.25, 5.0  # of vp to vs
 _USUAL_RATIO, _RATIO_SPREAD = 1.9, 0.4  # a weak prior, which only decides between events that both focus
-_FOCUSED = 0.3  # the least semblance of an event that is believed
+_FOCUSED = 0.1  # the least semblance of an event that is believed
 
 
 @dataclass
@@ -24,8 +24,8 @@ class ShearScan:
 
     def add(self, layer: Layer) -> float:
         """Find the layer's shear velocity, before it is peeled. Returns the error as a share of it."""
-        slowness, semblance = self._best(layer)
-        if semblance < _FOCUSED:
+        slowness = self._best(layer)
+        if slowness is None:
             return np.inf
         pulse, velocity = self.earth.pulse, 1 / slowness
         for _ in range(3):
@@ -44,8 +44,8 @@ class ShearScan:
     def _aligned(self, layer: Layer, velocity: float) -> Aligned:
         return self.earth.converted(self.spectra, layer, [*self.velocities, velocity])
 
-    def _best(self, layer: Layer) -> tuple[float, float]:
-        """The shear slowness that focuses the base best, and the semblance there.
+    def _best(self, layer: Layer) -> float | None:
+        """The shear slowness that focuses the base, unless none does or another comes close.
 
         Waves that converted elsewhere cross the scan too, some of them stronger, but they are not flat.
         """
@@ -57,7 +57,12 @@ class ShearScan:
         semblance, strength = np.concatenate([self._focus(layer, part) for part in parts], axis=1)
         odd = np.log(trials * layer.velocity / _USUAL_RATIO) / _RATIO_SPREAD
         score = semblance**2 * np.sqrt(strength) * np.exp(-(odd**2) / 2)
-        return float(trials[score.argmax()]), float(semblance[score.argmax()])
+        best = score.argmax()
+        rival = score[np.abs(trials - trials[best]) * layer.thickness > self.earth.pulse.length].max(
+            initial=0
+        )
+        is_clear = semblance[best] > _FOCUSED and semblance[best] * score[best] > 2 * rival
+        return float(trials[best]) if is_clear else None
 
     def _focus(self, layer: Layer, trials: NDArray) -> NDArray:
         """Migrate to the base by phase shift at each shear slowness: semblance and amplitude there."""
