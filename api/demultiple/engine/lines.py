@@ -11,8 +11,8 @@ from ..storage import Stored
 from .spreads import FixedLine, RollingLine
 from .threads import for_slices, slices
 
-_TILE = 64  # shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS
-_BATCH = 1 << 21  # bytes of spectra handled at a time, to stay in the cache
+_TILE = 48  # shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS
+_BATCH = 1 << 22  # bytes of spectra handled at a time, to stay in the cache
 _NONE = -1
 
 # Some frequencies of a field: a product never needs all of them at once.
@@ -115,6 +115,8 @@ class _BandedProduct:
     def __init__(self, line: Line, shots: np.ndarray, transposed: bool, wanted: slice) -> None:
         half = line.spread.width // 2
         self._shifts, self._wanted, self._width = shots - shots[0], wanted, line.spread.width
+        gaps = np.unique(np.diff(shots))
+        self._gap = int(gaps[0]) if len(gaps) == 1 else None
         origin = shots[0] - half  # the station of column 0 of the dense matrices
         near, far = wanted.start - half, wanted.stop - half
         first, stop = max(shots[0] + near, 0), min(shots[-1] + far, line.count)
@@ -130,7 +132,7 @@ class _BandedProduct:
             )
             bounces, receivers = np.arange(x0, x1)[:, None], np.arange(r0, r1)
             tiles = []
-            for rows in _tiles(shots, top, bottom):
+            for rows in _tiles(top, bottom):
                 a, b = max(x0, shots[rows][0] - half), min(x1, shots[rows][-1] + half + 1)
                 tiles.append((rows, slice(a - origin, b - origin), slice(a - x0, b - x0)))
             selection = line.matrix(receivers, bounces) if transposed else line.matrix(bounces, receivers)
@@ -140,15 +142,26 @@ class _BandedProduct:
 
     def __call__(self, field: np.ndarray, spectra: np.ndarray, out: np.ndarray) -> None:
         left, dense = np.zeros((2, *field.shape[:2], self._width + self._shifts[-1]), np.complex64)
-        for rows, view in _by_offset(left, self._shifts, self._width):
+        for rows, view in self._by_offset(left, self._width):
             view[...] = field[:, rows]
         for one_left, one_line, one_dense in zip(left, spectra, dense, strict=True):
             for selection, receivers, tiles in self._strips:
                 strip = selection.take(one_line, self.span.start)
                 for rows, bounces, within in tiles:
                     np.matmul(one_left[rows, bounces], strip[within], out=one_dense[rows, receivers])
-        for rows, view in _by_offset(dense[..., self._wanted.start :], self._shifts, out.shape[2]):
+        for rows, view in self._by_offset(dense[..., self._wanted.start :], out.shape[2]):
             out[:, rows] = view
+
+    def _by_offset(self, dense: np.ndarray, width: int) -> list[tuple[slice, np.ndarray]]:
+        """Views by offset of rows that run by station. Evenly spaced shots need only one."""
+        if self._gap is None:
+            return [
+                (slice(i, i + 1), dense[:, i : i + 1, at : at + width]) for i, at in enumerate(self._shifts)
+            ]
+        step, row, cell = dense.strides
+        return [
+            (slice(None), as_strided(dense, (*dense.shape[:2], width), (step, row + cell * self._gap, cell)))
+        ]
 
 
 def _neighbours(shots: np.ndarray, reach: int) -> list[slice]:
@@ -157,16 +170,7 @@ def _neighbours(shots: np.ndarray, reach: int) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges)]
 
 
-def _tiles(shots: np.ndarray, top: int, bottom: int) -> list[slice]:
-    """Even runs of these shots, of about a tile each."""
+def _tiles(top: int, bottom: int) -> list[slice]:
+    """Even runs of shots, of about a tile each."""
     edges = np.linspace(top, bottom, 1 + max(1, round((bottom - top) / _TILE))).astype(int)
     return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
-
-
-def _by_offset(dense: np.ndarray, shifts: np.ndarray, width: int) -> list[tuple[slice, np.ndarray]]:
-    """Views by offset of rows that run by station, where row i begins at ``shifts[i]``."""
-    gaps = np.diff(shifts)
-    if not len(gaps) or np.any(gaps != gaps[0]):
-        return [(slice(i, i + 1), dense[:, i : i + 1, at : at + width]) for i, at in enumerate(shifts)]
-    step, row, cell = dense.strides
-    return [(slice(None), as_strided(dense, (*dense.shape[:2], width), (step, row + cell * gaps[0], cell)))]

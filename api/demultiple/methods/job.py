@@ -254,8 +254,9 @@ class Job:
                 for part in slices(len(rows), _CACHED // traces.shape[1]):
                     result[rows[part]] = finite(traces[part] * np.float32(self.recording.scale))
 
-        shots = np.ceil(self.grid.count / self.survey.gather_count) if self.grid.is_line else 1
-        self.workspace.run(label, run, self.survey.gather_count, cost * self.gather_bytes * min(shots, 2))
+        stations, _ = self.grid.locate(self.survey, self.survey.starts[:-1])
+        shots = 1 if np.all(stations == np.rint(stations)) else 2  # a gather between stations needs both
+        self.workspace.run(label, run, self.survey.gather_count, cost * self.gather_bytes * shots)
         return results
 
     def predict(self, make: Gathers, label: str = "predicting", cost: float = 6) -> Stored:
