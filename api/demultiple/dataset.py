@@ -74,6 +74,9 @@ class Dataset:
         lengths = [axis.n for axis in self.axes]
         if len(lengths) > MAX_RANK:
             raise DemultipleError(f"the data have {len(lengths)} axes; RSF holds {MAX_RANK} at most")
+        for number, axis in enumerate(self.axes, 1):
+            if not np.isfinite([axis.o, axis.d]).all():
+                raise DemultipleError(f"axis {number} has o={axis.o} d={axis.d}; give finite numbers")
         if lengths != [*self.shape[::-1], *[1] * (len(lengths) - self.data.ndim)]:
             raise DemultipleError(
                 f"axes of lengths {lengths} do not fit an array of shape {self.shape}; "
@@ -104,5 +107,11 @@ class Dataset:
 def _describe(axes: list[Axis], name: str, number: int, value: Any) -> None:
     axes += [Axis(1, has_spacing=False)] * (number - len(axes))
     kind = {"n": int, "o": float, "d": float}.get(name, str)
+    try:
+        value = kind(value)
+    except (TypeError, ValueError):
+        raise DemultipleError(
+            f"{name}{number}={value} is not a number; give its unit as unit{number}="
+        ) from None
     axis = axes[number - 1]
-    axes[number - 1] = replace(axis, **{name: kind(value)}, has_spacing=axis.has_spacing or name == "d")
+    axes[number - 1] = replace(axis, **{name: value}, has_spacing=axis.has_spacing or name == "d")

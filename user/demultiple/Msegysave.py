@@ -35,9 +35,9 @@ def main(run: Run) -> None:
         raise demultiple.DemultipleError("the output would go to the terminal; give tape=line.sgy")
     data = run.read()
     keywords = {"tape": sys.stdout.buffer, **run.keywords}
-    if "tfile" not in keywords and "head" in data.keys:
+    if "tfile" not in keywords and data.keys.get("head"):
         keywords["tfile"] = run.read(data.keys["head"])
-    if "tape" in run.values and is_among(run.values["tape"], run._opened):
+    if "tape" in run.values and is_among(run.values["tape"], run.opened):
         raise demultiple.DemultipleError("tape= would overwrite an input; give it another name")
     try:
         demultiple.segysave(data, **keywords)

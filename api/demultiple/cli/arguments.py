@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from ..errors import DemultipleError
-from ..io.text import decode, token_lines
+from ..io.text import decode, parse_number, token_lines
 
 FRAMEWORK_KEYS = ("--out", "--dryrun", "--readwrite", "out", "datapath", "tmpdatapath")
 _LARGEST_PAR_FILE = 1 << 22
@@ -46,6 +46,8 @@ def _read_par(path: str, names: Collection[str]) -> Iterator[tuple[str, str]]:
         raise DemultipleError(f"par={path} is not a short text file; save it as UTF-8, with key=value pairs")
     for number, tokens in token_lines(text, path):
         where, after_hash = f" on line {number} of {path}", False
+        if len(tokens) == 2 and tokens[0].removesuffix(":") in names and "=" not in tokens[1]:
+            raise DemultipleError(f"there is no ={where}; write {tokens[0].removesuffix(':')}={tokens[1]}")
         for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
             key, equals, value = token.partition("=")
             after_hash |= token.startswith("#")
@@ -59,6 +61,10 @@ def _read_par(path: str, names: Collection[str]) -> Iterator[tuple[str, str]]:
                 raise DemultipleError(f"par={where} cannot be nested; give both files on the command line")
             elif following.startswith("=") or (equals and not value and following):
                 raise DemultipleError(f"there is a space beside the = of {key}{where}; write {key}=value")
+            elif equals and parse_number(following.strip(",")) is not None:
+                raise DemultipleError(
+                    f"{key}={where} has a space between numbers; join them with commas alone"
+                )
             elif equals:
                 _check_known(key, names, where)
                 yield key, value

@@ -27,7 +27,8 @@ def all_programs() -> list[Program]:
 
 def synopsis(program: Program) -> str:
     required = [f"{parameter.name}=..." for parameter in program.parameters if parameter.required]
-    parts = [program.name, "< in.rsf" * program.reads, program.files, *required, "[key=value ...]"]
+    source = program.reads and f"< {program.reads}"
+    parts = [program.name, source, program.files, *required, "[key=value ...]"]
     return " ".join(filter(None, [*parts, _REDIRECTIONS.get(program.writes)]))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import signal
 import sys
@@ -13,8 +14,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 from .. import __version__, report
 from ..errors import DemultipleError
 from .arguments import split_arguments
-from .manual import help_text
-from .parameters import Bool, Input, Inputs, Output, Parameter
+from .parameters import Bool, Choice, Input, Inputs, Output, Parameter
 
 if TYPE_CHECKING:
     from ..dataset import Dataset
@@ -25,26 +25,32 @@ Writes = Literal["same", "rsf", "text", "picture", "nothing"]
 
 @dataclass(frozen=True)
 class Program:
-    """A command. ``doc`` is a summary line and a description; ``files`` names the bare words it takes."""
+    """A command. ``doc`` is a summary line and a description.
+
+    ``reads`` names what comes on standard input, if anything does, and ``files`` the bare words it takes.
+    """
 
     name: str
     doc: str
     parameters: tuple[Parameter, ...]
     body: Callable[[Run], None]
-    reads: bool
+    reads: str
     writes: Writes
     files: str
 
     def __call__(self, words: Sequence[str] | None = None) -> NoReturn:
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that partial files are removed
+        _mend_streams()
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+                signal.signal(number, _interrupt)
         with report.speaking_as(self.name):
             try:
                 self._run(sys.argv[1:] if words is None else words)
                 sys.stdout.flush()
             except BrokenPipeError:
-                os._exit(128 + signal.SIGPIPE)
-            except KeyboardInterrupt:
-                os._exit(128 + signal.SIGINT)
+                _die_of(signal.SIGPIPE)
+            except KeyboardInterrupt as interrupt:
+                _die_of(*interrupt.args or [signal.SIGINT])
             except Exception as error:
                 if os.environ.get("DEMULTIPLE_DEBUG"):
                     raise
@@ -56,6 +62,8 @@ class Program:
         if "--version" in words:
             print(f"{self.name} (demultiple {__version__})")
         elif {"--help", "-h"} & set(words) or (not words and (not self.reads or sys.stdin.isatty())):
+            from .manual import help_text
+
             print(help_text(self))
         else:
             run = Run(self, words)
@@ -63,20 +71,43 @@ class Program:
                 if run.dryrun and self.writes == "same":
                     data = run.read()
                     run.write(data.like(_no_samples(data.shape)))
-                else:
-                    self.body(run)
+                elif not run.dryrun or self.writes == "rsf":
+                    from ..checkpoint import kept_until_written
+
+                    with kept_until_written():
+                        self.body(run)
 
 
 def program(
     name: str,
     doc: str,
     *parameters: Parameter,
-    reads: bool = True,
+    reads: str | Literal[False] = "in.rsf",
     writes: Writes = "same",
     files: str = "",
 ) -> Callable[[Callable[[Run], None]], Program]:
     """Make a function of a `Run` into a command."""
-    return lambda body: Program(name, doc, parameters, body, reads, writes, files)
+    return lambda body: Program(name, doc, parameters, body, reads or "", writes, files)
+
+
+def _mend_streams() -> None:
+    if sys.stdin is None:  # closed by the caller
+        sys.stdin = open(os.devnull)  # noqa: SIM115
+    # Under PYTHONUNBUFFERED, a write to a disk that fills up would be cut short without an error.
+    if isinstance(getattr(sys.stdout, "buffer", None), io.RawIOBase):
+        sys.stdout = open(sys.stdout.fileno(), "w", closefd=False)  # noqa: SIM115
+
+
+def _interrupt(number: int, _: object) -> NoReturn:
+    """Unwind as Ctrl-C does, so that partial files are removed."""
+    raise KeyboardInterrupt(number)
+
+
+def _die_of(number: int) -> NoReturn:
+    """A shell stops its loop or script only if the signal itself has ended the program."""
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)
 
 
 def _no_samples(shape: tuple[int, ...]) -> Any:
@@ -96,7 +127,10 @@ def _explain(error: Exception) -> str:
 
 
 class Run:
-    """One run: ``values`` holds the parameters that were given, ``files`` the bare words."""
+    """One run: ``values`` holds the parameters that were given, ``files`` the bare words.
+
+    ``opened`` lists the paths of the headers and binaries read so far, which no output may replace.
+    """
 
     def __init__(self, program: Program, words: Sequence[str]) -> None:
         self._program = program
@@ -111,11 +145,32 @@ class Run:
         self.dryrun: bool = Bool("--dryrun", "").parse(given.get("--dryrun", "n"))
         self._out = given.get("--out", given.get("out"))
         self._datapath = given.get("datapath")
-        self._opened: list[str] = []
+        self.opened: list[str] = []
         if "tmpdatapath" in given:
             os.environ["TMPDATAPATH"] = given["tmpdatapath"]
         if program.writes in ("same", "rsf") and sys.stdout.isatty():
             raise DemultipleError("the output would go to the terminal; add > out.rsf or a pipe")
+        output = self._declared.get("output")
+        if isinstance(output, Choice) and given.get("out") in output.choices:
+            raise DemultipleError(f"out= names the output's binary file; did you mean output={self._out}?")
+        self._check_outputs()
+
+    def _check_outputs(self) -> None:
+        """Refuse, before any work is done, optional outputs that could not be kept."""
+        taken = {os.path.realpath("/dev/stdout")}
+        for key, path in self.values.items():
+            if not isinstance(self._declared[key], Output):
+                continue
+            target = os.path.realpath(path)
+            if os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target):
+                continue  # a device or a pipe
+            if os.path.isdir(target) or not os.access(os.path.dirname(target), os.W_OK):
+                raise DemultipleError(
+                    f"cannot write {key}={path}; name a file in a folder that you can write to"
+                )
+            if target in taken:
+                raise DemultipleError(f"{key}={path} is also another output; give each its own name")
+            taken.add(target)
 
     def read(self, path: str | None = None) -> Dataset:
         """The dataset on standard input, or in a file."""
@@ -123,10 +178,10 @@ class Run:
 
         if path is not None:
             with rsf.open_input(path) as stream:
-                return rsf.read_stream(stream, path, self._opened)
+                return rsf.read_stream(stream, path, self.opened)
         if sys.stdin.isatty():
             raise DemultipleError("there is no input; add < in.rsf or a pipe")
-        return rsf.read_stream(sys.stdin.buffer, "the input", self._opened)
+        return rsf.read_stream(sys.stdin.buffer, "the input", self.opened)
 
     @cached_property
     def keywords(self) -> dict[str, Any]:
@@ -147,13 +202,13 @@ class Run:
         name = self._program.name
         for key, extra in result.extras.items():
             if key in self.values and not self.dryrun:
-                rsf.write_file(self.values[key], extra, name, datapath=self._datapath, inputs=self._opened)
+                rsf.write_file(self.values[key], extra, name, datapath=self._datapath, inputs=self.opened)
         rsf.write_stream(
             sys.stdout.buffer,
             result,
             name,
             out=self._out,
             datapath=self._datapath,
-            inputs=self._opened,
+            inputs=self.opened,
             dryrun=self.dryrun,
         )

@@ -5,13 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import report
 from ..engine.spreads import FixedLine, PlaneWaves, RollingLine, Traces
 from ..engine.tapers import ramp
 from ..errors import DemultipleError
 from .survey import Survey
 
 ON_GRID = 0.02  # of the spacing
-_MOST_CELLS = 2000  # grid traces for each recorded one
+_MOST_CELLS = {1.5: 300, 2: 2000}  # grid traces for each recorded one
+_SPARSE = 8  # receiver intervals between shots, beyond which no line can be interpolated
 _SINC_TAPS = 8
 
 
@@ -104,7 +106,13 @@ def grid_for(survey: Survey, dx: float, margin: int = 0, widen: float = 1.0) -> 
     """
     if survey.dim == 1:
         return Grid(Traces(int(np.diff(survey.starts).max())), survey.gather_count)
-    reach = int(np.ceil(np.abs(survey.offset).max() / dx - ON_GRID))
+    longest = np.abs(survey.offset).max()
+    if dx > longest / 2 and dx > 1.5 * receiver_spacing(survey):
+        raise DemultipleError(
+            f"spacing={dx / survey.metres:g} is as long as the spread, whose offsets end at "
+            f"{longest / survey.metres:g}; give it in the unit of the data"
+        )
+    reach = int(np.ceil(min(longest / dx, 1e15) - ON_GRID))
     if survey.dim == 1.5:
         grid = Grid(PlaneWaves(2 * int(reach * widen) + 1, dx), survey.gather_count, dx, 0.0, reach)
     else:
@@ -114,11 +122,18 @@ def grid_for(survey: Survey, dx: float, margin: int = 0, widen: float = 1.0) -> 
         count = int(np.ceil((max(x.max() for x in ends) - phase) / dx - ON_GRID)) + margin - first + 1
         spread = FixedLine(count, dx) if count <= 2 * reach + 1 else RollingLine(2 * reach + 1, dx)
         grid = Grid(spread, count, dx, phase + first * dx, reach)
-    if grid.count * grid.width > _MOST_CELLS * len(survey.order):
+    if grid.count * grid.width > _MOST_CELLS[survey.dim] * len(survey.order):
         raise DemultipleError(
             f"{len(survey.order)} traces would need a grid of {grid.count} x {grid.width}, {dx:g} m apart; "
-            "look for a wild coordinate or a wrong unit, or raise spacing="
+            "look for a wild coordinate or a wrong unit, add absoff=y for positions, or raise spacing="
         )
+    if grid.is_line and survey.gather_count > 1:
+        step = np.median(np.diff(survey.source[survey.starts[:-1]]))
+        if step > _SPARSE * dx and np.ptp(survey.offset) and step > _SPARSE * receiver_spacing(survey):
+            report.warn(
+                f"the shots are {step / survey.metres:g} apart, too far to be interpolated well; "
+                "dim=1.5 treats each gather alone"
+            )
     return grid
 
 

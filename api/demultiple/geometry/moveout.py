@@ -47,7 +47,7 @@ def _along_hyperbolas(
 
 @dataclass(frozen=True)
 class Moveout:
-    """``curvature[i]`` is 1/v² in time around the offset ``nodes[i]``; ``coherence`` is its mean semblance."""
+    """``curvature[i]`` is 1/v² in time around the offset ``nodes[i]``; ``coherence`` is its semblance."""
 
     sampling: Sampling
     nodes: np.ndarray

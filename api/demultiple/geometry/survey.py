@@ -7,12 +7,17 @@ from itertools import pairwise
 
 import numpy as np
 
+from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
 from . import units
+from .track import Track
 from .units import Sampling
 
 _PANEL = 512  # traces that are kept together where there are no gathers
+_RECEIVER = re.compile(r"\W*receiver(?!.*offset)", re.I)
+_SHOT = re.compile(r"\W*(shot|source)(?!.*(offset|receiver))", re.I)
+_MIDPOINT = re.compile(r"\W*(mid[- ]?point|cmp|cdp)(?!.*offset)", re.I)
 
 
 @dataclass(frozen=True)
@@ -21,7 +26,7 @@ class Survey:
 
     ``order`` holds each trace's place in the input and ``starts`` each gather's first trace, then their
     count. ``source`` (along the line, for ``dim=2``) and ``offset`` (receiver minus source) are in metres;
-    ``metres`` is the size of the data's own unit.
+    ``metres`` is the size of the data's own unit. ``track`` is the line on the map, if coordinates gave one.
     """
 
     sampling: Sampling
@@ -32,6 +37,7 @@ class Survey:
     source: np.ndarray
     offset: np.ndarray
     live: np.ndarray
+    track: Track | None = None
 
     @classmethod
     def sorted(
@@ -75,16 +81,20 @@ def survey_of(
     tfile: Dataset | None = None,
     absoff: bool | None = None,
     half: bool = False,
+    track: Track | None = None,
 ) -> Survey:
-    """Read the geometry from the trace headers if there are any, else from the axes."""
-    check_choice("dim", dim or 1, (1, 1.5, 2))
+    """Read the geometry from the trace headers if there are any, else from the axes.
+
+    Coordinates are measured along ``track`` if it is given, so that two surveys of one line agree.
+    """
+    check_choice("dim", 1 if dim is None else dim, (1, 1.5, 2))
     sampling = units.sampling(data.axis(1))
     if tfile is not None:
         from .headers import survey_from_headers
 
         if absoff or half:
             raise DemultipleError("absoff= and half= describe axis 2, which tfile= replaces; leave them out")
-        return survey_from_headers(data, tfile, sampling, dim)
+        return survey_from_headers(data, tfile, sampling, dim, track)
     across, along = data.axis(2), data.axis(3)
     gathers = math.prod(axis.n for axis in data.axes[2:])
     dim = dim or (1 if across.n == 1 else 1.5 if along.n == 1 else 2)
@@ -94,20 +104,40 @@ def survey_of(
         return Survey.sorted(sampling, dim, metres, gather, np.zeros(len(gather)), np.zeros(len(gather)))
     _check_rank(data, dim, gathers)
     if absoff is None:
-        absoff = not half and bool(re.match(r"\s*receiver(?!.*offset)", across.label, re.I))
+        absoff = not half and _is_position(across.label, along.label)
     if absoff and half:
         raise DemultipleError("axis 2 cannot be both a position and a half offset; drop absoff=y or half=y")
     metres = units.metres(across, 2)
+    if not half and re.match(r"\W*half", across.label, re.I):
+        report.warn(f"label2={across.label}, but axis 2 is taken as full offset; add half=y if it is not")
     offset = np.tile(across.values * metres * (2 if half else 1), gathers)
     source = np.zeros(len(gather))
     if dim == 2 or absoff:
         source = (along.values * _shot_metres(data, metres, absoff))[gather % along.n]
     if absoff:
         offset -= source
-    elif re.match(r"\s*(mid-?point|cmp|cdp)", along.label, re.I):
-        source -= offset / 2
-    # Rounded, so that sources worked out from midpoints fall together.
-    return Survey.sorted(sampling, dim, metres, source.round(2) if dim == 2 else gather, source, offset)
+    elif _MIDPOINT.match(along.label) or _RECEIVER.match(along.label):
+        source -= offset / 2 if _MIDPOINT.match(along.label) else offset
+    if dim == 2:
+        # Sources worked out from midpoints need not coincide: those within a step make one gather.
+        step = abs(along.d) * _shot_metres(data, metres, absoff)
+        gather = np.floor((source - source.min()) / step + 0.251)
+    return Survey.sorted(sampling, dim, metres, gather, source, offset)
+
+
+def _is_position(label2: str, label3: str) -> bool:
+    """Whether axis 2 is a position. By reciprocity, the shots of a receiver gather serve as receivers."""
+    if _RECEIVER.match(label2) or (_SHOT.match(label2) and _RECEIVER.match(label3)):
+        return True
+    if "offset" not in label2.lower() and "offset" in label3.lower():
+        raise DemultipleError(
+            "the offsets are on axis 3; swap axes 2 and 3 (sftransp plane=23), or use dim=1"
+        )
+    if _MIDPOINT.match(label2):
+        raise DemultipleError(
+            f"axis 2 is {label2}, as in a section, and not offset; use dim=1, or give tfile="
+        )
+    return False
 
 
 def _check_rank(data: Dataset, dim: float, gathers: int) -> None:

@@ -9,12 +9,15 @@ from ..dataset import Axis
 from ..errors import DemultipleError
 
 WATER = 1500.0  # m/s
+FOOT = 0.3048  # m
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
 _SECONDS |= {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "microsecond": 1e-6}
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
-_METRES |= {"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "kft": 304.8}
+_METRES |= {"ft": FOOT, "foot": FOOT, "feet": FOOT, "kft": 304.8}
+_WIDEST_SPACING = 1000  # m; Madagascar's default unit is km, and often outlives a new d2=
 _COUNTERS = re.compile(
-    r"\b(traces?|trac[flr]|channels?|fldr|ffid|records?|number|index|no|samples?)\b|#", re.I
+    r"\b(traces?|trac[flr]|channels?|fldr|ffid|records?|cdp|cmp|gathers?|stations?|number|index|no|samples?)\b|#",
+    re.I,
 )
 
 
@@ -43,7 +46,8 @@ def sampling(axis: Axis, name: str = "the input", longest_delay: float = 20) -> 
     seconds = _factor(axis, _SECONDS)
     if seconds is None and (axis.unit.strip() or _factor(axis, _METRES)):
         raise DemultipleError(
-            f"axis 1 of {name} is in {axis.unit or axis.label}, not in s or ms; put time on axis 1, or set unit1="
+            f"axis 1 of {name} is in {axis.unit or axis.label}, not in s or ms; "
+            "put time on axis 1, or set unit1="
         )
     if not axis.has_spacing or not 0 < axis.d < np.inf:
         found = f"d1={axis.d:g}" if axis.has_spacing else "no d1="
@@ -66,16 +70,28 @@ def stated_metres(axis: Axis) -> float | None:
 def metres(axis: Axis, number: int, otherwise: float | None = None) -> float:
     """Metres in the unit of an axis of distance. With no unit, a spacing under 1 means km."""
     stated = stated_metres(axis)
-    counts = stated is None and abs(axis.d) == 1 and _COUNTERS.search(f"{axis.label} {axis.unit}")
+    # Every second or fourth trace is still a count.
+    counts = stated is None and abs(axis.d) in (1, 2, 3, 4) and _COUNTERS.search(f"{axis.label} {axis.unit}")
     if axis.n > 1 and (counts or not axis.has_spacing):
-        found = f"counts traces (d{number}=1 label{number}={axis.label})" if counts else f"has no d{number}="
+        found = f"counts traces (d{number}={axis.d:g} label{number}={axis.label})"
+        found = found if counts else f"has no d{number}="
         raise DemultipleError(
-            f"axis {number} {found}, so the spacing is unknown; give tfile=, or set d{number}= and unit{number}="
+            f"axis {number} {found}, so the spacing is unknown; "
+            f"give tfile=, or set d{number}= and unit{number}="
         )
     if axis.n > 1 and not 0 < abs(axis.d) < np.inf:
         raise DemultipleError(f"the spacing d{number}={axis.d:g} puts all traces in one place; correct it")
     if stated is None and axis.unit.strip():
         raise DemultipleError(f"unit{number}={axis.unit} is not a length; set it to m, km or ft")
+    if (
+        stated
+        and axis.n > 1
+        and abs(axis.d) * stated >= (_WIDEST_SPACING if number == 2 else 5 * _WIDEST_SPACING)
+    ):
+        raise DemultipleError(
+            f"d{number}={axis.d:g} is {abs(axis.d) * stated:g} m in the unit of axis {number}, too far for "
+            f"neighbours; correct d{number}= or unit{number}="
+        )
     return stated or (1e3 if 0 < abs(axis.d) < 1 else otherwise or 1.0)
 
 

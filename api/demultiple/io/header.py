@@ -59,9 +59,10 @@ def parse_keys(text: str, name: str) -> dict[str, str]:
     for number, tokens in token_lines(text, name):
         for token, following in zip(tokens, [*tokens[1:], ""], strict=False):
             key, equals, value = token.partition("=")
-            # Madagascar passes over `d1 = 4`, and would go on with an older value.
-            if AXIS_KEY.fullmatch(key) and not equals and following.startswith("="):
-                raise DemultipleError(f"line {number} of {name} has a space after {key}; write {key}=value")
+            # Madagascar passes over `d1 = 4` and `unit2= km`, and would go on with another value.
+            is_split = not value and following and "=" not in following if equals else following[:1] == "="
+            if is_split and AXIS_KEY.fullmatch(key):
+                raise DemultipleError(f"line {number} of {name} has a space after {token}; write {key}=value")
             if key and equals:
                 keys[key] = value
     return keys
@@ -127,6 +128,8 @@ def stored_type(dtype: np.dtype) -> tuple[str, np.dtype]:
 
 def compose(dataset: Dataset, program: str, binary: str) -> bytes:
     """The inherited header, a history line, and every key that it does not hold already."""
+    if not dataset.data.size:
+        raise DemultipleError("the data have no samples, which RSF cannot describe; check the window")
     inherited = parse_keys(dataset.history, "the inherited header")
     lines = [
         f"{_key(key)}={_value(value)}"
@@ -141,7 +144,7 @@ def compose(dataset: Dataset, program: str, binary: str) -> bytes:
         if axis.has_spacing or axis.d != 1 or f"d{i}" in inherited:
             lines.append(f"d{i}={axis.d:.15g}")
         for key, text in ((f"label{i}", axis.label), (f"unit{i}", axis.unit)):
-            if text or key in inherited:
+            if text != legible(inherited.get(key, "")):  # else it keeps its bytes, in whatever code page
                 lines.append(f"{key}={_quoted(text)}")
     kind, dtype = stored_type(dataset.data.dtype)
     lines += [f'data_format="native_{kind}"', f"esize={dtype.itemsize}", f'in="{binary}"']
@@ -156,7 +159,7 @@ def can_quote(text: str) -> bool:
 
 
 def _key(key: str) -> str:
-    if not re.fullmatch(r'[^\s="]+', key) or AXIS_KEY.fullmatch(key):
+    if not re.fullmatch(r'[^\s="]{1,100}', key) or not key.isprintable() or AXIS_KEY.fullmatch(key):
         raise DemultipleError(f"{key!r} cannot be an extra header key; use one plain word that names no axis")
     return key
 

@@ -7,7 +7,7 @@ import shutil
 import stat
 import tempfile
 from collections.abc import Collection, Iterator
-from typing import BinaryIO
+from typing import BinaryIO, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,14 +23,18 @@ MARKER = b"\x0c\x0c\x04"
 _LONGEST_HEADER = 1 << 24
 _LARGEST_IN_MEMORY = 1 << 26  # bytes of a pipe; more are spooled to disk and mapped
 
+# Read-only mappings can give their pages back, which keeps a program within memsize=. "c" is copy on write.
+Mode = Literal["r", "c"]
+
 
 def read(path: str | os.PathLike[str]) -> Dataset:
     """Read an RSF file, packed or with a separate binary, in any sample format.
 
     Binary samples are memory-mapped, copy on write: changing the array never changes the file.
+    Those of a file larger than memory are read-only.
     """
     with open_input(os.fspath(path)) as stream:
-        return read_stream(stream, os.fspath(path))
+        return read_stream(stream, os.fspath(path), mode="c")
 
 
 def write(path: str | os.PathLike[str], data: Dataset | ArrayLike, **keys: object) -> None:
@@ -41,8 +45,8 @@ def write(path: str | os.PathLike[str], data: Dataset | ArrayLike, **keys: objec
     """
     out, datapath = (str(keys.pop(key)) if key in keys else None for key in ("out", "datapath"))
     source = data if isinstance(data, Dataset) else Dataset(data)
-    dataset = Dataset(source.data, source.axes, **(source.keys | keys))
-    dataset.history = source.history
+    dataset = Dataset(source.data, source.axes, **keys)
+    dataset.keys, dataset.history = source.keys | dataset.keys, source.history
     write_file(os.fspath(path), dataset, "python", out=out, datapath=datapath)
 
 
@@ -53,7 +57,7 @@ def open_input(path: str) -> BinaryIO:
         raise DemultipleError(f"cannot open {path}: {error.strerror}; check the name") from None
 
 
-def read_stream(stream: BinaryIO, name: str, opened: list[str] | None = None) -> Dataset:
+def read_stream(stream: BinaryIO, name: str, opened: list[str] | None = None, mode: Mode = "r") -> Dataset:
     """Read from an open file or pipe. The paths of the files that were read are added to ``opened``."""
     text, packed = _read_header(stream, name)
     header = headers.parse(text, name)
@@ -62,11 +66,11 @@ def read_stream(stream: BinaryIO, name: str, opened: list[str] | None = None) ->
     if header.binary == "stdin":
         if not packed:
             raise DemultipleError(f"{name} ends before its samples begin; check the step that wrote it")
-        data = _read_samples(stream, header, name)
+        data = _read_samples(stream, header, name, mode)
     else:
         paths.append(find_binary(header.binary, own_path, name))
         with open_input(paths[-1]) as binary:
-            data = _read_samples(binary, header, f"the binary {header.binary}")
+            data = _read_samples(binary, header, f"the binary {header.binary}", mode)
     if opened is not None:
         opened += paths
     dataset = Dataset(data.reshape(header.shape), header.axes)
@@ -97,14 +101,16 @@ def _read_header(stream: BinaryIO, name: str) -> tuple[str, bool]:
     return decode(bytes(raw)), line == MARKER
 
 
-def _read_samples(stream: BinaryIO, header: headers.Header, name: str) -> np.ndarray:
+def _read_samples(stream: BinaryIO, header: headers.Header, name: str, mode: Mode) -> np.ndarray:
     if header.is_ascii:
         return _read_ascii(stream, header, name)
     needed = header.size * header.dtype.itemsize
     if _is_file(stream):
         start = stream.tell()
         _check_length(os.fstat(stream.fileno()).st_size - start, needed, "bytes", header, name)
-        return np.memmap(stream, header.dtype, "c", start, header.size).view(np.ndarray)
+        with contextlib.suppress(OSError):  # the system will not promise copies of more than its memory
+            return np.memmap(stream, header.dtype, mode, start, header.size).view(np.ndarray)
+        return np.memmap(stream, header.dtype, "r", start, header.size).view(np.ndarray)
     if needed <= _LARGEST_IN_MEMORY:
         raw = bytearray(stream.read(needed))
         _check_length(len(raw), needed, "bytes", header, name)
@@ -119,7 +125,7 @@ def _read_samples(stream: BinaryIO, header: headers.Header, name: str) -> np.nda
         while block := stream.read(min(needed - spool.tell(), 1 << 22)):
             spool.write(block)
         spool.seek(0)
-        return _read_samples(spool, header, name)
+        return _read_samples(spool, header, name, mode)
 
 
 def _read_ascii(stream: BinaryIO, header: headers.Header, name: str) -> np.ndarray:
@@ -161,6 +167,8 @@ def write_file(
     dataset.check()
     if is_among(path, inputs):
         raise DemultipleError(f"the output {path} is also an input; give it another name")
+    if out is not None and os.path.realpath(out) == os.path.realpath(path):
+        out = "stdout"  # the header's own file
     if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must not be replaced
         with _naming_failures(path), open(path, "wb") as stream:
             write_stream(stream, dataset, program)
@@ -185,11 +193,14 @@ def write_stream(
     """Write to standard output: all into a pipe, but only the header into a file."""
     dataset.check()
     if not _is_file(stream):
-        _write_packed(stream, dataset, program, dryrun)
+        with _naming_failures("the output"):
+            _write_packed(stream, dataset, program, dryrun)
         return
     if out is not None and is_among(out, inputs):
         raise DemultipleError(f"out={out} would overwrite an input; give it another name")
-    start = stream.tell()
+    if out is not None and os.path.exists(out) and os.path.samestat(os.stat(out), os.fstat(stream.fileno())):
+        out = "stdout"  # the header's own file
+    start = os.fstat(stream.fileno()).st_size  # not tell(), which is 0 after the shell's >>
     try:
         with _naming_failures("the output"):
             if out == "stdout":
@@ -229,7 +240,12 @@ def _write_apart(stream: BinaryIO, dataset: Dataset, program: str, binary: str, 
 def _write_samples(stream: BinaryIO, data: np.ndarray) -> None:
     dtype = headers.stored_type(data.dtype)[1]
     for _, block in blocks(data):
-        stream.write(np.ascontiguousarray(block, dtype).reshape(-1).view(np.uint8).data)
+        try:
+            with np.errstate(over="raise"):
+                stored = np.ascontiguousarray(block, dtype)
+        except FloatingPointError:
+            raise DemultipleError("the samples are too large for single precision; scale them down") from None
+        stream.write(stored.reshape(-1).view(np.uint8).data)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ from typing import Unpack
 
 import numpy as np
 
+from ..checkpoint import resumable
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
 from ..geometry.layout import EMPTY
@@ -11,6 +12,7 @@ from ..storage import in_memory
 from .job import Job, Resources, Shared, start_job
 
 
+@resumable
 def regshot(
     data: Dataset,
     *,
@@ -26,7 +28,8 @@ def regshot(
     """Complete a line or gathers on both sides of the source, down to zero offset, on one spacing.
 
     The result has signed offset on axis 2. For a line, axis 3 has a shot at every station from the first
-    recorded shot to the last. With ``tfile`` their positions are distances along the line.
+    recorded shot to the last. With ``tfile`` their positions are distances along the line, which are
+    the x or y coordinates if it follows one of them.
     """
     shared = Shared(
         spacing=spacing, dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, mute=mute, **resources
@@ -38,11 +41,13 @@ def regshot(
         stations, _ = grid.locate(job.survey, np.arange(len(job.survey.order)))
         shots = np.arange(int(np.rint(stations.min())), int(np.rint(stations.max())) + 1)
         steps = np.arange(-grid.reach, grid.reach + 1)
+        sense = -1 if job.survey.track and job.survey.track.is_reversed else 1
+        shots = shots[::sense] if grid.is_line else shots
         result = job.workspace.array((len(shots), len(steps), job.band.nt))
         gathers, scale = job.gathers, job.recording.scale
 
         def collect(part: slice) -> None:
-            columns = grid.zero_offset(shots[part])[:, None] + steps
+            columns = grid.zero_offset(shots[part])[:, None] + sense * steps
             cells = gathers.cells[shots[part, None], np.clip(columns, 0, grid.width - 1)]
             result[part] = scale * gathers.traces(
                 np.where((columns >= 0) & (columns < grid.width), cells, EMPTY)
@@ -50,8 +55,9 @@ def regshot(
 
         job.workspace.run("collecting", collect, len(shots), 12 * len(steps) * job.band.nt)
         unit = {1.0: "m", 1e3: "km", 0.3048: "ft", 304.8: "kft"}[metres]
-        offsets = Axis(len(steps), steps[0] * grid.dx / metres, grid.dx / metres, "Offset", unit)
-        axes = (data.axis(1), offsets, *_gather_axes(job, shots, unit, tfile is not None))
+        step = float(grid.dx / metres)
+        offsets = Axis(len(steps), -grid.reach * step, step, "Offset", unit)
+        axes = (data.axis(1), offsets, *_gather_axes(job, shots, sense, unit, tfile is not None))
         shape = [axis.n for axis in axes[::-1]]
         regular = data.like(in_memory(result).reshape(shape if len(shots) > 1 else shape[-2:]), axes)
         if "head" in regular.keys:
@@ -59,8 +65,8 @@ def regshot(
         return regular
 
 
-def _gather_axes(job: Job, shots: np.ndarray, unit: str, has_headers: bool) -> tuple[Axis, ...]:
+def _gather_axes(job: Job, shots: np.ndarray, sense: int, unit: str, has_headers: bool) -> tuple[Axis, ...]:
     if job.dim == 2:
-        origin = round(float(job.grid.positions(shots)[0]), 6) / job.survey.metres
+        origin = round(sense * float(job.grid.positions(shots)[0]), 6) / job.survey.metres + 0.0
         return (Axis(len(shots), origin, job.grid.dx / job.survey.metres, "Shot", unit),)
     return (Axis(len(shots), 1, 1, "Gather"),) if has_headers else job.data.axes[2:]
