@@ -13,24 +13,21 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..engine.band import Band, Spectrum
-from ..engine.lines import Line
 from ..engine.operators import Engine, Gathers, Operator
-from ..engine.spreads import FixedLine
 from ..engine.threads import slices
 from ..errors import DemultipleError, check_choice, check_positive
 from ..geometry import units
 from ..geometry.grid import Grid, Sampler
-from ..geometry.layout import EMPTY
 from ..geometry.survey import Survey, survey_of
-from ..storage import FileArray, Stored, in_memory
+from ..storage import Stored, in_memory
 from ..workspace import Workspace
 from .matching import Matching
 from .recording import Recording, finite, recording_of, trace_peaks
 from .regular import RegularLine, regularise
 from .subtraction import subtract
+from .transforming import CACHED, line_of_gathers, line_of_traces
 
 OUTPUTS = ("primaries", "multiples", "prediction")
-_CACHED = 1 << 18  # samples
 
 
 class Resources(TypedDict, total=False):
@@ -182,61 +179,16 @@ class Job:
         make, engine = make or self.gathers, engine or self.engine
         if not self.grid.is_line:
             return Operator(engine, gathers=make)
-        width = engine.spread.width
-
-        def traces(rows: slice) -> np.ndarray:
-            return make(np.arange(rows.start, rows.stop)).reshape((rows.stop - rows.start) * width, -1)
-
-        return self._transformed(engine, traces, self.grid.count, width, 6 * self.gather_bytes, None)
+        line = line_of_gathers(make, self.grid.count, engine, self.workspace, 6 * self.gather_bytes)
+        return Operator(engine, line=line)
 
     def tapered_operator(self, taper: int, engine: Engine) -> Operator:
-        """The data as an operator, faded by `Grid.taper`.
-
-        On a rolling spread most traces stand in two places or more, and each is transformed once.
-        """
+        """The data as an operator, faded by `Grid.taper`."""
         grid, gathers = self.grid, self.gathers
         if not grid.is_line or grid.is_fixed:
             return self.operator(lambda shots: gathers(shots) * grid.taper(shots, taper)[..., None], engine)
-        sources, weights, cells = _distinct(gathers.cells, grid.taper(np.arange(grid.count), taper))
-
-        def traces(part: slice) -> np.ndarray:
-            values = gathers.spreading.to_line(gathers.traces(sources[None, part]))[0]
-            values *= weights[part, None]
-            return values
-
-        return self._transformed(engine, traces, len(sources), 1, 0, cells)
-
-    def _transformed(
-        self,
-        engine: Engine,
-        traces: Callable[[slice], np.ndarray],
-        count: int,
-        size: int,
-        cost: int,
-        cells: np.ndarray | None,
-    ) -> Operator:
-        """The operator of ``count`` items of ``size`` traces each, which take ``cost`` bytes each to make."""
-        assert isinstance(engine.spread, FixedLine)
-        band = engine.band
-        spectra = self.workspace.array((len(band), count * size), np.complex64)
-
-        def transform(chunk: slice) -> None:
-            place = slice(chunk.start * size, chunk.stop * size)
-            is_file = isinstance(spectra, FileArray)
-            block = (
-                np.empty((len(band), place.stop - place.start), np.complex64)
-                if is_file
-                else spectra[:, place]
-            )
-            # Plain traces are read a few at a time, so that they are still in the cache for their transform.
-            for part in slices(chunk.stop - chunk.start, count if cost else _CACHED // band.nt):
-                items = slice(chunk.start + part.start, chunk.start + part.stop)
-                band.forward(traces(items), block[:, part.start * size : part.stop * size])
-            if is_file:
-                spectra[:, place] = block
-
-        self.workspace.run("transforming", transform, count, cost + 16 * len(band) * size)
-        return Operator(engine, line=Line(engine.spread, spectra, cells))
+        weights = grid.taper(np.arange(grid.count), taper)
+        return Operator(engine, line=line_of_traces(gathers, weights, engine, self.workspace))
 
     def map(
         self, task: Callable[[Chunk], Sequence[np.ndarray]], count: int, label: str, cost: float
@@ -251,7 +203,7 @@ class Job:
             chunk = Chunk(self, np.arange(members.start, members.stop))
             for result, traces in zip(results, task(chunk), strict=True):
                 rows = self.survey.order[chunk.traces]
-                for part in slices(len(rows), _CACHED // traces.shape[1]):
+                for part in slices(len(rows), CACHED // traces.shape[1]):
                     result[rows[part]] = finite(traces[part] * np.float32(self.recording.scale))
 
         stations, _ = self.grid.locate(self.survey, self.survey.starts[:-1])
@@ -275,18 +227,6 @@ class Job:
     def dataset(self, traces: Stored) -> Dataset:
         """Traces in the input's order, under its header."""
         return self.data.like(in_memory(traces))
-
-
-def _distinct(cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The different pairs of a trace and its weight, in the order of the line, and which one each cell has."""
-    is_used = (cells != EMPTY) & (weights > 0)
-    is_used.flat[0] = True  # so that even a line of zeros has a trace
-    keys = cells[is_used].astype(np.int64) << 32 | weights[is_used].view(np.uint32)
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
-    numbers = np.full(cells.shape, EMPTY, np.int32)
-    numbers[is_used] = np.argsort(order)[which]
-    return cells[is_used][first[order]], weights[is_used][first[order]], numbers
 
 
 def workspace_for(given: Resources, known: type = Resources) -> Workspace:
