@@ -79,3 +79,8 @@ def test_without_devito_the_message_says_what_to_install(monkeypatch):
 def test_a_grid_holds_a_horizon_between_its_nodes():
     grid = layered_grid([lambda x: 20 + 0.1 * x], [0, 1], nz=20, dz=5, nx=11)
     assert (1 - grid.data).sum(axis=1) * 5 - 2.5 == pytest.approx(20 + 0.5 * np.arange(11), abs=1e-4)
+
+
+@pytest.mark.parametrize("base", [40, 25])
+def test_a_layer_that_is_pinched_out_leaves_nothing_behind(base):
+    assert np.all(layered_grid([40, base], [1500, 3000, 1500], nz=9, dz=10, nx=2).data == 1500)

@@ -35,9 +35,10 @@ def layered_grid(
         raise DemultipleError(f"{len(horizons)} horizons have {len(values)} values; give {len(horizons) + 1}")
     x = x0 + dx * ((np.arange(nx * _SUBSAMPLES) + 0.5) / _SUBSAMPLES - 0.5)
     grid = np.full((len(x), nz), float(values[0]))
-    for horizon, value in zip(horizons, values[1:], strict=True):
-        below = np.clip(np.arange(nz) + 0.5 - _depths(horizon, x)[:, None] / dz, 0, 1)
-        grid += below * (value - grid)
+    depths = np.full(len(x), np.inf)
+    for horizon, step in zip(horizons[::-1], np.diff(values)[::-1], strict=True):
+        depths = np.minimum(depths, _depths(horizon, x))
+        grid += step * np.clip(np.arange(nz) + 0.5 - depths[:, None] / dz, 0, 1)
     means = grid.reshape(nx, _SUBSAMPLES, nz).mean(axis=1).astype(np.float32)
     return Dataset(means, [Axis(nz, 0.0, dz, "Depth", unit), Axis(nx, x0, dx, "Distance", unit)])
 
