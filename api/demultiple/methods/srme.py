@@ -93,10 +93,11 @@ def srme(
                 f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
             )
         surface = Surface(r0, zs * metres, zr * metres, job.c0, job.period, job.wavelet)
-        loop = Loop(job, job.engine, taper)
         is_bare = method == "iterate" and output == "prediction" and niter is None
         is_fitted = not is_bare and not (wavelet and (method != "iterate" or output == "prediction"))
-        steps = _estimate(job, loop, surface, niter) if is_fitted else [surface] * (niter or 1)
+        pilot = job.pilot(cost=10) if is_fitted else None  # too little memory is refused before any work
+        loop = Loop(job, job.engine, taper)
+        steps = _estimate(pilot, loop, surface, niter) if pilot else [surface] * (niter or 1)
         if method == "series":
             steps = steps[-1:] * (order or _orders_in_record(job))
         if method == "inverse":
@@ -180,12 +181,13 @@ def _bounded(multiples: np.ndarray, steps: int) -> np.ndarray:
     return multiples
 
 
-def _estimate(job: Job, loop: Loop, given: Surface, niter: int | None) -> list[Surface]:
+def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> list[Surface]:
     """Iterate on a few shots, fitting A anew at each step, until the multiples settle.
 
     Each shot's P needs only itself and D, so the whole line can then replay these steps chunk by chunk.
     """
-    pilot, matching, dt = job.pilot(cost=10), Matching.for_period(job.period), job.band.dt
+    job = pilot.job
+    matching, dt = Matching.for_period(job.period), job.band.dt
     local, terms = loop.data.at(pilot.shots), given.terms(job.engine)[: 1 if job.dim == 1 else 2]
     recorded = job.gathers.reflections(pilot.traces)
     # The filters look ahead, so they need the prediction past the end of the record.
