@@ -97,11 +97,13 @@ def extend(spectra: np.ndarray, known: np.ndarray, count: int, wrap: bool = Fals
             gather[..., columns[fits]] = side[..., fits]
 
 
-def prolonged(traces: np.ndarray, count: int) -> np.ndarray:
-    """Traces ``(..., nt)`` with ``count`` more samples, in which they die away instead of being cut off."""
-    tails = traces.reshape(1, -1, traces.shape[-1])[..., -2 * count :]
-    more = continued(tails, count) * ramp(1 - np.arange(1, count + 1) / (count + 1))
-    return np.concatenate([traces, more.reshape(*traces.shape[:-1], count)], axis=-1)
+def prolonged(gathers: np.ndarray, count: int) -> np.ndarray:
+    """Gathers with ``count`` more samples, in which they die away instead of being cut off.
+
+    The traces of a gather share one predictor, which keeps its events coherent.
+    """
+    more = continued(gathers[..., -2 * count :].swapaxes(0, 1), count).swapaxes(0, 1)
+    return np.concatenate([gathers, more * ramp(1 - np.arange(1, count + 1) / (count + 1))], axis=-1)
 
 
 def continued(series: np.ndarray, count: int) -> np.ndarray:
@@ -109,12 +111,12 @@ def continued(series: np.ndarray, count: int) -> np.ndarray:
 
     The records share one predictor, so that what links them holds in the continuation too.
     """
-    samples = np.ascontiguousarray(np.moveaxis(series, -1, 0))
+    samples = np.ascontiguousarray(np.moveaxis(series, -1, 0), np.result_type(series, float))
     order = min(_ORDER, len(samples) // 2)
     forward = backward = samples
     taps = np.zeros((order + 1, samples.shape[-1]), samples.dtype)
     taps[0] = 1
-    floor = 1e-6 * _inner(samples, samples).real + 1e-30
+    floor = 1e-11 * _inner(samples, samples).real + 1e-30
     for m in range(1, order + 1):
         forward, backward = forward[1:], backward[:-1]
         power = (_inner(forward, forward) + _inner(backward, backward)).real
@@ -126,7 +128,7 @@ def continued(series: np.ndarray, count: int) -> np.ndarray:
     weights = -taps[:0:-1, None]
     for i in range(count):
         np.sum(weights * longer[i : i + order], axis=0, out=longer[i + order])
-    return np.moveaxis(longer[order:], 0, -1)
+    return np.moveaxis(longer[order:], 0, -1).astype(series.dtype)
 
 
 def _inner(a: np.ndarray, b: np.ndarray) -> np.ndarray:

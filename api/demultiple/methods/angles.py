@@ -1,20 +1,20 @@
 """Filters that mix records plane wave by plane wave, at the receivers and at the sources."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..engine.aperture import Aperture, Response, prolonged, weights_of
 from ..engine.band import Band
 from ..engine.elastic import COMPONENTS, MODES, times
-from ..geometry.grid import ON_GRID, Sampler
+from ..geometry.grid import ON_GRID, Grid, Sampler
 from ..storage import Stored
 from .job import Chunk
 from .multicomponent import Records
 
-_PROLONG = 1.3  # periods by which the record is continued
 _WRAP = 100  # how much weaker what wraps around in time comes back
+_CARRIED = 4  # continued traces that are kept, so that offsets between those of the grid can be interpolated
 _ONE_SIDED = 4  # traces on the short side of a gather
 
 
@@ -41,7 +41,7 @@ class AngleFilter:
     @property
     def cost(self) -> float:
         """The memory for one shot, as `Job.map` counts it."""
-        waves = 8 * len(self.band) * self.aperture.columns / self.records.job.gather_bytes
+        waves = 8 * len(self.band) * (self.aperture.columns + 4 * _CARRIED) / self.records.job.gather_bytes
         return len(self.records.jobs) * (3 + 4 * waves)
 
     def task(self, receiver: Response, source: Response | None) -> Callable[[Chunk], np.ndarray]:
@@ -50,22 +50,28 @@ class AngleFilter:
         Over a flat earth a plane wave keeps its slowness, so one transform serves both sides. A line is
         first filtered in gathers of common receiver, where the same wave runs the other way.
         """
-        job, left = self.records.job, self._weights(receiver, 1)
-        right = source and self._weights(source, -1 if job.dim == 2 else 1)
-        line = self._source_side(right) if right is not None and job.dim == 2 else None
-        # Traces between the offsets of the grid are interpolated, which reaches past its edges.
-        columns, wide = np.arange(job.grid.width), self.records.widened(4)
+        job = self.records.job
+        line = self._source_side(source) if source and job.dim == 2 else None
+        wide = self.records.widened(_CARRIED)
+        grid = job.grid if line is None else wide
+        aperture = replace(self.aperture, width=grid.width)
+        left = self._weights(receiver, aperture, 1)
+        right = self._weights(source, aperture, 1) if source and line is None else None
 
         def run(chunk: Chunk) -> np.ndarray:
-            shots = chunk.shots[:, None]
+            shots, columns = chunk.shots[:, None], np.arange(job.grid.width)
+            known = self._known(shots, columns)
             if line is None:
                 gathers = self._input(shots, columns)
             else:
-                gathers = line[self._rows(shots, columns).ravel()].reshape(
-                    -1, len(shots), len(columns), job.band.nt
+                rows, stations = (
+                    self._rows(grid, shots, np.arange(grid.width)),
+                    shots + grid.steps(chunk.shots),
                 )
-            known, beyond = self._known(shots, columns), (wide.width - len(columns)) // 2
-            mixed = self._mixed(gathers, known, left, right if line is None else None, beyond)
+                gathers = line[rows.ravel()].reshape(*rows.shape, -1)
+                known = np.pad(known, ((0, 0), ((grid.width - len(columns)) // 2,) * 2), "edge")
+                known &= (stations >= 0) & (stations < grid.count)
+            mixed = self._mixed(aperture, gathers, known, left, right, wide.width)[..., : job.band.nt]
             return np.array(list(map(Sampler(wide, job.survey, chunk.traces), mixed)))
 
         return run
@@ -75,7 +81,7 @@ class AngleFilter:
         job, band = self.records.job, self.records.job.band
         if job.dim == 1:
             return 0.0
-        shots, power = job.pilot(most=3, cost=self.cost / 3).shots[:, None], np.zeros(1)
+        shots, power = job.pilot(most=3, cost=self.cost / 3).shots[:, None], np.zeros((1, 1))
         for shot in shots:
             known = self._known(shot[None], np.arange(job.grid.width))
             spectra = np.array([band.forward(each) for each in self.records.gathers(shot)])
@@ -83,32 +89,39 @@ class AngleFilter:
         is_slow = velocity * np.abs(np.fft.fftfreq(power.shape[1], job.grid.dx)) > band.frequencies[:, None]
         return float(power[is_slow].sum() / (power.sum() or 1))
 
+    @property
+    def _samples(self) -> int:
+        """The length of a trace with its continuation."""
+        nt = self.band.nt
+        return nt + int(np.clip(self.records.job.period / self.band.dt, 1, min(nt, 64)))
+
     def _input(self, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
         grid, traces = self.records.job.grid, self.records.traces(shots, columns)
-        return self.muted(traces, grid.dx * (columns - grid.zero_offset(shots))) if self.muted else traces
+        if self.muted:
+            traces = self.muted(traces, grid.dx * (columns - grid.zero_offset(shots)))
+        return np.array([prolonged(each, self._samples - self.band.nt) for each in traces])
 
-    def _weights(self, side: Response, direction: int) -> np.ndarray:
-        columns, dx = self.aperture.columns, direction * self.aperture.dx
-        return weights_of(side, self.band, columns, dx, self.fastest)[..., None, :]
+    def _weights(self, side: Response, aperture: Aperture, direction: int) -> np.ndarray:
+        return weights_of(side, self.band, aperture.columns, direction * aperture.dx, self.fastest)[
+            ..., None, :
+        ]
 
     def _mixed(
         self,
+        aperture: Aperture,
         gathers: np.ndarray,
         known: np.ndarray,
         left: np.ndarray | None,
         right: np.ndarray | None,
-        beyond: int = 0,
+        width: int,
     ) -> np.ndarray:
-        more = int(np.clip(_PROLONG * self.records.job.period / self.band.dt, 1, min(self.band.nt, 64)))
-        waves = self.aperture.analyse(
-            np.array([self.band.forward(prolonged(each, more)) for each in gathers]), known
-        )
+        """The filtered gathers, with as much of their continuation as makes ``width`` traces."""
+        waves = aperture.analyse(np.array([self.band.forward(each) for each in gathers]), known)
         waves = waves.reshape(-1, 2 if len(gathers) == 4 else 1, *waves.shape[1:])
         waves = waves if left is None else times(left, waves)
         waves = waves if right is None else times(waves, right)
-        return np.array(
-            [self.band.inverse(self.aperture.synthesise(each, beyond)) for row in waves for each in row]
-        )
+        spectra = (aperture.synthesise(each, (width - aperture.width) // 2) for row in waves for each in row)
+        return np.array([self.band.inverse(each, self._samples) for each in spectra])
 
     def _known(self, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Where the grid holds recorded traces, those between them, or reciprocal ones that are exact."""
@@ -124,25 +137,35 @@ class AngleFilter:
         is_mirrored = (job.dim < 2) & (np.minimum(-low, high) < _ONE_SIDED)
         return known & (is_mirrored | ((steps > low - ON_GRID) & (steps < high + ON_GRID)))
 
-    def _rows(self, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _rows(self, grid: Grid, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The places of these traces in a whole line of all records."""
-        grid, records = self.records.job.grid, np.arange(len(self.records.jobs))[:, None, None]
-        return (records * grid.count + shots) * grid.width + columns
+        return (np.arange(len(self.records.jobs))[:, None, None] * grid.count + shots) * grid.width + columns
 
-    def _source_side(self, weights: np.ndarray) -> Stored:
-        job = self.records.job
-        grid = job.grid
-        line = job.workspace.array((len(self.records.jobs) * grid.count * grid.width, job.band.nt))
+    def _source_side(self, source: Response) -> Stored:
+        """The line after the source's filter, with some continued offsets and times."""
+        job, weights, wide = (
+            self.records.job,
+            self._weights(source, self.aperture, -1),
+            self.records.widened(_CARRIED),
+        )
+        line = job.workspace.array((len(self.records.jobs) * wide.count * wide.width, self._samples))
 
         def run(part: slice) -> None:
-            receivers = np.arange(part.start, part.stop)
-            steps = grid.steps(receivers)
-            shots = np.clip(receivers[:, None] + steps, 0, grid.count - 1)
-            inside = shots == receivers[:, None] + steps
-            columns = grid.zero_offset(shots) - steps
+            shots, columns, inside = _common_receiver(job.grid, part)
             known = self._known(shots, columns) & inside
-            gathers = self._mixed(self._input(shots, columns), known, None, weights)
-            line[self._rows(shots, columns)[:, inside].ravel()] = gathers[:, inside].reshape(-1, job.band.nt)
+            gathers = self._mixed(
+                self.aperture, self._input(shots, columns), known, None, weights, wide.width
+            )
+            shots, columns, inside = _common_receiver(wide, part)
+            line[self._rows(wide, shots, columns)[:, inside].ravel()] = np.concatenate(gathers[:, inside])
 
-        job.workspace.run("at the sources", run, grid.count, self.cost * job.gather_bytes)
+        job.workspace.run("at the sources", run, wide.count, self.cost * job.gather_bytes)
         return line
+
+
+def _common_receiver(grid: Grid, part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The shot and the column of each trace in some receivers' gathers, and whether it is on the line."""
+    receivers = np.arange(part.start, part.stop)
+    steps = grid.steps(receivers)
+    shots = np.clip(receivers[:, None] + steps, 0, grid.count - 1)
+    return shots, grid.zero_offset(shots) - steps, shots == receivers[:, None] + steps

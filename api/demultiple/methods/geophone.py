@@ -18,8 +18,8 @@ _COHERENT = 0.8  # correlation of the two sides, below which the surface and the
 _DIRECT = 3  # periods after its arrival in which the direct wave is left out
 
 
-def geophone_gain(records: Records, delay: float | None) -> float:
-    """What turns the second record into w at the first one's scale. ``delay`` is G's in seconds, if known."""
+def geophone_gain(records: Records, delay: float | None) -> tuple[float, float | None]:
+    """What turns the second record into w at the first one's scale, and G's delay in seconds, if known."""
     job = records.job
     waves = _vertical_waves(records)
     times, fits = job.band.times, np.empty((len(waves), 3))
@@ -35,13 +35,13 @@ def geophone_gain(records: Records, delay: float | None) -> float:
         report.note(
             f"the ghost comes from zr={delay * job.c0 / 2 / job.survey.metres:.4g}, coherence {coherence:.3f}"
         )
-        return float(gain)
+        return float(gain), delay
     report.warn(
         "the ghosts of p and vz do not match, so the geophone is scaled to equal energy and taken to "
         "point down; check zr=, or give scale="
     )
     power = np.sum(waves**2, axis=(0, 2))
-    return float(np.sqrt(power[0] / power[1])) if power[1] else 1.0
+    return float(np.sqrt(power[0] / power[1])) if power[1] else 1.0, delay
 
 
 def _vertical_waves(records: Records) -> np.ndarray:

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from ..dataset import Axis, Dataset
-from ..engine.elastic import COMPONENTS, is_odd
+from ..engine.elastic import COMPONENTS, MODES, is_odd
 from ..errors import DemultipleError
 from ..geometry.grid import ON_GRID, Grid, receiver_spacing
 from ..geometry.layout import EMPTY
@@ -22,7 +22,7 @@ from ..storage import Stored, blocks, in_memory
 from .job import Chunk, Job, Shared, start_job
 from .recording import Recording, recording_of, trace_peaks
 from .regular import regularise
-from .snapping import snapped
+from .snapping import refill_along_line, snapped
 
 
 def survey_for(data: Dataset, shared: Shared) -> Survey:
@@ -135,7 +135,10 @@ def _reciprocal(kind: str, record: int) -> tuple[int, int]:
 def start_records(
     records: Sequence[Dataset], kind: str, shared: Shared, wavelet: Dataset | None = None, margin: int = 0
 ) -> Iterator[Records]:
-    """`start_job` for each record. Pressure has a scale of its own; all other records share one."""
+    """`start_job` for each record. Pressure has a scale of its own; all other records share one.
+
+    The direct wave is kept out of interpolated traces only.
+    """
     peaks, odd = [trace_peaks(each) for each in records], is_odd(kind)
     # The band and the direct wave are found on the strongest record that does not change sign.
     sizes = [(each.any(), not is_signed, each.max()) for each, is_signed in zip(peaks, odd, strict=True)]
@@ -144,7 +147,8 @@ def start_records(
         recordings = _recordings(job, records, kind, peaks)
         sources = recordings
         if job.dim > 1 and job.grid.dx > 0.9 * receiver_spacing(job.survey):
-            sources = [snapped(each, job.grid.dx) for each in recordings]
+            shortest = job.c0 / max(job.spectrum.highest(1e-2), job.spectrum.dominant)
+            sources = [snapped(each, job.grid.dx, shortest) for each in recordings]
         jobs = []
         for i, (record, recording) in enumerate(zip(records, recordings, strict=True)):
             source, gathers = _folded(sources, kind, i), job.gathers
@@ -159,8 +163,9 @@ def start_records(
                     mute=job.gathers.reflections.direct is not None,
                     margin=margin,
                 )
-                muted = replace(gathers.reflections, direct=job.gathers.reflections.direct)
-                gathers = replace(gathers, reflections=muted)
+            gathers = replace(gathers, reflections=replace(gathers.reflections, direct=None))
+            if job.dim == 2 and kind in (COMPONENTS, MODES):
+                refill_along_line(gathers, job.workspace)
             jobs.append(replace(job, recording=recording, gathers=gathers, data=record))
         yield Records(jobs, kind)
 

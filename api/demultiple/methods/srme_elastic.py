@@ -57,7 +57,7 @@ def elastic_srme(
     survey = survey_for(parts[0], shared)
     _check_spread(survey)
     medium = in_metres(medium, survey)
-    shared = {**on_own_spacing(survey, shared), "c0": medium.vp / survey.metres}
+    shared = {**on_own_spacing(survey, shared), "c0": medium.vs / survey.metres}
     # A job's own corrections are for a scalar wave in water.
     source, mute = shared.get("source", "line"), shared.get("mute", True)
     check_choice("source", source, ("line", "point"))

@@ -6,7 +6,8 @@ For a plane wave at the angle θ, with z downwards and G(z) = exp(-2iωz cos θ 
     up = p / (1 - G(zr))                 from pressure alone; the source's ghost is 1 - G(zs)
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
@@ -16,14 +17,17 @@ from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..engine.aperture import bounded_inverse
 from ..engine.elastic import SENSORS
+from ..engine.tapers import ramp
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ..geometry.direct import find_direct_wave
 from .angles import AngleFilter
 from .components import alike, split_records
 from .geophone import geophone_gain
-from .job import Chunk, Resources, Shared
+from .job import Chunk, Job, Resources, Shared
 from .multicomponent import Records, start_records, survey_for
 from .recording import trace_peaks
 
+_NEAR = 0.8  # wavelengths of depth
 _GRAZING = 0.03  # the cosine below which it is not divided by
 
 
@@ -96,8 +100,11 @@ def updown(
             raise DemultipleError(
                 f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
             )
-        gain = None if vz is None else _gain(records, rho or 1000.0, scale, zr * metres)
+        gain, depth = (None, zr * metres) if vz is None else _gain(records, rho or 1000.0, scale, zr * metres)
         water, angles = Water(job.c0, zs * metres, zr * metres, eps, gain), AngleFilter.of(records, job.c0)
+        # Two sensors tell the direct wave from upgoing ones themselves, unless it is too close to be sampled.
+        if mute and job.dim > 1 and (vz is None or depth < _NEAR * job.c0 * job.period):
+            angles = replace(angles, muted=_direct_mute(job, depth))
         is_rest = output == "down" and not zs  # then the muted direct wave is downgoing too
         waves = angles.task(
             water.up if output == "up" or is_rest else water.down, water.source if zs else None
@@ -122,17 +129,39 @@ def _check_sensors(has_vz: bool, output: str, scale: float | None, zs: float, zr
         raise DemultipleError(f"eps={eps:g} is out of range; give 0.001 to 1, more for noisier data")
 
 
-def _gain(records: Records, rho: float, scale: float | None, depth: float) -> float:
-    """What turns the scaled velocity into scaled pressure at normal incidence."""
+def _gain(records: Records, rho: float, scale: float | None, depth: float) -> tuple[float, float]:
+    """What turns the scaled velocity into scaled pressure at normal incidence, and the receivers' depth."""
     pressure, velocity = records.jobs
     impedance = (
         rho * pressure.c0 / pressure.survey.metres * velocity.recording.scale / pressure.recording.scale
     )
     if scale is not None:
-        return scale * impedance
-    gain = geophone_gain(records, 2 * depth / pressure.c0 or None)
+        return scale * impedance, depth
+    gain, delay = geophone_gain(records, 2 * depth / pressure.c0 or None)
     report.note(f"scale={gain / impedance:.5g}")
-    return gain
+    return gain, (delay or 0) * pressure.c0 / 2
+
+
+def _direct_mute(job: Job, depth: float) -> Callable[[np.ndarray, np.ndarray], np.ndarray] | None:
+    """The mute of the direct wave at this depth, if there is one.
+
+    It ends at a few water depths, where the wave is weak and refractions, which are upgoing, overtake it.
+    """
+    survey, times = job.survey, job.band.times
+    members = [survey.traces_of(np.array([gather])) for gather in job.recording.pilot_gathers(6)]
+    live = [each[survey.live[each]] for each in members]
+    gathers = [(np.hypot(survey.offset[each], depth), job.recording(each)) for each in live]
+    direct = find_direct_wave(gathers, survey.sampling, job.c0, job.period) if survey.live.any() else None
+    if direct is None:
+        return None
+    reach = job.c0 * max(1.5 * direct.sea_floor, job.period)
+
+    def muted(traces: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        distance = np.hypot(offsets, depth).ravel()
+        far = ramp(distance[:, None] / reach - 1)
+        return traces * (far + (1 - far) * direct.mute(distance, times)).reshape(*offsets.shape, -1)
+
+    return muted
 
 
 @dataclass(frozen=True)
