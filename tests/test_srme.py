@@ -83,14 +83,27 @@ def test_with_the_wavelet_and_the_depths_no_subtraction_is_needed(method, towing
     assert score(survey.data, answer, survey.data.data - prediction.data, slice(25, -25)) > 30
 
 
+def test_a_record_that_ends_on_an_event_does_not_blow_the_series_up():
+    keys = {"z": (240, 400, 780), "vp": (1500, 1800, 2100, 2500), "nt": 110, "dt": 0.008, "freq": 14}
+    survey, answer = marine(**keys, nh=61, dh=15, h0=0)
+    prediction = srme(survey.data, output="prediction", method="series", wavelet=survey.wavelet)
+    assert score(survey.data, answer, survey.data.data - prediction.data) > 20
+
+
+def test_noise_where_the_wavelet_is_weak_does_not_blow_it_up_either():
+    survey, answer = marine(**GATHER, snr=20)
+    prediction = srme(survey.data, output="prediction", method="series", wavelet=survey.wavelet)
+    assert score(survey.data, answer, survey.data.data - prediction.data, slice(25, -25)) > 12
+
+
 def test_stating_the_depths_is_what_undoes_the_ghosts():
-    survey, answer = marine(**GATHER, zs=7, zr=11)
+    survey, answer = marine(**GATHER, zs=10, zr=16)
     keys = {"output": "prediction", "method": "series", "wavelet": survey.wavelet}
     unstated, stated = (
         score(
             survey.data, answer, survey.data.data - srme(survey.data, **keys, **depths).data, slice(25, -25)
         )
-        for depths in ({}, {"zs": 7, "zr": 11})
+        for depths in ({}, {"zs": 10, "zr": 16})
     )
     assert stated > unstated + 3
 

@@ -163,7 +163,7 @@ class Spectrum:
         return float(self.frequencies[np.flatnonzero(self.power >= level * self.power.max())[-1]])
 
 
-def damped_inverse(spectrum: np.ndarray, level: float = 1e-3) -> np.ndarray:
+def damped_inverse(spectrum: np.ndarray, level: float | np.ndarray = 1e-3) -> np.ndarray:
     """1/spectrum, fading to zero where the amplitude is under ``level`` times its peak."""
     peak = np.abs(spectrum).max()
     unit = spectrum / peak

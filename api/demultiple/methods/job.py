@@ -14,6 +14,7 @@ from .. import report
 from ..dataset import Dataset
 from ..engine.band import Band, Spectrum
 from ..engine.operators import Engine, Gathers, Operator
+from ..engine.tapers import ramp
 from ..engine.threads import slices
 from ..errors import DemultipleError, check_choice, check_positive
 from ..geometry import units
@@ -183,12 +184,25 @@ class Job:
         return Operator(engine, line=line)
 
     def tapered_operator(self, taper: int, engine: Engine) -> Operator:
-        """The data as an operator, faded by `Grid.taper`."""
+        """The data as an operator, `faded`."""
         grid, gathers = self.grid, self.gathers
         if not grid.is_line or grid.is_fixed:
-            return self.operator(lambda shots: gathers(shots) * grid.taper(shots, taper)[..., None], engine)
+            return self.operator(lambda shots: self.faded(gathers(shots), shots, taper), engine)
         weights = grid.taper(np.arange(grid.count), taper)
-        return Operator(engine, line=line_of_traces(gathers, weights, engine, self.workspace))
+        line = line_of_traces(gathers, weights, self._ending(taper), engine, self.workspace)
+        return Operator(engine, line=line)
+
+    def faded(self, gathers: np.ndarray, shots: np.ndarray, taper: int) -> np.ndarray:
+        """The gathers, changed in place so that they fade out at the ends of the spread, line and record."""
+        ending = self._ending(taper)
+        gathers *= self.grid.taper(shots, taper)[..., None]
+        gathers[..., self.band.nt - len(ending) :] *= ending
+        return gathers
+
+    def _ending(self, taper: int) -> np.ndarray:
+        """Weights for the last samples. An event that is cut off would be broad-band, and grow under 1/wavelet."""
+        count = min(round(self.period / self.band.dt), self.band.nt // 4) if taper else 0
+        return ramp(np.arange(count, 0, -1) / (count + 1))
 
     def map(
         self, task: Callable[[Chunk], Sequence[np.ndarray]], count: int, label: str, cost: float

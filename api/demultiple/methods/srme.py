@@ -23,7 +23,7 @@ from .job import OUTPUTS, Chunk, Job, Shared, start_job
 from .matching import Matching, is_as_good
 from .regression import misfit, onset
 from .srme_elastic import elastic_medium, elastic_srme
-from .surface import Surface
+from .surface import Surface, water_level
 
 _MOST_STEPS = 200
 _MOST_AUTOMATIC_STEPS = 15
@@ -92,7 +92,9 @@ def srme(
             raise DemultipleError(
                 f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
             )
-        surface = Surface(r0, zs * metres, zr * metres, job.c0, job.period, job.wavelet)
+        surface = Surface(
+            r0, zs * metres, zr * metres, job.c0, job.period, job.wavelet, water_level(job, taper)
+        )
         is_bare = method == "iterate" and output == "prediction" and niter is None
         is_fitted = not is_bare and not (wavelet and (method != "iterate" or output == "prediction"))
         pilot = job.pilot(cost=10) if is_fitted else None  # too little memory is refused before any work
@@ -127,13 +129,12 @@ class Loop:
     """The feedback loop D = P + P·A·D of one job. The edges of D are tapered, and so are those of P."""
 
     def __init__(self, job: Job, engine: Engine, taper: int) -> None:
-        self._engine, self._grid, self._taper = engine, job.grid, taper
+        self._job, self._engine, self._taper = job, engine, taper
         self.data = job.tapered_operator(taper, engine)
 
     def step(self, local: LocalOperator, primaries: np.ndarray | None, surface: np.ndarray) -> np.ndarray:
         """The next P; None is D itself. The multiples go through time, to be cut off at the record's end."""
-        multiples = local.bounced(primaries, surface)
-        multiples *= self._grid.taper(local.shots, self._taper)[..., None]
+        multiples = self._job.faded(local.bounced(primaries, surface), local.shots, self._taper)
         field = self._engine.forward(multiples)
         return np.subtract(local.field, field, out=field)
 

@@ -4,13 +4,33 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from ..engine.band import damped_inverse
 from ..engine.operators import Engine
-from .job import Wavelet
+from .job import Job, Wavelet
 from .matching import GlobalFit, Matching, fit_global
 
+_LEAST_LEVEL = 1e-3
 _NOTCH = 0.05  # of the ghosts at normal incidence: the level below which they are not divided out
+
+
+def water_level(job: Job, taper: int) -> np.ndarray | float:
+    """The share of the given wavelet's peak, at each frequency, below which it is not divided out.
+
+    Where the wavelet is weak the data may hold more than it can have caused, such as noise or the leak of
+    a cut event. No plane wave may come out stronger there than any does in the main band.
+    """
+    if job.wavelet is None:
+        return _LEAST_LEVEL
+    shots = job.pilot(4).shots
+    spectra = job.band.forward(job.faded(job.gathers(shots), shots, taper))
+    seen = np.abs(fft.fft(spectra) if job.dim > 1 else spectra).max(axis=(1, 2))
+    source = np.abs(job.wavelet.on(job.band))
+    source /= source.max()
+    is_main = source > 0.3
+    seen /= np.max(seen[is_main] / source[is_main]) + 1e-30
+    return np.sqrt(np.maximum(seen**2 - source**2, _LEAST_LEVEL**2))
 
 
 @dataclass(frozen=True)
@@ -28,6 +48,7 @@ class Surface:
     c0: float
     period: float
     wavelet: Wavelet | None
+    level: np.ndarray | float
     fit: GlobalFit | None = None
     angular: GlobalFit | None = None
 
@@ -45,7 +66,7 @@ class Surface:
         """The known factor, and that times sin²θ."""
         known = self.r0 * self._ghosts(engine)
         if self.wavelet:
-            known *= damped_inverse(self.wavelet.on(engine.band))[:, None]
+            known *= damped_inverse(self.wavelet.on(engine.band), self.level)[:, None]
         sine = self.c0 * np.abs(engine.spread.wavenumbers) / np.maximum(engine.band.omega, 1e-9)[:, None]
         return known, known * np.minimum(sine, 1) ** 2
 

@@ -27,8 +27,13 @@ def line_of_gathers(make: Gathers, count: int, engine: Engine, workspace: Worksp
     return Line(engine.spread, _spectra(transform, count, engine.spread.width, engine.band, workspace, cost))
 
 
-def line_of_traces(gathers: RegularLine, weights: np.ndarray, engine: Engine, workspace: Workspace) -> Line:
-    """From the data times ``weights[station, column]``. A trace that recurs is transformed once."""
+def line_of_traces(
+    gathers: RegularLine, weights: np.ndarray, ending: np.ndarray, engine: Engine, workspace: Workspace
+) -> Line:
+    """From the data times ``weights[station, column]``, and times ``ending`` in its last samples.
+
+    A trace that recurs is transformed once.
+    """
     assert isinstance(engine.spread, FixedLine)
     sources, weights, cells = _distinct(gathers.cells, weights)
 
@@ -36,6 +41,7 @@ def line_of_traces(gathers: RegularLine, weights: np.ndarray, engine: Engine, wo
         for part in slices(chunk.stop - chunk.start, CACHED // engine.band.nt):
             traces = gathers.spreading.to_line(gathers.traces(sources[None, chunk][:, part]))[0]
             traces *= weights[chunk][part, None]
+            traces[:, traces.shape[1] - len(ending) :] *= ending
             engine.band.forward(traces, out[:, part])
 
     return Line(engine.spread, _spectra(transform, len(sources), 1, engine.band, workspace, 0), cells)
