@@ -84,6 +84,15 @@ def test_scale_changes_only_the_scale(scale, other):
     assert misfit(scaled, adsub(DATA, prediction)) < 1e-4
 
 
+def test_headers_without_coordinates_serve_by_their_field_records():
+    order, table = np.random.default_rng(0).permutation(96), np.zeros((96, 91), "i4")
+    table[:, 2], table[:, 11] = np.arange(96) // 48, np.arange(96) % 48
+    prediction = ((SHALLOW + DEEP) * np.linspace(0.6, 1.5, 96)[:, None]).reshape(2, 48, -1)
+    expected = adsub(Dataset(DATA.data.reshape(2, 48, -1), d1=DT), prediction).data.reshape(96, -1)
+    found = adsub(DATA.like(DATA.data[order]), prediction.reshape(96, -1)[order], tfile=Dataset(table[order]))
+    assert misfit(found, expected[order]) < 1e-4
+
+
 def test_dead_traces_and_mutes_stay_empty():
     mask = (T > 0.62) & (X % 7 != 3)
     result = adsub(DATA.like((DATA.data + 1e-6) * mask), SHALLOW + DEEP).data

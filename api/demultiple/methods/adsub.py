@@ -1,6 +1,7 @@
 """Adaptive subtraction of predictions from anywhere."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Unpack
 
 import numpy as np
@@ -9,7 +10,7 @@ from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
 from ..geometry import units
-from ..geometry.survey import survey_of
+from ..geometry.survey import Survey, survey_of
 from ..storage import in_memory
 from .job import Resources, workspace_for
 from .matching import Matching
@@ -55,11 +56,19 @@ def adsub(
         raise DemultipleError("mult= names no prediction; give one or more")
     with workspace_for(resources) as workspace:
         peaks = trace_peaks(data)
-        recording = recording_of(data, survey_of(data, None if tfile else 1, tfile), peaks)
+        recording = recording_of(data, _gathers(data, tfile), peaks)
         models = [_checked(each, data) for each in predictions]
         period = 1 / recording.spectrum().dominant
         matching = Matching.for_period(period, norm=norm, length=length, window=window, traces=traces)
         return data.like(in_memory(subtract(recording, models, matching, output, workspace)))
+
+
+def _gathers(data: Dataset, tfile: Dataset | None) -> Survey:
+    """Subtraction only needs neighbours, so where the headers describe no line, their field records serve."""
+    if tfile is not None:
+        with suppress(DemultipleError):
+            return survey_of(data, None, tfile)
+    return survey_of(data, 1, tfile)
 
 
 def _checked(prediction: Dataset | np.ndarray, data: Dataset) -> np.ndarray:
