@@ -93,7 +93,7 @@ def resumable(method: Callable[Parameters, Result]) -> Callable[Parameters, Resu
             return method(*args, **kwargs)
         given = inspect.signature(method).bind(
             *args, **{k: v for k, v in kwargs.items() if k not in _HARMLESS}
-        )  # type: ignore[misc]
+        )
         identity = _describe([__version__, method.__name__, given.arguments])
         checkpoint = Checkpoint(str(folder), hashlib.sha256(identity.encode()).hexdigest())
         token = current.set(checkpoint)

@@ -30,7 +30,6 @@ from demultiple.cli import Bool, Choice, Float, Int, Output, Run, Text, program,
 )
 def main(run: Run) -> None:
     from demultiple.io.datapath import is_among
-    from demultiple.io.segy_format import KEYS
 
     if "tape" not in run.values and sys.stdin.isatty():
         raise demultiple.DemultipleError("there is no input; give tape=line.sgy")
@@ -39,6 +38,4 @@ def main(run: Run) -> None:
     traces = demultiple.segyload(**{"tape": sys.stdin.buffer, **run.keywords})
     if "tfile" in run.values:
         traces.keys["head"] = run.values["tfile"]
-        if "dt" in run.values:  # the other programs refuse a table that disagrees with d1
-            traces.extras["tfile"].data[:, KEYS["dt"]] = round(run.values["dt"] * 1e6)
     run.write(traces)

@@ -98,6 +98,8 @@ def segyload(
                     stream.write(content)
     result = Dataset(samples, [time, Axis(len(keys), 0.0, 1.0, "Trace")])
     if tfile:
+        if dt:  # the other programs refuse a table that disagrees with d1
+            keys[:, form.KEYS["dt"]] = round(dt * 1e6)
         result.extras["tfile"] = Dataset(keys, (), **(headers.as_keys() if headers else {}))
     return result
 
