@@ -19,9 +19,7 @@ def main():
         # Over a flat earth, the last shots of both lines have the same multiples.
         short, long = (demultiple.read(f"{name}.rsf").data for name in ("short", "long"))
         error = np.abs(long[-40:] - short[-40:]).max() / np.abs(short[-40:]).max()
-        print(
-            f"{long.size:,} samples: {cost}; the last shots differ from a short line's by {error:.0e} of the peak"
-        )
+        print(f"{long.size:,} samples: {cost}; the last shots are off by {error:.0e} of the peak")
         if not error < 1e-4:
             raise SystemExit("the long line is wrong")
 

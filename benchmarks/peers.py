@@ -72,9 +72,7 @@ def pylops_mdc():
     middle = time.perf_counter()
     data = Dataset(line, d1=0.004, d2=12.5, d3=12.5, label2="Receiver")
     demultiple.srme(data, output="prediction", fmax=80, taper=0, spacing=12.5)
-    print(
-        f"{count} x {count} x {nt}: PyLops' MDC {middle - start:.1f} s, srme {time.perf_counter() - middle:.1f} s"
-    )
+    print(f"{count}² x {nt}: PyLops {middle - start:.1f} s, srme {time.perf_counter() - middle:.1f} s")
 
 
 def marchenko_primaries():

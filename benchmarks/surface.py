@@ -58,13 +58,9 @@ def random_earths():
             )
     for width, found in scores.items():
         lowest = ", ".join(f"{each:.0f}" for each in sorted(found)[:3])
-        print(
-            f"{EARTHS} random earths, {width} traces: median {np.median(found):.1f} dB; the lowest are {lowest}"
-        )
+        print(f"{EARTHS} random earths, {width} traces: median {np.median(found):.1f} dB, lowest {lowest}")
     over = np.reshape(changes, (EARTHS, 2)) > 1e-3
-    print(
-        f"without multiples, over 0.1% of the energy changes in {over[:, 0].sum()} traces and {over[:, 1].sum()} gathers"
-    )
+    print(f"no multiples: {over[:, 0].sum()} traces and {over[:, 1].sum()} gathers change by over 0.1%")
 
 
 def main():

@@ -47,7 +47,7 @@ class Checkpoint:
             ) from None
         if not is_same:
             raise DemultipleError(
-                f"resume={folder} holds a run with other data, parameters or version; empty it or name another"
+                f"resume={folder} holds a run with other data, parameters or version; name another folder"
             )
 
     def next_path(self) -> str:

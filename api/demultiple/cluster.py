@@ -43,7 +43,7 @@ class Cluster:
         return int(max(self._client.nthreads().values(), default=1))
 
     def run(self, task: Callable[[slice], None], chunks: Sequence[slice]) -> Iterator[slice]:
-        """Yield each chunk once it is done. A chunk only overwrites its own results, so dask may repeat it."""
+        """Yield each chunk once it is done. It only overwrites its own results, so dask may repeat it."""
         import distributed
 
         path = self._publish(task)
@@ -81,7 +81,7 @@ class Cluster:
         return self._shared[id(value)][1]
 
     def _on_disk(self, array: np.ndarray) -> tuple[Any, ...]:
-        """The path, offset, shape and type of a file with this array: the one it maps, if workers see that."""
+        """Path, offset, shape and type of a file with this array: the one it maps, if workers see that."""
         mapping = mapping_of(array)
         if mapping is not None and array.flags.c_contiguous and isinstance(mapping.filename, str):
             size = os.path.getsize(mapping.filename) if os.path.isfile(mapping.filename) else -1

@@ -96,8 +96,8 @@ class Workspace:
         path = self._checkpoint.next_path() if self._checkpoint else f"{self._scratch()}/array-{self._files}"
         if not os.path.exists(path) and size > shutil.disk_usage(os.path.dirname(path)).free:
             raise DemultipleError(
-                f"the job needs {size / MB:.0f} MB more in {os.path.dirname(path)} than memsize= can hold, and the "
-                "disk is full; raise memsize=, or set TMPDATAPATH to a larger disk"
+                f"the disk of {os.path.dirname(path)} has no room for {size / MB:.0f} MB of scratch; "
+                "raise memsize=, or set TMPDATAPATH to a larger disk"
             )
         stored = FileArray(path, shape, np.dtype(dtype))
         stored.create()
@@ -120,7 +120,7 @@ class Workspace:
     def run(
         self, label: str, task: Callable[[slice], None], count: int, each: float, fixed: float = 0
     ) -> None:
-        """Run the task on chunks of ``range(count)``. It needs ``each`` bytes an item, and ``fixed`` besides."""
+        """Run the task on chunks of ``range(count)``: ``each`` bytes an item, and ``fixed`` besides."""
         marks = self._checkpoint.marks(count) if self._checkpoint and count else None
         waiting = np.flatnonzero(~marks[:][:, 0]) if marks else np.arange(count)
         if len(waiting) < count:

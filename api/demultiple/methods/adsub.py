@@ -83,9 +83,7 @@ def _checked(prediction: Dataset | np.ndarray, data: Dataset) -> np.ndarray:
         )
     ours, theirs = units.sampling(data.axis(1)), units.sampling(prediction.axis(1), "mult=")
     if not np.allclose(ours.times, theirs.times, rtol=0, atol=0.1 * ours.dt):
-        raise DemultipleError(
-            "mult= and the input differ in d1 or o1; resample the prediction to the same times"
-        )
+        raise DemultipleError("mult= and the input differ in d1 or o1; give both the same times")
     for i in range(2, len(data.axes) + 1):
         a, b = data.axis(i), prediction.axis(i)
         is_comparable = a.n > 1 and a.has_spacing and b.has_spacing and a.unit == b.unit

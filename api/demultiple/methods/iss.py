@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import report
+from ..checkpoint import resumable
 from ..dataset import Dataset
 from ..engine.tapers import smooth
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
@@ -28,6 +29,7 @@ _USUAL_REFLECTION = 0.3  # assumed for the strongest event when nothing tells th
 _TAPER = {1: 0.0, 1.5: 7.0, 2: 1.0}  # dominant wavelengths
 
 
+@resumable
 def issimp(
     data: Dataset,
     *,

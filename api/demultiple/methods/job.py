@@ -103,7 +103,7 @@ class Chunk:
         return self.job.recording(self.traces)
 
     def sample(self, gathers: np.ndarray) -> np.ndarray:
-        """Regular gathers at ``shots`` (all their traces, or ``columns``) as they would have been recorded."""
+        """Regular gathers at ``shots``, whole or just ``columns``, as they would have been recorded."""
         return self.sampler(self.job.gathers.spreading.from_line(gathers))
 
 
@@ -200,7 +200,7 @@ class Job:
         return gathers
 
     def _ending(self, taper: int) -> np.ndarray:
-        """Weights for the last samples. An event that is cut off would be broad-band, and grow under 1/wavelet."""
+        """Weights for the last samples: an event that is cut off is broad-band."""
         count = min(round(self.period / self.band.dt), self.band.nt // 4) if taper else 0
         return ramp(np.arange(count, 0, -1) / (count + 1))
 

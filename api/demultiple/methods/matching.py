@@ -88,7 +88,7 @@ def fit_global(
     taps = matching.length / dt * len(predictions)
     if taps > _LONGEST_FILTER or matching.length > max(nt * dt, 8 * matching.period):
         raise DemultipleError(
-            f"a matching filter of {matching.length:g} s is too long for these data; give a shorter length=, in s"
+            f"a matching filter of {matching.length:g} s is too long; give a shorter length=, in seconds"
         )
     rows = np.flatnonzero(data.any(axis=1))
     most = max(int(_DESIGN_SIZE / (max(taps, 8) * nt)), 8)
@@ -118,7 +118,7 @@ def _trust(regression: Regression) -> float:
 
 
 def is_as_good(physical: float, fitted: float) -> bool:
-    """Whether a misfit by physics alone is to be preferred: a fit always gains a little, from the primaries."""
+    """Whether to prefer physics alone, given that a fit always gains a little from the primaries."""
     return physical < min(1.5 * fitted + 0.02, 0.6)
 
 

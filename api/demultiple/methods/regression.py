@@ -54,7 +54,7 @@ def misfit(traces: np.ndarray, multiples: np.ndarray, period: float) -> float:
 
 
 class Regression:
-    """``filters[prediction, lag]`` that best turn the predictions into the traces. ``period`` is in samples."""
+    """``filters[prediction, lag]`` that turn the predictions into the traces. ``period`` is in samples."""
 
     def __init__(
         self,

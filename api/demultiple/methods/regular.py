@@ -37,7 +37,7 @@ class Reflections:
 
 @dataclass(frozen=True)
 class RegularLine:
-    """``cells`` says which trace stands where (see `Layout`); ``filled`` holds those that were interpolated."""
+    """``cells`` says which trace stands where (see `Layout`); ``filled`` holds the interpolated ones."""
 
     grid: Grid
     cells: np.ndarray

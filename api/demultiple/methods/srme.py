@@ -23,7 +23,7 @@ from .job import OUTPUTS, Chunk, Job, Shared, start_job
 from .matching import Matching, is_as_good
 from .regression import misfit, onset
 from .srme_elastic import elastic_medium, elastic_srme
-from .surface import Surface, water_level
+from .surface import Surface
 
 _MOST_STEPS = 200
 _MOST_AUTOMATIC_STEPS = 15
@@ -92,9 +92,7 @@ def srme(
             raise DemultipleError(
                 f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
             )
-        surface = Surface(
-            r0, zs * metres, zr * metres, job.c0, job.period, job.wavelet, water_level(job, taper)
-        )
+        surface = Surface.of(job, r0, zs * metres, zr * metres, taper)
         is_bare = method == "iterate" and output == "prediction" and niter is None
         is_fitted = not is_bare and not (wavelet and (method != "iterate" or output == "prediction"))
         pilot = job.pilot(cost=10) if is_fitted else None  # too little memory is refused before any work
@@ -177,7 +175,7 @@ def _bounded(multiples: np.ndarray, steps: int) -> np.ndarray:
     """The data's peak is 1. One product may be larger, as orders add up in it; a finished sum may not."""
     if steps > 1 and not np.abs(multiples).max() < 20:
         raise DemultipleError(
-            "the multiples diverged; check the scale of wavelet= and the depths, or use method=iterate without them"
+            "the multiples diverged; check the scale of wavelet= and the depths, or use method=iterate"
         )
     return multiples
 

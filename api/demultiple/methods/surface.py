@@ -15,24 +15,6 @@ _LEAST_LEVEL = 1e-3
 _NOTCH = 0.05  # of the ghosts at normal incidence: the level below which they are not divided out
 
 
-def water_level(job: Job, taper: int) -> np.ndarray | float:
-    """The share of the given wavelet's peak, at each frequency, below which it is not divided out.
-
-    Where the wavelet is weak the data may hold more than it can have caused, such as noise or the leak of
-    a cut event. No plane wave may come out stronger there than any does in the main band.
-    """
-    if job.wavelet is None:
-        return _LEAST_LEVEL
-    shots = job.pilot(4).shots
-    spectra = job.band.forward(job.faded(job.gathers(shots), shots, taper))
-    seen = np.abs(fft.fft(spectra) if job.dim > 1 else spectra).max(axis=(1, 2))
-    source = np.abs(job.wavelet.on(job.band))
-    source /= source.max()
-    is_main = source > 0.3
-    seen /= np.max(seen[is_main] / source[is_main]) + 1e-30
-    return np.sqrt(np.maximum(seen**2 - source**2, _LEAST_LEVEL**2))
-
-
 @dataclass(frozen=True)
 class Surface:
     """A(ω, θ) = known(ω, θ) · a(ω) · (b₀(ω) + b₁(ω) sin²θ), in metres and seconds.
@@ -48,9 +30,29 @@ class Surface:
     c0: float
     period: float
     wavelet: Wavelet | None
-    level: np.ndarray | float
+    level: np.ndarray | float = _LEAST_LEVEL
     fit: GlobalFit | None = None
     angular: GlobalFit | None = None
+
+    @classmethod
+    def of(cls, job: Job, r0: float, zs: float, zr: float, taper: int) -> "Surface":
+        """Before any fit. ``level`` is the share of the wavelet's peak below which it is not divided out.
+
+        Where the wavelet is weak the data may hold more than it can have caused, such as noise or the
+        leak of a cut event. No plane wave may come out stronger there than any does in the main band.
+        """
+        surface = cls(r0, zs, zr, job.c0, job.period, job.wavelet)
+        if job.wavelet is None:
+            return surface
+        engine, shots = job.engine, job.pilot(4).shots
+        field = engine.forward(job.faded(job.gathers(shots), shots, taper))
+        field = engine.spread.weigh(field, surface._ghosts(engine))
+        seen = np.abs(fft.fft(field) if job.grid.is_line else field).max(axis=(1, 2))
+        source = np.abs(job.wavelet.on(job.band))
+        source /= source.max()
+        is_main = source > 0.3
+        seen /= np.max(seen[is_main] / source[is_main]) + 1e-30
+        return replace(surface, level=np.sqrt(np.maximum(seen**2 - source**2, _LEAST_LEVEL**2)))
 
     def weights(self, engine: Engine) -> np.ndarray:
         """A as ``(frequencies, wavenumbers)``."""
