@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from mirrors import Mirrors
 from scipy.signal import hilbert, resample
+from surveys import headers, spread, trace_list
 
 import demultiple
 from demultiple import Dataset, DemultipleError, issimp
@@ -241,3 +242,13 @@ def test_reference_gathers(shared, name, floor):
     inside = np.ix_(np.abs(data.axis(2).values) <= 1000, data.axis(1).values <= 2.8)
     removed = data.data - issimp(data, output="primaries").data
     assert decibels((data.data - answer.data)[inside], removed[inside]) > floor
+
+
+def test_b1_of_a_line_shot_towards_minus_x_keeps_the_coordinates():
+    data = demultiple.layermod(
+        z=[100, 200], vp=1500, rho=[1, 2, 1], nt=64, dt=0.008, freq=15, nh=8, dh=20, h0=0
+    )
+    shots, receivers = spread(1000 + 20.0 * np.arange(12), -20.0 * np.arange(8))
+    traces = trace_list(np.tile(data.data, (12, 1)), 0.008)
+    stations = demultiple.issimp(traces, tfile=headers(shots, receivers), b1=True).extras["b1"].axis(3).values
+    assert (stations.min(), stations.max()) == pytest.approx((860, 1220))

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from .. import report
 from ..engine.operators import Gathers
+from ..engine.paths import best_path
 from ..engine.tapers import ramp
 from .job import Job
 
@@ -150,27 +150,13 @@ def _first_ridge(job: Job, strength: np.ndarray, top: np.ndarray) -> np.ndarray:
     ridge = np.full(len(strength), np.inf)
     while True:
         inside = (times > top[:, None]) & (times < ridge[:, None] - _APART * job.period)
-        path = _best_path(peaks * inside, steepest)
+        score = peaks * inside
+        path = best_path(score, steepest, 0.1 * score.max(1).mean() / steepest**2)
         if np.mean((peaks * inside)[stations, path] - threshold[path]) <= 0:
             break
         # Where the event pinches out, the path is free to wander.
         ridge = np.clip(times[path], top, np.maximum(ridge, top))
     return ndimage.gaussian_filter1d(ridge, 1.5, mode="nearest") if np.isfinite(ridge).all() else ridge
-
-
-def _best_path(score: np.ndarray, steepest: int) -> np.ndarray:
-    """The sample at each station that gives the largest sum, less a price on slope (Viterbi's algorithm)."""
-    moves = np.arange(-steepest, steepest + 1)
-    price = 0.1 * score.max(1).mean() * (moves[:, None] / steepest) ** 2
-    total, came_by = score[0], np.zeros(score.shape, np.int16)
-    for station in range(1, len(score)):
-        choices = sliding_window_view(np.pad(total, steepest, constant_values=-np.inf), len(total)) - price
-        came_by[station] = moves[choices.argmax(0)]
-        total = choices.max(0) + score[station]
-    path = np.full(len(score), total.argmax())
-    for station in range(len(score) - 1, 0, -1):
-        path[station - 1] = path[station] + came_by[station, path[station]]
-    return path
 
 
 def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:

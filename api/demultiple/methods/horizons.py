@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
+
+from ..engine.paths import best_path
 
 _STIFFNESS = 0.5  # what a slope of 45 degrees costs, in typical amplitudes
 
@@ -18,24 +19,11 @@ def strongest_path(section: NDArray, aspect: float) -> tuple[NDArray, NDArray]:
 
 
 def _track(section: NDArray, aspect: float) -> NDArray:
-    """The sample at each station of the path with the greatest sum, by dynamic programming.
+    """The strongest path through ``(stations, depths)`` that is nowhere steeper than 45 degrees.
 
-    ``section`` is ``(stations, depths)``, and ``aspect`` the depth samples in one station's spacing.
-    No step is steeper than 45 degrees.
+    ``aspect`` is the depth samples in one station's spacing.
     """
-    reach = max(1, round(aspect))
-    steps = np.arange(-reach, reach + 1)
-    cost = _STIFFNESS * np.median(section.max(axis=1)) * (steps / aspect) ** 2
-    total, moves = np.full(section.shape[1] + 2 * reach, -np.inf), np.zeros(section.shape, int)
-    total[reach:-reach], windows = 0, sliding_window_view(total, len(steps))
-    for station, column in enumerate(section):
-        options = windows - cost
-        moves[station] = steps[options.argmax(axis=1)]
-        total[reach:-reach] = options.max(axis=1) + column
-    path = np.full(len(section), total[reach:-reach].argmax())
-    for station in range(len(section) - 1, 0, -1):
-        path[station - 1] = path[station] + moves[station, path[station]]
-    return path
+    return best_path(section, max(1, round(aspect)), _STIFFNESS * np.median(section.max(axis=1)) / aspect**2)
 
 
 def smoothed(depths: NDArray, amplitudes: NDArray, radius: float) -> NDArray:

@@ -38,8 +38,8 @@ def results(
     last = [model.layers[-1] for model in models if model.layers]
     depths = depths[depths <= max(x.base.max() + x.velocity * pulse.length for x in last)]
     depth = Axis(len(depths), 0.0, float(depths[1] / metres), "Depth", unit)
-    along = [Axis(grid.count, grid.x0 / metres, grid.dx / metres, "Distance", unit)] * grid.is_line
-    offset = Axis(grid.width, -(grid.width // 2) * grid.dx / metres, grid.dx / metres, "Offset", unit)
+    stations, offset = job.line_axes("Distance", unit)
+    along = [stations] * grid.is_line
     time, step = Axis(0, 0.0, pulse.band.dt, "Time", "s"), velocities[1] - velocities[0]
     speed = Axis(0, float(velocities[0] / metres), float(step / metres), "Velocity", unit and f"{unit}/s")
     number = Axis(0, 1.0, 1.0, "Layer")

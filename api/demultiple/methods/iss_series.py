@@ -13,7 +13,7 @@ from ..dataset import Axis, Dataset
 from ..engine.operators import Gathers
 from ..engine.spreads import PlaneWaves
 from ..engine.tapers import ramp
-from ..storage import FileArray, Stored
+from ..storage import Stored, in_memory
 from .iss_flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDomain
 from .iss_line import LineDomain, Tiling
 from .job import Job
@@ -130,8 +130,7 @@ class Series:
             make = self._on_tiles(
                 lambda line, each, taper, _: line.in_space(line.image(each * taper)), "b1", band.nt
             )
-            along = Axis(grid.count, grid.x0 / metres, grid.dx / metres, "Shot", unit)
-            offsets = Axis(grid.width, -(grid.width // 2) * along.d, along.d, "Offset", unit)
+            along, offsets = job.line_axes("Shot", unit)
             across = replace(along, label="Receiver") if grid.is_fixed else offsets
             peak /= metres
         stored = job.workspace.array((grid.count, across.n, band.nt))
@@ -140,7 +139,7 @@ class Series:
             stored[shots] = make(np.arange(shots.start, shots.stop)) / peak
 
         job.workspace.run("b1", keep, grid.count, 8 * job.gather_bytes)
-        values = stored.mapped() if isinstance(stored, FileArray) else stored
+        values = in_memory(stored)
         return (
             Dataset(values, (depth, across, along)) if grid.count > 1 else Dataset(values[0], (depth, across))
         )

@@ -11,7 +11,7 @@ from typing import TypedDict
 import numpy as np
 
 from .. import report
-from ..dataset import Dataset
+from ..dataset import Axis, Dataset
 from ..engine.band import Band, Spectrum
 from ..engine.operators import Engine, Gathers, Operator
 from ..engine.tapers import ramp
@@ -158,6 +158,14 @@ class Job:
             if self.grid.is_fixed
             else min((np.ptp(self.survey.offset) / self.grid.dx + 9) / self.grid.width, 1)
         )
+
+    def line_axes(self, label: str, unit: str) -> tuple[Axis, Axis]:
+        """The grid's stations and offsets in the data's unit and direction, which the grid may have turned."""
+        is_turned = self.survey.track is not None and self.survey.track.is_reversed
+        grid, factor = self.grid, (-1 if is_turned else 1) / self.survey.metres
+        step = grid.dx * factor
+        offsets = Axis(grid.width, -(grid.width // 2) * step, step, "Offset", unit)
+        return Axis(grid.count, grid.x0 * factor, step, label, unit), offsets
 
     def pilot(self, most: int = 8, cost: float = 6) -> Chunk:
         """The gathers that estimates for the whole line are made on, so that all chunks share them."""
