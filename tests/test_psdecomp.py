@@ -84,6 +84,12 @@ def test_ground_roll_neither_stays_nor_rings(spacing, floor):
     assert error(result[0] * within, waves.data[0] * within) < -10
 
 
+@pytest.mark.parametrize("line", [{}, {"ns": 2, "nt": 200, "nh": 61}])
+def test_aliased_s_waves_are_known_by_their_direction(line):
+    keys = {"dh": 25, "nh": 81} | line  # S is aliased above 22 Hz
+    assert errors(psdecomp(land(**keys), **SURFACE), land(**keys, wavefield="ps")).max() < -20
+
+
 def test_noise_is_not_magnified():
     assert errors(psdecomp(land(snr=15), **SURFACE), land(wavefield="ps")).max() < -11
 

@@ -38,6 +38,12 @@ def test_the_series_with_the_wavelet_needs_no_matching():
     assert removal(waves.data - multiples.data, waves).min() > 22
 
 
+def test_grazing_waves_do_not_wrap_around_a_long_record():
+    keys = {"nt": 450, "nh": 81}
+    waves = land(wavefield="ps", **keys)
+    assert removal(srme(waves, **ELASTIC), waves, **keys).min() > 22
+
+
 def test_a_line_whatever_the_memory():
     keys = {"nt": 150, "dt": 0.008, "freq": 10, "nh": 41, "dh": 25, "ns": 20}
     waves = land(wavefield="ps", **keys)

@@ -20,6 +20,7 @@ Response = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 _FIT = 32  # the most traces at an edge that the predictor is fitted to
 _ORDER = 12  # of the predictor: the dips that it can hold at once
+_BLEND = 24  # traces over which one side of a gather gives way to the other
 _BEYOND = 64  # traces of continuation
 
 
@@ -34,8 +35,8 @@ class Aperture:
     def columns(self) -> int:
         return fft.next_fast_len(2 * (self.width + _BEYOND)) if self.dx else self.width
 
-    def analyse(self, spectra: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Spectra ``(records, frequencies, gathers, width)`` to plane waves.
+    def continued(self, spectra: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """Spectra ``(records, frequencies, gathers, width)`` with their continuation, on all columns.
 
         A gather ends with its first and last traces that are ``known``, which is ``(gathers, width)``.
         """
@@ -44,7 +45,16 @@ class Aperture:
         waves = np.zeros((*spectra.shape[:-1], self.columns), np.complex64)
         waves[..., : self.width] = spectra
         extend(waves, known, _BEYOND, wrap=True)
-        return fft.fft(waves, overwrite_x=True)
+        return waves
+
+    def analyse(self, spectra: np.ndarray) -> np.ndarray:
+        return fft.fft(spectra) if self.dx else spectra
+
+    def ahead(self, centres: np.ndarray) -> np.ndarray:
+        """Weights ``(gathers, columns)`` that rise from 0 to 1 around a trace of each gather."""
+        margin = (self.columns - self.width) // 2
+        traces = (np.arange(self.columns) + margin) % self.columns - margin
+        return ramp(0.5 + (traces - centres[:, None]) / _BLEND)
 
     def synthesise(self, waves: np.ndarray, beyond: int = 0) -> np.ndarray:
         """The spectra of the traces, and of ``beyond`` more on each side."""
@@ -53,11 +63,16 @@ class Aperture:
         return fft.ifft(waves, overwrite_x=True).take(np.arange(-beyond, self.width + beyond), -1)
 
 
-def weights_of(response: Response, band: Band, columns: int, dx: float, fastest: float) -> np.ndarray:
+def weights_of(
+    response: Response, band: Band, columns: int, dx: float, fastest: float, outward: float = 0.0
+) -> np.ndarray:
     """The response at the wavenumbers of a transform of ``columns`` traces; p > 0 runs along ``dx``.
 
     What grazes at the velocity ``fastest`` travels far enough to wrap around such a transform. So the
     response is taken to distance on a longer one, and cut to length there.
+
+    If waves up to the slowness ``outward`` travel towards later traces (or earlier ones, if it is
+    negative), the wavenumbers that they are aliased to are taken for theirs.
     """
     omega = band.omega[:, None] - 1j * max(band.damping, 1e-3 / (band.nt * band.dt))
     if not dx:
@@ -65,9 +80,11 @@ def weights_of(response: Response, band: Band, columns: int, dx: float, fastest:
     count = fft.next_fast_len(
         int(np.clip(columns / 2 + fastest * band.nt * band.dt / abs(dx), columns, 8 * columns))
     )
-    kx, lags = -2 * np.pi * fft.fftfreq(count, dx), np.rint(fft.fftfreq(columns, 1 / columns)).astype(int)
+    cycles, lags = -fft.fftfreq(count), np.rint(fft.fftfreq(columns, 1 / columns)).astype(int)
+    reach, sign = np.clip(band.frequencies * abs(outward * dx), 0.5, 0.8)[:, None], np.sign(outward)
 
     def cut(part: slice) -> np.ndarray:
+        kx = 2 * np.pi / dx * (cycles + sign * (sign * cycles < reach[part] - 1))
         return fft.fft(fft.ifft(response(omega[part], kx / omega[part]).astype(np.complex64))[..., lags])
 
     return np.concatenate(list(in_parallel(cut, slices(len(omega), (1 << 13) // count))), axis=2)

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -12,6 +14,8 @@ from ..geometry.grid import ON_GRID, Grid, Sampler
 from ..storage import Stored
 from .job import Chunk
 from .multicomponent import Records
+
+Weights = list[np.ndarray | None]
 
 _WRAP = 100  # how much weaker what wraps around in time comes back
 _CARRIED = 4  # continued traces that are kept, so that offsets between those of the grid can be interpolated
@@ -42,7 +46,7 @@ class AngleFilter:
     def cost(self) -> float:
         """The memory for one shot, as `Job.map` counts it."""
         waves = 8 * len(self.band) * (self.aperture.columns + 4 * _CARRIED) / self.records.job.gather_bytes
-        return len(self.records.jobs) * (3 + 4 * waves)
+        return len(self.records.jobs) * (3 + 5 * waves)
 
     def task(self, receiver: Response, source: Response | None) -> Callable[[Chunk], np.ndarray]:
         """The filter for a chunk, which gives ``(records, traces, nt)``.
@@ -56,7 +60,7 @@ class AngleFilter:
         grid = job.grid if line is None else wide
         aperture = replace(self.aperture, width=grid.width)
         left = self._weights(receiver, aperture, 1)
-        right = self._weights(source, aperture, 1) if source and line is None else None
+        right = self._weights(source if line is None else None, aperture, 1)
 
         def run(chunk: Chunk) -> np.ndarray:
             shots, columns = chunk.shots[:, None], np.arange(job.grid.width)
@@ -71,8 +75,10 @@ class AngleFilter:
                 gathers = line[rows.ravel()].reshape(*rows.shape, -1)
                 known = np.pad(known, ((0, 0), ((grid.width - len(columns)) // 2,) * 2), "edge")
                 known &= (stations >= 0) & (stations < grid.count)
-            mixed = self._mixed(aperture, gathers, known, left, right, wide.width)[..., : job.band.nt]
-            return np.array(list(map(Sampler(wide, job.survey, chunk.traces), mixed)))
+            mixed = self._mixed(
+                aperture, gathers, known, grid.zero_offset(chunk.shots), (left, right), wide.width
+            )
+            return np.array(list(map(Sampler(wide, job.survey, chunk.traces), mixed[..., : job.band.nt])))
 
         return run
 
@@ -85,7 +91,9 @@ class AngleFilter:
         for shot in shots:
             known = self._known(shot[None], np.arange(job.grid.width))
             spectra = np.array([band.forward(each) for each in self.records.gathers(shot)])
-            power = power + np.sum(np.abs(self.aperture.analyse(spectra, known)) ** 2, axis=(0, 2))
+            power = power + np.sum(
+                np.abs(np.fft.fft(self.aperture.continued(spectra, known))) ** 2, axis=(0, 2)
+            )
         is_slow = velocity * np.abs(np.fft.fftfreq(power.shape[1], job.grid.dx)) > band.frequencies[:, None]
         return float(power[is_slow].sum() / (power.sum() or 1))
 
@@ -101,9 +109,16 @@ class AngleFilter:
             traces = self.muted(traces, grid.dx * (columns - grid.zero_offset(shots)))
         return np.array([prolonged(each, self._samples - self.band.nt) for each in traces])
 
-    def _weights(self, side: Response, aperture: Aperture, direction: int) -> np.ndarray:
-        return weights_of(side, self.band, aperture.columns, direction * aperture.dx, self.fastest)[
-            ..., None, :
+    def _weights(self, side: Response | None, aperture: Aperture, direction: int) -> Weights:
+        """One matrix; or, if the slowest waves are aliased, one for each side of the source.
+
+        Steep waves travel away from the source, which tells their true wavenumbers.
+        """
+        job, columns, dx = self.records.job, aperture.columns, direction * aperture.dx
+        is_aliased = 2 * aperture.dx * job.spectrum.highest(1e-3) > job.c0
+        return [
+            side and weights_of(side, self.band, columns, dx, self.fastest, outward)[..., None, :]
+            for outward in ((1.15 / job.c0, -1.15 / job.c0) if is_aliased else (0.0,))
         ]
 
     def _mixed(
@@ -111,17 +126,31 @@ class AngleFilter:
         aperture: Aperture,
         gathers: np.ndarray,
         known: np.ndarray,
-        left: np.ndarray | None,
-        right: np.ndarray | None,
+        centres: np.ndarray,
+        sides: tuple[Weights, Weights],
         width: int,
     ) -> np.ndarray:
         """The filtered gathers, with as much of their continuation as makes ``width`` traces."""
-        waves = aperture.analyse(np.array([self.band.forward(each) for each in gathers]), known)
-        waves = waves.reshape(-1, 2 if len(gathers) == 4 else 1, *waves.shape[1:])
-        waves = waves if left is None else times(left, waves)
-        waves = waves if right is None else times(waves, right)
-        spectra = (aperture.synthesise(each, (width - aperture.width) // 2) for row in waves for each in row)
-        return np.array([self.band.inverse(each, self._samples) for each in spectra])
+        spectra = aperture.continued(np.array([self.band.forward(each) for each in gathers]), known)
+        spectra = spectra.reshape(-1, 2 if len(gathers) == 4 else 1, *spectra.shape[1:])
+        ahead = aperture.ahead(centres) if len(sides[0]) > 1 else 1
+
+        def filtered(
+            left: np.ndarray | None, right: np.ndarray | None, share: np.ndarray | int
+        ) -> np.ndarray:
+            waves = aperture.analyse(spectra * share)
+            waves = waves if left is None else times(left, waves)
+            return waves if right is None else times(waves, right)
+
+        waves = reduce(iadd, map(filtered, *sides, (ahead, 1 - ahead)))
+        beyond = (width - aperture.width) // 2
+        return np.array(
+            [
+                self.band.inverse(aperture.synthesise(each, beyond), self._samples)
+                for row in waves
+                for each in row
+            ]
+        )
 
     def _known(self, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Where the grid holds recorded traces, those between them, or reciprocal ones that are exact."""
@@ -143,18 +172,16 @@ class AngleFilter:
 
     def _source_side(self, source: Response) -> Stored:
         """The line after the source's filter, with some continued offsets and times."""
-        job, weights, wide = (
-            self.records.job,
-            self._weights(source, self.aperture, -1),
-            self.records.widened(_CARRIED),
-        )
+        job, wide = self.records.job, self.records.widened(_CARRIED)
+        sides = self._weights(None, self.aperture, 1), self._weights(source, self.aperture, -1)
         line = job.workspace.array((len(self.records.jobs) * wide.count * wide.width, self._samples))
 
         def run(part: slice) -> None:
             shots, columns, inside = _common_receiver(job.grid, part)
             known = self._known(shots, columns) & inside
+            centres = job.grid.zero_offset(np.arange(part.start, part.stop))
             gathers = self._mixed(
-                self.aperture, self._input(shots, columns), known, None, weights, wide.width
+                self.aperture, self._input(shots, columns), known, centres, sides, wide.width
             )
             shots, columns, inside = _common_receiver(wide, part)
             line[self._rows(wide, shots, columns)[:, inside].ravel()] = np.concatenate(gathers[:, inside])

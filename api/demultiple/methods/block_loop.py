@@ -9,11 +9,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from scipy import fft
 
 from ..engine.aperture import extend, weights_of
 from ..engine.band import damped_inverse
 from ..engine.elastic import Medium
 from ..engine.operators import Engine, LocalOperator
+from ..engine.spreads import FixedLine
 from ..engine.tapers import ramp
 from ..errors import DemultipleError
 from ..geometry.grid import Sampler
@@ -29,14 +31,26 @@ _END = 1.5  # periods over which the record fades out
 _WRAP = 30  # how much weaker what wraps around in time comes back
 
 
+class RoomyLine(FixedLine):
+    """A line whose `weigh` may reach from one end of a gather to the other."""
+
+    @property
+    def wavenumbers(self) -> np.ndarray:
+        return 2 * np.pi * fft.fftfreq(fft.next_fast_len(2 * self.width), self.dx)
+
+
 class BlockLoop:
     """The feedback loop of four records. Fields come in lists of PP, PS, SP and SS."""
 
     def __init__(self, records: Records, medium: Medium, taper: int, is_point: bool, mute: bool) -> None:
         self.records, self._taper, job = records, taper, records.job
         self._mute = LandMute.found(records, medium) if mute else None
-        self._grid = records.widened(_BEYOND)
+        # What grazes along the surface must not wrap around: gathers get room for it, and so do bounces.
+        travel = medium.vp * job.band.nt * job.band.dt / job.grid.dx
+        room = int(min(travel / 3, job.grid.width)) if job.dim == 1.5 else 0
+        self._grid = records.widened(max(_BEYOND, room))
         spread = self._grid.spread
+        self._bounces = RoomyLine(spread.width, job.grid.dx) if job.grid.is_line else spread
         self._engine = Engine(job.band.damped(_WRAP), spread)
         # A wave spreads as the integral of its velocity squared over time, which for PS is vp·vs·t.
         speeds = [(a * b) ** 0.5 for a in (medium.vp, medium.vs) for b in (medium.vp, medium.vs)]
@@ -45,7 +59,7 @@ class BlockLoop:
             for speed in speeds
         ]
         self._data = [job.operator(partial(self._widened, record), self._engine) for record in range(4)]
-        band, columns, dx = self._engine.band, len(spread.wavenumbers), job.grid.dx * (job.dim > 1)
+        band, columns, dx = self._engine.band, len(self._bounces.wavenumbers), job.grid.dx * (job.dim > 1)
         self._surface = weights_of(Ground(medium).reflection, band, columns, dx, medium.vp)
         if job.wavelet:
             self._surface *= damped_inverse(job.wavelet.on(band) * job.survey.metres**is_point)[:, None]
@@ -98,7 +112,7 @@ class BlockLoop:
 
     def bounced(self, local: Sequence[LocalOperator], primaries: Sequence[np.ndarray]) -> list[np.ndarray]:
         """P·A·D before the fitted filter, as four fields."""
-        weigh, surface = self._engine.spread.weigh, self._surface
+        weigh, surface = self._bounces.weigh, self._surface
         fields = {}
         for j in (0, 1):
             down = [
