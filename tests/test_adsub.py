@@ -9,7 +9,7 @@ from scipy.signal import hilbert
 
 import demultiple
 from demultiple import Dataset, DemultipleError, adsub
-from demultiple.methods.refinement import Windows
+from demultiple.methods.subtract.refinement import Windows
 
 X, T = np.arange(96)[:, None], DT * np.arange(400)
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from demultiple.methods.critical import precritical_slowness
-from demultiple.methods.wavelet import estimate_wavelet, wavelet_length
+from demultiple.methods.common.critical import precritical_slowness
+from demultiple.methods.common.wavelet import estimate_wavelet, wavelet_length
 from demultiple.modelling.exact import layered_traces
 from demultiple.modelling.layers import Layers
 from demultiple.modelling.towing import Towing

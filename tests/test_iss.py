@@ -248,7 +248,9 @@ def test_b1_of_a_line_shot_towards_minus_x_keeps_the_coordinates():
     data = demultiple.layermod(
         z=[100, 200], vp=1500, rho=[1, 2, 1], nt=64, dt=0.008, freq=15, nh=8, dh=20, h0=0
     )
-    shots, receivers = spread(1000 + 20.0 * np.arange(12), -20.0 * np.arange(8))
+    shots, offsets = spread(1000 + 20.0 * np.arange(12), -20.0 * np.arange(8))
     traces = trace_list(np.tile(data.data, (12, 1)), 0.008)
-    stations = demultiple.issimp(traces, tfile=headers(shots, receivers), b1=True).extras["b1"].axis(3).values
+    stations = (
+        demultiple.issimp(traces, tfile=headers(shots, shots + offsets), b1=True).extras["b1"].axis(3).values
+    )
     assert (stations.min(), stations.max()) == pytest.approx((860, 1220))

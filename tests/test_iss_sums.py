@@ -9,8 +9,8 @@ import demultiple
 from demultiple import Dataset
 from demultiple.engine.band import Band
 from demultiple.engine.spreads import PlaneWaves
-from demultiple.methods.iss_flat import Setting, SlownessDomain, WavenumberDomain
-from demultiple.methods.iss_line import LineDomain, Tiling, nested_sum
+from demultiple.methods.iss.flat import Setting, SlownessDomain, WavenumberDomain
+from demultiple.methods.iss.line import LineDomain, Tiling, nested_sum
 
 DT, DX, C0 = 0.004, 10.0, 1500.0
 

@@ -1,4 +1,4 @@
-"""The parameters that mean the same in every program. `methods.job.Shared` takes them."""
+"""The parameters that mean the same in every program. `methods.common.job.Shared` takes them."""
 
 from .parameters import Bool, Choice, Float, Input, Int, Text
 

@@ -1,1 +1,1 @@
-"""One module a method, each written once against the engine."""
+"""One package a method, each written once against the engine."""

@@ -9,7 +9,7 @@ from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
 from ..geometry.layout import EMPTY
 from ..storage import in_memory
-from .job import Job, Resources, Shared, start_job
+from .common.job import Job, Resources, Shared, start_job
 
 
 @resumable

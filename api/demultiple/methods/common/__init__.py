@@ -1,0 +1,1 @@
+"""What every method stands on: the job, its recorded and regular traces, and its wavelet."""

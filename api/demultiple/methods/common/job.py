@@ -1,0 +1,308 @@
+"""What every method shares: from any input to regular gathers, through chunks, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypedDict
+
+import numpy as np
+
+from ... import report
+from ...dataset import Axis, Dataset
+from ...engine.band import Band, Spectrum
+from ...engine.operators import Engine, Gathers, Operator
+from ...engine.tapers import ramp
+from ...engine.threads import slices
+from ...errors import DemultipleError, check_choice, check_positive
+from ...geometry import units
+from ...geometry.grid import Grid, Sampler
+from ...geometry.survey import Survey, survey_of
+from ...storage import Stored, in_memory
+from ...workspace import Workspace
+from ..subtract.matching import Matching
+from ..subtract.subtraction import subtract
+from .recording import Recording, finite, recording_of, trace_peaks
+from .regular import RegularLine, regularise
+from .transforming import CACHED, line_of_gathers, line_of_traces
+
+OUTPUTS = ("primaries", "multiples", "prediction")
+
+
+class Resources(TypedDict, total=False):
+    memsize: float | None
+    threads: int | None
+    scheduler: str | None
+    resume: str | None
+    verb: bool
+
+
+class Shared(Resources, total=False):
+    """The keywords that mean the same in every method. ``docs/reference.md`` describes them."""
+
+    dim: float | None
+    tfile: Dataset | None
+    absoff: bool | None
+    half: bool
+    source: str
+    c0: float | None
+    spacing: float | None
+    mute: bool
+    fmin: float | None
+    fmax: float | None
+
+
+@dataclass(frozen=True)
+class Wavelet:
+    """The user's wavelet at the scale of a job's gathers: samples ``dt`` seconds apart from ``t0``."""
+
+    samples: np.ndarray
+    t0: float
+    dt: float
+
+    def on(self, band: Band) -> np.ndarray:
+        """The spectrum that a field must be divided by to become a reflection response."""
+        return band.spectrum(self.samples, self.t0, self.dt)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Some recorded gathers, and the stations ``shots`` of the grid that they lie on or between."""
+
+    job: Job
+    members: np.ndarray
+
+    @cached_property
+    def traces(self) -> np.ndarray:
+        """Places in the survey's order."""
+        return self.job.survey.traces_of(self.members)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        return Sampler(self.job.grid, self.job.survey, self.traces)
+
+    @property
+    def shots(self) -> np.ndarray:
+        return self.sampler.shots
+
+    @property
+    def columns(self) -> slice:
+        """The traces of each regular gather that `sample` needs."""
+        return self.sampler.columns if self.job.grid.is_line else slice(None)
+
+    @property
+    def starts(self) -> np.ndarray:
+        """Each gather's first trace in the chunk, then their count."""
+        return np.r_[0, np.cumsum(np.diff(self.job.survey.starts)[self.members])]
+
+    @cached_property
+    def recorded(self) -> np.ndarray:
+        """``(traces, nt)``, at the job's scale."""
+        return self.job.recording(self.traces)
+
+    def sample(self, gathers: np.ndarray) -> np.ndarray:
+        """Regular gathers at ``shots``, whole or just ``columns``, as they would have been recorded."""
+        return self.sampler(self.job.gathers.spreading.from_line(gathers))
+
+
+@dataclass(frozen=True)
+class Job:
+    """One run of a method on one input. Everything in it is in metres and seconds.
+
+    ``gathers(shots)`` gives ``(shots, width, nt)`` on the ``grid``: complete on both sides of the source,
+    without the direct wave, as from a line source, and divided by ``recording.scale``.
+    """
+
+    recording: Recording
+    gathers: RegularLine
+    engine: Engine
+    spectrum: Spectrum
+    c0: float
+    wavelet: Wavelet | None
+    workspace: Workspace = field(repr=False)
+    data: Dataset = field(repr=False)
+
+    @property
+    def survey(self) -> Survey:
+        return self.recording.survey
+
+    @property
+    def grid(self) -> Grid:
+        return self.gathers.grid
+
+    @property
+    def band(self) -> Band:
+        return self.engine.band
+
+    @property
+    def dim(self) -> float:
+        return self.survey.dim
+
+    @property
+    def period(self) -> float:
+        """The dominant period."""
+        return 1 / self.spectrum.dominant
+
+    @property
+    def gather_bytes(self) -> int:
+        """The size of one gather's field or samples, whichever is larger: the unit of every ``cost``."""
+        return max(8 * len(self.band) * self.engine.spread.columns, 4 * self.grid.width * self.band.nt)
+
+    @property
+    def recorded_share(self) -> float:
+        """The part of a regular gather that a chunk's `Chunk.columns` cover at most."""
+        return (
+            1.0
+            if self.grid.is_fixed
+            else min((np.ptp(self.survey.offset) / self.grid.dx + 9) / self.grid.width, 1)
+        )
+
+    def line_axes(self, label: str, unit: str) -> tuple[Axis, Axis]:
+        """The grid's stations and offsets in the data's unit and direction; the grid may have turned it."""
+        is_turned = self.survey.track is not None and self.survey.track.is_reversed
+        grid, factor = self.grid, (-1 if is_turned else 1) / self.survey.metres
+        step = grid.dx * factor
+        offsets = Axis(grid.width, -(grid.width // 2) * step, step, "Offset", unit)
+        return Axis(grid.count, grid.x0 * factor, step, label, unit), offsets
+
+    def pilot(self, most: int = 8, cost: float = 6) -> Chunk:
+        """The gathers that estimates for the whole line are made on, so that all chunks share them."""
+        chunk = Chunk(self, self.recording.pilot_gathers(most))
+        self.workspace.capacity(cost * self.gather_bytes * len(chunk.shots), "estimating from a few gathers")
+        return chunk
+
+    def line(self, make: Gathers, label: str, cost: float = 6) -> Gathers:
+        """Keep ``make(shots)`` for every station of the grid, so that a later pass can start from it."""
+        line = self.workspace.array((self.grid.count, self.grid.width, self.band.nt))
+
+        def keep(shots: slice) -> None:
+            line[shots] = make(np.arange(shots.start, shots.stop))
+
+        self.workspace.run(label, keep, len(line), cost * self.gather_bytes)
+        return line.__getitem__
+
+    def operator(self, make: Gathers | None = None, engine: Engine | None = None) -> Operator:
+        """The data, or ``make(shots)`` for each station, as an operator on fields."""
+        make, engine = make or self.gathers, engine or self.engine
+        if not self.grid.is_line:
+            return Operator(engine, gathers=make)
+        line = line_of_gathers(make, self.grid.count, engine, self.workspace, 6 * self.gather_bytes)
+        return Operator(engine, line=line)
+
+    def tapered_operator(self, taper: int, engine: Engine) -> Operator:
+        """The data as an operator, `faded`."""
+        grid, gathers = self.grid, self.gathers
+        if not grid.is_line or grid.is_fixed:
+            return self.operator(lambda shots: self.faded(gathers(shots), shots, taper), engine)
+        weights = grid.taper(np.arange(grid.count), taper)
+        line = line_of_traces(gathers, weights, self._ending(taper), engine, self.workspace)
+        return Operator(engine, line=line)
+
+    def faded(self, gathers: np.ndarray, shots: np.ndarray, taper: int) -> np.ndarray:
+        """The gathers, changed in place so that they fade out at the ends of the spread, line and record."""
+        ending = self._ending(taper)
+        gathers *= self.grid.taper(shots, taper)[..., None]
+        gathers[..., self.band.nt - len(ending) :] *= ending
+        return gathers
+
+    def _ending(self, taper: int) -> np.ndarray:
+        """Weights for the last samples: an event that is cut off is broad-band."""
+        count = min(round(self.period / self.band.dt), self.band.nt // 4) if taper else 0
+        return ramp(np.arange(count, 0, -1) / (count + 1))
+
+    def map(
+        self, task: Callable[[Chunk], Sequence[np.ndarray]], count: int, label: str, cost: float
+    ) -> list[Stored]:
+        """Run a task that turns a chunk into ``count`` arrays shaped and scaled like its ``recorded``.
+
+        Returns them for the whole input, in its order and at its scale.
+        """
+        results = [self.workspace.array(self.recording.samples.shape) for _ in range(count)]
+
+        def run(members: slice) -> None:
+            chunk = Chunk(self, np.arange(members.start, members.stop))
+            for result, traces in zip(results, task(chunk), strict=True):
+                rows = self.survey.order[chunk.traces]
+                for part in slices(len(rows), CACHED // traces.shape[1]):
+                    result[rows[part]] = finite(traces[part] * np.float32(self.recording.scale))
+
+        stations, _ = self.grid.locate(self.survey, self.survey.starts[:-1])
+        shots = 1 if np.all(stations == np.rint(stations)) else 2  # a gather between stations needs both
+        self.workspace.run(label, run, self.survey.gather_count, cost * self.gather_bytes * shots)
+        return results
+
+    def predict(self, make: Gathers, label: str = "predicting", cost: float = 6) -> Stored:
+        """``make(shots)`` on the recorded traces. ``cost`` is its peak memory, in gathers for each shot."""
+        return self.map(lambda chunk: [chunk.sample(make(chunk.shots))], 1, label, cost)[0]
+
+    def finish(self, output: str, predictions: Sequence[Stored], adapt: Matching | bool = True) -> Dataset:
+        """The result that ``output=`` asks for. ``adapt=False`` trusts the predictions' amplitudes."""
+        if output == "prediction" and len(predictions) == 1:
+            return self.dataset(predictions[0])
+        matching = Matching.for_period(self.period) if adapt is True else adapt or None
+        if output == "prediction":
+            output, matching = "multiples", None
+        return self.dataset(subtract(self.recording, predictions, matching, output, self.workspace))
+
+    def dataset(self, traces: Stored) -> Dataset:
+        """Traces in the input's order, under its header."""
+        return self.data.like(in_memory(traces))
+
+
+def workspace_for(given: Resources, known: type = Resources) -> Workspace:
+    if unknown := set(given) - set(known.__annotations__):
+        raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    return Workspace(
+        given.get("memsize"), given.get("threads"), given.get("scheduler"), given.get("verb", False)
+    )
+
+
+@contextmanager
+def start_job(
+    data: Dataset, shared: Shared, wavelet: Dataset | None = None, margin: int = 0
+) -> Iterator[Job]:
+    """Check the input and regularise it. A line is continued by ``margin`` stations at each end."""
+    source = shared.get("source", "line")
+    check_choice("source", source, ("line", "point"))
+    spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
+    check_positive(spacing=spacing, fmax=fmax)
+    with workspace_for(shared, Shared) as workspace:
+        peaks = trace_peaks(data)
+        survey = survey_of(
+            data, shared.get("dim"), shared.get("tfile"), shared.get("absoff"), shared.get("half", False)
+        )
+        recording = recording_of(data, survey, peaks)
+        c0 = units.velocity("c0", shared.get("c0"), survey.metres)
+        spectrum = recording.spectrum()
+        low, high = spectrum.signal_band
+        low, high = (low if fmax is None or low < fmax else 0) if fmin is None else fmin, fmax or high
+        band = Band.between(survey.sampling.nt, survey.sampling.dt, survey.sampling.t0, low, high)
+        spectrum = spectrum.within(band)
+        report.note(
+            f"dim={survey.dim:g} fmin={low:.3g} fmax={high:.3g}, dominant at {spectrum.dominant:.3g} Hz"
+        )
+        gathers = regularise(
+            recording,
+            spectrum,
+            workspace,
+            c0=c0,
+            spacing=spacing and spacing * survey.metres,
+            is_point=source == "point",
+            mute=shared.get("mute", True),
+            margin=margin,
+        )
+        # The wavelet is an integral over as many distances as the source spreads in.
+        distances = 0 if survey.dim == 1 else 2 if source == "point" else 1
+        given = None if wavelet is None else _wavelet(wavelet, survey.metres**distances / recording.scale)
+        yield Job(recording, gathers, Engine(band, gathers.grid.spread), spectrum, c0, given, workspace, data)
+
+
+def _wavelet(wavelet: Dataset, factor: float) -> Wavelet:
+    peaks = trace_peaks(wavelet, "wavelet=")
+    if len(peaks) > 1 or not peaks[0]:
+        found = f"has {len(peaks)} traces" if len(peaks) > 1 else "is all zero"
+        raise DemultipleError(f"wavelet= {found}; give one trace with the source's wavelet, or leave it out")
+    sampling = units.sampling(wavelet.axis(1), "wavelet=", longest_delay=np.inf)
+    return Wavelet(wavelet.data.ravel().astype(float) * factor, sampling.t0, sampling.dt)

@@ -1,0 +1,94 @@
+"""The recorded traces, checked, in the survey's order and at a scale that single precision can square."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...dataset import Dataset
+from ...engine.band import Spectrum
+from ...engine.threads import in_parallel, slices
+from ...errors import DemultipleError
+from ...geometry.survey import Survey
+from ...storage import Stored, release
+
+_PILOT_SAMPLES = 1 << 21
+
+
+def trace_peaks(data: Dataset, name: str = "the input") -> np.ndarray:
+    """Each trace's largest amplitude. Samples that are not real and finite are refused."""
+    if not isinstance(data, Dataset):
+        raise DemultipleError(f"{name} has no axes; wrap the array, as in Dataset(array, d1=0.004, d2=12.5)")
+    data.check()
+    if data.data.dtype.kind not in "fi" or not data.data.size:
+        found = f"has samples of type {data.data.dtype}" if data.data.size else "is empty"
+        raise DemultipleError(f"{name} {found}; give real traces in time, such as native_float")
+    traces = data.data.reshape(-1, data.shape[-1])
+
+    def measure(part: slice) -> np.ndarray:
+        peaks = np.maximum(traces[part].max(axis=1), -traces[part].min(axis=1).astype(float))
+        release(traces)
+        return peaks
+
+    peaks = np.concatenate(list(in_parallel(measure, slices(len(traces), (1 << 21) // traces.shape[1]))))
+    bad = np.flatnonzero(~(peaks < np.finfo(np.float32).max))
+    if len(bad):
+        raise DemultipleError(
+            f"{name} has NaN or infinite samples in {len(bad)} of its traces, first in trace {bad[0] + 1}; "
+            "set those samples to zero"
+        )
+    return peaks
+
+
+def finite(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite([values.min(), values.max()]).all():
+        raise DemultipleError("the result overflowed or holds NaN; check the scale of the wavelet")
+    return values
+
+
+@dataclass(frozen=True)
+class Recording:
+    """``samples`` is ``(traces, nt)`` in the input's order; traces are handed out divided by ``scale``."""
+
+    samples: Stored
+    survey: Survey
+    scale: float
+
+    def raw(self, traces: np.ndarray) -> np.ndarray:
+        """The traces at these places in the survey's order, as they were recorded."""
+        rows = self.survey.order[traces]
+        values = np.empty((len(rows), self.samples.shape[1]), np.float32)
+        # In pieces, because scattered rows of a mapped file bring many more pages with them.
+        for part in slices(len(rows), 512):
+            some = rows[part]
+            values[part] = self.samples[slice(some[0], some[-1] + 1) if np.all(np.diff(some) == 1) else some]
+            release(self.samples)
+        return values
+
+    def __call__(self, traces: np.ndarray) -> np.ndarray:
+        """The same, scaled, and zero where they are dead."""
+        values = self.raw(traces)
+        values *= np.float32(1 / self.scale)
+        values[~self.survey.live[traces]] = 0
+        return values
+
+    def pilot_gathers(self, most: int, samples: int = _PILOT_SAMPLES) -> np.ndarray:
+        """A few well-filled gathers, evenly spread. They depend on the survey alone, never on the chunks."""
+        fold = np.add.reduceat(self.survey.live.astype(int), self.survey.starts[:-1])
+        full = (
+            np.flatnonzero(fold >= 0.6 * np.quantile(fold[fold > 0], 0.9)) if fold.any() else np.zeros(1, int)
+        )
+        count = int(np.clip(samples // max(fold.max() * self.samples.shape[1], 1), 1, min(most, len(full))))
+        return full[((np.arange(count) + 0.5) * len(full) / count).astype(int)]
+
+    def spectrum(self) -> Spectrum:
+        traces = self.survey.traces_of(self.pilot_gathers(8))
+        return Spectrum.of(self(traces[:: 1 + len(traces) // 600]), self.survey.sampling.dt)
+
+
+def recording_of(data: Dataset, survey: Survey, peaks: np.ndarray) -> Recording:
+    """Traces of zeros are marked dead, unless they are the rule: then they are data, as around a spike."""
+    silent = peaks == 0
+    if silent.mean() < 0.6:
+        survey = survey.without(silent)
+    scale = float(peaks[survey.order[survey.live]].max(initial=0))
+    return Recording(data.data.reshape(-1, data.shape[-1]), survey, max(scale, 1e-37) if scale else 1.0)

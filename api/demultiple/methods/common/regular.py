@@ -1,0 +1,121 @@
+"""Recorded traces as the regular gathers of a line source that the methods need."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ... import report
+from ...engine.band import Spectrum
+from ...geometry import spreading
+from ...geometry.direct import DirectWave, find_direct_wave
+from ...geometry.grid import Grid, grid_for, receiver_spacing
+from ...geometry.infill import Infill, scan_moveout
+from ...geometry.layout import EMPTY, lay_out
+from ...geometry.moveout import Moveout
+from ...storage import Stored
+from ...workspace import Workspace
+from .recording import Recording
+
+_COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
+_MOST_REFINEMENT = {1.5: 8, 2: 4}
+
+
+@dataclass(frozen=True)
+class Reflections:
+    """The recorded traces without the direct wave."""
+
+    recording: Recording
+    direct: DirectWave | None
+
+    def __call__(self, traces: np.ndarray) -> np.ndarray:
+        values, survey = self.recording(traces), self.recording.survey
+        if self.direct:
+            values *= self.direct.mute(survey.offset[traces], survey.sampling.times)
+        return values
+
+
+@dataclass(frozen=True)
+class RegularLine:
+    """``cells`` says which trace stands where (see `Layout`); ``filled`` holds the interpolated ones."""
+
+    grid: Grid
+    cells: np.ndarray
+    reflections: Reflections
+    filled: Stored
+    spreading: spreading.Spreading
+
+    def traces(self, cells: np.ndarray) -> np.ndarray:
+        """The traces that these cells name, before any change of spreading."""
+        recorded = len(self.reflections.recording.survey.order)
+        flat = cells.ravel()
+        is_recorded, is_filled = (flat != EMPTY) & (flat < recorded), flat >= recorded
+        if is_recorded.all():
+            return self.reflections(flat).reshape(*cells.shape, -1)
+        values = np.zeros((len(flat), self.filled.shape[1]), np.float32)
+        values[is_recorded] = self.reflections(flat[is_recorded])
+        values[is_filled] = self.filled[flat[is_filled] - recorded]
+        return values.reshape(*cells.shape, -1)
+
+    def __call__(self, shots: np.ndarray) -> np.ndarray:
+        return self.spreading.to_line(self.traces(self.cells[shots]))
+
+
+def regularise(
+    recording: Recording,
+    spectrum: Spectrum,
+    workspace: Workspace,
+    *,
+    c0: float,
+    spacing: float | None,
+    is_point: bool,
+    mute: bool,
+    margin: int,
+) -> RegularLine:
+    """Choose the grid and fill it. ``c0`` is in m/s and ``spacing`` in metres."""
+    survey, period = recording.survey, 1 / spectrum.dominant
+    reflections = Reflections(recording, None)
+    if mute and survey.dim > 1:
+        reflections = replace(reflections, direct=_direct_wave(recording, c0, period))
+
+    @cache
+    def moveout() -> Moveout:
+        return scan_moveout(survey, reflections, c0, period)
+
+    if survey.dim > 1 and spacing is None:
+        spacing = receiver_spacing(survey)
+        # The sum in a product is aliased once there are fewer than two traces to a wavelength.
+        finer = int(np.ceil(0.8 * spacing / (c0 / (2 * max(spectrum.highest(0.1), spectrum.dominant)))))
+        if finer > 1 and moveout().coherence > _COHERENT:
+            spacing /= min(finer, _MOST_REFINEMENT[survey.dim])
+        report.note(f"spacing={spacing / survey.metres:g}")
+    grid = grid_for(survey, spacing or 1.0, margin, spreading.WIDEN if is_point else 1.0)
+    workspace.capacity(40 * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
+    layout = lay_out(grid, survey)
+    filled = workspace.array((len(layout.offset), survey.sampling.nt))
+    if len(filled):
+        report.note(f"{len(filled)} traces are interpolated from {survey.live.sum()}")
+        infill = Infill(survey, reflections, moveout(), c0 * period)
+
+        def interpolate(gaps: slice) -> None:
+            filled[gaps] = infill(layout.midpoint[gaps], layout.offset[gaps])
+
+        workspace.run("filling", interpolate, len(filled), 200 * survey.sampling.nt + 8000)
+    change = spreading.Spreading()
+    if is_point and survey.dim == 1.5:
+        change = spreading.CylindricalSpreading(grid.width // 2, grid.reach, grid.dx)
+    elif is_point and survey.dim == 2:
+        change = spreading.StationaryPhaseSpreading(survey.sampling, c0, period)
+    return RegularLine(grid, layout.cells, reflections, filled, change)
+
+
+def _direct_wave(recording: Recording, c0: float, period: float) -> DirectWave | None:
+    survey = recording.survey
+    members = [survey.traces_of(np.array([gather])) for gather in recording.pilot_gathers(6)]
+    gathers = [
+        (survey.offset[live], recording(live)) for live in (each[survey.live[each]] for each in members)
+    ]
+    direct = find_direct_wave(gathers, survey.sampling, c0, period)
+    if direct:
+        report.note(f"direct wave at {direct.velocity / survey.metres:.4g}, muted for {direct.length:.3f} s")
+    return direct

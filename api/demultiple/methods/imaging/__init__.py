@@ -1,0 +1,1 @@
+"""Velocities and a depth image from virtual events."""

@@ -1,0 +1,1 @@
+"""Internal multiples by the inverse scattering series."""

@@ -1,0 +1,86 @@
+"""From attenuation to removal: the leading term, applied to one group of generators after another.
+
+Alone, that term is too weak by the transmission down to and through the generator, counts multiples of
+higher order too often, and takes multiples for generators. All three faults go if the generators are
+taken from the top down, each on the data that the last has cleaned, by solving
+
+    P = D - c · b3(D, generators in P, P)
+
+for P, with one fitted number c that stands for the transmission.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...engine.tapers import smooth
+from .flat import Domain
+
+_STAGES = 6
+_STAGE_ENERGY = 0.1  # of b1: a group of generators holds at least this
+_PASSES = 5
+_SETTLED = 0.08  # of the multiples found so far
+_CHANCE = 0.03  # a prediction that explains less is not in the data
+_FIT_SAMPLES = 100_000
+
+
+def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0) -> NDArray:
+    """The internal multiples of some traces, with their own amplitudes.
+
+    ``taper`` weighs the traces on their way into the domain, and ``restore`` the predictions on their way
+    out. Every pass goes back to the traces, or multiples that lie beyond the spread would feed on each other.
+    """
+    image = domain.image(traces * taper)
+    least = _STAGE_ENERGY * domain.energy(image).sum(axis=1, keepdims=True)
+    depth = np.arange(domain.energy(image).shape[1])
+    top = np.zeros(least.shape, int)
+    found = np.zeros_like(traces)
+    for stage in range(_STAGES):
+        bottom = (
+            _next_cut(domain.energy(image), top, least, domain.gap)
+            if stage < _STAGES - 1
+            else 0 * top + len(depth)
+        )
+        generators = (depth >= top) & (depth < bottom)
+        data, earlier, first = (traces - found) * taper, found, image
+        for _ in range(_PASSES):
+            predicted = domain.multiples(first, image, generators) * restore
+            gain, explained = fit_gain(data, predicted * taper)
+            before, found = found, earlier + gain * (explained > _CHANCE) * predicted
+            change = np.linalg.norm(found - before)
+            if not change:
+                break
+            image = domain.image((traces - found) * taper)
+            if change < _SETTLED * np.linalg.norm(found):
+                break
+        top = bottom
+        if np.mean(top == len(depth)) > 0.8:
+            break
+    return found
+
+
+def _next_cut(energy: NDArray, top: NDArray, least: NDArray, gap: int) -> NDArray:
+    """For each row, the first lull after ``least`` more energy has passed, or else the end."""
+    enough = np.cumsum(energy * (np.arange(energy.shape[1]) >= top), axis=1) > least
+    level = smooth(energy, gap)
+    lull = enough & (level <= np.roll(level, 1, axis=1)) & (level <= np.roll(level, -1, axis=1))
+    return np.where(lull.any(axis=1), lull.argmax(axis=1), energy.shape[1])[:, None]
+
+
+def fit_gain(data: NDArray, prediction: NDArray) -> tuple[float, float]:
+    """The c >= 0 that minimises |data - c prediction| in the L1 norm, which is a weighted median.
+
+    Also the fall of that norm as a share of |c prediction|: 1 if all that is subtracted was in the data.
+    """
+    size = np.abs(prediction).ravel()
+    cells = np.flatnonzero(size > 0.01 * size.max())
+    cells = cells[:: 1 + len(cells) // _FIT_SAMPLES]
+    if not len(cells):
+        return 0.0, 0.0
+    weights, ratios = size[cells].astype(float), data.ravel()[cells] / prediction.ravel()[cells].astype(float)
+    order = np.argsort(ratios)
+    gain = float(ratios[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+    if gain <= 0:
+        return 0.0, 0.0
+    return gain, float(weights @ (np.abs(ratios) - np.abs(ratios - gain)) / (gain * weights.sum()))

@@ -1,0 +1,217 @@
+"""Internal multiples by the inverse scattering series (Araújo et al., 1994; Weglein et al., 1997)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ... import report
+from ...checkpoint import resumable
+from ...dataset import Dataset
+from ...engine.tapers import smooth
+from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ...storage import Stored
+from ..common.critical import precritical_slowness
+from ..common.job import OUTPUTS, Chunk, Job, Shared, start_job
+from ..common.recording import Recording
+from ..common.wavelet import estimate_wavelet, wavelet_length
+from ..subtract.matching import Matching
+from ..subtract.refinement import refine
+from .cascade import cascade, fit_gain
+from .flat import Domain, Setting
+from .series import Series
+
+_EPS, _SHARE = 1.5, 0.99  # times the length that holds this share of the wavelet's energy
+_USUAL_REFLECTION = 0.3  # assumed for the strongest event when nothing tells the wavelet's size
+_TAPER = {1: 0.0, 1.5: 7.0, 2: 1.0}  # dominant wavelengths
+
+
+@resumable
+def issimp(
+    data: Dataset,
+    *,
+    output: str = "prediction",
+    wavelet: Dataset | None = None,
+    eps: float | None = None,
+    epsmax: float | None = None,
+    domain: str | None = None,
+    pmax: float | None = None,
+    kmax: float | None = None,
+    zmin: float = 0.0,
+    zmax: float | None = None,
+    taper: int | None = None,
+    zs: float = 0.0,
+    zr: float = 0.0,
+    obliquity: bool = False,
+    b1: bool = False,
+    prob: bool = False,
+    **shared: Unpack[Shared],
+) -> Dataset:
+    """Predict or remove the internal multiples of data that have no surface multiples and no ghosts.
+
+    The prediction is the series' leading term. With b1 the data migrated at ``c0``, and q the vertical
+    wavenumbers::
+
+        b3(kg, ks, ω) = Σ_k1 Σ_k2 ∫ dz' b1(k1, k2, z') exp(-i(q1 + q2) z')
+                                   ∫_{z'+ε} dz b1(kg, k1, z) exp(i(qg + q1) z)
+                                   ∫_{z'+ε} dz" b1(k2, ks, z") exp(i(q2 + qs) z")
+
+    ``output="primaries"`` and ``"multiples"`` apply it to one group of generators after another, which
+    corrects its amplitudes, and then subtract adaptively.
+
+    Parameters
+    ----------
+    eps, epsmax
+        The least separation of subevents, in seconds of two-way time: at normal incidence, and at the
+        highest wavenumber or slowness of a gather.
+    domain
+        For ``dim=1.5``: ``"taup"``, or ``"kz"`` as in Pan (2015), which ``epsmax`` makes the default.
+    pmax, kmax, zmin, zmax
+        Limits on slowness (s per unit of distance), wavenumber (cycles per unit) and pseudo-depth.
+    taper
+        Traces over which the ends of the spread fade.
+    zs, zr, obliquity
+        Depths of source and receivers, and whether the source is a monopole rather than a dipole.
+    b1, prob
+        Also return b1, or the probability that a sample belongs to a multiple, in ``extras``.
+    """
+    check_choice("output", output, OUTPUTS)
+    check_choice("domain", domain or "taup", ("taup", "kz"))
+    check_positive(eps=eps, epsmax=epsmax, pmax=pmax, kmax=kmax, zmax=zmax)
+    check_not_negative(zmin=zmin, taper=taper, zs=zs, zr=zr)
+    if zmax is not None and zmax <= zmin:
+        raise DemultipleError(f"zmax={zmax:g} is not below zmin={zmin:g}; give zmin < zmax")
+    with start_job(data, shared, wavelet) as job:
+        if epsmax is not None and job.dim != 1.5:
+            raise DemultipleError(f"epsmax= is for dim=1.5, and this is dim={job.dim:g}; give eps= alone")
+        if domain == "taup" and job.dim == 2:
+            raise DemultipleError("domain=taup needs a flat earth; use dim=1.5, or leave domain= out")
+        metres, in_kz = job.survey.metres, domain == "kz" or (domain is None and epsmax is not None)
+        if zmin * metres >= (deepest := job.c0 * job.band.times[-1] / 2) and zmin:
+            raise DemultipleError(
+                f"zmin={zmin:g} is below the record, which ends at {deepest / metres:.4g}; give less"
+            )
+        if taper is None:
+            taper = round(_TAPER[job.dim] * job.c0 * job.period / job.grid.dx)
+        setting = replace(
+            _setting(job, eps, epsmax, pmax and pmax / metres, in_kz and job.dim == 1.5),
+            kmax=kmax / metres if kmax else np.inf,
+            zmin=zmin * metres,
+            zmax=zmax * metres if zmax else np.inf,
+            zs=zs * metres,
+            zr=zr * metres,
+            obliquity=obliquity,
+        )
+        if job.dim > 1:
+            report.note(f"pmax={setting.pmax * metres:.4g} taper={taper}")
+        series = Series(job, setting, in_kz, taper)
+        bare = series.run(_leading_term, "predicting") if output == "prediction" or prob else None
+        if output == "prediction" and bare is not None:
+            result = job.finish(output, [bare if job.wavelet else _scaled_to_data(job, bare)])
+        else:
+            result = job.finish(output, [_refined(job, series.run(cascade, "removing"))], adapt=False)
+        if prob and bare is not None:
+            result.extras["prob"] = job.dataset(_probability(job, bare))
+        if b1:
+            result.extras["b1"] = series.b1()
+        return result
+
+
+def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | None, in_kz: bool) -> Setting:
+    """Take from a few gathers whatever was not given."""
+    band, shots = job.band, job.pilot(4).shots
+    gathers = job.gathers(shots) if job.wavelet is None or (pmax is None and job.dim > 1) else None
+    if job.wavelet:
+        spectrum, length = job.wavelet.on(band), wavelet_length(job.wavelet.samples, job.wavelet.dt, _SHARE)
+        if np.abs(spectrum).max() < 1e-3 * np.abs(job.wavelet.samples).max() * job.wavelet.dt / band.dt:
+            raise DemultipleError("wavelet= has nothing in the band of the data; check its d1= and unit1=")
+    else:
+        assert gathers is not None
+        near = np.abs(job.grid.offsets(shots)) <= 2 * job.c0 * job.period
+        samples, origin = estimate_wavelet(gathers[near], band.dt, job.dim > 1)
+        upright = (
+            gathers if job.dim == 1 else (gathers * job.grid.taper(shots, job.grid.reach)[..., None]).sum(1)
+        )
+        strongest = float(np.abs(upright).max()) * (job.grid.dx if job.dim > 1 else 1) or 1.0
+        spectrum = band.spectrum(samples, origin, band.dt) * (strongest / _USUAL_REFLECTION)
+        length = wavelet_length(samples, band.dt, _SHARE)
+    if eps is None:
+        eps = min(_EPS * length, epsmax or np.inf)
+        report.note(f"eps={eps:.3g}")
+    elif eps >= band.nt * band.dt / 2:
+        raise DemultipleError(
+            f"eps={eps:g} leaves no room for a multiple in {band.nt * band.dt:g} s; give it in seconds"
+        )
+    if epsmax is not None and not eps <= epsmax < 10 * band.nt * band.dt:
+        raise DemultipleError(
+            f"epsmax={epsmax:g} is below eps={eps:g} or far beyond the record; give it in seconds"
+        )
+    if pmax is None:
+        pmax = (
+            1 / job.c0
+            if gathers is None or job.dim == 1
+            else precritical_slowness(gathers, band.dt, job.grid.dx, job.c0)
+        )
+    elif pmax * job.c0 > 1.01:
+        raise DemultipleError(
+            "no wave at the receivers is slower than c0; "
+            f"give pmax= up to {job.survey.metres / job.c0:.4g}, or lower c0="
+        )
+    if epsmax is None and in_kz:
+        epsmax = eps / np.sqrt(max(1 - (pmax * job.c0) ** 2, 0.1))  # the stretch of the steepest wave
+        report.note(f"epsmax={epsmax:.3g}")
+    return Setting(band, spectrum, job.c0, eps, epsmax or eps, min(pmax, 1 / job.c0), np.inf)
+
+
+def _leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float) -> NDArray:
+    image = domain.image(traces * taper)
+    return domain.multiples(image, image) * restore
+
+
+def _scaled_to_data(job: Job, prediction: Stored) -> Stored:
+    """Without a wavelet the prediction's size is unknown: fit one number, if the data hold its events."""
+    model, pilot = Recording(prediction, job.survey, job.recording.scale), job.pilot()
+    gain, explained = fit_gain(pilot.recorded, model(pilot.traces))
+    if explained < 0.3 or gain < 0.01:
+        report.note(f"no multiples to scale by: the strongest reflection counts as {_USUAL_REFLECTION}")
+        return prediction
+    return job.map(lambda chunk: [gain * model(chunk.traces)], 1, "scaling", 3)[0]
+
+
+def _refined(job: Job, multiples: Stored) -> Stored:
+    """Local matching alone: amplitudes are already fitted, and a free filter could magnify leakage."""
+    model, matching = Recording(multiples, job.survey, job.recording.scale), Matching.for_period(job.period)
+
+    def match(chunk: Chunk) -> list[NDArray]:
+        gathers = zip(
+            *(np.split(x, chunk.starts[1:-1]) for x in (chunk.recorded, model(chunk.traces))), strict=True
+        )
+        return [np.concatenate([refine(data, [part], matching, job.band.dt) for data, part in gathers])]
+
+    return job.map(match, 1, "matching", 30)[0]
+
+
+def _probability(job: Job, prediction: Stored) -> Stored:
+    """The share of the data's local energy that the prediction can account for, from 0 to 1.
+
+    Only energies are compared, so errors of phase and timing that would spoil a subtraction do not count.
+    """
+    model, pilot = Recording(prediction, job.survey, job.recording.scale), job.pilot()
+
+    def energy(traces: NDArray) -> NDArray:
+        return np.maximum(smooth(traces.astype(float) ** 2, 0.75 * job.period / job.band.dt), 0)
+
+    predicted = energy(model(pilot.traces))
+    gain, _ = fit_gain(energy(pilot.recorded), predicted)
+    floor = max(1e-3 * gain * predicted.max(), 1e-8)
+
+    def share(chunk: Chunk) -> list[NDArray]:
+        present = energy(chunk.recorded)
+        return [
+            np.minimum(gain * energy(model(chunk.traces)), present) / (present + floor) / job.recording.scale
+        ]
+
+    return job.map(share, 1, "probability", 12)[0]

@@ -1,0 +1,1 @@
+"""Marchenko multiple elimination."""

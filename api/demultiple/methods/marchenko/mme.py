@@ -1,0 +1,256 @@
+"""Marchenko multiple elimination: internal multiples at their true amplitude, with no picks or matching."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+from scipy import fft
+
+from ... import report
+from ...checkpoint import resumable
+from ...dataset import Axis, Dataset
+from ...errors import DemultipleError, check_choice, check_positive
+from ...storage import Stored
+from ..common.critical import plane_wave_energy, precritical_slowness
+from ..common.job import OUTPUTS, Chunk, Job, Shared, start_job
+from ..common.signature import Signature
+from ..common.wavelet import wavelet_length
+from .calibration import Calibration
+from .equations import Scheme, Solution, Systems, solve
+from .response import Domain
+
+# Shares of the slowness limit and of the response, tried in turn until the equations have a solution.
+_RESTRICTIONS = ((1.0, 1.0), (0.8, 1.0), (0.64, 1.0), (0.64, 0.95), (0.64, 0.88), (0.5, 0.8))
+_NEARLY = 1.15  # the largest error of a wavelet's scale that is corrected in silence
+_CONVINCING = 0.03  # the benefit that it takes to overrule a given wavelet
+_SURFACE = "surface multiples seem to be left in"
+_COST = 16  # gathers of memory for each shot
+
+
+@resumable
+def mme(
+    data: Dataset,
+    *,
+    output: str = "primaries",
+    eps: float | None = None,
+    transmission: bool = False,
+    shots: Sequence[int] | np.ndarray | int | None = None,
+    angle: float | None = None,
+    wavelet: Dataset | None = None,
+    calibrate: bool = True,
+    wavout: bool = False,
+    **shared: Unpack[Shared],
+) -> Dataset:
+    """Remove all orders of internal multiples by Marchenko multiple elimination (Zhang and Slob).
+
+    With R the data deconvolved for the wavelet and W a window from ``eps`` to t - ``eps`` seconds, the
+    primaries at time t are u(t), where u = d + R W conj(R) W u. With ``transmission`` the window ends at
+    t + ``eps``, which also undoes the transmission losses. Waves steeper than ``angle`` degrees at the
+    receivers make no multiples. Only the gathers ``shots``, counted from 0, are changed.
+
+    The scale of the ``wavelet`` is checked against the data unless ``calibrate`` is false; without a wavelet
+    both shape and scale are estimated. ``wavout=True`` adds the wavelet that was used to the result's extras.
+    """
+    check_choice("output", output, OUTPUTS)
+    check_positive(eps=eps, angle=angle)
+    if angle is not None and not 5 <= angle <= 90:
+        raise DemultipleError(f"angle={angle:g} is out of range; give degrees from 5 to 90")
+    if wavelet is None and not calibrate:
+        raise DemultipleError("calibrate=n leaves the data with no scale; give wavelet= too")
+    with start_job(data, shared, wavelet) as job:
+        chosen = _chosen(job, shots)
+        signature = Signature.of(job)
+        plan = _Plan(job, signature, _eps(job, signature, eps), transmission, _slowness(job, angle))
+        gain = plan.gain(calibrate)
+        multiples = (
+            plan.multiples(gain, chosen) if gain.any() else job.workspace.array(job.recording.samples.shape)
+        )
+        result = job.finish(output, [multiples], adapt=False)
+        if wavout:
+            if not gain.any():
+                raise DemultipleError("with no multiples the wavelet has no scale; leave out wavout=")
+            result.extras["wavout"] = _wavelet(
+                job, signature.spectrum / gain, shared.get("source") == "point"
+            )
+        return result
+
+
+@dataclass(frozen=True)
+class _Plan:
+    job: Job
+    signature: Signature
+    eps: float
+    transmission: bool
+    slowness: float
+
+    def _scheme(self, domain: Domain) -> Scheme:
+        if self.job.grid.is_line:
+            # A line's own errors of aperture and sampling are larger than those of long steps.
+            return Scheme(self.eps, self.eps, self.transmission, domain.delays, 0.02)
+        return Scheme(
+            self.eps, self.eps / 2, self.transmission, domain.delays, 0.01 if self.job.dim > 1 else 0.003
+        )
+
+    def _solve(self, domain: Domain, shots: np.ndarray, gain: np.ndarray) -> tuple[Systems, Solution]:
+        systems = domain.systems(shots)
+        systems = replace(systems, gains=np.broadcast_to(gain[:, None], (len(gain), len(systems))))
+        return systems, solve(systems, self._scheme(domain))
+
+    def _restrict(self, gain: np.ndarray) -> tuple[Domain, float] | None:
+        """The widest domain and largest share of the gain that give the pilot a solution, bar odd rows."""
+        job, domain = self.job, None
+        shots = job.pilot(4 if job.grid.is_line else 2, _COST).shots
+        allowed = {1: 0.5, 1.5: 0.0, 2: 0.25}[job.dim]
+        for narrowing, share in _RESTRICTIONS:
+            if domain is None or domain.slowness != narrowing * self.slowness:
+                domain = Domain.of(job, self.signature, narrowing * self.slowness)
+            if np.isfinite(self._solve(domain, shots, share * gain)[1].failed).mean() <= allowed:
+                return domain, share
+        return None
+
+    def gain(self, calibrate: bool) -> np.ndarray:
+        """What the response must be multiplied by at each frequency; zero if nothing gives it a scale."""
+        job, unit = self.job, np.ones(len(self.job.band), np.float32)
+        # On a line, post-critical waves could make the true scale look too large.
+        found = self._restrict(unit) if job.wavelet and job.grid.is_line else None
+        slowness = self.slowness * (0.8 if job.grid.is_line else 1)
+        domain = found[0] if found else Domain.of(job, self.signature, slowness)
+        calibration = Calibration.of(domain, self._scheme(domain))
+        given = calibration.of_unit_gain() if job.wavelet else None
+        likeness, factor = calibration.surface_multiples()
+        is_too_large = given is not None and not given.is_sound
+        if likeness > 0.7 and is_too_large:
+            raise DemultipleError(f"the response is too large for an earth, and {_SURFACE}; run sfsrme first")
+        if likeness > 0.7 and (given is None or 0.5 < abs(factor) < 1.5):
+            report.warn(f"{_SURFACE}, and would pass for primaries; run sfsrme first")
+        if not calibrate:
+            return unit
+        best = calibration.best(given)
+        scale = 1 / np.average(best.gain, weights=np.abs(self.signature.spectrum) ** 2 + 1e-30)
+        if given is None:
+            if best.benefit <= 0 and self.transmission:
+                raise DemultipleError("no internal multiples give the data a scale; give wavelet=")
+            if best.benefit <= 0:
+                report.warn("no internal multiples stand out, so nothing is removed; give wavelet= to go on")
+            return best.gain * (best.benefit > 0)
+        is_near = 1 / _NEARLY < scale < _NEARLY
+        # A primary that a multiple hides makes the true scale look wrong, so another must prove itself.
+        if best.benefit < _CONVINCING or (
+            given.is_sound and given.benefit > (0.97 if is_near else 0.5) * best.benefit
+        ):
+            return unit
+        say = report.note if is_near else report.warn
+        say(f"the multiples cancel with {scale:.3g} times wavelet=, which is used; calibrate=n keeps yours")
+        return best.gain
+
+    def multiples(self, gain: np.ndarray, chosen: np.ndarray) -> Stored:
+        job, found = self.job, self._restrict(gain)
+        if found is None:
+            raise DemultipleError(
+                "the response is too large for an earth, so the equations have no solution; "
+                "check the scale of wavelet=, remove surface multiples, and undo any gain"
+            )
+        domain, share = found
+        if share < 1:
+            report.warn(
+                f"the earth seems to reflect all of some waves, so the response is scaled by {share:g} and "
+                "part of each multiple stays; check the scale of wavelet=, or lower fmax="
+            )
+        if domain.slowness < self.slowness:
+            report.warn(
+                f"post-critical waves leave no solution, so angle={_degrees(job, domain.slowness)} is used"
+            )
+        failures = job.workspace.array((job.survey.gather_count, 1))
+
+        def predict(chunk: Chunk) -> list[np.ndarray]:
+            traces = np.zeros((len(chunk.traces), job.band.nt), np.float32)
+            if chosen[chunk.members].any():
+                some = replace(chunk, members=chunk.members[chosen[chunk.members]])
+                systems, solution = self._solve(domain, some.shots, share * gain)
+                failures[some.members[:1]] = _drop_diverged(systems, solution)
+                multiples = domain.gathers(-solution.change, len(some.shots))
+                traces[np.isin(chunk.traces, some.traces)] = some.sample(multiples)
+            return [traces]
+
+        multiples = job.map(predict, 1, "eliminating", _COST)[0]
+        if count := int(failures[:].sum()):
+            report.warn(
+                f"the response of {count} {'traces' if job.dim == 1 else 'gathers'} is too large, so they "
+                "keep some or all of their multiples; look for post-critical waves, bursts of noise or a gain"
+            )
+        return multiples
+
+
+def _drop_diverged(systems: Systems, solution: Solution) -> np.ndarray:
+    """Undo the change to rows that failed and grew. Returns how many failed, as ``(1, 1)``."""
+    failed = np.flatnonzero(np.isfinite(solution.failed))
+    for row in failed:
+        if np.linalg.norm(systems.data[row] + solution.change[row]) > np.linalg.norm(systems.data[row]):
+            solution.change[row] = 0
+    return np.full((1, 1), len(failed))
+
+
+def _chosen(job: Job, shots: Sequence[int] | np.ndarray | int | None) -> np.ndarray:
+    """Which of the survey's gathers are wanted. ``shots`` counts them in the order of the input."""
+    survey = job.survey
+    if shots is None:
+        return np.ones(survey.gather_count, bool)
+    first = np.minimum.reduceat(survey.order, survey.starts[:-1])
+    # Traces that stand alone are kept in panels, of which a gather may have several.
+    number = np.unique(first // job.data.axis(2).n if job.dim == 1 else first, return_inverse=True)[1]
+    wanted = np.ravel(shots)
+    if len(unknown := wanted[~np.isin(wanted, number)]):
+        raise DemultipleError(
+            f"shots= has {unknown[0]:g}, which is no gather's number; count them from 0 to {number.max()}"
+        )
+    return np.isin(number, wanted)
+
+
+def _eps(job: Job, signature: Signature, eps: float | None) -> float:
+    band = job.band
+    if eps is None:
+        length = wavelet_length(_samples(job, np.abs(signature.spectrum)), band.dt, 0.99)
+        eps = float(np.clip(0.8 * length, 1.3 * job.period, 2.5 * job.period))
+        report.note(f"eps={eps:.3g}")
+    elif not 0.99 * band.dt <= eps < band.nt * band.dt / 2:
+        raise DemultipleError(
+            f"eps={eps:g} is under a sample or over half the record; give seconds, near {job.period:.2g}"
+        )
+    return eps
+
+
+def _slowness(job: Job, angle: float | None) -> float:
+    if job.dim == 1:
+        return 0.0
+    if angle is not None:
+        return float(np.sin(np.radians(angle)) / job.c0)
+    gathers, dt, dx = job.gathers(job.pilot().shots), job.band.dt, job.grid.dx
+    limit = precritical_slowness(gathers, dt, dx, job.c0)
+    vertical, beyond = plane_wave_energy(gathers, dt, dx, np.array([0, 1.03 * limit]))
+    if beyond > 1.1 * vertical:
+        report.warn(f"post-critical energy is kept out of the equations: angle={_degrees(job, limit)}")
+    else:
+        report.note(f"angle={_degrees(job, limit)}")
+    return limit
+
+
+def _degrees(job: Job, slowness: float) -> int:
+    return round(np.degrees(np.arcsin(min(slowness * job.c0, 1))))
+
+
+def _samples(job: Job, spectrum: np.ndarray) -> np.ndarray:
+    """The signal with this spectrum on the job's band, with time zero at the sample ``nfft // 2``."""
+    return fft.fftshift(fft.irfft(np.pad(spectrum, (job.band.first, 0)), job.band.nfft))
+
+
+def _wavelet(job: Job, spectrum: np.ndarray, is_point: bool) -> Dataset:
+    """A wavelet as ``wavelet=`` takes it: at the data's scale and in their unit."""
+    band, distances = job.band, 0 if job.dim == 1 else 2 if is_point else 1
+    samples = _samples(job, spectrum) * job.recording.scale / job.survey.metres**distances
+    peak, reach = int(np.abs(samples).argmax()), round(6 * job.period / band.dt)
+    first = max(peak - reach, 0)
+    samples = samples[first : peak + reach + 1].astype(np.float32)
+    return Dataset(samples, [Axis(len(samples), (first - band.nfft // 2) * band.dt, band.dt, "Time", "s")])

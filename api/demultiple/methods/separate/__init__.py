@@ -1,0 +1,1 @@
+"""Records of several components: up and down, P and S."""

@@ -1,0 +1,1 @@
+"""Adaptive subtraction: one global filter, then local corrections."""

@@ -1,0 +1,148 @@
+"""The global step of matching: one filter for each prediction, common to the whole line."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from ...engine.threads import using_threads
+from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
+from .regression import Regression, local_power, misfit, onset
+
+_LONGEST_FILTER = 1000  # coefficients, over all predictions
+_DESIGN_SIZE = 4_000_000  # numbers in the regression, beyond which it takes fewer traces
+
+
+@dataclass(frozen=True)
+class Matching:
+    """``length`` of the filter and ``window`` of the local step in seconds, ``traces`` in such a window.
+
+    If ``is_length_free``, the length is only a first try. If ``is_calibrated``, the predictions have
+    their physical amplitude already, and keep it unless the data clearly disagree.
+    """
+
+    length: float
+    window: float
+    period: float
+    traces: int = 24
+    norm: str = "l1"
+    is_length_free: bool = False
+    is_calibrated: bool = False
+
+    @classmethod
+    def for_period(cls, period: float, **given: float | str | None) -> "Matching":
+        """The defaults for data of this dominant period, with whatever is given in their place."""
+        chosen = {name: value for name, value in given.items() if value is not None}
+        matching = cls(3 * period, 8 * period, period, is_length_free="length" not in chosen)
+        matching = replace(matching, **chosen)  # type: ignore[arg-type]
+        check_choice("norm", matching.norm, ("l1", "l2"))
+        check_not_negative(length=matching.length, window=matching.window)
+        check_positive(traces=matching.traces)
+        return matching
+
+    def suited_to(self, misfit: float) -> "Matching":
+        """With the length that such a fit can support: 2 periods if it is poor, up to 3.5 if it is close.
+
+        Spare coefficients are spent on the primaries.
+        """
+        periods = np.clip(2 / (misfit + 1e-9) ** 0.25, 2, 3.5)
+        return replace(self, length=float(periods * self.period), is_length_free=False)
+
+
+@dataclass(frozen=True)
+class GlobalFit:
+    """``filters[prediction, i]`` delays by ``lags[i]`` samples.
+
+    ``trust``, from 0 to 1, is how surely the fit is more than chance; the filters are already scaled by it.
+    ``misfit`` is the relative error of the matched multiples, as far as the data tell it.
+    """
+
+    filters: np.ndarray
+    lags: np.ndarray
+    trust: float
+    misfit: float
+
+    def __call__(self, predictions: Sequence[np.ndarray], nt: int) -> list[np.ndarray]:
+        """Each prediction, matched. They may run past the record's ``nt`` samples."""
+        nfft = fft.next_fast_len(predictions[0].shape[-1] + int(np.abs(self.lags).max()), real=True)
+        responses = self.response(2 * np.pi * fft.rfftfreq(nfft))
+        return [
+            fft.irfft(fft.rfft(each, nfft) * response, nfft)[..., :nt]
+            for each, response in zip(predictions, responses, strict=True)
+        ]
+
+    def response(self, omega: np.ndarray) -> np.ndarray:
+        """The filters' spectra ``(predictions, frequencies)``, at ω in radians a sample."""
+        return (self.filters @ np.exp(-1j * np.outer(self.lags, omega))).astype(np.complex64)
+
+
+def fit_global(
+    data: np.ndarray, predictions: Sequence[np.ndarray], matching: Matching, dt: float, test: bool = True
+) -> GlobalFit:
+    """The filters that turn the predictions into the multiples of the traces ``data``.
+
+    With ``test``, a fit that is no better than chance is dropped: data without multiples stay as they are.
+    """
+    nt, period = data.shape[-1], matching.period / dt
+    taps = matching.length / dt * len(predictions)
+    if taps > _LONGEST_FILTER or matching.length > max(nt * dt, 8 * matching.period):
+        raise DemultipleError(
+            f"a matching filter of {matching.length:g} s is too long; give a shorter length=, in seconds"
+        )
+    rows = np.flatnonzero(data.any(axis=1))
+    most = max(int(_DESIGN_SIZE / (max(taps, 8) * nt)), 8)
+    if len(rows) > most:
+        rows = np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+    traces, models = data[rows], [each[rows] for each in predictions]
+    if not any(each[:, :nt].any() for each in models):
+        return GlobalFit(np.zeros((len(models), 1)), np.zeros(1, int), 0.0, np.inf)
+    lags = _lags(traces, models, min(round(matching.length / 2 / dt), nt // 2), period)
+    with using_threads(1):  # BLAS's threads only spin on matrices this thin
+        regression = Regression(traces, models, lags, period, matching.norm)
+    if matching.is_length_free:
+        return fit_global(data, predictions, matching.suited_to(regression.misfit), dt, test)
+    if matching.is_calibrated:
+        as_given = misfit(traces, np.sum(models, axis=0)[:, :nt], period)
+        if is_as_good(as_given, regression.misfit):
+            return GlobalFit(np.ones((len(models), 1)), np.zeros(1, int), 1.0, as_given)
+    trust = _trust(regression) if test else 1.0
+    return GlobalFit(trust * regression.filters, lags, trust, regression.misfit)
+
+
+def _trust(regression: Regression) -> float:
+    """A fit must hold at other times, or be close if there are none, and stand out somewhere."""
+    carried = regression.carried_over
+    holds = 4 * (0.6 - regression.misfit if carried is None else carried - 0.35)
+    return float(np.clip(min(holds, 2.5 - regression.misfit), 0, 1))
+
+
+def is_as_good(physical: float, fitted: float) -> bool:
+    """Whether to prefer physics alone, given that a fit always gains a little from the primaries."""
+    return physical < min(1.5 * fitted + 0.02, 0.6)
+
+
+def _lags(data: np.ndarray, predictions: Sequence[np.ndarray], half: int, period: float) -> np.ndarray:
+    """The filter's lags in samples: around the best advance, and never so early as to reach the primaries.
+
+    A prediction carries the source's delay twice. And in shallow water the first multiple, advanced
+    by its own period, would match the sea floor itself.
+    """
+    nt = data.shape[-1]
+    model = np.sum([each[:, :nt] / (np.abs(each).max() or 1) for each in predictions], axis=0)
+    strong = np.argsort(np.abs(model).max(axis=1))[len(model) // 2 :]
+    lead = np.median(onset(model[strong]) - onset(data[strong]))
+    earliest = -int(max(lead - period, min(half, period / 2)))
+    nfft = fft.next_fast_len(2 * nt, real=True)
+    # Balanced, so that one strong primary does not decide.
+    left, right = (
+        fft.rfft(each / np.sqrt(local_power(each, period) + 1e-4 * np.mean(each**2) + 1e-30), nfft)
+        for each in (data, model)
+    )
+    likeness = np.abs(fft.ifft(np.sum(left * right.conj(), axis=0), nfft))
+    delays = np.arange(
+        int(np.clip(earliest + period, -min(4 * period, nt - 1) * (half >= 0.75 * period), 0)), 1
+    )
+    best = int(delays[likeness[delays].argmax()])
+    best *= likeness[best] > 1.2 * likeness[0]
+    return np.arange(max(best - half, earliest), best + half + 1)

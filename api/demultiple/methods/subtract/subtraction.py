@@ -1,0 +1,57 @@
+"""Adaptive subtraction from the recorded traces."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ... import report
+from ...storage import Stored
+from ...workspace import Workspace
+from ..common.recording import Recording, finite
+from .matching import Matching, fit_global
+from .refinement import refine
+from .regression import unmuted
+
+_COST = 30  # gathers in memory while one is refined
+
+
+def subtract(
+    recording: Recording,
+    predictions: Sequence[Stored],
+    matching: Matching | None,
+    output: str,
+    workspace: Workspace,
+) -> Stored:
+    """The primaries or the multiples, in the input's order. With no ``matching``, predictions just add up."""
+    survey, nt, dt = recording.survey, recording.survey.sampling.nt, recording.survey.sampling.dt
+    gather_bytes = 4 * nt * int(np.diff(survey.starts).max())
+    workspace.capacity((_COST + 4 * len(predictions)) * gather_bytes)
+    models, fit = [Recording(each, survey, recording.scale) for each in predictions], None
+    if matching:
+        pilot = survey.traces_of(recording.pilot_gathers(16))
+        if not matching.is_calibrated:  # they may have any scale
+            models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
+        fit = fit_global(recording(pilot), [model(pilot) for model in models], matching, dt)
+        report.note(
+            f"matched with length={np.ptp(fit.lags) * dt:.3g} window={matching.window:.3g}: "
+            f"misfit {fit.misfit:.2g}, trust {fit.trust:.2g}"
+        )
+    result = workspace.array(recording.samples.shape)
+
+    def run(members: slice) -> None:
+        for gather in range(members.start, members.stop):
+            traces = np.arange(*survey.starts[gather : gather + 2])
+            data, parts = recording(traces), [model(traces) for model in models]
+            multiples = (
+                refine(data, fit(parts, nt), matching, dt, fit.misfit) if matching and fit else sum(parts)
+            )
+            multiples = finite(multiples * unmuted(data) * np.float32(recording.scale))
+            result[survey.order[traces]] = (
+                recording.raw(traces) - multiples if output == "primaries" else multiples
+            )
+
+    workspace.run(
+        "subtracting", run, survey.gather_count, gather_bytes, (_COST + 4 * len(models)) * gather_bytes
+    )
+    return result

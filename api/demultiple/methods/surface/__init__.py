@@ -1,0 +1,1 @@
+"""Surface-related multiples, acoustic and elastic."""

@@ -1,0 +1,229 @@
+"""Surface-related multiple elimination (Verschuur and others, 1988; Berkhout and Verschuur, 1997).
+
+With D the data, P the same earth without its surface, and A the surface's reflection divided by
+the source, every multiple is a wave of P that bounces and then becomes a wave of D::
+
+    D = P + P·A·D
+"""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+
+from ... import report
+from ...checkpoint import resumable
+from ...dataset import Dataset
+from ...engine.feedback import open_loop
+from ...engine.operators import Engine, LocalOperator
+from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ..common.job import OUTPUTS, Chunk, Job, Shared, start_job
+from ..subtract.matching import Matching, is_as_good
+from ..subtract.regression import misfit, onset
+from .elastic import elastic_medium, elastic_srme
+from .operator import Surface
+
+_MOST_STEPS = 200
+_MOST_AUTOMATIC_STEPS = 15
+_SETTLED = 1e-4  # of the multiples' energy, changed by one more step
+_WRAP = 300  # how much the direct inverse weakens what wraps around in time
+
+
+@resumable
+def srme(
+    data: Dataset,
+    *,
+    output: str = "primaries",
+    method: str = "iterate",
+    niter: int | None = None,
+    order: int | None = None,
+    r0: float = -1.0,
+    zs: float = 0.0,
+    zr: float = 0.0,
+    taper: int = 8,
+    elastic: bool = False,
+    vp: float | None = None,
+    vs: float | None = None,
+    rho: float | None = None,
+    wavelet: Dataset | None = None,
+    **shared: Unpack[Shared],
+) -> Dataset:
+    """Predict and remove the multiples that bounced at the surface.
+
+    Parameters
+    ----------
+    data
+        A trace, gathers or a line, with no gain or moveout applied.
+    output
+        ``"primaries"``; ``"multiples"``, which is the data minus that; or ``"prediction"``, with no
+        adaptive subtraction. For ``"iterate"`` that is the one product D·A·D, unless ``niter`` is given.
+    method
+        ``"iterate"`` repeats P ← D - P·A·D and fits A anew each time. ``"series"`` (the paper's eq. 8) and
+        ``"inverse"`` (eq. 7) keep one A: that of ``wavelet``, or else the one that the iteration finds.
+    niter, order
+        Steps of the iteration (default: until it settles), and the series' highest order of multiple
+        (default: all that fit in the record).
+    r0
+        The surface's reflection coefficient.
+    zs, zr
+        Depths of source and receivers in the data's unit, to undo their ghosts and the obliquity exactly.
+    taper
+        Traces over which the ends of a spread and of the line fade out.
+    elastic, vp, vs, rho
+        The data are PP, PS, SP and SS on the last axis, from `psdecomp`, under the free surface of this
+        solid (the paper's eq. 9). Velocities are in the data's unit; the result does not depend on ``rho``.
+    wavelet, shared
+        As in every method: see ``docs/reference.md``.
+    """
+    check_choice("output", output, OUTPUTS)
+    check_choice("method", method, ("iterate", "series", "inverse"))
+    _check_numbers(method, niter, order, r0)
+    check_not_negative(zs=zs, zr=zr, taper=taper)
+    if elastic or (vp, vs, rho) != (None, None, None):
+        medium = elastic_medium(
+            elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None)
+        )
+        return elastic_srme(data, medium, output, method, order or niter, taper, wavelet, shared)
+    with start_job(data, shared, wavelet, margin=min(taper, 8)) as job:
+        metres = job.survey.metres
+        if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:
+            raise DemultipleError(
+                f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
+            )
+        surface = Surface.of(job, r0, zs * metres, zr * metres, taper)
+        is_bare = method == "iterate" and output == "prediction" and niter is None
+        is_fitted = not is_bare and not (wavelet and (method != "iterate" or output == "prediction"))
+        pilot = job.pilot(cost=10) if is_fitted else None  # too little memory is refused before any work
+        loop = Loop(job, job.engine, taper)
+        steps = _estimate(pilot, loop, surface, niter) if pilot else [surface] * (niter or 1)
+        if method == "series":
+            steps = steps[-1:] * (order or _orders_in_record(job))
+        if method == "inverse":
+            del loop  # its spectra make room for the damped ones
+            task = Loop(job, replace(job.engine, band=job.band.damped(_WRAP)), taper).inverted(steps[-1])
+        else:
+            task = loop.iterated(steps)
+        # One product of a line holds its spectra and its traces, and of those only the recorded offsets.
+        cost = 2.5 * job.recorded_share if len(steps) == 1 and method != "inverse" and job.grid.is_line else 7
+        multiples = job.map(lambda chunk: [task(chunk)], 1, "predicting", cost)
+        # A fitted surface has done the global matching already.
+        matching = Matching.for_period(job.period, length=0 if is_fitted else None)
+        return job.finish(output, multiples, replace(matching, is_calibrated=True))
+
+
+def _check_numbers(method: str, niter: int | None, order: int | None, r0: float) -> None:
+    check_positive(niter=niter, order=order)
+    if max(niter or 0, order or 0) > _MOST_STEPS:
+        raise DemultipleError(f"niter= and order= stop at {_MOST_STEPS}; give fewer, or use method=inverse")
+    if order and method != "series":
+        raise DemultipleError(f"order= does not apply to method={method}; add method=series, or use niter=")
+    if not 0 < abs(r0) <= 1:
+        raise DemultipleError(f"r0={r0:g} is no reflection coefficient; give -1 for pressure under the sea")
+
+
+class Loop:
+    """The feedback loop D = P + P·A·D of one job. The edges of D are tapered, and so are those of P."""
+
+    def __init__(self, job: Job, engine: Engine, taper: int) -> None:
+        self._job, self._engine, self._taper = job, engine, taper
+        self.data = job.tapered_operator(taper, engine)
+
+    def step(self, local: LocalOperator, primaries: np.ndarray | None, surface: np.ndarray) -> np.ndarray:
+        """The next P; None is D itself. The multiples go through time, to be cut off at the record's end."""
+        multiples = self._job.faded(local.bounced(primaries, surface), local.shots, self._taper)
+        field = self._engine.forward(multiples)
+        return np.subtract(local.field, field, out=field)
+
+    def multiples(
+        self,
+        chunk: Chunk,
+        local: LocalOperator,
+        primaries: np.ndarray | None,
+        surface: np.ndarray,
+        nt: int | None = None,
+    ) -> np.ndarray:
+        """P·A·D on the chunk's recorded traces."""
+        return chunk.sample(local.bounced(primaries, surface, chunk.columns, nt))
+
+    def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], np.ndarray]:
+        """The multiples after one step with each surface. With one A throughout, this sums the series."""
+
+        def task(chunk: Chunk) -> np.ndarray:
+            local, primaries = self.data.at(chunk.shots), None
+            with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported from the result
+                for surface in steps[:-1]:
+                    primaries = self.step(local, primaries, surface.weights(self._engine))
+                return _bounded(
+                    self.multiples(chunk, local, primaries, steps[-1].weights(self._engine)), len(steps)
+                )
+
+        return task
+
+    def inverted(self, surface: Surface) -> Callable[[Chunk], np.ndarray]:
+        """The multiples of P = D (I + A·D)⁻¹."""
+
+        def task(chunk: Chunk) -> np.ndarray:
+            local, weights = self.data.at(chunk.shots), surface.weights(self._engine)
+            return _bounded(self.multiples(chunk, local, open_loop(local, weights), weights), 2)
+
+        return task
+
+
+def _bounded(multiples: np.ndarray, steps: int) -> np.ndarray:
+    """The data's peak is 1. One product may be larger, as orders add up in it; a finished sum may not."""
+    if steps > 1 and not np.abs(multiples).max() < 20:
+        raise DemultipleError(
+            "the multiples diverged; check the scale of wavelet= and the depths, or use method=iterate"
+        )
+    return multiples
+
+
+def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> list[Surface]:
+    """Iterate on a few shots, fitting A anew at each step, until the multiples settle.
+
+    Each shot's P needs only itself and D, so the whole line can then replay these steps chunk by chunk.
+    """
+    job = pilot.job
+    matching, dt = Matching.for_period(job.period), job.band.dt
+    local, terms = loop.data.at(pilot.shots), given.terms(job.engine)[: 1 if job.dim == 1 else 2]
+    recorded = job.gathers.reflections(pilot.traces)
+    # The filters look ahead, so they need the prediction past the end of the record.
+    beyond = min(job.band.nt + int(7 * job.period / dt), job.band.nfft)
+    surface, primaries, last, steps = given, local.field, np.zeros_like(recorded), []
+    for step in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
+        predictions = [loop.multiples(pilot, local, primaries, term, beyond) for term in terms]
+        surface, multiples = surface.refitted(recorded, predictions, matching, dt, test=not step)
+        steps.append(surface)
+        assert surface.fit is not None
+        if not surface.fit.trust:
+            report.note("the prediction fits no better than chance: these data have no surface multiples")
+            break
+        # A change far below the fit's own error is not worth another step.
+        settled = _SETTLED + (0.15 * surface.fit.misfit) ** 2
+        if not niter and np.sum((multiples - last) ** 2) <= settled * np.sum(multiples**2):
+            break
+        suited = matching.suited_to(surface.fit.misfit)
+        if not step or suited.length > 1.1 * matching.length:
+            matching = suited
+        primaries, last = loop.step(local, primaries, surface.weights(job.engine)), multiples
+    if job.wavelet:
+        series = [given] * (niter or _orders_in_record(job))
+        with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
+            physical = misfit(recorded, loop.iterated(series)(pilot), job.period / dt)
+            if is_as_good(physical, misfit(recorded, multiples, job.period / dt)):
+                report.note("wavelet= explains the multiples as it is")
+                return series
+    report.note(f"niter={len(steps)}, inverse wavelet of {matching.length:.3g} s")
+    return steps
+
+
+def _orders_in_record(job: Job) -> int:
+    """How often the first reflection can bounce before the record ends."""
+    shots = job.pilot().shots
+    vertical = job.gathers(shots)[np.arange(len(shots)), job.grid.zero_offset(shots)]
+    first = job.band.times[onset(vertical[vertical.any(axis=1)]).min(initial=job.band.nt - 1)]
+    order = int(np.clip(job.band.times[-1] / max(first, job.period), 1, _MOST_STEPS))
+    report.note(f"order={order}")
+    return order

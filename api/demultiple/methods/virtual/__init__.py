@@ -1,0 +1,1 @@
+"""Virtual events, and the internal multiples that they make."""

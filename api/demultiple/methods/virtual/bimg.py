@@ -1,0 +1,82 @@
+"""Internal multiples, generator after generator: the iteration of Ikelle (2006), section 5.2."""
+
+from __future__ import annotations
+
+from typing import Unpack
+
+import numpy as np
+
+from ...checkpoint import resumable
+from ...dataset import Dataset
+from ...engine.operators import Gathers
+from ...errors import check_choice, check_not_negative
+from ...storage import FileArray, Stored, blocks
+from ..common.job import OUTPUTS, Job, Shared, start_job
+from ..common.signature import Signature
+from .feedback import difference, feedback_of, remove
+from .generators import found_horizons
+from .picks import Values, given_horizons, picks_of, stacked
+from .slabs import Cut, check_gap, deconvolved, virtual_events
+
+
+@resumable
+def bimg(
+    data: Dataset,
+    *,
+    output: str = "primaries",
+    t0: Values = None,
+    v: Values = None,
+    horizon: Dataset | None = None,
+    gap: float = 0.0,
+    wavelet: Dataset | None = None,
+    passes: bool = False,
+    picks: bool = False,
+    **shared: Unpack[Shared],
+) -> Dataset:
+    """Remove internal multiples by moving the bottom internal-multiple generator (BIMG) down.
+
+    Each pass takes the slab between the last horizon and the next, predicts the multiples that bounce down
+    in it from its virtual events, subtracts them, and hands the result on (Ikelle, 2006, Geophys. J. Int.,
+    section 5.2). The horizons are the hyperbolas ``t0`` (s) and ``v``, or the picked times ``horizon``; with
+    neither, one is put below each strong reflection. No multiple with a period under ``gap`` (s) is removed.
+
+    ``passes=True`` adds the multiples of each pass to the result's extras, and ``picks=True`` the horizons.
+    """
+    check_choice("output", output, OUTPUTS)
+    check_not_negative(gap=gap)
+    with start_job(data, shared, wavelet) as job:
+        check_gap(job, gap)
+        signature, gains = Signature.of(job), np.array(float(wavelet is not None))
+        gathers: Gathers = job.gathers
+        horizons: list[np.ndarray] = []
+        removed = []
+        # Each generator is sought in the gathers as they are by then, so that no multiple passes for one.
+        found = found_horizons(job, lambda: gathers)
+        for each in given_horizons(job, shared, t0, v, horizon) or found:
+            top = horizons[-1] if horizons else None
+            horizons.append(each if top is None else np.maximum(each, top))
+            cut, response = Cut(job, horizons[-1], gap, top), deconvolved(job, gathers, signature)
+            before, feedback = gathers, feedback_of(cut, gathers, virtual_events(cut, response, response))
+            gathers, gains = remove(job, feedback, gains)
+            if passes:
+                removed.append(difference(job, before, gathers))
+        total = difference(job, job.gathers, gathers)
+        # Each pass has matched its own multiples. A longer filter now could only bend them onto primaries.
+        result = job.finish(output, [total], adapt=False)
+        if passes:
+            result.extras["passes"] = _passes(job, removed or [total])
+        if picks:
+            result.extras["picks"] = picks_of(job, horizons)
+        return result
+
+
+def _passes(job: Job, removed: list[Stored]) -> Dataset:
+    count, nt = job.recording.samples.shape
+    every = job.workspace.array((len(removed) * count, nt))
+    for start, prediction in zip(range(0, len(every), count), removed, strict=True):
+        for part, traces in blocks(
+            job.finish("multiples", [prediction], adapt=False).data.reshape(count, nt)
+        ):
+            every[start + part.start : start + part.stop] = traces
+    values = every.mapped() if isinstance(every, FileArray) else every
+    return stacked(values.reshape(len(removed), -1), job.data.axes[: job.data.data.ndim], "Pass")

@@ -1,0 +1,187 @@
+"""Find the strong reflections from the top down, with their moveout, and follow them along the line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ... import report
+from ...engine.operators import Gathers
+from ...engine.paths import best_path
+from ...engine.tapers import ramp
+from ..common.job import Job
+
+_STRONG = 0.06  # of the strongest reflection
+_ABOVE_NOISE = 5.0  # times the envelope's lowest fifth
+_APART = 1.1  # periods between reflections that can be told apart
+_VELOCITIES = 128
+_FASTEST = 7000.0  # m/s
+_SCAN_TRACES = 48
+_SCAN_STEP = 8  # stations between the velocity scans of a line
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A reflection: its zero-offset time ``t0`` (s, infinite where there is none) and moveout ``slowness``.
+
+    Both are ``(gathers, 1)``, or ``(gathers, width)`` for ``dim=1``. On a line they belong to the midpoint.
+    """
+
+    t0: np.ndarray
+    slowness: np.ndarray
+
+    @property
+    def exists(self) -> np.ndarray:
+        return np.isfinite(self.t0)
+
+    def times(self, job: Job, shots: np.ndarray) -> np.ndarray:
+        """Its time on each trace of these gathers."""
+        t0, slowness = (_at_midpoints(job, shots, each) for each in (self.t0, self.slowness))
+        return np.hypot(t0, slowness * job.grid.offsets(shots))
+
+    def describe(self, job: Job) -> str:
+        text = f"t0={_span(self.t0[self.exists], '.3f')} s"
+        if job.dim > 1:
+            text += f", v={_span(1 / self.slowness[self.exists] / job.survey.metres, '.4g')}"
+        return text
+
+
+def _span(values: np.ndarray, form: str) -> str:
+    return " to ".join(dict.fromkeys(format(each, form) for each in (values.min(), values.max())))
+
+
+def _at_midpoints(job: Job, shots: np.ndarray, values: np.ndarray) -> np.ndarray:
+    if not job.grid.is_line:
+        return values[shots]
+    return np.interp(shots[:, None] + job.grid.steps(shots) / 2, np.arange(len(values)), values[:, 0])
+
+
+def found_horizons(job: Job, current: Callable[[], Gathers]) -> Iterator[np.ndarray]:
+    """A horizon below each strong reflection, top first. The ``current`` gathers may change in between."""
+    generator, number = next_generator(job, current(), None), 1
+    if generator is None:
+        report.warn("no reflection stands out, so nothing is removed; give horizons as t0= v= or horizon=")
+    while generator is not None:
+        report.note(f"generator {number}: {generator.describe(job)}")
+        below = next_generator(job, current(), generator)
+        yield horizon_between(job, generator, below)
+        generator, number = below, number + 1
+
+
+def next_generator(job: Job, gathers: Gathers, above: Generator | None) -> Generator | None:
+    """The first strong reflection below ``above``.
+
+    It is a primary if ``gathers`` are rid of the multiples that were generated higher up than ``above``.
+    """
+    grid = job.grid
+    shape = grid.count, grid.width if job.dim == 1 else 1
+    top = np.full(shape, job.period / 2) if above is None else above.t0 + _APART * job.period
+    kept = job.workspace.array((grid.count, job.band.nt) if grid.is_line else shape)
+
+    def pick(part: slice) -> None:
+        shots = np.arange(part.start, part.stop)
+        strength = _strength(job, gathers(shots), shots)
+        kept[part] = strength[:, 0] if grid.is_line else _first_peak(job, strength, top[part])
+
+    job.workspace.run("picking", pick, grid.count, 10 * job.gather_bytes)
+    t0 = _first_ridge(job, kept[:], top[:, 0])[:, None] if grid.is_line else kept[:]
+    if not np.isfinite(t0).any():
+        return None
+    return Generator(t0, np.zeros(shape) if job.dim == 1 else _moveout(job, gathers, t0))
+
+
+def horizon_between(job: Job, upper: Generator, lower: Generator | None) -> np.ndarray:
+    """A cut ``(gathers, width)`` halfway between two reflections, or two periods below the upper."""
+    shots = np.arange(job.grid.count)
+    times = np.minimum(upper.times(job, shots), 1e6)
+    if lower is None:
+        return (times + 2 * job.period).astype(np.float32)
+    # Where they converge, the upper keeps as much room as it has at zero offset.
+    room = np.minimum((lower.t0 - np.minimum(upper.t0, 1e6)) / 2, job.period)
+    half = (lower.times(job, shots) - times) / 2
+    return (times + np.clip(half, _at_midpoints(job, shots, room), 2 * job.period)).astype(np.float32)
+
+
+def _analytic(traces: np.ndarray) -> np.ndarray:
+    nt = traces.shape[-1]
+    nfft = fft.next_fast_len(nt + nt // 4)
+    return 2 * fft.ifft(fft.rfft(traces, nfft), nfft)[..., :nt]
+
+
+def _strength(job: Job, gathers: np.ndarray, shots: np.ndarray) -> np.ndarray:
+    """The envelope at zero offset, in proportion to reflection coefficients: ``(shots, 1 or width, nt)``."""
+    if job.dim > 1:
+        # Within a wavelength of the source, traces add up with no correction for moveout.
+        near = ramp(1 - np.abs(job.grid.offsets(shots)) / (job.c0 * job.period))
+        gathers = (near / near.sum(1, keepdims=True))[:, None] @ gathers
+    return np.abs(_analytic(gathers)) * _spreading(job)
+
+
+def _spreading(job: Job) -> np.ndarray:
+    return np.maximum(job.band.times, job.period).astype(np.float32) ** (0.5 * (job.dim > 1))
+
+
+def _threshold(job: Job, strength: np.ndarray) -> np.ndarray:
+    """What a generator must exceed at each time: a share of the strongest, and the noise."""
+    peak, gain = strength.max(-1, keepdims=True), _spreading(job)
+    noise = _ABOVE_NOISE * np.quantile(strength / gain, 0.2, axis=-1, keepdims=True) * gain
+    return np.clip(noise, _STRONG * peak, 0.5 * peak)
+
+
+def _peaks(job: Job, strength: np.ndarray) -> np.ndarray:
+    """The envelope at its crests and zero elsewhere, so that the flank of an event is never taken for one."""
+    reach = max(round(0.4 * job.period / job.band.dt), 1)
+    return strength * (strength >= ndimage.maximum_filter1d(strength, 2 * reach + 1, axis=-1))
+
+
+def _first_peak(job: Job, strength: np.ndarray, top: np.ndarray) -> np.ndarray:
+    found = (_peaks(job, strength) > _threshold(job, strength)) & (job.band.times > top[..., None])
+    return np.where(found.any(-1), job.band.times[found.argmax(-1)], np.inf)
+
+
+def _first_ridge(job: Job, strength: np.ndarray, top: np.ndarray) -> np.ndarray:
+    """The strongest ridge of a section below ``top``, then the strongest above that, while one is strong."""
+    times, stations = job.band.times, np.arange(len(strength))
+    threshold, peaks = np.median(_threshold(job, strength), axis=0), _peaks(job, strength)
+    steepest = max(round(1.5 * job.grid.dx / job.c0 / job.band.dt), 1)
+    ridge = np.full(len(strength), np.inf)
+    while True:
+        inside = (times > top[:, None]) & (times < ridge[:, None] - _APART * job.period)
+        score = peaks * inside
+        path = best_path(score, steepest, 0.1 * score.max(1).mean() / steepest**2)
+        if np.mean((peaks * inside)[stations, path] - threshold[path]) <= 0:
+            break
+        # Where the event pinches out, the path is free to wander.
+        ridge = np.clip(times[path], top, np.maximum(ridge, top))
+    return ndimage.gaussian_filter1d(ridge, 1.5, mode="nearest") if np.isfinite(ridge).all() else ridge
+
+
+def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:
+    """The slowness of the hyperbola through ``t0`` along which each gather stacks best."""
+    grid, band = job.grid, job.band
+    stations = np.arange(0, grid.count, _SCAN_STEP if grid.is_line else 1)
+    trials = np.sqrt(np.linspace(_FASTEST**-2, (0.85 * job.c0) ** -2, _VELOCITIES))
+    stacks = job.workspace.array((len(stations), len(trials)))
+
+    def stack(gather: np.ndarray, offsets: np.ndarray, apex: np.ndarray) -> np.ndarray:
+        apex = np.broadcast_to(np.minimum(apex, band.times[-1]), offsets.shape)
+        near = np.flatnonzero(np.abs(offsets) <= np.maximum(job.c0 * apex, 3 * grid.dx))
+        near = near[:: 1 + len(near) // _SCAN_TRACES]
+        samples = (np.hypot(apex[near], trials[:, None] * offsets[near]) - band.t0) / band.dt
+        signal = np.pad(_analytic(gather[near]), ((0, 0), (0, 1)))
+        return np.abs(signal[np.arange(len(near)), np.clip(np.rint(samples), 0, band.nt).astype(int)].sum(1))
+
+    def scan(part: slice) -> None:
+        shots = stations[part]
+        each = zip(gathers(shots), grid.offsets(shots), _at_midpoints(job, shots, t0), strict=True)
+        stacks[part] = np.array([stack(*arguments) for arguments in each])
+
+    job.workspace.run("scanning", scan, len(stations), 2 * job.gather_bytes)
+    if not grid.is_line:
+        return trials[stacks[:].argmax(1)][:, None]
+    best = trials[ndimage.gaussian_filter1d(stacks[:], 2, axis=0).argmax(1)]
+    best = ndimage.gaussian_filter1d(best, 1, mode="nearest")
+    return np.interp(np.arange(grid.count), stations, best)[:, None]
