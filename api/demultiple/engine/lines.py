@@ -11,8 +11,8 @@ from ..storage import Stored
 from .spreads import FixedLine, RollingLine
 from .threads import for_slices, slices
 
-_TILE = 48  # shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS
-_BATCH = 1 << 22  # bytes of spectra handled at a time, to stay in the cache
+_TILE = 32  # shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS
+_BATCH = 1 << 23  # bytes of spectra handled at a time, to stay in the cache
 _NONE = -1
 
 # Some frequencies of a field: a product never needs all of them at once.
@@ -25,7 +25,7 @@ class Line:
 
     ``cells[station, column]`` names the trace in that place of the grid, or is negative if there is none.
     A trace that stands in several places, as by reciprocity, is so transformed and stored only once.
-    Without ``cells`` the traces are the grid's, row after row.
+    Without ``cells``, as on a fixed spread always, the traces are the grid's, row after row.
     """
 
     spread: FixedLine
@@ -66,23 +66,39 @@ class Line:
 
         return read
 
-    def product(self, field: Frequencies, shots: np.ndarray, transposed: bool, wanted: slice) -> np.ndarray:
-        """The columns ``wanted`` of the field of these shots times the line, or times its transpose."""
+    def product(
+        self,
+        field: Frequencies | None,
+        shots: np.ndarray,
+        transposed: bool,
+        wanted: slice,
+        gains: np.ndarray | float = 1.0,
+    ) -> np.ndarray:
+        """The columns ``wanted`` of the field of these shots times the line, or times its transpose.
+
+        A field of None is the line's own. ``gains`` scale each frequency.
+        """
         width = self.spread.width
         wanted = slice(*wanted.indices(width)[:2])
         result = np.empty((len(self.spectra), len(shots), wanted.stop - wanted.start), np.complex64)
-        is_banded = isinstance(self.spread, RollingLine) or self.cells is not None
-        runs = _neighbours(shots, width) if is_banded else []
-        bands = [_BandedProduct(self, shots[run], transposed, wanted) for run in runs]
+        factors = np.broadcast_to(gains * self.spread.dx, len(result)).astype(np.complex64)[:, None, None]
+        runs = _neighbours(shots, width) if isinstance(self.spread, RollingLine) else []
+        bands = [_BandedProduct(self, shots[run], transposed, wanted, field is None) for run in runs]
 
         def multiply(part: slice) -> None:
-            left, out = field(part), result[part]
+            left, out = field(part) if field else None, result[part]
             for run, band in zip(runs, bands, strict=True):
-                band(left[:, run], self.spectra[part, band.span], out[:, run])
-            if not is_banded:
+                band(
+                    None if left is None else left[:, run],
+                    self.spectra[part, band.span],
+                    factors[part],
+                    out[:, run],
+                )
+            if not runs:
                 matrices = self.spectra[part].reshape(-1, width, width)
-                np.matmul(left, (matrices.swapaxes(1, 2) if transposed else matrices)[..., wanted], out=out)
-            out.view(np.float32)[...] *= np.float32(self.spread.dx)
+                right = (matrices.swapaxes(1, 2) if transposed else matrices)[..., wanted]
+                np.matmul(matrices[:, shots] if left is None else left, right, out=out)
+                out *= factors[part]
 
         for_slices(multiply, len(result), _BATCH // (8 * width * max(width, len(shots))))
         return result
@@ -112,7 +128,9 @@ class _BandedProduct:
     that records there, over just the bounce points that both reach.
     """
 
-    def __init__(self, line: Line, shots: np.ndarray, transposed: bool, wanted: slice) -> None:
+    def __init__(
+        self, line: Line, shots: np.ndarray, transposed: bool, wanted: slice, is_square: bool
+    ) -> None:
         half = line.spread.width // 2
         self._shifts, self._wanted, self._width = shots - shots[0], wanted, line.spread.width
         gaps = np.unique(np.diff(shots))
@@ -137,31 +155,39 @@ class _BandedProduct:
                 tiles.append((rows, slice(a - origin, b - origin), slice(a - x0, b - x0)))
             selection = line.matrix(receivers, bounces) if transposed else line.matrix(bounces, receivers)
             self._strips.append((selection, slice(r0 - origin, r1 - origin), tiles))
-        spans = [selection.span for selection, _, _ in self._strips] or [slice(0, 1)]
+        stations = origin + np.arange(self._width + self._shifts[-1])
+        self._own = line.matrix(shots[:, None], stations) if is_square else None
+        selections = [selection for selection, _, _ in self._strips] + ([self._own] if self._own else [])
+        spans = [selection.span for selection in selections] or [slice(0, 1)]
         self.span = slice(min(span.start for span in spans), max(span.stop for span in spans))
 
-    def __call__(self, field: np.ndarray, spectra: np.ndarray, out: np.ndarray) -> None:
-        left, dense = np.zeros((2, *field.shape[:2], self._width + self._shifts[-1]), np.complex64)
-        for rows, view in self._by_offset(left, self._width):
-            view[...] = field[:, rows]
-        for one_left, one_line, one_dense in zip(left, spectra, dense, strict=True):
+    def __call__(
+        self, field: np.ndarray | None, spectra: np.ndarray, factors: np.ndarray, out: np.ndarray
+    ) -> None:
+        left, dense = np.zeros((2, len(self._shifts), self._width + self._shifts[-1]), np.complex64)
+        sources = self._by_offset(left, self._width)
+        results = self._by_offset(dense[:, self._wanted.start :], out.shape[2])
+        for i, line in enumerate(spectra):
+            if len(left) >= _TILE // 2:
+                line = line.copy()  # one pass in order brings it into the cache faster than picking does
+            if self._own:
+                self._own.take(line, self.span.start, left)
+            elif field is not None:
+                for rows, view in sources:
+                    view[...] = field[i, rows]
             for selection, receivers, tiles in self._strips:
-                strip = selection.take(one_line, self.span.start)
+                strip = selection.take(line, self.span.start)
                 for rows, bounces, within in tiles:
-                    np.matmul(one_left[rows, bounces], strip[within], out=one_dense[rows, receivers])
-        for rows, view in self._by_offset(dense[..., self._wanted.start :], out.shape[2]):
-            out[:, rows] = view
+                    np.matmul(left[rows, bounces], strip[within], out=dense[rows, receivers])
+            for rows, view in results:
+                np.multiply(view, factors[i], out=out[i, rows])
 
     def _by_offset(self, dense: np.ndarray, width: int) -> list[tuple[slice, np.ndarray]]:
         """Views by offset of rows that run by station. Evenly spaced shots need only one."""
         if self._gap is None:
-            return [
-                (slice(i, i + 1), dense[:, i : i + 1, at : at + width]) for i, at in enumerate(self._shifts)
-            ]
-        step, row, cell = dense.strides
-        return [
-            (slice(None), as_strided(dense, (*dense.shape[:2], width), (step, row + cell * self._gap, cell)))
-        ]
+            return [(slice(i, i + 1), dense[i : i + 1, at : at + width]) for i, at in enumerate(self._shifts)]
+        row, cell = dense.strides
+        return [(slice(None), as_strided(dense, (len(dense), width), (row + cell * self._gap, cell)))]
 
 
 def _neighbours(shots: np.ndarray, reach: int) -> list[slice]:

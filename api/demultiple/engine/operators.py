@@ -97,6 +97,9 @@ class LocalOperator:
         if line is None:
             product = self.convolve(spread.weigh(self.field if field is None else field, weights))
             return band.inverse(spread.synthesise(product)[..., wanted], nt)
+        if weights.shape[1] == 1:
+            own = None if field is None else field.__getitem__
+            return band.inverse(line.product(own, self.shots, False, wanted, weights[:, 0]), nt)
         read = line.gathers(self.shots) if field is None else field.__getitem__
         product = line.product(
             lambda part: spread.weigh(read(part), weights[part]), self.shots, False, wanted
