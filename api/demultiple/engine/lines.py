@@ -11,7 +11,7 @@ from ..storage import Stored
 from .spreads import FixedLine, RollingLine
 from .threads import for_slices, slices
 
-_TILE = 32  # shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS
+_TILE = 48  # shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS
 _BATCH = 1 << 23  # bytes of spectra handled at a time, to stay in the cache
 _NONE = -1
 

@@ -197,17 +197,19 @@ def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> li
         surface, multiples = surface.refitted(recorded, predictions, matching, dt, test=not step)
         steps.append(surface)
         assert surface.fit is not None
+        # A change far below the fit's own error is not worth another step.
+        settled = _SETTLED + (0.15 * surface.fit.misfit) ** 2
         if not surface.fit.trust:
             report.note("the prediction fits no better than chance: these data have no surface multiples")
             break
-        # A change far below the fit's own error is not worth another step.
-        settled = _SETTLED + (0.15 * surface.fit.misfit) ** 2
         if not niter and np.sum((multiples - last) ** 2) <= settled * np.sum(multiples**2):
             break
         suited = matching.suited_to(surface.fit.misfit)
         if not step or suited.length > 1.1 * matching.length:
             matching = suited
         primaries, last = loop.step(local, primaries, surface.weights(job.engine)), multiples
+    if not niter and len(steps) > 1 and job.survey.gather_count > 4 * len(pilot.members):
+        steps = _shortcut(pilot, loop, steps, multiples, settled)
     if job.wavelet:
         series = [given] * (niter or _orders_in_record(job))
         with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
@@ -216,6 +218,19 @@ def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> li
                 report.note("wavelet= explains the multiples as it is")
                 return series
     report.note(f"niter={len(steps)}, inverse wavelet of {matching.length:.3g} s")
+    return steps
+
+
+def _shortcut(
+    pilot: Chunk, loop: Loop, steps: list[Surface], goal: np.ndarray, share: float
+) -> list[Surface]:
+    """Fewer steps for a long line: with the last A from the start, it need not wait for A to settle."""
+    local, weights, primaries = loop.data.at(pilot.shots), steps[-1].weights(pilot.job.engine), None
+    for count in range(1, len(steps)):
+        error = loop.multiples(pilot, local, primaries, weights) - goal
+        if np.sum(error**2) <= share * np.sum(goal**2):
+            return steps[-1:] * count
+        primaries = loop.step(local, primaries, weights)
     return steps
 
 
