@@ -87,8 +87,14 @@ def marchenko_primaries():
     response = np.fft.irfft(np.fft.rfft(data.data, 2 * nt) * inverse)[..., :nt] / (2 * data.axis(1).d)
     demultiple.write("response.rsf", data.like(response))
     measure("sfsegysave tape=response.su su=y endian=little < response.rsf")
-    keys = "file_shot=response.su file_rr=out.su ishot=80 fmax=50 istart=20 shift=8"
-    print(f"marchenko_primaries: {measure(f'{program} {keys}').seconds:.1f} s for one shot of interbed")
+    keys = "file_shot=response.su file_rr=out.su ishot=81 fmax=50 shift=10 smooth=3 pad=212"
+    seconds = measure(f"{program} {keys}").seconds
+    before, after = (
+        np.fft.irfft(np.fft.rfft(each, 2 * nt) * source)[:, :nt] * (2 * data.axis(1).d)
+        for each in (response[80], demultiple.segyload("out.su").data[:, :nt])
+    )
+    errors = [np.sum((each - reference.answer[2])[reference.inside[2]] ** 2) for each in (before, after)]
+    print(f"marchenko_primaries: {seconds:.1f} s for one shot, {10 * np.log10(errors[0] / errors[1]):.1f} dB")
     ours = measure(f"sfmme wavelet={SETS}/interbed/wavelet.rsf < {SETS}/interbed/shots.rsf > out.rsf")
     print(f"sfmme: {ours.seconds / data.axis(3).n:.2f} s a shot, over all {data.axis(3).n}")
 
