@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from demultiple import Dataset, layermod
+from demultiple.modelling.propagator import keeping_subnormals
 
 LAND = {"z": [260, 620], "vp": [2000, 2800, 3400], "vs": [1100, 1550, 1950], "rho": [1900, 2200, 2450]}
 SEA = {"z": [200, 480, 760], "vp": [1500, 2100, 2800, 3300], "vs": [0, 900, 1500, 1900]}
@@ -129,6 +130,7 @@ def finite_differences(earth, freq, nt, dt, offsets, h):
         for field in (vx, vz, xx, zz, xz, *source):
             field.data[:] = 0
         source[force].data[:, 0] = (1 - 2 * phase) * np.exp(-phase)
-        operator.apply(time_M=steps - 1)
+        with keeping_subnormals():
+            operator.apply(time_M=steps - 1)
         records[:, force] = [each.data[first * substeps : steps : substeps].T for each in geophones]
     return records.reshape(4, len(offsets), nt)

@@ -70,6 +70,12 @@ def test_bad_input_is_named(options, cause):
         shotmod(layered_grid(Z, VP, **GRID), **options)
 
 
+@needs_devito
+def test_modelling_leaves_the_arithmetic_of_its_caller_alone():
+    shotmod(layered_grid(Z, VP, **GRID), **RECORD | {"nt": 20}, threads=1)
+    assert sys.float_info.min / float(len(Z)) > 0
+
+
 def test_without_devito_the_message_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "devito", None)
     with pytest.raises(demultiple.DemultipleError, match=r"madagascar-demultiple\[model\]"):

@@ -6,7 +6,9 @@ Eighth order in space and second in time, inside a split perfectly matched layer
 Arrays are (x, z); v sits half a cell after p along its own direction.
 """
 
-from collections.abc import Iterable
+import ctypes.util
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -42,6 +44,17 @@ def spread(cells: Real, n: int) -> Real:
         np.sinc(lag[inside]) * np.i0(6.3 * np.sqrt(1 - (lag[inside] / RADIUS) ** 2)) / np.i0(6.3)
     )
     return weights
+
+
+@contextmanager
+def keeping_subnormals() -> Iterator[None]:
+    """Devito's code makes its thread flush tiny numbers to zero, which would outlast the modelling."""
+    library, state = ctypes.CDLL(ctypes.util.find_library("m")), ctypes.create_string_buffer(256)
+    library.fegetenv(state)
+    try:
+        yield
+    finally:
+        library.fesetenv(state)
 
 
 def import_devito() -> Any:
@@ -148,7 +161,8 @@ class Propagator:
             opt=("advanced", {"cire-mingain": 1000}),
         )
         try:
-            self._operator.cfunction  # noqa: B018 - compiles now, before any thread runs it
+            with keeping_subnormals():
+                self._operator.cfunction  # noqa: B018 - compiles now, before any thread runs it
         except Exception as error:
             cause = (str(error).strip() or type(error).__name__).splitlines()[0]
             raise DemultipleError(
@@ -171,8 +185,9 @@ class Propagator:
         for field in (*self._fields, self._row):
             field.data_with_halo[:] = 0
         self._lateral.data[:] = lateral
-        for box in boxes:
-            self._operator.apply(**box)
+        with keeping_subnormals():
+            for box in boxes:
+                self._operator.apply(**box)
         return np.asarray(self._row.data)
 
 
