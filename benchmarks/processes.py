@@ -23,7 +23,8 @@ _METER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 status = subprocess.call(["bash", "-o", "pipefail", "-c", sys.argv[1]], stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_maxrss, used.ru_utime, used.ru_stime)
 sys.exit(status)
 """
 
@@ -32,6 +33,8 @@ sys.exit(status)
 class Cost:
     seconds: float
     megabytes: float
+    user: float
+    system: float
 
     def __str__(self):
         return f"{self.seconds:.1f} s, {self.megabytes:.0f} MB"
@@ -44,9 +47,8 @@ def measure(command, repeats=1):
         for stale in Path().glob("out.rsf*"):  # replacing a large file takes time of its own
             stale.unlink()
         words = subprocess.check_output([sys.executable, "-S", "-c", _METER, command]).split()
-        costs.append(
-            Cost(float(words[0]), int(words[1]) / (1 << 20 if sys.platform == "darwin" else 1 << 10))
-        )
+        seconds, peak, user, system = map(float, words)
+        costs.append(Cost(seconds, peak / (1 << 20 if sys.platform == "darwin" else 1 << 10), user, system))
     return min(costs, key=lambda cost: cost.seconds)
 
 

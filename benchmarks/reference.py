@@ -23,21 +23,24 @@ def gather():
 def main():
     with scratch():
         write_line("line.rsf", gather(), SHOTS)
-        floor, best = Floor.of(SHOTS, OFFSETS, NT, BAND, 1), measure(f"{JOB} < line.rsf > out.rsf", 3)
+        floor = Floor.of(SHOTS, OFFSETS, NT, BAND, 1)
         print(f"floor on {CORES} cores: {floor}")
+        # In turns, so that a slow spell of the machine hits them alike.
+        settings = ("", "threads=1", "threads=2", "memsize=1000")
+        turns = [[measure(f"{JOB} {keys} < line.rsf > out.rsf") for keys in settings] for _ in range(3)]
+        best, one, two, limited = (
+            min(runs, key=lambda cost: cost.seconds) for runs in zip(*turns, strict=True)
+        )
         print(f"{JOB}: {best}, {best.seconds / floor.seconds:.2f} times the floor")
-        one, two = (measure(f"{JOB} threads={count} < line.rsf > out.rsf", 3) for count in (1, 2))
         print(f"threads=1: {one}; threads=2: {two}; {one.seconds / two.seconds:.2f} times as fast")
-        limited = measure(f"{JOB} memsize=1000 < line.rsf > out.rsf", 2)
         print(f"memsize=1000: {limited}")
         print(f"sfsrme fmax=80, to primaries: {measure('sfsrme fmax=80 < line.rsf > out.rsf')}", flush=True)
         write_line("line.rsf", gather(), 10 * SHOTS)
         for keys, short in (("", best), ("memsize=1000", limited)):
             long = measure(f"{JOB} {keys} < line.rsf > out.rsf")
-            print(
-                f"ten times the shots {keys}: {long}, {long.seconds / short.seconds:.1f} times as long",
-                flush=True,
-            )
+            print(f"ten times the shots {keys}: {long}, {long.seconds / short.seconds:.1f} times as long")
+            print(f"  CPU in the program {short.user:.1f} and {long.user:.1f} s", end=", ")
+            print(f"in the kernel {short.system:.1f} and {long.system:.1f} s", flush=True)
 
 
 if __name__ == "__main__":
