@@ -108,7 +108,6 @@ class Selection:
     """An array of traces, some of them absent, to be picked out of one frequency's spectra."""
 
     def __init__(self, traces: np.ndarray) -> None:
-        self.shape = traces.shape
         self._absent = np.flatnonzero(traces < 0)
         present = traces[traces >= 0]
         self.span = slice(int(present.min()), int(present.max()) + 1) if present.size else slice(0, 1)

@@ -59,6 +59,11 @@ class Survey:
         )
 
     @property
+    def sense(self) -> int:
+        """-1 if positions and offsets run against the coordinates in the trace headers, else 1."""
+        return -1 if self.track and self.track.is_reversed else 1
+
+    @property
     def gather_count(self) -> int:
         return len(self.starts) - 1
 

@@ -10,6 +10,12 @@ from ..errors import DemultipleError
 
 WATER = 1500.0  # m/s
 FOOT = 0.3048  # m
+NAMES = {
+    1.0: "m",
+    1e3: "km",
+    FOOT: "ft",
+    1e3 * FOOT: "kft",
+}  # by their size in metres
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
 _SECONDS |= {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "microsecond": 1e-6}
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}

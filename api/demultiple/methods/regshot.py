@@ -7,6 +7,7 @@ import numpy as np
 from ..checkpoint import resumable
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
+from ..geometry import units
 from ..geometry.layout import EMPTY
 from ..storage import in_memory
 from .common.job import Job, Resources, Shared, start_job
@@ -41,7 +42,7 @@ def regshot(
         stations, _ = grid.locate(job.survey, np.arange(len(job.survey.order)))
         shots = np.arange(int(np.rint(stations.min())), int(np.rint(stations.max())) + 1)
         steps = np.arange(-grid.reach, grid.reach + 1)
-        sense = -1 if job.survey.track and job.survey.track.is_reversed else 1
+        sense = job.survey.sense
         shots = shots[::sense] if grid.is_line else shots
         result = job.workspace.array((len(shots), len(steps), job.band.nt))
         gathers, scale = job.gathers, job.recording.scale
@@ -54,7 +55,7 @@ def regshot(
             )
 
         job.workspace.run("collecting", collect, len(shots), 12 * len(steps) * job.band.nt)
-        unit = {1.0: "m", 1e3: "km", 0.3048: "ft", 304.8: "kft"}[metres]
+        unit = units.NAMES[metres]
         step = float(grid.dx / metres)
         offsets = Axis(len(steps), -grid.reach * step, step, "Offset", unit)
         axes = (data.axis(1), offsets, *_gather_axes(job, shots, sense, unit, tfile is not None))

@@ -161,8 +161,7 @@ class Job:
 
     def line_axes(self, label: str, unit: str) -> tuple[Axis, Axis]:
         """The grid's stations and offsets in the data's unit and direction; the grid may have turned it."""
-        is_turned = self.survey.track is not None and self.survey.track.is_reversed
-        grid, factor = self.grid, (-1 if is_turned else 1) / self.survey.metres
+        grid, factor = self.grid, self.survey.sense / self.survey.metres
         step = grid.dx * factor
         offsets = Axis(grid.width, -(grid.width // 2) * step, step, "Offset", unit)
         return Axis(grid.count, grid.x0 * factor, step, label, unit), offsets

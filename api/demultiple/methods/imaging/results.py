@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...dataset import Axis, Dataset
+from ...geometry import units
 from ..common.job import Job
-from ..iss.series import UNITS
 from .stripping import Layer, Pulse
 
 _HALF_CONFIDENT = 0.02  # the error at which the confidence is one half
@@ -34,7 +34,7 @@ def results(
 ) -> dict[str, Dataset]:
     """Every output, in the data's unit."""
     grid, metres = job.grid, job.survey.metres
-    unit, scale = UNITS.get(metres, ""), job.recording.scale
+    unit, scale = units.NAMES[metres], job.recording.scale
     last = [model.layers[-1] for model in models if model.layers]
     depths = depths[depths <= max(x.base.max() + x.velocity * pulse.length for x in last)]
     depth = Axis(len(depths), 0.0, float(depths[1] / metres), "Depth", unit)

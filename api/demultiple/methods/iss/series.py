@@ -13,12 +13,11 @@ from ...dataset import Axis, Dataset
 from ...engine.operators import Gathers
 from ...engine.spreads import PlaneWaves
 from ...engine.tapers import ramp
+from ...geometry import units
 from ...storage import Stored, in_memory
 from ..common.job import Job
 from .flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDomain
 from .line import LineDomain, Tiling
-
-UNITS = {1.0: "m", 1e3: "km", 0.3048: "ft"}  # by their size in metres
 
 # What is made of some traces in a domain, given the weights on the way in and on the way out.
 Task = Callable[[Domain, NDArray, NDArray, NDArray | float], NDArray]
@@ -109,7 +108,7 @@ class Series:
         job, grid, setting, metres = self.job, self.job.grid, self.setting, self.job.survey.metres
         band = job.band if job.dim == 1 else setting.depths
         peak = replace(band, t0=0.0).inverse(setting.wavelet * setting.whitening)[0]
-        unit = UNITS.get(metres, "")
+        unit = units.NAMES[metres]
         depth = Axis(
             band.nt, job.c0 * band.t0 / 2 / metres, job.c0 * band.dt / 2 / metres, "Pseudo-depth", unit
         )

@@ -93,8 +93,10 @@ def srme(
                 f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
             )
         surface = Surface.of(job, r0, zs * metres, zr * metres, taper)
-        is_bare = method == "iterate" and output == "prediction" and niter is None
-        is_fitted = not is_bare and not (wavelet and (method != "iterate" or output == "prediction"))
+        if wavelet:
+            is_fitted = method == "iterate" and output != "prediction"
+        else:  # only the one bare product can do without an estimate
+            is_fitted = not (method == "iterate" and output == "prediction" and niter is None)
         pilot = job.pilot(cost=10) if is_fitted else None  # too little memory is refused before any work
         loop = Loop(job, job.engine, taper)
         steps = _estimate(pilot, loop, surface, niter) if pilot else [surface] * (niter or 1)

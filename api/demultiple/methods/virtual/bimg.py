@@ -10,7 +10,7 @@ from ...checkpoint import resumable
 from ...dataset import Dataset
 from ...engine.operators import Gathers
 from ...errors import check_choice, check_not_negative
-from ...storage import FileArray, Stored, blocks
+from ...storage import Stored, blocks, in_memory
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..common.signature import Signature
 from .feedback import difference, feedback_of, remove
@@ -78,5 +78,5 @@ def _passes(job: Job, removed: list[Stored]) -> Dataset:
             job.finish("multiples", [prediction], adapt=False).data.reshape(count, nt)
         ):
             every[start + part.start : start + part.stop] = traces
-    values = every.mapped() if isinstance(every, FileArray) else every
+    values = in_memory(every)
     return stacked(values.reshape(len(removed), -1), job.data.axes[: job.data.data.ndim], "Pass")
