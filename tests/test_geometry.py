@@ -369,3 +369,22 @@ def test_cylindrical_spreading_agrees_with_a_row_of_points():
     spreading = CylindricalSpreading(90, 60, 10)
     np.testing.assert_allclose(spreading.to_line(point(x)[None, :, None]).ravel(), row, atol=1e-3 * row.max())
     np.testing.assert_allclose(spreading.from_line(row[None, :, None]).ravel(), point(x), atol=1e-3)
+
+
+@pytest.mark.parametrize(("key", "shift", "cause"), [("gx", 10**8, "wild coord"), ("offset", 600, "apart")])
+def test_a_false_header_is_named_by_its_place_among_dead_traces(key, shift, cause):
+    tfile = changed(changed(LINE, slice(0, 100, 2), trid=2), 500, **{key: LINE.data[500, KEYS[key]] + shift})
+    with pytest.raises(DemultipleError, match=f"trace 501 .*{cause}"):
+        surveyed(tfile)
+
+
+def test_a_long_line_is_placed_and_checked_to_its_end():
+    source, offset = spread(25 * np.arange(700), 100 + 12.5 * np.arange(48))  # several blocks of traces
+    shuffled = np.random.default_rng(0).permutation(len(source))
+    source, offset = source[shuffled], offset[shuffled]
+    found = places(surveyed(headers(turned(source, 30), turned(source + offset, 30))))
+    np.testing.assert_allclose([found[0] - found[0].min(), found[1]], [source, offset], atol=0.02)
+    # After the first 5 km, every other receiver is on a second cable.
+    beside = (20j - 12.5) * (source > 5000) * (offset % 25 > 0)
+    with pytest.raises(DemultipleError, match="3-D"):
+        surveyed(headers(turned(source, 30), turned(source + offset + beside, 30)))

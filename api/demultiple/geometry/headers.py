@@ -6,83 +6,83 @@ import numpy as np
 
 from .. import report
 from ..dataset import Dataset
+from ..engine.threads import slices
 from ..errors import DemultipleError
-from ..storage import blocks
+from ..storage import release
 from . import units
+from .keys import Keys, read_keys
 from .survey import Survey
 from .track import Track, clusters, evened
 from .units import Sampling
 
-KEY_COUNT = 91
-COLUMNS = {"fldr": 2, "cdp": 5, "trid": 7, "offset": 11, "scalco": 20, "sx": 21, "sy": 22, "gx": 23, "gy": 24}
-COLUMNS |= {"counit": 25, "delrt": 35, "ns": 38, "dt": 39}
 _NOT_SEISMIC = range(2, 11)  # SEG-Y's trace codes for dead, dummy and auxiliary traces
 _WILD = 3  # line lengths beyond the line's end, or times the usual longest offset
 _LEAST_FOLD = 6  # of a gather that is worth the name
 _ROUNDING = 1.5  # units of the coordinates: what rounding two points can do to their distance
-
-Keys = dict[str, np.ndarray]
+_BLOCK = 1 << 14  # traces that are put on the line at a time
 
 
 def survey_from_headers(
     data: Dataset, tfile: Dataset, sampling: Sampling, dim: float | None, track: Track | None
 ) -> Survey:
-    keys = _read_keys(tfile, data.data.size // sampling.nt)
+    keys = read_keys(tfile, data.data.size // sampling.nt)
     dead = _dead(keys, data)
     live = ~dead
-    _check_times(keys, sampling, live)
+    _check_times(keys.of(live), sampling)
     metres, stored = _lengths(data, tfile, keys)
-    stated = keys["offset"] * stored
     if dim == 1 or live.sum() == 1:
-        return Survey.sorted(sampling, 1, metres, keys["fldr"], np.zeros(len(dead)), stated).without(dead)
-    scale = stored * np.where(keys["scalco"] > 0, keys["scalco"], 1 / np.maximum(-keys["scalco"], 1))
-    shots, receivers = ((keys[f"{end}x"] + 1j * keys[f"{end}y"]) * scale for end in "sg")
-    if _has_places(shots[live], receivers[live], stated[live]):
-        if np.all(np.isin(keys["counit"][live], (2, 3, 4))):
-            raise DemultipleError("the coordinates are angles (counit is 2, 3 or 4); project them to metres")
-        _check_wild_points(shots, receivers, live)
-        _check_offsets(np.abs(receivers - shots), np.abs(stated), np.median(scale[live]) / stored, live)
-        if track is None:
-            track = Track.through(shots[live], receivers[live], keys["fldr"][live])
-            track.check_two_dimensional(shots[live], receivers[live])
-        source, offset = track.locate(shots, receivers)
-        precision = _ROUNDING * scale[live].max()
-        placed = live | _among(source, live) & _among(offset, live) & ((shots != 0) | (receivers != 0))
+        source, offset = np.zeros(len(dead)), keys["offset"] * stored
+        return Survey.sorted(sampling, 1, metres, keys["fldr"], source, offset).without(dead)
+    if track := _checked_track(keys, live, stored, track):
+        precision = _ROUNDING * keys.of(live).scale(stored).max()
+        source, offset, placed = _located(keys, live, stored, track)
+        del keys
         for values in (source, offset):
             values[placed] = stored * evened(values[placed] / stored, precision / stored)
         gather = np.zeros(len(dead))
         dim, gather[placed] = _gathers_by_place(source[placed], offset[placed], precision, dim)
     else:
         dim, gather = 1.5, _gathers_by_number(keys, live, dim)
-        source, offset, track = np.zeros(len(dead)), stated, None
-        placed = live | _among(offset, live) & np.isin(gather, gather[live])
-        offset[placed] = stored * evened(keys["offset"][placed], 0.6)
+        source, offset = np.zeros(len(dead)), keys["offset"] * stored
+        placed = live | _among(offset, live) & np.isin(gather, np.unique(gather[live]))
+        offset[placed] = stored * evened(keys.of(placed)["offset"], 0.6)
     _check_wild_offsets(np.abs(offset), live)
     # Dead traces often have blank or false headers: those are put behind the last trace that has a place.
-    last = np.lexsort((offset, gather, placed))[-1]
-    gather, source, offset = (np.where(placed, each, each[last]) for each in (gather, source, offset))
+    members = np.flatnonzero(placed & (gather == gather[placed].max()))
+    last = members[offset[members] == offset[members].max()][-1]
+    for values in (gather, source, offset):
+        values[~placed] = values[last]
     return replace(Survey.sorted(sampling, dim, metres, gather, source, offset).without(dead), track=track)
 
 
-def _read_keys(tfile: Dataset, traces: int) -> Keys:
-    if not isinstance(tfile, Dataset):
-        raise DemultipleError("tfile= is not a Dataset; give demultiple.read(path), or Dataset(table)")
-    if tfile.data.dtype.kind not in "iuf" or tfile.axis(1).n < KEY_COUNT - 20:  # SU has 71 keys
-        raise DemultipleError(
-            f"tfile= has n1={tfile.axis(1).n} values of {tfile.data.dtype} a trace, not SEG-Y's {KEY_COUNT} "
-            "keys; give the tfile that sfsegyload or sfsegyread wrote"
-        )
-    table = tfile.data.reshape(-1, tfile.axis(1).n)
-    if len(table) != traces:
-        raise DemultipleError(
-            f"tfile= describes {len(table)} traces and the input has {traces}; window and sort both alike"
-        )
-    columns = np.concatenate([block[:, list(COLUMNS.values())] for _, block in blocks(table)]).astype(float)
-    if not np.isfinite(columns).all():
-        raise DemultipleError("tfile= holds NaN or infinite values; correct them")
-    if np.any(columns % 1 != 0) and tfile.axis(1).has_spacing and tfile.axis(1).d < 1:
-        raise DemultipleError("tfile= holds samples in time, not trace headers; give the table of keys")
-    return dict(zip(COLUMNS, columns.T, strict=True))
+def _checked_track(keys: Keys, live: np.ndarray, stored: float, given: Track | None) -> Track | None:
+    """The line through the live traces, or the given one. None if their coordinates tell no offsets."""
+    keys = keys.of(live)
+    points = shots, receivers = keys.points(stored)
+    if not _has_places(shots, receivers, keys["offset"] * stored):
+        return None
+    if np.all(np.isin(keys["counit"], (2, 3, 4))):
+        raise DemultipleError("the coordinates are angles (counit is 2, 3 or 4); project them to metres")
+    _check_wild_points(points, live)
+    scalar = np.median(keys.scale(stored)) / stored
+    _check_offsets(np.abs(receivers - shots), np.abs(keys["offset"] * stored), scalar, live)
+    if given:
+        return given
+    track = Track.through(shots, receivers, keys["fldr"])
+    track.check_two_dimensional(shots, receivers)
+    return track
+
+
+def _located(
+    keys: Keys, live: np.ndarray, stored: float, track: Track
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each trace's source and offset along the line, and whether they are to be believed."""
+    source, offset, is_given = np.empty(len(live)), np.empty(len(live)), np.empty(len(live), bool)
+    for part in slices(len(live), _BLOCK):
+        points = keys.of(part).points(stored)
+        source[part], offset[part] = track.locate(*points)
+        is_given[part] = points.any(axis=0)
+    return source, offset, live | _among(source, live) & _among(offset, live) & is_given
 
 
 def _dead(keys: Keys, data: Dataset) -> np.ndarray:
@@ -93,21 +93,24 @@ def _dead(keys: Keys, data: Dataset) -> np.ndarray:
     blank = np.flatnonzero(~dead & np.all([keys[key] == 0 for key in ("sx", "sy", "gx", "gy", "offset")], 0))
     if len(blank) < np.count_nonzero(~dead):
         traces = data.data.reshape(len(dead), -1)
-        dead[blank] = [not traces[trace].any() for trace in blank]
+        for part in slices(len(blank), 16):
+            dead[blank[part]] = ~traces[blank[part]].any(axis=1)
+            release(traces)
     return dead
 
 
-def _check_times(keys: Keys, sampling: Sampling, live: np.ndarray) -> None:
-    intervals = np.unique(keys["dt"][live & (keys["dt"] != 0)] % 65536) * 1e-6  # unsigned, but read as signed
+def _check_times(keys: Keys, sampling: Sampling) -> None:
+    intervals, lengths = np.unique(keys["dt"]), np.unique(keys["ns"])
+    intervals = np.unique(intervals[intervals != 0] % 65536) * 1e-6  # unsigned, but read as signed
     # Resampling leaves the headers' dt behind, but changes the number of samples too.
-    is_resampled = not np.any(keys["ns"][live] % 65536 == sampling.nt) and keys["ns"][live].any()
+    is_resampled = not np.any(lengths % 65536 == sampling.nt) and lengths.any()
     if len(intervals) > 1 or not (is_resampled or np.allclose(intervals, sampling.dt, atol=1e-6)):
         raise DemultipleError(
             f"sample intervals disagree: d1 is {sampling.dt:g} s and tfile= has "
             f"{' and '.join(f'{dt:g}' for dt in intervals[:2])} s; load again with the right dt=, "
             "or correct d1= or the key dt"
         )
-    if np.ptp(keys["delrt"][live]):
+    if np.ptp(keys["delrt"]):
         raise DemultipleError("the traces start at different times (delrt); shift them to one origin first")
 
 
@@ -145,15 +148,21 @@ def _among(values: np.ndarray, live: np.ndarray) -> np.ndarray:
     return np.abs(values - (low + high) / 2) <= 0.6 * (high - low) + 0.01
 
 
-def _check_wild_points(shots: np.ndarray, receivers: np.ndarray, live: np.ndarray) -> None:
-    points = np.stack([shots, receivers])
-    middle = np.median(points.real[:, live]) + 1j * np.median(points.imag[:, live])
-    distance = np.abs(points - middle) * live
+def _number(trace: np.integer, live: np.ndarray) -> int:
+    """A live trace's place among all, from 1."""
+    return int(np.flatnonzero(live)[trace]) + 1
+
+
+def _check_wild_points(points: np.ndarray, live: np.ndarray) -> None:
+    """``points`` are those of the live traces."""
+    middle = np.median(points.real) + 1j * np.median(points.imag)
+    spread = np.median(np.abs(points[1] - points[0]))
+    distance = np.array([np.abs(each - middle) for each in points])
     end, trace = np.unravel_index(distance.argmax(), distance.shape)
-    usual = max(np.quantile(distance[:, live], 0.9, method="lower"), np.median(abs(receivers - shots)[live]))
+    usual = max(np.quantile(distance, 0.9, method="lower"), spread)
     if distance.max() > (1 + 2 * _WILD) * usual > 0:
         raise DemultipleError(
-            f"the {('source', 'receiver')[end]} of trace {trace + 1} has the wild coordinates "
+            f"the {('source', 'receiver')[end]} of trace {_number(trace, live)} has the wild coordinates "
             f"{points[end, trace].real:.0f}, {points[end, trace].imag:.0f}, {distance.max():.0f} m from the "
             "middle of the line; correct them, or mark the trace dead with trid=2"
         )
@@ -170,8 +179,8 @@ def _check_wild_offsets(distance: np.ndarray, live: np.ndarray) -> None:
 
 
 def _check_offsets(distance: np.ndarray, stated: np.ndarray, scalar: float, live: np.ndarray) -> None:
-    """Coordinates and the offset key must agree, or one of them is false or has the wrong scale."""
-    given = live & (stated != 0)
+    """The live traces' coordinates and offset key must agree, or one is false or has the wrong scale."""
+    given = stated != 0
     if not given.any():
         return
     ratio = np.median(stated[given]) / max(np.median(distance[given]), 1e-9)
@@ -186,20 +195,21 @@ def _check_offsets(distance: np.ndarray, stated: np.ndarray, scalar: float, live
     trace = error.argmax()
     if error[trace] > 0.5 * np.quantile(distance[given], 0.9) + 2:
         raise DemultipleError(
-            f"the coordinates of trace {trace + 1} are {distance[trace]:.0f} m apart but its key offset says "
-            f"{stated[trace] * factors[0]:.0f} m; correct the wild one, or mark the trace dead with trid=2"
+            f"the coordinates of trace {_number(trace, live)} are {distance[trace]:.0f} m apart but its key "
+            f"offset says {stated[trace] * factors[0]:.0f} m; correct the wild one, or mark the trace dead "
+            "with trid=2"
         )
 
 
 def _gathers_by_number(keys: Keys, live: np.ndarray, dim: float | None) -> np.ndarray:
     """With offsets alone: one gather, or the shots or CMPs that the headers number."""
-    offsets, repeats = np.unique(keys["offset"][live], return_counts=True)
-    found = "are all zero" if not any(keys[key][live].any() for key in ("sx", "gx")) else "are incomplete"
+    offsets, repeats = np.unique(keys.of(live)["offset"], return_counts=True)
+    found = "are all zero" if not any(keys.of(live)[key].any() for key in ("sx", "gx")) else "are incomplete"
     if len(offsets) == 1:
         raise DemultipleError(
             f"the coordinates in tfile= {found} and the offsets all alike; set sx and gx, or use dim=1"
         )
-    counts = {key: len(np.unique(keys[key][live])) for key in ("fldr", "cdp")}
+    counts = {key: len(np.unique(keys.of(live)[key])) for key in ("fldr", "cdp")}
     numbered = [key for key, count in counts.items() if 1 < count <= live.sum() / 3]
     # A split spread may have each offset twice, if they have no sign.
     if dim != 2 and (repeats.max() == 1 or (not numbered and np.median(repeats) <= 2)):

@@ -14,6 +14,8 @@ from . import units
 from .track import Track
 from .units import Sampling
 
+KEPT_BYTES = 25  # a trace, in a `Survey`
+_CUBE_BYTES, _HEADER_BYTES = 50, 120  # a trace, while it is made from axes or from trace headers
 _PANEL = 512  # traces that are kept together where there are no gathers
 _RECEIVER = re.compile(r"\W*receiver(?!.*offset)", re.I)
 _SHOT = re.compile(r"\W*(shot|source)(?!.*(offset|receiver))", re.I)
@@ -50,12 +52,16 @@ class Survey:
         offset: np.ndarray,
     ) -> "Survey":
         """From each input trace's gather (any number that sorts), source and offset."""
-        order = np.lexsort((offset, gather))
-        starts = np.r_[0, np.flatnonzero(np.diff(gather[order])) + 1, len(order)]
+        is_sorted = np.all(
+            np.where(gather[1:] == gather[:-1], offset[1:] >= offset[:-1], gather[1:] > gather[:-1])
+        )
+        order = np.arange(len(gather)) if is_sorted else np.lexsort((offset, gather))
+        rows = slice(None) if is_sorted else order
+        starts = np.r_[0, np.flatnonzero(np.diff(gather[rows])) + 1, len(order)]
         if dim == 1:
             starts = np.concatenate([*(np.arange(a, b, _PANEL) for a, b in pairwise(starts)), [len(order)]])
         return cls(
-            sampling, dim, metres, order, starts, source[order], offset[order], np.ones(len(order), bool)
+            sampling, dim, metres, order, starts, source[rows], offset[rows], np.ones(len(order), bool)
         )
 
     @property
@@ -78,6 +84,11 @@ class Survey:
     def without(self, dead: np.ndarray) -> "Survey":
         """With more traces marked dead, by a mask in the input's order."""
         return replace(self, live=self.live & ~dead[self.order])
+
+
+def reading_bytes(data: Dataset, tfile: Dataset | None = None) -> int:
+    """The most memory that `survey_of` takes. `KEPT_BYTES` a trace remain."""
+    return (_CUBE_BYTES if tfile is None else _HEADER_BYTES) * math.prod(data.shape[:-1])
 
 
 def survey_of(
@@ -103,7 +114,7 @@ def survey_of(
     across, along = data.axis(2), data.axis(3)
     gathers = math.prod(axis.n for axis in data.axes[2:])
     dim = dim or (1 if across.n == 1 else 1.5 if along.n == 1 else 2)
-    gather = np.repeat(np.arange(gathers), across.n)
+    gather = np.repeat(np.arange(gathers, dtype=np.min_scalar_type(gathers)), across.n)
     if dim == 1:
         metres = units.stated_metres(across) or (1e3 if across.n > 1 and 0 < abs(across.d) < 1 else 1.0)
         return Survey.sorted(sampling, dim, metres, gather, np.zeros(len(gather)), np.zeros(len(gather)))
@@ -118,7 +129,7 @@ def survey_of(
     offset = np.tile(across.values * metres * (2 if half else 1), gathers)
     source = np.zeros(len(gather))
     if dim == 2 or absoff:
-        source = (along.values * _shot_metres(data, metres, absoff))[gather % along.n]
+        source = np.resize(along.values * _shot_metres(data, metres, absoff), gathers).repeat(across.n)
     if absoff:
         offset -= source
     elif _MIDPOINT.match(along.label) or _RECEIVER.match(along.label):

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Chebyshev
 
+from ..engine.threads import slices
 from ..errors import DemultipleError
 
 _WIDEST_SWATH = 0.15  # of the longest offset, to each side: a cable feathered by 17 degrees
 _SKID = 60.0  # metres that neighbouring shots may lie abreast: two guns, or a detour on land
+_BLOCK = 1 << 14  # traces at a time
 
 
 @dataclass(frozen=True)
@@ -26,17 +28,17 @@ class Track:
     @classmethod
     def through(cls, shots: np.ndarray, receivers: np.ndarray, numbers: np.ndarray) -> "Track":
         """For a split spread, the shots' ``numbers`` give the direction."""
-        points = np.concatenate([shots, receivers])
-        centre = points.mean()
-        heading = np.exp(0.5j * np.angle(np.sum((points - centre) ** 2)))
-        reach = (receivers - shots) / heading
-        trend = np.sum((numbers - numbers.mean()) * ((shots - centre) / heading).real)
-        if (reach.real.mean() if abs(reach.real.mean()) > 0.1 * np.abs(reach).mean() else trend) < 0:
+        centre = (shots.mean() + receivers.mean()) / 2
+        heading = np.exp(0.5j * np.angle(sum(np.sum((end - centre) ** 2) for end in (shots, receivers))))
+        lead, lengths = np.mean((receivers - shots) / heading).real, np.abs(receivers - shots)
+        usual, longest = lengths.mean(), lengths.max()
+        del lengths
+        trend = np.sum(((shots - centre) / heading).real * (numbers - numbers.mean()))
+        if (lead if abs(lead) > 0.1 * usual else trend) < 0:
             heading = -heading
-        points = np.sort((points - centre) / heading)
-        ends, points = points.real[[0, -1]], points[:: 1 + len(points) // 20000]
+        ends, points = _outline(shots, receivers, centre, heading, 20000)
         # The line may bend once in a spread's length.
-        bends = int(np.clip(1.5 * np.ptp(ends) / np.abs(reach).max(), 5, 60))
+        bends = int(np.clip(1.5 * np.ptp(ends) / longest, 5, 60))
         degree = min(bends, len(np.unique(points.real.round())) // 8)
         curve, _ = Chebyshev.fit(points.real, points.imag, degree, ends, rcond=1e-3, full=True)
         return cls(complex(centre), complex(heading), curve)
@@ -50,45 +52,67 @@ class Track:
     def is_reversed(self) -> bool:
         return self._compass in (-1, -1j)
 
+    def _framed(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.centre) / self.heading
+
     def locate(self, shots: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each source's distance along the line, and its signed offset."""
         x = np.linspace(self.curve.domain[0], self.curve.domain[1], 1000)
         nodes = x + 1j * self.curve(x)
         detour = np.r_[0, np.cumsum(np.abs(np.diff(nodes)))] - x
         start = ((self.centre + nodes[0] * self.heading) / self._compass).real
-        along, reach = ((shots - self.centre) / self.heading).real, (receivers - shots) / self.heading
+        along, reach = self._framed(shots).real, (receivers - shots) / self.heading
         return start + along + np.interp(along, x, detour), np.abs(reach) * np.where(reach.real < 0, -1, 1)
 
     def check_two_dimensional(self, shots: np.ndarray, receivers: np.ndarray) -> None:
-        shots, receivers = ((end - self.centre) / self.heading for end in (shots, receivers))
-        points, reach = np.concatenate([shots, receivers]), receivers - shots
-        points = np.sort(points)[:: 1 + len(points) // 100_000]
+        _, points = _outline(shots, receivers, self.centre, self.heading, 100_000)
         width = np.quantile(np.abs(points.imag - self.curve(points.real)), 0.99)
-        order = np.lexsort((reach.real, shots.imag, shots.real))
-        moves = np.diff(shots[order])
-        has_cables = _is_abreast(np.diff(reach[order])[moves == 0], 1.0)
-        has_sail_lines = _is_abreast(moves[moves != 0], _SKID)
-        if has_cables or has_sail_lines or width > _WIDEST_SWATH * np.abs(reach).max():
+        is_wide = width > _WIDEST_SWATH * np.abs(receivers - shots).max()
+        # Complex numbers sort by their real part first.
+        order = np.lexsort((((receivers - shots) / self.heading).real.copy(), self._framed(shots)))
+        cables, sail_lines = [], []
+        for part in slices(len(order) - 1, _BLOCK):
+            traces = order[part.start : part.stop + 1]
+            moves = np.diff(self._framed(shots[traces]))
+            cables.append(_is_abreast(np.diff(self._framed(receivers[traces]))[moves == 0], 1.0))
+            sail_lines.append(_is_abreast(moves[moves != 0], _SKID))
+        if is_wide or _is_often(cables) or _is_often(sail_lines):
             raise DemultipleError(
                 f"the traces lie up to {width:.0f} m to the side of any one line, as in a 3-D survey; "
                 "select one sail line and one cable"
             )
 
 
-def _is_abreast(steps: np.ndarray, allowed: float) -> bool:
-    """Whether the next point along the line is often beside the last, on a parallel line."""
-    return len(steps) > 3 and bool(np.mean(np.abs(steps.imag) > 2 * np.abs(steps.real) + allowed) > 0.3)
+def _outline(
+    shots: np.ndarray, receivers: np.ndarray, centre: complex, heading: complex, most: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """In this frame: where the line begins and ends, and at ``most`` so many points in order along it."""
+    points = np.concatenate([shots, receivers])
+    points -= centre
+    points /= heading
+    points.sort()
+    return points.real[[0, -1]], points[:: 1 + len(points) // most].copy()
+
+
+def _is_abreast(steps: np.ndarray, allowed: float) -> np.ndarray:
+    """Whether the next point along the line is beside the last, on a parallel line."""
+    return np.abs(steps.imag) > 2 * np.abs(steps.real) + allowed
+
+
+def _is_often(parts: list[np.ndarray]) -> bool:
+    count = sum(map(len, parts))
+    return count > 3 and sum(map(np.count_nonzero, parts)) > 0.3 * count
 
 
 def clusters(values: np.ndarray, precision: float) -> np.ndarray:
     """Number the values in rising order. Those that only rounding has set apart share a number."""
-    distinct, which = np.unique(values, return_inverse=True)
+    distinct = np.unique(values)
     for gap in (precision, 1e-6):
         is_first = np.diff(distinct, prepend=-np.inf) > gap
-        numbers = np.cumsum(is_first) - 1
-        if np.all(distinct - distinct[is_first][numbers] <= 2 * precision):
+        firsts, lasts = distinct[is_first], distinct[np.roll(is_first, -1)]
+        if np.all(lasts - firsts <= 2 * precision):
             break
-    return numbers[which]
+    return np.searchsorted(firsts[1:], values, "right")
 
 
 def evened(values: np.ndarray, precision: float) -> np.ndarray:

@@ -1,0 +1,72 @@
+"""The keys of Madagascar's trace headers that place a trace. A line has millions, so they are kept small."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ..dataset import Dataset
+from ..errors import DemultipleError
+from ..storage import Rows, blocks
+
+KEY_COUNT = 91
+COLUMNS = {"fldr": 2, "cdp": 5, "trid": 7, "offset": 11, "scalco": 20, "sx": 21, "sy": 22, "gx": 23, "gy": 24}
+COLUMNS |= {"counit": 25, "delrt": 35, "ns": 38, "dt": 39}
+
+
+@dataclass(frozen=True)
+class Keys:
+    """``keys[name]`` is a new array of doubles, with a value for each of the ``traces``."""
+
+    columns: dict[str, np.ndarray]
+    traces: Rows = field(default_factory=lambda: slice(None))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.columns[name][self.traces].astype(float)
+
+    def of(self, traces: Rows) -> "Keys":
+        """For these traces of the whole table."""
+        return replace(self, traces=traces)
+
+    def scale(self, metres: float) -> np.ndarray:
+        """Metres in a unit of the coordinates, if the keys are in units of so many ``metres``."""
+        scalco = self["scalco"]
+        return metres * np.where(scalco > 0, scalco, 1 / np.maximum(-scalco, 1))
+
+    def points(self, metres: float) -> np.ndarray:
+        """The sources and the receivers, ``(2, traces)``, as x + iy in metres."""
+        scale = self.scale(metres)
+        points = np.empty((2, len(scale)), complex)
+        for row, end in zip(points, "sg", strict=True):
+            row.real, row.imag = self[f"{end}x"] * scale, self[f"{end}y"] * scale
+        return points
+
+
+def read_keys(tfile: Dataset, traces: int) -> Keys:
+    if not isinstance(tfile, Dataset):
+        raise DemultipleError("tfile= is not a Dataset; give demultiple.read(path), or Dataset(table)")
+    if tfile.data.dtype.kind not in "iuf" or tfile.axis(1).n < KEY_COUNT - 20:  # SU has 71 keys
+        raise DemultipleError(
+            f"tfile= has n1={tfile.axis(1).n} values of {tfile.data.dtype} a trace, not SEG-Y's {KEY_COUNT} "
+            "keys; give the tfile that sfsegyload or sfsegyread wrote"
+        )
+    table = tfile.data.reshape(-1, tfile.axis(1).n)
+    if len(table) != traces:
+        raise DemultipleError(
+            f"tfile= describes {len(table)} traces and the input has {traces}; window and sort both alike"
+        )
+    columns = {name: np.empty(traces, table.dtype.newbyteorder("=")) for name in COLUMNS}
+    for place, block in blocks(table):
+        for name, column in columns.items():
+            column[place] = block[:, COLUMNS[name]]
+    if table.dtype.kind == "f":
+        if not all(np.isfinite(column).all() for column in columns.values()):
+            raise DemultipleError("tfile= holds NaN or infinite values; correct them")
+        is_time = tfile.axis(1).has_spacing and tfile.axis(1).d < 1
+        if is_time and any(np.any(column % 1) for column in columns.values()):
+            raise DemultipleError("tfile= holds samples in time, not trace headers; give the table of keys")
+    return Keys({name: _compact(column) for name, column in columns.items()})
+
+
+def _compact(column: np.ndarray) -> np.ndarray:
+    """Most keys are the same in every trace."""
+    return np.broadcast_to(column[0], len(column)) if column.min() == column.max() else column
