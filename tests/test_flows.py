@@ -53,6 +53,22 @@ Score("score", "result", "shots", "sub/answer", floor=19)
     assert [p.name for p in Path().rglob("*") if p.is_file() and p.name[0] != "."] == ["SConstruct"]
 
 
+@pytest.mark.parametrize("folder", ["project", "."], ids=["own", "home"])
+def test_plain_flows_keep_binaries_where_a_datapath_file_says(folder, shell, monkeypatch):
+    for variable in ("RSFROOT", "PYTHONPATH"):
+        monkeypatch.delenv(variable, raising=False)
+    data = Path("data").absolute()
+    data.mkdir()
+    Path("project").mkdir()
+    Path(folder, ".datapath").write_text(f"datapath={data}/\n")
+    monkeypatch.chdir("project")
+    write_flows(f'Flow("shots", None, "{MODEL}")')
+    shell(SCONS)
+    assert len(list(data.rglob("shots.rsf@"))) == 1
+    shell(f"{SCONS} -c")
+    assert not list(data.rglob("shots.rsf@"))
+
+
 def test_text_reaches_a_program_as_it_was_written(backend, shell):
     name = "a|b && window  n1=5 > x 'é' $HOME matplotlib;.las"
     rows = "".join(f"{depth} 500 2000\n" for depth in range(100, 110))

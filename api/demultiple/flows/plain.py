@@ -7,6 +7,7 @@ from typing import Any
 
 from SCons.Script import Environment
 
+from ..io.datapath import data_path
 from .commands import file_names, rewrite
 
 
@@ -66,9 +67,12 @@ class PlainProject(Environment):
 
 
 def _data_path() -> str:
-    """As in Madagascar, a shared data path gets a folder for each project."""
-    prefix = os.environ.get("DATAPATH") or "./"
-    if prefix.startswith("./"):
+    """As in Madagascar, a shared data path gets a folder for each project.
+
+    That of the project's own ``.datapath`` gets none: programs read the file themselves.
+    """
+    prefix = data_path() or "./"
+    if prefix.startswith("./") or os.path.isfile(".datapath"):
         return prefix
     folder = Path(os.path.dirname(prefix), *Path.cwd().parts[1:][-3:])
     folder.mkdir(parents=True, exist_ok=True)

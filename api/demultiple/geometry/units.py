@@ -19,7 +19,7 @@ NAMES = {
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "ms": 1e-3, "msec": 1e-3, "millisecond": 1e-3}
 _SECONDS |= {"us": 1e-6, "µs": 1e-6, "μs": 1e-6, "microsecond": 1e-6}
 _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
-_METRES |= {"ft": FOOT, "foot": FOOT, "feet": FOOT, "kft": 304.8}
+_METRES |= {"ft": FOOT, "foot": FOOT, "feet": FOOT, "kft": 1e3 * FOOT}
 _WIDEST_SPACING = 1000  # m; Madagascar's default unit is km, and often outlives a new d2=
 _COUNTERS = re.compile(
     r"\b(traces?|trac[flr]|channels?|fldr|ffid|records?|cdp|cmp|gathers?|stations?|number|index|no|samples?)\b|#",

@@ -11,10 +11,10 @@ import numpy as np
 
 from .. import report
 from ..errors import DemultipleError
+from ..geometry.units import FOOT
 from .rsf import open_input
 from .text import decode, legible, parse_number
 
-FOOT = 0.3048
 _LARGEST = 1 << 28  # bytes
 # Mnemonics, best first. A run number or a suffix such as _EDIT may follow.
 _SONIC = (

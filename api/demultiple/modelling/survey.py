@@ -12,7 +12,7 @@ from .layers import Real
 from .towing import Towing
 from .wavelets import Wavelet, ricker
 
-METRES = {"m": 1.0, "km": 1000.0, "ft": 0.3048}
+METRES = {"m": 1.0, "km": 1000.0, "ft": units.FOOT}
 MOST_SAMPLES = 1 << 31
 LONGEST_TRACE = 1 << 17
 
