@@ -20,7 +20,7 @@ import numpy as np
 from . import __version__
 from .dataset import Dataset
 from .errors import DemultipleError
-from .storage import FileArray, blocks
+from .storage import FileArray, in_order
 
 Parameters = ParamSpec("Parameters")
 Result = TypeVar("Result")
@@ -115,7 +115,7 @@ def _describe(value: object) -> str:
         return _describe([value.axes, value.data])
     if isinstance(value, np.ndarray):
         checksum = 0
-        for _, block in blocks(np.atleast_1d(value)):
+        for block in in_order(np.atleast_1d(value)):
             checksum = zlib.crc32(np.ascontiguousarray(block).data, checksum)
         return f"{value.dtype}{value.shape}{checksum}"
     if isinstance(value, dict):

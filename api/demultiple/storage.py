@@ -11,7 +11,7 @@ import numpy as np
 
 from .errors import DemultipleError
 
-_BLOCK = 1 << 23  # bytes
+_BLOCK, _MILESTONE, _LONG_RUN = 1 << 23, 1 << 25, 1 << 16  # bytes
 
 Rows = slice | np.ndarray
 
@@ -50,16 +50,27 @@ def blocks(array: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         release(array)
 
 
+def in_order(array: np.ndarray) -> Iterator[np.ndarray]:
+    """All of an array's samples, in pieces that are small whatever its shape."""
+    if array.nbytes > _BLOCK * len(array) and array.ndim > 1:
+        for each in array:
+            yield from in_order(each)
+    else:
+        yield from (block for _, block in blocks(array))
+
+
 @dataclass(frozen=True)
 class FileArray:
     """An array in a file, which any thread or process that sees the file can read and write in parts.
 
-    An index is a slice or a list of rows, or a slice of rows and one of columns.
+    An index is a slice or a list of rows, or a slice of rows and one of columns. A file that
+    ``is_streamed`` goes to the disk as it is written, and so does not fill the system's cache.
     """
 
     path: str
     shape: tuple[int, ...]
     dtype: np.dtype
+    is_streamed: bool = False
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -85,6 +96,9 @@ class FileArray:
         return values
 
     def __setitem__(self, index: Rows | tuple[slice, slice], values: np.ndarray) -> None:
+        if isinstance(index, np.ndarray) and np.any(np.diff(index) < 0):  # sorted, they make longer runs
+            order = np.argsort(index, kind="stable")
+            index, values = index[order], np.asarray(values)[order]
         shape, runs = self._locate(index)
         try:
             with open(self.path, "r+b", buffering=0) as stream:
@@ -92,6 +106,8 @@ class FileArray:
                     stream.seek(start)
                     while piece:
                         piece = piece[stream.write(piece) :]
+                if self.is_streamed and _passes_a_milestone(runs):
+                    os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         except OSError as error:
             raise DemultipleError(
                 f"cannot write {self.path}: {error.strerror}; free some space, or set TMPDATAPATH"
@@ -107,6 +123,13 @@ class FileArray:
         heads = np.flatnonzero(np.diff(starts, prepend=-1 - length) != length)
         runs = np.column_stack([starts[heads], np.diff(heads, append=len(rows)) * length])
         return (len(rows), stop - first, *self.shape[2:]), runs
+
+
+def _passes_a_milestone(runs: np.ndarray) -> bool:
+    """Scattered traces never do: a disk would be slow to take them one by one."""
+    start, length = runs.T
+    is_passed = (start + length) // _MILESTONE > start // _MILESTONE
+    return hasattr(os, "posix_fadvise") and bool(np.any(is_passed & (length >= _LONG_RUN)))
 
 
 def _pieces(values: np.ndarray, runs: np.ndarray) -> Iterator[tuple[int, memoryview]]:

@@ -7,19 +7,24 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from . import checkpoint, report
+from . import checkpoint, delivery, report
 from .engine.threads import in_parallel, thread_count, using_threads
 from .errors import DemultipleError, check_positive
 from .storage import FileArray, Stored, scratch_folder
 
 MB = 1 << 20
 _LARGEST_CHUNK = 512 * MB  # more is no faster, and progress would show less often
+_BUFFERS = 40 * MB  # that the loops within a chunk work in
+_SLACK = 16 * MB
+_SMALL_RESULT = 16 * MB  # written as quickly from memory
+_LARGE_RESULT = 256 * MB  # a smaller one is left in the cache for the next program
 _CGROUP_FILES = (  # limit, usage and the reclaimable part of that, in versions 2 and 1
     ("", "memory.max", "memory.current", "inactive_file"),
     ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
@@ -44,13 +49,27 @@ def free_memory(root: Path = Path("/")) -> int:
 
 
 class Workspace:
-    """The resources of one job. Use it in a ``with`` block, which removes its scratch files."""
+    """The resources of one job. Use it in a ``with`` block, which removes its scratch files.
 
-    def __init__(self, memsize: float | None, threads: int | None, scheduler: str | None, verb: bool) -> None:
+    ``cure`` is how else than by ``memsize=`` a job that does not fit can be helped.
+    """
+
+    def __init__(
+        self,
+        memsize: float | None,
+        threads: int | None,
+        scheduler: str | None,
+        verb: bool,
+        cure: str = "lower fmax=",
+    ) -> None:
         check_positive(memsize=memsize, threads=threads)
         self._budget = int(memsize * MB) if memsize else free_memory() // 2
-        self._held, self._files, self._folder = 0, 0, ""
+        self._cure, self._files, self._folder = cure, 0, ""
+        # In bytes: all in memory, the part of it that could not go to disk, all arrays, and the largest step.
+        self._held = self._pinned = self._asked = self._reserved = 0
         self._checkpoint, self._cluster = checkpoint.current.get(), None
+        # Chunks may then run twice, or after a restart: all that they read must stay as it is.
+        self.is_durable = bool(self._checkpoint) or scheduler is not None
         # Local workers share this machine's memory; on a cluster each has its own.
         self._is_memory_shared = scheduler in (None, "local")
         self._cleanup = contextlib.ExitStack()
@@ -85,42 +104,78 @@ class Workspace:
         return self._folder
 
     def array(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Stored:
-        """Zeros for chunks to fill: in memory while half of the budget stays free, else in a file."""
+        """Zeros for chunks to fill: in memory while that leaves room for the chunks, else in a file."""
         size = math.prod(shape) * np.dtype(dtype).itemsize
-        if not size or (self._held + size <= self._budget / 2 and not (self._cluster or self._checkpoint)):
+        self._asked += size
+        room = self._budget - max(self._budget / 2, self._reserved) - self._held
+        if not size or (size <= room and not self.is_durable):
             array = np.zeros(shape, dtype)
             self._held += size
             weakref.finalize(array, self._forget, size)
             return array
         self._files += 1
         path = self._checkpoint.next_path() if self._checkpoint else f"{self._scratch()}/array-{self._files}"
-        if not os.path.exists(path) and size > shutil.disk_usage(os.path.dirname(path)).free:
-            raise DemultipleError(
-                f"the disk of {os.path.dirname(path)} has no room for {size / MB:.0f} MB of scratch; "
-                "raise memsize=, or set TMPDATAPATH to a larger disk"
-            )
-        stored = FileArray(path, shape, np.dtype(dtype))
-        stored.create()
+        stored = _file(path, shape, dtype, "scratch; raise memsize=, or set TMPDATAPATH to a larger disk")
         if not self._checkpoint:
             weakref.finalize(stored, Path(path).unlink, missing_ok=True)
         return stored
 
+    def result(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Stored:
+        """An `array` that is to be the output. That of a program then becomes its binary, with no copy."""
+        output = delivery.current.get()
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        if output is None or size < _SMALL_RESULT:
+            return self.array(shape, dtype)
+        if not self.is_durable:
+            stored = _file(output.new_path(), shape, dtype, "output; free some space, or set datapath=")
+            return replace(stored, is_streamed=size > _LARGE_RESULT)
+        shared = self.array(shape, dtype)
+        assert isinstance(shared, FileArray)
+        self._cleanup.callback(lambda: output.offer(shared.path))
+        return shared
+
     def _forget(self, size: int) -> None:
         self._held -= size
+
+    def pin(self, size: int) -> None:
+        """Count memory that the job keeps to its end, such as the geometry."""
+        self._held += size
+        self._pinned += size
 
     def capacity(self, each: float, what: str = "one gather") -> int:
         """How many items of ``each`` bytes fit beside the arrays. Not even one is an error."""
         if each > self._budget - self._held:
+            # With more memory, arrays would take some of it, but never over half.
+            needed = each + max(self._pinned, min(each, self._pinned + self._asked))
             raise DemultipleError(
-                f"{what} needs memsize={math.ceil(2 * each / MB)} (MB) and it is {self._budget / MB:.4g}; "
-                "raise memsize=, or lower fmax="
+                f"{what} needs memsize={math.ceil(needed / MB)} (MB) and it is {self._budget / MB:.4g}; "
+                f"raise memsize=, or {self._cure}"
             )
         return int((self._budget - self._held) // max(each, 1))
 
+    def reserve(self, size: float, what: str) -> None:
+        """Refuse now if a later step of this size will not fit, and let no array take its room."""
+        self.capacity(size, what)
+        self._reserved = max(self._reserved, math.ceil(size))
+
+    def admit(self, size: float, what: str) -> None:
+        """For an early step. A small one is let through, so that a refusal can name the whole job's need."""
+        if size > _SLACK:
+            self.capacity(size, what)
+
     def run(
-        self, label: str, task: Callable[[slice], None], count: int, each: float, fixed: float = 0
+        self,
+        label: str,
+        task: Callable[[slice], None],
+        count: int,
+        each: float,
+        fixed: float = 0,
+        most: int | None = None,
     ) -> None:
-        """Run the task on chunks of ``range(count)``: ``each`` bytes an item, and ``fixed`` besides."""
+        """Run the task on chunks of ``range(count)``: ``each`` bytes an item, and ``fixed`` besides.
+
+        A chunk has at ``most`` so many items.
+        """
         marks = self._checkpoint.marks(count) if self._checkpoint and count else None
         waiting = np.flatnonzero(~marks[:][:, 0]) if marks else np.arange(count)
         if len(waiting) < count:
@@ -130,7 +185,9 @@ class Workspace:
         slots = self._cluster.slots if self._cluster else thread_count()
         sharing = self._cluster.threads_in_a_worker if self._cluster and not self._is_memory_shared else slots
         sharing = min(sharing, self.capacity(each + fixed), len(waiting))
-        most = max(1, int(min((self._budget - self._held) / sharing - fixed, _LARGEST_CHUNK) // each))
+        share = (self._budget - self._held) / sharing - fixed
+        fitting = int(min(share - min(share / 3, _BUFFERS), _LARGEST_CHUNK) // each)
+        most = max(1, min(fitting, most or count))
         # Smaller chunks lose less when a worker or the whole run is killed.
         rounds = max(math.ceil(len(waiting) / (most * slots)), 4 if self._cluster or marks else 1)
         chunks = _chunks(waiting, math.ceil(len(waiting) / (rounds * slots)))
@@ -146,6 +203,17 @@ class Workspace:
         # With too few chunks for the threads, or too little memory, the loops within a chunk use them.
         done = in_parallel(task, chunks, workers) if 2 * workers > thread_count() else map(task, chunks)
         return (chunk for _, chunk in zip(done, chunks, strict=True))
+
+
+def _file(path: str, shape: tuple[int, ...], dtype: DTypeLike, purpose_and_cure: str) -> FileArray:
+    size, folder = math.prod(shape) * np.dtype(dtype).itemsize, os.path.dirname(path)
+    if not os.path.exists(path) and size > shutil.disk_usage(folder).free:
+        raise DemultipleError(
+            f"the disk of {folder} has no room for {size / MB:.0f} MB of {purpose_and_cure}"
+        )
+    stored = FileArray(path, shape, np.dtype(dtype))
+    stored.create()
+    return stored
 
 
 def _chunks(items: np.ndarray, size: int) -> list[slice]:

@@ -40,6 +40,8 @@ class Program:
 
     def __call__(self, words: Sequence[str] | None = None) -> NoReturn:
         _mend_streams()
+        # Idle, each thread of OpenBLAS would spin for a tenth of a second on a core that ours need.
+        os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
         for number in (signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                 signal.signal(number, _interrupt)
@@ -73,8 +75,9 @@ class Program:
                     run.write(data.like(_no_samples(data.shape)))
                 elif not run.dryrun or self.writes == "rsf":
                     from ..checkpoint import kept_until_written
+                    from ..delivery import delivering_to
 
-                    with kept_until_written():
+                    with kept_until_written(), delivering_to(run.binary_folder()):
                         self.body(run)
 
 
@@ -194,6 +197,14 @@ class Run:
         if isinstance(parameter, Inputs):
             return [self.read(path) for path in ([value] if os.path.exists(value) else value.split(","))]
         return True if isinstance(parameter, Output) else value
+
+    def binary_folder(self) -> str | None:
+        """Where the samples of the main output will go, if that is a file."""
+        if self._program.writes not in ("same", "rsf"):
+            return None
+        from ..io import rsf
+
+        return rsf.binary_folder(sys.stdout.buffer, self._out, self._datapath)
 
     def write(self, result: Dataset) -> None:
         """Write the optional outputs, then the result to standard output."""

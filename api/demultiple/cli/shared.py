@@ -25,8 +25,9 @@ BAND = (
 WAVELET = Input("wavelet", "what a flat reflector with coefficient 1 returns (default: estimated)")
 VERB = Bool("verb", "print every value that is taken from the data", False)
 THREADS = Int("threads", "threads to use (default: OMP_NUM_THREADS, or all cores)")
+MEMSIZE = Float("memsize", "memory to keep to, in MB (default: half of what is free)")
 RESOURCES = (
-    Float("memsize", "memory to keep to, in MB (default: half of what is free)"),
+    MEMSIZE,
     THREADS,
     Text("scheduler", "run the chunks on dask: the address of a scheduler, or local"),
     Text("resume", "folder that keeps finished chunks, so that the same command goes on after a kill"),

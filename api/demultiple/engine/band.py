@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from ..errors import DemultipleError, check_not_negative, check_positive
+from . import fourier as fft
 from .tapers import ramp
 from .threads import for_slices
 
 _SIGNAL = 1e-5  # of the peak power
 _EDGE = 0.05  # of the band, rolled off at each cut end
-_CACHE = 1 << 17  # samples transformed at a time, so that they are transposed while in the cache
+_CACHE = 1 << 16  # samples transformed at a time, so that they are transposed while in the cache
 
 
 @dataclass(frozen=True)
@@ -74,21 +74,25 @@ class Band:
         return np.exp(-1j * self.omega * self.t0).astype(np.complex64)
 
     @cached_property
-    def _roll_off(self) -> np.ndarray:
+    def _way_out(self) -> np.ndarray:
         steps, width = np.arange(1, len(self) + 1), 1 + _EDGE * len(self)
         low = ramp(steps / min(width, 1 + self.first / 2))
-        return low * ramp(steps[::-1] / min(width, self.nfft // 2 + 2 - self.stop))
+        high = ramp(steps[::-1] / min(width, self.nfft // 2 + 2 - self.stop))
+        return (low * high * np.exp(1j * self.omega * self.t0)).astype(np.complex64)
+
+    @cached_property
+    def _growth(self) -> np.ndarray:
+        return np.exp(self.damping * (self.t0 + self.dt * np.arange(self.nfft))).astype(np.float32)
 
     def forward(self, traces: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Traces ``(..., nt)`` to spectra ``(frequencies, ...)``."""
         rows = traces.reshape(-1, traces.shape[-1])
         spectra = np.empty((len(self), len(rows)), np.complex64) if out is None else out
-        decay = np.exp(-self.damping * (self.t0 + self.dt * np.arange(rows.shape[1]))).astype(np.float32)
 
         def transform(part: slice) -> None:
-            block = rows[part].astype(np.float32, copy=False)
-            block = fft.rfft(block * decay if self.damping else block, self.nfft)[:, self.first : self.stop]
-            spectra[:, part] = (block * self._delay if self.t0 else block).T
+            padded = np.zeros((part.stop - part.start, self.nfft), np.float32)
+            np.multiply(rows[part, : self.nfft], np.float32(self.nfft), out=padded[:, : rows.shape[1]])
+            self._to_spectra(padded, rows.shape[1], spectra[:, part])
 
         for_slices(transform, len(rows), _CACHE // self.nfft)
         return spectra.reshape(len(self), *traces.shape[:-1])
@@ -101,19 +105,51 @@ class Band:
         nt = nt or self.nt
         columns = spectra.reshape(len(self), -1)
         traces = np.empty((columns.shape[1], nt), np.float32)
-        weights = self._delay.conj() * self._roll_off
-        growth = np.exp(self.damping * (self.t0 + self.dt * np.arange(nt))).astype(np.float32)
 
         def transform(part: slice) -> None:
-            block = np.zeros((part.stop - part.start, self.nfft // 2 + 1), np.complex64)
-            np.multiply(
-                np.ascontiguousarray(columns[:, part]).T, weights, out=block[:, self.first : self.stop]
-            )
-            signal = fft.irfft(block, self.nfft, overwrite_x=True)[:, :nt]
-            traces[part] = signal * growth if self.damping else signal
+            traces[part] = self._to_traces(columns[:, part], self._way_out, nt)[:, :nt]
 
         for_slices(transform, len(traces), _CACHE // self.nfft)
         return traces.reshape(*spectra.shape[1:], nt)
+
+    def cut(self, spectra: np.ndarray, gains: np.ndarray, ending: np.ndarray) -> np.ndarray:
+        """The spectra of `inverse` times a gain for each trace, and times ``ending`` in the last samples.
+
+        Whatever lies beyond the record is so cut off. ``spectra`` is overwritten, and no traces are held.
+        """
+        columns, gains = spectra.reshape(len(self), -1), gains.reshape(-1, 1)
+
+        def transform(part: slice) -> None:
+            padded = self._to_traces(columns[:, part], self._way_out * self.nfft, self.nt)
+            padded[:, self.nt :] = 0
+            padded[:, self.nt - len(ending) : self.nt] *= ending
+            if np.any(gains[part] != 1):
+                padded[:, : self.nt] *= gains[part]
+            self._to_spectra(padded, self.nt, columns[:, part])
+
+        for_slices(transform, len(gains), _CACHE // self.nfft)
+        return columns.reshape(spectra.shape)
+
+    def _to_spectra(self, padded: np.ndarray, nt: int, out: np.ndarray) -> None:
+        """From traces times ``nfft``, with zeros after ``nt`` samples."""
+        if self.damping:
+            padded[:, :nt] /= self._growth[:nt]
+        block = fft.mean_rfft(padded)[:, self.first : self.stop]
+        out[...] = (block * self._delay if self.t0 else block).T
+
+    def _to_traces(self, columns: np.ndarray, weights: np.ndarray, nt: int) -> np.ndarray:
+        """Of ``nfft`` samples, of which only the first ``nt`` are meant."""
+        count = columns.shape[1]
+        # Rows of an odd length fall into different sets of the cache, which halves the time of transposing.
+        near = np.multiply(
+            columns, weights[:, None], out=np.empty((len(self), count | 1), np.complex64)[:, :count]
+        )
+        block = np.zeros((count, self.nfft // 2 + 1), np.complex64)
+        block[:, self.first : self.stop] = near.T
+        padded = fft.irfft(block, self.nfft)
+        if self.damping:
+            padded[:, :nt] *= self._growth[:nt]
+        return padded
 
     def spectrum(self, samples: np.ndarray, t0: float, dt: float) -> np.ndarray:
         """The spectrum on this band of one short signal with its own origin and sampling."""

@@ -11,7 +11,8 @@ from ..storage import Stored
 from .spreads import FixedLine, RollingLine
 from .threads import for_slices, slices
 
-_TILE = 48  # shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS
+# Shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS.
+_TILE, _STRIP = 64, 32
 _BATCH = 1 << 23  # bytes of spectra handled at a time, to stay in the cache
 _NONE = -1
 
@@ -73,14 +74,16 @@ class Line:
         transposed: bool,
         wanted: slice,
         gains: np.ndarray | float = 1.0,
+        out: np.ndarray | None = None,
     ) -> np.ndarray:
         """The columns ``wanted`` of the field of these shots times the line, or times its transpose.
 
-        A field of None is the line's own. ``gains`` scale each frequency.
+        A field of None is the line's own. ``gains`` scale each frequency. The field may be read from ``out``.
         """
         width = self.spread.width
         wanted = slice(*wanted.indices(width)[:2])
-        result = np.empty((len(self.spectra), len(shots), wanted.stop - wanted.start), np.complex64)
+        shape = len(self.spectra), len(shots), wanted.stop - wanted.start
+        result = np.empty(shape, np.complex64) if out is None else out
         factors = np.broadcast_to(gains * self.spread.dx, len(result)).astype(np.complex64)[:, None, None]
         runs = _neighbours(shots, width) if isinstance(self.spread, RollingLine) else []
         bands = [_BandedProduct(self, shots[run], transposed, wanted, field is None) for run in runs]
@@ -138,7 +141,7 @@ class _BandedProduct:
         near, far = wanted.start - half, wanted.stop - half
         first, stop = max(shots[0] + near, 0), min(shots[-1] + far, line.count)
         self._strips = []
-        for strip in slices(max(stop - first, 0), _TILE):
+        for strip in slices(max(stop - first, 0), _STRIP):
             r0, r1 = first + strip.start, first + strip.stop
             top, bottom = np.searchsorted(shots, [r0 - far + 1, r1 - near])
             if top == bottom:
@@ -167,7 +170,7 @@ class _BandedProduct:
         sources = self._by_offset(left, self._width)
         results = self._by_offset(dense[:, self._wanted.start :], out.shape[2])
         for i, line in enumerate(spectra):
-            if len(left) >= _TILE // 2:
+            if len(left) >= _TILE // 4:
                 line = line.copy()  # one pass in order brings it into the cache faster than picking does
             if self._own:
                 self._own.take(line, self.span.start, left)

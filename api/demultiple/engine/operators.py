@@ -1,12 +1,12 @@
 """Gathers to fields and back, and the data as an operator on fields."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .band import Band
-from .lines import Line
+from .lines import Frequencies, Line
 from .spreads import Traces
 from .threads import for_slices
 
@@ -29,6 +29,10 @@ class Engine:
 
     def inverse(self, field: np.ndarray, nt: int | None = None) -> np.ndarray:
         return self.band.inverse(self.spread.synthesise(field), nt)
+
+    def cut(self, field: np.ndarray, gains: np.ndarray, ending: np.ndarray) -> np.ndarray:
+        """`Band.cut` for a field, which may be overwritten."""
+        return self.spread.analyse(self.band.cut(self.spread.synthesise(field), gains, ending))
 
     def vertical_wavenumber(self, velocity: float) -> np.ndarray:
         """k_z in rad/m as ``(frequencies, wavenumbers)``; exp(-i k_z z) decays where it is evanescent."""
@@ -85,23 +89,48 @@ class LocalOperator:
         product = self.whole.line.product(lambda part: field[part].conj(), self.shots, transposed, ALL)
         return np.conjugate(product, out=product)
 
-    def bounced(
-        self, field: np.ndarray | None, weights: np.ndarray, wanted: slice = ALL, nt: int | None = None
-    ) -> np.ndarray:
-        """Gathers in time of `convolve`, after each plane wave of the field is scaled by ``weights``.
+    def less(self, field: np.ndarray) -> Frequencies:
+        """The operator's own field minus this one. A line never holds its own whole for that."""
+        own = self._reader()
+        return lambda part: own(part) - field[part]
 
-        A field of None is the operator's own. A line computes only the traces ``wanted``, and never
-        holds more than a few frequencies of that field.
+    def _reader(self) -> Frequencies:
+        line = self.whole.line
+        return line.gathers(self.shots) if line and self._field is None else self.field.__getitem__
+
+    def bounced(
+        self,
+        field: Frequencies | None,
+        weights: np.ndarray,
+        wanted: slice = ALL,
+        spare: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """`convolve`, after each plane wave of the field is scaled by ``weights``.
+
+        A field of None is the operator's own. A line computes only the traces ``wanted``, and puts them
+        into the field ``spare`` if it is given, even if ``field`` is read from that.
         """
-        spread, band, line = self.whole.engine.spread, self.whole.engine.band, self.whole.line
+        spread, line = self.whole.engine.spread, self.whole.line
         if line is None:
-            product = self.convolve(spread.weigh(self.field if field is None else field, weights))
-            return band.inverse(spread.synthesise(product)[..., wanted], nt)
+            return self.convolve(spread.weigh((field or self._reader())(ALL), weights))
+        out = None if spare is None else spare[..., wanted]
         if weights.shape[1] == 1:
-            own = None if field is None else field.__getitem__
-            return band.inverse(line.product(own, self.shots, False, wanted, weights[:, 0]), nt)
-        read = line.gathers(self.shots) if field is None else field.__getitem__
-        product = line.product(
-            lambda part: spread.weigh(read(part), weights[part]), self.shots, False, wanted
+            return line.product(field, self.shots, False, wanted, weights[:, 0], out)
+        read = field or self._reader()
+        return line.product(
+            lambda part: spread.weigh(read(part), weights[part]), self.shots, False, wanted, out=out
         )
-        return band.inverse(product, nt)
+
+    def bounced_by_each(self, field: Frequencies | None, weights: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """`bounced` with several weights, in one pass over a line."""
+        spread, line, read = self.whole.engine.spread, self.whole.line, field or self._reader()
+        if line is None:
+            return [self.bounced(read, each) for each in weights]
+
+        def interleaved(part: slice) -> np.ndarray:
+            own = read(part)
+            rows = np.stack([spread.weigh(own, each[part]) for each in weights], axis=2)
+            return rows.reshape(len(own), -1, spread.width)
+
+        product = line.product(interleaved, np.repeat(self.shots, len(weights)), False, ALL)
+        return [product[:, i :: len(weights)] for i in range(len(weights))]

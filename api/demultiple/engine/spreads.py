@@ -11,8 +11,8 @@ Over a flat earth the sum is a convolution, so the columns are plane waves and m
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
+from . import fourier as fft
 from .threads import for_slices, thread_count
 
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
+from ..engine import fourier as fft
 from ..engine.tapers import smooth
 from .units import Sampling
 

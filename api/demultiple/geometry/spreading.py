@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
+from ..engine import fourier as fft
 from ..engine.tapers import ramp
 from .units import Sampling
 

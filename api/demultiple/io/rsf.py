@@ -12,16 +12,17 @@ from typing import BinaryIO, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import delivery
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..storage import blocks, scratch_folder
+from ..storage import in_order, scratch_folder
 from . import header as headers
 from .datapath import find_binary, is_among, name_binary, path_of
 from .text import WIDE_MARKS, decode
 
 MARKER = b"\x0c\x0c\x04"
 _LONGEST_HEADER = 1 << 24
-_LARGEST_IN_MEMORY = 1 << 26  # bytes of a pipe; more are spooled to disk and mapped
+_LARGEST_IN_MEMORY = 1 << 23  # bytes of a pipe; more are spooled to disk and mapped
 
 # Read-only mappings can give their pages back, which keeps a program within memsize=. "c" is copy on write.
 Mode = Literal["r", "c"]
@@ -169,7 +170,7 @@ def write_file(
         raise DemultipleError(f"the output {path} is also an input; give it another name")
     if out is not None and os.path.realpath(out) == os.path.realpath(path):
         out = "stdout"  # the header's own file
-    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must not be replaced
+    if _is_device(path):
         with _naming_failures(path), open(path, "wb") as stream:
             write_stream(stream, dataset, program)
         return
@@ -198,23 +199,44 @@ def write_stream(
         return
     if out is not None and is_among(out, inputs):
         raise DemultipleError(f"out={out} would overwrite an input; give it another name")
-    if out is not None and os.path.exists(out) and os.path.samestat(os.stat(out), os.fstat(stream.fileno())):
-        out = "stdout"  # the header's own file
     start = os.fstat(stream.fileno()).st_size  # not tell(), which is 0 after the shell's >>
     try:
         with _naming_failures("the output"):
-            if out == "stdout":
+            if binary := _binary_of(stream, program, out, datapath, inputs):
+                _write_apart(stream, dataset, program, binary, dryrun)
+            else:
                 _write_packed(stream, dataset, program, dryrun)
-                return
-            path = path_of(stream.fileno())
-            if path is not None and not os.path.samefile(os.path.dirname(path) or ".", "."):
-                path = None  # Madagascar names a binary after its header only in the working directory
-            _write_apart(
-                stream, dataset, program, out or name_binary(path, program, datapath, inputs), dryrun
-            )
     except BaseException:
         os.ftruncate(stream.fileno(), start)
         raise
+
+
+def _binary_of(
+    stream: BinaryIO, program: str, out: str | None, datapath: str | None, inputs: Collection[str]
+) -> str | None:
+    """For a header that goes to an open file. None if the samples are to follow it there."""
+    if out is not None and os.path.exists(out) and os.path.samestat(os.stat(out), os.fstat(stream.fileno())):
+        return None
+    if out:
+        return None if out == "stdout" else out
+    path = path_of(stream.fileno())
+    if path is not None and not os.path.samefile(os.path.dirname(path) or ".", "."):
+        path = None  # Madagascar names a binary after its header only in the working directory
+    return name_binary(path, program, datapath, inputs)
+
+
+def binary_folder(stream: BinaryIO, out: str | None, datapath: str | None) -> str | None:
+    """Where `write_stream` will make a file for the samples, if it will and can."""
+    binary = _binary_of(stream, "", out, datapath, ()) if _is_file(stream) else None
+    if binary is None or _is_device(binary):
+        return None
+    folder = os.path.dirname(os.path.realpath(binary))
+    return folder if os.access(folder, os.W_OK) else None
+
+
+def _is_device(path: str) -> bool:
+    """Or a pipe: neither must be replaced."""
+    return os.path.exists(path) and not os.path.isfile(path)
 
 
 def _write_packed(stream: BinaryIO, dataset: Dataset, program: str, dryrun: bool = False) -> None:
@@ -229,7 +251,7 @@ def _write_apart(stream: BinaryIO, dataset: Dataset, program: str, binary: str, 
         raise DemultipleError(f"a header cannot name the binary {binary!r}; use a path without double quotes")
     text = headers.compose(dataset, program, binary)
     with replacing(binary) as samples:
-        if not dryrun:
+        if not dryrun and not _is_moved(dataset.data, samples):
             _write_samples(samples, dataset.data)
         samples.flush()
         # The header goes last, so that nothing looks whole before it is.
@@ -237,9 +259,20 @@ def _write_apart(stream: BinaryIO, dataset: Dataset, program: str, binary: str, 
         stream.flush()
 
 
+def _is_moved(data: np.ndarray, into: BinaryIO) -> bool:
+    """Put the file that these samples were built in, if there is one, in the place of an empty file."""
+    ready = delivery.current.get()
+    source = ready and data.dtype == headers.stored_type(data.dtype)[1] and ready.file_of(data)
+    if not source or not _is_file(into) or os.stat(source).st_dev != os.fstat(into.fileno()).st_dev:
+        return False
+    os.remove(into.name)  # ext4 would write all to the disk before it let one file replace another
+    os.rename(source, into.name)
+    return True
+
+
 def _write_samples(stream: BinaryIO, data: np.ndarray) -> None:
     dtype = headers.stored_type(data.dtype)[1]
-    for _, block in blocks(data):
+    for block in in_order(data):
         try:
             with np.errstate(over="raise"):
                 stored = np.ascontiguousarray(block, dtype)
@@ -252,7 +285,7 @@ def _write_samples(stream: BinaryIO, data: np.ndarray) -> None:
 def replacing(path: str) -> Iterator[BinaryIO]:
     """A stream whose bytes take the path's place only once all of them are written."""
     target = os.path.realpath(path)
-    is_device = os.path.exists(target) and not os.path.isfile(target)
+    is_device = _is_device(target)
     partial = target if is_device else f"{target}.{os.getpid()}.part"
     try:
         with _naming_failures(path):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
@@ -14,19 +14,19 @@ from ... import report
 from ...dataset import Axis, Dataset
 from ...engine.band import Band, Spectrum
 from ...engine.operators import Engine, Gathers, Operator
-from ...engine.tapers import ramp
 from ...engine.threads import slices
 from ...errors import DemultipleError, check_choice, check_positive
 from ...geometry import units
-from ...geometry.grid import Grid, Sampler
+from ...geometry.grid import Grid
 from ...geometry.survey import Survey, survey_of
 from ...storage import Stored, in_memory
 from ...workspace import Workspace
 from ..subtract.matching import Matching
-from ..subtract.subtraction import subtract
-from .recording import Recording, finite, recording_of, trace_peaks
-from .regular import RegularLine, regularise
-from .transforming import CACHED, line_of_gathers, line_of_traces
+from ..subtract.subtraction import subtract, subtraction_bytes
+from .chunk import Chunk
+from .recording import Recording, finite, read_recording, trace_peaks
+from .regular import RegularLine, plan_line
+from .transforming import CACHED, line_of_gathers
 
 OUTPUTS = ("primaries", "multiples", "prediction")
 
@@ -65,46 +65,6 @@ class Wavelet:
     def on(self, band: Band) -> np.ndarray:
         """The spectrum that a field must be divided by to become a reflection response."""
         return band.spectrum(self.samples, self.t0, self.dt)
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Some recorded gathers, and the stations ``shots`` of the grid that they lie on or between."""
-
-    job: Job
-    members: np.ndarray
-
-    @cached_property
-    def traces(self) -> np.ndarray:
-        """Places in the survey's order."""
-        return self.job.survey.traces_of(self.members)
-
-    @cached_property
-    def sampler(self) -> Sampler:
-        return Sampler(self.job.grid, self.job.survey, self.traces)
-
-    @property
-    def shots(self) -> np.ndarray:
-        return self.sampler.shots
-
-    @property
-    def columns(self) -> slice:
-        """The traces of each regular gather that `sample` needs."""
-        return self.sampler.columns if self.job.grid.is_line else slice(None)
-
-    @property
-    def starts(self) -> np.ndarray:
-        """Each gather's first trace in the chunk, then their count."""
-        return np.r_[0, np.cumsum(np.diff(self.job.survey.starts)[self.members])]
-
-    @cached_property
-    def recorded(self) -> np.ndarray:
-        """``(traces, nt)``, at the job's scale."""
-        return self.job.recording(self.traces)
-
-    def sample(self, gathers: np.ndarray) -> np.ndarray:
-        """Regular gathers at ``shots``, whole or just ``columns``, as they would have been recorded."""
-        return self.sampler(self.job.gathers.spreading.from_line(gathers))
 
 
 @dataclass(frozen=True)
@@ -168,9 +128,21 @@ class Job:
 
     def pilot(self, most: int = 8, cost: float = 6) -> Chunk:
         """The gathers that estimates for the whole line are made on, so that all chunks share them."""
-        chunk = Chunk(self, self.recording.pilot_gathers(most))
-        self.workspace.capacity(cost * self.gather_bytes * len(chunk.shots), "estimating from a few gathers")
-        return chunk
+        self.workspace.capacity(self.pilot_bytes(most, cost), "estimating from a few gathers")
+        return Chunk(self, self.recording.pilot_gathers(most))
+
+    def pilot_bytes(self, most: int = 8, cost: float = 6) -> float:
+        """The memory that `pilot` asks for."""
+        return cost * self.gather_bytes * len(Chunk(self, self.recording.pilot_gathers(most)).shots)
+
+    def chunk_bytes(self, cost: float) -> float:
+        """The memory that `map` asks for, for each gather. One between stations needs both."""
+        stations, _ = self.grid.locate(self.survey, self.survey.starts[:-1])
+        return cost * self.gather_bytes * (1 if np.all(stations == np.rint(stations)) else 2)
+
+    def finish_bytes(self, output: str) -> float:
+        """The memory that `finish` asks for."""
+        return 0 if output == "prediction" else subtraction_bytes(self.recording, 1)
 
     def line(self, make: Gathers, label: str, cost: float = 6) -> Gathers:
         """Keep ``make(shots)`` for every station of the grid, so that a later pass can start from it."""
@@ -190,60 +162,55 @@ class Job:
         line = line_of_gathers(make, self.grid.count, engine, self.workspace, 6 * self.gather_bytes)
         return Operator(engine, line=line)
 
-    def tapered_operator(self, taper: int, engine: Engine) -> Operator:
-        """The data as an operator, `faded`."""
-        grid, gathers = self.grid, self.gathers
-        if not grid.is_line or grid.is_fixed:
-            return self.operator(lambda shots: self.faded(gathers(shots), shots, taper), engine)
-        weights = grid.taper(np.arange(grid.count), taper)
-        line = line_of_traces(gathers, weights, self._ending(taper), engine, self.workspace)
-        return Operator(engine, line=line)
-
-    def faded(self, gathers: np.ndarray, shots: np.ndarray, taper: int) -> np.ndarray:
-        """The gathers, changed in place so that they fade out at the ends of the spread, line and record."""
-        ending = self._ending(taper)
-        gathers *= self.grid.taper(shots, taper)[..., None]
-        gathers[..., self.band.nt - len(ending) :] *= ending
-        return gathers
-
-    def _ending(self, taper: int) -> np.ndarray:
-        """Weights for the last samples: an event that is cut off is broad-band."""
-        count = min(round(self.period / self.band.dt), self.band.nt // 4) if taper else 0
-        return ramp(np.arange(count, 0, -1) / (count + 1))
-
     def map(
-        self, task: Callable[[Chunk], Sequence[np.ndarray]], count: int, label: str, cost: float
+        self,
+        task: Callable[[Chunk], Sequence[np.ndarray | Iterator[np.ndarray]]],
+        count: int,
+        label: str,
+        cost: float,
+        sections: Iterable[slice] | None = None,
+        is_result: bool = False,
     ) -> list[Stored]:
         """Run a task that turns a chunk into ``count`` arrays shaped and scaled like its ``recorded``.
 
-        Returns them for the whole input, in its order and at its scale.
+        It may give each array in pieces. Returns them for the whole input, in its order and at its scale.
+        ``sections`` are runs of gathers, each of which is finished before the next one is asked for.
         """
-        results = [self.workspace.array(self.recording.samples.shape) for _ in range(count)]
+        make = self.workspace.result if is_result else self.workspace.array
+        results = [make(self.recording.samples.shape) for _ in range(count)]
 
-        def run(members: slice) -> None:
-            chunk = Chunk(self, np.arange(members.start, members.stop))
+        def run(first: int, members: slice) -> None:
+            chunk = Chunk(self, first + np.arange(members.start, members.stop))
             for result, traces in zip(results, task(chunk), strict=True):
                 rows = self.survey.order[chunk.traces]
-                for part in slices(len(rows), CACHED // traces.shape[1]):
-                    result[rows[part]] = finite(traces[part] * np.float32(self.recording.scale))
+                for piece in [traces] if isinstance(traces, np.ndarray) else traces:
+                    for part in slices(len(piece), CACHED // piece.shape[1]):
+                        result[rows[part]] = finite(piece[part] * np.float32(self.recording.scale))
+                    rows = rows[len(piece) :]
 
-        stations, _ = self.grid.locate(self.survey, self.survey.starts[:-1])
-        shots = 1 if np.all(stations == np.rint(stations)) else 2  # a gather between stations needs both
-        self.workspace.run(label, run, self.survey.gather_count, cost * self.gather_bytes * shots)
+        each = self.chunk_bytes(cost)
+        for section in sections or [slice(0, self.survey.gather_count)]:
+            self.workspace.run(label, partial(run, section.start), section.stop - section.start, each)
         return results
 
     def predict(self, make: Gathers, label: str = "predicting", cost: float = 6) -> Stored:
         """``make(shots)`` on the recorded traces. ``cost`` is its peak memory, in gathers for each shot."""
         return self.map(lambda chunk: [chunk.sample(make(chunk.shots))], 1, label, cost)[0]
 
-    def finish(self, output: str, predictions: Sequence[Stored], adapt: Matching | bool = True) -> Dataset:
+    def finish(
+        self,
+        output: str,
+        predictions: Sequence[Stored],
+        adapt: Matching | bool = True,
+        in_place: bool = False,
+    ) -> Dataset:
         """The result that ``output=`` asks for. ``adapt=False`` trusts the predictions' amplitudes."""
         if output == "prediction" and len(predictions) == 1:
             return self.dataset(predictions[0])
         matching = Matching.for_period(self.period) if adapt is True else adapt or None
         if output == "prediction":
             output, matching = "multiples", None
-        return self.dataset(subtract(self.recording, predictions, matching, output, self.workspace))
+        return self.dataset(subtract(self.recording, predictions, matching, output, self.workspace, in_place))
 
     def dataset(self, traces: Stored) -> Dataset:
         """Traces in the input's order, under its header."""
@@ -260,19 +227,31 @@ def workspace_for(given: Resources, known: type = Resources) -> Workspace:
 
 @contextmanager
 def start_job(
-    data: Dataset, shared: Shared, wavelet: Dataset | None = None, margin: int = 0
+    data: Dataset,
+    shared: Shared,
+    wavelet: Dataset | None = None,
+    margin: int = 0,
+    need: Callable[[Job], float] | None = None,
 ) -> Iterator[Job]:
-    """Check the input and regularise it. A line is continued by ``margin`` stations at each end."""
+    """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
+
+    ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
+    It must not read the job's gathers.
+    """
     source = shared.get("source", "line")
     check_choice("source", source, ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
     check_positive(spacing=spacing, fmax=fmax)
     with workspace_for(shared, Shared) as workspace:
-        peaks = trace_peaks(data)
-        survey = survey_of(
-            data, shared.get("dim"), shared.get("tfile"), shared.get("absoff"), shared.get("half", False)
+        recording = read_recording(
+            data,
+            workspace,
+            shared.get("tfile"),
+            lambda tfile: survey_of(
+                data, shared.get("dim"), tfile, shared.get("absoff"), shared.get("half", False)
+            ),
         )
-        recording = recording_of(data, survey, peaks)
+        survey = recording.survey
         c0 = units.velocity("c0", shared.get("c0"), survey.metres)
         spectrum = recording.spectrum()
         low, high = spectrum.signal_band
@@ -282,7 +261,7 @@ def start_job(
         report.note(
             f"dim={survey.dim:g} fmin={low:.3g} fmax={high:.3g}, dominant at {spectrum.dominant:.3g} Hz"
         )
-        gathers = regularise(
+        gathers, fill = plan_line(
             recording,
             spectrum,
             workspace,
@@ -295,7 +274,11 @@ def start_job(
         # The wavelet is an integral over as many distances as the source spreads in.
         distances = 0 if survey.dim == 1 else 2 if source == "point" else 1
         given = None if wavelet is None else _wavelet(wavelet, survey.metres**distances / recording.scale)
-        yield Job(recording, gathers, Engine(band, gathers.grid.spread), spectrum, c0, given, workspace, data)
+        job = Job(recording, gathers, Engine(band, gathers.grid.spread), spectrum, c0, given, workspace, data)
+        if need:
+            workspace.reserve(need(job), "this job")
+        fill()
+        yield job
 
 
 def _wavelet(wavelet: Dataset, factor: float) -> Wavelet:

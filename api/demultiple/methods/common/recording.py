@@ -1,5 +1,6 @@
 """The recorded traces, checked, in the survey's order and at a scale that single precision can square."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +9,9 @@ from ...dataset import Dataset
 from ...engine.band import Spectrum
 from ...engine.threads import in_parallel, slices
 from ...errors import DemultipleError
-from ...geometry.survey import Survey
+from ...geometry.survey import KEPT_BYTES, Survey, reading_bytes
 from ...storage import Stored, release
+from ...workspace import Workspace
 
 _PILOT_SAMPLES = 1 << 21
 
@@ -83,6 +85,16 @@ class Recording:
     def spectrum(self) -> Spectrum:
         traces = self.survey.traces_of(self.pilot_gathers(8))
         return Spectrum.of(self(traces[:: 1 + len(traces) // 600]), self.survey.sampling.dt)
+
+
+def read_recording(
+    data: Dataset, workspace: Workspace, tfile: Dataset | None, read: Callable[[Dataset | None], Survey]
+) -> Recording:
+    """Check the samples, and ``read(tfile)`` their geometry within the workspace's memory."""
+    peaks = trace_peaks(data)
+    workspace.admit(reading_bytes(data, tfile) + peaks.nbytes, f"the geometry of {len(peaks)} traces")
+    workspace.pin(KEPT_BYTES * len(peaks))
+    return recording_of(data, read(tfile), peaks)
 
 
 def recording_of(data: Dataset, survey: Survey, peaks: np.ndarray) -> Recording:

@@ -1,7 +1,9 @@
 """Recorded traces as the regular gathers of a line source that the methods need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from ...workspace import Workspace
 from .recording import Recording
 
 _COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
+_LAYING_OUT = 40  # bytes for each trace of the grid
 _MOST_REFINEMENT = {1.5: 8, 2: 4}
 
 
@@ -61,7 +64,14 @@ class RegularLine:
         return self.spreading.to_line(self.traces(self.cells[shots]))
 
 
-def regularise(
+def regularise(recording: Recording, spectrum: Spectrum, workspace: Workspace, **keys: Any) -> RegularLine:
+    """`plan_line`, filled at once."""
+    line, fill = plan_line(recording, spectrum, workspace, **keys)
+    fill()
+    return line
+
+
+def plan_line(
     recording: Recording,
     spectrum: Spectrum,
     workspace: Workspace,
@@ -71,8 +81,11 @@ def regularise(
     is_point: bool,
     mute: bool,
     margin: int,
-) -> RegularLine:
-    """Choose the grid and fill it. ``c0`` is in m/s and ``spacing`` in metres."""
+) -> tuple[RegularLine, Callable[[], None]]:
+    """Choose the grid, and tell how to fill its gaps, which takes longer.
+
+    ``c0`` is in m/s and ``spacing`` in metres.
+    """
     survey, period = recording.survey, 1 / spectrum.dominant
     reflections = Reflections(recording, None)
     if mute and survey.dim > 1:
@@ -90,10 +103,14 @@ def regularise(
             spacing /= min(finer, _MOST_REFINEMENT[survey.dim])
         report.note(f"spacing={spacing / survey.metres:g}")
     grid = grid_for(survey, spacing or 1.0, margin, spreading.WIDEN if is_point else 1.0)
-    workspace.capacity(40 * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
+    workspace.admit(_LAYING_OUT * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
     layout = lay_out(grid, survey)
+    workspace.pin(layout.cells.nbytes)
     filled = workspace.array((len(layout.offset), survey.sampling.nt))
-    if len(filled):
+
+    def fill() -> None:
+        if not len(filled):
+            return
         report.note(f"{len(filled)} traces are interpolated from {survey.live.sum()}")
         infill = Infill(survey, reflections, moveout(), c0 * period)
 
@@ -101,12 +118,13 @@ def regularise(
             filled[gaps] = infill(layout.midpoint[gaps], layout.offset[gaps])
 
         workspace.run("filling", interpolate, len(filled), 200 * survey.sampling.nt + 8000)
+
     change = spreading.Spreading()
     if is_point and survey.dim == 1.5:
         change = spreading.CylindricalSpreading(grid.width // 2, grid.reach, grid.dx)
     elif is_point and survey.dim == 2:
         change = spreading.StationaryPhaseSpreading(survey.sampling, c0, period)
-    return RegularLine(grid, layout.cells, reflections, filled, change)
+    return RegularLine(grid, layout.cells, reflections, filled, change), fill
 
 
 def _direct_wave(recording: Recording, c0: float, period: float) -> DirectWave | None:

@@ -1,13 +1,14 @@
 """The spectra of a whole line, made chunk by chunk and kept in the workspace."""
 
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ...engine.band import Band
 from ...engine.lines import Line
 from ...engine.operators import Engine, Gathers
-from ...engine.spreads import FixedLine
+from ...engine.spreads import FixedLine, RollingLine
 from ...engine.threads import slices
 from ...geometry.layout import EMPTY
 from ...storage import FileArray, Stored
@@ -15,69 +16,116 @@ from ...workspace import Workspace
 from .regular import RegularLine
 
 CACHED = 1 << 18  # samples that stay in the processor's cache from one step to the next
+_WRITES = 8  # blocks for a file are this much smaller than other chunks, which they gain nothing from
 
 
 def line_of_gathers(make: Gathers, count: int, engine: Engine, workspace: Workspace, cost: int) -> Line:
     """From ``make(shots)`` for all ``count`` stations, which needs ``cost`` bytes a shot."""
     assert isinstance(engine.spread, FixedLine)
+    band, width = engine.band, engine.spread.width
+    spectra = workspace.array((len(band), count * width), np.complex64)
 
-    def transform(shots: slice, out: np.ndarray) -> None:
-        engine.band.forward(make(np.arange(shots.start, shots.stop)), out)
+    def run(shots: slice) -> None:
+        with _columns(spectra, shots.start * width, shots.stop * width) as out:
+            band.forward(make(np.arange(shots.start, shots.stop)), out)
 
-    return Line(engine.spread, _spectra(transform, count, engine.spread.width, engine.band, workspace, cost))
+    workspace.run("transforming", run, count, cost + 16 * len(band) * width)
+    return Line(engine.spread, spectra)
 
 
-def line_of_traces(
-    gathers: RegularLine, weights: np.ndarray, ending: np.ndarray, engine: Engine, workspace: Workspace
-) -> Line:
-    """From the data times ``weights[station, column]``, and times ``ending`` in its last samples.
+class MovingLine:
+    """The data's spectra on a rolling spread, for one stage of a job after another.
 
-    A trace that recurs is transformed once.
+    A stage is some shots, and needs the traces within a spread of them. Each trace is transformed once,
+    however often it recurs, and stands in a ring until a later one takes its place. So the memory or disk
+    that is used does not grow with the line. The traces are multiplied by ``weights[station, column]``,
+    and by ``ending`` in their last samples.
     """
-    assert isinstance(engine.spread, FixedLine)
-    sources, weights, cells = _distinct(gathers.cells, weights)
 
-    def transform(chunk: slice, out: np.ndarray) -> None:
-        for part in slices(chunk.stop - chunk.start, CACHED // engine.band.nt):
-            traces = gathers.spreading.to_line(gathers.traces(sources[None, chunk][:, part]))[0]
-            traces *= weights[chunk][part, None]
-            traces[:, traces.shape[1] - len(ending) :] *= ending
-            engine.band.forward(traces, out[:, part])
+    def __init__(
+        self,
+        gathers: RegularLine,
+        weights: np.ndarray,
+        ending: np.ndarray,
+        engine: Engine,
+        workspace: Workspace,
+        stages: Sequence[np.ndarray],
+    ) -> None:
+        assert isinstance(engine.spread, RollingLine)
+        self._gathers, self._ending, self._band, self._workspace = gathers, ending, engine.band, workspace
+        is_needed = np.zeros(weights.shape, bool)
+        halos = [_halo(shots, *weights.shape) for shots in stages]
+        for rows, columns in halos:
+            is_needed[rows] |= columns
+        self._sources, self._weights, cells = _distinct(gathers.cells, weights, is_needed)
+        spans = np.array([_span(cells[rows][columns]) for rows, columns in halos])
+        self._ends, self._done = np.maximum.accumulate(spans[:, 1]), 0
+        ring = int(np.max(self._ends - spans[:, 0]))
+        np.remainder(cells, ring, out=cells, where=cells >= ring)
+        self.line = Line(engine.spread, workspace.array((len(engine.band), ring), np.complex64), cells)
 
-    return Line(engine.spread, _spectra(transform, len(sources), 1, engine.band, workspace, 0), cells)
+    def advance(self, stage: int) -> None:
+        """Make `line` ready for this stage. Earlier ones can no longer use it."""
+        first, count, ring = self._done, self._ends[stage] - self._done, self.line.spectra.shape[1]
+
+        def run(chunk: slice) -> None:
+            start, stop = first + chunk.start, first + chunk.stop
+            turn = min((start // ring + 1) * ring, stop)
+            for a, b in ((start, turn), (turn, stop))[: 1 + (turn < stop)]:
+                with _columns(self.line.spectra, a % ring, a % ring + b - a) as out:
+                    self._transform(a, out)
+
+        self._workspace.run("transforming", run, count, _WRITES * 8 * len(self._band))
+        self._done += count
+
+    def _transform(self, first: int, out: np.ndarray) -> None:
+        gathers, nt = self._gathers, self._band.nt
+        for part in slices(out.shape[1], CACHED // nt):
+            some = slice(first + part.start, first + part.stop)
+            traces = gathers.spreading.to_line(gathers.traces(self._sources[None, some]))[0]
+            if np.any(self._weights[some] != 1):
+                traces *= self._weights[some, None]
+            traces[:, nt - len(self._ending) :] *= self._ending
+            self._band.forward(traces, out[:, part])
 
 
-def _spectra(
-    transform: Callable[[slice, np.ndarray], None],
-    count: int,
-    size: int,
-    band: Band,
-    workspace: Workspace,
-    cost: int,
-) -> Stored:
-    """Of ``count`` items of ``size`` traces, which ``transform(items, out)`` computes."""
-    spectra = workspace.array((len(band), count * size), np.complex64)
-
-    def run(items: slice) -> None:
-        place = slice(items.start * size, items.stop * size)
-        if isinstance(spectra, FileArray):
-            block = np.empty((len(band), place.stop - place.start), np.complex64)
-            transform(items, block)
-            spectra[:, place] = block
-        else:
-            transform(items, spectra[:, place])
-
-    workspace.run("transforming", run, count, cost + 16 * len(band) * size)
-    return spectra
+@contextmanager
+def _columns(spectra: Stored, start: int, stop: int) -> Iterator[np.ndarray]:
+    """Some traces of the spectra, to be filled."""
+    if isinstance(spectra, FileArray):
+        yield (block := np.empty((len(spectra), stop - start), np.complex64))
+        spectra[:, start:stop] = block
+    else:
+        yield spectra[:, start:stop]
 
 
-def _distinct(cells: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _halo(shots: np.ndarray, count: int, width: int) -> tuple[slice, np.ndarray]:
+    """The stations that products for these shots read, and which traces of theirs: those that end at one."""
+    half = width // 2
+    rows = slice(max(shots[0] - half, 0), min(shots[-1] + half + 1, count))
+    stations = np.arange(rows.start - half, rows.stop + half)
+    is_near = np.searchsorted(shots, stations + half, "right") > np.searchsorted(shots, stations - half)
+    return rows, is_near[half:-half, None] & sliding_window_view(is_near, width)
+
+
+def _span(cells: np.ndarray) -> tuple[int, int]:
+    present = cells[cells != EMPTY]
+    return (int(present.min()), int(present.max()) + 1) if present.size else (0, 1)
+
+
+def _distinct(
+    cells: np.ndarray, weights: np.ndarray, is_needed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The different pairs of a trace and its weight, in the line's order, and which one each cell has."""
-    is_used = (cells != EMPTY) & (weights > 0)
-    is_used.flat[0] = True  # so that even a line of zeros has a trace
-    keys = cells[is_used].astype(np.int64) << 32 | weights[is_used].view(np.uint32)
-    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
-    order = np.argsort(first)
+    is_used = (cells != EMPTY) & (weights > 0) & is_needed
+    is_used.flat[is_needed.argmax()] = True  # so that even a line of zeros has a trace
+    traces, gains = cells[is_used], weights[is_used]
+    places = np.arange(len(traces), dtype=np.int32)
+    first = np.full(traces.max() + 2, len(traces), np.int32)  # EMPTY has the last place
+    np.minimum.at(first, traces, places)
+    # A trace with another weight than at first, as near the ends of the line, is stored again.
+    owners = np.where(gains[first[traces]] == gains, first[traces], places)
+    is_stored = owners == places
     numbers = np.full(cells.shape, EMPTY, np.int32)
-    numbers[is_used] = np.argsort(order)[which]
-    return cells[is_used][first[order]], weights[is_used][first[order]], numbers
+    numbers[is_used] = np.cumsum(is_stored, dtype=np.int32)[owners] - 1
+    return traces[is_stored], gains[is_stored], numbers

@@ -14,8 +14,9 @@ from ...checkpoint import resumable
 from ...dataset import Axis, Dataset
 from ...errors import DemultipleError, check_choice, check_positive
 from ...storage import Stored
+from ..common.chunk import Chunk
 from ..common.critical import plane_wave_energy, precritical_slowness
-from ..common.job import OUTPUTS, Chunk, Job, Shared, start_job
+from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..common.signature import Signature
 from ..common.wavelet import wavelet_length
 from .calibration import Calibration

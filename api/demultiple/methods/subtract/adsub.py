@@ -13,7 +13,7 @@ from ...geometry import units
 from ...geometry.survey import Survey, survey_of
 from ...storage import in_memory
 from ..common.job import Resources, workspace_for
-from ..common.recording import recording_of, trace_peaks
+from ..common.recording import read_recording, trace_peaks
 from .matching import Matching
 from .subtraction import subtract
 
@@ -55,8 +55,7 @@ def adsub(
     if not predictions:
         raise DemultipleError("mult= names no prediction; give one or more")
     with workspace_for(resources) as workspace:
-        peaks = trace_peaks(data)
-        recording = recording_of(data, _gathers(data, tfile), peaks)
+        recording = read_recording(data, workspace, tfile, lambda headers: _gathers(data, headers))
         models = [_checked(each, data) for each in predictions]
         period = 1 / recording.spectrum().dominant
         matching = Matching.for_period(period, norm=norm, length=length, window=window, traces=traces)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
+from ...engine import fourier as fft
 from ...engine.threads import using_threads
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from .regression import Regression, local_power, misfit, onset

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
 
+from ...engine import fourier as fft
 from .matching import Matching
 from .regression import local_power
 

@@ -16,17 +16,30 @@ from .regression import unmuted
 _COST = 30  # gathers in memory while one is refined
 
 
+def _gather_bytes(recording: Recording) -> int:
+    return 4 * recording.samples.shape[1] * int(np.diff(recording.survey.starts).max())
+
+
+def subtraction_bytes(recording: Recording, predictions: int) -> int:
+    """The memory that `subtract` needs, for a fit to the whole line or for one gather."""
+    return (_COST + 4 * predictions + 1) * _gather_bytes(recording)
+
+
 def subtract(
     recording: Recording,
     predictions: Sequence[Stored],
     matching: Matching | None,
     output: str,
     workspace: Workspace,
+    in_place: bool = False,
 ) -> Stored:
-    """The primaries or the multiples, in the input's order. With no ``matching``, predictions just add up."""
+    """The primaries or the multiples, in the input's order. With no ``matching``, predictions just add up.
+
+    ``in_place`` lets the result overwrite the first prediction.
+    """
     survey, nt, dt = recording.survey, recording.survey.sampling.nt, recording.survey.sampling.dt
-    gather_bytes = 4 * nt * int(np.diff(survey.starts).max())
-    workspace.capacity((_COST + 4 * len(predictions)) * gather_bytes)
+    gather_bytes = _gather_bytes(recording)
+    workspace.reserve(subtraction_bytes(recording, len(predictions)), "subtracting")
     models, fit = [Recording(each, survey, recording.scale) for each in predictions], None
     if matching:
         pilot = survey.traces_of(recording.pilot_gathers(16))
@@ -37,7 +50,8 @@ def subtract(
             f"matched with length={np.ptp(fit.lags) * dt:.3g} window={matching.window:.3g}: "
             f"misfit {fit.misfit:.2g}, trust {fit.trust:.2g}"
         )
-    result = workspace.array(recording.samples.shape)
+    in_place &= not workspace.is_durable
+    result = predictions[0] if in_place else workspace.result(recording.samples.shape)
 
     def run(members: slice) -> None:
         for gather in range(members.start, members.stop):

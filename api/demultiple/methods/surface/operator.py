@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
-from ...engine.band import damped_inverse
+from ...engine import fourier as fft
+from ...engine.band import Band, damped_inverse
 from ...engine.operators import Engine
 from ..common.job import Job, Wavelet
 from ..subtract.matching import GlobalFit, Matching, fit_global
+from .tapered import TaperedData
 
 _LEAST_LEVEL = 1e-3
 _NOTCH = 0.05  # of the ghosts at normal incidence: the level below which they are not divided out
@@ -45,7 +46,7 @@ class Surface:
         if job.wavelet is None:
             return surface
         engine, shots = job.engine, job.pilot(4).shots
-        field = engine.forward(job.faded(job.gathers(shots), shots, taper))
+        field = engine.forward(TaperedData(job, engine, taper).gathers(shots))
         field = engine.spread.weigh(field, surface._ghosts(engine))
         seen = np.abs(fft.fft(field) if job.grid.is_line else field).max(axis=(1, 2))
         source = np.abs(job.wavelet.on(job.band))
@@ -56,13 +57,16 @@ class Surface:
 
     def weights(self, engine: Engine) -> np.ndarray:
         """A as ``(frequencies, wavenumbers)``."""
-        omega = (engine.band.omega - 1j * engine.band.damping) * engine.band.dt
-        terms = self.terms(engine)
-        weights = terms[0]
-        if self.angular:
-            vertical, oblique = self.angular.response(omega)[..., None]
-            weights = vertical * terms[0] + oblique * terms[1]
-        return (weights * self.fit.response(omega).T if self.fit else weights).astype(np.complex64)
+        return self.filtered(self.terms(engine), engine.band)
+
+    def filtered(self, terms: Sequence[np.ndarray], band: Band) -> np.ndarray:
+        """The sum of the `terms` under their fitted filters, or of fields that have bounced by them."""
+        omega = (band.omega - 1j * band.damping) * band.dt
+        gains = self.angular.response(omega) if self.angular else np.ones((1, len(band)), np.complex64)
+        if self.fit:
+            gains = gains * self.fit.response(omega)
+        parts = ((term.T * gain).T for term, gain in zip(terms, gains, strict=False))
+        return np.ascontiguousarray(sum(parts), np.complex64)
 
     def terms(self, engine: Engine) -> tuple[np.ndarray, np.ndarray]:
         """The known factor, and that times sin²θ."""

@@ -6,7 +6,7 @@ the source, every multiple is a wave of P that bounces and then becomes a wave o
     D = P + P·A·D
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
@@ -17,17 +17,20 @@ from ... import report
 from ...checkpoint import resumable
 from ...dataset import Dataset
 from ...engine.feedback import open_loop
-from ...engine.operators import Engine, LocalOperator
+from ...engine.lines import Frequencies
+from ...engine.operators import ALL, LocalOperator, Operator
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..common.job import OUTPUTS, Chunk, Job, Shared, start_job
+from ..common.chunk import Chunk
+from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..subtract.matching import Matching, is_as_good
 from ..subtract.regression import misfit, onset
-from .elastic import elastic_medium, elastic_srme
 from .operator import Surface
+from .tapered import TaperedData
 
 _MOST_STEPS = 200
 _MOST_AUTOMATIC_STEPS = 15
 _SETTLED = 1e-4  # of the multiples' energy, changed by one more step
+_PILOT_COST = 10
 _WRAP = 300  # how much the direct inverse weakens what wraps around in time
 
 
@@ -82,37 +85,53 @@ def srme(
     _check_numbers(method, niter, order, r0)
     check_not_negative(zs=zs, zr=zr, taper=taper)
     if elastic or (vp, vs, rho) != (None, None, None):
+        from .elastic import elastic_medium, elastic_srme  # acoustic jobs need not wait for its imports
+
         medium = elastic_medium(
             elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None)
         )
         return elastic_srme(data, medium, output, method, order or niter, taper, wavelet, shared)
-    with start_job(data, shared, wavelet, margin=min(taper, 8)) as job:
+    if wavelet:
+        is_fitted = method == "iterate" and output != "prediction"
+    else:  # only the one bare product can do without an estimate
+        is_fitted = not (method == "iterate" and output == "prediction" and niter is None)
+
+    def need(job: Job) -> float:
+        pilots = job.pilot_bytes(cost=_PILOT_COST) if is_fitted or method == "series" else 0
+        scaling = job.pilot_bytes(4) if wavelet else 0
+        return max(pilots, scaling, job.chunk_bytes(_cost(job, method, 2)), job.finish_bytes(output))
+
+    with start_job(data, shared, wavelet, min(taper, 8), need) as job:
         metres = job.survey.metres
         if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:
             raise DemultipleError(
                 f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
             )
         surface = Surface.of(job, r0, zs * metres, zr * metres, taper)
-        if wavelet:
-            is_fitted = method == "iterate" and output != "prediction"
-        else:  # only the one bare product can do without an estimate
-            is_fitted = not (method == "iterate" and output == "prediction" and niter is None)
-        pilot = job.pilot(cost=10) if is_fitted else None  # too little memory is refused before any work
-        loop = Loop(job, job.engine, taper)
-        steps = _estimate(pilot, loop, surface, niter) if pilot else [surface] * (niter or 1)
+        tapered, steps = TaperedData(job, job.engine, taper), [surface] * (niter or 1)
+        if is_fitted:
+            pilot = job.pilot(cost=_PILOT_COST)
+            steps = _estimate(pilot, Loop(tapered, tapered.around(pilot.shots)), surface, niter)
         if method == "series":
             steps = steps[-1:] * (order or _orders_in_record(job))
         if method == "inverse":
-            del loop  # its spectra make room for the damped ones
-            task = Loop(job, replace(job.engine, band=job.band.damped(_WRAP)), taper).inverted(steps[-1])
+            tapered = TaperedData(job, replace(job.engine, band=job.band.damped(_WRAP)), taper)
+            task, sections = Loop(tapered, tapered.whole()).inverted(steps[-1]), None
         else:
-            task = loop.iterated(steps)
-        # One product of a line holds its spectra and its traces, and of those only the recorded offsets.
-        cost = 2.5 * job.recorded_share if len(steps) == 1 and method != "inverse" and job.grid.is_line else 7
-        multiples = job.map(lambda chunk: [task(chunk)], 1, "predicting", cost)
+            operator, sections = tapered.in_sections()
+            task = Loop(tapered, operator).iterated(steps)
+        cost = _cost(job, method, len(steps))
+        multiples = job.map(lambda chunk: [task(chunk)], 1, "predicting", cost, sections, is_result=True)
         # A fitted surface has done the global matching already.
         matching = Matching.for_period(job.period, length=0 if is_fitted else None)
-        return job.finish(output, multiples, replace(matching, is_calibrated=True))
+        return job.finish(output, multiples, replace(matching, is_calibrated=True), in_place=True)
+
+
+def _cost(job: Job, method: str, steps: int) -> float:
+    """On a line all steps work in one field, and a single step only in the recorded offsets of one."""
+    if not job.grid.is_line or method == "inverse":
+        return 7
+    return 1.2 * (job.recorded_share if steps == 1 else 1)
 
 
 def _check_numbers(method: str, niter: int | None, order: int | None, r0: float) -> None:
@@ -126,60 +145,62 @@ def _check_numbers(method: str, niter: int | None, order: int | None, r0: float)
 
 
 class Loop:
-    """The feedback loop D = P + P·A·D of one job. The edges of D are tapered, and so are those of P."""
+    """The feedback loop D = P + P·A·D of one job. The edges of D are tapered, and so are those of P.
 
-    def __init__(self, job: Job, engine: Engine, taper: int) -> None:
-        self._job, self._engine, self._taper = job, engine, taper
-        self.data = job.tapered_operator(taper, engine)
+    Its state is the field of the multiples, D - P, which is None before the first step.
+    """
 
-    def step(self, local: LocalOperator, primaries: np.ndarray | None, surface: np.ndarray) -> np.ndarray:
-        """The next P; None is D itself. The multiples go through time, to be cut off at the record's end."""
-        multiples = self._job.faded(local.bounced(primaries, surface), local.shots, self._taper)
-        field = self._engine.forward(multiples)
-        return np.subtract(local.field, field, out=field)
+    def __init__(self, tapered: TaperedData, data: Operator) -> None:
+        self.tapered, self.data, self._engine = tapered, data, data.engine
 
-    def multiples(
-        self,
-        chunk: Chunk,
-        local: LocalOperator,
-        primaries: np.ndarray | None,
-        surface: np.ndarray,
-        nt: int | None = None,
-    ) -> np.ndarray:
-        """P·A·D on the chunk's recorded traces."""
-        return chunk.sample(local.bounced(primaries, surface, chunk.columns, nt))
+    def primaries(self, local: LocalOperator, multiples: np.ndarray | None) -> Frequencies | None:
+        return None if multiples is None else local.less(multiples)
 
-    def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], np.ndarray]:
+    def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], Iterator[np.ndarray]]:
         """The multiples after one step with each surface. With one A throughout, this sums the series."""
 
-        def task(chunk: Chunk) -> np.ndarray:
-            local, primaries = self.data.at(chunk.shots), None
+        def task(chunk: Chunk) -> Iterator[np.ndarray]:
+            local, multiples = self.data.at(chunk.shots), None
             with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported from the result
-                for surface in steps[:-1]:
-                    primaries = self.step(local, primaries, surface.weights(self._engine))
-                return _bounded(
-                    self.multiples(chunk, local, primaries, steps[-1].weights(self._engine)), len(steps)
-                )
+                for number, surface in enumerate(steps, 1):
+                    primaries, weights = self.primaries(local, multiples), surface.weights(self._engine)
+                    wanted = chunk.columns if number == len(steps) else ALL
+                    multiples = local.bounced(primaries, weights, wanted, spare=multiples)
+                    if number < len(steps):
+                        multiples = self.tapered.cut(multiples, local.shots)
+            assert multiples is not None
+            pieces = chunk.pieces(multiples, self._engine)
+            return _bounded(pieces) if len(steps) > 1 else pieces
 
         return task
 
-    def inverted(self, surface: Surface) -> Callable[[Chunk], np.ndarray]:
+    def inverted(self, surface: Surface) -> Callable[[Chunk], Iterator[np.ndarray]]:
         """The multiples of P = D (I + A·D)⁻¹."""
 
-        def task(chunk: Chunk) -> np.ndarray:
+        def task(chunk: Chunk) -> Iterator[np.ndarray]:
             local, weights = self.data.at(chunk.shots), surface.weights(self._engine)
-            return _bounded(self.multiples(chunk, local, open_loop(local, weights), weights), 2)
+            multiples = local.bounced(open_loop(local, weights).__getitem__, weights, chunk.columns)
+            return _bounded(chunk.pieces(multiples, self._engine))
 
         return task
 
+    def recorded(self, chunk: Chunk, field: np.ndarray, nt: int | None = None) -> np.ndarray:
+        """A field on the chunk's recorded traces."""
+        return np.concatenate(list(chunk.pieces(field, self._engine, nt)))
 
-def _bounded(multiples: np.ndarray, steps: int) -> np.ndarray:
+
+def _bounded(multiples: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
     """The data's peak is 1. One product may be larger, as orders add up in it; a finished sum may not."""
-    if steps > 1 and not np.abs(multiples).max() < 20:
-        raise DemultipleError(
-            "the multiples diverged; check the scale of wavelet= and the depths, or use method=iterate"
-        )
-    return multiples
+    while True:
+        with np.errstate(over="ignore", invalid="ignore"):
+            piece = next(multiples, None)
+        if piece is None:
+            return
+        if not np.abs(piece).max() < 20:
+            raise DemultipleError(
+                "the multiples diverged; check the scale of wavelet= and the depths, or use method=iterate"
+            )
+        yield piece
 
 
 def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> list[Surface]:
@@ -193,9 +214,10 @@ def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> li
     recorded = job.gathers.reflections(pilot.traces)
     # The filters look ahead, so they need the prediction past the end of the record.
     beyond = min(job.band.nt + int(7 * job.period / dt), job.band.nfft)
-    surface, primaries, last, steps = given, local.field, np.zeros_like(recorded), []
+    surface, state, last, steps = given, None, np.zeros_like(recorded), []
     for step in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
-        predictions = [loop.multiples(pilot, local, primaries, term, beyond) for term in terms]
+        fields = local.bounced_by_each(loop.primaries(local, state), terms)
+        predictions = [loop.recorded(pilot, each, beyond) for each in fields]
         surface, multiples = surface.refitted(recorded, predictions, matching, dt, test=not step)
         steps.append(surface)
         assert surface.fit is not None
@@ -209,13 +231,13 @@ def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> li
         suited = matching.suited_to(surface.fit.misfit)
         if not step or suited.length > 1.1 * matching.length:
             matching = suited
-        primaries, last = loop.step(local, primaries, surface.weights(job.engine)), multiples
+        state, last = loop.tapered.cut(surface.filtered(fields, job.band), local.shots), multiples
     if not niter and len(steps) > 1 and job.survey.gather_count > 4 * len(pilot.members):
         steps = _shortcut(pilot, loop, steps, multiples, settled)
     if job.wavelet:
         series = [given] * (niter or _orders_in_record(job))
         with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
-            physical = misfit(recorded, loop.iterated(series)(pilot), job.period / dt)
+            physical = misfit(recorded, np.concatenate(list(loop.iterated(series)(pilot))), job.period / dt)
             if is_as_good(physical, misfit(recorded, multiples, job.period / dt)):
                 report.note("wavelet= explains the multiples as it is")
                 return series
@@ -227,12 +249,12 @@ def _shortcut(
     pilot: Chunk, loop: Loop, steps: list[Surface], goal: np.ndarray, share: float
 ) -> list[Surface]:
     """Fewer steps for a long line: with the last A from the start, it need not wait for A to settle."""
-    local, weights, primaries = loop.data.at(pilot.shots), steps[-1].weights(pilot.job.engine), None
+    local, weights, state = loop.data.at(pilot.shots), steps[-1].weights(pilot.job.engine), None
     for count in range(1, len(steps)):
-        error = loop.multiples(pilot, local, primaries, weights) - goal
-        if np.sum(error**2) <= share * np.sum(goal**2):
+        state = local.bounced(loop.primaries(local, state), weights)
+        if np.sum((loop.recorded(pilot, state) - goal) ** 2) <= share * np.sum(goal**2):
             return steps[-1:] * count
-        primaries = loop.step(local, primaries, weights)
+        state = loop.tapered.cut(state, local.shots)
     return steps
 
 

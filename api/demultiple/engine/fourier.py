@@ -1,0 +1,56 @@
+"""FFTs that do not wait for SciPy, whose import takes longer than all the rest of a program's start.
+
+The real ones along the last axis, which every job needs, are NumPy's. All other names are those of
+``scipy.fft``, imported on first use.
+"""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.fft import fftfreq, rfftfreq
+
+__all__ = ["fftfreq", "irfft", "mean_rfft", "next_fast_len", "rfft", "rfftfreq"]
+
+
+def __getattr__(name: str) -> Any:
+    if name.startswith("_"):
+        raise AttributeError(name)
+    import scipy.fft
+
+    return getattr(scipy.fft, name)
+
+
+@cache
+def next_fast_len(least: int, real: bool = False) -> int:
+    """The shortest length from this one on that has only small factors, as SciPy chooses it."""
+    lengths = [1]
+    for prime in (3, 5) if real else (3, 5, 7, 11):
+        for length in lengths:
+            if length < least:
+                lengths.append(length * prime)
+    return min(length << (-(-int(least) // length) - 1).bit_length() for length in lengths)
+
+
+def mean_rfft(traces: np.ndarray) -> np.ndarray:
+    """Divided by the length. NumPy stays in single precision only if it has such a factor to apply."""
+    return np.fft.rfft(traces, norm="forward")
+
+
+def rfft(traces: np.ndarray, n: int) -> np.ndarray:
+    spectra = mean_rfft(_sized(traces, n))
+    spectra *= n
+    return spectra
+
+
+def irfft(spectra: np.ndarray, n: int) -> np.ndarray:
+    return np.fft.irfft(_sized(spectra, n // 2 + 1), n)
+
+
+def _sized(values: np.ndarray, n: int) -> np.ndarray:
+    """Cut or padded here: NumPy transforms several rows at once only if it need not pad them."""
+    if values.shape[-1] >= n:
+        return values[..., :n]
+    padded = np.zeros((*values.shape[:-1], n), values.dtype)
+    padded[..., : values.shape[-1]] = values
+    return padded
