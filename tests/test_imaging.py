@@ -1,12 +1,18 @@
 """sfvirtimg must give back the earth that was modelled."""
 
+import re
+
+import curved
 import numpy as np
 import pytest
+from earths import correlation
 from mirrors import Mirrors
 
 import demultiple
 from demultiple import Dataset, DemultipleError, virtimg
-from demultiple.methods.imaging.horizons import smoothed, strongest_path
+from demultiple.methods.imaging.horizons import followed, smoothed, strongest_path
+from demultiple.methods.imaging.models import Archive, Model
+from demultiple.workspace import Workspace
 
 EARTH = {"z": [300, 560, 900], "vp": [1500, 2300, 1900, 2800], "rho": [1000, 2400, 1200, 2500]}
 GATHER = {"nt": 330, "dt": 0.006, "nh": 161, "dh": 15, "freq": 18, "free": False}
@@ -100,6 +106,31 @@ def test_several_gathers_have_a_table_each(gather):
     np.testing.assert_allclose(table(both, dim=1.5), [TRUTH, [[400, 1700], [0, 0], [0, 0]]], rtol=0.005)
 
 
+def test_gathers_in_chunks_on_disk_give_what_each_gives_alone(gather, tmp_path, capsys):
+    short = gather.data * (np.abs(gather.axis(2).values) <= 300)[:, None]
+    wanted = {"dim": 1.5, "velocity": True, "scans": True, "events": True, **SCAN}
+    both = virtimg(Dataset(np.stack([short, gather.data]), gather.axes), resume=tmp_path, threads=2, **wanted)
+    assert capsys.readouterr().err.startswith("demultiple: gather 1: layer")
+    assert both.keys["unresolved"] == "1"
+    alone = virtimg(gather, **wanted)
+    np.testing.assert_allclose(both.extras["velocity"].data[1], alone.extras["velocity"].data, rtol=0.005)
+    for name in ("scans", "events"):
+        ours, expected = both.extras[name].data[1], alone.extras[name].data
+        assert ours.shape[:2] == expected.shape[:2]
+        assert correlation(ours[..., :40], expected[..., :40]) > 0.99
+
+
+def test_a_model_that_outgrows_its_room_is_made_again():
+    def make(gather):
+        events = [np.full((50, 60), 10.0 * gather + layer) for layer in range(2 * gather)]
+        return Model(np.ones((1, 5)), events=events, doubt=f"{gather}")
+
+    with Workspace(None, 1, None, False) as workspace:
+        models = list(Archive(workspace, make, 3, 20, 1))
+    assert [model.doubt for model in models] == ["0", "1", "2"]
+    assert [[each.mean() for each in model.events] for model in models] == [[], [10, 11], [20, 21, 22, 23]]
+
+
 SOLID = {"vp": [1900, 2500, 2150, 3000], "vs": [950, 1450, 1050, 1700], "rho": [1900, 2300, 2000, 2500]}
 
 
@@ -128,6 +159,81 @@ def test_a_line_with_two_dipping_reflectors_and_their_multiples(version):
     expected = [depth + slope * x for depth, slope in (upper, lower)]
     np.testing.assert_allclose(image.extras["horizons"].data[:, 18:54], expected, rtol=0.02)
     np.testing.assert_allclose(image.axis(1).values[image.data[18:54].argmin(axis=1)], expected[1], rtol=0.02)
+
+
+LONG = {"vmin": 1500, "vmax": 2700, "dv": 300, "layers": True, "horizons": True}
+
+
+@pytest.fixture(scope="module")
+def long_line():
+    """PP, PS, SP and SS, on a line that takes several squares of stations and two pilots."""
+    return curved.line(116, converted=True)
+
+
+@pytest.fixture(scope="module")
+def long_pp(long_line):
+    return Dataset(long_line.data[0], long_line.axes[:3])
+
+
+@pytest.fixture(scope="module")
+def long_image(long_pp):
+    return virtimg(long_pp, threads=1, **LONG)
+
+
+@pytest.mark.parametrize("version", [1, 3])
+def test_a_long_line_has_its_curved_layers_and_no_seams(long_line, long_image, version):
+    image = long_image if version == 1 else virtimg(long_line, version=3, **LONG)
+    found = image.extras["layers"].data[:, 1:]
+    np.testing.assert_allclose(found, np.transpose([curved.VP, curved.VS])[:, : found.shape[1]], rtol=0.01)
+    x, z = image.axis(2).values, image.axis(1).values
+    inner = (x > 300) & (x < 2600)
+    expected, section = np.array([each(x[inner]) for each in curved.HORIZONS]), image.data[inner]
+    np.testing.assert_allclose(image.extras["horizons"].data[:, inner], expected, rtol=0.015)
+    np.testing.assert_allclose(
+        z[np.array([section.argmax(axis=1), section.argmin(axis=1)])], expected, rtol=0.025
+    )
+    assert np.ptp(section.max(axis=1)) < 0.04 * section.max()
+
+
+def test_a_long_line_is_the_same_in_the_least_memory_and_after_a_kill(
+    long_pp, long_image, tmp_path, monkeypatch
+):
+    with pytest.raises(DemultipleError, match="needs memsize") as refusal:
+        virtimg(long_pp, memsize=2, **LONG)
+    keys = {"memsize": int(re.search(r"memsize=(\d+)", str(refusal.value))[1]), "resume": tmp_path, **LONG}
+    run, cleaned = Workspace.run, []
+
+    def dying(self, label, task, *sizes):
+        def counted(part):
+            if label == "layer 2, removing":
+                cleaned.append(part.start)
+                if len(cleaned) == 3:
+                    task(part)  # it has written its results, but is not marked as finished
+                    raise KeyboardInterrupt
+            task(part)
+
+        run(self, label, counted, *sizes)
+
+    monkeypatch.setattr(Workspace, "run", dying)
+    with pytest.raises(KeyboardInterrupt):
+        virtimg(long_pp, threads=1, **keys)
+    image = virtimg(long_pp, threads=2, **keys)
+    assert cleaned.count(0) == 1
+    assert cleaned.count(cleaned[2]) == 2
+    np.testing.assert_allclose(image.data, long_image.data, atol=1e-4 * long_image.data.max())
+
+
+def test_a_long_horizon_is_kept_where_another_grows_stronger():
+    x, z = np.arange(400), np.arange(150)
+    upper, fading = 40 + 10 * np.sin(x / 30), np.linspace(1, 0.15, 400)[:, None]
+    section = -fading * np.exp(-(((z - upper[:, None]) / 4) ** 2)) - (1.1 - fading) * np.exp(
+        -(((z - 85) / 4) ** 2)
+    )
+    assert strongest_path(section, 4)[0][-1] == 85
+    seed = np.arange(60, 100)
+    path, amplitudes = followed(section.__getitem__, 400, seed, np.rint(upper[seed]).astype(int), 4, 12)
+    np.testing.assert_allclose(path, upper, atol=1.5)
+    np.testing.assert_allclose(amplitudes, fading[:, 0], rtol=0.15)
 
 
 def test_a_horizon_is_followed_through_a_stronger_blob_and_carried_on_where_it_fades():

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse, special
 
 from .band import Band
-from .threads import thread_count
+from .threads import cached_without_lock, thread_count
 
 _TAPS = 4  # with twofold oversampling, Kaiser-Bessel interpolation of a spectrum is then good to 1e-3
 _BETA = 9.0
@@ -33,6 +33,7 @@ class Stolt:
     flat reflector keeps its reflection coefficient. Wavenumbers are in cycles a metre. Traces are complex,
     ``(pairs, samples, ...)``, from time and depth zero. The map ignores the wavenumbers' signs, so pairs
     that differ only in those can share it on the last axes. Either way, a ``response`` filters for free.
+    Traces that are ``analytic`` have no negative frequencies, which halves the work of migrating them.
     """
 
     kg: NDArray
@@ -43,6 +44,7 @@ class Stolt:
     nz: int
     dz: float
     response: Response | None = None
+    analytic: bool = False
 
     def migrate(self, traces: NDArray) -> NDArray:
         """``(pairs, nt, ...)`` in time to ``(pairs, nz, ...)`` in depth."""
@@ -52,24 +54,25 @@ class Stolt:
         """``(pairs, nz, ...)`` in depth to ``(pairs, nt, ...)`` in time."""
         return self._to_time(image)
 
-    @cached_property
+    @cached_without_lock
     def _to_depth(self) -> _Remap:
         kz = _grid(self.nz, self.dz)
+        length, kz = len(kz), kz[kz >= 0] if self.analytic else kz
         kg, ks = np.abs(self.kg)[:, None], np.abs(self.ks)[:, None]
         with np.errstate(invalid="ignore", divide="ignore"):
             f = self.velocity / 2 * np.sqrt((kz**2 + (kg + ks) ** 2) * (kz**2 + (kg - ks) ** 2)) / kz
             f[:, :1] = self.velocity * kg
         live = (kz**2 >= np.abs(kg**2 - ks**2)) & (np.abs(f) * self.dt <= 0.5)
-        return _Remap(self.nt, self.nz, f * self.dt, self._weights(f, live))
+        return _Remap(self.nt, self.nz, length, f * self.dt, self._weights(f, live))
 
-    @cached_property
+    @cached_without_lock
     def _to_time(self) -> _Remap:
         f = _grid(self.nt, self.dt)
         with np.errstate(invalid="ignore"):
             legs = [np.sqrt((f / self.velocity) ** 2 - k[:, None] ** 2) for k in (self.kg, self.ks)]
         kz = np.sign(f) * (legs[0] + legs[1]) * self.dz
         live = (np.abs(kz) <= 0.5) & (np.abs(f) * self.dt < 0.4999)  # the Nyquist bin has no phase
-        return _Remap(self.nz, self.nt, kz, self._weights(np.broadcast_to(f, kz.shape), live))
+        return _Remap(self.nz, self.nt, len(f), kz, self._weights(np.broadcast_to(f, kz.shape), live))
 
     def _weights(self, frequency: NDArray, live: NDArray) -> NDArray:
         weights = live.astype(np.complex64)
@@ -102,11 +105,12 @@ def _kernel() -> tuple[NDArray, NDArray]:
 class _Remap:
     """Traces whose regular spectrum is the input's at given frequencies (cycles a sample), weighted.
 
+    ``wanted`` holds those for the first bins of ``n_bins``, and the other bins are zero.
     The interpolation is that of a non-uniform FFT, kept as a sparse matrix because iterations reuse it.
     """
 
-    def __init__(self, n_in: int, n_out: int, wanted: NDArray, weights: NDArray) -> None:
-        self.n_out, self.length = n_out, fft.next_fast_len(2 * n_in)
+    def __init__(self, n_in: int, n_out: int, n_bins: int, wanted: NDArray, weights: NDArray) -> None:
+        self.n_out, self.n_bins, self.length = n_out, n_bins, fft.next_fast_len(2 * n_in)
         centre = n_in // 2
         root = np.sqrt(_BETA**2 - (np.pi * _TAPS * (np.arange(n_in) - centre) / self.length) ** 2)
         self.correction = (root / (_TAPS * np.sinh(root))).astype(np.float32)[:, None]
@@ -131,4 +135,6 @@ class _Remap:
         corrected = (traces.reshape(pairs, n_in, -1) * self.correction).astype(np.complex64, copy=False)
         spectra = fft.fft(corrected, self.length, axis=1, workers=thread_count())
         mapped = (self.matrix @ spectra.reshape(pairs * self.length, -1)).reshape(pairs, -1, *shared)
-        return fft.ifft(mapped, axis=1, overwrite_x=True, workers=thread_count())[:, : self.n_out]
+        return fft.ifft(mapped, self.n_bins, axis=1, overwrite_x=True, workers=thread_count())[
+            :, : self.n_out
+        ]

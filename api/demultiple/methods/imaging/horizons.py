@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
+from scipy.ndimage import maximum_filter1d
 
 from ...engine.paths import best_path
 
@@ -16,6 +19,37 @@ def strongest_path(section: NDArray, aspect: float) -> tuple[NDArray, NDArray]:
     stations = np.arange(len(section))
     paths = [(path := _track(sign * section, aspect), sign * section[stations, path]) for sign in (1, -1)]
     return max(paths, key=lambda each: each[1].sum())
+
+
+def followed(
+    section: Callable[[slice], NDArray],
+    count: int,
+    seed: NDArray,
+    picks: NDArray,
+    aspect: float,
+    width: float,
+) -> tuple[NDArray, NDArray]:
+    """A reflector that has these ``picks`` at the stations ``seed``, as `strongest_path` for all ``count``.
+
+    Over a long line the strongest path would cross to whichever reflector is the stronger for a while. So
+    this one looks only a little ahead, where no event, ``width`` samples long, counts as stronger than it.
+    """
+    path, amplitudes, step = np.zeros(count, int), np.zeros(count), len(seed) // 2 + 1
+    values = section(slice(seed[0], seed[-1] + 1))[np.arange(len(seed)), picks]
+    sign = -1 if values.sum() < 0 else 1
+    path[seed], amplitudes[seed] = picks, sign * values
+    for stations in (np.arange(seed[-1], count), np.arange(seed[0], -1, -1)):
+        level = max(np.median(amplitudes[seed]), 1e-30)
+        for start in range(0, len(stations) - 1, step):
+            ahead = stations[start : start + 2 * step]
+            traces = sign * section(slice(ahead.min(), ahead.max() + 1))[ahead - ahead.min()]
+            score = traces / np.maximum(maximum_filter1d(np.abs(traces), int(width) + 1), level)
+            score[0] = np.where(np.arange(score.shape[1]) == path[ahead[0]], 1, -np.inf)
+            kept = ahead[: step + 1]
+            path[kept] = _track(score, aspect)[: len(kept)]
+            amplitudes[kept] = traces[np.arange(len(kept)), path[kept]]
+            level = max(np.median(amplitudes[kept]), level / 2)
+    return path, amplitudes
 
 
 def _track(section: NDArray, aspect: float) -> NDArray:

@@ -2,93 +2,124 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...dataset import Axis, Dataset
+from ...engine.threads import slices
 from ...geometry import units
+from ...storage import in_memory
 from ..common.job import Job
-from .stripping import Layer, Pulse
+from .models import Model
+from .stripping import Pulse, Section
 
+BLOCK = 1 << 17  # samples of a section that are handled at a time
 _HALF_CONFIDENT = 0.02  # the error at which the confidence is one half
 
 
-@dataclass
-class Model:
-    """What the loop has found under one gather or line. ``doubt`` says what it could not resolve."""
+@dataclass(frozen=True)
+class _Computed:
+    """A section that is made as it is read."""
 
-    image: NDArray
-    layers: list[Layer] = field(default_factory=list)
-    shear: list[float] = field(default_factory=list)
-    errors: list[float] = field(default_factory=list)
-    scans: list[NDArray] = field(default_factory=list)
-    events: list[NDArray] = field(default_factory=list)
-    doubt: str = ""
+    shape: tuple[int, int]
+    make: Callable[[slice], NDArray]
+
+    def __getitem__(self, traces: slice) -> NDArray:
+        return self.make(traces)
+
+
+@dataclass(frozen=True)
+class _Output:
+    """``pages`` gives a model's sections. ``axes`` are those of their samples, traces and list."""
+
+    pages: Callable[[Model], Sequence[Section]]
+    axes: list[Axis]
+    factor: float
 
 
 def results(
-    job: Job, models: list[Model], depths: NDArray, velocities: NDArray, pulse: Pulse, has_shear: bool
+    job: Job,
+    models: Sequence[Model],
+    names: list[str],
+    depths: NDArray,
+    velocities: NDArray,
+    pulse: Pulse,
+    has_shear: bool,
 ) -> dict[str, Dataset]:
-    """Every output, in the data's unit."""
+    """The outputs of these names, in the data's unit."""
     grid, metres = job.grid, job.survey.metres
     unit, scale = units.NAMES[metres], job.recording.scale
-    last = [model.layers[-1] for model in models if model.layers]
-    depths = depths[depths <= max(x.base.max() + x.velocity * pulse.length for x in last)]
+    deepest = max(m.bases[-1].max() + m.velocities[-1] * pulse.length for m in models if m.bases)
+    depths = depths[depths <= deepest]
     depth = Axis(len(depths), 0.0, float(depths[1] / metres), "Depth", unit)
     stations, offset = job.line_axes("Distance", unit)
     along = [stations] * grid.is_line
     time, step = Axis(0, 0.0, pulse.band.dt, "Time", "s"), velocities[1] - velocities[0]
     speed = Axis(0, float(velocities[0] / metres), float(step / metres), "Velocity", unit and f"{unit}/s")
-    number = Axis(0, 1.0, 1.0, "Layer")
-    gathers = job.data.axis(3) if job.data.axis(3).n == len(models) else Axis(0, label="Gather")
+    number, shape = Axis(0, 1.0, 1.0, "Layer"), (grid.count if grid.is_line else 1, len(depths))
 
-    def dataset(values: Sequence, axes: Sequence[Axis], factor: float = 1 / metres) -> Dataset:
-        """From a list for each gather."""
-        axes = [*axes, gathers] if len(models) > 1 else axes
-        array = _padded(values if len(models) > 1 else values[0], len(axes)) * factor
-        sized = [replace(axis, n=n) for axis, n in zip(axes, array.shape[::-1], strict=True)]
-        return Dataset(array.astype(np.float32), sized)
+    def image(model: Model) -> list[Section]:
+        return [_Computed(shape, lambda part: model.image[part][:, : len(depths)])]
 
-    def section(values: NDArray) -> NDArray:
-        return values[:, : len(depths)] if grid.is_line else values[0, : len(depths)]
-
-    def blocky(model: Model, values: list[float]) -> NDArray:
+    def blocky(model: Model, values: list[float]) -> list[Section]:
         """Under the deepest base nothing is known: its layer's value fills the image's margin."""
-        result = np.zeros((len(model.image), len(depths)))
-        for layer, value in zip(model.layers, values, strict=True):
-            result[depths >= layer.top[:, None]] = value
-        return section(result)
 
-    def rows(model: Model) -> list[list[float]]:
-        columns = 3 if has_shear else 2
-        return [
-            [x.base.mean(), x.velocity, vs][:columns] for x, vs in zip(model.layers, model.shear, strict=True)
-        ]
+        def make(part: slice) -> NDArray:
+            section = np.full((part.stop - part.start, len(depths)), values[0] if values else 0.0)
+            for top, value in zip(model.bases, values[1:], strict=False):
+                section[depths >= top[part, None]] = value
+            return section
 
-    named = {
-        "image": dataset([section(m.image) for m in models], [depth, *along], scale / metres),
-        "velocity": dataset([blocky(m, [x.velocity for x in m.layers]) for m in models], [depth, *along]),
-        "shear": dataset([blocky(m, m.shear) for m in models], [depth, *along]),
-        "layers": dataset([rows(m) for m in models], [Axis(0, 1.0, 1.0, "Base and velocity"), number]),
-        "horizons": dataset([[x.base for x in m.layers] for m in models], [*(along or [Axis(0)]), number]),
-        "confidence": dataset(
-            [1 / (1 + (np.array(m.errors) / _HALF_CONFIDENT) ** 2) for m in models], [number], 1
+        return [_Computed(shape, make)]
+
+    def table(model: Model) -> list[Section]:
+        columns = [[base.mean() for base in model.bases], model.velocities, model.shear]
+        return [np.column_stack(columns[: 3 if has_shear else 2])]
+
+    def confidence(model: Model) -> list[Section]:
+        return [1 / (1 + (np.array([model.errors]) / _HALF_CONFIDENT) ** 2)]
+
+    outputs = {
+        "image": _Output(image, [depth, *along], scale / metres),
+        "velocity": _Output(lambda m: blocky(m, m.velocities), [depth, *along], 1 / metres),
+        "shear": _Output(lambda m: blocky(m, m.shear), [depth, *along], 1 / metres),
+        "layers": _Output(table, [Axis(0, 1.0, 1.0, "Base and velocity"), number], 1 / metres),
+        "horizons": _Output(
+            lambda m: [np.reshape(m.bases, (-1, shape[0]))], [*(along or [Axis(0)]), number], 1 / metres
         ),
-        "scans": dataset([[x / (x.max() or 1) for x in m.scans] for m in models], [time, speed, number], 1),
-        "events": dataset([m.events for m in models], [time, *(along or [offset]), number], scale),
+        "confidence": _Output(confidence, [number], 1),
+        "scans": _Output(lambda m: m.scans, [time, speed, number], 1),
+        "events": _Output(lambda m: m.events, [time, *(along or [offset]), number], scale),
     }
-    for name in ("image", "velocity", "layers"):
-        named[name].keys["unresolved"] = str(sum(bool(model.doubt) for model in models))
+    named = {name: _dataset(job, models, outputs[name], name == "image") for name in names}
+    unresolved = sum(bool(model.doubt) for model in models)
+    for name in {"image", "velocity", "layers"} & set(names):
+        named[name].keys["unresolved"] = str(unresolved)
     return named
 
 
-def _padded(values: Sequence, rank: int) -> NDArray:
-    """Nested lists of unequal lengths as one array, filled up with zeros."""
-    if rank == 1 or isinstance(values, np.ndarray) or not len(values):
-        return np.array(values, float, ndmin=rank)
-    parts = [_padded(each, rank - 1) for each in values]
-    shape = np.max([part.shape for part in parts], axis=0)
-    return np.stack([np.pad(part, [(0, n) for n in shape - part.shape]) for part in parts])
+def _dataset(job: Job, models: Sequence[Model], output: _Output, is_main: bool) -> Dataset:
+    """Zeros fill up whatever is shorter than the rest."""
+    sizes = np.zeros(3, int)
+    for model in models:
+        for number, page in enumerate(output.pages(model), 1):
+            sizes = np.maximum(sizes, (*page.shape[::-1], number))
+    samples, traces, pages = map(int, sizes)
+    stored = (job.workspace.result if is_main else job.workspace.array)(
+        (len(models) * pages * traces, samples)
+    )
+    for gather, model in enumerate(models):
+        for number, page in enumerate(output.pages(model)):
+            first, (count, length) = (gather * pages + number) * traces, page.shape
+            for part in slices(count if length else 0, BLOCK // samples):
+                block = np.pad(page[part] * output.factor, ((0, 0), (0, samples - length)))
+                stored[first + part.start : first + part.stop] = block
+    axes = [replace(axis, n=int(n)) for axis, n in zip(output.axes, sizes, strict=False)]
+    if len(models) > 1:
+        axes.append(
+            job.data.axis(3) if job.data.axis(3).n == len(models) else Axis(len(models), label="Gather")
+        )
+    return Dataset(in_memory(stored).reshape([axis.n for axis in axes[::-1]]), axes)

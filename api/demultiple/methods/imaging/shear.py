@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .stripping import Aligned, Layer, Moveout, Overburden, middle
+from .stripping import Aligned, Layer, Moveout, Overburden
 
 _RATIOS = 1.25, 5.0  # of vp to vs
 _USUAL_RATIO, _RATIO_SPREAD = 1.9, 0.4  # a weak prior, which only decides between events that both focus
@@ -16,10 +16,9 @@ _FOCUSED = 0.1  # the least semblance of an event that is believed
 
 @dataclass
 class ShearScan:
-    """``spectra`` are the P-S data, laid out as the overburden's. ``velocities`` are those found so far."""
+    """``velocities`` are those found so far."""
 
     earth: Overburden
-    spectra: NDArray
     velocities: list[float] = field(default_factory=list)
 
     def add(self, layer: Layer) -> float:
@@ -42,7 +41,7 @@ class ShearScan:
         return float(np.hypot(error, layer.error))
 
     def _aligned(self, layer: Layer, velocity: float) -> Aligned:
-        return self.earth.converted(self.spectra, layer, [*self.velocities, velocity])
+        return self.earth.converted(layer, [*self.velocities, velocity])
 
     def _best(self, layer: Layer) -> float | None:
         """The shear slowness that focuses the base, unless none does or another comes close.
@@ -52,7 +51,7 @@ class ShearScan:
         period, (low, high) = self.earth.pulse.period, np.array(_RATIOS) / layer.velocity
         trials = np.arange(low, high, period / 16 / layer.thickness)
         # A shift in time stands for a change of velocity only as long as the thickness hardly varies.
-        groups = min(len(trials), 1 + int(6 * middle(layer.base - layer.top).std() * (high - low) / period))
+        groups = min(len(trials), 1 + int(6 * layer.thicknesses.std() * (high - low) / period))
         parts = np.array_split(trials, groups)
         semblance, strength = np.concatenate([self._focus(layer, part) for part in parts], axis=1)
         odd = np.log(trials * layer.velocity / _USUAL_RATIO) / _RATIO_SPREAD

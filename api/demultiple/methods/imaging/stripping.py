@@ -11,6 +11,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,16 @@ from ...engine.tapers import ramp, smooth
 STEEPEST = 0.85  # sine of the widest angle of reflection that is used
 _REFINEMENT = (0.6, 0.8, 1, 1, 1)  # share of the angles in each step: the near ones cannot skip a cycle
 _TIMING = 0.003  # periods: no moveout counts as measured better than this
-_FINER = 6  # images are resampled this much finer than the data, for picking
+FINER = 6  # images are resampled this much finer than the data, for picking
+
+
+class Section(Protocol):
+    """``(traces, samples)`` that may be too many to hold, and are read by slices of traces."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, traces: slice, /) -> NDArray: ...
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,8 @@ class Layer:
     """``top`` and ``base`` are depths in metres: one for a gather, or one for each station of a line.
 
     ``error`` is the velocity's, as a share of it. ``amplitude`` is that of the base's reflection for each
-    slowness, and ``limit`` the greatest slowness before total reflection or the end of the spread.
+    slowness, and ``limit`` the greatest slowness before total reflection or the end of the spread. All are
+    measured at the stations ``lit``, by default the middle half.
     """
 
     top: NDArray
@@ -74,10 +85,21 @@ class Layer:
     error: float = np.inf
     amplitude: NDArray | None = None
     limit: float = np.inf
+    lit: NDArray | None = None
+
+    @property
+    def thicknesses(self) -> NDArray:
+        return middle(self.base - self.top) if self.lit is None else self.base[self.lit] - self.top[self.lit]
 
     @property
     def thickness(self) -> float:
-        return float(np.mean(middle(self.base - self.top)))
+        return float(np.mean(self.thicknesses))
+
+    @property
+    def strength(self) -> float:
+        """The size of the base's reflection at normal incidence."""
+        assert self.amplitude is not None
+        return max(abs(float(self.amplitude[0])), 1e-30)
 
     @property
     def time(self) -> float:
@@ -109,9 +131,8 @@ class Aligned:
 class Overburden(ABC):
     """The layers found so far, and the data without their multiples."""
 
-    def __init__(self, pulse: Pulse, spectra: NDArray, version: int) -> None:
+    def __init__(self, pulse: Pulse, version: int) -> None:
         self.pulse, self.band, self.version = pulse, pulse.band, version
-        self.spectra, self.removed = spectra, np.zeros_like(spectra)
         self.layers: list[Layer] = []
         self.strongest = 0.0  # in the first virtual events, which are the data
         self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
@@ -134,24 +155,20 @@ class Overburden(ABC):
         """The layer at another velocity, with about this vertical time."""
 
     @abstractmethod
-    def image(self, layer: Layer, depths: NDArray) -> NDArray:
-        """The virtual events migrated at the layer's velocity, as ``(stations, depths)``."""
+    def imaged(self, layer: Layer, depths: NDArray) -> tuple[Layer, Section]:
+        """The final layer, and the virtual events migrated at its velocity as ``(stations, depths)``."""
 
     @abstractmethod
     def peel(self, layer: Layer) -> None:
         """Add the layer, and take the multiples that bounce under its base out of the data."""
 
     @abstractmethod
-    def events(self) -> NDArray:
+    def events(self) -> Section:
         """The virtual events to look at, ``(traces, time)``: the gather, or the line's zero offset."""
 
     @abstractmethod
-    def converted(self, spectra: NDArray, layer: Layer, shear: list[float]) -> Aligned:
+    def converted(self, layer: Layer, shear: list[float]) -> Aligned:
         """Waves that went down to this layer's base as P, and came up at these shear velocities."""
-
-    def _upright_traces(self, term: NDArray) -> NDArray:
-        """The part of a term of `feedback` that is looked at."""
-        return term
 
     def refined(self, layer: Layer) -> Layer:
         """Between the steps of the scan: flatten the virtual event by Gauss-Newton steps."""
@@ -176,27 +193,24 @@ class Overburden(ABC):
                 break
         return layer
 
-    def feedback(
-        self, layer: Layer, traces: NDArray, echoed: Callable[[NDArray], NDArray], orders: int
-    ) -> NDArray:
+    def signals(self, terms: NDArray, time: float) -> NDArray:
+        """Terms for `feedback` as analytic signals, as far as they were recorded under this vertical time."""
+        return analytic(terms)[..., self.band.times + time < self.band.times[-1] - 2 * self.pulse.length]
+
+    def feedback(self, layer: Layer, signals: NDArray) -> NDArray:
         """r / ((1 - r²) × the transmission above) by slowness: what turns V·V into the multiples of V.
 
         Amplitudes give r only up to the data's scale, which is fitted to leave the fewest events in some
-        ``traces`` of V near normal incidence. ``echoed`` multiplies those by V without its wavelet.
+        traces of V near normal incidence. ``signals`` begins with those, and each further term is the last
+        one times V, without its wavelet and over the layer's strength.
         """
         assert layer.amplitude is not None
-        amplitude = layer.amplitude
+        amplitude, size = layer.amplitude, layer.strength
         shape = (
             np.ones(len(amplitude))
             if self._passed is None
             else self._passed[: len(amplitude)] / self._passed[0]
         )
-        terms, size = [traces], max(abs(float(amplitude[0])), 1e-30)
-        for _ in range(orders):
-            terms.append(echoed(terms[-1]) / size)
-        signals = analytic(np.array([self._upright_traces(term) for term in terms]))[
-            ..., self.band.times + self.time < self.band.times[-1] - 2 * self.pulse.length
-        ]
         floor = 0.01 * np.abs(signals[0]).max(initial=1e-30)
 
         def clutter(scale: float) -> float:
@@ -271,21 +285,26 @@ class Moveout:
         return solution, np.where(covariance.any(), spread * np.sqrt(np.abs(np.diag(covariance))), np.inf)
 
 
-def subtracted(
-    events: NDArray, predict: Callable[[NDArray], NDArray], passes: int, axis: int | None
+def multiples_of(
+    predicted: NDArray, predict: Callable[[NDArray], NDArray], passes: int, is_by_trace: bool
 ) -> NDArray:
-    """Solve P = events + predict(P), in which the prediction cancels the multiples, pass by pass.
+    """Solve P = events + predict(P), in which the prediction cancels the multiples, for events - P.
 
-    The plain series diverges under strong reflectors. So each pass takes the step that leaves the least
-    residual, summed over ``axis``.
+    ``predicted`` is predict(events), and is used up. The plain series diverges under strong reflectors. So
+    each pass takes the step that leaves the least residual, in each trace or in all together.
     """
-    primaries, residual = events, predict(events)
+    multiples, residual = np.zeros_like(predicted), predicted
     for _ in range(passes):
-        change = residual - predict(residual)
-        fit, size = (np.sum(x * change, axis, float, keepdims=True) for x in (residual, change))
-        step = (fit / np.maximum(size, 1e-60)).astype(np.float32)
-        primaries, residual = primaries + step * residual, residual - step * change
-    return primaries
+        change = predict(residual)
+        np.subtract(residual, change, out=change)
+        fit, size = (np.einsum("...t,...t", x, change).astype(float)[..., None] for x in (residual, change))
+        fit, size = (fit, size) if is_by_trace else (fit.sum(), size.sum())
+        step = np.asarray(fit / np.maximum(size, 1e-60), np.float32)
+        multiples -= step * residual
+        change *= step
+        residual -= change
+        del change
+    return multiples
 
 
 def _smoothed(values: NDArray) -> NDArray:
@@ -306,5 +325,5 @@ def analytic(traces: NDArray) -> NDArray:
 def finer(signals: NDArray, step: float) -> tuple[NDArray, NDArray]:
     """Analytic signals resampled for picking, and their new axis."""
     n = signals.shape[-1]
-    fine = _FINER * fft.ifft(fft.fft(signals, 2 * n)[..., : n + 1], 2 * n * _FINER)[..., : n * _FINER]
-    return fine, step / _FINER * np.arange(n * _FINER)
+    fine = FINER * fft.ifft(fft.fft(signals, 2 * n)[..., : n + 1], 2 * n * FINER)[..., : n * FINER]
+    return fine, step / FINER * np.arange(n * FINER)

@@ -13,7 +13,8 @@ from scipy.ndimage import maximum_filter1d
 from ...engine.stolt import Stolt
 from ...engine.tapers import ramp
 from ...engine.taup import TauP
-from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, analytic, finer, subtracted
+from ..common.job import Job
+from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, analytic, finer, multiples_of
 
 _TAPER = 0.35  # of the offsets
 _UPRIGHT = 3e-5  # s/m
@@ -24,13 +25,17 @@ _ORDERS = 8
 
 
 class FlatOverburden(Overburden):
-    """``spectra`` is ``(frequencies, offsets)``, centred on zero and recorded out to ``reach`` metres."""
+    """``spectra`` is ``(frequencies, offsets)``, centred on zero and recorded out to ``reach`` metres.
+
+    ``converted`` is the same for the P-S data, if there are any.
+    """
 
     def __init__(
-        self, pulse: Pulse, spectra: NDArray, version: int, dx: float, reach: float, vmin: float
+        self, job: Job, pulse: Pulse, spectra: NDArray, converted: NDArray | None, version: int, vmin: float
     ) -> None:
-        super().__init__(pulse, spectra, version)
-        self.dx, self.reach = dx, reach
+        super().__init__(pulse, version)
+        self.spectra, self.removed, self._converted = spectra, np.zeros_like(spectra), converted
+        self.dx, self.reach = dx, reach = job.grid.dx, job.grid.reach * job.grid.dx
         width = spectra.shape[1]
         self._taper = ramp((reach + dx - dx * np.abs(np.arange(width) - width // 2)) / (_TAPER * reach))
         self._inner = ramp((0.75 * reach - dx * np.abs(np.arange(width) - width // 2)) / (_TAPER * reach))
@@ -156,8 +161,9 @@ class FlatOverburden(Overburden):
     def aligned(self, layer: Layer) -> Aligned:
         return self._compared(self.spectra, self._rays([*self.layers, layer]), 1)
 
-    def converted(self, spectra: NDArray, layer: Layer, shear: list[float]) -> Aligned:
-        return self._compared(spectra, self._rays([*self.layers, layer], shear), -1)
+    def converted(self, layer: Layer, shear: list[float]) -> Aligned:
+        assert self._converted is not None
+        return self._compared(self._converted, self._rays([*self.layers, layer], shear), -1)
 
     def events(self) -> NDArray:
         return self.band.inverse(self._gather(self.band.forward(self._virtual)))
@@ -165,32 +171,36 @@ class FlatOverburden(Overburden):
     def moved(self, layer: Layer, time: float, velocity: float) -> Layer:
         return Layer(layer.top, layer.top + velocity * time / 2, velocity)
 
-    def image(self, layer: Layer, depths: NDArray) -> NDArray:
+    def imaged(self, layer: Layer, depths: NDArray) -> tuple[Layer, NDArray]:
         stack = self._migrated(*self._wavenumbers(self._virtual), layer.velocity, layer.limit)
         trace, below = finer(stack, layer.velocity * self.band.dt / 2)
-        return np.interp(depths, layer.top + below, trace.real, 0, 0)[None]
+        return layer, np.interp(depths, layer.top + below, trace.real, 0, 0)[None]
 
     def peel(self, layer: Layer) -> None:
         self.layers.append(layer)
         band, half = self.band, int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
         self._taup = replace(self._taup, count=min(self._taup.count, 2 * max(half, 4) + 1))
         events = self._virtual_events(self.spectra)
-        trace = events[: self._near].mean(axis=0)
-        upright = band.forward(trace) * self.pulse.inverse
-        feedback = self.feedback(
-            layer, trace, lambda each: band.inverse(upright * band.forward(each)), _ORDERS
-        )
+        terms = [events[: self._near].mean(axis=0)]
+        upright = band.forward(terms[0]) * self.pulse.inverse
+        for _ in range(_ORDERS):
+            terms.append(band.inverse(upright * band.forward(terms[-1])) / layer.strength)
+        feedback = self.feedback(layer, self.signals(np.array(terms), self.time))
         delay, offset, _ = self._rays(self.layers)
         feedback = feedback[: len(delay)] * ramp((1.3 - offset / self.reach) / 0.3)
         up = band.forward(events)
         events = band.inverse(up)
         echo = up * self.pulse.inverse[:, None] * feedback
+
+        def predict(traces: NDArray) -> NDArray:
+            return band.inverse(echo * band.forward(traces))
+
         if self.version == 1:
-            primaries = subtracted(events, lambda each: band.inverse(echo * band.forward(each)), _ORDERS, -1)
+            traces = multiples_of(predict(events), predict, _ORDERS, is_by_trace=True)
         else:
             down = 1 - echo  # the source's wave, and what the interface sends back down
-            primaries = band.inverse(up / (down * np.maximum(1, 0.4 / np.abs(down))))
-        traces = (events - primaries) * (band.times + delay[:, None] < band.times[-1])
+            traces = events - band.inverse(up / (down * np.maximum(1, 0.4 / np.abs(down))))
+        traces *= band.times + delay[:, None] < band.times[-1]
         multiples = self._gather(band.forward(traces) * self._advance(-delay))
         self.spectra, self.removed = self.spectra - multiples, self.removed + multiples
         self._virtual = self._virtual_events(self.spectra)

@@ -1,297 +1,352 @@
-"""Layer stripping for a line with dipping and curved interfaces.
+"""Layer stripping for a line, on overlapping squares of stations that step through the layers together.
 
-Under a curved generator the way down differs from the way up. So its demigration is kept as two one-way
-halves, G = P Pᵀ, and the data are correlated with one on each side: V = Pᴴ D conj(P). Over flat layers
-that is D conj(G), as for a gather.
+Every square takes out its own multiples and migrates its own virtual events, and neighbours are blended.
+The list of layers and their horizons are the whole line's. Velocities and amplitudes are measured on a few
+pilot squares. A short line is one square.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft, sparse
+from numpy.typing import DTypeLike, NDArray
 
 from ...engine.band import Band
-from ...engine.stolt import Stolt
 from ...engine.tapers import ramp
 from ...engine.taup import TauP
-from ...engine.threads import for_slices
-from .horizons import smoothed, strongest_path
-from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, finer, middle, subtracted
+from ...workspace import MB
+from ..common.job import Job
+from ..common.tiles import Mosaic, Strips, Tiling
+from .horizons import followed, smoothed, strongest_path
+from .squares import Square, resampled
+from .stripping import FINER, STEEPEST, Aligned, Layer, Overburden, Pulse, Section, middle
 
-_END_TAPER, _OFFSET_TAPER = 0.12, 0.3  # of the line, and of the offsets
-_STEEPEST_DIP = np.radians(50)
+# The spectra of a square of stations.
+Reader = Callable[[slice], NDArray]
+# Parts of a section by their stations.
+Window = Callable[[slice], NDArray]
+
 _UPRIGHT = 0.3  # sine of the angles within which the image hardly depends on the velocity
 _FAINTEST = 0.04  # of the strongest reflection
 _LEFT_OVER = 0.5  # of a multiple that was removed: a weaker event at its place is taken for its remains
 _COHERENT = 0.7  # of a horizon's envelope must have one polarity
 _ABOVE_NOISE = 3.5  # times the median envelope
-_MOST_HORIZONS = 16
-_ORDERS = 4
+_MOST_HORIZONS, _MOST_PILOTS = 16, 4
+
+
+def tiling_of(job: Job) -> Tiling:
+    """The margin holds the rays of dipping reflectors, which lie about as deep as the spread is long."""
+    grid = job.grid
+    return Tiling(grid.count, grid.reach, max(grid.reach // 3, round(2 * job.c0 * job.period / grid.dx)))
+
+
+def square_bytes(tiling: Tiling, band: Band) -> float:
+    """The memory for the work on one square: three spectra, four sets of traces, and buffers."""
+    return tiling.size**2 * (3.3 * 8 * len(band) + 4.4 * 4 * band.nt) + 12 * MB
 
 
 class LineOverburden(Overburden):
-    """``spectra`` is ``(frequencies, shots, receivers)`` at all stations, recorded out to ``reach`` m."""
+    """``recorded`` reads the P-P data, and ``converted`` the P-S data if there are any."""
 
     def __init__(
-        self, pulse: Pulse, spectra: NDArray, version: int, dx: float, reach: float, vmin: float
+        self, job: Job, pulse: Pulse, recorded: Reader, converted: Reader | None, version: int, vmin: float
     ) -> None:
-        super().__init__(pulse, spectra * np.float32(dx), version)
-        self.dx, count = dx, spectra.shape[1]
-        self.x = dx * np.arange(count)
-        self._period = fft.next_fast_len(3 * count // 2)
-        ends = ramp(np.minimum(self.x + dx, self.x[::-1] + dx) / (_END_TAPER * self.x[-1]))
-        offsets = np.abs(self.x - self.x[:, None])
-        self._taper = ends * ends[:, None] * ramp((reach + dx - offsets) / (_OFFSET_TAPER * reach))
-        self._half, self._level = count // 4, 0.0  # the amplitude of the last horizon
-        self._rows = middle(np.arange(count))[:: max(1, count // 40)]  # shots that the scale is fitted on
-        self._taup = TauP.up_to(0.95 / vmin, self.band, 2 * self._half + 1, dx)
-        self._down: NDArray | None = None  # P, from the surface to the deepest interface
-        self._shear: tuple[int, NDArray | None] = 0, None  # the same for S waves, and through how many layers
-        self._virtual = self._virtual_events(self.spectra)
+        super().__init__(pulse, version)
+        grid, self._workspace, self._recorded, self._converted = job.grid, job.workspace, recorded, converted
+        self._tiling = tiling = tiling_of(job)
+        self._square = square = Square(pulse, tiling.size, grid.dx, grid.reach * grid.dx)
+        # Each slowness counts as a measurement, and the pilots of a longer line hold more of those.
+        width = 2 * (min(grid.count, _MOST_PILOTS * tiling.size) // 4) + 1
+        self._taup = replace(TauP.up_to(0.95 / vmin, self.band, width, grid.dx), width=len(square.steps))
+        count = min(max(grid.count // (tiling.size + tiling.stride), 1), _MOST_PILOTS)  # none overlap
+        wanted = (np.arange(count) + 0.5) * grid.count / count
+        self._pilots = [int(np.abs(tiling.centres - each).argmin()) for each in wanted]
+        self._lit = np.concatenate([middle(np.arange(grid.count)[tiling.stations(i)]) for i in self._pilots])
+        # A task may run twice, so the data that it cleans are never those that it reads.
+        self._cleaned = [Mosaic(job.workspace, tiling, len(self.band), np.complex64) for _ in range(2)]
+        self._down = job.workspace.array((count, *square.shape), np.complex64)
+        self._virtual = job.workspace.array((count, tiling.size, tiling.size, self.band.nt))
+        self._events: Strips | None = None
+        self._followed: Layer | None = None  # the next layer as it was first picked, along the whole line
+        self._level = 0.0  # the amplitude of the last horizon
 
-    def _plane_waves(self, frequencies: NDArray, velocity: float, depths: NDArray) -> tuple[NDArray, NDArray]:
-        """Downgoing plane waves on a horizon, ``(frequencies, wavenumbers, stations)``, and the wavenumbers.
+    def _run(self, label: str, task: Callable[[int], None], tiles: Sequence[int] | None = None) -> None:
+        chosen = range(len(self._tiling)) if tiles is None else tiles
 
-        They are scaled to carry equal flux through it, so that the conjugate transpose undoes them.
+        def run(part: slice) -> None:
+            for tile in chosen[part]:
+                task(tile)
+
+        self._workspace.run(label, run, len(chosen), square_bytes(self._tiling, self.band))
+
+    def _on_pilots(
+        self, label: str, make: Callable[[int], NDArray], shape: tuple[int, ...], dtype: DTypeLike = float
+    ) -> NDArray:
+        """``make(tile)`` of this shape for each pilot square."""
+        results = self._workspace.array((len(self._pilots), *shape), dtype)
+
+        def keep(tile: int) -> None:
+            results[self._place(tile)] = make(tile)
+
+        self._run(label, keep, self._pilots)
+        return results[:]
+
+    def _place(self, pilot: int) -> slice:
+        return slice(row := self._pilots.index(pilot), row + 1)
+
+    def _local(self, tile: int, *layers: Layer) -> list[Layer]:
+        stations = self._tiling.stations(tile)
+        return [replace(each, top=each.top[stations], base=each.base[stations], lit=None) for each in layers]
+
+    def _time(self, tile: int) -> float:
+        return sum(layer.time for layer in self._local(tile, *self.layers))
+
+    def _spectra(self, tile: int, peeled: int) -> NDArray:
+        """A square of the data without the multiples of so many layers: none, or all that were cleaned."""
+        stations = self._tiling.stations(tile)
+        if not peeled:
+            return self._recorded(stations)
+        spectra = np.empty(self._square.shape, np.complex64)
+        for row, shot in enumerate(range(stations.start, stations.stop)):
+            gather = np.zeros((self._tiling.size, len(self.band)), np.complex64)
+            self._cleaned[peeled % 2].add_to(gather, shot, stations.start)
+            spectra[:, row] = gather.T
+        return spectra
+
+    def _sunk(self, tile: int, peeled: int) -> tuple[NDArray | None, NDArray]:
+        """P and the virtual events on the deepest interface. Those of a pilot are kept."""
+        down = self._square.down(self._local(tile, *self.layers))
+        events = self._square.virtual_events(self._spectra(tile, peeled), down, self._time(tile))
+        if tile in self._pilots:
+            self._virtual[self._place(tile)] = events
+            if down is not None:
+                self._down[self._place(tile)] = down
+        return down, events
+
+    def _kept_down(self, pilot: int) -> NDArray | None:
+        return self._down[self._place(pilot)][0] if self.layers else None
+
+    def _kept_events(self, pilot: int) -> NDArray:
+        return self._virtual[self._place(pilot)][0]
+
+    def _looked_down(self, top: NDArray, velocity: float, depths: NDArray) -> tuple[Strips, NDArray]:
+        """The upright section of all that lies under the deepest interface.
+
+        Also, at the stations that the pilots light, its analytic signal and that of what was removed.
         """
-        step = 1 / (self._period * self.dx)
-        half = min(int(frequencies[-1] / velocity / step), (self._period - 1) // 2)
-        k = step * np.arange(-half, half + 1)
-        sine = np.clip(k * velocity / np.maximum(frequencies[:, None], 1e-9), -0.999, 0.999).astype(
-            np.float32
-        )[..., None]
-        cosine = np.sqrt(1 - sine**2)
-        phase = (
-            (frequencies[:, None, None] / velocity).astype(np.float32) * cosine * depths.astype(np.float32)
-        )
-        phase = np.float32(-2 * np.pi) * (phase + (np.outer(k, self.x) % 1).astype(np.float32))
-        flux = np.maximum(1 - sine / cosine * np.gradient(depths, self.dx).astype(np.float32), 0)
-        size = np.sqrt(flux * ramp((0.99 - np.abs(sine)) / 0.1) / self._period)
-        waves = np.empty(phase.shape, np.complex64)
-        waves.real, waves.imag = size * np.cos(phase), size * np.sin(phase)
-        return waves, k
+        square, peeled = self._square, len(self.layers)
+        section = Strips(self._workspace, self._tiling, len(depths))
+        self._events = zero_offset = Strips(self._workspace, self._tiling, self.band.nt)
+        shape = len(self._pilots), 2, len(self._lit) // len(self._pilots), len(depths)
+        signals = self._workspace.array(shape, np.complex64)
 
-    def _through(self, above: NDArray | None, layer: Layer, velocity: float) -> NDArray:
-        """P carried on from the top of a layer to its base."""
-        result = np.empty_like(self.spectra)
+        def look(tile: int) -> None:
+            own, time = top[self._tiling.stations(tile)], self._time(tile)
+            whole = Layer(own, own + velocity * (self.band.times[-1] - time) / 2, velocity)
+            down, events = self._sunk(tile, peeled)
+            zero_offset.write(tile, np.diagonal(events).T / square.dx)
+            signal = resampled(*square.section(events, whole, _UPRIGHT), depths)
+            section.write(tile, signal.real)
+            if tile in self._pilots:
+                removed = np.zeros_like(signal)
+                if peeled:
+                    del events
+                    events = square.virtual_events(self._removed(tile), down, time)
+                    removed = resampled(*square.section(events, whole, _UPRIGHT), depths)
+                signals[self._place(tile)] = np.array([middle(signal), middle(removed)])
 
-        def carry(part: slice) -> None:
-            top, base = (
-                self._plane_waves(self.band.frequencies[part], velocity, z)[0]
-                for z in (layer.top, layer.base)
+        self._run(f"layer {peeled + 1}, looking", look)
+        return section, signals[:].swapaxes(0, 1).reshape(2, len(self._lit), -1)
+
+    def _removed(self, tile: int) -> NDArray:
+        spectra = self._spectra(tile, 0)
+        spectra -= self._spectra(tile, len(self.layers))
+        return spectra
+
+    def _strongest(self, section: Window, depths: NDArray, velocity: float) -> tuple[NDArray, NDArray, float]:
+        """The strongest reflector of any pilot, followed along the line, and its amplitude in that pilot."""
+        step = depths[1] - depths[0]
+        squares = [self._tiling.stations(pilot) for pilot in self._pilots]
+        picks = [strongest_path(section(each), self._square.dx / step) for each in squares]
+        levels = [float(np.median(middle(values))) for _, values in picks]
+        path, values = picks[best := int(np.argmax(levels))]
+        if len(self._tiling) > 1:
+            seed = middle(np.arange(squares[best].start, squares[best].stop))
+            width = velocity * self.pulse.length / 2 / step
+            path, values = followed(
+                section, self._tiling.count, seed, middle(path), self._square.dx / step, width
             )
-            inwards = top.conj().swapaxes(1, 2)
-            result[part] = (inwards if above is None else above[part] @ inwards) @ base
-
-        for_slices(carry, len(result), 8)
-        return result
-
-    def _virtual_events(self, spectra: NDArray) -> NDArray:
-        """As ``(shots, receivers, time)`` on the deepest interface."""
-        if self._down is None:
-            return self.band.inverse(spectra * self._taper)
-        back = self._down.conj()
-        times = self.band.times
-        recorded = ramp((times[-1] - self.time - times) / self.pulse.length)
-        return self.band.inverse(back.swapaxes(1, 2) @ (spectra * self._taper) @ back) * (
-            self.pulse.below * recorded
-        )
-
-    def _spectra(
-        self, events: NDArray, duration: float, delay: float, fmax: float = np.inf
-    ) -> tuple[Band, NDArray]:
-        """The start of some virtual events on a band of its own, with room for them to be delayed."""
-        dt = self.band.dt
-        kept = min(events.shape[-1], int(duration / dt) + 2)
-        nfft = fft.next_fast_len(kept + int((delay + 2 * self.pulse.length) / dt), real=True)
-        band = Band(nfft, dt, 0.0, nfft, 0, int(min(fmax, self.band.frequencies[-1]) * nfft * dt) + 1)
-        return band, band.forward(
-            events[..., :kept] * ramp((kept - np.arange(kept)) * dt / self.pulse.length)
-        )
-
-    def _migrated(
-        self, band: Band, spectra: NDArray, top: NDArray, velocity: float, sine: float
-    ) -> tuple[NDArray, NDArray]:
-        """Constant-velocity Stolt migration from a horizon: an analytic image and its depths.
-
-        ``sine`` limits the angle of reflection. The events are first carried up to the horizon's top.
-        """
-        waves, k = self._plane_waves(band.frequencies, velocity, top - top.min())
-        field = waves @ spectra @ waves.swapaxes(1, 2)
-        highest, step = band.frequencies[-1] / velocity, 1 / (self._period * self.dx)
-        opening, dip = k[:, None] - k, k[:, None] + k
-        i, j = np.nonzero(
-            (opening >= 0)
-            & (opening <= 2 * sine * highest)
-            & (np.abs(dip) <= 2 * np.sin(_STEEPEST_DIP) * highest)
-        )
-        traces = fft.ifft((field[:, i, j] + field[:, j, i] * (i > j)).T, band.nfft)
-
-        def mean_over_angles(f: NDArray, kg: NDArray, ks: NDArray) -> NDArray:
-            wavenumber = np.maximum(f / velocity, step).astype(np.float32)
-            a, b = (np.arcsin(np.clip(each.astype(np.float32) / wavenumber, -1, 1)) for each in (kg, ks))
-            weight = ramp((1 - np.sin((a - b) / 2) / sine) / 0.25) * ramp(
-                (1 - np.abs(a + b) / 2 / _STEEPEST_DIP) / 0.25
-            )
-            return weight * (f <= band.frequencies[-1]) * step / (0.875 * sine * wavenumber)
-
-        dz = velocity * band.dt / 2
-        image = Stolt(k[i], k[j], velocity, band.nt, band.dt, band.nt, dz, mean_over_angles).migrate(traces)
-        dips = (i + j - (len(k) - 1)) % self._period
-        stack = sparse.csr_array(
-            (np.ones(len(i), np.float32), (dips, np.arange(len(i)))), (self._period, len(i))
-        )
-        section, depths = finer(fft.ifft(stack @ image, axis=0)[: len(self.x)] * self._period, dz)
-        return section, top.min() + depths
-
-    def _section(self, events: NDArray, layer: Layer, sine: float) -> tuple[NDArray, NDArray]:
-        """The migration that holds a layer's base."""
-        longest = 2 * np.max(layer.base - layer.top) / layer.velocity / np.sqrt(1 - sine**2)
-        band, spectra = self._spectra(
-            events, longest + 2 * self.pulse.length, 2 * np.ptp(layer.top) / layer.velocity
-        )
-        return self._migrated(band, spectra, layer.top, layer.velocity, sine)
+        return path, values, levels[best]
 
     def _shallowest(self, top: NDArray, velocity: float) -> NDArray | None:
         """The shallowest horizon that is neither noise nor the remains of a multiple."""
-        width = velocity * self.pulse.length / 2
-        whole = Layer(top, top + velocity * (self.band.times[-1] - self.time) / 2, velocity)
-        section, depths = self._section(self._virtual, whole, _UPRIGHT)
-        section, depths = section[:, ::2], depths[::2]
-        removed = np.zeros_like(section)
-        if self.layers:
-            removed = self._section(self._virtual_events(self.removed), whole, _UPRIGHT)[0][:, ::2]
-        inside = (depths > top[:, None] + 0.8 * width) & (depths < whole.base[:, None] - 1.5 * width)
-        if not middle(inside).any():
+        tiling, lit, width = self._tiling, self._lit, velocity * self.pulse.length / 2
+        times = np.interp(np.arange(tiling.count), tiling.centres, [*map(self._time, range(len(tiling)))])
+        first, last = top + 0.8 * width, top + velocity * (self.band.times[-1] - times) / 2 - 1.5 * width
+        depths = np.arange(top.min(), last.max() + width, velocity * self.band.dt / FINER)
+        inside = (depths > first[lit, None]) & (depths < last[lit, None])
+        if not inside.any():
             return None
-        noise = _ABOVE_NOISE * 1.5 * np.quantile(np.abs(middle(section))[middle(inside)], 0.25)
-        left, stations, best = section.real * inside, np.arange(len(top)), None
-        stronger, levels = [(0.0, self._level)], [0.0]
+        section, (signal, removed) = self._looked_down(top, velocity, depths)
+        noise = _ABOVE_NOISE * 1.5 * np.quantile(np.abs(signal)[inside], 0.25)
+        taken: list[NDArray] = []
+
+        def left(stations: slice) -> NDArray:
+            is_left = (depths > first[stations, None]) & (depths < last[stations, None])
+            for horizon in taken:
+                is_left &= np.abs(depths - horizon[stations, None]) >= 0.7 * width
+            return section[stations] * is_left
+
+        stronger, levels, best = [(0.0, self._level)], [0.0], None
         for _ in range(_MOST_HORIZONS):
-            path, values = strongest_path(left, self.dx / (depths[1] - depths[0]))
-            level = np.median(middle(values))
+            path, values, brightest = self._strongest(left, depths, velocity)
+            level = np.median(values[lit])
             self.strongest = self.strongest or level
-            if level <= max(_FAINTEST * self.strongest, noise):
+            least = max(_FAINTEST * self.strongest, noise)
+            if brightest <= least:
                 break
-            own, multiple = (middle(each[stations, path]) for each in (section, removed))
+            own, multiple = (each[np.arange(len(lit)), path[lit]] for each in (signal, removed))
             # A multiple that runs along the whole horizon is more suspect than one that crosses it.
             remains = max(_LEFT_OVER * np.median(np.abs(multiple)), abs(np.median(multiple.real)))
-            time = 2 * np.mean(middle(depths[path] - top)) / velocity
+            time = 2 * np.mean((depths[path] - top)[lit]) / velocity
             lobes = max(size * self.pulse.ringing(time - other) for other, size in stronger)
             stronger.append((time, level))
-            if level > max(_COHERENT * np.median(np.abs(own)), remains, lobes):
+            if level > max(_COHERENT * np.median(np.abs(own)), remains, lobes, least):
                 levels.append(level)
                 best = self._horizon(depths[path], values, top, velocity)
-                left[depths > best[:, None] - 0.7 * width] = 0
-            left[np.abs(depths - depths[path, None]) < 0.7 * width] = 0
+                np.minimum(last, best - 0.7 * width, out=last)
+            taken.append(depths[path])
         self._level = levels[-1]
         return best
 
     def _horizon(self, depths: NDArray, amplitudes: NDArray, top: NDArray, velocity: float) -> NDArray:
-        return np.maximum(smoothed(depths, amplitudes, 0.25 * velocity * self.pulse.period / self.dx), top)
+        radius = 0.25 * velocity * self.pulse.period / self._square.dx
+        return np.maximum(smoothed(depths, amplitudes, radius), top)
 
     def next_reflector(self, velocities: NDArray) -> tuple[Layer, NDArray] | None:
-        top = self.layers[-1].base if self.layers else np.zeros(len(self.x))
+        top = self.layers[-1].base if self.layers else np.zeros(self._tiling.count)
         guess = self.layers[-1].velocity if self.layers else float(np.quantile(velocities, 0.1))
         base = self._shallowest(top, guess)
         if base is None:
             return None
-        times = 2 * (base - top) / guess
-        duration = 1.5 * times.max() + 2 * self.pulse.length
-        band, spectra = self._spectra(
-            self._virtual, duration, 2 * np.ptp(top) / velocities[0], 1.4 / self.pulse.period
-        )
-        axis = self.band.times[self.band.times < duration]
-        along = middle(times)[:, None] + axis - middle(times).mean()
-        scan = np.zeros((len(velocities), len(axis)))
-        for row, velocity in zip(scan, velocities, strict=True):
-            section, depths = self._migrated(band, spectra, top, velocity, 0.7)
-            for trace, start, below in zip(middle(np.abs(section)), middle(top), along, strict=True):
-                row += np.interp(start + velocity * below / 2, depths, trace, 0, 0) / len(along)
-        near = np.abs(axis - middle(times).mean()) <= max(self.pulse.period / 2, self.band.dt)
-        velocity = float(velocities[scan[:, near].max(axis=1).argmax()])
-        return self.moved(Layer(top, base, guess), 0.0, velocity), scan
+        self._followed = layer = Layer(top, base, guess, lit=self._lit)
+        longest = max(np.max((base - top)[self._tiling.stations(pilot)]) for pilot in self._pilots)
+        lags = self.band.times[self.band.times < 3 * longest / guess + 2 * self.pulse.length] - layer.time
+
+        def scan_of(pilot: int) -> NDArray:
+            (own,) = self._local(pilot, layer)
+            return self._square.scan(self._kept_events(pilot), own, velocities, lags)
+
+        scan = self._on_pilots("scanning", scan_of, (len(velocities), len(lags))).mean(axis=0)
+        near = np.abs(lags) <= max(self.pulse.period / 2, self.band.dt)
+        return self.moved(layer, 0.0, float(velocities[scan[:, near].max(axis=1).argmax()])), scan
+
+    def _near(self, section: NDArray, depths: NDArray, base: NDArray, velocity: float) -> NDArray:
+        return section * ramp(3 - 3 * np.abs(depths - base[:, None]) / (0.5 * velocity * self.pulse.length))
 
     def moved(self, layer: Layer, time: float, velocity: float) -> Layer:
-        """The base is picked anew, near where it lay in time."""
-        trial = Layer(layer.top, layer.top + (layer.base - layer.top) * velocity / layer.velocity, velocity)
-        section, depths = self._section(self._virtual, trial, 0.5)
-        near = section.real * ramp(
-            3 - 3 * np.abs(depths - trial.base[:, None]) / (0.5 * velocity * self.pulse.length)
-        )
-        path, values = strongest_path(near, self.dx / (depths[1] - depths[0]))
-        return replace(trial, base=self._horizon(depths[path], values, layer.top, velocity))
+        """In the pilots the base is picked anew, near where it lay in time."""
+        trial = _at_velocity(layer, velocity)
 
-    def _compared(self, spectra: NDArray, down: NDArray, up: NDArray, parity: int) -> Aligned:
-        """Sink sources and receivers to a horizon, and stack their gathers along its middle half."""
-        stations, half = middle(np.arange(len(self.x))), self._half
-        steps = np.arange(-half, half + 1)
-        shots, receivers = stations[:, None] - steps // 2, stations[:, None] + (steps + 1) // 2
-        gathers = np.empty((len(self.band), 2, len(steps)), np.complex64)
+        def pick(pilot: int) -> NDArray:
+            (own,) = self._local(pilot, trial)
+            section, depths = self._square.section(self._kept_events(pilot), own, 0.5)
+            near = self._near(section.real, depths, own.base, velocity)
+            path, values = strongest_path(near, self._square.dx / (depths[1] - depths[0]))
+            return self._horizon(depths[path], values, own.top, velocity)
 
-        def sink(part: slice) -> None:
-            model = self.pulse.spectrum[part, None, None] * (down[part] @ up[part].swapaxes(1, 2))
-            for i, each in enumerate((spectra[part], model)):
-                sunk = down[part].conj().swapaxes(1, 2) @ (each * self._taper) @ up[part].conj()
-                gathers[part, i] = sunk[:, shots, receivers].mean(axis=1) / self.dx
+        for pilot, base in zip(
+            self._pilots, self._on_pilots("picking", pick, (self._tiling.size,)), strict=True
+        ):
+            trial.base[self._tiling.stations(pilot)] = base
+        return trial
 
-        for_slices(sink, len(gathers), 8)
-        waves, centre = (
-            self._taup.forward(gathers * ramp(2 - 2 * np.abs(steps) / (half + 1))),
-            self._taup.count // 2,
-        )
+    def _compared(self, read: Callable[[int], NDArray], layer: Layer, back: Sequence[Layer]) -> Aligned:
+        def sink(pilot: int) -> NDArray:
+            own, *others = self._local(pilot, layer, *back)
+            return self._square.gathers(read(pilot), self._kept_down(pilot), own, others)
+
+        shape = len(self.band), 2, len(self._square.steps)
+        waves = self._taup.forward(self._on_pilots("focusing", sink, shape, np.complex64).mean(axis=0))
+        centre, signs = self._taup.count // 2, (-1 if back else 1, 1)
         data, model = (
-            (waves[:, i, centre:] + sign * waves[:, i, centre::-1]) / 2 for i, sign in enumerate((parity, 1))
+            (waves[:, i, centre:] + sign * waves[:, i, centre::-1]) / 2 for i, sign in enumerate(signs)
         )
         return Aligned(data, model, self._taup.slownesses[centre:])
 
     def aligned(self, layer: Layer) -> Aligned:
-        down = self._through(self._down, layer, layer.velocity)
-        return self._compared(self.spectra, down, down, 1)
+        return self._compared(lambda pilot: self._spectra(pilot, len(self.layers)), layer, [])
 
-    def converted(self, spectra: NDArray, layer: Layer, shear: list[float]) -> Aligned:
-        known, above = self._shear
-        for i in range(known, len(self.layers)):
-            above = self._through(above, self.layers[i], shear[i])
-        self._shear = len(self.layers), above
-        up = self._through(above, layer, shear[-1])
-        down = self._through(self._down, layer, layer.velocity)
-        return self._compared(spectra, down, up, -1)
+    def converted(self, layer: Layer, shear: list[float]) -> Aligned:
+        read = self._converted
+        assert read is not None
+        back = [replace(each, velocity=vs) for each, vs in zip([*self.layers, layer], shear, strict=True)]
+        return self._compared(lambda pilot: read(self._tiling.stations(pilot)), layer, back)
 
-    def events(self) -> NDArray:
-        return np.diagonal(self._virtual).T / self.dx
+    def events(self) -> Section:
+        assert self._events is not None
+        return self._events
 
-    def image(self, layer: Layer, depths: NDArray) -> NDArray:
-        section, own = self._section(self._virtual, layer, min(layer.limit * layer.velocity, STEEPEST, 0.7))
-        return np.array([np.interp(depths, own, trace, 0, 0) for trace in section.real])
+    def imaged(self, layer: Layer, depths: NDArray) -> tuple[Layer, Section]:
+        """On a long line, the base is picked once more: along all of this image."""
+        assert self._followed is not None
+        velocity, is_long = layer.velocity, len(self._tiling) > 1
+        guide = _at_velocity(self._followed, velocity) if is_long else layer
+        margin, step = velocity * self.pulse.length, velocity * self.band.dt / 2 / FINER
+        fine = np.arange(guide.base.min() - margin / 2, guide.base.max() + margin / 2, step)
+        image, section = (Strips(self._workspace, self._tiling, len(each)) for each in (depths, fine))
 
-    def _upright_traces(self, term: NDArray) -> NDArray:
-        return term[np.arange(len(self._rows)), self._rows]
+        def migrate(tile: int) -> None:
+            (own,) = self._local(tile, guide)
+            events = (
+                self._kept_events(tile) if tile in self._pilots else self._sunk(tile, len(self.layers))[1]
+            )
+            signal, below = self._square.section(events, own, min(layer.limit * velocity, STEEPEST, 0.7))
+            traces = signal.real
+            if is_long:  # or each square would end at a depth of its own
+                traces = traces * ramp(2 - 2 * (below - own.base[:, None]) / margin)
+            image.write(tile, resampled(traces, below, depths))
+            section.write(tile, self._near(resampled(traces, below, fine), fine, own.base, velocity))
+
+        self._run(f"layer {len(self.layers) + 1}, imaging", migrate)
+        if is_long:
+            path, values, _ = self._strongest(section.__getitem__, fine, velocity)
+            layer = replace(layer, base=self._horizon(fine[path], values, layer.top, velocity))
+        return layer, image
 
     def peel(self, layer: Layer) -> None:
-        self._down = down = self._through(self._down, layer, layer.velocity)
+        square, peeled = self._square, len(self.layers)
         self.layers.append(layer)
-        band, count = self.band, len(self.x)
-        up = band.forward(self._virtual_events(self.spectra))
-        events, echo = band.inverse(up), up * self.pulse.inverse[:, None, None]
-        by_slowness = self.feedback(
-            layer, events[self._rows], lambda each: band.inverse(band.forward(each) @ echo), _ORDERS
-        )
-        slowness = np.abs(fft.fftfreq(self._period, self.dx)) / np.maximum(band.frequencies[:, None], 1e-9)
-        feedback = np.interp(slowness, self._taup.slownesses[self._taup.count // 2 :], by_slowness)
-        echo = fft.ifft(fft.fft(echo, self._period) * feedback.astype(np.float32)[:, None])[..., :count]
-        if self.version == 1:
-            primaries = subtracted(
-                events, lambda each: band.inverse(echo @ band.forward(each)), _ORDERS - 1, None
-            )
-        else:
-            # The downgoing wave is the source's, and what the interface sends back down.
-            primaries = band.inverse(np.linalg.solve(np.eye(count, dtype=np.float32) - echo, up))
-        multiples = band.forward(events - primaries)
-        multiples = band.forward(band.inverse(down @ multiples @ down.swapaxes(1, 2)))
-        self.spectra -= multiples
-        self.removed += multiples
-        self._virtual = self._virtual_events(self.spectra)
+
+        def echoes(pilot: int) -> NDArray:
+            return square.echoes(self._sunk(pilot, peeled)[1], layer.strength)
+
+        terms = self._on_pilots("fitting", echoes, square.echoes_shape, np.float32)
+        signals = [
+            self.signals(each, self._time(pilot)) for each, pilot in zip(terms, self._pilots, strict=True)
+        ]
+        by_slowness = self.feedback(layer, np.concatenate(signals, axis=-1))
+
+        def feedback(slowness: NDArray) -> NDArray:
+            return np.interp(slowness, self._taup.slownesses[self._taup.count // 2 :], by_slowness)
+
+        def clean(tile: int) -> None:
+            if tile in self._pilots:
+                down, events = self._kept_down(tile), self._kept_events(tile)
+            else:
+                down, events = self._sunk(tile, peeled)
+            assert down is not None
+            events = square.multiples(events, feedback, self.version)
+            spectra = square.raised(events, down)
+            np.subtract(self._spectra(tile, peeled), spectra, out=spectra)
+            self._cleaned[(peeled + 1) % 2].write(tile, spectra.transpose(1, 2, 0))
+
+        self._run(f"layer {peeled + 1}, removing", clean)
+
+
+def _at_velocity(layer: Layer, velocity: float) -> Layer:
+    """The layer with the same vertical times, and nothing that was measured at its old velocity."""
+    base = layer.top + (layer.base - layer.top) * velocity / layer.velocity
+    return Layer(layer.top, base, velocity, lit=layer.lit)
