@@ -9,6 +9,7 @@ from demultiple.modelling.exact import layered_traces
 from demultiple.modelling.layers import Layers
 from demultiple.modelling.towing import Towing
 from demultiple.modelling.wavelets import ricker
+from demultiple.workspace import Workspace
 
 DT = 0.004
 
@@ -16,7 +17,8 @@ DT = 0.004
 def gather(vp, freq=25, space=2):
     layers = Layers(np.array([300.0, 650.0]), np.array(vp, float), np.array([1000.0, 1900.0, 1200.0]))
     offsets = np.arange(-128, 129) * 12.5
-    return layered_traces(layers, ricker(freq), 400, DT, offsets, towing=Towing(), space=space)
+    with Workspace(None, None, None, False) as workspace:
+        return layered_traces(layers, ricker(freq), 400, DT, offsets, workspace, towing=Towing(), space=space)
 
 
 @pytest.mark.parametrize(("freq", "space", "scale"), [(15, 2, 1.0), (30, 2, 1e-20), (25, 1, -1e20)])

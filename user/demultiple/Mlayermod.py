@@ -44,6 +44,7 @@ from .modellers import RECORD
     Choice("wavefield", "what sensors record, or upgoing P and S waves", "components", ("components", "ps")),
     Float("snr", "add noise in the band of the wavelet, this many dB below the primaries"),
     Int("seed", "seed of the noise", 0),
+    shared.MEMSIZE,
     shared.THREADS,
     shared.VERB,
     reads=False,

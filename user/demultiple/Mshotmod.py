@@ -23,8 +23,7 @@ from .modellers import RECORD
     Float("zs", "source depth (default: one cell with a free surface, else 0)"),
     Float("zr", "receiver depth (default: one cell with a free surface, else 0)"),
     *RECORD,
-    shared.THREADS,
-    shared.VERB,
+    *shared.RESOURCES,
     writes="rsf",
 )
 def main(run: Run) -> None:

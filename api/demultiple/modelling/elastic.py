@@ -8,10 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from ..engine.elastic import COMPONENTS, MODES, WAVES, Medium, Waves, inverse, is_odd, matrix, times
+from ..storage import Stored
+from ..workspace import Workspace
 from .layers import Complex, Layers, Real
-from .synthesis import FLOOR, Record, sum_plane_waves
+from .synthesis import FLOOR, Record, Wavefield, sum_plane_waves, vertical_wave
 from .towing import Towing
 from .wavelets import Wavelet
+
+_COST = 1600  # bytes for a plane wave while its response is worked out
 
 
 @dataclass(frozen=True)
@@ -138,13 +142,14 @@ def elastic_traces(
     nt: int,
     dt: float,
     offsets: Real,
+    workspace: Workspace,
     *,
     shooting: Shooting,
     events: str = "all",
     space: int = 2,
     direct: bool = False,
-) -> Real:
-    """Traces (records, offsets, nt) at offsets of zero or more. The keywords are `layered_traces`'s."""
+) -> list[Stored]:
+    """Each record's traces (offsets, nt), at offsets of zero or more. The keywords are `layered_traces`'s."""
     record, towing, odd = Record(nt, dt, wavelet), shooting.towing, is_odd(shooting.records)
     layers = layers.heard_within(record.duration + 2 * (towing.zs + towing.zr) / layers.vp.min())
     media = [Medium(*each) for each in zip(layers.vp, vs, layers.rho, strict=False)]
@@ -154,29 +159,35 @@ def elastic_traces(
         field = shooting.field(stack, events != "primaries", direct)
         return field - shooting.field(stack, False, direct) if events == "multiples" else field
 
-    def summed(response: Callable[[Stack], Complex], slowest: float, path: float) -> Complex:
+    def summed(response: Callable[[Stack], Complex], slowest: float, path: float) -> Wavefield:
         def plane_waves(omega: Complex, kx: Real) -> Complex:
             return response(Stack(layers.z, media, omega, kx, record.duration))
 
         if space == 1:
-            return np.repeat(plane_waves(record.omega[:, None], np.zeros(1)), len(offsets), axis=-1)
+            return vertical_wave(plane_waves, record, workspace, _COST)
         limits = {"slowest": slowest, "fastest": layers.vp.max(), "path": path}
-        return sum_plane_waves(plane_waves, record, offsets, point=space == 3, odd=odd, **limits)
+        return sum_plane_waves(
+            plane_waves, record, offsets.max(), workspace, point=space == 3, cost=_COST, odd=odd, **limits
+        )
 
     slowest = top.vs if floor <= top.vs * record.duration else top.vp
-    spectra = summed(reflections, slowest, 2 * floor - towing.zs - min(towing.zr, floor))
+    fields = [summed(reflections, slowest, 2 * floor - towing.zs - min(towing.zr, floor))]
     if direct and events != "multiples" and not is_deep:
         if shooting.records == COMPONENTS:
             # The field of a force is infinite at the force, so it is spread over part of the shortest wave.
             cut = 1.6 * 2 * np.pi * wavelet.highest_frequency(1e-3) / top.vs
-            spectra += summed(
-                lambda stack: _from_force(shooting, stack) * np.exp(-((stack.kx / cut) ** 12)),
-                math.inf,
-                -math.log(FLOOR) / (1.3 * cut),
+            fields.append(
+                summed(
+                    lambda stack: _from_force(shooting, stack) * np.exp(-((stack.kx / cut) ** 12)),
+                    math.inf,
+                    -math.log(FLOOR) / (1.3 * cut),
+                )
             )
         elif shooting.records not in (MODES, WAVES):
-            spectra += _through_water(shooting, layers, record, offsets, space)
-    return np.array([record.traces(each) for each in spectra])
+            fields.append(
+                record.closed_form(lambda x: _through_water(shooting, layers, record, x, space)[None])
+            )
+    return record.traces(fields, offsets, len(odd), workspace)
 
 
 def _from_force(shooting: Shooting, stack: Stack) -> Complex:

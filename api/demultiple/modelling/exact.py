@@ -2,10 +2,14 @@
 
 import numpy as np
 
+from ..storage import Stored
+from ..workspace import Workspace
 from .layers import Complex, Layers, Real
-from .synthesis import Record, sum_plane_waves
+from .synthesis import Record, sum_plane_waves, vertical_wave
 from .towing import Towing
 from .wavelets import Wavelet
+
+_COST = 250  # bytes for a plane wave while its response is worked out
 
 
 def layered_traces(
@@ -14,13 +18,14 @@ def layered_traces(
     nt: int,
     dt: float,
     offsets: Real,
+    workspace: Workspace,
     *,
     towing: Towing,
     free: bool = False,
     events: str = "all",
     space: int = 2,
     direct: bool = False,
-) -> Real:
+) -> Stored:
     """Traces (offsets, nt) from a plane (`space=1`), line (2) or point (3) source.
 
     `events="primaries"` keeps the waves that turned upwards once and never downwards, and
@@ -37,19 +42,25 @@ def layered_traces(
 
         return field(True) - field(False) if events == "multiples" else field(events == "all")
 
-    if space == 1:
-        spectra = np.repeat(response(record.omega[:, None], np.zeros(1)), len(offsets), axis=1)
-    else:
-        spectra = sum_plane_waves(
+    def direct_wave(offsets: Real) -> Complex:
+        nearest = layers.vp[0] / record.omega[-1].real
+        return towing.direct_wave(layers, record.omega[:, None], offsets, space, nearest)[None]
+
+    fields = [
+        vertical_wave(response, record, workspace, _COST)
+        if space == 1
+        else sum_plane_waves(
             response,
             record,
-            offsets,
+            float(np.abs(offsets).max()),
+            workspace,
             point=space == 3,
             slowest=layers.vp[0],
             fastest=layers.vp.max(),
             path=2 * layers.z[0] - towing.zs - towing.zr,
-        )[0]
+            cost=_COST,
+        )
+    ]
     if direct and events != "multiples":
-        nearest = layers.vp[0] / record.omega[-1].real
-        spectra = spectra + towing.direct_wave(layers, record.omega[:, None], offsets, space, nearest)
-    return record.traces(spectra)
+        fields.append(record.closed_form(direct_wave))
+    return record.traces(fields, offsets, 1, workspace)[0]

@@ -10,14 +10,15 @@ import numpy as np
 from .. import report
 from ..dataset import Axis, Dataset
 from ..engine.elastic import is_odd
-from ..engine.threads import using_threads
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ..storage import Stored, in_memory
+from ..workspace import Workspace
 from .elastic import elastic_traces
 from .exact import layered_traces
+from .gathers import Gathers, Noise
 from .layers import Layers, Real
 from .records import choose_shootings, shear_velocities, stacked
 from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet
-from .wavelets import Wavelet
 
 Values = Sequence[float] | np.ndarray | float | None
 
@@ -57,6 +58,7 @@ def layermod(
     seed: int = 0,
     wavout: bool = False,
     model: bool = False,
+    memsize: float | None = None,
     threads: int | None = None,
     verb: bool = False,
 ) -> Dataset:
@@ -107,32 +109,27 @@ def layermod(
             "put the source above that depth, and add vs= for receivers below it"
         )
 
-    distances, index = np.unique(np.abs(spread.offsets).round(9), return_inverse=True)
-    index = np.broadcast_to(index.reshape(-1, nh), (ns, nh))
-
-    def traces(events: str, direct: bool) -> Real:
-        """As (records, distances, nt)."""
-        sampling = pulse, nt, dt, distances
+    def traces(events: str, direct: bool) -> list[Stored]:
+        """Each record at the distinct distances."""
+        sampling = pulse, nt, dt, gathers.distances, workspace
         kept: dict[str, Any] = {"events": events, "space": space, "direct": direct}
-        with using_threads(threads):
-            if not shootings:
-                return layered_traces(layers, *sampling, towing=towing, free=free, **kept)[None]
-            parts = [elastic_traces(layers, shear, *sampling, shooting=each, **kept) for each in shootings]
-            return np.concatenate(parts)
+        if not shootings:
+            return [layered_traces(layers, *sampling, towing=towing, free=free, **kept)]
+        return [
+            record
+            for each in shootings
+            for record in elastic_traces(layers, shear, *sampling, shooting=each, **kept)
+        ]
 
     records = " ".join(each.records for each in shootings) or "p"
-    gathers = traces(events, direct).astype(np.float32).take(index, axis=1)
-    for record, odd in zip(gathers, is_odd(records), strict=True):
-        if odd:
-            record *= np.sign(spread.offsets.round(9))[..., None]
-    if snr is not None and events != "multiples":
-        random = np.random.default_rng(seed)
-        for record, primaries in zip(gathers, traces("primaries", False), strict=True):
-            level = np.sqrt(np.mean(primaries**2, axis=1)[index].mean())
-            _add_noise(record, pulse, dt, level * 10 ** (-np.clip(snr, -200, 200) / 20), random)
-    if not np.isfinite(gathers).all():
-        raise DemultipleError("the result overflows; check the sizes of vp=, rho= and the wavelet")
-    result = stacked(spread, gathers, records)
+    with Workspace(memsize, threads, None, verb, "lower nt= or freq=") as workspace:
+        gathers = Gathers(spread, workspace)
+        signal, noise = traces(events, direct), None
+        if snr is not None and events != "multiples":
+            levels = [gathers.rms(each) for each in traces("primaries", False)]
+            noise = Noise(pulse, spread.time, np.array(levels) * 10 ** (-np.clip(snr, -200, 200) / 20), seed)
+        samples = in_memory(gathers.filled(signal, is_odd(records), noise))
+    result = stacked(spread, samples.reshape(len(signal), -1, nt), records)
     if wavout:
         sensed = towing if not shear[0] and zr <= layers.z[0] else replace(towing, zr=0, receiver_ghost=False)
         result.extras["wavout"] = returned_wavelet(pulse, sensed, layers.vp[0], layers.rho[0], dt)
@@ -206,14 +203,3 @@ def _positive(name: str, given: Values) -> Real:
     for value in values:
         check_positive(**{name: value})
     return values
-
-
-def _add_noise(
-    gathers: np.ndarray, wavelet: Wavelet, dt: float, rms: float, random: np.random.Generator
-) -> None:
-    """Add Gaussian noise that has the wavelet's spectrum and is independent from trace to trace."""
-    nt = gathers.shape[-1]
-    colour = np.abs(wavelet.spectrum(2 * np.pi * np.fft.rfftfreq(nt, dt) + 0j))
-    colour *= rms / np.linalg.norm(np.fft.irfft(colour, nt))
-    for gather in gathers:
-        gather += np.fft.irfft(np.fft.rfft(random.standard_normal(gather.shape)) * colour, nt)

@@ -65,7 +65,7 @@ def choose_shootings(
 
 
 def stacked(spread: Spread, gathers: np.ndarray, records: str) -> Dataset:
-    """Samples (records, ns, nh, nt), with the records on a last axis if there are several."""
+    """Samples (records, traces, nt), with the records on a last axis if there are several."""
     first = spread.dataset(gathers[0])
     if len(gathers) == 1:
         return first

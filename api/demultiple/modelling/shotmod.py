@@ -3,19 +3,23 @@
 import numpy as np
 
 from .. import report
+from ..checkpoint import resumable
 from ..dataset import Axis, Dataset
-from ..engine.threads import using_threads
+from ..engine.threads import thread_count, using_threads
 from ..errors import DemultipleError
 from ..geometry import units
-from .layers import Real
+from ..storage import Stored, blocks, in_memory
+from ..workspace import Workspace
+from .earth import Earth
 from .propagator import import_devito
-from .shots import Earth, Simulation
+from .shots import Simulation
 from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet
 from .towing import Towing
 
 POINTS_PER_WAVELENGTH = 2.9  # where the wavelet is 26 dB down; about 7 at a Ricker wavelet's peak
 
 
+@resumable
 def shotmod(
     velocity: Dataset,
     *,
@@ -39,21 +43,24 @@ def shotmod(
     component: str = "p",
     direct: bool = False,
     wavout: bool = False,
+    memsize: float | None = None,
     threads: int | None = None,
+    scheduler: str | None = None,
+    resume: str | None = None,
     verb: bool = False,
 ) -> Dataset:
     """Model acoustic shot gathers from line sources, with Devito.
 
     ``velocity`` and ``den`` have depth on axis 1, from zero, and distance on axis 2. The result has
     the shape ``(ns, nh, nt)``. Keywords and amplitudes are those of `layermod`; ``sfshotmod --help``
-    describes them.
+    describes them. ``resume`` and ``scheduler`` work shot by shot.
     """
     import_devito()
     earth, unit = _earth(velocity, den)
     across = velocity.axis(2)
     dh = abs(across.d) if dh is None else dh
     ds = dh if ds is None else ds
-    width = (len(earth.velocity) - 1) * earth.dx
+    width = (earth.nx - 1) * earth.dx
     nh = int(width / abs(dh or 1) + 1.001) if nh is None else nh
     middle = earth.x0 + width / 2
     s0 = middle - (ns - 1) / 2 * ds if s0 is None else s0
@@ -72,26 +79,40 @@ def shotmod(
     )
     _check_towing(towing, earth, free, ghosts, direct)
 
-    with report.verbosity(verb), using_threads(threads):
-        earth = earth.refined(earth.velocity.min() / pulse.highest_frequency(0.05) / POINTS_PER_WAVELENGTH)
-        simulation = Simulation(
-            earth, pulse, nt, dt, sources, sources[:, None] + spread.offsets, towing, free
-        )
+    earth = earth.refined(earth.slowest / pulse.highest_frequency(0.05) / POINTS_PER_WAVELENGTH)
+    simulation = Simulation(earth, pulse, spread, towing, free, direct)
+    with Workspace(memsize, threads, scheduler, verb, "lower nt=, nh= or freq=") as workspace:
         report.note(
-            f"each shot takes {len(simulation.pulse)} steps of {simulation.clock.step:.3g} s on "
+            f"each shot takes {len(simulation.clock.times)} steps of {simulation.clock.step:.3g} s on "
             f"{simulation.nx} x "
             f"{simulation.nz} cells of {earth.dx:g} x {earth.dz:g} {unit}; zs={towing.zs:g} zr={towing.zr:g}"
         )
-        gathers = np.empty((ns, nh, nt), np.float32)
-        for shot, gather in enumerate(report.progress(simulation.gathers(direct), "shots", ns)):
+        result = spread.dataset(in_memory(_shoot(simulation, workspace, scheduler is None)))
+    if wavout:
+        column = np.clip([round((sources[0] - earth.x0) / earth.dx)], 0, earth.nx - 1)
+        speed, density = (each.item() for each in earth.at(column, np.array([simulation.row])))
+        result.extras["wavout"] = returned_wavelet(pulse, towing, speed, density, dt)
+    return result
+
+
+def _shoot(simulation: Simulation, workspace: Workspace, is_here: bool) -> Stored:
+    """All gathers, each computed by one thread: of this process if ``is_here``, else of a worker."""
+    spread, cost = simulation.survey, simulation.shot_bytes
+    workspace.reserve(cost, "one shot")
+    gathers = workspace.result((spread.shot.n, spread.channel.n, spread.time.n))
+    threads = min(thread_count(), len(gathers), workspace.capacity(cost))
+    simulation.prepare(threads if is_here else 0)
+
+    def shoot(shots: slice) -> None:
+        for shot in range(shots.start, shots.stop):
+            gather = simulation.gather(shot)
             if not np.isfinite(gather).all():
                 raise DemultipleError("the simulation diverged; smooth the sharpest contrasts of density")
-            gathers[shot] = gather
-    result = spread.dataset(gathers)
-    if wavout:
-        at = round((sources[0] - earth.x0) / earth.dx), round(towing.zs / earth.dz)
-        result.extras["wavout"] = returned_wavelet(pulse, towing, earth.velocity[at], earth.density[at], dt)
-    return result
+            gathers[shot : shot + 1] = gather
+
+    with using_threads(threads):
+        workspace.run("shots", shoot, len(gathers), cost, most=1)
+    return gathers
 
 
 def _earth(velocity: Dataset, den: Dataset | None) -> tuple[Earth, str]:
@@ -111,25 +132,31 @@ def _earth(velocity: Dataset, den: Dataset | None) -> tuple[Earth, str]:
     ):
         raise DemultipleError("den= is on another grid than the velocity; give both the same n#, o# and d#")
 
-    def grid(data: np.ndarray, name: str) -> Real:
-        if data.dtype.kind == "c" or not (np.isfinite(data).all() and data.min() > 0):
-            raise DemultipleError(f"the {name} holds values that are not positive numbers; check the model")
-        return np.asarray(data[:: 1 if across.d > 0 else -1], float)
-
-    speeds = grid(velocity.data, "velocity")
-    densities = np.full(speeds.shape, 1000.0) if den is None else grid(den.data, "density")
+    slowest, fastest = _range(velocity.data, "velocity")
+    if den is not None:
+        _range(den.data, "density")
     metres = units.metres(across, 2, units.stated_metres(down))
     unit = min(METRES, key=lambda name: abs(METRES[name] - metres))
     dz = down.d * (units.metres(down, 1) / metres if down.unit else 1)
-    if (unit == "km") != (speeds.min() < 20):
+    if (unit == "km") != (slowest < 20):
         raise DemultipleError(
-            f"the grid is in {unit} but the velocity is {speeds.min():g}; give it in {unit}/s, or set unit2="
+            f"the grid is in {unit} but the velocity is {slowest:g}; give it in {unit}/s, or set unit2="
         )
-    return Earth(speeds, densities, float(across.values.min()), abs(across.d), dz), unit
+    rising = slice(None, None, 1 if across.d > 0 else -1)
+    grids = velocity.data[rising], None if den is None else den.data[rising]
+    return Earth(*grids, slowest, fastest, float(across.values.min()), abs(across.d), dz), unit
+
+
+def _range(grid: np.ndarray, name: str) -> tuple[float, float]:
+    """The least and the greatest value."""
+    ends = np.array([(block.min(), block.max()) for _, block in blocks(grid)])
+    if grid.dtype.kind == "c" or not (np.isfinite(ends).all() and ends.min() > 0):
+        raise DemultipleError(f"the {name} holds values that are not positive numbers; check the model")
+    return float(ends.min()), float(ends.max())
 
 
 def _check_towing(towing: Towing, earth: Earth, free: bool, ghosts: str | None, direct: bool) -> None:
-    bottom = (earth.velocity.shape[1] - 1) * earth.dz
+    bottom = (earth.nz - 1) * earth.dz
     if max(towing.zs, towing.zr) > bottom:
         raise DemultipleError(
             f"zs= or zr= is below the model, which ends at {bottom:g}; give a smaller depth"
@@ -142,9 +169,7 @@ def _check_towing(towing: Towing, earth: Earth, free: bool, ghosts: str | None, 
         raise DemultipleError("pressure is zero on a free surface; give zs= and zr= above 0")
     source = round(towing.zs / earth.dz)
     receiver = max(source, round(towing.zr / earth.dz) - 2)
-    if not direct and not all(
-        np.allclose(a[:, receiver], a[:, source], 0.01) for a in (earth.velocity, earth.density)
-    ):
+    if not direct and not np.allclose(earth.level(receiver), earth.level(source), 0.01):
         raise DemultipleError(
             "the receivers are not in the source's layer, so no direct wave can be removed; use direct=y"
         )

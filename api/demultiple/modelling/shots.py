@@ -2,48 +2,27 @@
 
 import math
 import queue
+import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from ..engine.threads import in_parallel, thread_count
+from ..engine.threads import slices
 from ..errors import DemultipleError
+from .earth import Earth
 from .layers import Real
-from .propagator import ABSORBING, RADIUS, Probe, Propagator, spread, stable_step
+from .propagator import ABSORBING, RADIUS, Probe, Propagator, import_devito, spread, stable_step
+from .survey import Spread
 from .towing import Towing
 from .wavelets import Wavelet
 
 EDGE = ABSORBING + RADIUS  # cells added around the part of the earth that matters
 STAGES = 8  # times in a shot that the computed box is redrawn
 MOST_CELLS = 1 << 28
-
-
-@dataclass(frozen=True)
-class Earth:
-    """Velocity and density (x, z) at `x0 + dx * i` and depths `dz * j`; the edges go on for ever."""
-
-    velocity: Real
-    density: Real
-    x0: float
-    dx: float
-    dz: float
-
-    def refined(self, spacing: float) -> "Earth":
-        """Interpolated linearly, by whole factors, until no cell is wider than `spacing`."""
-        from scipy.ndimage import zoom
-
-        fx, fz = math.ceil(self.dx / spacing), math.ceil(self.dz / spacing)
-        if fx == fz == 1:
-            return self
-        nx, nz = self.velocity.shape
-        _refuse_cells(nx * fx * nz * fz)
-        factors = (((nx - 1) * fx + 1) / nx, ((nz - 1) * fz + 1) / nz)
-        slowness, density = (
-            zoom(a, factors, order=1, mode="nearest") for a in (1 / self.velocity, self.density)
-        )
-        return Earth(1 / slowness, density, self.x0, self.dx / fx, self.dz / fz)
+_BLOCK = 1 << 18  # numbers in a work array
+_BUILDING = threading.Lock()  # Devito's symbols are shared by all threads
 
 
 class Clock:
@@ -71,43 +50,79 @@ class Clock:
         """The warped wavelet, `delay` steps after each of `times`."""
         spectrum = self._wavelet.spectrum(self._omega + 0j) / np.cos(self._stepped * self.step / 2)
         times = self.times + delay * self.step
-        live = times < self._wavelet.span(1e-5)[1] + self._taper
         pulse = np.zeros(len(times))
-        pulse[live] = 2 * self._df * (np.exp(1j * np.outer(times[live], self._stepped)) @ spectrum).real
+        live = int(np.searchsorted(times, self._wavelet.span(1e-5)[1] + self._taper))
+        for part in slices(live, _BLOCK // len(spectrum)):
+            pulse[part] = 2 * self._df * (np.exp(1j * np.outer(times[part], self._stepped)) @ spectrum).real
         return pulse
 
     def unwarp(self, delay: float) -> Real:
         """The matrix from every `stride`-th step, read `delay` steps late, to the record's samples."""
         times = self.times[:: self.stride] + delay * self.step
         taper = np.sin(np.pi / 2 * np.clip((times[-1] - times) / self._taper, 0, 1)) ** 2
-        forward = np.exp(-1j * np.outer(self._stepped, times)) * taper * self.stride * self.step
-        return np.asarray(
-            2 * self._df * (np.exp(1j * np.outer(self._record, self._omega)) @ forward).real, "f4"
-        )
+        taper *= 2 * self._df * self.stride * self.step
+        matrix = np.zeros((len(self._record), len(times)), "f4")
+        for band in slices(len(self._omega), _BLOCK // len(times)):
+            forward = np.exp(-1j * np.outer(self._stepped[band], times)) * taper
+            for rows in slices(len(matrix), _BLOCK // len(times)):
+                matrix[rows] += (np.exp(1j * np.outer(self._record[rows], self._omega[band])) @ forward).real
+        return matrix
 
 
 class Simulation:
-    """Shots at `sources` (ns,), each recorded at its row of `receivers` (ns, nh)."""
+    """The shots of a survey. Without `direct`, a run with no reflectors is taken off each.
+
+    A new one knows only its sizes, so that it can be refused; `prepare` makes it ready for `gather`.
+    """
 
     def __init__(
-        self,
-        earth: Earth,
-        wavelet: Wavelet,
-        nt: int,
-        dt: float,
-        sources: Real,
-        receivers: Real,
-        towing: Towing,
-        free: bool,
+        self, earth: Earth, wavelet: Wavelet, survey: Spread, towing: Towing, free: bool, direct: bool
     ) -> None:
-        self.earth, self.towing, self.free = earth, towing, free
-        self.fastest = float(earth.velocity.max())
-        self.clock = Clock(wavelet, nt, dt, stable_step(self.fastest, earth.dx, earth.dz))
-        self.sources, self.receivers = (sources - earth.x0) / earth.dx, (receivers - earth.x0) / earth.dx
-
+        self.earth, self.survey, self.towing, self.free, self.direct = earth, survey, towing, free, direct
+        step = stable_step(earth.fastest, earth.dx, earth.dz)
+        self.clock = Clock(wavelet, survey.time.n, survey.time.d, step)
         images = max(towing.zs * towing.source_ghost, towing.zr * towing.receiver_ghost)
         self.top = RADIUS if free else EDGE + math.ceil(images / earth.dz)  # the row of depth zero
-        self.nz = self.top + earth.velocity.shape[1] + EDGE
+        self.nz = self.top + earth.nz + EDGE
+        self.row = round(towing.zs / earth.dz)  # the source's, in the earth
+
+        self.sources = sources = (survey.shot.values - earth.x0) / earth.dx
+        low, high = np.array([self._receivers(shot)[[0, -1]] for shot in range(len(sources))]).T
+        low, high = np.minimum(low, high), np.maximum(low, high)
+        left, right = np.minimum(sources, low), np.maximum(sources, high)
+        reach = earth.fastest * (self.clock.times[-1] - self.clock.times[0]) / earth.dx
+        margin = np.maximum(reach - np.abs(sources - np.clip(sources, low, high)), 0) / 2
+        first = np.minimum(left, np.maximum(left - margin, 0))
+        last = np.maximum(right, np.minimum(right + margin, earth.nx - 1))
+        self.first = np.floor(first).astype(int) - EDGE  # each shot's first column of the earth
+        self.nx = int(np.ceil(last - self.first).max()) + EDGE + 1
+        _refuse_cells(self.nx * max(self.nz, len(self.clock.times)))
+
+        # Where the source's medium is the same for all shots, one run of it is shifted onto each.
+        self._shared_nx = 0
+        if not direct and not np.ptp(earth.level(self.row), axis=1).any():
+            half = math.ceil(np.maximum(sources - left, right - sources).max()) + 2 * RADIUS + 2
+            self._shared_nx = 2 * (half + EDGE) + 1
+        self._idle: queue.SimpleQueue[Propagator] = queue.SimpleQueue()
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled code stays in its process."""
+        return vars(self) | {"_idle": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _idle=queue.SimpleQueue())
+
+    @property
+    def shot_bytes(self) -> int:
+        """The memory that one shot takes, and what all shots share."""
+        nt, nh, steps = self.survey.time.n, self.survey.channel.n, len(self.clock.times)
+        shared = 4 * nt * (steps // self.clock.stride + self._shared_nx) + 48 * _BLOCK
+        column = 88 * (self.nz + 2 * RADIUS) + 4 * steps + 16 * nt
+        return shared + column * max(self.nx, self._shared_nx) + nh * (28 * self.nx + 8 * nt)
+
+    def prepare(self, threads: int) -> None:
+        """Make what the shots share, and compile for so many threads before any of them runs."""
+        towing, free = self.towing, self.free
         # Velocity is stepped from half a step before each of the clock's times, pressure from that time.
         self.source = self._probe(towing.dipole, towing.zs, towing.image_sign or float(free))
         image = (towing.receiver_ghost and not free) * (1.0 if towing.vertical_velocity else -1.0)
@@ -116,64 +131,54 @@ class Simulation:
             self.source = Probe(True, self.source.weights / 2)
         self.pulse = 2 * self.clock.pulse(0.0 if towing.dipole else 0.5)
         self.unwarp = self.clock.unwarp(0.5 if towing.vertical_velocity else 1.0)
+        self._green = self._direct_wave(self._shared_nx) if self._shared_nx else None
+        import_devito().clear_cache()  # frees the fields of that run
+        for _ in range(threads):
+            self._idle.put(self._propagator(self.nx))
 
-        self.left = np.minimum(self.sources, self.receivers.min(axis=1))
-        self.right = np.maximum(self.sources, self.receivers.max(axis=1))
-        reach = self.fastest * (self.clock.times[-1] - self.clock.times[0]) / earth.dx
-        nearest = np.clip(self.sources, self.receivers.min(axis=1), self.receivers.max(axis=1))
-        margin = np.maximum(reach - np.abs(self.sources - nearest), 0) / 2
-        first = np.minimum(self.left, np.maximum(self.left - margin, 0))
-        last = np.maximum(self.right, np.minimum(self.right + margin, len(earth.velocity) - 1))
-        self.first = np.floor(first).astype(int) - EDGE  # each shot's first column of the earth
-        self.nx = int(np.ceil(last - self.first).max()) + EDGE + 1
-        _refuse_cells(self.nx * max(self.nz, len(self.pulse)))
+    def gather(self, shot: int) -> Real:
+        """One shot's traces (nh, nt)."""
+        first, green = self.first[shot], self._green
+        columns = np.clip(first + np.arange(self.nx), 0, self.earth.nx - 1)
+        layers = np.clip(np.arange(self.nz) - self.top, 0, self.earth.nz - 1)
+        source, receivers = self.sources[shot] - first, self._receivers(shot) - first
+        try:
+            propagator = self._idle.get_nowait()
+        except queue.Empty:  # on a cluster's worker
+            propagator = self._propagator(self.nx)
+        try:
+            field = self._run(propagator, columns, layers, source, receivers)
+            if not self.direct and green is None:
+                field -= self._run(propagator, columns, np.full(self.nz, self.row), source, receivers)
+        finally:
+            self._idle.put(propagator)
+        if green is not None:
+            centre, weights = green.shape[1] // 2, spread(np.array([source]), self.nx)[0]
+            heard = np.arange(math.floor(receivers.min()) - RADIUS, math.ceil(receivers.max()) + RADIUS)
+            for column in np.flatnonzero(np.abs(weights) > 1e-9):
+                field[:, heard] -= weights[column] * green[:, heard - column + centre]
+        return np.asarray(spread(receivers, self.nx).astype("f4") @ field.T)
 
-    def gathers(self, direct: bool) -> Iterator[Real]:
-        """Each shot's traces (nh, nt), in order. Without `direct`, a run with no reflectors is taken off."""
-        row = round(self.towing.zs / self.earth.dz)
-        uniform = not (np.ptp(self.earth.velocity[:, row]) or np.ptp(self.earth.density[:, row]))
-        green = self._direct_wave(row) if uniform and not direct else None
-        idle: queue.SimpleQueue[Propagator] = queue.SimpleQueue()
-        for _ in range(min(thread_count(), len(self.sources))):
-            idle.put(self._propagator(self.nx))
-        layers = np.clip(np.arange(self.nz) - self.top, 0, self.earth.velocity.shape[1] - 1)
+    def _receivers(self, shot: int) -> Real:
+        """In columns of the earth."""
+        shots, nh = self.survey.shot, self.survey.channel.n
+        offsets = self.survey.offsets(slice(shot * nh, (shot + 1) * nh))
+        return (shots.o + shots.d * shot + offsets - self.earth.x0) / self.earth.dx
 
-        def gather(shot: int) -> Real:
-            first = self.first[shot]
-            columns = np.clip(first + np.arange(self.nx), 0, len(self.earth.velocity) - 1)
-            source, receivers = self.sources[shot] - first, self.receivers[shot] - first
-            propagator = idle.get()
-            try:
-                field = self._run(propagator, columns, layers, source, receivers)
-                if not direct and green is None:
-                    field -= self._run(propagator, columns, np.full(self.nz, row), source, receivers)
-            finally:
-                idle.put(propagator)
-            if green is not None:
-                centre, weights = green.shape[1] // 2, spread(np.array([source]), self.nx)[0]
-                heard = np.arange(math.floor(receivers.min()) - RADIUS, math.ceil(receivers.max()) + RADIUS)
-                for column in np.flatnonzero(np.abs(weights) > 1e-9):
-                    field[:, heard] -= weights[column] * green[:, heard - column + centre]
-            return np.asarray(spread(receivers, self.nx).astype("f4") @ field.T)
-
-        return in_parallel(gather, range(len(self.sources)))
-
-    def _direct_wave(self, row: int) -> Real:
-        """One shot in the source's own medium, wide enough to be shifted onto every other."""
-        half = math.ceil(np.abs(self.receivers - self.sources[:, None]).max()) + 2 * RADIUS + 2
-        nx = 2 * (half + EDGE) + 1
+    def _direct_wave(self, nx: int) -> Real:
+        """A shot in the middle of so many columns of the source's own medium."""
         ends = np.array([EDGE, nx - EDGE], dtype=float)
-        return self._run(self._propagator(nx), np.zeros(nx, int), np.full(self.nz, row), nx // 2, ends)
+        return self._run(self._propagator(nx), np.zeros(nx, int), np.full(self.nz, self.row), nx // 2, ends)
 
     def _run(
         self, propagator: Propagator, columns: np.ndarray, rows: np.ndarray, source: float, heard: Real
     ) -> Real:
         """The field (nt, x) at the receivers' depth, over the given cells of the earth."""
-        velocity, density = (a[np.ix_(columns, rows)] for a in (self.earth.velocity, self.earth.density))
+        velocity, density = self.earth.at(columns, rows)
         propagator.load(velocity, density)
         lateral = spread(np.array([source], dtype=float), len(columns))[0]
         if not self.towing.dipole:
-            at = round(source), self.top + round(self.towing.zs / self.earth.dz)
+            at = round(source), self.top + self.row
             lateral /= velocity[at] * density[at]
         row = propagator.shoot(lateral, self._boxes(velocity, source, heard))
         return np.asarray(self.unwarp @ row[:: self.clock.stride])
@@ -206,16 +211,17 @@ class Simulation:
         return Probe(velocity, np.array([1, image]) @ spread(cells, self.nz))
 
     def _propagator(self, nx: int) -> Propagator:
-        return Propagator(
-            (nx, self.nz),
-            (self.earth.dx, self.earth.dz),
-            self.clock.step,
-            self.pulse,
-            self.source,
-            self.receiver,
-            self.top if self.free else None,
-            self.fastest,
-        )
+        with _BUILDING:
+            return Propagator(
+                (nx, self.nz),
+                (self.earth.dx, self.earth.dz),
+                self.clock.step,
+                self.pulse,
+                self.source,
+                self.receiver,
+                self.top if self.free else None,
+                self.earth.fastest,
+            )
 
 
 def _refuse_cells(count: int) -> None:

@@ -52,12 +52,18 @@ class Spread:
         )
 
     @property
-    def offsets(self) -> Real:
-        """Receiver minus source, (ns, nh)."""
-        return np.asarray(self.channel.values - self.fixed * self.shot.values[:, None])
+    def count(self) -> int:
+        """Of traces."""
+        return self.shot.n * self.channel.n
+
+    def offsets(self, traces: slice) -> Real:
+        """Receiver minus source for some traces, which are numbered shot after shot."""
+        shots, channels = np.divmod(np.arange(traces.start, traces.stop), self.channel.n)
+        sources = self.shot.o + self.shot.d * shots
+        return np.asarray(self.channel.o + self.channel.d * channels - self.fixed * sources)
 
     def dataset(self, gathers: np.ndarray) -> Dataset:
-        """Samples (ns, nh, nt) under these axes, less the trailing ones that say nothing."""
+        """Samples, trace after trace, under these axes, less the trailing ones that say nothing."""
         axes = [self.time, self.channel, self.shot]
         while len(axes) > 1 and axes[-1].n == 1:
             axes.pop()

@@ -7,11 +7,16 @@ wall is too far away to be heard.
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from ..engine.threads import for_slices
+from ..engine.threads import in_parallel, slices
 from ..errors import DemultipleError
+from ..storage import Stored
+from ..streaming import pieces
+from ..workspace import Workspace
 from .layers import Complex, Real
 from .wavelets import REACH, Wavelet
 
@@ -21,6 +26,15 @@ WRAP = 1e-6  # what is left of an event that arrives one transform length late
 FLOOR = 1e-7  # spectrum and evanescent waves are followed down to this
 BLOCK = 1 << 14  # plane waves at a time, so that the work arrays stay in cache
 MOST_PLANE_WAVES = 1 << 28
+_SUMMED = 256  # offsets in one matrix product
+
+
+@dataclass(frozen=True)
+class Wavefield:
+    """``at(offsets)`` gives spectra (records, frequencies, offsets), and takes ``cost`` bytes an offset."""
+
+    at: Callable[[Real], Complex]
+    cost: int
 
 
 class Record:
@@ -39,7 +53,27 @@ class Record:
         self.omega: Complex = 2 * np.pi / period * np.arange(count) - 1j * self.damping
         self.signature = wavelet.spectrum(self.omega)
 
-    def traces(self, spectra: Complex) -> Real:
+    def closed_form(self, at: Callable[[Real], Complex]) -> Wavefield:
+        """Spectra that need no sum, only a few arrays of their own size."""
+        return Wavefield(at, 10 * self.omega.nbytes)
+
+    def traces(
+        self, fields: Sequence[Wavefield], offsets: Real, records: int, workspace: Workspace
+    ) -> list[Stored]:
+        """The sum of the fields with the wavelet, as (offsets, nt) for each record."""
+        results = [workspace.array((len(offsets), self.nt), float) for _ in range(records)]
+        cost = (
+            max(field.cost for field in fields)
+            + (2 * len(fields) + 1) * records * self.omega.nbytes
+            + 48 * self.nfft
+        )
+        for part in pieces(workspace, len(offsets), cost, most=_SUMMED):
+            spectra = np.sum([field.at(offsets[part]) for field in fields], axis=0)
+            for result, each in zip(results, spectra, strict=True):
+                result[part] = self._in_time(each)
+        return results
+
+    def _in_time(self, spectra: Complex) -> Real:
         """Impulse responses (frequencies, traces) -> samples with the wavelet (traces, nt)."""
         from scipy.fft import ifft
 
@@ -58,28 +92,37 @@ class Record:
         return out
 
 
+def vertical_wave(response: Response, record: Record, workspace: Workspace, cost: int) -> Wavefield:
+    """The field of one plane wave at normal incidence, which is the same at every offset."""
+    workspace.capacity(cost * len(record.omega), "one trace")
+    spectra = response(record.omega[:, None], np.zeros(1)).reshape(-1, len(record.omega), 1)
+    return Wavefield(lambda offsets: np.repeat(spectra, len(offsets), axis=-1), 0)
+
+
 def sum_plane_waves(
     response: Response,
     record: Record,
-    offsets: Real,
+    farthest: float,
+    workspace: Workspace,
     *,
     point: bool,
     slowest: float,
     fastest: float,
     path: float,
+    cost: int,
     odd: Sequence[bool] = (False,),
-) -> Complex:
-    """Spectra (records, frequencies, offsets) of responses that are even in `kx`, or `odd`.
+) -> Wavefield:
+    """The field, out to the `farthest` offset, of responses that are even in `kx`, or `odd`.
 
         line source:   1/(2 pi) * integral over all kx of  response * cos(kx x)
         point source:  1/(2 pi) * integral over kx > 0 of  response * J0(kx x) kx
 
     An odd response has -i sin and -i J1 in their place. Waves slower than `slowest` are taken to
-    decay over the vertical distance `path`; none is faster than `fastest`.
+    decay over the vertical distance `path`; none is faster than `fastest`. The response takes
+    `cost` bytes for each plane wave that it is given.
     """
     from scipy.special import j0, j1
 
-    farthest = float(np.abs(offsets).max())
     wall = 1.05 * max(farthest, (farthest + fastest * record.duration) / 2)
     reach = np.hypot(record.omega.real / slowest, -math.log(FLOOR) / path)
     counts = np.ceil(reach * wall / np.pi).astype(int) + 1
@@ -89,30 +132,43 @@ def sum_plane_waves(
             "check that "
             "depths, offsets and velocities share one unit, shorten the record, or thicken the top layer"
         )
+    batch = max(BLOCK // len(odd), int(counts[-1]))
+    step, cost = batch // int(counts[-1]), cost * batch
+    workspace.reserve(cost, "a batch of plane waves")
     if point:
         roots = _bessel_roots(int(counts[-1]))
         kx, weights = roots / wall, 1 / (np.pi * (wall * j1(roots)) ** 2)
     else:
         kx, weights = (np.arange(counts[-1]) + 0.5) * np.pi / wall, np.full(counts[-1], 1 / wall)
 
-    waves = np.zeros((len(odd), len(kx), len(counts)), complex)
+    # With real and imaginary parts in rows of their own, the sums are products of real matrices.
+    waves = [workspace.array((len(counts), 2, len(kx)), float) for _ in odd]
 
     def fill(band: slice) -> None:
         n = counts[band][-1]
-        waves[:, :n, band] = (response(record.omega[band, None], kx[:n]) * weights[:n]).swapaxes(-1, -2)
+        values = (response(record.omega[band, None], kx[:n]) * weights[:n]).reshape(len(odd), -1, n)
+        parts = np.zeros((values.shape[1], 2, len(kx)))
+        for stored, each in zip(waves, values, strict=True):
+            parts[:, 0, :n], parts[:, 1, :n] = each.real, each.imag
+            stored[band] = parts
 
-    for_slices(fill, len(counts), BLOCK // (len(kx) * len(odd)))
+    for _ in in_parallel(fill, slices(len(counts), step), workspace.capacity(cost)):
+        pass
 
-    spectra = np.empty((len(odd), len(offsets), len(counts)), complex)
-    kernels = (j0, j1) if point else (np.cos, np.sin)
-    for first in range(0, len(offsets), 256):
-        phase = np.outer(offsets[first : first + 256], kx)
+    def at(offsets: Real) -> Complex:
+        spectra = np.empty((len(odd), len(offsets), len(counts)), complex)
+        # Whole batches, whose last frequency has the most waves, and about as many frequencies as offsets.
+        bands = slices(len(counts), step * max(1, len(offsets) // step))
         for is_odd in set(odd):
-            kernel = kernels[is_odd](phase)
-            for i in np.flatnonzero(np.equal(odd, is_odd)):
-                spectra[i, first : first + 256] = (kernel @ waves[i].view(float)).view(complex)
-    spectra[list(odd)] *= -1j
-    return spectra.swapaxes(1, 2)
+            kernel = ((j0, j1) if point else (np.cos, np.sin))[is_odd](np.outer(offsets, kx))
+            for i, band in product(np.flatnonzero(np.equal(odd, is_odd)), bands):
+                n = counts[band][-1]
+                sums = kernel[:, :n] @ waves[i][band].reshape(-1, len(kx))[:, :n].T
+                spectra[i, :, band] = sums.view(complex)
+        spectra[list(odd)] *= -1j
+        return spectra.swapaxes(1, 2)
+
+    return Wavefield(at, 32 * len(kx))
 
 
 def _bessel_roots(count: int) -> Real:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..engine.threads import slices
+
 ROLL_OFF = 0.1  # half-width of the interpolator's transition band, as a fraction of Nyquist
 REACH = 24  # samples beyond which that interpolator is under 1e-7
 
@@ -32,8 +34,11 @@ class Wavelet:
 
     def __call__(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
         """Values at any times (s)."""
-        lag = (times[:, None] - self.times) / self.dt
-        return np.asarray(np.sinc(lag) * np.exp(-((np.pi * ROLL_OFF / 2 * lag) ** 2)) @ self.samples)
+        values = np.empty(len(times))
+        for part in slices(len(times), (1 << 15) // len(self.samples)):
+            lag = (times[part, None] - self.times) / self.dt
+            values[part] = np.sinc(lag) * np.exp(-((np.pi * ROLL_OFF / 2 * lag) ** 2)) @ self.samples
+        return values
 
     def spectrum(self, omega: NDArray[np.complex128]) -> NDArray[np.complex128]:
         """The integral of w(t) exp(-i omega t) dt, for real or complex `omega` in rad/s."""
