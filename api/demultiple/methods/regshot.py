@@ -35,16 +35,19 @@ def regshot(
     shared = Shared(
         spacing=spacing, dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, mute=mute, **resources
     )
-    with start_job(data, shared) as job:
+    with start_job(data, shared, need=_gather_bytes) as job:
         if job.dim == 1:
             raise DemultipleError("single traces have no offsets to regularise; give gathers or a line")
         grid, metres = job.grid, job.survey.metres
-        stations, _ = grid.locate(job.survey, np.arange(len(job.survey.order)))
+        sources = job.survey.source
+        stations, _ = grid.locate(
+            job.survey, np.array([0, len(sources) - 1, sources.argmin(), sources.argmax()])
+        )
         shots = np.arange(int(np.rint(stations.min())), int(np.rint(stations.max())) + 1)
         steps = np.arange(-grid.reach, grid.reach + 1)
         sense = job.survey.sense
         shots = shots[::sense] if grid.is_line else shots
-        result = job.workspace.array((len(shots), len(steps), job.band.nt))
+        result = job.workspace.result((len(shots), len(steps), job.band.nt))
         gathers, scale = job.gathers, job.recording.scale
 
         def collect(part: slice) -> None:
@@ -54,7 +57,7 @@ def regshot(
                 np.where((columns >= 0) & (columns < grid.width), cells, EMPTY)
             )
 
-        job.workspace.run("collecting", collect, len(shots), 12 * len(steps) * job.band.nt)
+        job.workspace.run("collecting", collect, len(shots), _gather_bytes(job))
         unit = units.NAMES[metres]
         step = float(grid.dx / metres)
         offsets = Axis(len(steps), -grid.reach * step, step, "Offset", unit)
@@ -64,6 +67,11 @@ def regshot(
         if "head" in regular.keys:
             regular.keys["head"] = ""  # those trace headers no longer describe it
         return regular
+
+
+def _gather_bytes(job: Job) -> int:
+    """The memory in which one regular gather is collected."""
+    return 12 * (2 * job.grid.reach + 1) * job.band.nt
 
 
 def _gather_axes(job: Job, shots: np.ndarray, sense: int, unit: str, has_headers: bool) -> tuple[Axis, ...]:

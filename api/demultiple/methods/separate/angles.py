@@ -10,16 +10,29 @@ import numpy as np
 from ...engine.aperture import Aperture, Response, prolonged, weights_of
 from ...engine.band import Band
 from ...engine.elastic import COMPONENTS, MODES, times
+from ...engine.threads import for_slices, slices
 from ...geometry.grid import ON_GRID, Grid, Sampler
 from ...storage import Stored
-from ..common.job import Chunk
-from .multicomponent import Records
+from ..common.chunk import Chunk
+from ..common.job import Job
+from .multicomponent import Records, widened
 
 Weights = list[np.ndarray | None]
 
 _WRAP = 100  # how much weaker what wraps around in time comes back
 _CARRIED = 4  # continued traces that are kept, so that offsets between those of the grid can be interpolated
 _ONE_SIDED = 4  # traces on the short side of a gather
+_CACHED = 1 << 18  # bytes of plane waves that are filtered at a time
+
+
+def _aperture(job: Job) -> Aperture:
+    return Aperture(job.grid.width, job.grid.dx * (job.dim > 1))
+
+
+def filter_cost(job: Job, records: int) -> float:
+    """The memory of an `AngleFilter` for one shot, as `Job.map` counts it: traces, waves and weights."""
+    waves = 8 * len(job.band) * (_aperture(job).columns + 4 * _CARRIED) / job.gather_bytes
+    return records * (3 + 5 * waves)
 
 
 @dataclass(frozen=True)
@@ -37,16 +50,11 @@ class AngleFilter:
 
     @classmethod
     def of(cls, records: Records, fastest: float) -> "AngleFilter":
-        job = records.job
-        return cls(
-            records, job.band.damped(_WRAP), Aperture(job.grid.width, job.grid.dx * (job.dim > 1)), fastest
-        )
+        return cls(records, records.job.band.damped(_WRAP), _aperture(records.job), fastest)
 
     @property
     def cost(self) -> float:
-        """The memory for one shot, as `Job.map` counts it."""
-        waves = 8 * len(self.band) * (self.aperture.columns + 4 * _CARRIED) / self.records.job.gather_bytes
-        return len(self.records.jobs) * (3 + 5 * waves)
+        return filter_cost(self.records.job, len(self.records.jobs))
 
     def task(self, receiver: Response, source: Response | None) -> Callable[[Chunk], np.ndarray]:
         """The filter for a chunk, which gives ``(records, traces, nt)``.
@@ -56,7 +64,7 @@ class AngleFilter:
         """
         job = self.records.job
         line = self._source_side(source) if source and job.dim == 2 else None
-        wide = self.records.widened(_CARRIED)
+        wide = widened(job, _CARRIED)
         grid = job.grid if line is None else wide
         aperture = replace(self.aperture, width=grid.width)
         left = self._weights(receiver, aperture, 1)
@@ -131,26 +139,29 @@ class AngleFilter:
         width: int,
     ) -> np.ndarray:
         """The filtered gathers, with as much of their continuation as makes ``width`` traces."""
-        spectra = aperture.continued(np.array([self.band.forward(each) for each in gathers]), known)
-        spectra = spectra.reshape(-1, 2 if len(gathers) == 4 else 1, *spectra.shape[1:])
-        ahead = aperture.ahead(centres) if len(sides[0]) > 1 else 1
+        sources, beyond = 2 if len(gathers) == 4 else 1, (width - aperture.width) // 2
+        receivers = len(gathers) // sources if sides[0][0] is None else len(sides[0][0])
+        result = np.empty((receivers * sources, len(known), width, self._samples), np.float32)
 
-        def filtered(
-            left: np.ndarray | None, right: np.ndarray | None, share: np.ndarray | int
-        ) -> np.ndarray:
-            waves = aperture.analyse(spectra * share)
-            waves = waves if left is None else times(left, waves)
-            return waves if right is None else times(waves, right)
+        def mix(one: slice) -> None:
+            spectra = aperture.continued(
+                np.array([self.band.forward(each) for each in gathers[:, one]]), known[one]
+            )
+            spectra = spectra.reshape(-1, sources, *spectra.shape[1:])
+            ahead = aperture.ahead(centres[one]) if len(sides[0]) > 1 else np.float32(1)
+            mixed = np.empty((receivers, *spectra.shape[1:-1], width), np.complex64)
+            for band in slices(len(self.band), _CACHED // spectra[:, :, 0].nbytes):
+                parts = (
+                    _filtered(aperture.analyse(spectra[:, :, band] * share), left, right, band)
+                    for left, right, share in zip(*sides, (ahead, 1 - ahead), strict=False)
+                )
+                mixed[:, :, band] = aperture.synthesise(reduce(iadd, parts), beyond)
+            for record, each in zip(result, mixed.reshape(-1, *mixed.shape[2:]), strict=True):
+                record[one] = self.band.inverse(each, self._samples)
 
-        waves = reduce(iadd, map(filtered, *sides, (ahead, 1 - ahead)))
-        beyond = (width - aperture.width) // 2
-        return np.array(
-            [
-                self.band.inverse(aperture.synthesise(each, beyond), self._samples)
-                for row in waves
-                for each in row
-            ]
-        )
+        # Plane waves take many times the room of their traces, so only a gather at a time has them.
+        for_slices(mix, len(known), 1)
+        return result
 
     def _known(self, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Where the grid holds recorded traces, those between them, or reciprocal ones that are exact."""
@@ -172,7 +183,7 @@ class AngleFilter:
 
     def _source_side(self, source: Response) -> Stored:
         """The line after the source's filter, with some continued offsets and times."""
-        job, wide = self.records.job, self.records.widened(_CARRIED)
+        job, wide = self.records.job, widened(self.records.job, _CARRIED)
         sides = self._weights(None, self.aperture, 1), self._weights(source, self.aperture, -1)
         line = job.workspace.array((len(self.records.jobs) * wide.count * wide.width, self._samples))
 
@@ -188,6 +199,14 @@ class AngleFilter:
 
         job.workspace.run("at the sources", run, wide.count, self.cost * job.gather_bytes)
         return line
+
+
+def _filtered(
+    waves: np.ndarray, left: np.ndarray | None, right: np.ndarray | None, band: slice
+) -> np.ndarray:
+    """left · waves · right, where the waves have only this part of the band."""
+    waves = waves if left is None else times(left[:, :, band], waves)
+    return waves if right is None else times(waves, right[:, :, band])
 
 
 def _common_receiver(grid: Grid, part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -14,6 +14,7 @@ from ...engine.threads import slices
 from ...geometry.layout import EMPTY
 from .multicomponent import Records
 
+PILOT_COST = 4  # gathers in memory for each shot
 _COHERENT = 0.8  # correlation of the two sides, below which the surface and the cable are not flat enough
 _DIRECT = 3  # periods after its arrival in which the direct wave is left out
 
@@ -47,7 +48,7 @@ def geophone_gain(records: Records, delay: float | None) -> tuple[float, float |
 def _vertical_waves(records: Records) -> np.ndarray:
     """The plane waves at normal incidence of a few gathers, as ``(waves, 2, nt)``."""
     job = records.job
-    shots = job.pilot(cost=4).shots
+    shots = job.pilot(cost=PILOT_COST).shots
     gathers = records.gathers(shots).swapaxes(0, 1)
     if job.dim == 1:
         waves = gathers.swapaxes(1, 2).reshape(-1, 2, job.band.nt)

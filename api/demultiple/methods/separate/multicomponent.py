@@ -19,10 +19,13 @@ from ...geometry.grid import ON_GRID, Grid, receiver_spacing
 from ...geometry.layout import EMPTY
 from ...geometry.survey import Survey, survey_of
 from ...storage import Stored, blocks, in_memory
-from ..common.job import Chunk, Job, Shared, start_job
+from ..common.chunk import Chunk
+from ..common.job import Job, Shared, start_job
 from ..common.recording import Recording, recording_of, trace_peaks
 from ..common.regular import regularise
 from .snapping import refill_along_line, snapped
+
+_TRACE_BYTES = 24  # kept for each trace of a record: its peak, whether it is live, and its snapped offset
 
 
 def survey_for(data: Dataset, shared: Shared) -> Survey:
@@ -36,6 +39,13 @@ def on_own_spacing(survey: Survey, shared: Shared) -> Shared:
     if survey.dim == 1 or shared.get("spacing") is not None:
         return shared
     return {**shared, "spacing": receiver_spacing(survey) / survey.metres}
+
+
+def widened(job: Job, count: int) -> Grid:
+    """The grid with ``count`` more offsets on each side. A fixed spread keeps its stations."""
+    grid = job.grid
+    more = 0 if job.dim == 1 or grid.is_fixed else 2 * count
+    return replace(grid, spread=replace(grid.spread, width=grid.width + more), reach=grid.reach + count)
 
 
 @dataclass(frozen=True)
@@ -102,21 +112,21 @@ class Records:
     def _longest(self) -> float:
         return float(np.abs(self.job.survey.offset).max() / self.job.grid.dx)
 
-    def widened(self, count: int) -> Grid:
-        """The grid with ``count`` more offsets on each side. A fixed spread keeps its stations."""
-        grid = self.job.grid
-        more = 0 if self.job.dim == 1 or grid.is_fixed else 2 * count
-        return replace(grid, spread=replace(grid.spread, width=grid.width + more), reach=grid.reach + count)
-
     def map(self, task: Callable[[Chunk], np.ndarray], count: int, label: str, cost: float) -> list[Stored]:
         """`Job.map`, with zeros in the traces that are dead in every record."""
         live = np.any([job.survey.live for job in self.jobs], axis=0)
-        return self.job.map(lambda chunk: list(task(chunk) * live[chunk.traces, None]), count, label, cost)
+        return self.job.map(
+            lambda chunk: list(task(chunk) * live[chunk.traces, None]),
+            count,
+            label,
+            cost,
+            is_result=count == 1,
+        )
 
     def dataset(self, records: Sequence[Stored], kind: str) -> Dataset:
         """Results in the input's order, on a last axis."""
         data, (count, nt) = self.job.data, records[0].shape
-        joined = self.job.workspace.array((len(records) * count, nt))
+        joined = self.job.workspace.result((len(records) * count, nt))
         for i, record in enumerate(records):
             for place, block in blocks(in_memory(record)):
                 joined[i * count + place.start : i * count + place.stop] = block
@@ -133,7 +143,12 @@ def _reciprocal(kind: str, record: int) -> tuple[int, int]:
 
 @contextmanager
 def start_records(
-    records: Sequence[Dataset], kind: str, shared: Shared, wavelet: Dataset | None = None, margin: int = 0
+    records: Sequence[Dataset],
+    kind: str,
+    shared: Shared,
+    need: Callable[[Job], float],
+    wavelet: Dataset | None = None,
+    margin: int = 0,
 ) -> Iterator[Records]:
     """`start_job` for each record. Pressure has a scale of its own; all other records share one.
 
@@ -143,7 +158,13 @@ def start_records(
     # The band and the direct wave are found on the strongest record that does not change sign.
     sizes = [(each.any(), not is_signed, each.max()) for each, is_signed in zip(peaks, odd, strict=True)]
     leader = 0 if kind.startswith("p") else sizes.index(max(sizes))
-    with start_job(records[leader], shared, wavelet, margin) as job:
+    geometry = _TRACE_BYTES * sum(map(len, peaks))
+
+    def with_all_records(job: Job) -> float:
+        return need(job) + geometry + len(records) * job.gathers.cells.nbytes
+
+    with start_job(records[leader], shared, wavelet, margin, with_all_records) as job:
+        job.workspace.pin(geometry)
         recordings = _recordings(job, records, kind, peaks)
         sources = recordings
         if job.dim > 1 and job.grid.dx > 0.9 * receiver_spacing(job.survey):

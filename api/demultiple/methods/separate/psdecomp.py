@@ -14,7 +14,7 @@ from ...engine.elastic import COMPONENTS, GEOPHONES, MODES, SENSORS, WAVES
 from ...engine.tapers import ramp
 from ...errors import DemultipleError
 from ..common.job import Job, Resources, Shared
-from .angles import AngleFilter
+from .angles import AngleFilter, filter_cost
 from .components import alike, split_records
 from .ground import Ground, in_metres, solid
 from .multicomponent import on_own_spacing, start_records, survey_for
@@ -79,7 +79,9 @@ def psdecomp(
     shared.update({"dim": survey.dim if has_sources else min(survey.dim, 1.5), "mute": False})
     medium = in_metres(medium, survey)
     shared["c0"] = medium.vs / survey.metres
-    with start_records(parts, kind, shared) as records:
+    with start_records(
+        parts, kind, shared, lambda job: job.chunk_bytes(filter_cost(job, len(parts)))
+    ) as records:
         # Pressure and velocity were scaled apart, and rho·vp is in the data's unit.
         weight = records.jobs[1].recording.scale / records.job.recording.scale
         angles = AngleFilter.of(records, medium.vp)

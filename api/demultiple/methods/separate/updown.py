@@ -20,11 +20,12 @@ from ...engine.elastic import SENSORS
 from ...engine.tapers import ramp
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ...geometry.direct import find_direct_wave
-from ..common.job import Chunk, Job, Resources, Shared
+from ..common.chunk import Chunk
+from ..common.job import Job, Resources, Shared
 from ..common.recording import trace_peaks
-from .angles import AngleFilter
+from .angles import AngleFilter, filter_cost
 from .components import alike, split_records
-from .geophone import geophone_gain
+from .geophone import PILOT_COST, geophone_gain
 from .multicomponent import Records, start_records, survey_for
 
 _NEAR = 0.8  # wavelengths of depth
@@ -94,7 +95,12 @@ def updown(
     )
     if not zs:  # the receivers of one shot need no other shot
         shared["dim"] = min(survey_for(data, shared).dim, 1.5)
-    with start_records(parts, kind, shared) as records:
+
+    def need(job: Job) -> float:
+        scaling = job.pilot_bytes(cost=PILOT_COST) if vz is not None and scale is None else 0
+        return max(scaling, job.chunk_bytes(filter_cost(job, len(parts))))
+
+    with start_records(parts, kind, shared, need) as records:
         job, metres = records.job, records.job.survey.metres
         if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:
             raise DemultipleError(

@@ -17,16 +17,19 @@ from ...engine.elastic import Medium
 from ...engine.operators import Engine, LocalOperator
 from ...engine.spreads import FixedLine
 from ...engine.tapers import ramp
+from ...engine.threads import slices
 from ...errors import DemultipleError
-from ...geometry.grid import Sampler
+from ...geometry.grid import Grid, Sampler
 from ...geometry.spreading import Spreading, StationaryPhaseSpreading
-from ..common.job import Chunk
+from ..common.chunk import Chunk
+from ..common.job import Job
 from ..separate.ground import Ground
-from ..separate.multicomponent import Records
+from ..separate.multicomponent import Records, widened
 from ..subtract.matching import GlobalFit
 from .land_mute import LandMute
 
 _BEYOND = 48  # traces by which a spread is continued
+_FIELDS = 24  # in memory at once: D, P and P·A·D before and after a step, and what is on its way
 _END = 1.5  # periods over which the record fades out
 _WRAP = 30  # how much weaker what wraps around in time comes back
 
@@ -39,16 +42,27 @@ class RoomyLine(FixedLine):
         return 2 * np.pi * fft.fftfreq(fft.next_fast_len(2 * self.width), self.dx)
 
 
+def _roomy_grid(job: Job, medium: Medium) -> Grid:
+    """What grazes along the surface must not wrap around: gathers get room for it, and so do bounces."""
+    travel = medium.vp * job.band.nt * job.band.dt / job.grid.dx
+    return widened(job, max(_BEYOND, int(min(travel / 3, job.grid.width)) if job.dim == 1.5 else 0))
+
+
+def loop_cost(job: Job, medium: Medium) -> float:
+    """The memory of a `BlockLoop` for one shot, as `Job.map` counts it. Its gathers are wider."""
+    spread = _roomy_grid(job, medium).spread
+    return (
+        _FIELDS * max(8 * len(job.band) * spread.columns, 4 * spread.width * job.band.nt) / job.gather_bytes
+    )
+
+
 class BlockLoop:
     """The feedback loop of four records. Fields come in lists of PP, PS, SP and SS."""
 
     def __init__(self, records: Records, medium: Medium, taper: int, is_point: bool, mute: bool) -> None:
         self.records, self._taper, job = records, taper, records.job
         self._mute = LandMute.found(records, medium) if mute else None
-        # What grazes along the surface must not wrap around: gathers get room for it, and so do bounces.
-        travel = medium.vp * job.band.nt * job.band.dt / job.grid.dx
-        room = int(min(travel / 3, job.grid.width)) if job.dim == 1.5 else 0
-        self._grid = records.widened(max(_BEYOND, room))
+        self._grid = _roomy_grid(job, medium)
         spread = self._grid.spread
         self._bounces = RoomyLine(spread.width, job.grid.dx) if job.grid.is_line else spread
         self._engine = Engine(job.band.damped(_WRAP), spread)
@@ -68,14 +82,17 @@ class BlockLoop:
         """Gathers continued past their last offsets, so that no recorded trace is tapered."""
         job = self.records.job
         sides = ((self._grid.width - job.grid.width) // 2,) * 2
-        gathers = self._spreadings[record].to_line(self.records.gathers(shots, [record])[0])
-        if self._mute:
-            gathers *= self._mute(record, job.grid.offsets(shots))
-        if job.dim > 1:
-            spectra = np.pad(job.band.forward(gathers), ((0, 0), (0, 0), sides))
-            known = self.records.known(shots[:, None], np.arange(job.grid.width))
-            extend(spectra[None], np.pad(known, ((0, 0), sides)), _BEYOND)
-            gathers = job.band.inverse(spectra)
+        gathers = np.empty((len(shots), self._grid.width, job.band.nt), np.float32)
+        for one in slices(len(shots), 1):  # the mute and the continuation take many times a gather's room
+            gather = self._spreadings[record].to_line(self.records.gathers(shots[one], [record])[0])
+            if self._mute:
+                gather *= self._mute(record, job.grid.offsets(shots[one]))
+            if job.dim > 1:
+                spectra = np.pad(job.band.forward(gather), ((0, 0), (0, 0), sides))
+                known = self.records.known(shots[one, None], np.arange(job.grid.width))
+                extend(spectra[None], np.pad(known, ((0, 0), sides)), _BEYOND)
+                gather = job.band.inverse(spectra)
+            gathers[one] = gather
         return self._tapered(shots, gathers)
 
     def _tapered(self, shots: np.ndarray, gathers: np.ndarray) -> np.ndarray:

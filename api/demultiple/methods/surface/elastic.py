@@ -6,6 +6,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,17 +15,19 @@ from ...dataset import Dataset
 from ...engine.elastic import MODES, Medium
 from ...errors import DemultipleError, check_choice
 from ...geometry.survey import Survey
-from ..common.job import Shared
+from ..common.chunk import Chunk
+from ..common.job import Job, Shared
 from ..separate.components import split_records
 from ..separate.ground import in_metres, solid
 from ..separate.multicomponent import on_own_spacing, start_records, survey_for
 from ..subtract.matching import GlobalFit, Matching, fit_global, is_as_good
 from ..subtract.regression import misfit
-from .block_loop import BlockLoop
+from .block_loop import BlockLoop, loop_cost
 
 _MOST_STEPS = 15
 _SETTLED = 1e-4  # of the multiples' energy, changed by one more step
-_COST = 24  # gathers in memory for each shot
+_PILOT = 4  # gathers that the estimates are made on
+_FIT_COST = 16  # more gathers in memory for each of them
 
 
 def elastic_medium(
@@ -62,20 +65,29 @@ def elastic_srme(
     source, mute = shared.get("source", "line"), shared.get("mute", True)
     check_choice("source", source, ("line", "point"))
     shared.update({"source": "line", "mute": False})
-    with start_records(parts, MODES, shared, wavelet, margin=min(taper, 8)) as records:
+    is_bare = method == "iterate" and output == "prediction" and count is None
+    is_fitted = not is_bare and not (wavelet and (method != "iterate" or output == "prediction"))
+
+    def need(job: Job) -> float:
+        cost = loop_cost(job, medium)
+        pilots = job.pilot_bytes(_PILOT, cost + _FIT_COST if is_fitted or method == "series" else 6)
+        return max(pilots, job.chunk_bytes(cost), job.finish_bytes(output))
+
+    with start_records(parts, MODES, shared, need, wavelet, margin=min(taper, 8)) as records:
         loop, job = BlockLoop(records, medium, taper, source == "point" and survey.dim > 1, mute), records.job
-        is_bare = method == "iterate" and output == "prediction" and count is None
-        is_fitted = not is_bare and not (wavelet and (method != "iterate" or output == "prediction"))
+        cost = loop_cost(job, medium)
+        pilot = partial(job.pilot, _PILOT, cost + _FIT_COST)
         steps: Sequence[GlobalFit | None] = [None] * (count or 1)
         if is_fitted:
-            steps = _estimate(loop, count if method == "iterate" else None)
+            steps = _estimate(loop, pilot(), count if method == "iterate" else None)
         if method == "series":
-            steps = [steps[-1]] * (count or _orders(loop, steps[-1]))
-        multiples = records.map(loop.iterated(steps), 4, "predicting", _COST)
+            steps = [steps[-1]] * (count or _orders(loop, pilot(), steps[-1]))
+        multiples = records.map(loop.iterated(steps), 4, "predicting", cost)
         matching = Matching.for_period(job.period, length=0 if is_fitted else None)
         matching = replace(matching, is_calibrated=True)
         results = [
-            each.finish(output, [own], matching) for each, own in zip(records.jobs, multiples, strict=True)
+            each.finish(output, [own], matching, in_place=True)
+            for each, own in zip(records.jobs, multiples, strict=True)
         ]
         joined = records.dataset([each.data.reshape(-1, job.band.nt) for each in results], MODES)
         return data.like(joined.data)
@@ -90,10 +102,10 @@ def _check_spread(survey: Survey) -> None:
         )
 
 
-def _estimate(loop: BlockLoop, niter: int | None) -> Sequence[GlobalFit | None]:
+def _estimate(loop: BlockLoop, pilot: Chunk, niter: int | None) -> Sequence[GlobalFit | None]:
     """Iterate on a few shots. At each step one inverse wavelet is fitted to all four records."""
     job = loop.records.job
-    pilot, matching, band = job.pilot(most=4, cost=_COST + 16), Matching.for_period(job.period), job.band
+    matching, band = Matching.for_period(job.period), job.band
     local = loop.at(pilot.shots)
     recorded = np.concatenate(loop.reflections(pilot))
     # The filters look ahead, so they need the prediction past the end of the record.
@@ -118,7 +130,7 @@ def _estimate(loop: BlockLoop, niter: int | None) -> Sequence[GlobalFit | None]:
         primaries, last = loop.step(local, bounced, fit), multiples
     if job.wavelet:
         with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
-            series = [None] * (niter or _orders(loop, None))
+            series = [None] * (niter or _orders(loop, pilot, None))
             physical = misfit(recorded, np.concatenate(loop.iterated(series)(pilot)), job.period / band.dt)
             if is_as_good(physical, steps[-1].misfit):
                 report.note("wavelet= explains the multiples as it is")
@@ -135,9 +147,8 @@ def _is_settled(steps: int, previous: float, change: float) -> bool:
     return change <= _SETTLED or (steps > 3 and not change < 0.7 * previous)
 
 
-def _orders(loop: BlockLoop, fit: GlobalFit | None) -> int:
+def _orders(loop: BlockLoop, pilot: Chunk, fit: GlobalFit | None) -> int:
     """The terms that the series needs."""
-    pilot = loop.records.job.pilot(most=4, cost=_COST + 16)
     local = loop.at(pilot.shots)
     primaries, last, change = [each.field for each in local], np.zeros(1), np.inf
     for order in range(1, _MOST_STEPS + 1):
