@@ -3,13 +3,17 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from .dataset import Axis, Dataset
+from .engine.threads import slices
 from .errors import DemultipleError, check_positive
 from .io.text import legible
+from .storage import release
+from .workspace import Workspace
 
 _MOST_PANELS = 24
 _MOST_PIXELS = 4000  # samples along an axis that are worth drawing
@@ -33,6 +37,7 @@ def multplot(
     height: float | None = None,
     dpi: float = 100.0,
     file: str | os.PathLike[str] | None = None,
+    memsize: float | None = None,
 ) -> Any:
     """Draw datasets as panels with axis 1 downwards, and return the Matplotlib figure.
 
@@ -56,20 +61,21 @@ def multplot(
         fewest = min((p.axis(3) for p in panels if p.axis(3).n > 1), key=lambda axis: axis.n)
         shot = float(fewest.values[fewest.n // 2])
     names = titles.split(",") if isinstance(titles, str) else list(titles)
-    sections = [_windowed(_section(panel, shot, offset), tmin, tmax, tpow) for panel in panels]
+    cuts = [_cut(panel, shot, offset, tmin, tmax, tpow) for panel in panels]
+    shapes = [(len(cut.rows), len(cut.gain)) for cut in cuts]
     if diff:
-        if len(sections) < 2 or sections[0].shape != sections[1].shape:
+        if len(shapes) < 2 or shapes[0] != shapes[1]:
             raise DemultipleError("diff=y subtracts the second panel from the first; give two of one shape")
-        names += [""] * (len(sections) - len(names)) + ["Difference"] * (len(names) <= len(sections))
-        sections.append(sections[0].like(sections[0].data - sections[1].data))
-    if len(names) > len(sections):
+        names += [""] * (len(shapes) - len(names)) + ["Difference"] * (len(names) <= len(shapes))
+        shapes.append(shapes[0])
+    if len(names) > len(shapes):
         raise DemultipleError(
-            f"there are {len(names)} titles for {len(sections)} panels; commas part the titles"
+            f"there are {len(names)} titles for {len(shapes)} panels; commas part the titles"
         )
 
-    curves = all(section.axis(2).n == 1 for section in sections)
-    columns = 1 if curves else math.ceil(len(sections) / math.ceil(len(sections) / _IN_A_ROW))
-    rows = math.ceil(len(sections) / columns)
+    curves = all(traces == 1 for traces, _ in shapes)
+    columns = 1 if curves else math.ceil(len(shapes) / math.ceil(len(shapes) / _IN_A_ROW))
+    rows = math.ceil(len(shapes) / columns)
     size = (
         width or (8.0 if curves else max(6.0, 0.6 + 3 * columns)),
         height or (0.6 + (1.6 if curves else 4.2) * rows),
@@ -79,6 +85,11 @@ def multplot(
             f"the picture would be {size[0] * dpi:.0f} x {size[1] * dpi:.0f} pixels; "
             "width= and height= are in inches"
         )
+    with Workspace(memsize, None, None, False, "draw less, with tmax= or dpi=") as workspace:
+        workspace.capacity(_drawing_bytes(shapes, size[0] * size[1] * dpi**2), "the picture")
+    sections = [cut.read() for cut in cuts]
+    if diff:
+        sections.append(sections[0].like(sections[0].data - sections[1].data))
     figure = Figure(size, dpi=dpi, layout="constrained")
     limits = (-clip, clip) if clip else _limits(sections, 100 if curves else pclip)
     for i, section in enumerate(sections):
@@ -100,31 +111,49 @@ def multplot(
     return figure
 
 
-def _section(panel: Dataset, shot: float | None, offset: float | None) -> Dataset:
+def _drawing_bytes(shapes: list[tuple[int, int]], pixels: float) -> float:
+    """Matplotlib keeps every panel, and turns one at a time into colours in double precision."""
+    samples = [traces * nt for traces, nt in shapes]
+    return 18 * sum(samples) + 64 * max(samples) + pixels * (8 + 56 / len(shapes)) + len(shapes) * 2**19
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """A panel that is not read yet: ``traces[rows, window] * gain``, with zeros for negative rows."""
+
+    traces: np.ndarray
+    rows: np.ndarray
+    window: slice
+    gain: np.ndarray
+    axes: tuple[Axis, Axis]
+
+    def read(self) -> Dataset:
+        samples = np.zeros((len(self.rows), len(self.gain)))
+        recorded = np.flatnonzero(self.rows >= 0)
+        # Few at a time, because scattered rows of a mapped file bring many more pages with them.
+        for part in slices(len(recorded), 8):
+            samples[recorded[part]] = self.traces[self.rows[recorded[part]], self.window] * self.gain
+            release(self.traces)
+        if not np.isfinite(samples).all():
+            raise DemultipleError(
+                "a panel holds NaN or infinite samples; check the step that made it, and tpow="
+            )
+        return Dataset(samples, self.axes)
+
+
+def _cut(
+    panel: Dataset,
+    shot: float | None,
+    offset: float | None,
+    tmin: float | None,
+    tmax: float | None,
+    tpow: float,
+) -> _Cut:
     if panel.data.dtype.kind == "c":
         raise DemultipleError("complex samples cannot be drawn; take their real part or magnitude first")
-    down, across, along = map(panel.axis, (1, 2, 3))
-    cube = panel.data.reshape(-1, along.n, across.n, down.n)[0]
-    if offset is None:
-        return Dataset(cube[_nearest(along, shot, "shot") if along.n > 1 else 0], [down, across])
-    if not across.label.lower().startswith("receiver"):
-        return Dataset(cube[:, _nearest(across, offset, "offset")], [down, along])
-    channels = np.round((along.values + offset - across.o) / across.d).astype(int)
-    recorded = (channels >= 0) & (channels < across.n)
-    if not recorded.any():
-        raise DemultipleError(f"no shot has a receiver at offset={offset:g}; give a shorter one")
-    return Dataset(cube[np.arange(along.n), channels * recorded] * recorded[:, None], [down, along])
-
-
-def _nearest(axis: Axis, value: float | None, name: str) -> int:
-    index = axis.n // 2 if value is None else round((value - axis.o) / (axis.d or 1))
-    if not 0 <= index < axis.n:
-        raise DemultipleError(f"{name}={value:g} is outside the data; give {axis.o:g} to {axis.values[-1]:g}")
-    return index
-
-
-def _windowed(section: Dataset, tmin: float | None, tmax: float | None, tpow: float) -> Dataset:
-    down, across = section.axes
+    down, across = panel.axis(1), panel.axis(2 if offset is None else 3)
+    skip = math.ceil(across.n / _MOST_PIXELS)
+    rows = _rows(panel, shot, offset, skip)
     in_seconds = down.unit != "ms" and "(ms)" not in down.label
     times = down.values * (1 if in_seconds else 1e-3)
     kept = np.flatnonzero(
@@ -134,18 +163,34 @@ def _windowed(section: Dataset, tmin: float | None, tmax: float | None, tpow: fl
         raise DemultipleError(
             f"tmin= and tmax= leave no samples; the data run from {times[0]:g} to {times[-1]:g}"
         )
-    skip = math.ceil(across.n / _MOST_PIXELS)
     gain = np.maximum(np.abs(times[kept]), np.ptp(times) / len(times) or 1) ** tpow
-    samples = section.data[::skip, kept[0] : kept[-1] + 1] * gain
-    if not np.isfinite(samples).all():
-        raise DemultipleError("a panel holds NaN or infinite samples; check the step that made it, and tpow=")
-    return Dataset(
-        samples,
-        [
-            Axis(len(kept), down.values[kept[0]], down.d or 1, down.label, down.unit),
-            Axis(len(samples), across.o, (across.d or 1) * skip, across.label, across.unit),
-        ],
+    axes = (
+        Axis(len(kept), down.values[kept[0]], down.d or 1, down.label, down.unit),
+        Axis(len(rows), across.o, (across.d or 1) * skip, across.label, across.unit),
     )
+    return _Cut(panel.data.reshape(-1, down.n), rows, slice(kept[0], kept[-1] + 1), gain, axes)
+
+
+def _rows(panel: Dataset, shot: float | None, offset: float | None, skip: int) -> np.ndarray:
+    """The number of every ``skip``-th trace of the section, or -1 where there is none."""
+    across, along = panel.axis(2), panel.axis(3)
+    if offset is None:
+        return (_nearest(along, shot, "shot") if along.n > 1 else 0) * across.n + np.arange(0, across.n, skip)
+    starts = across.n * np.arange(along.n)
+    if not across.label.lower().startswith("receiver"):
+        return starts[::skip] + _nearest(across, offset, "offset")
+    channels = np.round((along.values + offset - across.o) / across.d).astype(int)
+    recorded = (channels >= 0) & (channels < across.n)
+    if not recorded.any():
+        raise DemultipleError(f"no shot has a receiver at offset={offset:g}; give a shorter one")
+    return np.where(recorded, starts + channels, -1)[::skip]
+
+
+def _nearest(axis: Axis, value: float | None, name: str) -> int:
+    index = axis.n // 2 if value is None else round((value - axis.o) / (axis.d or 1))
+    if not 0 <= index < axis.n:
+        raise DemultipleError(f"{name}={value:g} is outside the data; give {axis.o:g} to {axis.values[-1]:g}")
+    return index
 
 
 def _limits(sections: list[Dataset], pclip: float) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import sys
 import warnings
 
 import demultiple
-from demultiple.cli import Bool, Choice, Float, Run, Text, program
+from demultiple.cli import Bool, Choice, Float, Run, Text, program, shared
 
 
 @program(
@@ -32,6 +32,7 @@ from demultiple.cli import Bool, Choice, Float, Run, Text, program
     Float("height", "height in inches (default: by the number of panels)"),
     Float("dpi", "dots in an inch", 100.0),
     Choice("format", "kind of picture (default: pdf if the output is named so)", None, ("png", "pdf")),
+    shared.MEMSIZE,
     writes="picture",
     files="[more.rsf ...]",
 )

@@ -27,6 +27,7 @@ LINES = {
     Float("tmax", "last time that counts, in s"),
     Float("hmax", "largest offset that counts"),
     *shared.LAYOUT,
+    shared.MEMSIZE,
     writes="text",
 )
 def main(run: Run) -> None:

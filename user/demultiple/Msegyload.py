@@ -24,6 +24,7 @@ from demultiple.cli import Bool, Choice, Float, Int, Output, Run, Text, program,
     Int("ns", "samples in a trace (default: from the headers)"),
     Float("dt", "sample interval in s (default: from the headers)"),
     Int("n2", "read only this many traces (default: all)"),
+    shared.MEMSIZE,
     shared.VERB,
     reads="in.sgy",
     writes="rsf",
@@ -35,7 +36,7 @@ def main(run: Run) -> None:
         raise demultiple.DemultipleError("there is no input; give tape=line.sgy")
     if "tfile" in run.values and is_among(run.values["tfile"], [run.values.get("tape", "/dev/stdin")]):
         raise demultiple.DemultipleError("tfile= would overwrite the input; give it another name")
-    traces = demultiple.segyload(**{"tape": sys.stdin.buffer, **run.keywords})
+    traces = demultiple.segyload(**{"tape": sys.stdin.buffer, "tfile": False, **run.keywords})
     if "tfile" in run.values:
         traces.keys["head"] = run.values["tfile"]
     run.write(traces)

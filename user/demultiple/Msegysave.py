@@ -8,7 +8,7 @@ Without trace headers, shot numbers, offsets and coordinates are made from the a
 import sys
 
 import demultiple
-from demultiple.cli import Bool, Choice, Input, Int, Run, Text, program
+from demultiple.cli import Bool, Choice, Input, Int, Run, Text, program, shared
 
 
 @program(
@@ -23,6 +23,7 @@ from demultiple.cli import Bool, Choice, Input, Int, Run, Text, program
     Int(
         "format", "1 IBM, 2 int32, 3 int16, 5 IEEE, 6 double, 8 int8 (default: as loaded if it fits, else 5)"
     ),
+    shared.MEMSIZE,
     writes="nothing",
 )
 def main(run: Run) -> None:

@@ -4,6 +4,9 @@ import os
 import shutil
 import stat
 import tempfile
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
 from typing import BinaryIO
 
 import numpy as np
@@ -13,17 +16,20 @@ from .. import report
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_positive
 from ..geometry.units import Sampling, sampling
-from ..storage import blocks, scratch_folder
+from ..storage import in_memory, release, scratch_folder
+from ..streaming import pieces
+from ..workspace import Workspace
 from . import segy_format as form
 from .datapath import is_among
 from .rsf import open_input, replacing
 from .segy_format import BINARY, KEYS, TEXT
-from .segy_headers import FileHeaders, default_text, keys_from_axes
+from .segy_headers import FileHeaders, default_text
+from .segy_keys import KEYS_COST, brought_up_to_date, delays, given_keys, keys_from_axes
 from .segy_layout import Layout, segy_layout, su_layout
 from .text import decode, legible
 
 Name = str | os.PathLike[str]
-_LARGEST_IN_MEMORY = 1 << 28  # bytes
+_COST = 40  # bytes for a sample while it is converted
 
 
 def segyload(
@@ -38,6 +44,7 @@ def segyload(
     tfile: bool = True,
     hfile: Name | None = None,
     bfile: Name | None = None,
+    memsize: float | None = None,
     verb: bool = False,
 ) -> Dataset:
     """Read a SEG-Y or SU file as traces ``(n2, n1)``; ``extras["tfile"]`` holds their 91 header keys.
@@ -45,7 +52,9 @@ def segyload(
     Byte order and sample format are detected. A name that ends in ``.su`` means SU. The file's text and
     binary headers ride along in the keys of the ``tfile``, from where `segysave` takes them.
     """
-    check_positive(ns=ns, dt=dt, n2=n2)
+    check_positive(ns=ns, dt=dt, n2=n2, memsize=memsize)
+    if dt is not None and dt >= 0.25:
+        raise DemultipleError(f"dt={dt:g} is too long for seismic data; give it in seconds, as in 0.004")
     order = _options(endian, format)
     if isinstance(tape, str | os.PathLike):
         name = os.fspath(tape)
@@ -60,7 +69,10 @@ def segyload(
             f"{name} is truncated: it has {layout.count} whole traces of {layout.ns} samples and "
             f"{layout.spare} bytes more; copy it again, or give n2={layout.count} to read those"
         )
-    samples, keys = _read_traces(layout, n2 or layout.count, name)
+    with Workspace(memsize, None, None, verb, "leave it out") as workspace:
+        count = n2 or layout.count
+        samples = _read_samples(layout, count, name, workspace)
+        keys, intervals, origin = _read_keys(layout, count, su, dt, tfile, workspace)
     headers = (
         None
         if su
@@ -72,17 +84,11 @@ def segyload(
     stated = (
         0 if headers is None else int(np.frombuffer(headers.binary, form.binary_type(layout.order))["dt"][0])
     )
-    if dt is not None and dt >= 0.25:
-        raise DemultipleError(f"dt={dt:g} is too long for seismic data; give it in seconds, as in 0.004")
-    delays = _delays(keys, su)
-    if np.ptp(delays):
-        report.warn("the traces start at different times (delrt); o1 is that of the first")
-    time = Axis(layout.ns, float(delays[0]), dt or _interval(stated, keys, name), "Time", "s")
+    time = Axis(layout.ns, origin, dt or _interval({stated, *intervals}, name), "Time", "s")
     with report.verbosity(verb):
         order_name = "big" if layout.order == ">" else "little"
         report.note(
-            f"{len(keys)} traces of {time.n} samples at {time.d:g} s, format={layout.code} "
-            f"endian={order_name}"
+            f"{count} traces of {time.n} samples at {time.d:g} s, format={layout.code} endian={order_name}"
         )
 
     if (hfile or bfile) and headers is None:
@@ -96,10 +102,8 @@ def segyload(
                     raise DemultipleError(f"the output {path} is also the input; give it another name")
                 with replacing(os.fspath(path)) as stream:
                     stream.write(content)
-    result = Dataset(samples, [time, Axis(len(keys), 0.0, 1.0, "Trace")])
+    result = Dataset(samples, [time, Axis(count, 0.0, 1.0, "Trace")])
     if tfile:
-        if dt:  # the other programs refuse a table that disagrees with d1
-            keys[:, form.KEYS["dt"]] = round(dt * 1e6)
         result.extras["tfile"] = Dataset(keys, (), **(headers.as_keys() if headers else {}))
     return result
 
@@ -114,6 +118,7 @@ def segysave(
     format: int | None = None,
     hfile: Name | None = None,
     bfile: Name | None = None,
+    memsize: float | None = None,
 ) -> None:
     """Write traces as SEG-Y or SU, under the headers that `segyload` read.
 
@@ -129,41 +134,37 @@ def segysave(
             "and keep both under 65536"
         )
     traces = data.data.reshape(-1, time.nt)
-    if traces.dtype.kind == "c" or not all(np.isfinite(block).all() for _, block in blocks(traces)):
-        raise DemultipleError("the input holds complex, NaN or infinite samples; check the step that made it")
     tfile = data.extras.get("tfile") if tfile is None else tfile
-    keys = keys_from_axes(data) if tfile is None else _given_keys(tfile, len(traces))
     su = str(tape).lower().endswith(".su") if su is None else su
-    if su:
-        if hfile or bfile or format not in (None, 5):
-            raise DemultipleError("SU has floats and no file headers; leave out format=, hfile= and bfile=")
-        front, order, code, is_stale = b"", order or "=", 5, True
-    else:
-        kept = FileHeaders.from_keys({} if tfile is None else tfile.keys)
-        front, order, code, is_stale = _file_headers(kept, hfile, bfile, order, format, time, traces)
-    if is_stale:
-        keys[:, KEYS["ns"]], keys[:, KEYS["dt"]] = time.nt, microseconds
-    _set_delay(keys, time, su)
-    limits = 1 << 8 * np.array(form.WIDTHS)
-    if (wide := np.flatnonzero((keys.min(axis=0) < -limits // 2) | (keys.max(axis=0) >= limits))).size:
-        raise DemultipleError(
-            f"key number {wide[0]} (from 0) is too large for its field in SEG-Y; correct it"
-        )
+    if su and (hfile or bfile or format not in (None, 5)):
+        raise DemultipleError("SU has floats and no file headers; leave out format=, hfile= and bfile=")
+    with Workspace(memsize, None, None, False, "leave it out") as workspace:
+        parts = partial(pieces, workspace, len(traces), _COST * time.nt + KEYS_COST, traces)
+        keys = keys_from_axes(data, workspace) if tfile is None else given_keys(tfile, len(traces))
+        if traces.dtype.kind == "c" or not all(np.isfinite(traces[part]).all() for part in parts()):
+            raise DemultipleError(
+                "the input holds complex, NaN or infinite samples; check the step that made it"
+            )
 
-    def write(stream: BinaryIO) -> None:
-        stream.write(front)
-        for place, block in blocks(traces):
-            records = np.empty(len(block), form.trace_type(order, code, time.nt))
-            records["keys"] = unstructured_to_structured(keys[place], records.dtype["keys"])
-            records["samples"] = form.encoded(block, code)
-            stream.write(records.view(np.uint8).data)
-        stream.flush()
+        def fits(code: int) -> bool:
+            return all(form.fits(traces[part], code) for part in parts())
 
-    if isinstance(tape, str | os.PathLike):
-        with replacing(os.fspath(tape)) as stream:
-            write(stream)
-    else:
-        write(tape)
+        if su:
+            front, order, code, is_stale = b"", order or "=", 5, True
+        else:
+            kept = FileHeaders.from_keys({} if tfile is None else tfile.keys)
+            front, order, code, is_stale = _file_headers(kept, hfile, bfile, order, format, time, fits)
+        keys = brought_up_to_date(keys, parts(), time, su, is_stale)
+        with (
+            replacing(os.fspath(tape)) if isinstance(tape, str | os.PathLike) else nullcontext(tape) as stream
+        ):
+            stream.write(front)
+            for part in parts():
+                records = np.empty(part.stop - part.start, form.trace_type(order, code, time.nt))
+                records["keys"] = unstructured_to_structured(keys(part), records.dtype["keys"])
+                records["samples"] = form.encoded(traces[part], code)
+                stream.write(records.view(np.uint8).data)
+            stream.flush()
 
 
 def _options(endian: str | None, code: int | None) -> str | None:
@@ -184,36 +185,51 @@ def _mapped(stream: BinaryIO, name: str) -> np.ndarray:
     return np.memmap(stream, np.uint8, "r").view(np.ndarray)
 
 
-def _read_traces(layout: Layout, count: int, name: str) -> tuple[np.ndarray, np.ndarray]:
-    samples: np.ndarray
-    if 4 * count * layout.ns <= _LARGEST_IN_MEMORY:
-        samples = np.empty((count, layout.ns), np.float32)
-    else:
-        with tempfile.TemporaryFile(dir=scratch_folder()) as spool:
-            samples = np.memmap(spool, np.float32, "w+", shape=(count, layout.ns)).view(np.ndarray)
-    keys = np.empty((count, len(form.WIDTHS)), np.int32)
-    for place, block in blocks(layout.traces[:count]):
-        samples[place] = form.decoded(block["samples"], layout.code)
-        keys[place] = structured_to_unstructured(block["keys"], np.int32)
-        if not np.isfinite(samples[place]).all():
+def _read_keys(
+    layout: Layout, count: int, su: bool, dt: float | None, is_kept: bool, workspace: Workspace
+) -> tuple[np.ndarray, set[int], float]:
+    """The table, which is empty unless it ``is_kept``; its sample intervals; and the first trace's delay."""
+    table, headers = workspace.array((count * is_kept, len(form.WIDTHS)), np.int32), layout.traces["keys"]
+    origin = float(delays(structured_to_unstructured(headers[:1], np.int32), su)[0])
+    intervals, is_ragged = set(), False
+    for part in pieces(workspace, count, layout.stride + KEYS_COST, layout.raw):
+        keys = structured_to_unstructured(headers[part], np.int32)
+        intervals.update(np.unique(keys[:, KEYS["dt"]] & 0xFFFF).tolist())
+        is_ragged |= bool(np.any(delays(keys, su) != origin))
+        if dt:  # the other programs refuse a table that disagrees with d1
+            keys[:, KEYS["dt"]] = round(dt * 1e6)
+        if is_kept:
+            table[part] = keys
+    if is_ragged:
+        report.warn("the traces start at different times (delrt); o1 is that of the first")
+    return in_memory(table), intervals, origin
+
+
+def _read_samples(layout: Layout, count: int, name: str, workspace: Workspace) -> np.ndarray:
+    samples, stored = workspace.result((count, layout.ns)), layout.traces["samples"]
+    for part in pieces(workspace, count, _COST * layout.ns + form.TRACE, layout.raw):
+        samples[part] = decoded = form.decoded(stored[part], layout.code)
+        if not np.isfinite(decoded).all():
             raise DemultipleError(
                 f"{name} holds NaN or infinite samples when read as format={layout.code}; "
                 "check format= and endian="
             )
     if layout.code == 1:
         # IBM floats are nearly always normalised; one IEEE float in 16 looks as if it were not.
-        words = layout.traces[: count : 1 + count // 100]["samples"]
-        if np.count_nonzero((words & 0xF00000 == 0) & (words & 0xFFFFFF != 0)) > 10 + 0.03 * np.count_nonzero(
-            words
-        ):
+        odd = live = 0
+        for words in stored[: count : 1 + count // 100]:
+            odd += int(np.count_nonzero((words & 0xF00000 == 0) & (words & 0xFFFFFF != 0)))
+            live += int(np.count_nonzero(words))
+            release(stored)
+        if odd > 10 + 0.03 * live:
             report.warn(
                 f"{name} says IBM, but many samples are not normalised; if they look wrong, try format=5"
             )
-    return samples, keys
+    return in_memory(samples)
 
 
-def _interval(in_binary: int, keys: np.ndarray, name: str) -> float:
-    stated = sorted({in_binary, *np.unique(keys[:, KEYS["dt"]] & 0xFFFF).tolist()} - {0})
+def _interval(microseconds: set[int], name: str) -> float:
+    stated = sorted(microseconds - {0})
     if len(stated) > 1:
         raise DemultipleError(
             f"the sample intervals in the headers of {name} disagree, {stated[0]} and {stated[1]} "
@@ -225,42 +241,6 @@ def _interval(in_binary: int, keys: np.ndarray, name: str) -> float:
     return stated[0] / 1e6 if stated else 0.004
 
 
-def _time_scales(keys: np.ndarray, su: bool) -> np.ndarray:
-    """Milliseconds in a unit of ``delrt``. Old files and SU keep other things in the scalar's place."""
-    scalar = keys[:, KEYS["tscalar"]].astype(float)
-    scalar[su | ~np.isin(np.abs(scalar), (10, 100, 1000, 10000))] = 1
-    return np.asarray(np.abs(scalar) ** np.sign(scalar))
-
-
-def _delays(keys: np.ndarray, su: bool) -> np.ndarray:
-    return np.asarray(keys[:, KEYS["delrt"]] * _time_scales(keys, su) / 1000)
-
-
-def _set_delay(keys: np.ndarray, time: Sampling, su: bool) -> None:
-    """Move all the traces' delays by as much as the time origin has moved since they were loaded."""
-    delays = _delays(keys, su)
-    wanted = (delays + time.t0 - delays[0]) * 1000 / _time_scales(keys, su)
-    if np.abs(wanted).max() > 0x7FFF:
-        raise DemultipleError(f"SEG-Y cannot describe a delay of {time.t0:g} s; set o1= nearer to zero")
-    if np.abs(wanted - wanted.round()).max() > 0.01:
-        report.warn(f"SEG-Y holds delays in whole milliseconds, so o1={time.t0:g} s is rounded")
-    keys[:, KEYS["delrt"]] = wanted.round()
-
-
-def _given_keys(tfile: Dataset, count: int) -> np.ndarray:
-    width = len(form.WIDTHS)
-    if tfile.axis(1).n < width or tfile.data.dtype.kind == "c" or not np.isfinite(tfile.data).all():
-        raise DemultipleError(
-            f"tfile= is not a table of {width} keys a trace; give the one that sfsegyload wrote"
-        )
-    table = tfile.data.reshape(-1, tfile.axis(1).n)
-    if len(table) != count:
-        raise DemultipleError(
-            f"tfile= has headers for {len(table)} traces, the input {count}; window both alike"
-        )
-    return np.asarray(table[:, :width].round(), np.int64)
-
-
 def _file_headers(
     kept: FileHeaders | None,
     hfile: Name | None,
@@ -268,7 +248,7 @@ def _file_headers(
     order: str | None,
     code: int | None,
     time: Sampling,
-    traces: np.ndarray,
+    fits: Callable[[int], bool],
 ) -> tuple[bytes, str, int, bool]:
     """The bytes before the traces, the byte order, the format, and whether the sampling has changed."""
     text, binary = (kept.text, kept.binary) if kept else (default_text(), b"")
@@ -291,7 +271,7 @@ def _file_headers(
         changed[300], head["fixed"] = 1, 1
     if code is None:
         code = int(head["format"][0])
-        if code not in form.FORMATS or not all(form.fits(block, code) for _, block in blocks(traces)):
+        if code not in form.FORMATS or not fits(code):
             code = 5
     stated = int(head["ns"][0]), int(head["dt"][0])
     head["format"], head["ns"], head["dt"] = code, time.nt, round(time.dt * 1e6)

@@ -1,15 +1,11 @@
-"""SEG-Y's file headers carried along in an RSF header, and trace headers made from a cube's axes."""
+"""SEG-Y's file headers carried along in an RSF header."""
 
 import base64
 import zlib
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..geometry.survey import survey_of
-from .segy_format import BINARY, KEYS, TEXT, WIDTHS
+from .segy_format import BINARY, TEXT
 
 _PIECE = 3000  # characters in a key: Madagascar's lines are limited
 _LARGEST = 1 << 27
@@ -46,24 +42,3 @@ class FileHeaders:
 def default_text() -> bytes:
     lines = {1: "WRITTEN BY SFSEGYSAVE (DEMULTIPLE)", 39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
     return "".join(f"C{i:2} {lines.get(i, '')}".ljust(80) for i in range(1, 41)).encode("cp500")
-
-
-def keys_from_axes(data: Dataset) -> np.ndarray:
-    """Trace headers (traces, 91) that number the traces and, if the axes allow, place them in metres."""
-    count, channels = data.data.size // data.axis(1).n, data.axis(2).n
-    keys = np.zeros((count, len(WIDTHS)), np.int64)
-    numbers = np.arange(count)
-    keys[:, KEYS["tracl"]] = keys[:, KEYS["tracr"]] = numbers + 1
-    keys[:, KEYS["fldr"]], keys[:, KEYS["tracf"]] = numbers // channels + 1, numbers % channels + 1
-    keys[:, KEYS["trid"]] = 1
-    try:
-        survey = survey_of(data)
-    except DemultipleError:  # axis 2 only counts traces
-        return keys
-    if survey.dim > 1:
-        source, offset = (values[np.argsort(survey.order)] for values in (survey.source, survey.offset))
-        scale = 100 if np.abs([source, source + offset]).max() < 2e7 else 1
-        keys[:, KEYS["scalco"]], keys[:, KEYS["counit"]] = -scale if scale > 1 else 1, 1
-        for name, values in (("sx", source * scale), ("gx", (source + offset) * scale), ("offset", offset)):
-            keys[:, KEYS[name]] = np.round(values)
-    return keys

@@ -6,8 +6,12 @@ import numpy as np
 
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_positive
-from ..geometry.survey import survey_of
+from ..geometry.survey import Survey, reading_bytes, survey_of
 from ..geometry.units import sampling
+from ..streaming import pieces
+from ..workspace import Workspace
+
+_COST = 64  # bytes for a sample of the three datasets and their differences
 
 
 def multqc(
@@ -21,6 +25,7 @@ def multqc(
     tfile: Dataset | None = None,
     absoff: bool | None = None,
     half: bool = False,
+    memsize: float | None = None,
 ) -> dict[str, float]:
     """Compare a ``result`` with the ``data`` that it was made from, and with the ``answer`` if it is known.
 
@@ -44,24 +49,30 @@ def multqc(
     during = (times >= (-math.inf if tmin is None else tmin) - margin) & (
         times <= (math.inf if tmax is None else tmax) + margin
     )
-    near = (
-        np.ones(data.shape[:-1], bool)
-        if hmax is None
-        else _distances(data, tfile, absoff, half) <= hmax * 1.000001
-    )
-    near = near.reshape(-1, data.axis(2).n)
-    if not during.any() or not near[shots[0]].any():
-        raise DemultipleError("the window holds no samples; check tmin= and tmax=, in seconds, and hmax=")
-
-    energies = []
-    for rows in zip(*shots, strict=True):
-        before, after, *truth = (
-            _gather(name, dataset, row)[near[rows[0]]][:, during]
-            for (name, dataset), row in zip(named.items(), rows, strict=True)
-        )
-        parts = [before, after, before - after, *(part for t in truth for part in (t, before - t, after - t))]
-        energies.append([np.vdot(part, part) for part in parts])
-    table = np.array(energies)
+    with Workspace(memsize, None, None, False, "leave it out") as workspace:
+        near = np.broadcast_to(True, (math.prod(data.shape[:-2]), data.axis(2).n))
+        if hmax is not None:
+            workspace.admit(reading_bytes(data, tfile), f"the geometry of {near.size} traces")
+            near = _is_within(hmax, survey_of(data, 1.5, tfile, absoff, half)).reshape(near.shape)
+        if not during.any() or not any(near[row].any() for row in shots[0]):
+            raise DemultipleError("the window holds no samples; check tmin= and tmax=, in seconds, and hmax=")
+        table = np.zeros((len(shots[0]), 3 * len(named) - 3))
+        for energies, *rows in zip(table, *shots, strict=True):
+            # A list of traces is one gather, of any size.
+            for part in pieces(
+                workspace, near.shape[1], _COST * len(times), *(d.data for d in named.values())
+            ):
+                before, after, *truth = (
+                    _traces(name, dataset, row, part)[near[rows[0], part]][:, during].astype(float)
+                    for (name, dataset), row in zip(named.items(), rows, strict=True)
+                )
+                fields = [
+                    before,
+                    after,
+                    before - after,
+                    *(x for t in truth for x in (t, before - t, after - t)),
+                ]
+                energies += [np.vdot(field, field) for field in fields]
     total = table.sum(axis=0)
     if not total[0]:
         raise DemultipleError("data= is all zero in the window; check the file and the window")
@@ -75,21 +86,22 @@ def multqc(
     return figures
 
 
-def _distances(data: Dataset, tfile: Dataset | None, absoff: bool | None, half: bool) -> np.ndarray:
-    """Each trace's absolute offset, in the data's unit."""
-    survey = survey_of(data, 1.5, tfile, absoff, half)
-    return np.abs(survey.offset[np.argsort(survey.order)]) / survey.metres
+def _is_within(hmax: float, survey: Survey) -> np.ndarray:
+    """For each trace of the input. ``hmax`` is in the data's unit."""
+    is_near = np.empty(len(survey.order), bool)
+    is_near[survey.order] = np.abs(survey.offset) / survey.metres <= hmax * 1.000001
+    return is_near
 
 
 def _decibels(above: float, below: float) -> float:
     return 10 * math.log10(above / below) if above and below else math.inf if above else -math.inf
 
 
-def _gather(name: str, dataset: Dataset, row: int) -> np.ndarray:
-    gather = dataset.data.reshape(-1, dataset.axis(2).n, dataset.axis(1).n)[row]
-    if gather.dtype.kind == "c" or not np.isfinite(gather).all():
+def _traces(name: str, dataset: Dataset, row: int, part: slice) -> np.ndarray:
+    traces = dataset.data.reshape(-1, dataset.axis(2).n, dataset.axis(1).n)[row, part]
+    if traces.dtype.kind == "c" or not np.isfinite(traces).all():
         raise DemultipleError(f"{name} holds complex, NaN or infinite samples; check the step that made it")
-    return gather.astype(float)
+    return traces
 
 
 def _common_shots(named: dict[str, Dataset]) -> list[np.ndarray]:
@@ -119,4 +131,6 @@ def _common_shots(named: dict[str, Dataset]) -> list[np.ndarray]:
 def _alike(a: Axis, b: Axis) -> bool:
     if a.n != b.n or a.n == 1 or not (a.has_spacing and b.has_spacing):
         return a.n == b.n
-    return bool(np.allclose(a.values, b.values, rtol=1e-5, atol=0.01 * abs(a.d)))
+    # Two straight lines differ most at their ends, and the tolerance is least where b crosses zero.
+    at = np.array([0, a.n - 1, np.clip(np.rint(-b.o / (b.d or 1)), 0, a.n - 1)])
+    return bool(np.allclose(a.o + a.d * at, b.o + b.d * at, rtol=1e-5, atol=0.01 * abs(a.d)))
