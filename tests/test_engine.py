@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+import scipy.fft
 from hypothesis import given
 from hypothesis import strategies as st
 
+from demultiple.engine import fourier
 from demultiple.engine.band import Band
 from demultiple.engine.lines import Line
 from demultiple.engine.operators import Engine, Operator
@@ -96,6 +98,28 @@ def test_correlating_with_the_transpose_is_the_adjoint():
     local = line_operator(engine, noise(20, 7, 8)).at(np.arange(3, 17))
     a, b = complex_noise(*local.field.shape), complex_noise(*local.field.shape, seed=1)
     assert np.vdot(local.convolve(a), b) == pytest.approx(np.vdot(a, local.correlate(b, True)), rel=1e-4)
+
+
+@given(st.integers(1, 10**6), st.booleans())
+def test_fast_lengths_are_scipys(least, real):
+    assert fourier.next_fast_len(least, real) == scipy.fft.next_fast_len(least, real)
+
+
+@pytest.mark.parametrize("n", [5, 12, 31])
+def test_real_transforms_are_scipys(n):
+    traces, spectra = noise(3, 12), complex_noise(3, 7)
+    for name, values in (("rfft", traces), ("irfft", spectra)):
+        ours, theirs = (getattr(module, name)(values, n) for module in (fourier, scipy.fft))
+        np.testing.assert_allclose(ours, theirs, atol=1e-5, strict=True)
+
+
+@pytest.mark.parametrize("damping", [1, 100])
+def test_cutting_spectra_is_cutting_their_traces(damping):
+    band = Band.between(40, 0.004, 0.012, fmax=90).damped(damping)
+    spectra, gains, ending = complex_noise(len(band), 2, 3), noise(2, 3), np.float32([0.7, 0.2])
+    traces = band.inverse(spectra) * gains[..., None]
+    traces[..., -2:] *= ending
+    np.testing.assert_allclose(band.cut(spectra, gains, ending), band.forward(traces), atol=1e-4)
 
 
 def test_tau_p_is_a_slant_stack_and_comes_back():

@@ -9,9 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from surveys import headers
 
 import demultiple
 from demultiple import Dataset, DemultipleError
+from demultiple.methods.common.transforming import MovingLine
+from demultiple.methods.surface import tapered
+from demultiple.storage import FileArray
 from demultiple.workspace import MB, Workspace, free_memory
 
 EARTH = {"z": [110, 230, 330], "vp": [1500, 1700, 1900, 2100], "rho": [1000, 2400, 1100, 2600]}
@@ -31,15 +35,10 @@ def assert_same(result, expected):
 
 
 def least_memory(method, data, /, **keys):
-    """The result with about the smallest memsize= that the method accepts, by following its refusals."""
-    memsize = 0.05
-    while True:
-        try:
-            return method(data, memsize=memsize, **keys)
-        except DemultipleError as refusal:
-            needed = int(re.search(r"needs memsize=(\d+)", str(refusal))[1])
-            assert needed > memsize
-            memsize = needed
+    """The result with the memsize= that a refusal asks for, which must then be enough to the end."""
+    with pytest.raises(DemultipleError, match="needs memsize=") as refusal:
+        method(data, memsize=0.05, **keys)
+    return method(data, memsize=int(re.search(r"needs memsize=(\d+)", str(refusal.value))[1]), **keys)
 
 
 @pytest.mark.parametrize(
@@ -60,6 +59,51 @@ def least_memory(method, data, /, **keys):
 def test_the_smallest_chunks_give_the_result_of_one(name, keys):
     method, data = getattr(demultiple, name), rolling_line(free=name == "srme")
     assert_same(least_memory(method, data, threads=2, **keys), method(data, threads=1, **keys))
+
+
+@pytest.mark.parametrize("name", ["srme", "bimg", "mme"])
+def test_a_refusal_comes_before_any_chunk_is_run(name, monkeypatch):
+    monkeypatch.setattr(Workspace, "run", lambda *_, **__: pytest.fail("work was begun"))
+    with pytest.raises(DemultipleError, match="needs memsize="):
+        getattr(demultiple, name)(rolling_line(), memsize=0.5)
+
+
+def test_arrays_leave_the_room_that_was_reserved():
+    with Workspace(10, 1, None, False) as workspace:
+        workspace.reserve(8 * MB, "a step")
+        arrays = [workspace.array((MB, count), "u1") for count in (1, 2)]
+        assert list(map(type, arrays)) == [np.ndarray, FileArray]
+        assert workspace.capacity(8 * MB) == 1
+
+
+def irregular_line():
+    """Traces in any order, from a crooked spacing of shots with a gap, on both sides of them."""
+    line = rolling_line(ns=420, nh=10, h0=-60, nt=90)
+    source, offset = np.meshgrid(line.axis(3).values, line.axis(2).values, indexing="ij")
+    rng = np.random.default_rng(0)
+    source = source + rng.integers(-6, 7, (len(source), 1))
+    kept = np.flatnonzero((np.abs(source - 3000) > 90).ravel() & (rng.random(source.size) < 0.9))
+    kept = rng.permutation(kept)
+    traces = Dataset(line.data.reshape(source.size, -1)[kept], d1=0.008)
+    return traces, headers(source.ravel()[kept], (source + offset).ravel()[kept])
+
+
+@pytest.mark.parametrize("memsize", [None, 6])
+@pytest.mark.parametrize(("is_regular", "output"), [(True, "prediction"), (False, "multiples")])
+def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, memsize, monkeypatch):
+    data, tfile = (rolling_line(ns=420, nh=8, h0=-180, nt=90), None) if is_regular else irregular_line()
+    keys = {"output": output, "tfile": tfile, "niter": 2, "spacing": 20}
+    expected = demultiple.srme(data, **keys)
+    rings, advance = [], MovingLine.advance
+
+    def watched(self, stage):
+        advance(self, stage)
+        rings.append(self.line.spectra.shape[1])
+
+    monkeypatch.setattr(MovingLine, "advance", watched)
+    monkeypatch.setattr(tapered, "_SECTION", MB // 8)
+    assert_same(demultiple.srme(data, memsize=memsize, **keys), expected)
+    assert len(rings) > 5 and rings[-1] < data.data[..., 0].size / 2
 
 
 def test_subtraction_in_chunks_from_a_pipe(shell):

@@ -48,11 +48,15 @@ class Cluster:
 
         path = self._publish(task)
         futures = self._client.map(_run_chunk, [path] * len(chunks), chunks, pure=False)
+        chunk_of = {future.key: chunk for future, chunk in zip(futures, chunks, strict=True)}
         pending = distributed.as_completed(futures, loop=self._client.loop)
         del futures  # dask would compute a finished chunk again for as long as its future is held
         for future in pending:
             try:
-                yield future.result()
+                # Only a failure is fetched: asking a worker that has died since would hang for half a minute.
+                if future.status not in ("finished", "lost"):
+                    future.result()
+                yield chunk_of[future.key]
             except distributed.KilledWorker:
                 raise DemultipleError(
                     "one chunk killed several workers; lower memsize= to what each has"
@@ -114,14 +118,13 @@ def _load(path: str) -> Callable[[slice], None]:
         return _Unpickler(stream).load()
 
 
-def _run_chunk(path: str, chunk: slice) -> slice:
+def _run_chunk(path: str, chunk: slice) -> None:
     if not os.path.exists(path):
         raise DemultipleError(
             f"a worker cannot see {os.path.dirname(path)}; set TMPDATAPATH to a folder that all of them share"
         )
     with using_threads(1):
         _load(path)(chunk)
-    return chunk
 
 
 def _check_answers(address: str) -> None:

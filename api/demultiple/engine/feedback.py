@@ -32,7 +32,7 @@ def open_loop(local: LocalOperator, surface: np.ndarray) -> np.ndarray:
 
 def _solve(line: Line, surface: np.ndarray, shots: np.ndarray, stations: np.ndarray) -> np.ndarray:
     """The field of the shots, with all bounces at these stations."""
-    spread, matrix = line.spread, line.matrix(stations[:, None], stations)
+    spread, read = line.spread, line.reader(line.matrix(stations[:, None], stations))
     columns = line.columns(shots[:, None], stations)
     inside = (columns >= 0) & (columns < spread.width)
     wanted = np.nonzero(inside)[0], columns[inside]
@@ -41,7 +41,7 @@ def _solve(line: Line, surface: np.ndarray, shots: np.ndarray, stations: np.ndar
     field = np.zeros((len(surface), len(shots), spread.width), np.complex64)
 
     def solve(one: slice) -> None:
-        data = matrix.take(line.spectra[one, matrix.span][0], matrix.span.start)
+        data = read(one)[0]
         loop = (kernels[one.start].take(lags, mode="wrap") * is_near) @ data
         loop[np.diag_indices_from(loop)] += 1
         field[one.start][wanted] = np.linalg.solve(loop.T, data[shots - stations[0]].T).T[inside]

@@ -1,6 +1,6 @@
 """``dim=2``: products along a line, which are matrix products, one frequency at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,10 +9,12 @@ from numpy.lib.stride_tricks import as_strided
 
 from ..storage import Stored
 from .spreads import FixedLine, RollingLine
-from .threads import for_slices, slices
+from .threads import for_slices, slices, thread_count
 
 # Shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS.
-_TILE, _STRIP = 64, 32
+_TILE, _STRIP = 48, 32
+_RUN = 128  # shots in one dense matrix, or a spread's if that is more: its zeros grow with their square
+_CALL = 1 << 20  # multiply-adds in a call. With fewer, threads mostly wait for each other at Python's lock
 _BATCH = 1 << 23  # bytes of spectra handled at a time, to stay in the cache
 _NONE = -1
 
@@ -49,23 +51,23 @@ class Line:
             return receivers - sources + self.spread.width // 2
         return receivers + 0 * sources
 
-    def matrix(self, sources: np.ndarray, receivers: np.ndarray) -> "Selection":
+    def matrix(self, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         """The traces between these stations, which broadcast against each other."""
-        return Selection(self._traces(sources, self.columns(sources, receivers)))
+        return self._traces(sources, self.columns(sources, receivers))
+
+    def reader(self, traces: np.ndarray) -> Frequencies:
+        """The spectra of an array of traces, with zeros for those that are absent."""
+        halo = _Halo(self.spectra, [traces])
+        places = halo.places(traces)
+        return lambda part: halo.load(part).take(places, axis=1)
 
     def gathers(self, shots: np.ndarray) -> Frequencies:
         """The field of some shots."""
-        runs = _neighbours(shots, 1 if self.cells is None else self.spread.width)
-        selections = [Selection(self._traces(shots[run, None], np.arange(self.spread.width))) for run in runs]
-
-        def read(part: slice) -> np.ndarray:
-            field = np.empty((part.stop - part.start, len(shots), self.spread.width), np.complex64)
-            for run, selection in zip(runs, selections, strict=True):
-                for spectra, out in zip(self.spectra[part, selection.span], field[:, run], strict=True):
-                    selection.take(spectra, selection.span.start, out)
-            return field
-
-        return read
+        runs = _neighbours(shots, 1 if self.cells is None else self.spread.width, len(shots))
+        readers = [self.reader(self._traces(shots[run, None], np.arange(self.spread.width))) for run in runs]
+        if len(readers) == 1:
+            return readers[0]
+        return lambda part: np.concatenate([read(part) for read in readers], axis=1)
 
     def product(
         self,
@@ -85,42 +87,48 @@ class Line:
         shape = len(self.spectra), len(shots), wanted.stop - wanted.start
         result = np.empty(shape, np.complex64) if out is None else out
         factors = np.broadcast_to(gains * self.spread.dx, len(result)).astype(np.complex64)[:, None, None]
-        runs = _neighbours(shots, width) if isinstance(self.spread, RollingLine) else []
+        runs = (
+            _neighbours(shots, width, max(_RUN, width // 2)) if isinstance(self.spread, RollingLine) else []
+        )
         bands = [_BandedProduct(self, shots[run], transposed, wanted, field is None) for run in runs]
 
         def multiply(part: slice) -> None:
             left, out = field(part) if field else None, result[part]
             for run, band in zip(runs, bands, strict=True):
-                band(
-                    None if left is None else left[:, run],
-                    self.spectra[part, band.span],
-                    factors[part],
-                    out[:, run],
-                )
+                band(part, None if left is None else left[:, run], factors[part], out[:, run])
             if not runs:
                 matrices = self.spectra[part].reshape(-1, width, width)
                 right = (matrices.swapaxes(1, 2) if transposed else matrices)[..., wanted]
                 np.matmul(matrices[:, shots] if left is None else left, right, out=out)
                 out *= factors[part]
 
-        for_slices(multiply, len(result), _BATCH // (8 * width * max(width, len(shots))))
+        step = max([_BATCH // (8 * width * max(width, len(shots))), *(band.together for band in bands)])
+        for_slices(multiply, len(result), min(step, -(-len(result) // thread_count())))
         return result
 
 
-class Selection:
-    """An array of traces, some of them absent, to be picked out of one frequency's spectra."""
+class _Halo:
+    """The stretch of a line's spectra that holds some arrays of traces."""
 
-    def __init__(self, traces: np.ndarray) -> None:
-        self._absent = np.flatnonzero(traces < 0)
-        present = traces[traces >= 0]
-        self.span = slice(int(present.min()), int(present.max()) + 1) if present.size else slice(0, 1)
-        self._traces = np.maximum(traces - self.span.start, 0).astype(np.intp, order="C")
+    def __init__(self, spectra: Stored, arrays: Sequence[np.ndarray]) -> None:
+        self._spectra = spectra
+        stop = max(int(each.max(initial=0)) for each in arrays) + 1
+        self._span = slice(min(int(each.min(initial=stop - 1, where=each >= 0)) for each in arrays), stop)
 
-    def take(self, spectra: np.ndarray, first: int, out: np.ndarray | None = None) -> np.ndarray:
-        """From spectra that begin at the trace ``first`` and cover the ``span``."""
-        values = spectra[self.span.start - first :].take(self._traces, out=out, mode="clip")
-        values.reshape(-1)[self._absent] = 0
-        return values
+    def __len__(self) -> int:
+        return self._span.stop - self._span.start
+
+    def places(self, traces: np.ndarray) -> np.ndarray:
+        """Where these traces stand in what is loaded."""
+        return np.where(traces < 0, len(self), traces - self._span.start).astype(np.intp, order="C")
+
+    def load(self, part: slice) -> np.ndarray:
+        """Some frequencies, followed by a trace of zeros.
+
+        One pass in order brings them into the cache faster than picking traces does.
+        """
+        values = self._spectra[part, self._span]
+        return np.concatenate([values, np.zeros((len(values), 1), values.dtype)], axis=1)
 
 
 class _BandedProduct:
@@ -140,7 +148,7 @@ class _BandedProduct:
         origin = shots[0] - half  # the station of column 0 of the dense matrices
         near, far = wanted.start - half, wanted.stop - half
         first, stop = max(shots[0] + near, 0), min(shots[-1] + far, line.count)
-        self._strips = []
+        strips = []
         for strip in slices(max(stop - first, 0), _STRIP):
             r0, r1 = first + strip.start, first + strip.stop
             top, bottom = np.searchsorted(shots, [r0 - far + 1, r1 - near])
@@ -152,53 +160,61 @@ class _BandedProduct:
             )
             bounces, receivers = np.arange(x0, x1)[:, None], np.arange(r0, r1)
             tiles = []
-            for rows in _tiles(top, bottom):
+            for rows in _evenly(top, bottom, round((bottom - top) / _TILE)):
                 a, b = max(x0, shots[rows][0] - half), min(x1, shots[rows][-1] + half + 1)
                 tiles.append((rows, slice(a - origin, b - origin), slice(a - x0, b - x0)))
-            selection = line.matrix(receivers, bounces) if transposed else line.matrix(bounces, receivers)
-            self._strips.append((selection, slice(r0 - origin, r1 - origin), tiles))
+            traces = line.matrix(receivers, bounces) if transposed else line.matrix(bounces, receivers)
+            strips.append((traces, slice(r0 - origin, r1 - origin), tiles))
         stations = origin + np.arange(self._width + self._shifts[-1])
-        self._own = line.matrix(shots[:, None], stations) if is_square else None
-        selections = [selection for selection, _, _ in self._strips] + ([self._own] if self._own else [])
-        spans = [selection.span for selection in selections] or [slice(0, 1)]
-        self.span = slice(min(span.start for span in spans), max(span.stop for span in spans))
+        own = line.matrix(shots[:, None], stations if is_square else stations[:0])
+        self._halo = halo = _Halo(line.spectra, [own, *(traces for traces, _, _ in strips)])
+        self._own = halo.places(own)
+        self._strips = [(halo.places(traces), receivers, tiles) for traces, receivers, tiles in strips]
+        sizes = [(m.stop - m.start) * (k.stop - k.start) for _, _, tiles in strips for m, k, _ in tiles]
+        work = _STRIP * np.mean(sizes or [1])
+        self.together = max(
+            1, min(int(_CALL / work), _BATCH // (8 * len(halo) + 8 * len(shots) * len(stations)))
+        )
 
-    def __call__(
-        self, field: np.ndarray | None, spectra: np.ndarray, factors: np.ndarray, out: np.ndarray
-    ) -> None:
-        left, dense = np.zeros((2, len(self._shifts), self._width + self._shifts[-1]), np.complex64)
-        sources = self._by_offset(left, self._width)
-        results = self._by_offset(dense[:, self._wanted.start :], out.shape[2])
-        for i, line in enumerate(spectra):
-            if len(left) >= _TILE // 4:
-                line = line.copy()  # one pass in order brings it into the cache faster than picking does
-            if self._own:
-                self._own.take(line, self.span.start, left)
-            elif field is not None:
-                for rows, view in sources:
-                    view[...] = field[i, rows]
-            for selection, receivers, tiles in self._strips:
-                strip = selection.take(line, self.span.start)
+    def __call__(self, part: slice, field: np.ndarray | None, factors: np.ndarray, out: np.ndarray) -> None:
+        """For the frequencies ``part``, of which so many go ``together`` into each call."""
+        shape = min(self.together, len(out)), len(self._shifts), self._width + self._shifts[-1]
+        sources, results = np.zeros((2, *shape), np.complex64)
+        for some in slices(len(out), self.together):
+            spectra = self._halo.load(slice(part.start + some.start, part.start + some.stop))
+            left, dense = sources[: len(spectra)], results[: len(spectra)]
+            if field is None:
+                spectra.take(self._own, axis=1, out=left, mode="clip")
+            else:
+                for rows, view in self._by_offset(left, self._width):
+                    view[...] = field[some, rows]
+            for places, receivers, tiles in self._strips:
+                strip = spectra.take(places, axis=1)
                 for rows, bounces, within in tiles:
-                    np.matmul(left[rows, bounces], strip[within], out=dense[rows, receivers])
-            for rows, view in results:
-                np.multiply(view, factors[i], out=out[i, rows])
+                    np.matmul(left[:, rows, bounces], strip[:, within], out=dense[:, rows, receivers])
+            for rows, view in self._by_offset(dense[..., self._wanted.start :], out.shape[2]):
+                np.multiply(view, factors[some], out=out[some, rows])
 
     def _by_offset(self, dense: np.ndarray, width: int) -> list[tuple[slice, np.ndarray]]:
         """Views by offset of rows that run by station. Evenly spaced shots need only one."""
         if self._gap is None:
-            return [(slice(i, i + 1), dense[i : i + 1, at : at + width]) for i, at in enumerate(self._shifts)]
-        row, cell = dense.strides
-        return [(slice(None), as_strided(dense, (len(dense), width), (row + cell * self._gap, cell)))]
+            return [
+                (slice(i, i + 1), dense[:, i : i + 1, at : at + width]) for i, at in enumerate(self._shifts)
+            ]
+        plane, row, cell = dense.strides
+        return [
+            (slice(None), as_strided(dense, (*dense.shape[:2], width), (plane, row + cell * self._gap, cell)))
+        ]
 
 
-def _neighbours(shots: np.ndarray, reach: int) -> list[slice]:
-    """Runs of sorted shots with no gap over ``reach``, which share what they read of the line."""
+def _neighbours(shots: np.ndarray, reach: int, most: int) -> list[slice]:
+    """Runs of at ``most`` so many sorted shots with no gap over ``reach``, which share what they read."""
     edges = [0, *(np.flatnonzero(np.diff(shots) > reach) + 1), len(shots)]
-    return [slice(start, stop) for start, stop in pairwise(edges)]
+    return [
+        run for start, stop in pairwise(edges) for run in _evenly(start, stop, -(-(stop - start) // most))
+    ]
 
 
-def _tiles(top: int, bottom: int) -> list[slice]:
-    """Even runs of shots, of about a tile each."""
-    edges = np.linspace(top, bottom, 1 + max(1, round((bottom - top) / _TILE))).astype(int)
-    return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
+def _evenly(start: int, stop: int, count: int) -> list[slice]:
+    edges = np.linspace(start, stop, 1 + max(1, count)).astype(int)
+    return [slice(a, b) for a, b in pairwise(edges.tolist())]

@@ -140,9 +140,9 @@ class Job:
         stations, _ = self.grid.locate(self.survey, self.survey.starts[:-1])
         return cost * self.gather_bytes * (1 if np.all(stations == np.rint(stations)) else 2)
 
-    def finish_bytes(self, output: str) -> float:
+    def finish_bytes(self, output: str, adapt: bool = True) -> float:
         """The memory that `finish` asks for."""
-        return 0 if output == "prediction" else subtraction_bytes(self.recording, 1)
+        return 0 if output == "prediction" else subtraction_bytes(self.recording, 1, adapt)
 
     def line(self, make: Gathers, label: str, cost: float = 6) -> Gathers:
         """Keep ``make(shots)`` for every station of the grid, so that a later pass can start from it."""

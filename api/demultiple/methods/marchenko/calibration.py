@@ -15,6 +15,7 @@ from scipy import fft
 
 from ...engine.tapers import ramp, smooth
 from ...engine.threads import slices
+from ..common.job import Job
 from .equations import Scheme, Systems, solve
 from .response import Domain
 
@@ -24,6 +25,11 @@ _NUDGE = -0.025  # downwards, because a larger response may have no solution
 _ROUNDS = 8
 _BATCH = 7  # trials on a line that are solved at a time
 _EMPTY = 4e-4  # of the mean energy
+
+
+def pilot_size(job: Job) -> tuple[int, int]:
+    """The most gathers that gains are tried on, and the gathers of memory that each takes."""
+    return 2 if job.grid.is_line else 4, 16 * _BATCH
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ class Calibration:
     @classmethod
     def of(cls, domain: Domain, scheme: Scheme) -> Calibration:
         job, times = domain.job, domain.band.times
-        shots = job.pilot(2 if job.grid.is_line else 4, cost=16 * _BATCH).shots
+        shots = job.pilot(*pilot_size(job)).shots
         # The end of the record cuts events short.
         trust = ramp((times[-1] - times) / (0.1 * times[-1]))
         if job.grid.is_line:

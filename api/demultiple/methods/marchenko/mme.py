@@ -19,7 +19,7 @@ from ..common.critical import plane_wave_energy, precritical_slowness
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..common.signature import Signature
 from ..common.wavelet import wavelet_length
-from .calibration import Calibration
+from .calibration import Calibration, pilot_size
 from .equations import Scheme, Solution, Systems, solve
 from .response import Domain
 
@@ -61,7 +61,7 @@ def mme(
         raise DemultipleError(f"angle={angle:g} is out of range; give degrees from 5 to 90")
     if wavelet is None and not calibrate:
         raise DemultipleError("calibrate=n leaves the data with no scale; give wavelet= too")
-    with start_job(data, shared, wavelet) as job:
+    with start_job(data, shared, wavelet, need=_need) as job:
         chosen = _chosen(job, shots)
         signature = Signature.of(job)
         plan = _Plan(job, signature, _eps(job, signature, eps), transmission, _slowness(job, angle))
@@ -69,7 +69,7 @@ def mme(
         multiples = (
             plan.multiples(gain, chosen) if gain.any() else job.workspace.array(job.recording.samples.shape)
         )
-        result = job.finish(output, [multiples], adapt=False)
+        result = job.finish(output, [multiples], adapt=False, in_place=True)
         if wavout:
             if not gain.any():
                 raise DemultipleError("with no multiples the wavelet has no scale; leave out wavout=")
@@ -77,6 +77,15 @@ def mme(
                 job, signature.spectrum / gain, shared.get("source") == "point"
             )
         return result
+
+
+def _need(job: Job) -> float:
+    pilots = job.pilot_bytes(), job.pilot_bytes(_pilots(job), _COST), job.pilot_bytes(*pilot_size(job))
+    return max(*pilots, job.chunk_bytes(_COST))
+
+
+def _pilots(job: Job) -> int:
+    return 4 if job.grid.is_line else 2
 
 
 @dataclass(frozen=True)
@@ -103,7 +112,7 @@ class _Plan:
     def _restrict(self, gain: np.ndarray) -> tuple[Domain, float] | None:
         """The widest domain and largest share of the gain that give the pilot a solution, bar odd rows."""
         job, domain = self.job, None
-        shots = job.pilot(4 if job.grid.is_line else 2, _COST).shots
+        shots = job.pilot(_pilots(job), _COST).shots
         allowed = {1: 0.5, 1.5: 0.0, 2: 0.25}[job.dim]
         for narrowing, share in _RESTRICTIONS:
             if domain is None or domain.slowness != narrowing * self.slowness:
@@ -176,7 +185,7 @@ class _Plan:
                 traces[np.isin(chunk.traces, some.traces)] = some.sample(multiples)
             return [traces]
 
-        multiples = job.map(predict, 1, "eliminating", _COST)[0]
+        multiples = job.map(predict, 1, "eliminating", _COST, is_result=True)[0]
         if count := int(failures[:].sum()):
             report.warn(
                 f"the response of {count} {'traces' if job.dim == 1 else 'gathers'} is too large, so they "

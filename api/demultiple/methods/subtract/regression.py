@@ -15,6 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...engine.tapers import smooth
+from ...engine.threads import slices
 
 _REWEIGHTINGS = 4
 _QUIET = 0.03  # of the data's amplitude: below it, a residual counts as in least squares
@@ -22,6 +23,7 @@ _AGREEMENT = 0.05  # relative difference up to which the L1 and Cauchy fits coun
 _RANK = 1e-8  # of the largest power among the shifted predictions
 _FOLDS = 4
 _TESTABLE = 0.1
+_BLOCK = 1 << 17  # numbers of the design that are worked on at a time
 
 
 def unmuted(data: np.ndarray) -> np.ndarray:
@@ -85,11 +87,16 @@ class Regression:
             coefficients = _solve(*self._normal_equations())
         return coefficients
 
-    def _normal_equations(self, samples: np.ndarray | slice = slice(None)) -> tuple[np.ndarray, np.ndarray]:
-        root = np.sqrt(self._weights[samples])
-        weighted = (self._basis[samples] * root[..., None]).reshape(root.size, self._basis.shape[-1])
-        target = (root * self._traces[samples]).ravel()
-        return (weighted.T @ weighted).astype(float), (weighted.T @ target).astype(float)
+    def _normal_equations(self, samples: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
+        rank = self._basis.shape[-1]
+        root = np.sqrt(self._weights * samples).ravel()
+        basis, target = self._basis.reshape(root.size, rank), root * self._traces.ravel()
+        normal, right = np.zeros((rank, rank)), np.zeros(rank)
+        for part in slices(root.size, _BLOCK // max(rank, 1)):
+            weighted = basis[part] * root[part, None]
+            normal += weighted.T @ weighted
+            right += weighted.T @ target[part]
+        return normal, right
 
     @property
     def carried_over(self) -> float | None:
@@ -117,18 +124,24 @@ def _shifted_basis(
 
     Shifts of a band-limited signal are nearly parallel; once that is undone, single precision serves.
     """
-    design = np.empty((*valid.shape, len(predictions), len(lags)))
     sizes = np.array([np.abs(each).max() or 1 for each in predictions], float)
     times = np.arange(-lags[-1], valid.shape[1] - lags[0])
-    for i, each in enumerate(predictions):
-        padded = each.take(times, axis=1, mode="clip") * ((times >= 0) & (times < each.shape[1])) / sizes[i]
-        design[:, :, i] = sliding_window_view(padded, len(lags), -1)[..., ::-1]
-    design[~valid] = 0
-    design = design.reshape(valid.size, -1)
-    power, vectors = np.linalg.eigh(design.T @ design)
+    blocks = slices(len(valid), _BLOCK // (valid.shape[1] * len(predictions) * len(lags)))
+
+    def design(rows: slice) -> np.ndarray:
+        shifted = np.empty((*valid[rows].shape, len(predictions), len(lags)))
+        for i, each in enumerate(predictions):
+            padded = each[rows].take(times, axis=1, mode="clip") * ((times >= 0) & (times < each.shape[1]))
+            shifted[:, :, i] = sliding_window_view(padded / sizes[i], len(lags), -1)[..., ::-1]
+        shifted[~valid[rows]] = 0
+        return shifted.reshape(valid[rows].size, -1)
+
+    power, vectors = np.linalg.eigh(sum(block.T @ block for block in map(design, blocks)))
     kept = power > _RANK * power[-1]
     whitening = vectors[:, kept] / np.sqrt(power[kept])
-    basis = (design @ whitening).astype(np.float32).reshape(*valid.shape, kept.sum())
+    basis = np.empty((*valid.shape, kept.sum()), np.float32)
+    for rows in blocks:
+        basis[rows] = (design(rows) @ whitening).reshape(basis[rows].shape)
     return basis, whitening / np.repeat(sizes, len(lags))[:, None]
 
 

@@ -13,16 +13,13 @@ from .matching import Matching, fit_global
 from .refinement import refine
 from .regression import unmuted
 
-_COST = 30  # gathers in memory while one is refined
+_COST = {True: 30, False: 4}  # gathers in memory while one is subtracted from, with matching and without
 
 
-def _gather_bytes(recording: Recording) -> int:
-    return 4 * recording.samples.shape[1] * int(np.diff(recording.survey.starts).max())
-
-
-def subtraction_bytes(recording: Recording, predictions: int) -> int:
-    """The memory that `subtract` needs, for a fit to the whole line or for one gather."""
-    return (_COST + 4 * predictions + 1) * _gather_bytes(recording)
+def subtraction_bytes(recording: Recording, predictions: int, is_matched: bool) -> int:
+    """The memory that `subtract` needs."""
+    gather = 4 * recording.samples.shape[1] * int(np.diff(recording.survey.starts).max())
+    return (_COST[is_matched] + 4 * predictions) * gather
 
 
 def subtract(
@@ -38,8 +35,8 @@ def subtract(
     ``in_place`` lets the result overwrite the first prediction.
     """
     survey, nt, dt = recording.survey, recording.survey.sampling.nt, recording.survey.sampling.dt
-    gather_bytes = _gather_bytes(recording)
-    workspace.reserve(subtraction_bytes(recording, len(predictions)), "subtracting")
+    need = subtraction_bytes(recording, len(predictions), matching is not None)
+    workspace.reserve(need, "subtracting")
     models, fit = [Recording(each, survey, recording.scale) for each in predictions], None
     if matching:
         pilot = survey.traces_of(recording.pilot_gathers(16))
@@ -65,7 +62,5 @@ def subtract(
                 recording.raw(traces) - multiples if output == "primaries" else multiples
             )
 
-    workspace.run(
-        "subtracting", run, survey.gather_count, gather_bytes, (_COST + 4 * len(models)) * gather_bytes
-    )
+    workspace.run("subtracting", run, survey.gather_count, need)
     return result

@@ -13,7 +13,7 @@ from ...errors import check_choice, check_not_negative
 from ...storage import Stored, blocks, in_memory
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..common.signature import Signature
-from .feedback import difference, feedback_of, remove
+from .feedback import difference, feedback_of, removal_bytes, remove
 from .generators import found_horizons
 from .picks import Values, given_horizons, picks_of, stacked
 from .slabs import Cut, check_gap, deconvolved, virtual_events
@@ -44,7 +44,7 @@ def bimg(
     """
     check_choice("output", output, OUTPUTS)
     check_not_negative(gap=gap)
-    with start_job(data, shared, wavelet) as job:
+    with start_job(data, shared, wavelet, need=removal_bytes) as job:
         check_gap(job, gap)
         signature, gains = Signature.of(job), np.array(float(wavelet is not None))
         gathers: Gathers = job.gathers

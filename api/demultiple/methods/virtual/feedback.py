@@ -27,6 +27,7 @@ _TRIALS = np.r_[
     0, 2 ** np.arange(-10, 0.6, 0.5)
 ]  # of the scale at which the prediction matches the data's energy
 _EMPTY = 1e-3  # of the mean energy
+_FIT_COST = 14  # gathers of memory for each shot
 _RISE = 1.3  # of the gain from one generator to the next, as coefficients of 0.35 give
 
 
@@ -123,6 +124,15 @@ def feedback_of(
     return feedback
 
 
+def removal_bytes(job: Job) -> float:
+    """The memory of the largest step of a pass."""
+    return max(job.pilot_bytes(cost=_FIT_COST if job.grid.is_line else 6), job.chunk_bytes(_fit_cost(job)))
+
+
+def _fit_cost(job: Job) -> int:
+    return 30 if job.dim == 1 else _FIT_COST
+
+
 def remove(
     job: Job, feedback: Callable[[np.ndarray], Feedback], above: np.ndarray | float
 ) -> tuple[Gathers, np.ndarray]:
@@ -132,7 +142,7 @@ def remove(
     for virtual events of true amplitude, and 0 where their scale is unknown.
     """
     if job.grid.is_line:
-        gain = feedback(job.pilot(cost=14).shots).fit(_RISE * above)[1]
+        gain = feedback(job.pilot(cost=_FIT_COST).shots).fit(_RISE * above)[1]
 
         def remainder(shots: np.ndarray) -> np.ndarray:
             each = feedback(shots)
@@ -148,7 +158,7 @@ def remove(
         gains[shots] = gain.weights[..., 0]
         return each.data - multiples
 
-    return job.line(fitted_remainder, "removing", 30 if job.dim == 1 else 14), np.maximum(above, gains[:])
+    return job.line(fitted_remainder, "removing", _fit_cost(job)), np.maximum(above, gains[:])
 
 
 def difference(job: Job, before: Gathers, after: Gathers) -> Stored:

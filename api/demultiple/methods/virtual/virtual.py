@@ -15,7 +15,7 @@ from ...geometry import units
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..common.recording import recording_of, trace_peaks
 from ..common.signature import Signature
-from .feedback import difference, feedback_of, remove
+from .feedback import difference, feedback_of, removal_bytes, remove
 from .picks import Values, given_horizons
 from .seabed import companion, seabed_multiples
 from .slabs import Cut, check_gap, deconvolved, lag_engine, virtual_events
@@ -52,7 +52,13 @@ def virtual(
     check_choice("eq", eq, (3, 4))
     check_not_negative(gap=gap)
     _check_combination(output, t0 is None and horizon is None, obs, obstfile)
-    with start_job(data, shared, wavelet) as job:
+
+    def need(job: Job) -> float:
+        if output in ("primaries", "multiples"):
+            return removal_bytes(job)
+        return max(job.pilot_bytes(), job.chunk_bytes(12))
+
+    with start_job(data, shared, wavelet, need=need) as job:
         check_gap(job, gap)
         first, *others = given_horizons(job, shared, t0, v, horizon)
         if others:
