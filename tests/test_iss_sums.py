@@ -9,8 +9,10 @@ import demultiple
 from demultiple import Dataset
 from demultiple.engine.band import Band
 from demultiple.engine.spreads import PlaneWaves
+from demultiple.methods.common.tiles import Mosaic, Strips, Tiling
 from demultiple.methods.iss.flat import Setting, SlownessDomain, WavenumberDomain
-from demultiple.methods.iss.line import LineDomain, Tiling, nested_sum
+from demultiple.methods.iss.line import LineDomain, nested_sum
+from demultiple.workspace import Workspace
 
 DT, DX, C0 = 0.004, 10.0, 1500.0
 
@@ -87,10 +89,18 @@ def equation_1_12(b1, q, gaps):
     return total, size
 
 
+ANGLES = 2 * np.pi / 3 * np.outer([-1, 0, 1], range(3))
+# From Hartley's wavenumbers, by way of three stations, to the equation's.
+TO_FOURIER = np.exp(-1j * ANGLES) @ (np.cos(ANGLES) + np.sin(ANGLES)).T / 3
+
+
+def fourier(planes):
+    return TO_FOURIER @ planes @ TO_FOURIER.conj().T
+
+
 @pytest.fixture
 def random_b1():
-    real, imaginary = np.random.default_rng(4).normal(size=(2, 15, 3, 3))
-    return real + 1j * imaginary, np.array([0.5, 0.9, 0.5])
+    return np.random.default_rng(4).normal(size=(15, 3, 3)), np.array([0.5, 0.9, 0.5])
 
 
 def slabs(thickness):
@@ -98,13 +108,14 @@ def slabs(thickness):
 
 
 def test_a_line_with_slabs_of_one_sample_is_exact(random_b1):
-    expected, _ = equation_1_12(*random_b1, range(4, 15))
-    np.testing.assert_allclose(nested_sum([random_b1[0]], random_b1[1], 4, slabs(1)), expected, atol=1e-10)
+    b1, q = random_b1
+    expected, _ = equation_1_12(fourier(b1), q, range(4, 15))
+    np.testing.assert_allclose(fourier(nested_sum([b1], q, 4, slabs(1))), expected, atol=1e-10)
 
 
 def test_thicker_slabs_only_touch_terms_within_half_a_slab_of_epsilon(random_b1):
     b1, q = random_b1
-    b1, q = np.abs(b1) + 0j, 0 * q  # no cancellation, so the bounds are as tight as they can be
+    b1, q = np.abs(b1) + np.abs(b1)[:, ::-1, ::-1], 0 * q  # no cancellation, so the bounds are tight
     got = nested_sum([b1], q, 4, slabs(3)).real
     assert np.all(equation_1_12(b1, q, range(5, 15))[1] < got)
     assert np.all(got < equation_1_12(b1, q, range(3, 15))[1])
@@ -113,14 +124,14 @@ def test_thicker_slabs_only_touch_terms_within_half_a_slab_of_epsilon(random_b1)
 def test_thicker_slabs_are_exact_for_events_well_apart(random_b1):
     b1, q = random_b1
     b1 = b1 * np.isin(np.arange(15), [0, 1, 2, 7, 8, 13, 14])[:, None, None]
-    expected, _ = equation_1_12(b1, q, range(4, 15))
-    np.testing.assert_allclose(nested_sum([b1, b1.copy()], q, 4, slabs(3)), expected, atol=1e-10)
+    expected, _ = equation_1_12(fourier(b1), q, range(4, 15))
+    np.testing.assert_allclose(fourier(nested_sum([b1, b1.copy()], q, 4, slabs(3))), expected, atol=1e-10)
 
 
 def test_a_line_is_the_product_over_stations_when_the_order_is_plain():
     """Two well-separated groups of random events: the whole path must give lower · conj(upper) · lower."""
     nt, count, random = 260, 24, np.random.default_rng(5)
-    domain = LineDomain(setting(nt, 0.12, fmax=60), count, DX)
+    domain = LineDomain(setting(nt, 0.12, fmax=60), count, DX, count)
     time, bell = DT * np.arange(nt), np.hanning(count)
 
     def event(start):
@@ -129,20 +140,27 @@ def test_a_line_is_the_product_over_stations_when_the_order_is_plain():
         return np.outer(bell, bell)[..., None] * np.exp(-((lag / 0.03) ** 2)) * np.cos(2 * np.pi * 36 * lag)
 
     upper, lower = event(0.12) - event(0.13), event(0.47) + event(0.48)
-    image = domain.image(upper + lower)
+    image = domain.image((upper + lower).reshape(-1, nt))
     up, low = (np.fft.rfft(x, 2 * nt).transpose(2, 0, 1) for x in (upper, lower))
-    expected = -np.fft.irfft(low @ up.conj() @ low * DX**2, axis=0)[:nt].transpose(1, 2, 0)
+    expected = -np.fft.irfft(low @ up.conj() @ low * DX**2, axis=0)[:nt].reshape(nt, -1).T
     assert np.linalg.norm(domain.multiples(image, image) - expected) < 0.03 * np.linalg.norm(expected)
 
 
 @pytest.mark.parametrize(
     ("count", "reach", "margin"), [(500, 60, 10), (137, 30, 12), (90, 89, 20), (300, 7, 3)]
 )
-def test_tiles_share_every_trace_among_squares_that_hold_it(count, reach, margin):
-    tiling = Tiling(count, reach, margin)
-    shot, receiver = np.nonzero(np.abs(np.subtract.outer(*2 * [np.arange(count)])) <= reach)
-    total = np.zeros(len(shot))
-    for tile, start in enumerate(tiling.starts):
-        inside = (np.minimum(shot, receiver) >= start) & (np.maximum(shot, receiver) < start + tiling.size)
-        total += inside * tiling.share(tile, (shot + receiver) / 2)
-    np.testing.assert_allclose(total, 1, atol=1e-6)
+def test_squares_blend_into_the_line_that_they_were_cut_from(count, reach, margin):
+    tiling, stations = Tiling(count, reach, margin), np.arange(count)
+    line = np.random.default_rng(6).normal(size=(count, count, 2))
+    with Workspace(None, 1, None, False) as workspace:
+        traces, section = Mosaic(workspace, tiling, 2, float), Strips(workspace, tiling, 2)
+        for tile in range(len(tiling)):
+            own = tiling.stations(tile)
+            traces.write(tile, slice(0, tiling.size), line[own, own])
+            section.write(tile, line[0, own])
+        blended = np.zeros((count, count - 9, 2))
+        for shot, gather in enumerate(blended):
+            traces.add_to(gather, shot, 4)
+        np.testing.assert_allclose(section[3 : count - 20], line[0, 3:-20], atol=1e-5)
+    line[np.abs(stations - stations[:, None]) > reach] = 0
+    np.testing.assert_allclose(blended, line[:, 4:-5], atol=1e-5)

@@ -33,7 +33,8 @@ class Stolt:
     flat reflector keeps its reflection coefficient. Wavenumbers are in cycles a metre. Traces are complex,
     ``(pairs, samples, ...)``, from time and depth zero. The map ignores the wavenumbers' signs, so pairs
     that differ only in those can share it on the last axes. Either way, a ``response`` filters for free.
-    Traces that are ``analytic`` have no negative frequencies, which halves the work of migrating them.
+    A ``one_sided`` migration leaves out the negative frequencies, which analytic traces do not have. Of
+    real traces it gives half the analytic image.
     """
 
     kg: NDArray
@@ -44,7 +45,7 @@ class Stolt:
     nz: int
     dz: float
     response: Response | None = None
-    analytic: bool = False
+    one_sided: bool = False
 
     def migrate(self, traces: NDArray) -> NDArray:
         """``(pairs, nt, ...)`` in time to ``(pairs, nz, ...)`` in depth."""
@@ -57,13 +58,15 @@ class Stolt:
     @cached_without_lock
     def _to_depth(self) -> _Remap:
         kz = _grid(self.nz, self.dz)
-        length, kz = len(kz), kz[kz >= 0] if self.analytic else kz
+        length, kz = len(kz), kz[kz >= 0] if self.one_sided else kz
         kg, ks = np.abs(self.kg)[:, None], np.abs(self.ks)[:, None]
         with np.errstate(invalid="ignore", divide="ignore"):
             f = self.velocity / 2 * np.sqrt((kz**2 + (kg + ks) ** 2) * (kz**2 + (kg - ks) ** 2)) / kz
             f[:, :1] = self.velocity * kg
         live = (kz**2 >= np.abs(kg**2 - ks**2)) & (np.abs(f) * self.dt <= 0.5)
-        return _Remap(self.nt, self.nz, length, f * self.dt, self._weights(f, live))
+        weights = self._weights(f, live)
+        weights[:, 0] /= 1 + self.one_sided
+        return _Remap(self.nt, self.nz, length, f * self.dt, weights)
 
     @cached_without_lock
     def _to_time(self) -> _Remap:

@@ -91,23 +91,25 @@ class Mosaic:
         # For each tile and shot: the first receiver that is kept, their number, and the row of that first.
         self._firsts, self._counts = np.empty((2, len(tiling), tiling.size), int)
         for tile in range(len(tiling)):
-            kept = self._shares(tile) > 0
+            kept = self._shares(tile, slice(0, tiling.size)) > 0
             self._firsts[tile], self._counts[tile] = kept.argmax(axis=1), kept.sum(axis=1)
         self._rows = self._counts.cumsum().reshape(self._counts.shape) - self._counts
         self._traces = workspace.array((int(self._counts.sum()), samples), dtype)
 
-    def _shares(self, tile: int) -> NDArray:
+    def _shares(self, tile: int, shots: slice) -> NDArray:
         stations = self.tiling.starts[tile] + np.arange(self.tiling.size)
-        is_recorded = np.abs(stations - stations[:, None]) <= self.tiling.reach
-        return self.tiling.share(tile, (stations + stations[:, None]) / 2) * is_recorded
+        is_recorded = np.abs(stations - stations[shots, None]) <= self.tiling.reach
+        return self.tiling.share(tile, (stations + stations[shots, None]) / 2) * is_recorded
 
-    def write(self, tile: int, square: NDArray) -> None:
-        """Keep a tile's ``(shot, receiver, samples)``."""
-        shares = self._shares(tile)[..., None]
-        for shot in np.flatnonzero(self._counts[tile]):
-            row, first, count = (each[tile, shot] for each in (self._rows, self._firsts, self._counts))
-            kept = shot, slice(first, first + count)
-            self._traces[row : row + count] = shares[kept] * square[kept]
+    def write(self, tile: int, shots: slice, gathers: NDArray) -> None:
+        """Keep some of a tile's shots, ``(shot, receiver, samples)``."""
+        places = (each[tile, shots] for each in (self._rows, self._firsts, self._counts))
+        for gather, shares, row, first, count in zip(
+            gathers, self._shares(tile, shots), *places, strict=True
+        ):
+            if count:
+                kept = slice(first, first + count)
+                self._traces[row : row + count] = shares[kept, None] * gather[kept]
 
     def add_to(self, gather: NDArray, shot: int, receiver: int) -> None:
         """Add one shot's traces to ``(receivers, samples)``, which begins at the station ``receiver``."""

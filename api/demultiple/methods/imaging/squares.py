@@ -171,7 +171,7 @@ class Square:
                 band.nt,
                 dz,
                 mean_over_angles,
-                analytic=True,
+                one_sided=True,
             )
             image = stolt.migrate(fft.ifft(pairs[:, some].swapaxes(0, 1), band.nfft, axis=1))
             stacks[part] = [image[dips[some] == dip].sum(axis=0) for dip in range(part.start, part.stop)]

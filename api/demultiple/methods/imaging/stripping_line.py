@@ -341,7 +341,7 @@ class LineOverburden(Overburden):
             events = square.multiples(events, feedback, self.version)
             spectra = square.raised(events, down)
             np.subtract(self._spectra(tile, peeled), spectra, out=spectra)
-            self._cleaned[(peeled + 1) % 2].write(tile, spectra.transpose(1, 2, 0))
+            self._cleaned[(peeled + 1) % 2].write(tile, slice(0, square.count), spectra.transpose(1, 2, 0))
 
         self._run(f"layer {peeled + 1}, removing", clean)
 

@@ -22,20 +22,22 @@ _STAGE_ENERGY = 0.1  # of b1: a group of generators holds at least this
 _PASSES = 5
 _SETTLED = 0.08  # of the multiples found so far
 _CHANCE = 0.03  # a prediction that explains less is not in the data
-_FIT_SAMPLES = 100_000
+_FIT_SAMPLES, _SEARCHED_SAMPLES = 100_000, 1 << 20
 
 
 def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0) -> NDArray:
-    """The internal multiples of some traces, with their own amplitudes.
+    """The internal multiples of some traces ``(traces, time)``, with their own amplitudes.
 
     ``taper`` weighs the traces on their way into the domain, and ``restore`` the predictions on their way
     out. Every pass goes back to the traces, or multiples that lie beyond the spread would feed on each other.
+    A square of stations is large, so the traces are used up and all else is done in place.
     """
-    image = domain.image(traces * taper)
+    data = np.multiply(traces, taper, out=traces)
+    image = domain.image(data)
     least = _STAGE_ENERGY * domain.energy(image).sum(axis=1, keepdims=True)
     depth = np.arange(domain.energy(image).shape[1])
-    top = np.zeros(least.shape, int)
-    found = np.zeros_like(traces)
+    top, fitted = np.zeros(least.shape, int), slice(None, None, 1 + data.size // _SEARCHED_SAMPLES)
+    earlier, found = np.zeros_like(data), np.zeros_like(data)
     for stage in range(_STAGES):
         bottom = (
             _next_cut(domain.energy(image), top, least, domain.gap)
@@ -43,21 +45,27 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
             else 0 * top + len(depth)
         )
         generators = (depth >= top) & (depth < bottom)
-        data, earlier, first = (traces - found) * taper, found, image
+        first, found[...] = image, 0
         for _ in range(_PASSES):
-            predicted = domain.multiples(first, image, generators) * restore
-            gain, explained = fit_gain(data, predicted * taper)
-            before, found = found, earlier + gain * (explained > _CHANCE) * predicted
-            change = np.linalg.norm(found - before)
-            if not change:
+            spare, found = found, domain.multiples(first, image, generators)
+            found *= restore
+            gain, explained = fit_gain(data[fitted], found[fitted] * taper[fitted])
+            found *= gain * (explained > _CHANCE)
+            change = np.linalg.norm(np.subtract(found, spare, out=spare))
+            is_settled = change <= _SETTLED * np.linalg.norm(np.add(earlier, found, out=spare))
+            np.subtract(data, np.multiply(found, taper, out=spare), out=spare)
+            if change:
+                del image
+                image = domain.image(spare)
+            del spare
+            if is_settled:
                 break
-            image = domain.image((traces - found) * taper)
-            if change < _SETTLED * np.linalg.norm(found):
-                break
+        earlier += found
+        data -= np.multiply(found, taper, out=found)
         top = bottom
         if np.mean(top == len(depth)) > 0.8:
             break
-    return found
+    return earlier
 
 
 def _next_cut(energy: NDArray, top: NDArray, least: NDArray, gap: int) -> NDArray:

@@ -22,11 +22,12 @@ from ..subtract.matching import Matching
 from ..subtract.refinement import refine
 from .cascade import cascade, fit_gain
 from .flat import Domain, Setting
-from .series import Series
+from .series import Series, series_bytes
 
 _EPS, _SHARE = 1.5, 0.99  # times the length that holds this share of the wavelet's energy
 _USUAL_REFLECTION = 0.3  # assumed for the strongest event when nothing tells the wavelet's size
 _TAPER = {1: 0.0, 1.5: 7.0, 2: 1.0}  # dominant wavelengths
+_MATCHING_COST, _PROBABILITY_COST = 30, 12  # gathers of memory
 
 
 @resumable
@@ -84,7 +85,14 @@ def issimp(
     check_not_negative(zmin=zmin, taper=taper, zs=zs, zr=zr)
     if zmax is not None and zmax <= zmin:
         raise DemultipleError(f"zmax={zmax:g} is not below zmin={zmin:g}; give zmin < zmax")
-    with start_job(data, shared, wavelet) as job:
+
+    def need(job: Job) -> float:
+        slowness = min(pmax / job.survey.metres if pmax else np.inf, 1 / job.c0)
+        series = series_bytes(job, _taper(job, taper), slowness, output != "prediction")
+        cost = _MATCHING_COST if output != "prediction" else _PROBABILITY_COST if prob else 8 if b1 else 3
+        return max(series, job.pilot_bytes(), job.chunk_bytes(cost), job.finish_bytes(output))
+
+    with start_job(data, shared, wavelet, need=need) as job:
         if epsmax is not None and job.dim != 1.5:
             raise DemultipleError(f"epsmax= is for dim=1.5, and this is dim={job.dim:g}; give eps= alone")
         if domain == "taup" and job.dim == 2:
@@ -94,8 +102,7 @@ def issimp(
             raise DemultipleError(
                 f"zmin={zmin:g} is below the record, which ends at {deepest / metres:.4g}; give less"
             )
-        if taper is None:
-            taper = round(_TAPER[job.dim] * job.c0 * job.period / job.grid.dx)
+        taper = _taper(job, taper)
         setting = replace(
             _setting(job, eps, epsmax, pmax and pmax / metres, in_kz and job.dim == 1.5),
             kmax=kmax / metres if kmax else np.inf,
@@ -108,16 +115,23 @@ def issimp(
         if job.dim > 1:
             report.note(f"pmax={setting.pmax * metres:.4g} taper={taper}")
         series = Series(job, setting, in_kz, taper)
-        bare = series.run(_leading_term, "predicting") if output == "prediction" or prob else None
+        is_final = output == "prediction" and job.wavelet is not None
+        bare = series.run(_leading_term, "predicting", is_final) if output == "prediction" or prob else None
         if output == "prediction" and bare is not None:
             result = job.finish(output, [bare if job.wavelet else _scaled_to_data(job, bare)])
         else:
-            result = job.finish(output, [_refined(job, series.run(cascade, "removing"))], adapt=False)
+            result = job.finish(
+                output, [_refined(job, series.run(cascade, "removing"))], adapt=False, in_place=True
+            )
         if prob and bare is not None:
             result.extras["prob"] = job.dataset(_probability(job, bare))
         if b1:
             result.extras["b1"] = series.b1()
         return result
+
+
+def _taper(job: Job, given: int | None) -> int:
+    return round(_TAPER[job.dim] * job.c0 * job.period / job.grid.dx) if given is None else given
 
 
 def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | None, in_kz: bool) -> Setting:
@@ -167,8 +181,11 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
 
 
 def _leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float) -> NDArray:
-    image = domain.image(traces * taper)
-    return domain.multiples(image, image) * restore
+    image = domain.image(np.multiply(traces, taper, out=traces))
+    del traces  # a square of stations is large
+    multiples = domain.multiples(image, image)
+    multiples *= restore
+    return multiples
 
 
 def _scaled_to_data(job: Job, prediction: Stored) -> Stored:
@@ -178,7 +195,7 @@ def _scaled_to_data(job: Job, prediction: Stored) -> Stored:
     if explained < 0.3 or gain < 0.01:
         report.note(f"no multiples to scale by: the strongest reflection counts as {_USUAL_REFLECTION}")
         return prediction
-    return job.map(lambda chunk: [gain * model(chunk.traces)], 1, "scaling", 3)[0]
+    return job.map(lambda chunk: [gain * model(chunk.traces)], 1, "scaling", 3, is_result=True)[0]
 
 
 def _refined(job: Job, multiples: Stored) -> Stored:
@@ -191,7 +208,7 @@ def _refined(job: Job, multiples: Stored) -> Stored:
         )
         return [np.concatenate([refine(data, [part], matching, job.band.dt) for data, part in gathers])]
 
-    return job.map(match, 1, "matching", 30)[0]
+    return job.map(match, 1, "matching", _MATCHING_COST, is_result=True)[0]
 
 
 def _probability(job: Job, prediction: Stored) -> Stored:
@@ -214,4 +231,4 @@ def _probability(job: Job, prediction: Stored) -> Stored:
             np.minimum(gain * energy(model(chunk.traces)), present) / (present + floor) / job.recording.scale
         ]
 
-    return job.map(share, 1, "probability", 12)[0]
+    return job.map(share, 1, "probability", _PROBABILITY_COST)[0]

@@ -2,114 +2,199 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ...engine.stolt import Stolt
-from ...engine.threads import for_slices, thread_count
+from ...engine.band import Band
+from ...engine.stolt import Stolt, coarsest_from_zero
+from ...engine.threads import for_slices, slices, thread_count
 from .flat import Domain, Setting
 
 _SLABS_IN_GAP = 3
 _SILENT = 1e-5  # of b1's energy: a slab with less generates nothing
+_FAINT = 1e-6  # of the greatest product of a slab's energy and that under it: nor does one with less
 _EDGE = 16  # stations of zeros, for what migration moves past the ends of the line
+_BATCH = 1 << 18  # samples that are transformed at a time
+_PASSES = 32
+
+
+def _wavenumbers(count: int, dx: float, highest: float) -> tuple[int, int]:
+    """The period of the transform in stations, and the wavenumbers on each side of zero up to ``highest``."""
+    period = fft.next_fast_len(count + _EDGE, real=True)
+    return period, min(int(highest * period * dx), (period - 1) // 2)
+
+
+def line_bytes(band: Band, count: int, reach: int, dx: float, pmax: float, is_cascade: bool) -> float:
+    """The memory for the leading term or the cascade on a square of ``count`` stations."""
+    sizes = np.array([2 * _wavenumbers(count, dx, f * pmax)[1] + 1 for f in band.frequencies], float)
+    traces = 4.0 * band.nt * (count**2 - max(count - reach - 1, 0) * (count - reach))
+    image = 4 * coarsest_from_zero(band).nt * max(count, sizes[-1]) * sizes[-1]
+    buffers = max(60 * _BATCH, (150 + 16 * count / _PASSES) * count * band.nt, 150 * sizes[-1] ** 2)
+    held = 4 * traces + 2 * image if is_cascade else traces + image
+    return held + 8 * np.sum(sizes**2) + thread_count() * buffers
 
 
 class LineDomain(Domain):
-    """Shots into all of ``count`` stations, as ``(shot, receiver, time)`` (Pan, 2015, eq. 1.11 and 1.12).
+    """Shots at ``count`` stations into those up to ``reach`` away (Pan, 2015, eq. 1.11 and 1.12).
 
-    b1 is the uncollapsed Stolt migration at c0, as ``(depth, ks, kg)`` with zero in the middle of both.
+    Traces are the ``recorded`` cells of the square of shots and receivers, row by row. b1 is the uncollapsed
+    Stolt migration at c0, as ``(depth, ks, kg)`` with zero in the middle of both. Nothing depends on the sign
+    of a wavenumber, so the lateral transform is Hartley's: b1 is then real, and half the size.
     """
 
-    def __init__(self, setting: Setting, count: int, dx: float) -> None:
+    def __init__(self, setting: Setting, count: int, dx: float, reach: int) -> None:
         self.setting, self.count, self.dx = setting, count, dx
         self.band, self.times = setting.band, setting.depths
-        self.period = fft.next_fast_len(count + _EDGE, real=True)
-        self.dk = 1 / (self.period * dx)
-        self.half = min(
-            int(min(setting.kmax, setting.pmax * self.band.frequencies[-1]) / self.dk), (self.period - 1) // 2
+        highest = min(setting.kmax, setting.pmax * self.band.frequencies[-1])
+        period, self.half = _wavenumbers(count, dx, highest)
+        self.dk, self.dz = 1 / (period * dx), setting.c0 * self.times.dt / 2
+        self.gap = int(setting.gaps(0.0, self.times.dt))
+        stations = np.arange(count)
+        angles = 2 * np.pi / period * np.outer(np.arange(-self.half, self.half + 1), stations)
+        self._hartley = ((np.cos(angles) + np.sin(angles)) / np.sqrt(period)).astype(np.float32)
+        self.recorded = np.abs(stations - stations[:, None]) <= reach
+        self._starts = np.r_[0, self.recorded.sum(axis=1).cumsum()]
+        self._step = _BATCH // (count * max(self.band.nt, self.times.nt))
+        self._long_step = max(4 * self._step, count // _PASSES)  # for loops that read all planes each time
+
+    def rows(self, shots: slice) -> slice:
+        """The traces of these shots."""
+        return slice(self._starts[shots.start], self._starts[shots.stop])
+
+    def _gathers(self, traces: NDArray, shots: slice) -> NDArray:
+        gathers = np.zeros((shots.stop - shots.start, self.count, traces.shape[-1]), np.float32)
+        gathers[self.recorded[shots]] = traces
+        return gathers
+
+    def gathers(self, traces: NDArray) -> Iterator[tuple[slice, NDArray]]:
+        """A few shots at a time, as ``(shot, receiver, samples)``."""
+        return (
+            (part, self._gathers(traces[self.rows(part)], part)) for part in slices(self.count, self._step)
         )
-        nz, dt = self.times.nt, self.times.dt
-        self.dz, self.gap = setting.c0 * dt / 2, int(setting.gaps(0.0, dt))
-        ks, kg = self.dk * np.indices((self.half + 1, self.half + 1)).reshape(2, -1)
-        self._stolt = Stolt(kg, ks, setting.c0, nz, dt, nz, self.dz, setting.entering)
 
     def image(self, traces: NDArray) -> NDArray:
-        half, workers = self.half, thread_count()
-        traces = self.times.inverse(self.band.forward(traces))
-        # Opposite signs on the two axes turn a sum over stations into one over wavenumbers.
-        waves = fft.rfft(traces, self.period, axis=0, workers=workers)[: half + 1]
-        waves = fft.ifft(waves, self.period, axis=1, workers=workers)
-        signs = np.stack([waves[:, : half + 1], waves[:, -np.arange(half + 1)]], axis=-1)
-        migrated = self._stolt.migrate(signs.reshape(-1, self.times.nt, 2))
-        migrated = migrated * (self.dx * self.setting.within(self.times.times)).astype(np.float32)[:, None]
-        right, left = migrated.transpose(2, 1, 0).reshape(2, -1, half + 1, half + 1)
-        image = np.empty((self.times.nt, 2 * half + 1, 2 * half + 1), np.complex64)
-        image[:, half:, half::-1] = left
-        image[:, half:, half:] = right
-        np.conjugate(image[:, :half:-1, ::-1], out=image[:, :half])
-        return image
+        half, hartley, nz = self.half, self._hartley, self.times.nt
+        size, within = len(hartley), self.setting.within(self.times.times)
+        # One array serves all three steps.
+        image = np.empty((nz, max(self.count, size), size), np.float32)
+
+        def along_receivers(shots: slice) -> None:
+            coarse = self.times.inverse(self.band.forward(traces[self.rows(shots)]))
+            image[:, shots] = (hartley @ self._gathers(coarse, shots)).transpose(2, 0, 1)
+
+        def along_shots(times: slice) -> None:
+            image[times, :size] = hartley @ image[times, : self.count]
+
+        def migrate(part: slice) -> None:
+            ks, kg = (each.reshape(-1, 1) for each in np.mgrid[part, : half + 1])
+            signs = half + ks * [1, 1, -1, -1], half + kg * [1, -1, 1, -1]
+            stolt = Stolt(
+                self.dk * kg[:, 0],
+                self.dk * ks[:, 0],
+                self.setting.c0,
+                nz,
+                self.times.dt,
+                nz,
+                self.dz,
+                self.setting.entering,
+                one_sided=True,
+            )
+            migrated = stolt.migrate(image[:, *signs].swapaxes(0, 1)).real.swapaxes(0, 1)
+            image[:, *signs] = migrated * (2 * self.dx * within).astype(np.float32)[:, None, None]
+
+        for_slices(along_receivers, self.count, self._step)
+        for_slices(along_shots, nz, _BATCH // size**2)
+        for_slices(migrate, half + 1, _BATCH // (4 * size * nz))
+        return image[:, :size]
 
     def energy(self, image: NDArray) -> NDArray:
-        return np.array([[np.vdot(plane, plane).real for plane in image]])
+        return np.array([[np.vdot(plane, plane) for plane in image]])
+
+    def _generating(self, energy: NDArray, generators: NDArray | None) -> list[slice]:
+        """The slabs whose multiples matter."""
+        allowed = np.flatnonzero(energy * (1 if generators is None else generators[0]))
+        if not len(allowed):
+            return []
+        thickness, energy = max(1, self.gap // _SLABS_IN_GAP), energy / energy.sum(dtype=float)
+        below = np.pad(energy[::-1].cumsum()[::-1], (0, self.gap))[self.gap :]
+        least, stop = _FAINT * thickness * np.max(energy * below), allowed[-1] + 1
+        slabs = [slice(start, min(start + thickness, stop)) for start in range(allowed[0], stop, thickness)]
+        return [
+            each for each in slabs if energy[each].sum() > max(_SILENT, least / (below[each.start] + 1e-30))
+        ]
 
     def multiples(self, first: NDArray, rest: NDArray, generators: NDArray | None = None) -> NDArray:
-        energy = self.energy(rest)[0]
-        allowed = np.flatnonzero(energy * (1 if generators is None else generators[0]))
-        slabs = (
-            [] if not len(allowed) else _slabs(allowed[0], allowed[-1] + 1, max(1, self.gap // _SLABS_IN_GAP))
+        sums, traces = (
+            self._sums(first, rest, generators),
+            np.empty((self._starts[-1], self.band.nt), np.float32),
         )
-        slabs = [slab for slab in slabs if energy[slab].sum() > _SILENT * energy.sum()]
-        bottom = len(np.trim_zeros(energy, "b"))
-        spectra = np.zeros((len(self.band), self.count, self.count), np.complex64)
+
+        def transform(shots: slice) -> None:
+            traces[self.rows(shots)] = self.band.inverse(self._stations(sums, shots))
+
+        for_slices(transform, self.count, self._long_step)
+        return traces
+
+    def _sums(self, first: NDArray, rest: NDArray, generators: NDArray | None) -> list[NDArray]:
+        """`multiples` at each frequency, as ``(ks, kg)`` for the wavenumbers that propagate."""
+        energy = self.energy(rest)[0]
+        slabs, bottom = self._generating(energy, generators), len(np.trim_zeros(energy, "b"))
+        reaches = np.minimum(self.half, (self.band.frequencies * self.setting.pmax / self.dk).astype(int))
+        sizes = 2 * reaches + 1
+        # Parts of one array, which is given back to the system whole.
+        parts = np.split(np.empty(np.sum(sizes**2), np.complex64), np.cumsum(sizes**2)[:-1])
+        sums = [part.reshape(size, size) for part, size in zip(parts, sizes, strict=True)]
 
         def at_frequency(part: slice) -> None:
-            f = self.band.frequencies[part.start]
-            reach = min(self.half, int(f * self.setting.pmax / self.dk))  # only these propagate
-            k = self.dk * np.arange(-reach, reach + 1)
-            live = np.s_[
-                :bottom, self.half - reach : self.half + reach + 1, self.half - reach : self.half + reach + 1
-            ]
+            f, reach = self.band.frequencies[part.start], reaches[part.start]
+            k, live = self.dk * np.arange(-reach, reach + 1), self._around_zero(2 * reach + 1)
             q = 2 * np.pi * self.dz * np.sqrt(np.maximum((f / self.setting.c0) ** 2 - k**2, 0))
-            sides = [rest[live]] if first is rest else [first[live], rest[live]]
-            sums = nested_sum(sides, q, self.gap, slabs) * self.setting.leaving(np.array(f), k, k[:, None])
-            spectra[part.start] = self._stations(sums)
+            sides = [each[:bottom, live, live] for each in ([rest] if first is rest else [first, rest])]
+            leaving = self.setting.leaving(np.array(f), k, k[:, None])
+            np.multiply(nested_sum(sides, q, self.gap, slabs), leaving, out=sums[part.start])
 
-        for_slices(at_frequency, len(self.band) if slabs else 0, 1)
-        return self.band.inverse(spectra)
+        for_slices(at_frequency, len(sums), 1)
+        return sums
 
     def in_space(self, image: NDArray) -> NDArray:
-        """b1 as ``(shot, receiver, depth)``."""
-        return np.stack([self._stations(plane).real for plane in image], axis=-1)
+        """b1 as traces in depth."""
+        traces = np.empty((self._starts[-1], len(image)), np.float32)
+        for shots in slices(self.count, self._long_step):
+            traces[self.rows(shots)] = self._stations(list(image), shots).T
+        return traces
 
-    def _stations(self, waves: NDArray) -> NDArray:
-        """``(ks, kg)`` to ``(shot, receiver)``."""
-        bins = np.arange(len(waves)) - len(waves) // 2
-        padded = np.zeros((self.period, self.period), np.complex64)
-        padded[np.ix_(bins, bins)] = waves / self.dx
-        return fft.fft(fft.ifft(padded, axis=0)[: self.count], axis=1)[:, : self.count]
+    def _around_zero(self, size: int) -> slice:
+        return slice(self.half - size // 2, self.half + size // 2 + 1)
 
-
-def _slabs(top: int, bottom: int, thickness: int) -> list[slice]:
-    return [slice(start, min(start + thickness, bottom)) for start in range(top, bottom, thickness)]
+    def _stations(self, planes: list[NDArray], shots: slice) -> NDArray:
+        """Planes ``(ks, kg)`` to ``(planes, traces)`` for some shots."""
+        recorded, hartley = self.recorded[shots], self._hartley.astype(planes[0].dtype)
+        values = np.empty((len(planes), recorded.sum()), planes[0].dtype)
+        for row, plane in zip(values, planes, strict=True):
+            waves = hartley[self._around_zero(len(plane))]
+            row[:] = (waves[:, shots].T @ plane @ waves)[recorded] / self.dx
+        return values
 
 
 def nested_sum(sides: list[NDArray], q: NDArray, gap: int, slabs: list[slice]) -> NDArray:
-    """Σ lower · upper · lower at one frequency, with two matrix products for each slab of generators.
+    """Σ lower · conj(upper) · lower at one frequency, with two matrix products for each slab of generators.
 
-    ``sides`` holds b1 ``(depth, ks, kg)`` for the first subevent and, if it differs, for the other two.
-    ``q`` is each wavenumber's vertical phase across one depth sample. Lower subevents start ``gap`` samples
-    under the middle of a slab: exactly the nested integral for slabs of one sample, and otherwise that
-    integral with a gap that varies by half a slab's thickness either way.
+    ``sides`` holds the real b1 ``(depth, ks, kg)`` for the first subevent and, if it differs, for the other
+    two. ``q`` is each wavenumber's vertical phase across one depth sample. Lower subevents start ``gap``
+    samples under the middle of a slab: exactly the nested integral for slabs of one sample, and otherwise
+    that integral with a gap that varies by half a slab's thickness either way.
     """
 
+    @lru_cache(4)
     def shift(samples: int) -> NDArray:
-        leg = np.exp(-1j * q * samples).astype(sides[0].dtype)
+        leg = np.exp(-1j * q * samples).astype(np.result_type(sides[0], np.complex64))
         return leg[:, None] * leg
 
-    step = shift(1)
+    step, back = shift(1), shift(-1)
     total = np.zeros_like(step)
     lower = [np.zeros_like(step) for _ in sides]
     reached = len(sides[0])
@@ -119,11 +204,13 @@ def nested_sum(sides: list[NDArray], q: NDArray, gap: int, slabs: list[slice]) -
             continue
         for below, side in zip(lower, sides, strict=True):
             _raise_datum(below, side[start:reached], step)
+        # b1 is real, so the opposite phase gives the conjugate.
+        upper = _raise_datum(sides[-1][slab.stop - 1].astype(step.dtype), sides[-1][slab][:-1], back)
+        upper *= shift(start - slab.start)
+        total *= shift(reached - start)
+        total += lower[0] @ upper @ lower[-1]
         reached = start
-        upper = _raise_datum(np.zeros_like(step), sides[-1][slab], step) * shift(slab.start - start)
-        # Reversing time conjugates a field at the stations, which also negates its wavenumbers.
-        total += (lower[0] @ upper[::-1, ::-1].conj() @ lower[-1]) * shift(start)
-    return total
+    return total * shift(reached)
 
 
 def _raise_datum(field: NDArray, planes: NDArray, step: NDArray) -> NDArray:
@@ -132,36 +219,3 @@ def _raise_datum(field: NDArray, planes: NDArray, step: NDArray) -> NDArray:
         field *= step
         field += plane
     return field
-
-
-@dataclass(frozen=True)
-class Tiling:
-    """A long line as overlapping squares of stations, which depend on the geometry alone.
-
-    A trace's multiples come back to the surface between its source and its receiver, or a ``margin`` beyond.
-    So a square serves the midpoints around its centre, and neighbours are blended along the midpoint.
-    """
-
-    count: int
-    reach: int
-    margin: int
-
-    @property
-    def _stride(self) -> int:
-        return max(self.reach // 2, 2 * self.margin, 1)
-
-    @property
-    def size(self) -> int:
-        wanted = self.reach + 3 * self._stride // 2 + 2 * self.margin
-        return self.count if self.count < 1.25 * wanted else wanted
-
-    @property
-    def starts(self) -> NDArray:
-        spare = self.count - self.size
-        return np.linspace(0, spare, -(-spare // self._stride) + 1).round().astype(int)
-
-    def share(self, tile: int, midpoints: NDArray) -> NDArray:
-        """The weight of one tile at these midpoints, in stations. The weights of all tiles sum to one."""
-        centres = self.starts + (self.size - 1) / 2
-        linear = np.interp(midpoints, centres, np.arange(len(centres)) == tile)
-        return np.clip(2 * linear - 0.5, 0, 1).astype(np.float32)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,19 +15,28 @@ from ...engine.tapers import ramp
 from ...geometry import units
 from ...storage import Stored, in_memory
 from ..common.job import Job
+from ..common.tiles import Mosaic, Tiling, shots_of
+from .cascade import cascade
 from .flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDomain
-from .line import LineDomain, Tiling
+from .line import LineDomain, line_bytes
 
-# What is made of some traces in a domain, given the weights on the way in and on the way out.
+_GATHER_COST = 16
+
+# What is made of some traces, which it may use up, in a domain, given the weights on the way in and out.
 Task = Callable[[Domain, NDArray, NDArray, NDArray | float], NDArray]
 
 
-def square_of(job: Job, start: int, size: int) -> NDArray:
-    """``size`` stations of a line as ``(shot, receiver, time)``, with zeros beyond the spread."""
-    stations = np.arange(size)
-    steps, shots = stations - stations[:, None], start + stations
-    columns = np.clip(steps + job.grid.zero_offset(shots)[:, None], 0, job.grid.width - 1)
-    return job.gathers(shots)[stations[:, None], columns] * (np.abs(steps) <= job.grid.reach)[..., None]
+def tiling_of(job: Job, taper: int) -> Tiling:
+    """A trace's multiples come back to the surface within a few wavelengths of its source and receiver."""
+    return Tiling(job.grid.count, job.grid.reach, round(4 * job.c0 * job.period / job.grid.dx) + taper)
+
+
+def series_bytes(job: Job, taper: int, pmax: float, is_cascade: bool) -> float:
+    """The memory for one gather, or for one tile of a line."""
+    grid = job.grid
+    if not grid.is_line:
+        return job.chunk_bytes(_GATHER_COST)
+    return line_bytes(job.band, tiling_of(job, taper).size, grid.reach, grid.dx, pmax, is_cascade)
 
 
 @dataclass(frozen=True)
@@ -40,17 +48,22 @@ class Series:
     in_kz: bool
     taper: int
 
-    def run(self, task: Task, label: str) -> Stored:
+    def run(self, task: Task, label: str, is_result: bool = False) -> Stored:
         """The task's result on the recorded traces."""
         job, spread = self.job, self.job.grid.spread
         if job.grid.is_line:
-            return job.predict(self._on_tiles(task, label, job.band.nt), "sampling", 3)
-        domain: Domain = TraceDomain(self.setting)
-        if isinstance(spread, PlaneWaves):
-            domain = (WavenumberDomain if self.in_kz else SlownessDomain)(self.setting, spread)
-        return job.predict(
-            self._on_gathers(lambda traces, taper: task(domain, traces, taper, 1.0)), label, 16
-        )
+            make, label, cost = self._on_tiles(task, label, job.band.nt), "sampling", 3
+        else:
+            domain: Domain = TraceDomain(self.setting)
+            if isinstance(spread, PlaneWaves):
+                domain = (WavenumberDomain if self.in_kz else SlownessDomain)(self.setting, spread)
+            make, cost = (
+                self._on_gathers(lambda traces, taper: task(domain, traces, taper, 1.0)),
+                _GATHER_COST,
+            )
+        return job.map(lambda chunk: [chunk.sample(make(chunk.shots))], 1, label, cost, is_result=is_result)[
+            0
+        ]
 
     def _on_gathers(self, task: Callable[[NDArray, NDArray], NDArray]) -> Gathers:
         def make(shots: NDArray) -> NDArray:
@@ -59,46 +72,37 @@ class Series:
 
         return make
 
-    @cached_property
-    def _tiling(self) -> Tiling:
-        job = self.job
-        return Tiling(
-            job.grid.count, job.grid.reach, round(4 * job.c0 * job.period / job.grid.dx) + self.taper
-        )
-
     def _on_tiles(self, task: Callable[..., NDArray], label: str, samples: int) -> Gathers:
-        job, grid, tiling = self.job, self.job.grid, self._tiling
-        size, starts, stations = tiling.size, tiling.starts, np.arange(tiling.size)
-        each = 20 * 4 * size**2 * job.band.nt
-        job.workspace.capacity(each, f"a square of {size} shots and receivers")
-        results = job.workspace.array((len(starts) * size, size, samples))
+        job, grid, tiling = self.job, self.job.grid, tiling_of(self.job, self.taper)
+        size, stations = tiling.size, np.arange(tiling.size)
+        domain = LineDomain(self.setting, size, grid.dx, grid.reach)
+        results = Mosaic(job.workspace, tiling, samples, np.float32)
         ends = ramp(np.minimum(stations + 1, size - stations) / (min(self.taper, size / 6) + 1))
-        ends = (ends[:, None] * ends)[..., None]
-        steps = stations - stations[:, None]
-        taper = (
-            ends * ramp((grid.reach + 1 - np.abs(steps)) / (min(self.taper, grid.reach / 3) + 1))[..., None]
-        )
+        shots, receivers = np.nonzero(domain.recorded)
+        ends, steps = (ends[shots] * ends[receivers])[:, None], np.abs(receivers - shots)[:, None]
+        taper = ends * ramp((grid.reach + 1 - steps) / (min(self.taper, grid.reach / 3) + 1))
+        # The taper of the first source and of the last receiver passes straight to the prediction.
+        restore = 1 / np.maximum(ends, 0.3)
+
+        def read(tile: int) -> NDArray:
+            traces = np.empty((len(taper), job.band.nt), np.float32)
+            for part, gathers in shots_of(job, tiling.stations(tile)):
+                traces[domain.rows(part)] = gathers[domain.recorded[part]]
+            return traces
 
         def run(tiles: slice) -> None:
-            domain = LineDomain(self.setting, size, grid.dx)
             for tile in range(tiles.start, tiles.stop):
-                square = square_of(job, starts[tile], size)
-                # The taper of the first source and of the last receiver passes straight to the prediction.
-                results[tile * size : (tile + 1) * size] = task(
-                    domain, square, taper, 1 / np.maximum(ends, 0.3)
-                )
+                for part, gathers in domain.gathers(task(domain, read(tile), taper, restore)):
+                    results.write(tile, part, gathers)
 
-        job.workspace.run(label, run, len(starts), each)
+        job.workspace.run(
+            label, run, len(tiling), series_bytes(job, self.taper, self.setting.pmax, task is cascade)
+        )
 
         def blend(shots: NDArray) -> NDArray:
             gathers = np.zeros((len(shots), grid.width, samples), np.float32)
-            for tile, start in enumerate(starts):
-                for row in np.flatnonzero((shots >= start) & (shots < start + size)):
-                    shot, receivers = shots[row], start + stations
-                    kept = np.abs(receivers - shot) <= grid.reach
-                    share = tiling.share(tile, (shot + receivers[kept]) / 2)[:, None]
-                    traces = results[np.array([tile * size + shot - start])][0]
-                    gathers[row, receivers[kept] - shot + grid.zero_offset(shot)] += share * traces[kept]
+            for gather, shot, zero in zip(gathers, shots, grid.zero_offset(shots), strict=True):
+                results.add_to(gather, shot, shot - zero)
             return gathers
 
         return blend
@@ -127,7 +131,9 @@ class Series:
             along = job.data.axis(3) if job.data.axis(3).n == grid.count else Axis(grid.count, label="Gather")
         else:
             make = self._on_tiles(
-                lambda line, each, taper, _: line.in_space(line.image(each * taper)), "b1", band.nt
+                lambda line, each, taper, _: line.in_space(line.image(np.multiply(each, taper, out=each))),
+                "b1",
+                band.nt,
             )
             along, offsets = job.line_axes("Shot", unit)
             across = replace(along, label="Receiver") if grid.is_fixed else offsets
