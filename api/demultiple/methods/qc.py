@@ -56,22 +56,16 @@ def multqc(
             near = _is_within(hmax, survey_of(data, 1.5, tfile, absoff, half)).reshape(near.shape)
         if not during.any() or not any(near[row].any() for row in shots[0]):
             raise DemultipleError("the window holds no samples; check tmin= and tmax=, in seconds, and hmax=")
-        table = np.zeros((len(shots[0]), 3 * len(named) - 3))
+        table, mapped = np.zeros((len(shots[0]), 3 * len(named) - 3)), [d.data for d in named.values()]
         for energies, *rows in zip(table, *shots, strict=True):
             # A list of traces is one gather, of any size.
-            for part in pieces(
-                workspace, near.shape[1], _COST * len(times), *(d.data for d in named.values())
-            ):
+            for part in pieces(workspace, near.shape[1], _COST * len(times), *mapped):
                 before, after, *truth = (
                     _traces(name, dataset, row, part)[near[rows[0], part]][:, during].astype(float)
                     for (name, dataset), row in zip(named.items(), rows, strict=True)
                 )
-                fields = [
-                    before,
-                    after,
-                    before - after,
-                    *(x for t in truth for x in (t, before - t, after - t)),
-                ]
+                fields = [before, after, before - after]
+                fields += [each for true in truth for each in (true, before - true, after - true)]
                 energies += [np.vdot(field, field) for field in fields]
     total = table.sum(axis=0)
     if not total[0]:
