@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.array_utils import byte_bounds
 
 from .errors import DemultipleError
 
-_BLOCK, _MILESTONE, _LONG_RUN = 1 << 23, 1 << 25, 1 << 16  # bytes
+_BLOCK, _AROUND, _MILESTONE, _LONG_RUN = 1 << 23, 1 << 21, 1 << 25, 1 << 16  # bytes
 
 Rows = slice | np.ndarray
 
@@ -37,8 +38,12 @@ def mapping_of(array: object) -> np.memmap | None:
 def release(array: object) -> None:
     """Give back the pages of an array that maps a file read-only. They would count as memory in use."""
     mapping = mapping_of(array)
-    if mapping is not None and isinstance(mapping.base, mmap.mmap):
-        mapping.base.madvise(mmap.MADV_DONTNEED)
+    if mapping is not None and isinstance(mapping.base, mmap.mmap) and isinstance(array, np.ndarray):
+        # Only its own stretch, as other threads may be reading the rest, with what the system maps around it.
+        origin = mapping.ctypes.data - mapping.offset % mmap.ALLOCATIONGRANULARITY
+        start, stop = (end - origin for end in byte_bounds(array))
+        start = max(start - _AROUND, 0) // _AROUND * _AROUND
+        mapping.base.madvise(mmap.MADV_DONTNEED, start, stop + _AROUND - start)
 
 
 def blocks(array: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
@@ -47,7 +52,7 @@ def blocks(array: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
     for start in range(0, len(array), step):
         place = slice(start, min(start + step, len(array)))
         yield place, array[place]
-        release(array)
+        release(array[place])
 
 
 def in_order(array: np.ndarray) -> Iterator[np.ndarray]:

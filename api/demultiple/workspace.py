@@ -171,10 +171,12 @@ class Workspace:
         each: float,
         fixed: float = 0,
         most: int | None = None,
+        in_turn: bool = False,
     ) -> None:
         """Run the task on chunks of ``range(count)``: ``each`` bytes an item, and ``fixed`` besides.
 
-        A chunk has at ``most`` so many items.
+        A chunk has at ``most`` so many items. ``in_turn`` is for a task whose own loops use all threads:
+        on one machine they then share one chunk, and memory does not grow with their number.
         """
         marks = self._checkpoint.marks(count) if self._checkpoint and count else None
         waiting = np.flatnonzero(~marks[:][:, 0]) if marks else np.arange(count)
@@ -182,7 +184,7 @@ class Workspace:
             report.note(f"{label}: {count - len(waiting)} of {count} were finished before")
         if not len(waiting):
             return
-        slots = self._cluster.slots if self._cluster else thread_count()
+        slots = self._cluster.slots if self._cluster else 1 if in_turn else thread_count()
         sharing = self._cluster.threads_in_a_worker if self._cluster and not self._is_memory_shared else slots
         sharing = min(sharing, self.capacity(each + fixed), len(waiting))
         share = (self._budget - self._held) / sharing - fixed

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -15,7 +15,7 @@ from ...geometry.grid import Sampler
 if TYPE_CHECKING:
     from .job import Job
 
-_PIECE = 1 << 19  # samples that go back to time together
+_PIECE = 1 << 19  # samples
 
 
 @dataclass(frozen=True)
@@ -57,15 +57,25 @@ class Chunk:
         """Regular gathers at ``shots``, whole or just ``columns``, as they would have been recorded."""
         return self.sampler(self.job.gathers.spreading.from_line(gathers))
 
-    def pieces(self, field: np.ndarray, engine: Engine, nt: int | None = None) -> Iterator[np.ndarray]:
-        """`sample` for a field, a few gathers at a time, so that the chunk is never held in time as well."""
-        is_whole = field.shape[2] == engine.spread.columns
-        first = 0 if is_whole else self.columns.start
-        step = max(_PIECE * len(self.members) // (len(self.traces) * engine.band.nt), 1)
-        for part in slices(len(self.members), step):
-            piece = Chunk(self.job, self.members[part])
-            rows = np.searchsorted(self.shots, piece.shots[[0, -1]])
-            some = field[:, rows[0] : rows[1] + 1]
+    @property
+    def pieces(self) -> list[Chunk]:
+        """A few gathers each, whose traces stay in the cache."""
+        step = _PIECE * len(self.members) // (len(self.traces) * self.job.band.nt)
+        return [Chunk(self.job, self.members[part]) for part in slices(len(self.members), step)]
+
+    def in_time(self, field: np.ndarray, engine: Engine, nt: int | None = None) -> Traces:
+        """`sample` for a field, piece by piece, so that the chunk need not be held in time as well."""
+        first = 0 if field.shape[2] == engine.spread.columns else self.columns.start
+
+        def traces(piece: Chunk) -> np.ndarray:
+            top, bottom = np.searchsorted(self.shots, piece.shots[[0, -1]])
+            some = field[:, top : bottom + 1]
             if self.job.grid.is_line:
                 some = some[..., piece.columns.start - first : piece.columns.stop - first]
-            yield piece.sample(engine.inverse(some, nt))
+            return piece.sample(engine.inverse(some, nt))
+
+        return traces
+
+
+# Something shaped like the recorded traces of a chunk, or of any of its pieces.
+Traces = Callable[[Chunk], np.ndarray]

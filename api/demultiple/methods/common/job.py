@@ -14,7 +14,7 @@ from ... import report
 from ...dataset import Axis, Dataset
 from ...engine.band import Band, Spectrum
 from ...engine.operators import Engine, Gathers, Operator
-from ...engine.threads import slices
+from ...engine.threads import in_parallel, slices
 from ...errors import DemultipleError, check_choice, check_positive
 from ...geometry import units
 from ...geometry.grid import Grid
@@ -23,7 +23,7 @@ from ...storage import Stored, in_memory
 from ...workspace import Workspace
 from ..subtract.matching import Matching
 from ..subtract.subtraction import subtract, subtraction_bytes
-from .chunk import Chunk
+from .chunk import Chunk, Traces
 from .recording import Recording, finite, read_recording, trace_peaks
 from .regular import RegularLine, plan_line
 from .transforming import CACHED, line_of_gathers
@@ -164,33 +164,39 @@ class Job:
 
     def map(
         self,
-        task: Callable[[Chunk], Sequence[np.ndarray | Iterator[np.ndarray]]],
+        task: Callable[[Chunk], Sequence[np.ndarray | Traces]],
         count: int,
         label: str,
         cost: float,
         sections: Iterable[slice] | None = None,
         is_result: bool = False,
+        in_turn: bool = False,
     ) -> list[Stored]:
         """Run a task that turns a chunk into ``count`` arrays shaped and scaled like its ``recorded``.
 
-        It may give each array in pieces. Returns them for the whole input, in its order and at its scale.
+        It may give each piece by piece. Returns them for the whole input, in its order and at its scale.
         ``sections`` are runs of gathers, each of which is finished before the next one is asked for.
+        ``is_result`` and ``in_turn`` are as in `Workspace.result` and `Workspace.run`.
         """
         make = self.workspace.result if is_result else self.workspace.array
         results = [make(self.recording.samples.shape) for _ in range(count)]
 
+        def store(result: Stored, traces: np.ndarray | Traces, chunk: Chunk) -> None:
+            values, rows = traces(chunk) if callable(traces) else traces, self.survey.order[chunk.traces]
+            for part in slices(len(rows), CACHED // values.shape[1]):
+                result[rows[part]] = finite(values[part] * np.float32(self.recording.scale))
+
         def run(first: int, members: slice) -> None:
             chunk = Chunk(self, first + np.arange(members.start, members.stop))
             for result, traces in zip(results, task(chunk), strict=True):
-                rows = self.survey.order[chunk.traces]
-                for piece in [traces] if isinstance(traces, np.ndarray) else traces:
-                    for part in slices(len(piece), CACHED // piece.shape[1]):
-                        result[rows[part]] = finite(piece[part] * np.float32(self.recording.scale))
-                    rows = rows[len(piece) :]
+                list(
+                    in_parallel(partial(store, result, traces), chunk.pieces if callable(traces) else [chunk])
+                )
 
         each = self.chunk_bytes(cost)
         for section in sections or [slice(0, self.survey.gather_count)]:
-            self.workspace.run(label, partial(run, section.start), section.stop - section.start, each)
+            size = section.stop - section.start
+            self.workspace.run(label, partial(run, section.start), size, each, in_turn=in_turn)
         return results
 
     def predict(self, make: Gathers, label: str = "predicting", cost: float = 6) -> Stored:

@@ -28,7 +28,7 @@ def trace_peaks(data: Dataset, name: str = "the input") -> np.ndarray:
 
     def measure(part: slice) -> np.ndarray:
         peaks = np.maximum(traces[part].max(axis=1), -traces[part].min(axis=1).astype(float))
-        release(traces)
+        release(traces[part])
         return peaks
 
     peaks = np.concatenate(list(in_parallel(measure, slices(len(traces), (1 << 21) // traces.shape[1]))))
@@ -63,7 +63,8 @@ class Recording:
         for part in slices(len(rows), 512):
             some = rows[part]
             values[part] = self.samples[slice(some[0], some[-1] + 1) if np.all(np.diff(some) == 1) else some]
-            release(self.samples)
+            if isinstance(self.samples, np.ndarray):
+                release(self.samples[some.min() : some.max() + 1])
         return values
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:

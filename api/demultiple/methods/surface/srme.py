@@ -6,7 +6,7 @@ the source, every multiple is a wave of P that bounces and then becomes a wave o
     D = P + P·A·D
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Unpack
@@ -20,7 +20,7 @@ from ...engine.feedback import open_loop
 from ...engine.lines import Frequencies
 from ...engine.operators import ALL, LocalOperator, Operator
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..common.chunk import Chunk
+from ..common.chunk import Chunk, Traces
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..subtract.matching import Matching, is_as_good
 from ..subtract.regression import misfit, onset
@@ -121,7 +121,15 @@ def srme(
             operator, sections = tapered.in_sections()
             task = Loop(tapered, operator).iterated(steps)
         cost = _cost(job, method, len(steps))
-        multiples = job.map(lambda chunk: [task(chunk)], 1, "predicting", cost, sections, is_result=True)
+        multiples = job.map(
+            lambda chunk: [task(chunk)],
+            1,
+            "predicting",
+            cost,
+            sections,
+            is_result=True,
+            in_turn=job.grid.is_line,
+        )
         # A fitted surface has done the global matching already.
         matching = Matching.for_period(job.period, length=0 if is_fitted else None)
         return job.finish(output, multiples, replace(matching, is_calibrated=True), in_place=True)
@@ -156,10 +164,10 @@ class Loop:
     def primaries(self, local: LocalOperator, multiples: np.ndarray | None) -> Frequencies | None:
         return None if multiples is None else local.less(multiples)
 
-    def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], Iterator[np.ndarray]]:
+    def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], Traces]:
         """The multiples after one step with each surface. With one A throughout, this sums the series."""
 
-        def task(chunk: Chunk) -> Iterator[np.ndarray]:
+        def task(chunk: Chunk) -> Traces:
             local, multiples = self.data.at(chunk.shots), None
             with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported from the result
                 for number, surface in enumerate(steps, 1):
@@ -169,38 +177,39 @@ class Loop:
                     if number < len(steps):
                         multiples = self.tapered.cut(multiples, local.shots)
             assert multiples is not None
-            pieces = chunk.pieces(multiples, self._engine)
-            return _bounded(pieces) if len(steps) > 1 else pieces
+            traces = chunk.in_time(multiples, self._engine)
+            return _bounded(traces) if len(steps) > 1 else traces
 
         return task
 
-    def inverted(self, surface: Surface) -> Callable[[Chunk], Iterator[np.ndarray]]:
+    def inverted(self, surface: Surface) -> Callable[[Chunk], Traces]:
         """The multiples of P = D (I + A·D)⁻¹."""
 
-        def task(chunk: Chunk) -> Iterator[np.ndarray]:
+        def task(chunk: Chunk) -> Traces:
             local, weights = self.data.at(chunk.shots), surface.weights(self._engine)
             multiples = local.bounced(open_loop(local, weights).__getitem__, weights, chunk.columns)
-            return _bounded(chunk.pieces(multiples, self._engine))
+            return _bounded(chunk.in_time(multiples, self._engine))
 
         return task
 
     def recorded(self, chunk: Chunk, field: np.ndarray, nt: int | None = None) -> np.ndarray:
         """A field on the chunk's recorded traces."""
-        return np.concatenate(list(chunk.pieces(field, self._engine, nt)))
+        return chunk.in_time(field, self._engine, nt)(chunk)
 
 
-def _bounded(multiples: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+def _bounded(multiples: Traces) -> Traces:
     """The data's peak is 1. One product may be larger, as orders add up in it; a finished sum may not."""
-    while True:
+
+    def checked(piece: Chunk) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
-            piece = next(multiples, None)
-        if piece is None:
-            return
-        if not np.abs(piece).max() < 20:
+            traces = multiples(piece)
+        if not np.abs(traces).max() < 20:
             raise DemultipleError(
                 "the multiples diverged; check the scale of wavelet= and the depths, or use method=iterate"
             )
-        yield piece
+        return traces
+
+    return checked
 
 
 def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> list[Surface]:
@@ -237,7 +246,7 @@ def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> li
     if job.wavelet:
         series = [given] * (niter or _orders_in_record(job))
         with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
-            physical = misfit(recorded, np.concatenate(list(loop.iterated(series)(pilot))), job.period / dt)
+            physical = misfit(recorded, loop.iterated(series)(pilot)(pilot), job.period / dt)
             if is_as_good(physical, misfit(recorded, multiples, job.period / dt)):
                 report.note("wavelet= explains the multiples as it is")
                 return series

@@ -11,12 +11,11 @@ from ... import report
 from ...engine.operators import Engine, Operator
 from ...engine.spreads import RollingLine
 from ...engine.tapers import ramp
-from ...engine.threads import thread_count
 from ...workspace import MB
 from ..common.job import Job
 from ..common.transforming import MovingLine
 
-_SECTION = 256 * MB  # of spectra for each thread, besides the halo
+_SECTION = 256 * MB  # of spectra, besides the halo
 
 
 @dataclass
@@ -66,7 +65,7 @@ class TaperedData:
     def in_sections(self) -> tuple[Operator, Iterator[slice] | None]:
         """An operator, and runs of gathers. It serves each run from when that is yielded."""
         grid, survey = self.job.grid, self.job.survey
-        count = math.ceil(grid.count * grid.width * 4 * len(self.engine.band) / (_SECTION * thread_count()))
+        count = math.ceil(grid.count * grid.width * 4 * len(self.engine.band) / _SECTION)
         if self._whole or not self._may_move or count < 2:
             return self.whole(), None
         stations, _ = grid.locate(survey, survey.starts[:-1])
