@@ -10,7 +10,7 @@ from mirrors import Mirrors
 
 import demultiple
 from demultiple import Dataset, DemultipleError, virtimg
-from demultiple.methods.imaging.horizons import followed, smoothed, strongest_path
+from demultiple.methods.imaging.horizons import evened, followed, smoothed, strongest_path
 from demultiple.methods.imaging.models import Archive, Model
 from demultiple.workspace import Workspace
 
@@ -234,6 +234,15 @@ def test_a_long_horizon_is_kept_where_another_grows_stronger():
     path, amplitudes = followed(section.__getitem__, 400, seed, np.rint(upper[seed]).astype(int), 4, 12)
     np.testing.assert_allclose(path, upper, atol=1.5)
     np.testing.assert_allclose(amplitudes, fading[:, 0], rtol=0.15)
+
+
+def test_a_long_horizon_keeps_its_shape_where_it_is_weak_and_its_depth_where_it_has_ended():
+    x, z = np.arange(3000), np.arange(80)
+    depths, size = 40 + 10 * np.sin(x / 10), np.interp(x, [900, 1000, 1299, 1300], [1, 0.1, 0.1, 0])
+    section = (size[:, None] * np.exp(-(((z - depths[:, None]) / 4) ** 2))).astype("f")
+    path, amplitudes = followed(section.__getitem__, len(x), x[:16], np.rint(depths[:16]).astype(int), 4, 12)
+    np.testing.assert_allclose(smoothed(path, evened(amplitudes, 32), 2)[:1300], depths[:1300], atol=1)
+    assert np.all(path[1300:] == path[1299])
 
 
 def test_a_horizon_is_followed_through_a_stronger_blob_and_carried_on_where_it_fades():

@@ -7,11 +7,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, percentile_filter
 
 from ...engine.paths import best_path
 
 _STIFFNESS = 0.5  # what a slope of 45 degrees costs, in typical amplitudes
+_DIMMEST = 0.05  # of its usual amplitude: a reflector that is any weaker has faded
 
 
 def strongest_path(section: NDArray, aspect: float) -> tuple[NDArray, NDArray]:
@@ -38,26 +39,35 @@ def followed(
     values = section(slice(seed[0], seed[-1] + 1))[np.arange(len(seed)), picks]
     sign = -1 if values.sum() < 0 else 1
     path[seed], amplitudes[seed] = picks, sign * values
+    usual = max(np.median(amplitudes[seed]), 1e-20)
     for stations in (np.arange(seed[-1], count), np.arange(seed[0], -1, -1)):
-        level = max(np.median(amplitudes[seed]), 1e-30)
+        level = usual
         for start in range(0, len(stations) - 1, step):
             ahead = stations[start : start + 2 * step]
             traces = sign * section(slice(ahead.min(), ahead.max() + 1))[ahead - ahead.min()]
             score = traces / np.maximum(maximum_filter1d(np.abs(traces), int(width) + 1), level)
             score[0] = np.where(np.arange(score.shape[1]) == path[ahead[0]], 1, -np.inf)
             kept = ahead[: step + 1]
-            path[kept] = _track(score, aspect)[: len(kept)]
+            path[kept] = _track(score, aspect, 1)[: len(kept)]
             amplitudes[kept] = traces[np.arange(len(kept)), path[kept]]
-            level = max(np.median(amplitudes[kept]), level / 2)
+            level = max(np.median(amplitudes[kept]), level / 2, _DIMMEST * usual)
     return path, amplitudes
 
 
-def _track(section: NDArray, aspect: float) -> NDArray:
+def _track(section: NDArray, aspect: float, typical: float | None = None) -> NDArray:
     """The strongest path through ``(stations, depths)`` that is nowhere steeper than 45 degrees.
 
     ``aspect`` is the depth samples in one station's spacing.
     """
-    return best_path(section, max(1, round(aspect)), _STIFFNESS * np.median(section.max(axis=1)) / aspect**2)
+    price = _STIFFNESS * (typical or np.median(section.max(axis=1))) / aspect**2
+    return best_path(section, max(1, round(aspect)), price)
+
+
+def evened(amplitudes: NDArray, span: int) -> NDArray:
+    """Without what changes over more than ``span`` stations: a long weak stretch is no fading."""
+    size = np.abs(amplitudes)
+    least = max(_DIMMEST * np.quantile(size, 0.75), 1e-20)
+    return amplitudes / np.maximum(percentile_filter(size, 75, span), least)
 
 
 def smoothed(depths: NDArray, amplitudes: NDArray, radius: float) -> NDArray:

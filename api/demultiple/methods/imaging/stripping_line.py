@@ -19,7 +19,7 @@ from ...engine.taup import TauP
 from ...workspace import MB
 from ..common.job import Job
 from ..common.tiles import Mosaic, Strips, Tiling
-from .horizons import followed, smoothed, strongest_path
+from .horizons import evened, followed, smoothed, strongest_path
 from .squares import Square, resampled
 from .stripping import FINER, STEEPEST, Aligned, Layer, Overburden, Pulse, Section, middle
 
@@ -223,6 +223,8 @@ class LineOverburden(Overburden):
 
     def _horizon(self, depths: NDArray, amplitudes: NDArray, top: NDArray, velocity: float) -> NDArray:
         radius = 0.25 * velocity * self.pulse.period / self._square.dx
+        if len(depths) > self._tiling.size:
+            amplitudes = evened(amplitudes, self._tiling.size)
         return np.maximum(smoothed(depths, amplitudes, radius), top)
 
     def next_reflector(self, velocities: NDArray) -> tuple[Layer, NDArray] | None:
