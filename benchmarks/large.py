@@ -1,4 +1,4 @@
-"""More than 2^31 samples in one file, within 1000 MB. It needs 30 GB of disk."""
+"""More than 2^31 samples in one file, within 1000 MB. It needs 15 GB of disk."""
 
 import numpy as np
 from processes import measure, scratch, write_line

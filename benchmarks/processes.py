@@ -77,6 +77,19 @@ def _fastest(function, repeats=3):
     return min(times)
 
 
+def _rate(task, count, threads=CORES):
+    """Tasks a second, when each thread does so many."""
+    with threadpool_limits(1), ThreadPoolExecutor(threads) as pool:
+        seconds = _fastest(lambda: list(pool.map(lambda _: [task() for _ in range(count)], range(threads))))
+    return threads * count / seconds
+
+
+def flops(threads=CORES):
+    """Of complex64 matrix products."""
+    matrix = np.ones((512, 512), "c8")
+    return 8 * 512**3 * _rate(lambda: matrix @ matrix, 20, threads)
+
+
 @dataclass(frozen=True)
 class Floor:
     """Seconds on all cores for work that no program can avoid, at the best rates measured here and now."""
@@ -91,18 +104,8 @@ class Floor:
 
         One product has, for each trace and frequency, 1.5 spreads of complex multiply-adds.
         """
-        traces, matrix, block = shots * offsets, np.ones((512, 512), "c8"), np.ones((64, nt), "f4")
-        with threadpool_limits(1), ThreadPoolExecutor(CORES) as pool:
-
-            def rate(task, count):
-                return (
-                    CORES
-                    * count
-                    / _fastest(lambda: list(pool.map(lambda _: [task() for _ in range(count)], range(CORES))))
-                )
-
-            flops = 8 * 512**3 * rate(lambda: matrix @ matrix, 20)
-            round_trips = len(block) * rate(lambda: fft.irfft(fft.rfft(block, 2 * nt)), 200)
+        traces, block = shots * offsets, np.ones((64, nt), "f4")
+        round_trips = len(block) * _rate(lambda: fft.irfft(fft.rfft(block, 2 * nt)), 200)
         samples = np.ones(min(traces * nt, 1 << 26), "f4")
 
         def copy():
@@ -112,7 +115,7 @@ class Floor:
             os.remove("floor.bin")
 
         work = 8 * traces * 1.5 * offsets * band * nt * products
-        return cls(work / flops, traces / round_trips, _fastest(copy) * traces * nt / samples.size)
+        return cls(work / flops(), traces / round_trips, _fastest(copy) * traces * nt / samples.size)
 
     @property
     def seconds(self):

@@ -1,9 +1,11 @@
 """The reference job: one surface-multiple prediction on 512 shots x 256 offsets x 1024 samples.
 
-Also that line ten times as long within 1000 MB. It needs 25 GB of disk.
+Also that line ten times as long within 1000 MB. It needs 13 GB of disk.
 """
 
-from processes import CORES, Floor, measure, scratch, write_line
+from statistics import median
+
+from processes import CORES, Floor, flops, measure, scratch, write_line
 
 import demultiple
 
@@ -27,12 +29,15 @@ def main():
         print(f"floor on {CORES} cores: {floor}")
         # In turns, so that a slow spell of the machine hits them alike.
         settings = ("", "threads=1", "threads=2", "memsize=1000")
-        turns = [[measure(f"{JOB} {keys} < line.rsf > out.rsf") for keys in settings] for _ in range(3)]
+        turns = [[measure(f"{JOB} {keys} < line.rsf > out.rsf") for keys in settings] for _ in range(7)]
         best, one, two, limited = (
             min(runs, key=lambda cost: cost.seconds) for runs in zip(*turns, strict=True)
         )
         print(f"{JOB}: {best}, {best.seconds / floor.seconds:.2f} times the floor")
         print(f"threads=1: {one}; threads=2: {two}; {one.seconds / two.seconds:.2f} times as fast")
+        gains = [turn[1].seconds / turn[2].seconds for turn in turns]
+        print(f"  turn by turn {min(gains):.2f} to {max(gains):.2f}, median {median(gains):.2f}", end="; ")
+        print(f"matrix products alone {flops(2) / flops(1):.2f}")
         print(f"memsize=1000: {limited}")
         print(f"sfsrme fmax=80, to primaries: {measure('sfsrme fmax=80 < line.rsf > out.rsf')}", flush=True)
         write_line("line.rsf", gather(), 10 * SHOTS)

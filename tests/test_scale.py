@@ -15,7 +15,7 @@ import demultiple
 from demultiple import Dataset, DemultipleError
 from demultiple.methods.common.transforming import MovingLine
 from demultiple.methods.surface import tapered
-from demultiple.storage import FileArray
+from demultiple.storage import FileArray, mapping_of
 from demultiple.workspace import MB, Workspace, free_memory
 
 EARTH = {"z": [110, 230, 330], "vp": [1500, 1700, 1900, 2100], "rho": [1000, 2400, 1100, 2600]}
@@ -66,6 +66,15 @@ def test_a_refusal_comes_before_any_chunk_is_run(name, monkeypatch):
     monkeypatch.setattr(Workspace, "run", lambda *_, **__: pytest.fail("work was begun"))
     with pytest.raises(DemultipleError, match="needs memsize="):
         getattr(demultiple, name)(rolling_line(), memsize=0.5)
+
+
+def test_a_result_on_disk_can_be_changed_like_any_array():
+    result = least_memory(demultiple.srme, rolling_line(ns=400), output="prediction")
+    assert mapping_of(result.data) is not None
+    doubled = 2 * result.data
+    result.data *= 2
+    demultiple.write("out.rsf", result)
+    np.testing.assert_array_equal(result.data, doubled)
 
 
 def test_arrays_leave_the_room_that_was_reserved():
@@ -210,14 +219,14 @@ def test_a_cluster_finishes_when_a_worker_is_killed(cluster, monkeypatch, tmp_pa
     expected = demultiple.srme(data, output="prediction")
     run, witness = Workspace.run, tmp_path / "killed"
 
-    def run_and_kill(self, label, task, *sizes):
+    def run_and_kill(self, label, task, *sizes, **keys):
         def deadly(chunk):
             if label == "predicting" and chunk.start > 50 and not witness.exists():
                 witness.write_text(str(os.getpid()))
                 os.kill(os.getpid(), 9)
             task(chunk)
 
-        run(self, label, deadly, *sizes)
+        run(self, label, deadly, *sizes, **keys)
 
     monkeypatch.setattr(Workspace, "run", run_and_kill)
     assert_same(demultiple.srme(data, output="prediction", scheduler=cluster.scheduler_address), expected)

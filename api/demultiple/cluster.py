@@ -87,7 +87,12 @@ class Cluster:
     def _on_disk(self, array: np.ndarray) -> tuple[Any, ...]:
         """Path, offset, shape and type of a file with this array: the one it maps, if workers see that."""
         mapping = mapping_of(array)
-        if mapping is not None and array.flags.c_contiguous and isinstance(mapping.filename, str):
+        if (
+            mapping is not None
+            and mapping.mode == "r"
+            and array.flags.c_contiguous
+            and isinstance(mapping.filename, str)
+        ):
             size = os.path.getsize(mapping.filename) if os.path.isfile(mapping.filename) else -1
             if size > 0 and set(self._client.run(_size_of, mapping.filename, on_error="ignore").values()) == {
                 size

@@ -27,16 +27,16 @@ def scratch_folder() -> str:
 
 
 def mapping_of(array: object) -> np.memmap | None:
-    """The read-only mapping of a file that the array is a view of, if it is one."""
+    """The mapping that the array is a view of, if it is one whose pages the file can restore."""
     while isinstance(array, np.ndarray):
-        if isinstance(array, np.memmap) and array.mode == "r" and isinstance(array.base, mmap.mmap):
+        if isinstance(array, np.memmap) and array.mode != "c" and isinstance(array.base, mmap.mmap):
             return array
         array = array.base
     return None
 
 
 def release(array: object) -> None:
-    """Give back the pages of an array that maps a file read-only. They would count as memory in use."""
+    """Give back the pages of an array that maps a file. They would count as memory in use."""
     mapping = mapping_of(array)
     if mapping is not None and isinstance(mapping.base, mmap.mmap) and isinstance(array, np.ndarray):
         # Only its own stretch, as other threads may be reading the rest, with what the system maps around it.
@@ -86,7 +86,7 @@ class FileArray:
             stream.truncate(math.prod(self.shape) * self.dtype.itemsize)
 
     def mapped(self) -> np.ndarray:
-        return np.memmap(self.path, self.dtype, "r", shape=self.shape).view(np.ndarray)
+        return np.memmap(self.path, self.dtype, "r+", shape=self.shape).view(np.ndarray)
 
     def __getitem__(self, index: Rows | tuple[slice, slice]) -> np.ndarray:
         shape, runs = self._locate(index)
@@ -115,7 +115,7 @@ class FileArray:
                     os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
         except OSError as error:
             raise DemultipleError(
-                f"cannot write {self.path}: {error.strerror}; free some space, or set TMPDATAPATH"
+                f"cannot write {self.path}: {error.strerror}; free some space on that disk"
             ) from None
 
     def _locate(self, index: Rows | tuple[slice, slice]) -> tuple[tuple[int, ...], np.ndarray]:

@@ -60,7 +60,7 @@ class Workspace:
         threads: int | None,
         scheduler: str | None,
         verb: bool,
-        cure: str = "lower fmax=",
+        cure: str = "window the data",
     ) -> None:
         check_positive(memsize=memsize, threads=threads)
         self._budget = int(memsize * MB) if memsize else free_memory() // 2
