@@ -7,11 +7,13 @@ import numpy as np
 
 from ..engine import fourier as fft
 from ..engine.tapers import smooth
+from ..engine.threads import in_parallel
 from .units import Sampling
 
 _FINER = 4  # samples to one before linear interpolation: errors stay under -35 dB at half of Nyquist
 _FOLD = 10  # traces in one local scan
 _NODES = 24
+_SCANS = 2  # at a time, since each takes some megabytes that memsize= does not count
 _CURVATURES = np.linspace(0.03, 1.15, 36)  # (c0 / v)²
 
 
@@ -24,17 +26,24 @@ class Resampler:
         self._fine = fft.irfft(fft.rfft(traces, nfft), _FINER * nfft)[:, : _FINER * sampling.nt + 1] * _FINER
         self._fine[:, -2:] = 0  # times outside the record are sent here
 
-    def __call__(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """Trace ``rows[i]`` at ``times[..., i, :]``."""
-        place = (times.astype(np.float32) - np.float32(self._sampling.t0)) * np.float32(
-            _FINER / self._sampling.dt
-        )
+    def __call__(
+        self, rows: np.ndarray, times: np.ndarray, which: np.ndarray | slice = slice(None)
+    ) -> np.ndarray:
+        """Trace ``rows[i]`` at ``times[..., i, :]``, or at ``times[which[i]]`` where traces share them."""
+        place = np.subtract(times, self._sampling.t0, dtype=np.float32)
+        place *= np.float32(_FINER / self._sampling.dt)
         end = self._fine.shape[1] - 2
-        place = np.where((place >= 0) & (place < end), place, np.float32(end))
+        place[~((place >= 0) & (place < end))] = end
         below = np.floor(place)
-        index = below.astype(np.intp) + (rows * self._fine.shape[1])[:, None]
-        lower = self._fine.take(index)
-        return lower + (place - below) * (self._fine.take(index + 1) - lower)
+        place -= below
+        index = below.astype(np.intp)[which]
+        index += (rows * self._fine.shape[1])[:, None]
+        samples = self._fine.reshape(-1)
+        lower, values = samples.take(index, mode="clip"), samples[1:].take(index, mode="clip")
+        values -= lower
+        values *= place[which]
+        values += lower
+        return values
 
 
 def _along_hyperbolas(
@@ -67,8 +76,9 @@ class Moveout:
         nodes = longest * np.linspace(0, 1, min(_NODES, 2 + len(gathers[0][0]) // 2)) ** 1.3
         trial = (_CURVATURES / c0**2).astype(np.float32)
         radius = period / sampling.dt
-        curvature, explained, total = [], 0.0, 1e-30
-        for node in nodes:
+
+        def at_node(node: float) -> tuple[np.ndarray, float, float]:
+            """The curvature, the energy that it stacks, and all energy."""
             stack, energy = np.zeros((2, len(trial), sampling.nt))
             for (offsets, _), read in zip(gathers, readers, strict=True):
                 near = np.argsort(np.abs(offsets - node), kind="stable")[:_FOLD]
@@ -79,15 +89,18 @@ class Moveout:
                 energy += np.mean(flat**2, axis=1)
             stack, energy = smooth(stack, radius), smooth(energy, radius)
             best, weight = stack.argmax(axis=0), np.maximum(stack.max(axis=0), 0)
-            explained, total = explained + weight.sum(), total + energy.max(axis=0).sum()
+            explained = weight.sum()
             weight = (weight / max(weight.max(), 1e-30)) ** 2 + 1e-12
-            curvature.append(smooth(weight * trial[best], 2 * radius) / smooth(weight, 2 * radius))
+            curvature = smooth(weight * trial[best], 2 * radius) / smooth(weight, 2 * radius)
+            return curvature, explained, energy.max(axis=0).sum()
+
+        curvature, explained, total = zip(*in_parallel(at_node, nodes, _SCANS), strict=True)
         table = np.clip(np.nan_to_num(curvature), trial[0], trial[-1]).astype(np.float32)
-        return cls(sampling, nodes, table, explained / total)
+        return cls(sampling, nodes, table, sum(explained) / (sum(total) + 1e-30))
 
     def moved(self, read: Resampler, rows: np.ndarray, offsets: np.ndarray, offset: float) -> np.ndarray:
         """Traces at ``offsets`` as they would be at ``offset``."""
         curvature = self.curvature[np.abs(self.nodes - offset).argmin()]
         distinct, which = np.unique(offsets, return_inverse=True)
         times = _along_hyperbolas(self.sampling.times, curvature, offset, distinct)
-        return read(rows, times[which])
+        return read(rows, times, which)
