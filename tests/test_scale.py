@@ -13,6 +13,7 @@ from surveys import headers
 
 import demultiple
 from demultiple import Dataset, DemultipleError
+from demultiple.engine import threads
 from demultiple.methods.common.transforming import MovingLine
 from demultiple.methods.surface import tapered
 from demultiple.storage import FileArray, mapping_of
@@ -75,6 +76,13 @@ def test_a_result_on_disk_can_be_changed_like_any_array():
     result.data *= 2
     demultiple.write("out.rsf", result)
     np.testing.assert_array_equal(result.data, doubled)
+
+
+def test_many_cores_get_only_the_threads_that_memory_allows(monkeypatch):
+    monkeypatch.setattr(threads, "_cores", lambda: 64)
+    for memsize, expected in ((10, 2), (800, 10), (50_000, 32)):
+        with Workspace(memsize, 32, None, False):
+            assert threads.thread_count() == expected
 
 
 def test_arrays_leave_the_room_that_was_reserved():

@@ -21,8 +21,8 @@ from .storage import FileArray, Stored, scratch_folder
 
 MB = 1 << 20
 _LARGEST_CHUNK = 512 * MB  # more is no faster, and progress would show less often
-_BUFFERS = 40 * MB  # that the loops within a chunk work in
-_SLACK = 16 * MB
+_BUFFERS = 40 * MB  # that the loops of one thread work in
+_SLACK = 16 * MB  # an early step this small counts among Python and its libraries
 _SMALL_RESULT = 16 * MB  # written as quickly from memory
 _LARGE_RESULT = 256 * MB  # a smaller one is left in the cache for the next program
 _CGROUP_FILES = (  # limit, usage and the reclaimable part of that, in versions 2 and 1
@@ -74,7 +74,8 @@ class Workspace:
         self._is_memory_shared = scheduler in (None, "local")
         self._cleanup = contextlib.ExitStack()
         with self._cleanup:  # undone at once if the scheduler does not answer
-            self._cleanup.enter_context(using_threads(threads))
+            affordable = max(2, self._budget // (2 * _BUFFERS))
+            self._cleanup.enter_context(using_threads(min(threads or thread_count(), affordable)))
             self._cleanup.enter_context(report.verbosity(verb))
             if not memsize:
                 report.note(f"memsize={self._budget // MB}")
@@ -188,7 +189,8 @@ class Workspace:
         sharing = self._cluster.threads_in_a_worker if self._cluster and not self._is_memory_shared else slots
         sharing = min(sharing, self.capacity(each + fixed), len(waiting))
         share = (self._budget - self._held) / sharing - fixed
-        fitting = int(min(share - min(share / 3, _BUFFERS), _LARGEST_CHUNK) // each)
+        buffers = _BUFFERS * (1 if self._cluster else thread_count() / sharing)
+        fitting = int(min(share - min(share / 2, buffers), _LARGEST_CHUNK) // each)
         most = max(1, min(fitting, most or count))
         # Smaller chunks lose less when a worker or the whole run is killed.
         rounds = max(math.ceil(len(waiting) / (most * slots)), 4 if self._cluster or marks else 1)

@@ -24,7 +24,7 @@ Frequencies = Callable[[slice], np.ndarray]
 
 @dataclass(frozen=True)
 class Line:
-    """The spectra of a whole line, ``(frequencies, traces)``, in memory or on disk.
+    """The spectra of a line, ``(frequencies, traces)``, in memory or on disk.
 
     ``cells[station, column]`` names the trace in that place of the grid, or is negative if there is none.
     A trace that stands in several places, as by reciprocity, is so transformed and stored only once.

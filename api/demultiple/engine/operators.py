@@ -44,7 +44,7 @@ class Engine:
 class Operator:
     """A wavefield that multiplies others.
 
-    For ``dim=2`` it holds the spectra of the whole line, and a chunk of shots reads only its halo: one
+    For ``dim=2`` it holds the spectra of the line, and a chunk of shots reads only its halo: one
     spread to each side. Otherwise each gather is its own operator, made when it is needed.
     """
 
