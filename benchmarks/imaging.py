@@ -1,5 +1,6 @@
 """Accuracy of sfvirtimg, given only vmin= and vmax=: python benchmarks/imaging.py [random earths]."""
 
+import importlib.util
 import sys
 import time
 from pathlib import Path
@@ -68,8 +69,47 @@ def reference_sets():
             )
 
 
+def long_line():
+    """345 one-sided shots by finite differences over three curved interfaces, on 8 km."""
+    if not importlib.util.find_spec("devito"):
+        print("long line: skipped, the extra [model] is not installed")
+        return
+    x, z, velocities = 10.0 * np.arange(801), 10.0 * np.arange(136), [1800, 2400, 2000, 2800]
+    under = np.clip((z - horizons(x)[..., None]) / 10 + 0.5, 0, 1)
+    velocity, density = (
+        demultiple.Dataset(each[0] + np.tensordot(np.diff(each), under, 1), d1=10, d2=10)
+        for each in (velocities, [1000, 2600, 1000, 2400])
+    )
+    survey = {"h0": 0, "nh": 56, "dh": 20, "s0": 0, "ns": 345, "ds": 20, "nt": 220, "dt": 0.008}
+    data = demultiple.shotmod(velocity, den=density, **survey, freq=16, free=False)
+    for version in (1, 2):
+        start = time.process_time()
+        found = demultiple.virtimg(
+            data, version=version, vmin=1400, vmax=5000, layers=True, horizons=True
+        ).extras
+        x, rows = found["horizons"].axis(1).values, len(found["layers"].data)
+        inner = (x > 600) & (x < 6880)  # to the last shot
+        depth = np.abs(found["horizons"].data[:3, inner] / horizons(x[inner])[:rows] - 1).max()
+        speed = np.abs(found["layers"].data[:3, 1] / velocities[: min(rows, 3)] - 1).max()
+        print(
+            f"long line, version {version}: {rows} of 3 reflectors, depths within {100 * depth:.2f}%, "
+            f"velocities within {100 * speed:.2f}%, {time.process_time() - start:.1f} s"
+        )
+
+
+def horizons(x):
+    return np.array(
+        [
+            220 + 40 * np.sin(x / 450) + 0.02 * x,
+            520 + 90 * np.sin(x / 700 + 1) + 0.03 * x,
+            1080 + 130 * np.sin(x / 600 + 2.5),
+        ]
+    )
+
+
 def main(count=40):
     reference_sets()
+    long_line()
     ensemble(count, (1, 2))
     ensemble(count // 2, (3,))
 

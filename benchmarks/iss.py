@@ -1,9 +1,12 @@
-"""Speed of sfissimp: python benchmarks/iss.py. Times are CPU seconds on one thread."""
+"""Speed and memory of sfissimp: python benchmarks/iss.py. Times are CPU seconds on one thread."""
 
+import re
+import subprocess
 import time
 from pathlib import Path
 
 import numpy as np
+from processes import measure, scratch, write_line
 
 import demultiple
 from demultiple.engine.threads import using_threads
@@ -83,8 +86,28 @@ def line():
         print(f"dim=2, interbed {data.shape}, output={output}: {took:.1f} s")
 
 
+def memory():
+    """The memsize= that a refusal names, and what the whole process then takes."""
+    earth = {"z": [400, 900, 1500], "vp": [1500, 1800, 2100, 2400], "rho": [1000, 2600, 1300, 2800]}
+    gather = demultiple.layermod(**earth, nt=1024, dt=0.004, nh=100, dh=12.5, h0=0, freq=25, free=False)
+    with scratch():
+        write_line("line.rsf", gather, 100)
+        for output in ("prediction", "primaries"):
+            command = f"sfissimp < line.rsf > out.rsf threads=1 output={output}"
+            refusal = subprocess.run(
+                f"{command} memsize=1", shell=True, capture_output=True, text=True
+            ).stderr
+            needed = re.search(r"needs (memsize=\d+)", refusal)[1]
+            cost = measure(f"{command} {needed}")
+            print(
+                f"dim=2, 199 stations x 1024 samples, output={output}: {needed}, "
+                f"{cost.megabytes:.0f} MB, {cost.user + cost.system:.0f} s"
+            )
+
+
 if __name__ == "__main__":
     with using_threads(1):
         against_the_thesis()
         growth()
         line()
+    memory()

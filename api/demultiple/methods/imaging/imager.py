@@ -133,7 +133,8 @@ class Imager:
 
         traces = ("scans" in self.wanted) * len(self.velocities) + ("events" in self.wanted) * grid.width
         samples = len(self.depths) + _USUAL_LAYERS * traces * band.nt
-        each = step_bytes(job) + 12 * samples
+        each = max(step_bytes(job), 12 * samples)  # a model is packed when its work is over
+        job.workspace.reserve(each, "one gather")
         return Archive(job.workspace, model, grid.count, 4 * samples, each)
 
     def _next(self, earth: Overburden) -> tuple[Layer, NDArray] | None:

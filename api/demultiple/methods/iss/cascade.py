@@ -45,7 +45,8 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
             else 0 * top + len(depth)
         )
         generators = (depth >= top) & (depth < bottom)
-        first, found[...] = image, 0
+        first = image
+        found.fill(0)
         for _ in range(_PASSES):
             spare, found = found, domain.multiples(first, image, generators)
             found *= restore

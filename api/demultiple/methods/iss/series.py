@@ -57,13 +57,12 @@ class Series:
             domain: Domain = TraceDomain(self.setting)
             if isinstance(spread, PlaneWaves):
                 domain = (WavenumberDomain if self.in_kz else SlownessDomain)(self.setting, spread)
-            make, cost = (
-                self._on_gathers(lambda traces, taper: task(domain, traces, taper, 1.0)),
-                _GATHER_COST,
-            )
-        return job.map(lambda chunk: [chunk.sample(make(chunk.shots))], 1, label, cost, is_result=is_result)[
-            0
-        ]
+            make = self._on_gathers(lambda traces, taper: task(domain, traces, taper, 1.0))
+            cost = _GATHER_COST
+        (result,) = job.map(
+            lambda chunk: [chunk.sample(make(chunk.shots))], 1, label, cost, is_result=is_result
+        )
+        return result
 
     def _on_gathers(self, task: Callable[[NDArray, NDArray], NDArray]) -> Gathers:
         def make(shots: NDArray) -> NDArray:
