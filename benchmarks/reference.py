@@ -22,30 +22,40 @@ def gather():
     return demultiple.layermod(**earth, nt=NT, dt=0.004, nh=OFFSETS, dh=12.5, h0=0, freq=28)
 
 
+def run(keys, line="line"):
+    return measure(f"{JOB} {keys} < {line}.rsf > out.rsf")
+
+
+def fastest(costs):
+    return min(costs, key=lambda cost: cost.seconds)
+
+
+def spread(ratios):
+    return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+
+
 def main():
     with scratch():
         write_line("line.rsf", gather(), SHOTS)
         floor = Floor.of(SHOTS, OFFSETS, NT, BAND, 1)
         print(f"floor on {CORES} cores: {floor}")
-        # In turns, so that a slow spell of the machine hits them alike.
-        settings = ("", "threads=1", "threads=2", "memsize=1000")
-        turns = [[measure(f"{JOB} {keys} < line.rsf > out.rsf") for keys in settings] for _ in range(7)]
-        best, one, two, limited = (
-            min(runs, key=lambda cost: cost.seconds) for runs in zip(*turns, strict=True)
-        )
+        # Ratios are of runs that follow each other, so that a slow spell of the machine hits both alike.
+        turns = [[run(keys) for keys in ("", "threads=1", "threads=2", "memsize=1000")] for _ in range(9)]
+        best, one, two, limited = map(fastest, zip(*turns, strict=True))
         print(f"{JOB}: {best}, {best.seconds / floor.seconds:.2f} times the floor")
-        print(f"threads=1: {one}; threads=2: {two}; {one.seconds / two.seconds:.2f} times as fast")
+        print(f"threads=1: {one}; threads=2: {two}; memsize=1000: {limited}")
         gains = [turn[1].seconds / turn[2].seconds for turn in turns]
-        print(f"  turn by turn {min(gains):.2f} to {max(gains):.2f}, median {median(gains):.2f}", end="; ")
-        print(f"matrix products alone {flops(2) / flops(1):.2f}")
-        print(f"memsize=1000: {limited}")
+        print(f"two threads against one: {spread(gains)}; for bare matrix products {flops(2) / flops(1):.2f}")
         print(f"sfsrme fmax=80, to primaries: {measure('sfsrme fmax=80 < line.rsf > out.rsf')}", flush=True)
-        write_line("line.rsf", gather(), 10 * SHOTS)
-        for keys, short in (("", best), ("memsize=1000", limited)):
-            long = measure(f"{JOB} {keys} < line.rsf > out.rsf")
-            print(f"ten times the shots {keys}: {long}, {long.seconds / short.seconds:.1f} times as long")
-            print(f"  CPU in the program {short.user:.1f} and {long.user:.1f} s", end=", ")
-            print(f"in the kernel {short.system:.1f} and {long.system:.1f} s", flush=True)
+        write_line("long.rsf", gather(), 10 * SHOTS)
+        for keys in ("", "memsize=1000"):
+            turns = [[run(keys, line) for line in ("line", "line", "long", "line", "line")] for _ in range(3)]
+            longs = [turn.pop(2) for turn in turns]
+            ratios = [
+                long.seconds / median(short.seconds for short in turn)
+                for long, turn in zip(longs, turns, strict=True)
+            ]
+            print(f"ten times the shots {keys}: {fastest(longs)}, {spread(ratios)} times as long", flush=True)
 
 
 if __name__ == "__main__":

@@ -80,10 +80,27 @@ def in_parallel(
     pool.shutdown()
 
 
+def for_each(task: Callable[[Item], object], items: Iterable[Item]) -> None:
+    """Run many short tasks. The threads fetch them themselves, so no other is woken for each."""
+    items = list(items)
+    waiting = iter(items)
+
+    def work(_: int) -> None:
+        try:
+            for item in waiting:
+                task(item)
+        finally:
+            items.clear()  # after a failure, the others stop too
+
+    try:
+        list(in_parallel(work, range(min(thread_count(), len(items)))))
+    finally:
+        items.clear()
+
+
 def for_slices(task: Callable[[slice], object], count: int, step: int) -> None:
     """Run the task on ``range(count)``, ``step`` at a time."""
-    for _ in in_parallel(task, slices(count, step)):
-        pass
+    for_each(task, slices(count, step))
 
 
 def slices(count: int, step: int) -> list[slice]:

@@ -15,7 +15,7 @@ from ...geometry.grid import Sampler
 if TYPE_CHECKING:
     from .job import Job
 
-_PIECE = 1 << 19  # samples
+_PIECE = 1 << 20  # samples
 
 
 @dataclass(frozen=True)

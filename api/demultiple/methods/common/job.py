@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TypedDict
@@ -14,7 +14,7 @@ from ... import report
 from ...dataset import Axis, Dataset
 from ...engine.band import Band, Spectrum
 from ...engine.operators import Engine, Gathers, Operator
-from ...engine.threads import in_parallel, slices
+from ...engine.threads import for_each, slices
 from ...errors import DemultipleError, check_choice, check_positive
 from ...geometry import units
 from ...geometry.grid import Grid
@@ -189,9 +189,7 @@ class Job:
         def run(first: int, members: slice) -> None:
             chunk = Chunk(self, first + np.arange(members.start, members.stop))
             for result, traces in zip(results, task(chunk), strict=True):
-                list(
-                    in_parallel(partial(store, result, traces), chunk.pieces if callable(traces) else [chunk])
-                )
+                for_each(partial(store, result, traces), chunk.pieces if callable(traces) else [chunk])
 
         each = self.chunk_bytes(cost)
         for section in sections or [slice(0, self.survey.gather_count)]:
@@ -238,17 +236,18 @@ def start_job(
     wavelet: Dataset | None = None,
     margin: int = 0,
     need: Callable[[Job], float] | None = None,
+    beside: Job | None = None,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
     ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
-    It must not read the job's gathers.
+    It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
     """
     source = shared.get("source", "line")
     check_choice("source", source, ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
     check_positive(spacing=spacing, fmax=fmax)
-    with workspace_for(shared, Shared) as workspace:
+    with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
         recording = read_recording(
             data,
             workspace,

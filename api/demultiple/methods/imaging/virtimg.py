@@ -77,7 +77,7 @@ def virtimg(
         alike: Shared = {**shared, "spacing": job.grid.dx / job.survey.metres}
         converted = None
         if version == 3:
-            converted = _with_local_spreading(stack.enter_context(start_job(records[1], alike)))
+            converted = _with_local_spreading(stack.enter_context(start_job(records[1], alike, beside=job)))
         wanted = {"velocity": velocity, "shear": shear, "layers": layers, "horizons": horizons}
         wanted |= {"confidence": confidence, "scans": scans, "events": events}
         names = [name for name in wanted if wanted[name]]

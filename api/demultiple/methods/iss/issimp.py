@@ -14,8 +14,9 @@ from ...dataset import Dataset
 from ...engine.tapers import smooth
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ...storage import Stored
+from ..common.chunk import Chunk
 from ..common.critical import precritical_slowness
-from ..common.job import OUTPUTS, Chunk, Job, Shared, start_job
+from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..common.recording import Recording
 from ..common.wavelet import estimate_wavelet, wavelet_length
 from ..subtract.matching import Matching
