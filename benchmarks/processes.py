@@ -1,5 +1,6 @@
 """Whole processes timed from outside, the lines that they work on, and the machine's floor for them."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -55,6 +56,7 @@ def measure(command, repeats=1):
 @contextmanager
 def scratch():
     """Work in a folder that is removed afterwards, with the binaries beside their headers."""
+    compileall.compile_dir(Path(demultiple.__file__).parent, quiet=2)  # as an installation does
     with tempfile.TemporaryDirectory(dir=scratch_folder()) as folder, chdir(folder):
         Path(".datapath").write_text("datapath=./\n")
         yield

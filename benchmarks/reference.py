@@ -40,7 +40,7 @@ def main():
         floor = Floor.of(SHOTS, OFFSETS, NT, BAND, 1)
         print(f"floor on {CORES} cores: {floor}")
         # Ratios are of runs that follow each other, so that a slow spell of the machine hits both alike.
-        turns = [[run(keys) for keys in ("", "threads=1", "threads=2", "memsize=1000")] for _ in range(9)]
+        turns = [[run(keys) for keys in ("", "threads=1", "threads=2", "memsize=1000")] for _ in range(15)]
         best, one, two, limited = map(fastest, zip(*turns, strict=True))
         print(f"{JOB}: {best}, {best.seconds / floor.seconds:.2f} times the floor")
         print(f"threads=1: {one}; threads=2: {two}; memsize=1000: {limited}")

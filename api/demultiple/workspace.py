@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from . import checkpoint, delivery, report
-from .engine.threads import in_parallel, thread_count, using_threads
+from .engine.threads import in_parallel, thread_count, using_threads, zeros
 from .errors import DemultipleError, check_positive
 from .storage import FileArray, Stored, scratch_folder
 
@@ -110,7 +110,7 @@ class Workspace:
         self._asked += size
         room = self._budget - max(self._budget / 2, self._reserved) - self._held
         if not size or (size <= room and not self.is_durable):
-            array = np.zeros(shape, dtype)
+            array = zeros(shape, dtype)
             self._held += size
             weakref.finalize(array, self._forget, size)
             return array

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import signal
@@ -58,6 +59,7 @@ class Program:
                     raise
                 report.warn(_explain(error))
                 os._exit(1)  # a normal exit would try the failed output again
+        gc.freeze()  # or Python would search all its modules for garbage before it ends
         sys.exit(0)
 
     def _run(self, words: Sequence[str]) -> None:

@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import as_strided
 
 from ..storage import Stored
 from .spreads import FixedLine, RollingLine
-from .threads import for_slices, slices, thread_count
+from .threads import for_slices, slices, thread_count, zeros
 
 # Shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS.
 _TILE, _STRIP = 48, 32
@@ -85,7 +85,7 @@ class Line:
         width = self.spread.width
         wanted = slice(*wanted.indices(width)[:2])
         shape = len(self.spectra), len(shots), wanted.stop - wanted.start
-        result = np.empty(shape, np.complex64) if out is None else out
+        result = zeros(shape, np.complex64) if out is None else out
         factors = np.broadcast_to(gains * self.spread.dx, len(result)).astype(np.complex64)[:, None, None]
         runs = (
             _neighbours(shots, width, max(_RUN, width // 2)) if isinstance(self.spread, RollingLine) else []

@@ -1,6 +1,7 @@
 """One pool of threads for whichever loop is outermost. Loops inside it, and BLAS, then run serially."""
 
 import contextvars
+import mmap
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -8,7 +9,8 @@ from contextlib import contextmanager
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
-import numpy  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
+import numpy as np
+from numpy.typing import DTypeLike
 from threadpoolctl import ThreadpoolController
 
 from ..errors import check_positive
@@ -16,6 +18,7 @@ from ..errors import check_positive
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_PAGES = 1 << 24  # bytes: several of the largest pages
 _threads = contextvars.ContextVar("threads", default=0)
 
 
@@ -101,6 +104,15 @@ def for_each(task: Callable[[Item], object], items: Iterable[Item]) -> None:
 def for_slices(task: Callable[[slice], object], count: int, step: int) -> None:
     """Run the task on ``range(count)``, ``step`` at a time."""
     for_each(task, slices(count, step))
+
+
+def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """For threads to fill together. If two were first to touch one page, each would have it cleared."""
+    array = np.zeros(shape, dtype)
+    if array.nbytes > 2 * _PAGES and thread_count() > 1:
+        raw = array.reshape(-1).view(np.uint8)
+        for_slices(lambda part: np.copyto(raw[part][:: mmap.PAGESIZE], 0), len(raw), _PAGES)
+    return array
 
 
 def slices(count: int, step: int) -> list[slice]:

@@ -81,8 +81,10 @@ class Surface:
 
         The wavelet holds them at normal incidence. A depth of zero means none at that end.
         """
+        if not self.zs and not self.zr:
+            return np.ones((len(engine.band), 1), complex)
         kz = engine.vertical_wavenumber(self.c0) + 1e-9
-        ghosts = np.ones_like(kz if self.zs or self.zr else kz[:, :1])
+        ghosts = np.ones_like(kz)
         if self.zs:
             ghosts *= self._ghost(kz, self.zs) / kz
         if self.zr:
