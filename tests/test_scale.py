@@ -80,9 +80,19 @@ def test_a_result_on_disk_can_be_changed_like_any_array():
 
 def test_many_cores_get_only_the_threads_that_memory_allows(monkeypatch):
     monkeypatch.setattr(threads, "_cores", lambda: 64)
-    for memsize, expected in ((10, 2), (800, 10), (50_000, 32)):
-        with Workspace(memsize, 32, None, False):
+    for memsize, asked, expected in ((10, None, 1), (10, 32, 2), (640, 32, 10), (50_000, 32, 32)):
+        with Workspace(memsize, asked, None, False):
             assert threads.thread_count() == expected
+
+
+@pytest.mark.parametrize("name", ["srme", "issimp", "bimg", "mme", "virtimg"])
+def test_the_memory_that_is_asked_for_does_not_depend_on_the_threads(name):
+    def refusal(threads):
+        with pytest.raises(DemultipleError, match="needs memsize=") as error:
+            getattr(demultiple, name)(rolling_line(), memsize=0.05, threads=threads)
+        return str(error.value)
+
+    assert refusal(1) == refusal(2)
 
 
 def test_arrays_leave_the_room_that_was_reserved():

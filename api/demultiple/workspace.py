@@ -22,6 +22,7 @@ from .storage import FileArray, Stored, scratch_folder
 MB = 1 << 20
 _LARGEST_CHUNK = 512 * MB  # more is no faster, and progress would show less often
 _BUFFERS = 40 * MB  # that the loops of one thread work in
+_THREAD = 64 * MB  # with less for each, chunks are so small that more threads are slower
 _SLACK = 16 * MB  # an early step this small counts among Python and its libraries
 _SMALL_RESULT = 16 * MB  # written as quickly from memory
 _LARGE_RESULT = 256 * MB  # a smaller one is left in the cache for the next program
@@ -74,7 +75,7 @@ class Workspace:
         self._is_memory_shared = scheduler in (None, "local")
         self._cleanup = contextlib.ExitStack()
         with self._cleanup:  # undone at once if the scheduler does not answer
-            affordable = max(2, self._budget // (2 * _BUFFERS))
+            affordable = max(2 if threads else 1, self._budget // _THREAD)
             self._cleanup.enter_context(using_threads(min(threads or thread_count(), affordable)))
             self._cleanup.enter_context(report.verbosity(verb))
             if not memsize:
@@ -153,6 +154,10 @@ class Workspace:
                 f"raise memsize=, or {self._cure}"
             )
         return int((self._budget - self._held) // max(each, 1))
+
+    def spare(self, taken: float, each: float) -> int:
+        """How many items of ``each`` bytes fit beside the arrays and ``taken`` bytes more."""
+        return int(max(self._budget - self._held - taken, 0) // each)
 
     def reserve(self, size: float, what: str) -> None:
         """Refuse now if a later step of this size will not fit, and let no array take its room."""

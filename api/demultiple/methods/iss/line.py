@@ -11,7 +11,7 @@ from scipy import fft
 
 from ...engine.band import Band
 from ...engine.stolt import Stolt, coarsest_from_zero
-from ...engine.threads import for_slices, slices, thread_count
+from ...engine.threads import for_slices, slices
 from .flat import Domain, Setting
 
 _SLABS_IN_GAP = 3
@@ -28,14 +28,16 @@ def _wavenumbers(count: int, dx: float, highest: float) -> tuple[int, int]:
     return period, min(int(highest * period * dx), (period - 1) // 2)
 
 
-def line_bytes(band: Band, count: int, reach: int, dx: float, pmax: float, is_cascade: bool) -> float:
+def line_bytes(
+    band: Band, count: int, reach: int, dx: float, pmax: float, is_cascade: bool, threads: int
+) -> float:
     """The memory for the leading term or the cascade on a square of ``count`` stations."""
     sizes = np.array([2 * _wavenumbers(count, dx, f * pmax)[1] + 1 for f in band.frequencies], float)
     traces = 4.0 * band.nt * (count**2 - max(count - reach - 1, 0) * (count - reach))
     image = 4 * coarsest_from_zero(band).nt * max(count, sizes[-1]) * sizes[-1]
     buffers = max(60 * _BATCH, (150 + 16 * count / _PASSES) * count * band.nt, 150 * sizes[-1] ** 2)
     held = 4 * traces + 2 * image if is_cascade else traces + image
-    return held + 8 * np.sum(sizes**2) + thread_count() * buffers
+    return held + 8 * np.sum(sizes**2) + threads * buffers
 
 
 class LineDomain(Domain):

@@ -12,6 +12,7 @@ from ...dataset import Axis, Dataset
 from ...engine.operators import Gathers
 from ...engine.spreads import PlaneWaves
 from ...engine.tapers import ramp
+from ...engine.threads import thread_count, using_threads
 from ...geometry import units
 from ...storage import Stored, in_memory
 from ..common.job import Job
@@ -31,12 +32,12 @@ def tiling_of(job: Job, taper: int) -> Tiling:
     return Tiling(job.grid.count, job.grid.reach, round(4 * job.c0 * job.period / job.grid.dx) + taper)
 
 
-def series_bytes(job: Job, taper: int, pmax: float, is_cascade: bool) -> float:
+def series_bytes(job: Job, taper: int, pmax: float, is_cascade: bool, threads: int = 1) -> float:
     """The memory for one gather, or for one tile of a line."""
     grid = job.grid
     if not grid.is_line:
         return job.chunk_bytes(_GATHER_COST)
-    return line_bytes(job.band, tiling_of(job, taper).size, grid.reach, grid.dx, pmax, is_cascade)
+    return line_bytes(job.band, tiling_of(job, taper).size, grid.reach, grid.dx, pmax, is_cascade, threads)
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,10 @@ class Series:
                 for part, gathers in domain.gathers(task(domain, read(tile), taper, restore)):
                     results.write(tile, part, gathers)
 
-        job.workspace.run(
-            label, run, len(tiling), series_bytes(job, self.taper, self.setting.pmax, task is cascade)
-        )
+        one, two = (series_bytes(job, self.taper, self.setting.pmax, task is cascade, n) for n in (1, 2))
+        # Threads that share a square each need their buffers.
+        with using_threads(min(thread_count(), 1 + job.workspace.spare(one, two - one))):
+            job.workspace.run(label, run, len(tiling), one)
 
         def blend(shots: NDArray) -> NDArray:
             gathers = np.zeros((len(shots), grid.width, samples), np.float32)
