@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import ctypes
 import io
 import logging
 import os
@@ -10,8 +11,8 @@ import pickle
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from functools import lru_cache
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from .storage import FileArray, blocks, mapping_of
 
 _PATIENCE = 5  # seconds that a scheduler has to answer
 _LARGE = 1 << 20  # bytes from which an array goes by the shared folder
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # their numbers in malloc.h
 
 
 class Cluster:
@@ -123,11 +125,21 @@ def _load(path: str) -> Callable[[slice], None]:
         return _Unpickler(stream).load()
 
 
+@cache
+def _reuse_buffers() -> None:
+    """Dask has glibc give back every freed megabyte at once. Mapping them anew would nearly double our time."""
+    with suppress(OSError, AttributeError):  # another C library
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_THRESHOLD, 1 << 24)
+        mallopt(_TRIM_THRESHOLD, 1 << 25)
+
+
 def _run_chunk(path: str, chunk: slice) -> None:
     if not os.path.exists(path):
         raise DemultipleError(
             f"a worker cannot see {os.path.dirname(path)}; set TMPDATAPATH to a folder that all of them share"
         )
+    _reuse_buffers()
     with using_threads(1):
         _load(path)(chunk)
 

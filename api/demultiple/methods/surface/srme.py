@@ -25,7 +25,7 @@ from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..subtract.matching import Matching, is_as_good
 from ..subtract.regression import misfit, onset
 from .operator import Surface
-from .tapered import TaperedData
+from .tapered import TaperedData, index_bytes
 
 _MOST_STEPS = 200
 _MOST_AUTOMATIC_STEPS = 15
@@ -99,9 +99,11 @@ def srme(
     def need(job: Job) -> float:
         pilots = job.pilot_bytes(cost=_PILOT_COST) if is_fitted or method == "series" else 0
         scaling = job.pilot_bytes(4) if wavelet else 0
-        return max(pilots, scaling, job.chunk_bytes(_cost(job, method, 2)), job.finish_bytes(output))
+        steps = pilots, scaling, job.chunk_bytes(_cost(job, method, 2)), job.finish_bytes(output)
+        return max(steps) + index_bytes(job)
 
     with start_job(data, shared, wavelet, min(taper, 8), need) as job:
+        job.workspace.pin(index_bytes(job))
         metres = job.survey.metres
         if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:
             raise DemultipleError(

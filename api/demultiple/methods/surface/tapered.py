@@ -18,6 +18,11 @@ from ..common.transforming import MovingLine
 _SECTION = 256 * MB  # of spectra, besides the halo
 
 
+def index_bytes(job: Job) -> int:
+    """The memory that tells where each trace of a rolling spread stands among the spectra."""
+    return 2 * job.gathers.cells.nbytes * isinstance(job.grid.spread, RollingLine)
+
+
 @dataclass
 class TaperedData:
     """Fades out over ``taper`` traces at the ends of the spread and of the line, and at the record's end."""
