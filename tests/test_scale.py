@@ -12,8 +12,9 @@ import pytest
 from surveys import headers
 
 import demultiple
-from demultiple import Dataset, DemultipleError
+from demultiple import Dataset, DemultipleError, checkpoint
 from demultiple.engine import threads
+from demultiple.methods.common import chunk
 from demultiple.methods.common.transforming import MovingLine
 from demultiple.methods.surface import tapered
 from demultiple.storage import FileArray, mapping_of
@@ -118,7 +119,9 @@ def irregular_line():
 @pytest.mark.parametrize("memsize", [None, 6])
 @pytest.mark.parametrize(("is_regular", "output"), [(True, "prediction"), (False, "multiples")])
 def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, memsize, monkeypatch):
-    data, tfile = (rolling_line(ns=420, nh=8, h0=-180, nt=90), None) if is_regular else irregular_line()
+    data, tfile = (
+        (rolling_line(ns=420, ds=-20, nh=8, h0=-180, nt=90), None) if is_regular else irregular_line()
+    )
     keys = {"output": output, "tfile": tfile, "niter": 2, "spacing": 20}
     expected = demultiple.srme(data, **keys)
     rings, advance = [], MovingLine.advance
@@ -128,6 +131,7 @@ def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, me
         rings.append(self.line.spectra.shape[1])
 
     monkeypatch.setattr(MovingLine, "advance", watched)
+    monkeypatch.setattr(chunk, "_PIECE", 3000)
     monkeypatch.setattr(tapered, "_SECTION", MB // 8)
     assert_same(demultiple.srme(data, memsize=memsize, **keys), expected)
     assert len(rings) > 5 and rings[-1] < data.data[..., 0].size / 2
@@ -213,6 +217,16 @@ def test_a_killed_run_goes_on_from_its_finished_chunks(failure):
     assert not os.listdir("kept")
 
 
+def test_a_run_that_other_code_began_is_not_resumed(monkeypatch):
+    data = rolling_line()
+    with monkeypatch.context() as older:
+        older.setattr(checkpoint, "_code", lambda: 0)
+        older.setattr(checkpoint.Checkpoint, "clear", lambda _: None)
+        demultiple.srme(data, output="prediction", resume="kept")
+    with pytest.raises(DemultipleError, match="version"):
+        demultiple.srme(data, output="prediction", resume="kept")
+
+
 @pytest.fixture(scope="module")
 def cluster():
     distributed = pytest.importorskip("distributed", reason="the extra [cluster] is not installed")
@@ -238,11 +252,11 @@ def test_a_cluster_finishes_when_a_worker_is_killed(cluster, monkeypatch, tmp_pa
     run, witness = Workspace.run, tmp_path / "killed"
 
     def run_and_kill(self, label, task, *sizes, **keys):
-        def deadly(chunk):
-            if label == "predicting" and chunk.start > 50 and not witness.exists():
+        def deadly(part):
+            if label == "predicting" and part.start > 50 and not witness.exists():
                 witness.write_text(str(os.getpid()))
                 os.kill(os.getpid(), 9)
-            task(chunk)
+            task(part)
 
         run(self, label, deadly, *sizes, **keys)
 

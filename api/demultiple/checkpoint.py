@@ -17,7 +17,6 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from . import __version__
 from .dataset import Dataset
 from .errors import DemultipleError
 from .storage import FileArray, in_order
@@ -94,7 +93,7 @@ def resumable(method: Callable[Parameters, Result]) -> Callable[Parameters, Resu
         given = inspect.signature(method).bind(
             *args, **{k: v for k, v in kwargs.items() if k not in _HARMLESS}
         )
-        identity = _describe([__version__, method.__name__, given.arguments])
+        identity = _describe([_code(), method.__name__, given.arguments])
         checkpoint = Checkpoint(str(folder), hashlib.sha256(identity.encode()).hexdigest())
         token = current.set(checkpoint)
         try:
@@ -108,6 +107,11 @@ def resumable(method: Callable[Parameters, Result]) -> Callable[Parameters, Resu
         return result
 
     return run
+
+
+def _code() -> int:
+    """Any change to it may change what the numbered files mean, whatever the version is called."""
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
 
 
 def _describe(value: object) -> str:

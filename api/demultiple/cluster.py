@@ -127,7 +127,7 @@ def _load(path: str) -> Callable[[slice], None]:
 
 @cache
 def _reuse_buffers() -> None:
-    """Dask has glibc give back every freed megabyte at once. Mapping them anew would nearly double our time."""
+    """Dask has glibc give back freed memory at once. Mapping it anew would nearly double our time."""
     with suppress(OSError, AttributeError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 1 << 24)

@@ -74,8 +74,8 @@ class TaperedData:
         if self._whole or not self._may_move or count < 2:
             return self.whole(), None
         stations, _ = grid.locate(survey, survey.starts[:-1])
-        edges = np.searchsorted(stations, np.linspace(stations[0], stations[-1], count + 1)[:-1])
-        edges = np.unique(edges)
+        marks = np.linspace(stations[0], stations[-1], count + 1)[1:-1]
+        edges = np.unique([0, *np.searchsorted(stations, marks)])
         sections = [slice(a, b) for a, b in pairwise([*edges.tolist(), len(stations)])]
         # The traces of a gather need not have quite the same source.
         low, high = (
