@@ -63,7 +63,7 @@ class Chunk:
         step = _PIECE * len(self.members) // (len(self.traces) * self.job.band.nt)
         return [Chunk(self.job, self.members[part]) for part in slices(len(self.members), step)]
 
-    def in_time(self, field: np.ndarray, engine: Engine, nt: int | None = None) -> Traces:
+    def in_time(self, field: np.ndarray, engine: Engine, nt: int | None = None) -> Piecewise:
         """`sample` for a field, piece by piece, so that the chunk need not be held in time as well."""
         first = 0 if field.shape[2] == engine.spread.columns else self.columns.start
 
@@ -78,4 +78,4 @@ class Chunk:
 
 
 # Something shaped like the recorded traces of a chunk, or of any of its pieces.
-Traces = Callable[[Chunk], np.ndarray]
+Piecewise = Callable[[Chunk], np.ndarray]

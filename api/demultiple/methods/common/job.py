@@ -23,7 +23,7 @@ from ...storage import Stored, in_memory
 from ...workspace import Workspace
 from ..subtract.matching import Matching
 from ..subtract.subtraction import subtract, subtraction_bytes
-from .chunk import Chunk, Traces
+from .chunk import Chunk, Piecewise
 from .recording import Recording, finite, read_recording, trace_peaks
 from .regular import RegularLine, plan_line
 from .transforming import CACHED, line_of_gathers
@@ -164,7 +164,7 @@ class Job:
 
     def map(
         self,
-        task: Callable[[Chunk], Sequence[np.ndarray | Traces]],
+        task: Callable[[Chunk], Sequence[np.ndarray | Piecewise]],
         count: int,
         label: str,
         cost: float,
@@ -181,7 +181,7 @@ class Job:
         make = self.workspace.result if is_result else self.workspace.array
         results = [make(self.recording.samples.shape) for _ in range(count)]
 
-        def store(result: Stored, traces: np.ndarray | Traces, chunk: Chunk) -> None:
+        def store(result: Stored, traces: np.ndarray | Piecewise, chunk: Chunk) -> None:
             values, rows = traces(chunk) if callable(traces) else traces, self.survey.order[chunk.traces]
             for part in slices(len(rows), CACHED // values.shape[1]):
                 result[rows[part]] = finite(values[part] * np.float32(self.recording.scale))
@@ -197,9 +197,15 @@ class Job:
             self.workspace.run(label, partial(run, section.start), size, each, in_turn=in_turn)
         return results
 
-    def predict(self, make: Gathers, label: str = "predicting", cost: float = 6) -> Stored:
+    def predict(
+        self, make: Gathers, label: str = "predicting", cost: float = 6, is_result: bool = False
+    ) -> Stored:
         """``make(shots)`` on the recorded traces. ``cost`` is its peak memory, in gathers for each shot."""
-        return self.map(lambda chunk: [chunk.sample(make(chunk.shots))], 1, label, cost)[0]
+
+        def task(chunk: Chunk) -> list[np.ndarray]:
+            return [chunk.sample(make(chunk.shots))]
+
+        return self.map(task, 1, label, cost, is_result=is_result)[0]
 
     def finish(
         self,

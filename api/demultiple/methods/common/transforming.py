@@ -1,4 +1,4 @@
-"""The spectra of a whole line, made chunk by chunk and kept in the workspace."""
+"""The spectra of a line, made chunk by chunk and kept in the workspace."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -70,10 +70,12 @@ class MovingLine:
 
         def run(chunk: slice) -> None:
             start, stop = first + chunk.start, first + chunk.stop
-            turn = min((start // ring + 1) * ring, stop)
-            for a, b in ((start, turn), (turn, stop))[: 1 + (turn < stop)]:
-                with _columns(self.line.spectra, a % ring, a % ring + b - a) as out:
-                    self._transform(a, out)
+            while start < stop:  # twice if the chunk passes the end of the ring
+                place = start % ring
+                size = min(stop - start, ring - place)
+                with _columns(self.line.spectra, place, place + size) as out:
+                    self._transform(start, out)
+                start += size
 
         self._workspace.run("transforming", run, count, _WRITES * 8 * len(self._band))
         self._done += count

@@ -53,17 +53,12 @@ class Series:
         """The task's result on the recorded traces."""
         job, spread = self.job, self.job.grid.spread
         if job.grid.is_line:
-            make, label, cost = self._on_tiles(task, label, job.band.nt), "sampling", 3
-        else:
-            domain: Domain = TraceDomain(self.setting)
-            if isinstance(spread, PlaneWaves):
-                domain = (WavenumberDomain if self.in_kz else SlownessDomain)(self.setting, spread)
-            make = self._on_gathers(lambda traces, taper: task(domain, traces, taper, 1.0))
-            cost = _GATHER_COST
-        (result,) = job.map(
-            lambda chunk: [chunk.sample(make(chunk.shots))], 1, label, cost, is_result=is_result
-        )
-        return result
+            return job.predict(self._on_tiles(task, label, job.band.nt), "sampling", 3, is_result)
+        domain: Domain = TraceDomain(self.setting)
+        if isinstance(spread, PlaneWaves):
+            domain = (WavenumberDomain if self.in_kz else SlownessDomain)(self.setting, spread)
+        make = self._on_gathers(lambda traces, taper: task(domain, traces, taper, 1.0))
+        return job.predict(make, label, _GATHER_COST, is_result)
 
     def _on_gathers(self, task: Callable[[NDArray, NDArray], NDArray]) -> Gathers:
         def make(shots: NDArray) -> NDArray:

@@ -20,7 +20,7 @@ from ...engine.feedback import open_loop
 from ...engine.lines import Frequencies
 from ...engine.operators import ALL, LocalOperator, Operator
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..common.chunk import Chunk, Traces
+from ..common.chunk import Chunk, Piecewise
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..subtract.matching import Matching, is_as_good
 from ..subtract.regression import misfit, onset
@@ -166,10 +166,10 @@ class Loop:
     def primaries(self, local: LocalOperator, multiples: np.ndarray | None) -> Frequencies | None:
         return None if multiples is None else local.less(multiples)
 
-    def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], Traces]:
+    def iterated(self, steps: Sequence[Surface]) -> Callable[[Chunk], Piecewise]:
         """The multiples after one step with each surface. With one A throughout, this sums the series."""
 
-        def task(chunk: Chunk) -> Traces:
+        def task(chunk: Chunk) -> Piecewise:
             local, multiples = self.data.at(chunk.shots), None
             with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported from the result
                 for number, surface in enumerate(steps, 1):
@@ -184,10 +184,10 @@ class Loop:
 
         return task
 
-    def inverted(self, surface: Surface) -> Callable[[Chunk], Traces]:
+    def inverted(self, surface: Surface) -> Callable[[Chunk], Piecewise]:
         """The multiples of P = D (I + A·D)⁻¹."""
 
-        def task(chunk: Chunk) -> Traces:
+        def task(chunk: Chunk) -> Piecewise:
             local, weights = self.data.at(chunk.shots), surface.weights(self._engine)
             multiples = local.bounced(open_loop(local, weights).__getitem__, weights, chunk.columns)
             return _bounded(chunk.in_time(multiples, self._engine))
@@ -199,7 +199,7 @@ class Loop:
         return chunk.in_time(field, self._engine, nt)(chunk)
 
 
-def _bounded(multiples: Traces) -> Traces:
+def _bounded(multiples: Piecewise) -> Piecewise:
     """The data's peak is 1. One product may be larger, as orders add up in it; a finished sum may not."""
 
     def checked(piece: Chunk) -> np.ndarray:
