@@ -6,12 +6,13 @@ import scipy.fft
 from hypothesis import given
 from hypothesis import strategies as st
 
-from demultiple.engine import fourier
+from demultiple.engine import fourier, lines
 from demultiple.engine.band import Band
 from demultiple.engine.lines import Line
 from demultiple.engine.operators import Engine, Operator
 from demultiple.engine.spreads import FixedLine, PlaneWaves, RollingLine, Traces
 from demultiple.engine.taup import TauP
+from demultiple.engine.threads import shrinking_slices, using_threads
 from demultiple.storage import FileArray
 
 
@@ -63,7 +64,7 @@ def test_a_product_on_a_fixed_spread_sums_over_the_bounce_point():
     np.testing.assert_allclose(engine.inverse(local.convolve(local.field)), expected, atol=1e-3)
 
 
-@given(st.integers(1, 90), st.integers(1, 260), st.booleans(), st.sampled_from([1, 2, 3, None]), st.data())
+@given(st.integers(1, 150), st.integers(1, 260), st.booleans(), st.sampled_from([1, 2, 3, None]), st.data())
 def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data):
     width, rng = 2 * half + 1, np.random.default_rng(count)
     shots = np.arange(0, count, stride) if stride else np.unique(rng.integers(0, count, 9))
@@ -91,6 +92,28 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
             stored.product(field.__getitem__, shots, transposed, wanted), expected, atol=1e-3
         )
         np.testing.assert_array_equal(stored.gathers(shots)(slice(0, 2)), line[:, shots])
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("call", [1, 1 << 14, 1 << 15, 1 << 30])
+def test_frequencies_do_not_mix_however_they_are_batched(call, threads, monkeypatch):
+    spread, shots, gains = RollingLine(21, 1.0), np.arange(5, 55), noise(23)
+    spectra, field = complex_noise(23, 60 * 21), complex_noise(23, 50, 21, seed=1)
+    singly = [
+        Line(spread, spectra[[i]]).product(field[[i]].__getitem__, shots, False, slice(None), gains[i])[0]
+        for i in range(23)
+    ]
+    monkeypatch.setattr(lines, "_CALL", 4 * call)
+    with using_threads(threads):
+        Line(spread, spectra).product(field.__getitem__, shots, False, slice(None), gains, out=field)
+    np.testing.assert_allclose(field, singly, atol=1e-4)
+
+
+@given(st.integers(0, 500), st.integers(0, 40), st.integers(1, 40))
+def test_shrinking_slices_cover_everything_once(count, most, least):
+    parts = [range(count)[part] for part in shrinking_slices(count, most, least)]
+    assert [i for part in parts for i in part] == list(range(count))
+    assert all(0 < len(part) <= max(most, least) for part in parts)
 
 
 def test_correlating_with_the_transpose_is_the_adjoint():

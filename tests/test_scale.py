@@ -131,7 +131,7 @@ def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, me
         rings.append(self.line.spectra.shape[1])
 
     monkeypatch.setattr(MovingLine, "advance", watched)
-    monkeypatch.setattr(chunk, "_PIECE", 3000)
+    monkeypatch.setattr(chunk, "PIECE", 3000)
     monkeypatch.setattr(tapered, "_SECTION", MB // 8)
     assert_same(demultiple.srme(data, memsize=memsize, **keys), expected)
     assert len(rings) > 5 and rings[-1] < data.data[..., 0].size / 2

@@ -12,7 +12,7 @@ from .threads import for_slices
 
 _SIGNAL = 1e-5  # of the peak power
 _EDGE = 0.05  # of the band, rolled off at each cut end
-_CACHE = 1 << 17  # samples transformed at a time, so that they are transposed while in the cache
+_CACHE = 1 << 18  # samples transformed at a time, so that they are transposed while in the cache
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """``dim=2``: products along a line, which are matrix products, one frequency at a time."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -9,10 +10,10 @@ from numpy.lib.stride_tricks import as_strided
 
 from ..storage import Stored
 from .spreads import FixedLine, RollingLine
-from .threads import for_slices, slices, thread_count, zeros
+from .threads import for_each, shrinking_slices, slices, zeros
 
 # Shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS.
-_TILE, _STRIP = 48, 32
+_NARROW_TILE, _WIDE_TILE, _WIDE = (48, 32), (64, 48), 256
 _RUN = 128  # shots in one dense matrix, or a spread's if that is more: its zeros grow with their square
 _CALL = 1 << 20  # multiply-adds in a call. With fewer, threads mostly wait for each other at Python's lock
 _BATCH = 1 << 23  # bytes of spectra handled at a time, to stay in the cache
@@ -20,6 +21,7 @@ _NONE = -1
 
 # Some frequencies of a field: a product never needs all of them at once.
 Frequencies = Callable[[slice], np.ndarray]
+_Step = tuple[np.ndarray, np.ndarray, list[tuple[np.ndarray, np.ndarray, np.ndarray]]]
 
 
 @dataclass(frozen=True)
@@ -102,8 +104,10 @@ class Line:
                 np.matmul(matrices[:, shots] if left is None else left, right, out=out)
                 out *= factors[part]
 
-        step = max([_BATCH // (8 * width * max(width, len(shots))), *(band.together for band in bands)])
-        for_slices(multiply, len(result), min(step, -(-len(result) // thread_count())))
+        # A field that is read from this line brings a halo with each frequency.
+        rows = len(shots) if runs and field is None else max(width, len(shots))
+        least = max([1, *(band.together for band in bands)])
+        for_each(multiply, shrinking_slices(len(result), _BATCH // (8 * width * rows), least))
         return result
 
 
@@ -122,13 +126,18 @@ class _Halo:
         """Where these traces stand in what is loaded."""
         return np.where(traces < 0, len(self), traces - self._span.start).astype(np.intp, order="C")
 
-    def load(self, part: slice) -> np.ndarray:
-        """Some frequencies, followed by a trace of zeros.
+    def buffer(self, count: int) -> np.ndarray:
+        """Room for so many frequencies, followed by a trace of zeros."""
+        room = np.empty((count, len(self) + 1), np.complex64)
+        room[:, -1] = 0
+        return room
 
-        One pass in order brings them into the cache faster than picking traces does.
-        """
+    def load(self, part: slice, out: np.ndarray | None = None) -> np.ndarray:
+        """Into a `buffer`. One pass in order brings them into the cache faster than picking traces does."""
         values = self._spectra[part, self._span]
-        return np.concatenate([values, np.zeros((len(values), 1), values.dtype)], axis=1)
+        out = self.buffer(len(values)) if out is None else out
+        out[:, :-1] = values
+        return out
 
 
 class _BandedProduct:
@@ -148,8 +157,9 @@ class _BandedProduct:
         origin = shots[0] - half  # the station of column 0 of the dense matrices
         near, far = wanted.start - half, wanted.stop - half
         first, stop = max(shots[0] + near, 0), min(shots[-1] + far, line.count)
+        tile_shots, tile_receivers = _WIDE_TILE if self._width > _WIDE else _NARROW_TILE
         strips = []
-        for strip in slices(max(stop - first, 0), _STRIP):
+        for strip in slices(max(stop - first, 0), tile_receivers):
             r0, r1 = first + strip.start, first + strip.stop
             top, bottom = np.searchsorted(shots, [r0 - far + 1, r1 - near])
             if top == bottom:
@@ -160,7 +170,7 @@ class _BandedProduct:
             )
             bounces, receivers = np.arange(x0, x1)[:, None], np.arange(r0, r1)
             tiles = []
-            for rows in _evenly(top, bottom, round((bottom - top) / _TILE)):
+            for rows in _evenly(top, bottom, round((bottom - top) / tile_shots)):
                 a, b = max(x0, shots[rows][0] - half), min(x1, shots[rows][-1] + half + 1)
                 tiles.append((rows, slice(a - origin, b - origin), slice(a - x0, b - x0)))
             traces = line.matrix(receivers, bounces) if transposed else line.matrix(bounces, receivers)
@@ -171,29 +181,40 @@ class _BandedProduct:
         self._own = halo.places(own)
         self._strips = [(halo.places(traces), receivers, tiles) for traces, receivers, tiles in strips]
         sizes = [(m.stop - m.start) * (k.stop - k.start) for _, _, tiles in strips for m, k, _ in tiles]
-        work = _STRIP * np.mean(sizes or [1])
+        work = tile_receivers * np.mean(sizes or [1])
         self.together = max(
             1, min(int(_CALL / work), _BATCH // (8 * len(halo) + 8 * len(shots) * len(stations)))
         )
 
     def __call__(self, part: slice, field: np.ndarray | None, factors: np.ndarray, out: np.ndarray) -> None:
         """For the frequencies ``part``, of which so many go ``together`` into each call."""
-        shape = min(self.together, len(out)), len(self._shifts), self._width + self._shifts[-1]
-        sources, results = np.zeros((2, *shape), np.complex64)
-        for some in slices(len(out), self.together):
-            spectra = self._halo.load(slice(part.start + some.start, part.start + some.stop))
-            left, dense = sources[: len(spectra)], results[: len(spectra)]
+        count = math.ceil(len(out) / math.ceil(len(out) / self.together))
+        left, dense = np.zeros((2, count, len(self._shifts), self._width + self._shifts[-1]), np.complex64)
+        # All views are made first: whatever Python does between the calls, the other threads wait for.
+        spectra, steps = self._halo.buffer(count), list(self._steps(left, dense))
+        sources = self._by_offset(left, self._width)
+        results = self._by_offset(dense[..., self._wanted.start :], out.shape[2])
+        for some in slices(len(out), count):
+            used = some.stop - some.start
+            self._halo.load(slice(part.start + some.start, part.start + some.stop), spectra[:used])
             if field is None:
-                spectra.take(self._own, axis=1, out=left, mode="clip")
+                spectra.take(self._own, 1, left, "clip")
             else:
-                for rows, view in self._by_offset(left, self._width):
-                    view[...] = field[some, rows]
-            for places, receivers, tiles in self._strips:
-                strip = spectra.take(places, axis=1)
-                for rows, bounces, within in tiles:
-                    np.matmul(left[:, rows, bounces], strip[:, within], out=dense[:, rows, receivers])
-            for rows, view in self._by_offset(dense[..., self._wanted.start :], out.shape[2]):
-                np.multiply(view, factors[some], out=out[some, rows])
+                for rows, view in sources:
+                    view[:used] = field[some, rows]
+            for places, strip, tiles in steps:
+                spectra.take(places, 1, strip, "clip")
+                for operands in tiles:
+                    np.matmul(*operands)
+            for rows, view in results:
+                np.multiply(view[:used], factors[some], out=out[some, rows])
+
+    def _steps(self, left: np.ndarray, dense: np.ndarray) -> Iterator[_Step]:
+        """Each strip's places in the halo, where it is picked to, and its tiles' factors and results."""
+        room = np.empty(len(left) * max((each[0].size for each in self._strips), default=0), np.complex64)
+        for places, receivers, tiles in self._strips:
+            strip = room[: len(left) * places.size].reshape(len(left), *places.shape)
+            yield places, strip, [(left[:, m, k], strip[:, j], dense[:, m, receivers]) for m, k, j in tiles]
 
     def _by_offset(self, dense: np.ndarray, width: int) -> list[tuple[slice, np.ndarray]]:
         """Views by offset of rows that run by station. Evenly spaced shots need only one."""

@@ -118,3 +118,14 @@ def zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 def slices(count: int, step: int) -> list[slice]:
     step = max(1, step)
     return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def shrinking_slices(count: int, most: int, least: int) -> list[slice]:
+    """Long at first and short in the end, so that the threads finish together."""
+    parts, start, threads = [], 0, thread_count()
+    least = min(least, -(-count // threads))
+    while start < count:
+        size = max(min(most, (count - start) // (2 * threads - 1)), least, 1)
+        parts.append(slice(start, min(start + size, count)))
+        start += size
+    return parts

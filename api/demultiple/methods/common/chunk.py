@@ -15,7 +15,7 @@ from ...geometry.grid import Sampler
 if TYPE_CHECKING:
     from .job import Job
 
-_PIECE = 1 << 20  # samples
+PIECE = 1 << 20  # samples that stay in the cache. With fewer, threads wait for each other at Python's lock
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Chunk:
     @property
     def pieces(self) -> list[Chunk]:
         """A few gathers each, whose traces stay in the cache."""
-        step = _PIECE * len(self.members) // (len(self.traces) * self.job.band.nt)
+        step = PIECE * len(self.members) // (len(self.traces) * self.job.band.nt)
         return [Chunk(self.job, self.members[part]) for part in slices(len(self.members), step)]
 
     def in_time(self, field: np.ndarray, engine: Engine, nt: int | None = None) -> Piecewise:

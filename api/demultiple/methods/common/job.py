@@ -23,10 +23,10 @@ from ...storage import Stored, in_memory
 from ...workspace import Workspace
 from ..subtract.matching import Matching
 from ..subtract.subtraction import subtract, subtraction_bytes
-from .chunk import Chunk, Piecewise
+from .chunk import PIECE, Chunk, Piecewise
 from .recording import Recording, finite, read_recording, trace_peaks
 from .regular import RegularLine, plan_line
-from .transforming import CACHED, line_of_gathers
+from .transforming import line_of_gathers
 
 OUTPUTS = ("primaries", "multiples", "prediction")
 
@@ -183,7 +183,7 @@ class Job:
 
         def store(result: Stored, traces: np.ndarray | Piecewise, chunk: Chunk) -> None:
             values, rows = traces(chunk) if callable(traces) else traces, self.survey.order[chunk.traces]
-            for part in slices(len(rows), CACHED // values.shape[1]):
+            for part in slices(len(rows), PIECE // values.shape[1]):
                 result[rows[part]] = finite(values[part] * np.float32(self.recording.scale))
 
         def run(first: int, members: slice) -> None:

@@ -13,9 +13,9 @@ from ...engine.threads import slices
 from ...geometry.layout import EMPTY
 from ...storage import FileArray, Stored
 from ...workspace import Workspace
+from .chunk import PIECE
 from .regular import RegularLine
 
-CACHED = 1 << 18  # samples that stay in the processor's cache from one step to the next
 _WRITES = 8  # blocks for a file are this much smaller than other chunks, which they gain nothing from
 
 
@@ -82,7 +82,7 @@ class MovingLine:
 
     def _transform(self, first: int, out: np.ndarray) -> None:
         gathers, nt = self._gathers, self._band.nt
-        for part in slices(out.shape[1], CACHED // nt):
+        for part in slices(out.shape[1], PIECE // nt):
             some = slice(first + part.start, first + part.stop)
             traces = gathers.spreading.to_line(gathers.traces(self._sources[None, some]))[0]
             if np.any(self._weights[some] != 1):
