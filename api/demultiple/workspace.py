@@ -21,6 +21,7 @@ from .storage import FileArray, Stored, scratch_folder
 
 MB = 1 << 20
 _LARGEST_CHUNK = 512 * MB  # more is no faster, and progress would show less often
+_SHARING_A_HALO = 128  # shots that one chunk of a line may have, even if it is then larger
 _BUFFERS = 40 * MB  # that the loops of one thread work in
 _THREAD = 64 * MB  # with less for each, chunks are so small that more threads are slower
 _SLACK = 16 * MB  # an early step this small counts among Python and its libraries
@@ -195,7 +196,8 @@ class Workspace:
         sharing = min(sharing, self.capacity(each + fixed), len(waiting))
         share = (self._budget - self._held) / sharing - fixed
         buffers = _BUFFERS * (1 if self._cluster else thread_count() / sharing)
-        fitting = int(min(share - min(share / 2, buffers), _LARGEST_CHUNK) // each)
+        largest = max(_LARGEST_CHUNK, _SHARING_A_HALO * each * in_turn)
+        fitting = int(min(share - min(share / 2, buffers), largest) // each)
         most = max(1, min(fitting, most or count))
         # Smaller chunks lose less when a worker or the whole run is killed.
         rounds = max(math.ceil(len(waiting) / (most * slots)), 4 if self._cluster or marks else 1)

@@ -5,13 +5,14 @@ and are then combined by ordinary kriging (Matheron, 1963). What moveout remains
 so distance is measured in √(h² + z²): the same weights then also extrapolate to zero offset.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from ..engine.threads import slices
 from .grid import weighted_sums
 from .moveout import Moveout, Resampler
 from .survey import Survey
@@ -21,6 +22,9 @@ _ALONG, _ACROSS, _DEPTH = 1.0, 3.0, 8.0  # in wavelengths: correlation in midpoi
 _NUGGET = 2e-3  # of the signal's power: what no neighbour shares, which keeps the weights small
 _APART = 1e4  # correlation lengths between gathers that have nothing to do with each other
 _PILOTS = 6
+_SAMPLES = 1 << 19  # of recorded traces that are moved together, in 40 bytes each
+_TREE_BYTES = 48  # for each recorded trace
+_TARGETS = 1024  # whose weights are found together, in 12 kB each
 
 # The traces of a survey at some places in its order.
 Traces = Callable[[np.ndarray], np.ndarray]
@@ -72,23 +76,68 @@ class Infill:
             self._scaled(midpoints(self.survey)[live], self.survey.offset[live]), balanced_tree=False
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker that needs the tree grows its own."""
+        return {name: value for name, value in vars(self).items() if name != "_known"}
+
     def __call__(self, midpoint: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """The traces at these midpoints and unsigned offsets."""
+        """The traces at these midpoints and unsigned offsets.
+
+        Those that follow each other at one offset share their moved neighbours, which saves most of the work.
+        """
         live, tree = self._known
-        wanted = self._scaled(midpoint, offset)
-        _, neighbours = tree.query(wanted, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
-        weights = _kriging_weights(tree.data[neighbours] - wanted[:, None])
-        used, neighbours = np.unique(live[neighbours], return_inverse=True)
+        traces = np.empty((len(offset), self.survey.sampling.nt), np.float32)
+        for some in slices(len(offset), _TARGETS):
+            wanted = self._scaled(midpoint[some], offset[some])
+            _, neighbours = tree.query(wanted, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
+            weights = _kriging_weights(tree.data[neighbours] - wanted[:, None])
+            for run in _sharing(neighbours, _SAMPLES // traces.shape[1]):
+                self._combine(live[neighbours[run]], weights[run], offset[some][run], traces[some][run])
+        return traces
+
+    def _combine(
+        self, neighbours: np.ndarray, weights: np.ndarray, offset: np.ndarray, out: np.ndarray
+    ) -> None:
+        used, neighbours = np.unique(neighbours, return_inverse=True)
         neighbours = neighbours.reshape(weights.shape)
         resampler = Resampler(self.read(used), self.survey.sampling)
         recorded_at = np.abs(self.survey.offset[used]).round(2)
-        traces = np.empty((len(offset), self.survey.sampling.nt), np.float32)
         for each in np.unique(offset):
             here = offset == each
             rows, members = np.unique(neighbours[here], return_inverse=True)
             moved = self.moveout.moved(resampler, rows, recorded_at[rows], each)
-            traces[here] = weighted_sums(moved, members.reshape(-1, weights.shape[1]), weights[here])
-        return traces
+            out[here] = weighted_sums(moved, members.reshape(-1, weights.shape[1]), weights[here])
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """The traces that a `Layout` lacks, by their numbers. Each is interpolated whenever it is asked for."""
+
+    infill: Infill
+    midpoint: np.ndarray
+    offset: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    @property
+    def nbytes(self) -> int:
+        return self.midpoint.nbytes + self.offset.nbytes + _TREE_BYTES * len(self.infill.survey.order)
+
+    def __getitem__(self, numbers: np.ndarray) -> np.ndarray:
+        distinct, which = np.unique(numbers, return_inverse=True)
+        return self.infill(self.midpoint[distinct], self.offset[distinct])[which]
+
+
+def _sharing(neighbours: np.ndarray, most: int) -> Iterator[slice]:
+    """Runs of targets that have at ``most`` so many neighbours between them, or else single targets."""
+    start = 0
+    while start < len(neighbours):
+        rest = neighbours[start:]
+        firsts = np.sort(np.unique(rest, return_index=True)[1])
+        count = max(firsts[most] // rest.shape[1], 1) if len(firsts) > most else len(rest)
+        yield slice(start, start + count)
+        start += count
 
 
 def _kriging_weights(places: np.ndarray) -> np.ndarray:

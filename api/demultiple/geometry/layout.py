@@ -8,6 +8,7 @@ from .grid import Grid
 from .survey import Survey
 
 EMPTY = -1
+BLOCK = 32  # stations, whose gaps are numbered offset by offset: those share most of their neighbours
 _CLOSE = 0.06  # of the spacing: so small a misplacement harms less than interpolation would
 
 
@@ -63,7 +64,7 @@ def _complete_line(
     left, steps = np.arange(grid.count)[:, None], np.arange(grid.reach + 1)
     first, last = _coverage(pairs, shot + step / 2, np.abs(step))
     gaps = np.nonzero((pairs == EMPTY) & (left >= first) & (left <= last) & (left + steps < grid.count))
-    order = np.argsort(2 * gaps[0] + gaps[1], kind="stable")  # by midpoint, so that a chunk reads one region
+    order = np.argsort(gaps[0] // BLOCK * len(steps) + gaps[1], kind="stable")
     at_left, at_step = gaps[0][order], gaps[1][order]
     pairs[at_left, at_step] = first_gap + np.arange(len(order))
     pairs[...] = np.where(left + steps < grid.count, pairs[np.clip(left, first, last), steps], EMPTY)

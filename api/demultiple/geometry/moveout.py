@@ -7,10 +7,11 @@ import numpy as np
 
 from ..engine import fourier as fft
 from ..engine.tapers import smooth
-from ..engine.threads import in_parallel
+from ..engine.threads import in_parallel, slices
 from .units import Sampling
 
 _FINER = 4  # samples to one before linear interpolation: errors stay under -35 dB at half of Nyquist
+_CACHED = 1 << 16  # samples that are made finer at a time
 _FOLD = 10  # traces in one local scan
 _NODES = 24
 _SCANS = 2  # at a time, since each takes some megabytes that memsize= does not count
@@ -23,7 +24,10 @@ class Resampler:
     def __init__(self, traces: np.ndarray, sampling: Sampling) -> None:
         self._sampling = sampling
         nfft = fft.next_fast_len(sampling.nt + 16, real=True)
-        self._fine = fft.irfft(fft.rfft(traces, nfft), _FINER * nfft)[:, : _FINER * sampling.nt + 1] * _FINER
+        self._fine = np.empty((len(traces), _FINER * sampling.nt + 1), np.float32)
+        for part in slices(len(traces), _CACHED // nfft):
+            spectra = fft.rfft(traces[part] * _FINER, nfft)
+            self._fine[part] = fft.irfft(spectra, _FINER * nfft)[:, : self._fine.shape[1]]
         self._fine[:, -2:] = 0  # times outside the record are sent here
 
     def __call__(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import TypedDict
 
@@ -25,7 +25,7 @@ from ..subtract.matching import Matching
 from ..subtract.subtraction import subtract, subtraction_bytes
 from .chunk import PIECE, Chunk, Piecewise
 from .recording import Recording, finite, read_recording, trace_peaks
-from .regular import RegularLine, plan_line
+from .regular import RegularLine, regularise
 from .transforming import line_of_gathers
 
 OUTPUTS = ("primaries", "multiples", "prediction")
@@ -243,11 +243,13 @@ def start_job(
     margin: int = 0,
     need: Callable[[Job], float] | None = None,
     beside: Job | None = None,
+    reads_once: bool = False,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
     ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
+    For a method that ``reads_once``, missing traces are interpolated as it goes, and not kept.
     """
     source = shared.get("source", "line")
     check_choice("source", source, ("line", "point"))
@@ -272,7 +274,7 @@ def start_job(
         report.note(
             f"dim={survey.dim:g} fmin={low:.3g} fmax={high:.3g}, dominant at {spectrum.dominant:.3g} Hz"
         )
-        gathers, fill = plan_line(
+        gathers = regularise(
             recording,
             spectrum,
             workspace,
@@ -288,8 +290,9 @@ def start_job(
         job = Job(recording, gathers, Engine(band, gathers.grid.spread), spectrum, c0, given, workspace, data)
         if need:
             workspace.reserve(need(job), "this job")
-        fill()
-        yield job
+        # A fixed spread is read gather by gather, in which interpolation would be slow.
+        is_stored = not reads_once or job.grid.is_fixed
+        yield replace(job, gathers=gathers.stored(workspace)) if is_stored else job
 
 
 def _wavelet(wavelet: Dataset, factor: float) -> Wavelet:

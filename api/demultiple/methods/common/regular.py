@@ -1,9 +1,7 @@
 """Recorded traces as the regular gathers of a line source that the methods need."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +10,7 @@ from ...engine.band import Spectrum
 from ...geometry import spreading
 from ...geometry.direct import DirectWave, find_direct_wave
 from ...geometry.grid import Grid, grid_for, receiver_spacing
-from ...geometry.infill import Infill, scan_moveout
+from ...geometry.infill import Gaps, Infill, scan_moveout
 from ...geometry.layout import EMPTY, lay_out
 from ...geometry.moveout import Moveout
 from ...storage import Stored
@@ -20,6 +18,7 @@ from ...workspace import Workspace
 from .recording import Recording
 
 _COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
+_FILLED_TOGETHER = 4096  # more is no faster
 _LAYING_OUT = 40  # bytes for each trace of the grid
 _MOST_REFINEMENT = {1.5: 8, 2: 4}
 
@@ -40,12 +39,12 @@ class Reflections:
 
 @dataclass(frozen=True)
 class RegularLine:
-    """``cells`` says which trace stands where (see `Layout`); ``filled`` holds the interpolated ones."""
+    """``cells`` says which trace stands where (see `Layout`); ``filled`` gives the interpolated ones."""
 
     grid: Grid
     cells: np.ndarray
     reflections: Reflections
-    filled: Stored
+    filled: Stored | Gaps
     spreading: spreading.Spreading
 
     def traces(self, cells: np.ndarray) -> np.ndarray:
@@ -55,7 +54,7 @@ class RegularLine:
         is_recorded, is_filled = (flat != EMPTY) & (flat < recorded), flat >= recorded
         if is_recorded.all():
             return self.reflections(flat).reshape(*cells.shape, -1)
-        values = np.zeros((len(flat), self.filled.shape[1]), np.float32)
+        values = np.zeros((len(flat), self.reflections.recording.survey.sampling.nt), np.float32)
         values[is_recorded] = self.reflections(flat[is_recorded])
         values[is_filled] = self.filled[flat[is_filled] - recorded]
         return values.reshape(*cells.shape, -1)
@@ -63,15 +62,21 @@ class RegularLine:
     def __call__(self, shots: np.ndarray) -> np.ndarray:
         return self.spreading.to_line(self.traces(self.cells[shots]))
 
+    def stored(self, workspace: Workspace) -> "RegularLine":
+        """With every gap interpolated now and kept, for a job that reads them more than once."""
+        gaps, nt = self.filled, self.reflections.recording.survey.sampling.nt
+        if not isinstance(gaps, Gaps):
+            return self
+        filled = workspace.array((len(gaps), nt))
 
-def regularise(recording: Recording, spectrum: Spectrum, workspace: Workspace, **keys: Any) -> RegularLine:
-    """`plan_line`, filled at once."""
-    line, fill = plan_line(recording, spectrum, workspace, **keys)
-    fill()
-    return line
+        def interpolate(part: slice) -> None:
+            filled[part] = gaps[np.arange(part.start, part.stop)]
+
+        workspace.run("filling", interpolate, len(gaps), 8 * nt, most=_FILLED_TOGETHER)
+        return replace(self, filled=filled)
 
 
-def plan_line(
+def regularise(
     recording: Recording,
     spectrum: Spectrum,
     workspace: Workspace,
@@ -81,11 +86,8 @@ def plan_line(
     is_point: bool,
     mute: bool,
     margin: int,
-) -> tuple[RegularLine, Callable[[], None]]:
-    """Choose the grid, and tell how to fill its gaps, which takes longer.
-
-    ``c0`` is in m/s and ``spacing`` in metres.
-    """
+) -> RegularLine:
+    """Choose the grid, and how its gaps are filled. ``c0`` is in m/s and ``spacing`` in metres."""
     survey, period = recording.survey, 1 / spectrum.dominant
     reflections = Reflections(recording, None)
     if mute and survey.dim > 1:
@@ -106,25 +108,17 @@ def plan_line(
     workspace.admit(_LAYING_OUT * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
     layout = lay_out(grid, survey)
     workspace.pin(layout.cells.nbytes)
-    filled = workspace.array((len(layout.offset), survey.sampling.nt))
-
-    def fill() -> None:
-        if not len(filled):
-            return
-        report.note(f"{len(filled)} traces are interpolated from {survey.live.sum()}")
-        infill = Infill(survey, reflections, moveout(), c0 * period)
-
-        def interpolate(gaps: slice) -> None:
-            filled[gaps] = infill(layout.midpoint[gaps], layout.offset[gaps])
-
-        workspace.run("filling", interpolate, len(filled), 200 * survey.sampling.nt + 8000)
-
+    filled: Stored | Gaps = np.empty((0, survey.sampling.nt), np.float32)
+    if len(layout.offset):
+        report.note(f"{len(layout.offset)} traces are interpolated from {survey.live.sum()}")
+        filled = Gaps(Infill(survey, reflections, moveout(), c0 * period), layout.midpoint, layout.offset)
+        workspace.pin(filled.nbytes)
     change = spreading.Spreading()
     if is_point and survey.dim == 1.5:
         change = spreading.CylindricalSpreading(grid.width // 2, grid.reach, grid.dx)
     elif is_point and survey.dim == 2:
         change = spreading.StationaryPhaseSpreading(survey.sampling, c0, period)
-    return RegularLine(grid, layout.cells, reflections, filled, change), fill
+    return RegularLine(grid, layout.cells, reflections, filled, change)
 
 
 def _direct_wave(recording: Recording, c0: float, period: float) -> DirectWave | None:

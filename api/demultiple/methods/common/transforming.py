@@ -10,7 +10,7 @@ from ...engine.lines import Line
 from ...engine.operators import Engine, Gathers
 from ...engine.spreads import FixedLine, RollingLine
 from ...engine.threads import slices
-from ...geometry.layout import EMPTY
+from ...geometry.layout import BLOCK, EMPTY
 from ...storage import FileArray, Stored
 from ...workspace import Workspace
 from .chunk import PIECE
@@ -118,7 +118,10 @@ def _span(cells: np.ndarray) -> tuple[int, int]:
 def _distinct(
     cells: np.ndarray, weights: np.ndarray, is_needed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The different pairs of a trace and its weight, in the line's order, and which one each cell has."""
+    """The different pairs of a trace and its weight, and which one each cell has.
+
+    They follow the line, block by block. Within one they keep the order in which they are cheapest to get.
+    """
     is_used = (cells != EMPTY) & (weights > 0) & is_needed
     is_used.flat[is_needed.argmax()] = True  # so that even a line of zeros has a trace
     traces, gains = cells[is_used], weights[is_used]
@@ -127,7 +130,10 @@ def _distinct(
     np.minimum.at(first, traces, places)
     # A trace with another weight than at first, as near the ends of the line, is stored again.
     owners = np.where(gains[first[traces]] == gains, first[traces], places)
-    is_stored = owners == places
+    stored = places[owners == places]
+    for block in np.split(stored, np.searchsorted(stored, is_used.sum(axis=1).cumsum()[BLOCK - 1 :: BLOCK])):
+        block[:] = block[np.argsort(traces[block], kind="stable")]
+    places[stored] = np.arange(len(stored), dtype=np.int32)
     numbers = np.full(cells.shape, EMPTY, np.int32)
-    numbers[is_used] = np.cumsum(is_stored, dtype=np.int32)[owners] - 1
-    return traces[is_stored], gains[is_stored], numbers
+    numbers[is_used] = places[owners]
+    return traces[stored], gains[stored], numbers

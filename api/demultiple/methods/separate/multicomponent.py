@@ -190,7 +190,7 @@ def start_records(
                     is_point=False,
                     mute=job.gathers.reflections.direct is not None,
                     margin=margin,
-                )
+                ).stored(job.workspace)
             gathers = replace(gathers, reflections=replace(gathers.reflections, direct=None))
             if job.dim == 2 and kind in (COMPONENTS, MODES):
                 refill_along_line(gathers, job.workspace)

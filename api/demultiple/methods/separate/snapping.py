@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...geometry.grid import ON_GRID, weighted_sums
+from ...geometry.infill import Gaps
 from ...geometry.layout import EMPTY
 from ...workspace import Workspace
 from ..common.recording import Recording
@@ -67,8 +68,11 @@ def refill_along_line(line: RegularLine, workspace: Workspace) -> None:
     share = ((gaps[0] - before[gaps]) / np.maximum(after[gaps] - before[gaps], 1)).astype(np.float32)[:, None]
     rows, ends = cells[gaps] - recorded, [cells[each[gaps], gaps[1]] for each in (before, after)]
 
+    filled = line.filled
+    assert not isinstance(filled, Gaps), "the line must be stored"
+
     def fill(part: slice) -> None:
         first, second = (line.reflections(each[part]) for each in ends)
-        line.filled[rows[part]] = first + share[part] * (second - first)
+        filled[rows[part]] = first + share[part] * (second - first)
 
-    workspace.run("filling", fill, len(rows), 24 * line.filled.shape[1])
+    workspace.run("filling", fill, len(rows), 24 * filled.shape[1])

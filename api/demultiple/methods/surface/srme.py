@@ -102,7 +102,7 @@ def srme(
         steps = pilots, scaling, job.chunk_bytes(_cost(job, method, 2)), job.finish_bytes(output)
         return max(steps) + index_bytes(job)
 
-    with start_job(data, shared, wavelet, min(taper, 8), need) as job:
+    with start_job(data, shared, wavelet, min(taper, 8), need, reads_once=True) as job:
         job.workspace.pin(index_bytes(job))
         metres = job.survey.metres
         if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:

@@ -70,7 +70,9 @@ class TaperedData:
     def in_sections(self) -> tuple[Operator, Iterator[slice] | None]:
         """An operator, and runs of gathers. It serves each run from when that is yielded."""
         grid, survey = self.job.grid, self.job.survey
-        count = math.ceil(grid.count * grid.width * 4 * len(self.engine.band) / _SECTION)
+        # Under half a spread, picking the halo out would take longer than multiplying by it.
+        length = max(_SECTION / (grid.width * 4 * len(self.engine.band)), grid.width / 2)
+        count = math.ceil(grid.count / length)
         if self._whole or not self._may_move or count < 2:
             return self.whole(), None
         stations, _ = grid.locate(survey, survey.starts[:-1])

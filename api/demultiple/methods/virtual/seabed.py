@@ -60,7 +60,7 @@ def companion(job: Job, recording: Recording, is_point: bool, mute: bool) -> Reg
         is_point=is_point,
         mute=mute,
         margin=0,
-    )
+    ).stored(job.workspace)
 
 
 def _components(job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared) -> list[Dataset]:
