@@ -14,9 +14,12 @@ from surveys import headers
 import demultiple
 from demultiple import Dataset, DemultipleError, checkpoint
 from demultiple.engine import threads
+from demultiple.geometry import infill
+from demultiple.geometry.moveout import Moveout
 from demultiple.methods.common import chunk
+from demultiple.methods.common.job import start_job
 from demultiple.methods.common.transforming import MovingLine
-from demultiple.methods.surface import tapered
+from demultiple.methods.surface import srme, tapered
 from demultiple.storage import FileArray, mapping_of
 from demultiple.workspace import MB, Workspace, free_memory
 
@@ -135,6 +138,29 @@ def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, me
     monkeypatch.setattr(tapered, "_SECTION", MB // 8)
     assert_same(demultiple.srme(data, memsize=memsize, **keys), expected)
     assert len(rings) > 5 and rings[-1] < data.data[..., 0].size / 2
+
+
+def test_interpolated_traces_do_not_depend_on_how_they_are_grouped(monkeypatch):
+    data, tfile = irregular_line()
+    expected = demultiple.regshot(data, tfile=tfile, spacing=20)
+    monkeypatch.setattr(infill, "_SAMPLES", 30 * 90)
+    monkeypatch.setattr(infill, "_TARGETS", 50)
+    assert_same(demultiple.regshot(data, tfile=tfile, spacing=20), expected)
+
+
+def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work(monkeypatch):
+    data, keys = rolling_line(ns=200, ds=40, nt=90), {"output": "prediction", "spacing": 20}
+    with monkeypatch.context() as patch:
+        patch.setattr(srme, "start_job", lambda *given, reads_once: start_job(*given))
+        expected = demultiple.srme(data, **keys)
+    sizes, moves, array, moved = [], [], Workspace.array, Moveout.moved
+    monkeypatch.setattr(Workspace, "array", lambda *given: sizes.append(given[1]) or array(*given))
+    monkeypatch.setattr(Moveout, "moved", lambda *given: moves.append(len(given[2])) or moved(*given))
+    monkeypatch.setattr(tapered, "_SECTION", MB // 2)
+    assert_same(demultiple.srme(data, **keys), expected)
+    recorded = 200 * 16
+    assert [shape for shape in sizes if max(shape) >= recorded] == [(recorded, 90)]  # the result
+    assert sum(moves) < 5 * recorded  # as many are missing, and each has 20 neighbours
 
 
 def test_subtraction_in_chunks_from_a_pipe(shell):
