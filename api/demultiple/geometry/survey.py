@@ -10,6 +10,7 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
+from ..workspace import Workspace
 from . import units
 from .track import Track
 from .units import Sampling
@@ -86,9 +87,10 @@ class Survey:
         return replace(self, live=self.live & ~dead[self.order])
 
 
-def reading_bytes(data: Dataset, tfile: Dataset | None = None) -> int:
-    """The most memory that `survey_of` takes. `KEPT_BYTES` a trace remain."""
-    return (_CUBE_BYTES if tfile is None else _HEADER_BYTES) * math.prod(data.shape[:-1])
+def admit_survey(workspace: Workspace, data: Dataset, tfile: Dataset | None, beside: int = 0) -> None:
+    """Refuse if `survey_of` will not fit with ``beside`` more bytes a trace. `KEPT_BYTES` a trace remain."""
+    traces, each = math.prod(data.shape[:-1]), _CUBE_BYTES if tfile is None else _HEADER_BYTES
+    workspace.admit((each + beside) * traces, f"the geometry of {traces} traces")
 
 
 def survey_of(

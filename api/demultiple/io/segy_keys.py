@@ -1,6 +1,5 @@
 """SEG-Y's trace headers as tables (traces, 91), a few traces at a time."""
 
-import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..geometry.survey import reading_bytes, survey_of
+from ..geometry.survey import admit_survey, survey_of
 from ..geometry.units import Sampling
 from ..storage import release
 from ..workspace import Workspace
@@ -46,7 +45,7 @@ def given_keys(tfile: Dataset, count: int) -> Table:
 def keys_from_axes(data: Dataset, workspace: Workspace) -> Table:
     """Trace headers that number the traces and, if the axes allow, place them in metres."""
     channels = data.axis(2).n
-    workspace.admit(reading_bytes(data), f"the geometry of {math.prod(data.shape[:-1])} traces")
+    admit_survey(workspace, data, None)
     places = _places(data)
     workspace.pin(0 if places is None else places.nbytes)
     scale = 1 if places is None or max(np.abs(x).max() for x in (places[0], sum(places))) >= 2e7 else 100

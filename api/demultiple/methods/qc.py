@@ -6,7 +6,7 @@ import numpy as np
 
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_positive
-from ..geometry.survey import Survey, reading_bytes, survey_of
+from ..geometry.survey import Survey, admit_survey, survey_of
 from ..geometry.units import sampling
 from ..streaming import pieces
 from ..workspace import Workspace
@@ -52,7 +52,7 @@ def multqc(
     with Workspace(memsize, None, None, False, "leave it out") as workspace:
         near = np.broadcast_to(True, (math.prod(data.shape[:-2]), data.axis(2).n))
         if hmax is not None:
-            workspace.admit(reading_bytes(data, tfile), f"the geometry of {near.size} traces")
+            admit_survey(workspace, data, tfile)
             near = _is_within(hmax, survey_of(data, 1.5, tfile, absoff, half)).reshape(near.shape)
         if not during.any() or not any(near[row].any() for row in shots[0]):
             raise DemultipleError("the window holds no samples; check tmin= and tmax=, in seconds, and hmax=")

@@ -9,7 +9,7 @@ from ...dataset import Dataset
 from ...engine.band import Spectrum
 from ...engine.threads import in_parallel, slices
 from ...errors import DemultipleError
-from ...geometry.survey import KEPT_BYTES, Survey, reading_bytes
+from ...geometry.survey import KEPT_BYTES, Survey, admit_survey
 from ...storage import Stored, release
 from ...workspace import Workspace
 
@@ -93,7 +93,7 @@ def read_recording(
 ) -> Recording:
     """Check the samples, and ``read(tfile)`` their geometry within the workspace's memory."""
     peaks = trace_peaks(data)
-    workspace.admit(reading_bytes(data, tfile) + peaks.nbytes, f"the geometry of {len(peaks)} traces")
+    admit_survey(workspace, data, tfile, peaks.itemsize)
     workspace.pin(KEPT_BYTES * len(peaks))
     return recording_of(data, read(tfile), peaks)
 

@@ -5,7 +5,6 @@ that mix the two directions. The grid is filled on the rule that the exchange ch
 records are folded, at negative offsets, into ones that obey that rule, and are unfolded afterwards.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -18,7 +17,7 @@ from ...engine.elastic import COMPONENTS, MODES, is_odd
 from ...errors import DemultipleError
 from ...geometry.grid import ON_GRID, Grid, receiver_spacing
 from ...geometry.layout import EMPTY
-from ...geometry.survey import KEPT_BYTES, Survey, reading_bytes, survey_of
+from ...geometry.survey import KEPT_BYTES, Survey, admit_survey, survey_of
 from ...storage import Stored, blocks, in_memory
 from ...workspace import MB, Workspace, free_memory
 from ..common.chunk import Chunk
@@ -32,12 +31,9 @@ _TRACE_BYTES = 24  # kept for each trace of a record: its peak, whether it is li
 
 def survey_for(data: Dataset, shared: Shared) -> Survey:
     """The geometry of a record, ahead of its job. It is kept while the job reads its own."""
-    tfile, traces = shared.get("tfile"), math.prod(data.shape[:-1])
-    size = reading_bytes(data, tfile) + (KEPT_BYTES + _TRACE_BYTES) * traces
-    with Workspace(
-        shared.get("memsize") or free_memory() / MB, None, None, False, "leave it out"
-    ) as workspace:
-        workspace.admit(size, f"the geometry of {traces} traces")
+    tfile, memsize = shared.get("tfile"), shared.get("memsize") or free_memory() / MB
+    with Workspace(memsize, None, None, False, "leave it out") as workspace:
+        admit_survey(workspace, data, tfile, KEPT_BYTES + _TRACE_BYTES)
     return survey_of(data, shared.get("dim"), tfile, shared.get("absoff"), shared.get("half", False))
 
 
