@@ -61,7 +61,7 @@ def task(name, function):
 
 task("first", first)
 task("book", book)
-task("test", lambda: python("-m", "pytest"))
+task("test", lambda: python("-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"))
 task("bench", lambda: python("benchmarks/run.py"))
 task("install", lambda: rsfroot.install(rsfroot.find(ARGUMENTS.get("RSFROOT")), ARGUMENTS.get("extras")))
 task("uninstall", lambda: rsfroot.uninstall(rsfroot.find(ARGUMENTS.get("RSFROOT"))))
