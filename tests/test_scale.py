@@ -149,7 +149,7 @@ def test_interpolated_traces_do_not_depend_on_how_they_are_grouped(monkeypatch):
 
 
 def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work(monkeypatch):
-    data, keys = rolling_line(ns=200, ds=40, nt=90), {"output": "prediction", "spacing": 20}
+    data, keys = rolling_line(ns=200, ds=40, nt=90), {"output": "prediction", "spacing": 10}
     with monkeypatch.context() as patch:
         patch.setattr(srme, "start_job", lambda *given, reads_once: start_job(*given))
         expected = demultiple.srme(data, **keys)
@@ -158,9 +158,9 @@ def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work
     monkeypatch.setattr(Moveout, "moved", lambda *given: moves.append(len(given[2])) or moved(*given))
     monkeypatch.setattr(tapered, "_SECTION", MB // 2)
     assert_same(demultiple.srme(data, **keys), expected)
-    recorded = 200 * 16
-    assert [shape for shape in sizes if max(shape) >= recorded] == [(recorded, 90)]  # the result
-    assert sum(moves) < 5 * recorded  # as many are missing, and each has 20 neighbours
+    missing = 800 * 35 - 200 * 16  # between the first shot and the last
+    assert max(map(max, sizes)) < missing / 4
+    assert sum(moves) < 8 * missing  # though each has 20 neighbours
 
 
 def test_subtraction_in_chunks_from_a_pipe(shell):
