@@ -23,12 +23,13 @@ from ...storage import Stored, in_memory
 from ...workspace import Workspace
 from ..subtract.matching import Matching
 from ..subtract.subtraction import subtract, subtraction_bytes
-from .chunk import PIECE, Chunk, Piecewise
+from .chunk import Chunk, Piecewise
 from .recording import Recording, finite, read_recording, trace_peaks
 from .regular import RegularLine, regularise
 from .transforming import line_of_gathers
 
 OUTPUTS = ("primaries", "multiples", "prediction")
+_WRITTEN = 1 << 18  # samples at a time: longer writes to a file are slower
 
 
 class Resources(TypedDict, total=False):
@@ -183,7 +184,7 @@ class Job:
 
         def store(result: Stored, traces: np.ndarray | Piecewise, chunk: Chunk) -> None:
             values, rows = traces(chunk) if callable(traces) else traces, self.survey.order[chunk.traces]
-            for part in slices(len(rows), PIECE // values.shape[1]):
+            for part in slices(len(rows), _WRITTEN // values.shape[1]):
                 result[rows[part]] = finite(values[part] * np.float32(self.recording.scale))
 
         def run(first: int, members: slice) -> None:
