@@ -1,12 +1,13 @@
-"""A line shaped like cant12 in Madagascar's examples, to primaries within 1000 MB.
+"""A line shaped like cant12 in Madagascar's examples, within 1000 MB: predicted, and a tenth of it to primaries.
 
-Its receivers are aliased, so eight of nine traces are interpolated. It needs 30 GB of disk.
+Its receivers are aliased, so eight of nine traces are interpolated. It needs 20 GB of disk.
 """
 
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 from field import decibels
 from processes import measure, scratch, write_line
 
@@ -28,18 +29,28 @@ def scratch_bytes():
     return 0
 
 
+def run(gather, shots, keys):
+    """The result on a line of this gather."""
+    write_line("line.rsf", gather, shots)
+    command, most = f"sfsrme source=point memsize=1000 {keys}", 0
+    with ThreadPoolExecutor(1) as aside:
+        cost = aside.submit(measure, f"{command} tmpdatapath=./ < line.rsf > out.rsf")
+        while not wait([cost], timeout=5).done:
+            most = max(most, scratch_bytes())
+    print(f"{shots} shots, {command}: {cost.result()}, {most / 1e9:.1f} GB of scratch", flush=True)
+    return demultiple.read("out.rsf").data
+
+
 def main():
     gather = demultiple.layermod(**EARTH, **SURVEY, **SOURCE)
     answer = demultiple.layermod(**EARTH, **SURVEY, **SOURCE, free=False, ghosts="both")
-    with scratch(), ThreadPoolExecutor(1) as aside:
-        write_line("line.rsf", gather, SHOTS)
-        run = aside.submit(measure, "sfsrme source=point memsize=1000 tmpdatapath=./ < line.rsf > out.rsf")
-        most = 0
-        while not wait([run], timeout=5).done:
-            most = max(most, scratch_bytes())
-        print(f"{SHOTS} shots: {run.result()}, {most / 1e9:.1f} GB of scratch")
-        scores = sorted(decibels(gather.data, answer.data, shot) for shot in demultiple.read("out.rsf").data)
-        print(f"removed: {scores[SHOTS // 2]:.1f} dB in the median shot, {scores[0]:.1f} in the worst")
+    with scratch():
+        # Over a flat earth, all shots away from the ends have the same multiples.
+        inner = run(gather, SHOTS, "output=prediction")[300:-300:50]
+        print(f"its shots differ by {np.ptp(inner, axis=0).max() / np.abs(inner).max():.0e} of the peak")
+        del inner
+        scores = [decibels(gather.data, answer.data, shot) for shot in run(gather, SHOTS // 10, "")]
+        print(f"removed: {np.median(scores):.1f} dB in the median shot, {min(scores):.1f} in the worst")
 
 
 if __name__ == "__main__":
