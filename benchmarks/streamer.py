@@ -1,4 +1,4 @@
-"""A line shaped like cant12 in Madagascar's examples, within 1000 MB: predicted, and a tenth of it to primaries.
+"""A line shaped like cant12 in Madagascar's examples, within 1000 MB. A tenth of it goes to primaries.
 
 Its receivers are aliased, so eight of nine traces are interpolated. It needs 20 GB of disk.
 """
