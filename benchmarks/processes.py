@@ -47,6 +47,7 @@ def measure(command, repeats=1):
     for _ in range(repeats):
         for stale in Path().glob("out.rsf*"):  # replacing a large file takes time of its own
             stale.unlink()
+        os.sync()  # or this run would pay for the writes of the last
         words = subprocess.check_output([sys.executable, "-S", "-c", _METER, command]).split()
         seconds, peak, user, system = map(float, words)
         costs.append(Cost(seconds, peak / (1 << 20 if sys.platform == "darwin" else 1 << 10), user, system))
