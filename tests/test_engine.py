@@ -95,7 +95,7 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
 
 
 @pytest.mark.parametrize("threads", [1, 2])
-@pytest.mark.parametrize("call", [1, 1 << 14, 1 << 15, 1 << 30])
+@pytest.mark.parametrize("call", [4, 1 << 16, 1 << 17, 1 << 32])
 def test_frequencies_do_not_mix_however_they_are_batched(call, threads, monkeypatch):
     spread, shots, gains = RollingLine(21, 1.0), np.arange(5, 55), noise(23)
     spectra, field = complex_noise(23, 60 * 21), complex_noise(23, 50, 21, seed=1)
@@ -103,7 +103,7 @@ def test_frequencies_do_not_mix_however_they_are_batched(call, threads, monkeypa
         Line(spread, spectra[[i]]).product(field[[i]].__getitem__, shots, False, slice(None), gains[i])[0]
         for i in range(23)
     ]
-    monkeypatch.setattr(lines, "_CALL", 4 * call)
+    monkeypatch.setattr(lines, "_CALL", call)
     with using_threads(threads):
         Line(spread, spectra).product(field.__getitem__, shots, False, slice(None), gains, out=field)
     np.testing.assert_allclose(field, singly, atol=1e-4)

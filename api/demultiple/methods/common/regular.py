@@ -18,7 +18,7 @@ from ...workspace import Workspace
 from .recording import Recording
 
 _COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
-_FILLED_TOGETHER = 4096  # more is no faster
+_FILLED_TOGETHER = 4096  # gaps in a chunk: enough to share their neighbours
 _LAYING_OUT = 40  # bytes for each trace of the grid
 _MOST_REFINEMENT = {1.5: 8, 2: 4}
 
