@@ -26,7 +26,7 @@ def own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
-    for variable in ("DATAPATH", "TMPDATAPATH"):
+    for variable in ("DATAPATH", "TMPDATAPATH", "RSFMEMSIZE"):
         monkeypatch.delenv(variable, raising=False)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
 from .errors import DemultipleError
+from .io.datapath import scratch_paths
 
 _BLOCK, _AROUND, _MILESTONE, _LONG_RUN = 1 << 23, 1 << 21, 1 << 25, 1 << 16  # bytes
 
@@ -19,8 +20,8 @@ Rows = slice | np.ndarray
 
 def scratch_folder() -> str:
     """Where large temporary files go. Madagascar's paths are prefixes, so their folder is taken."""
-    for variable in ("TMPDATAPATH", "DATAPATH"):
-        folder = os.path.dirname(os.environ.get(variable, ""))
+    for prefix in scratch_paths():
+        folder = os.path.dirname(prefix) or "."
         if os.access(folder, os.W_OK):
             return os.path.abspath(folder)
     return tempfile.gettempdir()

@@ -17,6 +17,7 @@ from numpy.typing import DTypeLike
 from . import checkpoint, delivery, report
 from .engine.threads import in_parallel, thread_count, using_threads, zeros
 from .errors import DemultipleError, check_positive
+from .io.text import parse_number
 from .storage import FileArray, Stored, scratch_folder
 
 MB = 1 << 20
@@ -27,9 +28,14 @@ _THREAD = 64 * MB  # with less for each, chunks are so small that more threads a
 _SLACK = 16 * MB  # an early step this small counts among Python and its libraries
 _SMALL_RESULT = 16 * MB  # written as quickly from memory
 _LARGE_RESULT = 256 * MB  # a smaller one is left in the cache for the next program
-_CGROUP_FILES = (  # limit, usage and the reclaimable part of that, in versions 2 and 1
-    ("", "memory.max", "memory.current", "inactive_file"),
-    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+_CGROUP_FILES = (  # limits, usage and the system's cache, which is part of that, in versions 2 and 1
+    ("", ("memory.max", "memory.high"), "memory.current", ("inactive_file", "active_file")),
+    (
+        "memory",
+        ("memory.limit_in_bytes",),
+        "memory.usage_in_bytes",
+        ("total_inactive_file", "total_active_file"),
+    ),
 )
 
 
@@ -41,13 +47,23 @@ def free_memory(root: Path = Path("/")) -> int:
         free = 1024 * int((root / "proc/meminfo").read_text().split("MemAvailable:")[1].split()[0])
         groups += [line.split(":", 2)[2] for line in (root / "proc/self/cgroup").read_text().splitlines()]
     for group in {parent for each in map(Path, groups) for parent in (each, *each.parents)}:
-        for mount, limit, usage, cache in _CGROUP_FILES:
+        for mount, limits, usage, caches in _CGROUP_FILES:
             folder = root / "sys/fs/cgroup" / mount / str(group).lstrip("/")
-            with contextlib.suppress(OSError, ValueError):  # "max" is no limit
-                words = (folder / "memory.stat").read_text().split()
-                used = int((folder / usage).read_text()) - int(words[words.index(cache) + 1])
-                free = min(free, int((folder / limit).read_text()) - used)
+            for limit in limits:
+                with contextlib.suppress(OSError, ValueError):  # "max" is no limit
+                    sizes = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+                    used = int((folder / usage).read_text()) - sum(int(sizes.get(name, 0)) for name in caches)
+                    free = min(free, int((folder / limit).read_text()) - max(used, 0))
     return max(free, MB)
+
+
+def default_budget() -> int:
+    """In bytes: Madagascar's ``RSFMEMSIZE``, or half of what is free."""
+    text = os.environ.get("RSFMEMSIZE", "").strip()
+    size = parse_number(text or "0")
+    if size is None or size < 0:
+        raise DemultipleError(f"RSFMEMSIZE={text} is no size; set it to a number of MB, or give memsize=")
+    return int(size * MB) or free_memory() // 2
 
 
 class Workspace:
@@ -65,7 +81,7 @@ class Workspace:
         cure: str = "window the data",
     ) -> None:
         check_positive(memsize=memsize, threads=threads)
-        self._budget = int(memsize * MB) if memsize else free_memory() // 2
+        self._budget = int(memsize * MB) if memsize else default_budget()
         self._cure, self._files, self._folder = cure, 0, ""
         # In bytes: all in memory, the part of it that could not go to disk, all arrays, and the largest step.
         self._held = self._pinned = self._asked = self._reserved = 0

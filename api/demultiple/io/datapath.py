@@ -4,31 +4,55 @@ import filecmp
 import os
 import secrets
 import socket
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from ..errors import DemultipleError
-from .header import can_quote
-from .text import decode, token_lines
+from .text import can_quote, decode, token_lines
+
+_given: ContextVar[tuple[str | None, str | None]] = ContextVar("given", default=(None, None))
 
 
 def data_path(given: str | None = None) -> str | None:
     """The prefix (not a folder) of new binaries, or None where the user has set none."""
+    return given or _setting("datapath")
+
+
+def scratch_paths() -> list[str]:
+    """The prefixes that the user has set for temporary files, the best first."""
+    temporary, lasting = _given.get()
+    return [prefix for prefix in (temporary or _setting("tmpdatapath"), data_path(lasting)) if prefix]
+
+
+@contextmanager
+def paths_given(tmpdatapath: str | None, datapath: str | None) -> Iterator[None]:
+    """For the run of a program with these on its command line."""
+    token = _given.set((tmpdatapath, datapath))
+    try:
+        yield
+    finally:
+        _given.reset(token)
+
+
+def _setting(name: str) -> str | None:
     return (
-        given
-        or _from_file(Path(".datapath"))
-        or os.environ.get("DATAPATH")
-        or _from_file(Path(os.path.expanduser("~/.datapath")))
+        _from_file(Path(f".{name}"))
+        or os.environ.get(name.upper())
+        or _from_file(Path(os.path.expanduser(f"~/.{name}")))
     )
 
 
 def _from_file(path: Path) -> str | None:
+    """Madagascar writes ``datapath=`` in ``.tmpdatapath`` too."""
     if not path.is_file():
         return None
     prefix = None
     for _, tokens in token_lines(decode(path.read_bytes()), str(path)):
-        if tokens and tokens[-1].startswith("datapath=") and tokens[:-1] in ([], [socket.gethostname()]):
-            prefix = tokens[-1].removeprefix("datapath=")
+        key, _, value = "".join(tokens[-1:]).partition("=")
+        if key in ("datapath", path.name[1:]) and tokens[:-1] in ([], [socket.gethostname()]):
+            prefix = value
     return prefix
 
 
@@ -47,7 +71,21 @@ def name_binary(header: str | None, program: str, datapath: str | None, inputs: 
 
 
 def is_among(path: str, others: Collection[str]) -> bool:
-    return os.path.exists(path) and any(os.path.exists(o) and os.path.samefile(path, o) for o in others)
+    """By any name or link, and whether or not the file is there yet. Devices and pipes never are."""
+    if not os.path.exists(path):
+        return os.path.realpath(path) in map(os.path.realpath, others)
+    return os.path.isfile(path) and any(os.path.exists(o) and os.path.samefile(path, o) for o in others)
+
+
+def check_apart(outputs: dict[str, str], inputs: Collection[str]) -> None:
+    """Refuse outputs, by the names of their parameters, that are inputs or each other."""
+    taken: list[str] = []
+    for key, path in outputs.items():
+        if os.path.exists(path) and is_among(path, inputs):
+            raise DemultipleError(f"{key}={path} would overwrite an input; give it another name")
+        if is_among(path, taken):
+            raise DemultipleError(f"{key}={path} is also another output; give each its own name")
+        taken.append(path)
 
 
 def path_of(descriptor: int) -> str | None:

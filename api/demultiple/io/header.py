@@ -14,7 +14,7 @@ import numpy as np
 from .. import __version__
 from ..dataset import AXIS_KEY, MAX_RANK, Axis, Dataset
 from ..errors import DemultipleError
-from .text import legible, parse_number, token_lines
+from .text import legible, parse_number, quoted, token_lines
 
 SAMPLE_TYPES = {
     "float": "f4",
@@ -28,7 +28,6 @@ SAMPLE_TYPES = {
     "char": "i1",
 }
 _STORAGE_KEYS = ("in", "data_format", "esize")
-_LONGEST_VALUE = 3900  # bytes: Madagascar fails on lines of 4096
 
 
 @dataclass(frozen=True)
@@ -145,17 +144,12 @@ def compose(dataset: Dataset, program: str, binary: str) -> bytes:
             lines.append(f"d{i}={axis.d:.15g}")
         for key, text in ((f"label{i}", axis.label), (f"unit{i}", axis.unit)):
             if text != legible(inherited.get(key, "")):  # else it keeps its bytes, in whatever code page
-                lines.append(f"{key}={_quoted(text)}")
+                lines.append(f"{key}={quoted(text)}")
     kind, dtype = stored_type(dataset.data.dtype)
     lines += [f'data_format="native_{kind}"', f"esize={dtype.itemsize}", f'in="{binary}"']
     before = dataset.history.rstrip() + "\n\n" if dataset.history.strip() else ""
     text = before + _history_line(program) + "\n\n" + "".join(f"\t{line}\n" for line in lines) + "\n"
     return text.encode("utf-8", "surrogateescape")
-
-
-def can_quote(text: str) -> bool:
-    """Whether a header can hold this text unchanged."""
-    return _quoted(text) == f'"{text}"'
 
 
 def _key(key: str) -> str:
@@ -166,15 +160,7 @@ def _key(key: str) -> str:
 
 def _value(value: str) -> str:
     """Madagascar reads a quoted number as 0, so numbers and lists of them go bare."""
-    return value if re.fullmatch(r"[-+.,0-9eE]{1,3900}", value) else _quoted(value)
-
-
-def _quoted(text: str) -> str:
-    """The format has no escapes, so whatever would end the value early is replaced."""
-    plain = re.sub(r"[\x00-\x1f\x7f]", " ", text).replace('"', "'").encode("utf-8", "surrogateescape")
-    if len(plain) > _LONGEST_VALUE:
-        return f'"{plain[:_LONGEST_VALUE].decode("utf-8", "ignore")}"'
-    return f'"{plain.decode("utf-8", "surrogateescape")}"'
+    return value if re.fullmatch(r"[-+.,0-9eE]{1,3900}", value) else quoted(value)
 
 
 def _history_line(program: str) -> str:

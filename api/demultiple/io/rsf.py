@@ -18,7 +18,8 @@ from ..errors import DemultipleError
 from ..storage import in_order, scratch_folder
 from . import header as headers
 from .datapath import find_binary, is_among, name_binary, path_of
-from .text import WIDE_MARKS, decode
+from .rsf_check import check_format, check_length
+from .text import WIDE_MARKS, can_quote, decode
 
 MARKER = b"\x0c\x0c\x04"
 _LONGEST_HEADER = 1 << 24
@@ -108,14 +109,18 @@ def _read_samples(stream: BinaryIO, header: headers.Header, name: str, mode: Mod
     needed = header.size * header.dtype.itemsize
     if _is_file(stream):
         start = stream.tell()
-        _check_length(os.fstat(stream.fileno()).st_size - start, needed, "bytes", header, name)
+        found = os.fstat(stream.fileno()).st_size - start
+        check_length(found, needed, "bytes", header, name)
+        samples = np.memmap(stream, header.dtype, "r", start, header.size).view(np.ndarray)
+        check_format(samples, header, name, found - needed)
         with contextlib.suppress(OSError):  # the system will not promise copies of more than its memory
             return np.memmap(stream, header.dtype, mode, start, header.size).view(np.ndarray)
-        return np.memmap(stream, header.dtype, "r", start, header.size).view(np.ndarray)
+        return samples
     if needed <= _LARGEST_IN_MEMORY:
         raw = bytearray(stream.read(needed))
-        _check_length(len(raw), needed, "bytes", header, name)
-        return np.frombuffer(raw, header.dtype)
+        check_length(len(raw), needed, "bytes", header, name)
+        check_format(samples := np.frombuffer(raw, header.dtype), header, name, 0)
+        return samples
     folder = scratch_folder()
     if needed > shutil.disk_usage(folder).free:
         raise DemultipleError(
@@ -134,7 +139,7 @@ def _read_ascii(stream: BinaryIO, header: headers.Header, name: str) -> np.ndarr
     text = decode(stream.read()).replace("\u2212", "-")
     words = (re.sub(r"(?<=[\d.])i\b", "", text) if is_complex else text).split()
     needed = header.size * (1 + is_complex)
-    _check_length(len(words), needed, "numbers", header, name)
+    check_length(len(words), needed, "numbers", header, name)
     try:
         with np.errstate(over="raise"):
             numbers = np.array(words[:needed], np.float32 if is_complex else header.dtype)
@@ -144,15 +149,6 @@ def _read_ascii(stream: BinaryIO, header: headers.Header, name: str) -> np.ndarr
             "give plain numbers with decimal points, separated by spaces"
         ) from None
     return numbers.view(header.dtype)
-
-
-def _check_length(found: int, needed: int, what: str, header: headers.Header, name: str) -> None:
-    if found < needed:
-        sizes = " ".join(f"n{i}={n}" for i, n in enumerate(header.shape[::-1], 1))
-        raise DemultipleError(
-            f"{name} is too short: it has {found} {what} and {sizes} needs {needed}; "
-            "correct the header's sizes, or redo the step that wrote it"
-        )
 
 
 def write_file(
@@ -167,7 +163,7 @@ def write_file(
     """Write to a named file. An older file of that name stays whole until the new one is."""
     dataset.check()
     if is_among(path, inputs):
-        raise DemultipleError(f"the output {path} is also an input; give it another name")
+        raise DemultipleError(f"the output {path} would overwrite an input; give it another name")
     if out is not None and os.path.realpath(out) == os.path.realpath(path):
         out = "stdout"  # the header's own file
     if _is_device(path):
@@ -247,7 +243,7 @@ def _write_packed(stream: BinaryIO, dataset: Dataset, program: str, dryrun: bool
 
 
 def _write_apart(stream: BinaryIO, dataset: Dataset, program: str, binary: str, dryrun: bool = False) -> None:
-    if not headers.can_quote(binary):
+    if not can_quote(binary):
         raise DemultipleError(f"a header cannot name the binary {binary!r}; use a path without double quotes")
     text = headers.compose(dataset, program, binary)
     with replacing(binary) as samples:

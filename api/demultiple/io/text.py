@@ -12,6 +12,7 @@ WIDE_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_LONGEST_VALUE = 3900  # bytes: Madagascar fails on lines of 4096
 _TOKEN = re.compile(r'(?:[^\s"]|"[^"]*")+')
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -35,6 +36,19 @@ def token_lines(text: str, name: str) -> Iterator[tuple[int, list[str]]]:
         if line.count('"') % 2:
             raise DemultipleError(f"line {number} of {name} leaves a quote open; close it")
         yield number, [token.replace('"', "") for token in _TOKEN.findall(line)]
+
+
+def quoted(text: str) -> str:
+    """The format has no escapes, so whatever would end the value early is replaced."""
+    plain = re.sub(r"[\x00-\x1f\x7f]", " ", text).replace('"', "'").encode("utf-8", "surrogateescape")
+    if len(plain) > _LONGEST_VALUE:
+        return f'"{plain[:_LONGEST_VALUE].decode("utf-8", "ignore")}"'
+    return f'"{plain.decode("utf-8", "surrogateescape")}"'
+
+
+def can_quote(text: str) -> bool:
+    """Whether a header can hold this text unchanged."""
+    return quoted(text) == f'"{text}"'
 
 
 def parse_number(text: str) -> float | None:
