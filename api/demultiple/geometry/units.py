@@ -39,6 +39,12 @@ class Sampling:
     def times(self) -> np.ndarray:
         return self.t0 + self.dt * np.arange(self.nt)
 
+    @property
+    def microseconds(self) -> float:
+        """The interval: whole, if only the rounding of a header can have made it otherwise."""
+        exact = round(self.dt * 1e6, 9)
+        return float(round(exact)) if abs(round(exact) / exact - 1) < 1e-4 else exact
+
 
 def _factor(axis: Axis, known: dict[str, float]) -> float | None:
     """The size of the unit in ``unit#``, or else in the label's brackets."""

@@ -4,8 +4,8 @@ import os
 import shutil
 import stat
 import tempfile
-from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from typing import BinaryIO
 
@@ -16,20 +16,21 @@ from .. import report
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_positive
 from ..geometry.units import Sampling, sampling
-from ..storage import in_memory, release, scratch_folder
+from ..storage import in_memory, scratch_folder
 from ..streaming import pieces
 from ..workspace import Workspace
+from . import segy_extra, segy_headers, segy_text
 from . import segy_format as form
-from .datapath import is_among
+from .datapath import check_apart, path_of
 from .rsf import open_input, replacing
 from .segy_format import BINARY, KEYS, TEXT
-from .segy_headers import FileHeaders, default_text
-from .segy_keys import KEYS_COST, brought_up_to_date, delays, given_keys, keys_from_axes
+from .segy_headers import FileHeaders
+from .segy_keys import KEYS_COST, Times, brought_up_to_date, extra_headers, given_keys, keys_from_axes
 from .segy_layout import Layout, segy_layout, su_layout
-from .text import decode, legible
+from .segy_samples import SAMPLE_COST, read_samples, with_sample_order
 
 Name = str | os.PathLike[str]
-_COST = 40  # bytes for a sample while it is converted
+_WIDTH = len(form.WIDTHS)
 
 
 def segyload(
@@ -56,6 +57,8 @@ def segyload(
     if dt is not None and dt >= 0.25:
         raise DemultipleError(f"dt={dt:g} is too long for seismic data; give it in seconds, as in 0.004")
     order = _options(endian, format)
+    source = tape if isinstance(tape, str | os.PathLike) else path_of(tape.fileno())
+    check_apart(_paths(hfile=hfile, bfile=bfile), _paths(tape=source).values())
     if isinstance(tape, str | os.PathLike):
         name = os.fspath(tape)
         with open_input(name) as stream:
@@ -63,48 +66,45 @@ def segyload(
     else:
         name, raw = "the input", _mapped(tape, "the input")
     su = name.lower().endswith(".su") if su is None else su
+    if su and (hfile or bfile):
+        raise DemultipleError("SU has no text or binary header; leave out hfile= and bfile=")
     layout = (su_layout if su else segy_layout)(raw, name, order, format, ns)
-    if (n2 or 0) > layout.count or (layout.spare and not n2):
+    if layout.spare and (not n2 or n2 > layout.count):
         raise DemultipleError(
             f"{name} is truncated: it has {layout.count} whole traces of {layout.ns} samples and "
             f"{layout.spare} bytes more; copy it again, or give n2={layout.count} to read those"
         )
+    count = n2 or layout.count
+    if count > layout.count:
+        raise DemultipleError(f"n2={n2} is more than the {layout.count} traces of {name}; leave it out")
+    headers = None if su else _headers_of(layout)
+    exact = segy_headers.exact_interval(headers.binary, layout.order) if headers else None
     with Workspace(memsize, None, None, verb, "leave it out") as workspace:
-        count = n2 or layout.count
-        samples = _read_samples(layout, count, name, workspace)
-        keys, intervals, origin = _read_keys(layout, count, su, dt, tfile, workspace)
-    headers = (
-        None
-        if su
-        else FileHeaders(
-            raw[:TEXT].tobytes() + raw[TEXT + BINARY : layout.start].tobytes(),
-            raw[TEXT : TEXT + BINARY].tobytes(),
-        )
-    )
-    stated = (
-        0 if headers is None else int(np.frombuffer(headers.binary, form.binary_type(layout.order))["dt"][0])
-    )
-    time = Axis(layout.ns, origin, dt or _interval({stated, *intervals}, name), "Time", "s")
-    with report.verbosity(verb):
+        layout = with_sample_order(layout, count, name, su)
+        samples, is_weighted = read_samples(layout, count, name, format is not None, workspace)
+        keys, times = _read_keys(layout, count, su, dt, exact, tfile, workspace)
+        if headers:
+            times.intervals.add(int(np.frombuffer(headers.binary, form.binary_type(layout.order))["dt"][0]))
+        dt = dt or (exact / 1e6 if exact else _interval(times.intervals, name))
         order_name = "big" if layout.order == ">" else "little"
         report.note(
-            f"{count} traces of {time.n} samples at {time.d:g} s, format={layout.code} endian={order_name}"
+            f"{count} traces of {layout.ns} samples at {dt:g} s, format={layout.code} endian={order_name}"
         )
-
-    if (hfile or bfile) and headers is None:
-        raise DemultipleError("SU has no text or binary header; leave out hfile= and bfile=")
-    if headers is not None:
-        text = headers.text
-        plain = text.decode("cp500").encode("latin-1") if form.is_ebcdic(text[:TEXT]) else text
-        for path, content in ((hfile, plain), (bfile, headers.binary)):
+    if len(times.delays) > 1:
+        report.warn("the live traces start at different times (delrt); o1 is that of the first of them")
+    if headers:
+        for path, content in ((hfile, segy_text.as_ascii(headers.text)), (bfile, headers.binary)):
             if path is not None:
-                if is_among(os.fspath(path), [name]):
-                    raise DemultipleError(f"the output {path} is also the input; give it another name")
                 with replacing(os.fspath(path)) as stream:
                     stream.write(content)
-    result = Dataset(samples, [time, Axis(count, 0.0, 1.0, "Trace")])
+    result = Dataset(
+        samples, [Axis(layout.ns, times.delays[0], dt, "Time", "s"), Axis(count, 0.0, 1.0, "Trace")]
+    )
+    if is_weighted:
+        result.keys["weighted"] = "y"
     if tfile:
-        result.extras["tfile"] = Dataset(keys, (), **(headers.as_keys() if headers else {}))
+        extra = {"segyextra": layout.extra} if layout.extra else {}
+        result.extras["tfile"] = Dataset(keys, (), **(headers.as_keys() if headers else {}), **extra)
     return result
 
 
@@ -127,44 +127,70 @@ def segysave(
     """
     order = _options(endian, format)
     time = sampling(data.axis(1))
-    microseconds = round(time.dt * 1e6)
-    if time.nt > 0xFFFF or not 0 < microseconds <= 0xFFFF or abs(microseconds / time.dt - 1e6) > 100:
-        raise DemultipleError(
-            f"SEG-Y cannot describe {time.nt} samples at {time.dt:g} s; resample to whole microseconds, "
-            "and keep both under 65536"
-        )
+    check_apart(_paths(tape=tape), _paths(hfile=hfile, bfile=bfile).values())
     traces = data.data.reshape(-1, time.nt)
     tfile = data.extras.get("tfile") if tfile is None else tfile
     su = str(tape).lower().endswith(".su") if su is None else su
     if su and (hfile or bfile or format not in (None, 5)):
         raise DemultipleError("SU has floats and no file headers; leave out format=, hfile= and bfile=")
+    if su and segy_headers.needs_revision_2(time):
+        raise DemultipleError(
+            f"SU cannot describe {time.nt} samples at {time.dt:g} s; write SEG-Y, or resample to whole "
+            "microseconds and keep both under 65536"
+        )
+    extra = 0 if su else extra_headers(tfile)
     with Workspace(memsize, None, None, False, "leave it out") as workspace:
-        parts = partial(pieces, workspace, len(traces), _COST * time.nt + KEYS_COST, traces)
-        keys = keys_from_axes(data, workspace) if tfile is None else given_keys(tfile, len(traces))
+        cost = SAMPLE_COST * time.nt + KEYS_COST * (1 + extra)
+        parts = partial(pieces, workspace, len(traces), cost, traces)
+        keys = keys_from_axes(data, workspace) if tfile is None else given_keys(tfile, len(traces), extra)
         if traces.dtype.kind == "c" or not all(np.isfinite(traces[part]).all() for part in parts()):
             raise DemultipleError(
                 "the input holds complex, NaN or infinite samples; check the step that made it"
             )
+        is_weighted = "weighted" in data.keys
 
-        def fits(code: int) -> bool:
-            return all(form.fits(traces[part], code) for part in parts())
+        def whole(part: slice) -> np.ndarray:
+            """The samples as a format of whole numbers holds them."""
+            powers = keys(part)[:, [KEYS["trwf"]]].clip(-100, 100) if is_weighted else None
+            return traces[part] if powers is None else traces[part] * 2.0**powers
 
-        if su:
-            front, order, code, is_stale = b"", order or "=", 5, True
-        else:
-            kept = FileHeaders.from_keys({} if tfile is None else tfile.keys)
-            front, order, code, is_stale = _file_headers(kept, hfile, bfile, order, format, time, fits)
-        keys = brought_up_to_date(keys, parts(), time, su, is_stale)
+        headers, order, code, is_stale = None, order or "=", 5, True
+        if not su:
+            headers, order = _headers_for(tfile, hfile, bfile, endian and order, time)
+            binary = bytearray(headers.binary)
+            head = np.frombuffer(binary, form.binary_type(order))
+            code = format or int(head["format"][0])
+            is_held = code in form.FLOATS or (
+                code in form.FORMATS and all(form.fits(whole(part), code) for part in parts())
+            )
+            head["format"] = code = code if is_held or format else 5
+            is_stale = segy_headers.describe_sampling(binary, order, time)
+            extra *= form.is_revision_2(binary)
+            segy_headers.describe_layout(binary, order, headers, len(traces), extra)
+            headers = replace(headers, binary=bytes(binary))
+        updated = brought_up_to_date(keys, traces, parts, time, su, is_stale)
         with (
             replacing(os.fspath(tape)) if isinstance(tape, str | os.PathLike) else nullcontext(tape) as stream
         ):
-            stream.write(front)
+            stream.write(headers.text[:TEXT] + headers.binary + headers.text[TEXT:] if headers else b"")
             for part in parts():
-                records = np.empty(part.stop - part.start, form.trace_type(order, code, time.nt))
-                records["keys"] = unstructured_to_structured(keys(part), records.dtype["keys"])
-                records["samples"] = form.encoded(traces[part], code)
+                table = updated(part)
+                if is_weighted and code in form.FLOATS:
+                    table[:, KEYS["trwf"]] = 0  # or a reader might apply it again
+                records = np.empty(len(table), form.trace_type(order, code, time.nt, extra))
+                records["keys"] = unstructured_to_structured(table[:, :_WIDTH], records.dtype["keys"])
+                if extra:
+                    records["extra"] = segy_extra.as_bytes(
+                        table[:, _WIDTH:], order, time if is_stale else None
+                    )
+                records["samples"] = form.encoded(traces[part] if code in form.FLOATS else whole(part), code)
                 stream.write(records.view(np.uint8).data)
+            stream.write(headers.trailer if headers else b"")
             stream.flush()
+
+
+def _paths(**files: object) -> dict[str, str]:
+    return {key: os.fspath(file) for key, file in files.items() if isinstance(file, str | os.PathLike)}
 
 
 def _options(endian: str | None, code: int | None) -> str | None:
@@ -185,47 +211,36 @@ def _mapped(stream: BinaryIO, name: str) -> np.ndarray:
     return np.memmap(stream, np.uint8, "r").view(np.ndarray)
 
 
+def _headers_of(layout: Layout) -> FileHeaders:
+    raw, texts = layout.raw, (layout.start - TEXT - BINARY) // TEXT
+    text = raw[:TEXT].tobytes() + raw[TEXT + BINARY :][: texts * TEXT].tobytes()
+    return FileHeaders(text, raw[TEXT : TEXT + BINARY].tobytes(), raw[layout.end :].tobytes())
+
+
 def _read_keys(
-    layout: Layout, count: int, su: bool, dt: float | None, is_kept: bool, workspace: Workspace
-) -> tuple[np.ndarray, set[int], float]:
-    """The table, which is empty unless it ``is_kept``; its sample intervals; and the first trace's delay."""
-    table, headers = workspace.array((count * is_kept, len(form.WIDTHS)), np.int32), layout.traces["keys"]
-    origin = float(delays(structured_to_unstructured(headers[:1], np.int32), su)[0])
-    intervals, is_ragged = set(), False
-    for part in pieces(workspace, count, layout.stride + KEYS_COST, layout.raw):
-        keys = structured_to_unstructured(headers[part], np.int32)
-        intervals.update(np.unique(keys[:, KEYS["dt"]] & 0xFFFF).tolist())
-        is_ragged |= bool(np.any(delays(keys, su) != origin))
-        if dt:  # the other programs refuse a table that disagrees with d1
-            keys[:, KEYS["dt"]] = round(dt * 1e6)
+    layout: Layout,
+    count: int,
+    su: bool,
+    dt: float | None,
+    exact: float | None,
+    is_kept: bool,
+    workspace: Workspace,
+) -> tuple[np.ndarray, Times]:
+    """The table, which is empty unless it ``is_kept``, and its times. ``dt`` and ``exact`` overrule them."""
+    table = workspace.array((count * is_kept, _WIDTH + layout.extra * segy_extra.WORDS), np.int32)
+    times, traces, microseconds = Times(su), layout.traces, dt * 1e6 if dt else exact
+    for part in pieces(workspace, count, 2 * layout.stride + KEYS_COST, layout.raw):
+        keys = structured_to_unstructured(traces["keys"][part], np.int32)
+        samples = traces["samples"][part]
+        times.add(keys, samples & 0xFFFFFF if layout.code == 1 else samples)
+        if microseconds:  # the other programs refuse a table that disagrees with d1
+            own = keys[:, KEYS["dt"]] & 0xFFFF
+            is_wrong = (np.abs(own - microseconds) > 0.999) & ((own != 0) | bool(dt))
+            keys[is_wrong, KEYS["dt"]] = round(microseconds) if microseconds <= 0xFFFF else 0
         if is_kept:
-            table[part] = keys
-    if is_ragged:
-        report.warn("the traces start at different times (delrt); o1 is that of the first")
-    return in_memory(table), intervals, origin
-
-
-def _read_samples(layout: Layout, count: int, name: str, workspace: Workspace) -> np.ndarray:
-    samples, stored = workspace.result((count, layout.ns)), layout.traces["samples"]
-    for part in pieces(workspace, count, _COST * layout.ns + form.TRACE, layout.raw):
-        samples[part] = decoded = form.decoded(stored[part], layout.code)
-        if not np.isfinite(decoded).all():
-            raise DemultipleError(
-                f"{name} holds NaN or infinite samples when read as format={layout.code}; "
-                "check format= and endian="
-            )
-    if layout.code == 1:
-        # IBM floats are nearly always normalised; one IEEE float in 16 looks as if it were not.
-        odd = live = 0
-        for words in stored[: count : 1 + count // 100]:
-            odd += int(np.count_nonzero((words & 0xF00000 == 0) & (words & 0xFFFFFF != 0)))
-            live += int(np.count_nonzero(words))
-            release(stored)
-        if odd > 10 + 0.03 * live:
-            report.warn(
-                f"{name} says IBM, but many samples are not normalised; if they look wrong, try format=5"
-            )
-    return in_memory(samples)
+            extra = [segy_extra.as_columns(traces["extra"][part], layout.order)] if layout.extra else []
+            table[part] = np.hstack([keys, *extra])
+    return in_memory(table), times
 
 
 def _interval(microseconds: set[int], name: str) -> float:
@@ -241,19 +256,17 @@ def _interval(microseconds: set[int], name: str) -> float:
     return stated[0] / 1e6 if stated else 0.004
 
 
-def _file_headers(
-    kept: FileHeaders | None,
-    hfile: Name | None,
-    bfile: Name | None,
-    order: str | None,
-    code: int | None,
-    time: Sampling,
-    fits: Callable[[int], bool],
-) -> tuple[bytes, str, int, bool]:
-    """The bytes before the traces, the byte order, the format, and whether the sampling has changed."""
-    text, binary = (kept.text, kept.binary) if kept else (default_text(), b"")
-    if hfile is not None:
-        text = _text_header(hfile, ebcdic=form.is_ebcdic(text[:TEXT]))
+def _headers_for(
+    tfile: Dataset | None, hfile: Name | None, bfile: Name | None, order: str | None, time: Sampling
+) -> tuple[FileHeaders, str]:
+    """The loaded headers, the user's or new ones, in the byte order that is returned with them."""
+    kept = FileHeaders.from_keys({} if tfile is None else tfile.keys)
+    revision = "SEG-Y_REV2.0" if segy_headers.needs_revision_2(time) else "SEG Y REV1"
+    kept = kept or FileHeaders(segy_text.default_text(revision), b"")
+    text, binary = (
+        kept.text if hfile is None else segy_text.read_text(os.fspath(hfile), kept.text),
+        kept.binary,
+    )
     if bfile is not None:
         with open_input(os.fspath(bfile)) as stream:
             binary = stream.read(BINARY + 1)
@@ -269,26 +282,6 @@ def _file_headers(
     head = np.frombuffer(changed, form.binary_type(order))
     if is_new:
         changed[300], head["fixed"] = 1, 1
-    if code is None:
-        code = int(head["format"][0])
-        if code not in form.FORMATS or not fits(code):
-            code = 5
-    stated = int(head["ns"][0]), int(head["dt"][0])
-    head["format"], head["ns"], head["dt"] = code, time.nt, round(time.dt * 1e6)
-    if hfile is not None or bfile is not None:
-        head["texts"] = (
-            len(text) // TEXT - 1 if len(text) > TEXT or changed[300] or changed[301] else head["texts"]
-        )
-    return text[:TEXT] + changed + text[TEXT:], order, code, stated != (time.nt, head["dt"][0])
-
-
-def _text_header(path: Name, ebcdic: bool) -> bytes:
-    """A file that `segyload` wrote, or lines from an editor, which are padded to cards of 80 columns."""
-    with open_input(os.fspath(path)) as stream:
-        raw = stream.read(1000 * TEXT)
-    if not raw or len(raw) % TEXT:
-        lines = legible(decode(raw)).splitlines()
-        if len(lines) > 40 or any(len(line) > 80 for line in lines):
-            raise DemultipleError(f"hfile={path} is no text header; keep it to 40 lines of 80 characters")
-        raw = "".join(line.ljust(80) for line in lines).ljust(TEXT).encode("latin-1", "replace")
-    return raw.decode("latin-1").encode("cp500") if ebcdic and not form.is_ebcdic(raw[:TEXT]) else raw
+    if (hfile is not None or bfile is not None) and (len(text) > TEXT or any(form.revision(changed))):
+        head["texts"] = len(text) // TEXT - 1
+    return FileHeaders(text, bytes(changed), kept.trailer if form.is_revision_2(changed) else b""), order

@@ -10,7 +10,7 @@ _RUNS = [(7, 4), (4, 2), (8, 4), (2, 2), (4, 4), (46, 2), (5, 4), (2, 2), (1, 4)
 _RUNS += [(1, 4), (2, 2), (2, 4)]
 WIDTHS = [width for count, width in _RUNS for _ in range(count)]
 KEYS = {"tracl": 0, "tracr": 1, "fldr": 2, "tracf": 3, "trid": 7, "offset": 11, "scalco": 20, "sx": 21}
-KEYS |= {"gx": 23, "counit": 25, "delrt": 35, "ns": 38, "dt": 39, "tscalar": 82}
+KEYS |= {"gx": 23, "counit": 25, "delrt": 35, "ns": 38, "dt": 39, "trwf": 65, "tscalar": 82}
 # SEG-Y's format codes. IBM floats are handled as unsigned words.
 FORMATS = {
     1: "u4",
@@ -25,11 +25,22 @@ FORMATS = {
     12: "u8",
     16: "u1",
 }
+FLOATS = (1, 5, 6)
+EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))  # end the standard's extra trace header
 ORDERS = {"big": ">", "little": "<"}
 # Offset and type of the binary header's fields that describe the layout.
-_FIELDS = {"dt": (16, "u2"), "ns": (20, "u2"), "format": (24, "u2"), "long_ns": (68, "u4")}
-_FIELDS |= {"fixed": (302, "i2"), "texts": (304, "i2")}
+_FIELDS = {
+    "dt": (16, "u2"),
+    "ns": (20, "u2"),
+    "format": (24, "u2"),
+    "fixed": (302, "i2"),
+    "texts": (304, "i2"),
+}
+# Revision 2's, which are free space in older files. In 2.1 the count of extra trace headers has two bytes.
+_FIELDS |= {"long_ns": (68, "u4"), "long_dt": (72, "f8"), "mark": (96, "u4"), "extra": (306, "u4")}
+_FIELDS |= {"short_extra": (306, "u2"), "traces": (312, "u8"), "start": (320, "u8"), "trailers": (328, "i4")}
 _NUMBERS = [(0, 3, 4), (12, 24, 2), (60, 3, 4), (72, 2, 8), (88, 3, 4), (302, 2, 2)]  # offset, count, bytes
+_NUMBERS_OF_2 = [(310, 1, 2), (312, 2, 8), (328, 1, 4)]
 
 
 def binary_type(order: str) -> np.dtype:
@@ -42,22 +53,38 @@ def binary_order(binary: bytes) -> str | None:
     return next((o for o in "><" if 0 < np.frombuffer(binary, binary_type(o))["format"][0] <= 16), None)
 
 
+def revision(binary: bytes | bytearray) -> tuple[int, int]:
+    """Major and minor. Some write the two bytes as one number, in either order."""
+    major, minor = binary[300:302]
+    return (major, minor) if major else (minor, 0)
+
+
+def is_revision_2(binary: bytes | bytearray) -> bool:
+    return revision(binary) in ((2, 0), (2, 1))
+
+
+def swapping(length: int, numbers: list[tuple[int, int, int]]) -> np.ndarray:
+    """The places that bytes come from when these runs of numbers, (offset, count, bytes), change order."""
+    places = np.arange(length)
+    for offset, count, width in numbers:
+        run = places[offset : offset + count * width].reshape(count, width)
+        run[...] = run[:, ::-1].copy()
+    return places
+
+
 def swapped(binary: bytes) -> bytes:
     """A binary header in the other byte order."""
-    result = bytearray(binary)
-    for offset, count, width in _NUMBERS:
-        for start in range(offset, offset + count * width, width):
-            result[start : start + width] = binary[start : start + width][::-1]
-    return bytes(result)
+    numbers = _NUMBERS
+    if is_revision_2(binary):
+        numbers = [*numbers, *_NUMBERS_OF_2, (306, 2, 2) if revision(binary)[1] else (306, 1, 4)]
+    return np.frombuffer(binary, np.uint8)[swapping(BINARY, numbers)].tobytes()
 
 
-def trace_type(order: str, code: int, ns: int) -> np.dtype:
+def trace_type(order: str, code: int, ns: int, extra: int = 0, is_swapped: bool = False) -> np.dtype:
+    """With ``extra`` more headers, and samples in the other byte order if it ``is_swapped``."""
     keys = np.dtype([(f"f{i}", f"{order}i{width}") for i, width in enumerate(WIDTHS)])
-    return np.dtype([("keys", keys), ("samples", order + FORMATS[code], (ns,))])
-
-
-def is_ebcdic(text: bytes) -> bool:
-    return text.count(0x40) + sum(byte > 0x7F for byte in text) > text.count(0x20)
+    sample = np.dtype(order + FORMATS[code]).newbyteorder("S" if is_swapped else "|")
+    return np.dtype([("keys", keys), ("extra", "u1", (extra * TRACE,)), ("samples", sample, (ns,))])
 
 
 def decoded(samples: np.ndarray, code: int) -> np.ndarray:
@@ -74,7 +101,7 @@ def decoded(samples: np.ndarray, code: int) -> np.ndarray:
 
 def fits(samples: np.ndarray, code: int) -> bool:
     """Whether the format is one of floating point, or holds these samples exactly."""
-    if code in (1, 5, 6):
+    if code in FLOATS:
         return True
     limits = np.iinfo(FORMATS[code])
     within = limits.min <= float(samples.min()) and float(samples.max()) <= limits.max

@@ -1,10 +1,14 @@
-"""SEG-Y's file headers carried along in an RSF header."""
+"""SEG-Y's file headers: carried along in an RSF header, and kept true when traces are saved."""
 
 import base64
 import zlib
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..errors import DemultipleError
+from ..geometry.units import Sampling
+from . import segy_format as form
 from .segy_format import BINARY, TEXT
 
 _PIECE = 3000  # characters in a key: Madagascar's lines are limited
@@ -13,32 +17,87 @@ _LARGEST = 1 << 27
 
 @dataclass(frozen=True)
 class FileHeaders:
-    """The text header followed by any extended ones, and the binary header, as they are in the file."""
+    """The text header followed by any extended ones, the binary header and the trailers, as in the file."""
 
     text: bytes
     binary: bytes
+    trailer: bytes = b""
 
     def as_keys(self) -> dict[str, str]:
-        # No padding: some readers of RSF lose their place at a second = sign.
-        packed = base64.b64encode(zlib.compress(self.binary + self.text, 9)).decode().rstrip("=")
-        return {f"segy{i // _PIECE}": packed[i : i + _PIECE] for i in range(0, len(packed), _PIECE)}
+        trailer = _packed("segytrailer", self.trailer) if self.trailer else {}
+        return _packed("segy", self.binary + self.text) | trailer
 
     @classmethod
     def from_keys(cls, keys: dict[str, str]) -> "FileHeaders | None":
-        pieces: list[str] = []
-        while piece := keys.get(f"segy{len(pieces)}"):
-            pieces.append(piece)
-        if not pieces:
-            return None
-        try:
-            raw = zlib.decompressobj().decompress(base64.b64decode("".join(pieces) + "=="), _LARGEST)
-        except (ValueError, zlib.error):
-            raw = b""
-        if len(raw) % TEXT != BINARY:
-            raise DemultipleError("the key segy0= in the header of tfile= is damaged; load the file again")
-        return cls(raw[BINARY:], raw[:BINARY])
+        raw = _unpacked("segy", keys, BINARY)
+        return cls(raw[BINARY:], raw[:BINARY], _unpacked("segytrailer", keys, 0)) if raw else None
 
 
-def default_text() -> bytes:
-    lines = {1: "WRITTEN BY SFSEGYSAVE (DEMULTIPLE)", 39: "SEG Y REV1", 40: "END TEXTUAL HEADER"}
-    return "".join(f"C{i:2} {lines.get(i, '')}".ljust(80) for i in range(1, 41)).encode("cp500")
+def _packed(name: str, raw: bytes) -> dict[str, str]:
+    # No padding: some readers of RSF lose their place at a second = sign.
+    packed = base64.b64encode(zlib.compress(raw, 9)).decode().rstrip("=")
+    return {f"{name}{i // _PIECE}": packed[i : i + _PIECE] for i in range(0, len(packed), _PIECE)}
+
+
+def _unpacked(name: str, keys: dict[str, str], beside_text: int) -> bytes:
+    pieces: list[str] = []
+    while piece := keys.get(f"{name}{len(pieces)}"):
+        pieces.append(piece)
+    try:
+        raw = zlib.decompressobj().decompress(base64.b64decode("".join(pieces) + "=="), _LARGEST)
+    except (ValueError, zlib.error):
+        raw = b""
+    if pieces and (not raw or len(raw) % TEXT != beside_text):
+        raise DemultipleError(f"the key {name}0= in the header of tfile= is damaged; load the file again")
+    return raw
+
+
+def exact_interval(binary: bytes | bytearray, order: str) -> float | None:
+    """Revision 2's, in microseconds, which overrules the whole numbers of all headers."""
+    interval = float(np.frombuffer(binary, form.binary_type(order))["long_dt"][0])
+    return interval if form.is_revision_2(binary) and 1e-3 < interval < 1e7 else None
+
+
+def short_sampling(time: Sampling) -> tuple[int, int]:
+    """``ns`` and ``dt`` as two bytes hold them: zero where they cannot."""
+    ns, dt = (value if value <= 0xFFFF else 0 for value in (time.nt, round(time.microseconds)))
+    return ns, dt
+
+
+def needs_revision_2(time: Sampling) -> bool:
+    return short_sampling(time) != (time.nt, time.microseconds)
+
+
+def describe_sampling(binary: bytearray, order: str, time: Sampling) -> bool:
+    """Put the sampling into a binary header. Returns whether it had another."""
+    head, exact = np.frombuffer(binary, form.binary_type(order)), exact_interval(binary, order)
+    short, long = int(head["ns"][0]), int(head["long_ns"][0])
+    has_long = bool(long) and (form.is_revision_2(binary) or long % 0x10000 == short or not short)
+    is_same = abs((exact or head["dt"][0]) / time.microseconds - 1) < 1e-5
+    if is_same and (long if has_long else short) == time.nt:
+        return False
+    if needs_revision_2(time) and not form.is_revision_2(binary):
+        # What was free space must not be taken for revision 2's fields.
+        binary[60:100], binary[300:302], binary[306:332] = bytes(40), b"\2\0", bytes(26)
+        head["mark"], head["fixed"] = 0x01020304, 1
+    head["ns"], head["dt"] = short_sampling(time)
+    if has_long or needs_revision_2(time):
+        head["long_ns"] = time.nt
+    if exact or needs_revision_2(time):
+        head["long_dt"] = time.microseconds
+    return True
+
+
+def describe_layout(binary: bytearray, order: str, headers: FileHeaders, traces: int, extra: int) -> None:
+    """Put into a binary header of revision 2 what the file is about to hold."""
+    if not form.is_revision_2(binary):
+        return
+    head = np.frombuffer(binary, form.binary_type(order))
+    if not extra or extra not in (head["extra"][0], head["short_extra"][0]):
+        head["short_extra" if form.revision(binary)[1] else "extra"] = extra
+    if head["traces"][0]:
+        head["traces"] = traces
+    if head["start"][0]:
+        head["start"] = len(headers.text) + BINARY
+    if head["trailers"][0] != -1 or not head["traces"][0]:
+        head["trailers"] = len(headers.trailer) // TEXT
