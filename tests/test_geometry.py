@@ -234,7 +234,8 @@ def test_dead_traces_may_have_any_header(keys):
     survey = surveyed(changed(LINE, dead, **keys), samples=np.outer(~dead, np.ones(8)))
     np.testing.assert_array_equal(survey.live, ~dead[survey.order])
     np.testing.assert_allclose(places(survey)[1][~dead], OFFSET[~dead])
-    assert survey.gather_count == 40 and grid_for(survey, 12.5).count == grid_for(surveyed(LINE), 12.5).count
+    assert len(set(survey.gather[survey.live])) == 40
+    assert grid_for(survey, 12.5).count == grid_for(surveyed(LINE), 12.5).count
 
 
 NEAR = OFFSET[:48]
@@ -277,7 +278,7 @@ REFUSED = {
     "incomplete, so the gathers have no places": table(COUNT, offset=OFFSET, sx=9000 + SOURCE),
     "describes 1919 traces and the input has 1920; window": table(COUNT - 1),
     "not SEG-Y's 91 keys; give the tfile": Dataset(np.zeros((COUNT, 3))),
-    "as in a stack; use dim=1": headers(SOURCE, SOURCE),
+    "as in a stack; .* or use dim=1": headers(SOURCE, SOURCE),
     "as in a 3-D survey; select": headers(SOURCE, SOURCE + OFFSET // 25 * 25 + 50 * ABREAST),
     "3-D survey; select one sail line": headers(SOURCE + NEXT_LINE, SOURCE + 5 * OFFSET + NEXT_LINE),
     "to the side of any one line": headers(1j * SOURCE, OFFSET + 500j),

@@ -88,7 +88,10 @@ def _snap(values: np.ndarray) -> np.ndarray:
 
 def receiver_spacing(survey: Survey) -> float:
     """The usual distance between neighbours in a gather."""
-    gaps = np.diff(survey.offset)[np.diff(survey.gather) == 0]
+    # Where most traces are dead they are empty bins, which may be finer than the receivers.
+    live = survey.live
+    traces = live if 0.45 > live.mean() > 0 and survey.aside is None else slice(None)
+    gaps = np.diff(survey.offset[traces])[np.diff(survey.gather[traces]) == 0]
     gaps = gaps[gaps > 1e-4 * np.abs(survey.offset).max()]
     if not len(gaps):
         raise DemultipleError("no gather has two different offsets; check the geometry, or use dim=1")
@@ -116,7 +119,8 @@ def grid_for(survey: Survey, dx: float, margin: int = 0, widen: float = 1.0) -> 
     if survey.dim == 1.5:
         grid = Grid(PlaneWaves(2 * int(reach * widen) + 1, dx), survey.gather_count, dx, 0.0, reach)
     else:
-        ends = survey.source, survey.source + survey.offset
+        placed = slice(None) if survey.aside is None else ~survey.aside
+        ends = survey.source[placed], (survey.source + survey.offset)[placed]
         phase = _station_phase(*ends, dx)
         first = int(np.floor((min(x.min() for x in ends) - phase) / dx + ON_GRID)) - margin
         count = int(np.ceil((max(x.max() for x in ends) - phase) / dx - ON_GRID)) + margin - first + 1
@@ -125,10 +129,11 @@ def grid_for(survey: Survey, dx: float, margin: int = 0, widen: float = 1.0) -> 
     if grid.count * grid.width > _MOST_CELLS[survey.dim] * len(survey.order):
         raise DemultipleError(
             f"{len(survey.order)} traces would need a grid of {grid.count} x {grid.width}, {dx:g} m apart; "
-            "look for a wild coordinate or a wrong unit, add absoff=y for positions, or raise spacing="
+            "look for a wild coordinate, a wrong unit or too fine a spacing, and add absoff=y if axis 2 "
+            "holds positions"
         )
-    if grid.is_line and survey.gather_count > 1:
-        step = np.median(np.diff(survey.source[survey.starts[:-1]]))
+    if grid.is_line and len(shots := np.unique(survey.source[survey.starts[:-1]])) > 1:
+        step = np.median(np.diff(shots))
         if step > _SPARSE * dx and np.ptp(survey.offset) and step > _SPARSE * receiver_spacing(survey):
             report.warn(
                 f"the shots are {step / survey.metres:g} apart, too far to be interpolated well; "
@@ -165,6 +170,8 @@ class Sampler:
         )
         self._columns = columns.reshape(len(traces), -1) - self.columns.start
         self._weights = (along[:, :, None] * across[:, None, :]).reshape(len(traces), -1).astype(np.float32)
+        if survey.aside is not None:
+            self._weights[survey.aside[traces]] = 0
 
     def __call__(self, gathers: np.ndarray) -> np.ndarray:
         """From ``(shots, width, nt)``, or just the ``columns`` of that, to ``(traces, nt)``."""
@@ -173,7 +180,7 @@ class Sampler:
             self._rows * gathers.shape[1] + self._columns + (gathers.shape[1] != count) * self.columns.start
         )
         traces = gathers.reshape(-1, gathers.shape[-1])
-        if cells.shape[1] == 1:
+        if cells.shape[1] == 1 and self._weights.all():
             return traces if np.array_equal(cells[:, 0], np.arange(len(traces))) else traces[cells[:, 0]]
         return weighted_sums(traces, cells, self._weights)
 

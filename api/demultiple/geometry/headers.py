@@ -8,17 +8,19 @@ from .. import report
 from ..dataset import Dataset
 from ..engine.threads import slices
 from ..errors import DemultipleError
-from ..storage import release
-from . import units
+from ..io.history import check_given_table
+from . import trid, units
 from .keys import Keys, read_keys
+from .live import check_times, check_weights, live_traces
+from .scatter import averaged, with_one_source_a_shot
 from .survey import Survey
 from .track import Track, clusters, evened
 from .units import Sampling
 
-_NOT_SEISMIC = range(2, 11)  # SEG-Y's trace codes for dead, dummy and auxiliary traces
 _WILD = 3  # line lengths beyond the line's end, or times the usual longest offset
 _LEAST_FOLD = 6  # of a gather that is worth the name
 _ROUNDING = 1.5  # units of the coordinates: what rounding two points can do to their distance
+_SCATTER = 5  # standard errors
 _BLOCK = 1 << 14  # traces that are put on the line at a time
 
 
@@ -26,33 +28,43 @@ def survey_from_headers(
     data: Dataset, tfile: Dataset, sampling: Sampling, dim: float | None, track: Track | None
 ) -> Survey:
     keys = read_keys(tfile, data.data.size // sampling.nt)
-    dead = _dead(keys, data)
-    live = ~dead
-    _check_times(keys.of(live), sampling)
+    check_given_table(data, tfile)
+    live = live_traces(keys, data)
+    dead = ~live
+    check_times(keys, live, sampling)
+    check_weights(keys, live, data)
+    # A dead channel has a place in the spread, but an auxiliary trace or another sensor has none.
+    may_be_placed = np.isin(keys["trid"], (*trid.DEAD, *np.unique(keys.of(live)["trid"])))
     metres, stored = _lengths(data, tfile, keys)
     if dim == 1 or live.sum() == 1:
         source, offset = np.zeros(len(dead)), keys["offset"] * stored
         return Survey.sorted(sampling, 1, metres, keys["fldr"], source, offset).without(dead)
+    keys, scatter, fold = with_one_source_a_shot(keys, live, stored)
     if track := _checked_track(keys, live, stored, track):
-        precision = _ROUNDING * keys.of(live).scale(stored).max()
+        rounding = _ROUNDING * keys.of(live).scale(stored).max()
         source, offset, placed = _located(keys, live, stored, track)
         del keys
-        for values in (source, offset):
-            values[placed] = stored * evened(values[placed] / stored, precision / stored)
+        placed &= may_be_placed
+        if scatter:
+            offset[placed] = averaged(offset[placed], scatter)
+        # What is left of the scatter in the middle of a shot's sources, or of a channel's offsets.
+        precision, channels = (
+            max(rounding, _SCATTER * scatter / np.sqrt(count)) for count in (fold, live.sum() / fold)
+        )
+        for values, within in ((source, precision), (offset, channels)):
+            values[placed] = stored * evened(values[placed] / stored, within / stored)
         gather = np.zeros(len(dead))
         dim, gather[placed] = _gathers_by_place(source[placed], offset[placed], precision, dim)
     else:
         dim, gather = 1.5, _gathers_by_number(keys, live, dim)
         source, offset = np.zeros(len(dead)), keys["offset"] * stored
         placed = live | _among(offset, live) & np.isin(gather, np.unique(gather[live]))
+        placed &= may_be_placed
         offset[placed] = stored * evened(keys.of(placed)["offset"], 0.6)
     _check_wild_offsets(np.abs(offset), live)
-    # Dead traces often have blank or false headers: those are put behind the last trace that has a place.
-    members = np.flatnonzero(placed & (gather == gather[placed].max()))
-    last = members[offset[members] == offset[members].max()][-1]
-    for values in (gather, source, offset):
-        values[~placed] = values[last]
-    return replace(Survey.sorted(sampling, dim, metres, gather, source, offset).without(dead), track=track)
+    survey = Survey.sorted(sampling, dim, metres, gather, source, offset).without(dead)
+    del gather, source, offset
+    return replace(survey.setting_aside(~placed[survey.order]), track=track)
 
 
 def _checked_track(keys: Keys, live: np.ndarray, stored: float, given: Track | None) -> Track | None:
@@ -85,35 +97,6 @@ def _located(
     return source, offset, live | _among(source, live) & _among(offset, live) & is_given
 
 
-def _dead(keys: Keys, data: Dataset) -> np.ndarray:
-    """Traces that are marked as no seismic data, and padding: zeros under a blank header."""
-    dead = np.isin(keys["trid"], _NOT_SEISMIC)
-    if dead.all():
-        raise DemultipleError("tfile= marks every trace as dead or auxiliary (trid 2 to 10); correct trid")
-    blank = np.flatnonzero(~dead & np.all([keys[key] == 0 for key in ("sx", "sy", "gx", "gy", "offset")], 0))
-    if len(blank) < np.count_nonzero(~dead):
-        traces = data.data.reshape(len(dead), -1)
-        for part in slices(len(blank), 16):
-            dead[blank[part]] = ~traces[blank[part]].any(axis=1)
-            release(traces)
-    return dead
-
-
-def _check_times(keys: Keys, sampling: Sampling) -> None:
-    intervals, lengths = np.unique(keys["dt"]), np.unique(keys["ns"])
-    intervals = np.unique(intervals[intervals != 0] % 65536) * 1e-6  # unsigned, but read as signed
-    # Resampling leaves the headers' dt behind, but changes the number of samples too.
-    is_resampled = not np.any(lengths % 65536 == sampling.nt) and lengths.any()
-    if len(intervals) > 1 or not (is_resampled or np.allclose(intervals, sampling.dt, atol=1e-6)):
-        raise DemultipleError(
-            f"sample intervals disagree: d1 is {sampling.dt:g} s and tfile= has "
-            f"{' and '.join(f'{dt:g}' for dt in intervals[:2])} s; load again with the right dt=, "
-            "or correct d1= or the key dt"
-        )
-    if np.ptp(keys["delrt"]):
-        raise DemultipleError("the traces start at different times (delrt); shift them to one origin first")
-
-
 def _lengths(data: Dataset, tfile: Dataset, keys: Keys) -> tuple[float, float]:
     """Metres in the unit of the data, and in that of the keys. ``unit2`` overrules SEG-Y's binary header."""
     from ..io.segy_headers import FileHeaders
@@ -134,7 +117,9 @@ def _has_places(shots: np.ndarray, receivers: np.ndarray, stated: np.ndarray) ->
     """Whether the coordinates tell the offsets. Some files fill in only the source, or the midpoint."""
     if np.all(shots == receivers):
         if shots.any() and not np.ptp(stated):
-            raise DemultipleError("sources and receivers coincide in tfile=, as in a stack; use dim=1")
+            raise DemultipleError(
+                "sources and receivers coincide in tfile=, as in a stack; give gathers, or use dim=1"
+            )
         return False
     if shots.any() and receivers.any():
         return True
@@ -229,7 +214,9 @@ def _gathers_by_place(
     shots, midpoint = clusters(source, precision), source + offset / 2
     if not shots.any() or np.ptp(midpoint) < 0.05 * np.ptp(np.abs(offset)):
         if dim == 2:
-            raise DemultipleError("dim=2 needs a line, and tfile= holds one gather; use dim=1.5")
+            raise DemultipleError(
+                "dim=2 needs a line, and tfile= holds one gather; give a line, or use dim=1.5"
+            )
         return 1.5, np.zeros(len(source))
     if dim != 2 and len(source) < _LEAST_FOLD * (shots.max() + 1):
         for places in (source + offset, midpoint):

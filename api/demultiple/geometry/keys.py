@@ -6,11 +6,16 @@ import numpy as np
 
 from ..dataset import Dataset
 from ..errors import DemultipleError
+from ..io.segy_format import EXTENSION_NAMES
 from ..storage import Rows, blocks
 
 KEY_COUNT = 91
 COLUMNS = {"fldr": 2, "cdp": 5, "trid": 7, "offset": 11, "scalco": 20, "sx": 21, "sy": 22, "gx": 23, "gy": 24}
-COLUMNS |= {"counit": 25, "delrt": 35, "ns": 38, "dt": 39}
+COLUMNS |= {"counit": 25, "delrt": 35, "ns": 38, "dt": 39, "trwf": 65}
+# Revision 2's first extra trace header, where `segyload` has put it after the keys: the columns of its name,
+# and the first of the two that hold each double.
+_EXTENSION_NAME = slice(KEY_COUNT + 58, KEY_COUNT + 60)
+_EXTENDED = {name: KEY_COUNT + 24 + 2 * i for i, name in enumerate(("sx", "sy", "gx", "gy", "offset"))}
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,26 @@ def read_keys(tfile: Dataset, traces: int) -> Keys:
         is_time = tfile.axis(1).has_spacing and tfile.axis(1).d < 1
         if is_time and any(np.any(column % 1) for column in columns.values()):
             raise DemultipleError("tfile= holds samples in time, not trace headers; give the table of keys")
-    return Keys({name: _compact(column) for name, column in columns.items()})
+    keys = Keys({name: _compact(column) for name, column in columns.items()})
+    return _extended(keys, table) if _has_extension(table) else keys
+
+
+def _has_extension(table: np.ndarray) -> bool:
+    name = table[0, _EXTENSION_NAME]
+    return table.dtype.kind == "i" and name.astype(">i4").tobytes() in EXTENSION_NAMES
+
+
+def _extended(keys: Keys, table: np.ndarray) -> Keys:
+    """With the extension's coordinates and offsets, which need no scalar, wherever they are not zero."""
+    columns = dict(keys.columns)
+    for name, first in _EXTENDED.items():
+        values = np.concatenate([block[:, first : first + 2].astype(">i4") for _, block in blocks(table)])
+        exact = values.astype(">i4").view(">f8")[:, 0]
+        is_given = np.isfinite(exact) & (exact != 0)
+        if is_given.any():
+            scale = 1 if name == "offset" else keys.scale(1)
+            columns[name] = np.where(is_given, exact / scale, keys[name])
+    return Keys(columns)
 
 
 def _compact(column: np.ndarray) -> np.ndarray:

@@ -12,10 +12,11 @@ from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
 from ..workspace import Workspace
 from . import units
+from .stagger import stagger
 from .track import Track
 from .units import Sampling
 
-KEPT_BYTES = 25  # a trace, in a `Survey`
+KEPT_BYTES = 26  # a trace, in a `Survey`
 _CUBE_BYTES, _HEADER_BYTES = 50, 120  # a trace, while it is made from axes or from trace headers
 _PANEL = 512  # traces that are kept together where there are no gathers
 _RECEIVER = re.compile(r"\W*receiver(?!.*offset)", re.I)
@@ -30,6 +31,9 @@ class Survey:
     ``order`` holds each trace's place in the input and ``starts`` each gather's first trace, then their
     count. ``source`` (along the line, for ``dim=2``) and ``offset`` (receiver minus source) are in metres;
     ``metres`` is the size of the data's own unit. ``track`` is the line on the map, if coordinates gave one.
+
+    Traces that are ``aside`` are dead and have no place: they only borrow that of a neighbour in this order.
+    A cube ``is_binned`` if its axes are not offset and shot, so that some of its slots were never recorded.
     """
 
     sampling: Sampling
@@ -41,6 +45,8 @@ class Survey:
     offset: np.ndarray
     live: np.ndarray
     track: Track | None = None
+    aside: np.ndarray | None = None
+    is_binned: bool = False
 
     @classmethod
     def sorted(
@@ -86,6 +92,35 @@ class Survey:
         """With more traces marked dead, by a mask in the input's order."""
         return replace(self, live=self.live & ~dead[self.order])
 
+    def setting_aside(self, unplaced: np.ndarray) -> "Survey":
+        """With more traces aside, by a mask in this order, so that they shape neither gathers nor the grid.
+
+        On a line they make gathers of their own at its end. Otherwise each gather ends with some of them.
+        """
+        if not unplaced.any():
+            return self
+        aside = unplaced if self.aside is None else unplaced | self.aside
+        kept, rest = np.flatnonzero(~aside), np.flatnonzero(aside)
+        starts = np.unique(np.searchsorted(kept, self.starts))
+        if self.dim == 2:
+            at = np.full(len(rest), len(kept))
+            more = np.arange(len(kept), len(aside), np.diff(starts).max())
+            starts = np.r_[starts[:-1], more, len(aside)]
+        else:
+            at = starts[1 + np.arange(len(rest)) * (len(starts) - 1) // len(rest)]
+            starts = starts + np.searchsorted(at, starts, "right")
+        traces, places = np.insert(kept, at, rest), np.insert(kept, at, kept[at - 1])
+        del kept, rest, at
+        return replace(
+            self,
+            order=self.order[traces],
+            starts=starts,
+            source=self.source[places],
+            offset=self.offset[places],
+            live=(self.live & ~aside)[traces],
+            aside=aside[traces],
+        )
+
 
 def admit_survey(workspace: Workspace, data: Dataset, tfile: Dataset | None, beside: int = 0) -> None:
     """Refuse if `survey_of` will not fit with ``beside`` more bytes a trace. `KEPT_BYTES` a trace remain."""
@@ -128,19 +163,26 @@ def survey_of(
     metres = units.metres(across, 2)
     if not half and re.match(r"\W*half", across.label, re.I):
         report.warn(f"label2={across.label}, but axis 2 is taken as full offset; add half=y if it is not")
-    offset = np.tile(across.values * metres * (2 if half else 1), gathers)
+    size = metres * (2 if half else 1)
+    offset = np.tile(across.values * size, gathers)
+    is_midpoint, is_receiver = (bool(label.match(along.label)) for label in (_MIDPOINT, _RECEIVER))
+    if is_midpoint and not absoff and along.has_spacing and along.d:
+        step = abs(across.d) * size
+        ratio = step / (2 * abs(along.d) * (units.stated_metres(along) or metres))
+        offset += np.resize(step * stagger(data, ratio), gathers).repeat(across.n)
     source = np.zeros(len(gather))
     if dim == 2 or absoff:
         source = np.resize(along.values * _shot_metres(data, metres, absoff), gathers).repeat(across.n)
     if absoff:
         offset -= source
-    elif _MIDPOINT.match(along.label) or _RECEIVER.match(along.label):
-        source -= offset / 2 if _MIDPOINT.match(along.label) else offset
+    elif is_midpoint or is_receiver:
+        source -= offset / 2 if is_midpoint else offset
     if dim == 2:
         # Sources worked out from midpoints need not coincide: those within a step make one gather.
         step = abs(along.d) * _shot_metres(data, metres, absoff)
         gather = np.floor((source - source.min()) / step + 0.251)
-    return Survey.sorted(sampling, dim, metres, gather, source, offset)
+    survey = Survey.sorted(sampling, dim, metres, gather, source, offset)
+    return replace(survey, is_binned=absoff or is_midpoint or is_receiver)
 
 
 def _is_position(label2: str, label3: str) -> bool:
@@ -153,16 +195,16 @@ def _is_position(label2: str, label3: str) -> bool:
         )
     if _MIDPOINT.match(label2):
         raise DemultipleError(
-            f"axis 2 is {label2}, as in a section, and not offset; use dim=1, or give tfile="
+            f"axis 2 is {label2}, as in a section, and not offset; give gathers, or use dim=1, or give tfile="
         )
     return False
 
 
 def _check_rank(data: Dataset, dim: float, gathers: int) -> None:
     if data.axis(2).n == 1:
-        raise DemultipleError(f"dim={dim:g} needs offsets on axis 2, which has one trace; use dim=1")
+        raise DemultipleError("offsets are needed, and axis 2 has one trace; give gathers, or use dim=1")
     if dim == 2 and data.axis(3).n == 1:
-        raise DemultipleError("dim=2 needs shots on axis 3, which has one; use dim=1.5")
+        raise DemultipleError("dim=2 needs shots on axis 3, which has one; give a line, or use dim=1.5")
     if dim == 2 and gathers > data.axis(3).n:
         raise DemultipleError("the input has more than three axes; give one line at a time, or use dim=1.5")
 

@@ -1,7 +1,7 @@
 """The recorded traces, checked, in the survey's order and at a scale that single precision can square."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ...storage import Stored, release
 from ...workspace import Workspace
 
 _PILOT_SAMPLES = 1 << 21
+_MOSTLY = 0.6  # the share of silent traces from which they are the rule
+_LEAST_FOLD = 4  # of sounding traces that make a gather
 
 
 def trace_peaks(data: Dataset, name: str = "the input") -> np.ndarray:
@@ -43,7 +45,9 @@ def trace_peaks(data: Dataset, name: str = "the input") -> np.ndarray:
 
 def finite(values: np.ndarray) -> np.ndarray:
     if not np.isfinite([values.min(), values.max()]).all():
-        raise DemultipleError("the result overflowed or holds NaN; check the scale of the wavelet")
+        raise DemultipleError(
+            "the result overflowed or holds NaN; scale the input down, and check the scale of any other input"
+        )
     return values
 
 
@@ -95,13 +99,39 @@ def read_recording(
     peaks = trace_peaks(data)
     admit_survey(workspace, data, tfile, peaks.itemsize)
     workspace.pin(KEPT_BYTES * len(peaks))
-    return recording_of(data, read(tfile), peaks)
+    return recording_of(data, _without_empty_bins(read(tfile), peaks == 0), peaks)
+
+
+def _are_dead(survey: Survey, silent: np.ndarray) -> bool:
+    """Traces of zeros are, unless they are the rule and the others make no gather, as around a spike."""
+    if silent.mean() < _MOSTLY:
+        return True
+    return bool(np.add.reduceat(~silent[survey.order], survey.starts[:-1], dtype=int).max() >= _LEAST_FOLD)
+
+
+def _without_empty_bins(survey: Survey, silent: np.ndarray) -> Survey:
+    """A line as it was shot, whatever slots its sort has added."""
+    if survey.dim != 2 or not silent.any() or not _are_dead(survey, silent):
+        return survey
+    empty = silent[survey.order] | ~survey.live
+    if empty.all():
+        return survey
+    if survey.is_binned:
+        # Between a shot's first and last sounding traces, zeros are dead channels.
+        sounding, gather = np.cumsum(~empty), survey.gather
+        before, through = np.r_[0, sounding][survey.starts[:-1]], sounding[survey.starts[1:] - 1]
+        is_outside = empty & ((sounding == before[gather]) | (sounding == through[gather]))
+        del sounding, gather
+        # Unless they are as many as the others: then the slots are finer than the channels.
+        return survey.setting_aside(is_outside if empty[~is_outside].mean() < 0.45 else empty)
+    return survey.setting_aside(empty) if empty.mean() >= _MOSTLY else survey
 
 
 def recording_of(data: Dataset, survey: Survey, peaks: np.ndarray) -> Recording:
-    """Traces of zeros are marked dead, unless they are the rule: then they are data, as around a spike."""
-    silent = peaks == 0
-    if silent.mean() < 0.6:
-        survey = survey.without(silent)
+    """With the traces of zeros marked dead, and those that are aside."""
+    if _are_dead(survey, peaks == 0):
+        survey = survey.without(peaks == 0)
+    if survey.aside is not None:
+        survey = replace(survey, live=survey.live & ~survey.aside)
     scale = float(peaks[survey.order[survey.live]].max(initial=0))
     return Recording(data.data.reshape(-1, data.shape[-1]), survey, max(scale, 1e-37) if scale else 1.0)
