@@ -10,7 +10,7 @@ geophones (first letter) and forces (second), or with wavefield=ps PP, PS, SP an
 """
 
 import demultiple
-from demultiple.cli import Choice, Float, Floats, Int, Output, Run, Text, program, shared
+from demultiple.cli import Choice, Float, Floats, InputPath, Int, Output, Run, program, shared
 
 from .modellers import RECORD
 
@@ -20,9 +20,9 @@ from .modellers import RECORD
     __doc__,
     Floats("z", "depths of the interfaces; with las=, the base of the uniform top layer (default: 50 m)"),
     Floats("vp", "velocities, one more than z; with las=, that of the top layer (default: 1500 m/s)"),
-    Floats("rho", "densities, as many as vp (default: constant)"),
+    Floats("rho", "densities, as many as vp (default: constant; with las=, 1000 if the top is water)"),
     Floats("vs", "shear velocities, as many as vp; 0 is a fluid (default: acoustic)"),
-    Text("las", "a well log with a sonic, to be blocked and hung under a gradient"),
+    InputPath("las", "a well log with a sonic, to be blocked and hung under a gradient"),
     Float("block", "thickness of the blocks of the log (default: 10 m)"),
     Choice("unit", "unit of length (default: m, or km if vp is under 20)", None, ("m", "km", "ft")),
     Output("model", "the layers, one a row: depth of the top, vp, rho, and vs if it is given"),

@@ -8,16 +8,16 @@ The outputs are those of sfsegyread. Byte order and sample format are detected.
 import sys
 
 import demultiple
-from demultiple.cli import Bool, Choice, Float, Int, Output, Run, Text, program, shared
+from demultiple.cli import Bool, Choice, Float, InputPath, Int, Output, OutputPath, Run, program, shared
 
 
 @program(
     "sfsegyload",
     __doc__,
-    Text("tape", "the SEG-Y or SU file (default: standard input)"),
+    InputPath("tape", "the SEG-Y or SU file (default: standard input)"),
     Output("tfile", "the 91 keys of each trace; the file headers ride along in its RSF header"),
-    Text("hfile", "also write the text header here, in ASCII"),
-    Text("bfile", "also write the binary header here"),
+    OutputPath("hfile", "also write the text header here, in ASCII"),
+    OutputPath("bfile", "also write the binary header here"),
     Bool("su", "the file is SU (default: if its name ends in .su)"),
     Choice("endian", "byte order (default: detected)", None, ("big", "little")),
     Int("format", "1 IBM, 2 int32, 3 int16, 5 IEEE, 6 double, 8 int8 (default: from the binary header)"),
@@ -30,12 +30,8 @@ from demultiple.cli import Bool, Choice, Float, Int, Output, Run, Text, program,
     writes="rsf",
 )
 def main(run: Run) -> None:
-    from demultiple.io.datapath import is_among
-
     if "tape" not in run.values and sys.stdin.isatty():
         raise demultiple.DemultipleError("there is no input; give tape=line.sgy")
-    if "tfile" in run.values and is_among(run.values["tfile"], [run.values.get("tape", "/dev/stdin")]):
-        raise demultiple.DemultipleError("tfile= would overwrite the input; give it another name")
     traces = demultiple.segyload(**{"tape": sys.stdin.buffer, "tfile": False, **run.keywords})
     if "tfile" in run.values:
         traces.keys["head"] = run.values["tfile"]

@@ -3,7 +3,21 @@
 Nothing here imports NumPy before a program runs, so that ``--help`` answers at once.
 """
 
-from .parameters import Bool, Choice, Float, Floats, Input, Inputs, Int, Ints, Output, Parameter, Text
+from .parameters import (
+    Bool,
+    Choice,
+    Float,
+    Floats,
+    Input,
+    InputPath,
+    Inputs,
+    Int,
+    Ints,
+    Output,
+    OutputPath,
+    Parameter,
+    Text,
+)
 from .program import Program, Run, program
 
 __all__ = [
@@ -12,10 +26,12 @@ __all__ = [
     "Float",
     "Floats",
     "Input",
+    "InputPath",
     "Inputs",
     "Int",
     "Ints",
     "Output",
+    "OutputPath",
     "Parameter",
     "Program",
     "Run",

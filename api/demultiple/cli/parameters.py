@@ -122,6 +122,14 @@ class Inputs(Parameter):
     kind = "files"
 
 
+class InputPath(Parameter):
+    """A file in another format that is read; the library gets its name."""
+
+
+class OutputPath(Parameter):
+    """A file in another format that is written; the library gets its name."""
+
+
 class Output(Parameter):
     """An optional RSF output; the library gets True and returns it among the result's extras."""
 

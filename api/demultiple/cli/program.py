@@ -14,8 +14,10 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 from .. import __version__, report
 from ..errors import DemultipleError
+from ..io.datapath import check_apart, is_among, path_of, paths_given
 from .arguments import split_arguments
-from .parameters import Bool, Choice, Input, Inputs, Output, Parameter
+from .cures import fitted
+from .parameters import Bool, Choice, Input, InputPath, Inputs, Output, OutputPath, Parameter
 
 if TYPE_CHECKING:
     from ..dataset import Dataset
@@ -57,7 +59,7 @@ class Program:
             except Exception as error:
                 if os.environ.get("DEMULTIPLE_DEBUG"):
                     raise
-                report.warn(_explain(error))
+                report.warn(fitted(_explain(error), self.parameters))
                 os._exit(1)  # a normal exit would try the failed output again
         gc.freeze()  # or Python would search all its modules for garbage before it ends
         sys.exit(0)
@@ -71,9 +73,10 @@ class Program:
             print(help_text(self))
         else:
             run = Run(self, words)
-            with report.verbosity(run.values.get("verb", False)):
+            with report.verbosity(run.values.get("verb", False)), paths_given(*run.paths):
                 if run.dryrun and self.writes == "same":
                     data = run.read()
+                    run.find_binaries()
                     run.write(data.like(_no_samples(data.shape)))
                 elif not run.dryrun or self.writes == "rsf":
                     from ..checkpoint import kept_until_written
@@ -115,6 +118,10 @@ def _die_of(number: int) -> NoReturn:
     os._exit(128 + number)
 
 
+def _listed(paths: str) -> list[str]:
+    return [paths] if os.path.exists(paths) else paths.split(",")
+
+
 def _no_samples(shape: tuple[int, ...]) -> Any:
     import numpy as np
 
@@ -125,7 +132,7 @@ def _explain(error: Exception) -> str:
     if isinstance(error, DemultipleError):
         return str(error)
     if isinstance(error, MemoryError):
-        return "out of memory; lower memsize= or window the data"
+        return "out of memory; lower memsize=, or window the data"
     if isinstance(error, OSError):
         return f"{error.filename or 'input or output failed'}: {error.strerror}; check the path and the disk"
     return f"internal error ({type(error).__name__}: {error}); rerun with DEMULTIPLE_DEBUG=1 and report it"
@@ -134,7 +141,7 @@ def _explain(error: Exception) -> str:
 class Run:
     """One run: ``values`` holds the parameters that were given, ``files`` the bare words.
 
-    ``opened`` lists the paths of the headers and binaries read so far, which no output may replace.
+    ``opened`` lists the inputs that are known so far, binaries included, which no output may replace.
     """
 
     def __init__(self, program: Program, words: Sequence[str]) -> None:
@@ -150,9 +157,11 @@ class Run:
         self.dryrun: bool = Bool("--dryrun", "").parse(given.get("--dryrun", "n"))
         self._out = given.get("--out", given.get("out"))
         self._datapath = given.get("datapath")
-        self.opened: list[str] = []
-        if "tmpdatapath" in given:
-            os.environ["TMPDATAPATH"] = given["tmpdatapath"]
+        self.paths = given.get("tmpdatapath"), self._datapath
+        self.opened = [word.removeprefix("par=") for word in words if word.startswith("par=")]
+        self.opened += [*self.files, *self._named(InputPath).values(), *self._headers()]
+        if program.reads and (source := path_of(0)):
+            self.opened.append(source)
         if program.writes in ("same", "rsf") and sys.stdout.isatty():
             raise DemultipleError("the output would go to the terminal; add > out.rsf or a pipe")
         output = self._declared.get("output")
@@ -160,22 +169,39 @@ class Run:
             raise DemultipleError(f"out= names the output's binary file; did you mean output={self._out}?")
         self._check_outputs()
 
+    def _named(self, *kinds: type[Parameter]) -> dict[str, str]:
+        return {key: text for key, text in self.values.items() if isinstance(self._declared[key], kinds)}
+
+    def _headers(self) -> list[str]:
+        """The RSF files that parameters name."""
+        lists = map(_listed, self._named(Inputs).values())
+        return [*self._named(Input).values(), *(path for paths in lists for path in paths)]
+
     def _check_outputs(self) -> None:
-        """Refuse, before any work is done, optional outputs that could not be kept."""
-        taken = {os.path.realpath("/dev/stdout")}
-        for key, path in self.values.items():
-            if not isinstance(self._declared[key], Output):
-                continue
+        """Refuse, before any work is done, outputs that could not be kept or would cost an input."""
+        outputs, stdout = self._named(Output, OutputPath), path_of(1)
+        for key, path in outputs.items():
             target = os.path.realpath(path)
-            if os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target):
-                continue  # a device or a pipe
-            if os.path.isdir(target) or not os.access(os.path.dirname(target), os.W_OK):
+            is_device = os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target)
+            if not is_device and (os.path.isdir(target) or not os.access(os.path.dirname(target), os.W_OK)):
                 raise DemultipleError(
                     f"cannot write {key}={path}; name a file in a folder that you can write to"
                 )
-            if target in taken:
-                raise DemultipleError(f"{key}={path} is also another output; give each its own name")
-            taken.add(target)
+        if stdout and is_among(stdout, self.opened):
+            emptied = "" if os.path.getsize(stdout) else "restore it, as the shell has emptied it, and "
+            raise DemultipleError(
+                f"the output goes to the input {os.path.basename(stdout)}; {emptied}write to another name"
+            )
+        if stdout and self._program.writes != "nothing":
+            binary = self._out if self._out != "stdout" else None
+            apart = {"out": binary} if binary and not is_among(binary, [stdout]) else {}
+            outputs = {"stdout": stdout} | apart | outputs
+        check_apart(outputs, self.opened)
+
+    def find_binaries(self) -> None:
+        """Add those of the other inputs to ``opened``, for a dry run, which needs none of them."""
+        for path in filter(os.path.isfile, self._headers()):
+            self.read(path)
 
     def read(self, path: str | None = None) -> Dataset:
         """The dataset on standard input, or in a file."""
@@ -183,10 +209,13 @@ class Run:
 
         if path is not None:
             with rsf.open_input(path) as stream:
-                return rsf.read_stream(stream, path, self.opened)
-        if sys.stdin.isatty():
+                data = rsf.read_stream(stream, path, self.opened)
+        elif sys.stdin.isatty():
             raise DemultipleError("there is no input; add < in.rsf or a pipe")
-        return rsf.read_stream(sys.stdin.buffer, "the input", self.opened)
+        else:
+            data = rsf.read_stream(sys.stdin.buffer, "the input", self.opened)
+        self._check_outputs()  # now that its binary is known
+        return data
 
     @cached_property
     def keywords(self) -> dict[str, Any]:
@@ -197,7 +226,7 @@ class Run:
         if isinstance(parameter, Input):
             return self.read(value)
         if isinstance(parameter, Inputs):
-            return [self.read(path) for path in ([value] if os.path.exists(value) else value.split(","))]
+            return [self.read(path) for path in _listed(value)]
         return True if isinstance(parameter, Output) else value
 
     def binary_folder(self) -> str | None:
@@ -213,15 +242,20 @@ class Run:
         from ..io import rsf
 
         name = self._program.name
+        # A binary whose usual name is that of an input, or of another output, gets a random one.
+        outputs = [*self._named(Output, OutputPath).values(), *filter(None, [self._out])]
         for key, extra in result.extras.items():
             if key in self.values and not self.dryrun:
-                rsf.write_file(self.values[key], extra, name, datapath=self._datapath, inputs=self.opened)
+                others = [path for path in outputs if path != self.values[key]]
+                rsf.write_file(
+                    self.values[key], extra, name, datapath=self._datapath, inputs=self.opened + others
+                )
         rsf.write_stream(
             sys.stdout.buffer,
             result,
             name,
             out=self._out,
             datapath=self._datapath,
-            inputs=self.opened,
+            inputs=self.opened + [path for path in outputs if path != self._out],
             dryrun=self.dryrun,
         )
