@@ -130,3 +130,54 @@ def test_real_logs(shared, name, depth, slowness, density):
     log = read_log(str(shared / "data" / name))
     row = np.abs(log.depth - depth).argmin()
     assert (log.slowness[row] * 1e6, log.density[row]) == pytest.approx((slowness, density))
+
+
+def test_casing_at_the_top_is_left_out(capsys):
+    steel = 187 + 4 * np.sin(DEPTH * 7)  # 57 us/ft
+    cased = CLEAN | {"DT.US/M": np.where(DEPTH < 240, steel, 1e6 / VELOCITY)}
+    cased["DT.US/M"][[0, 30, 31, 32]] = 300
+    assert model(text(cased)) == pytest.approx(model(text({k: v[DEPTH >= 240] for k, v in CLEAN.items()})))
+    assert "from 200 to 240 m, which is taken for casing" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "slowness", [np.where(DEPTH < 240, 187, 170), np.where(abs(DEPTH - 300) < 30, 187, 400)]
+)
+def test_fast_rock_is_no_casing(slowness, capsys):
+    assert model(text(CLEAN | {"DT.US/M": slowness}))[:, 1].max() > 5300 and not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("shift", [0, 1500])
+def test_heights_are_turned_into_depths(shift, capsys):
+    logs = {name: values for name, values in CLEAN.items() if name != "DEPT.M"}
+    heights = -DEPTH - shift
+    heights[100] = -999.25
+    expected = model(text({"DEPT.M": DEPTH + shift} | logs))
+    assert model(text({"TVDSS.M": heights} | logs)) == pytest.approx(expected)
+    assert "negative" in capsys.readouterr().err
+
+
+def test_a_log_may_begin_above_its_datum(capsys):
+    top, vp, _ = model(text(CLEAN | {"DEPT.M": DEPTH - 230})).T
+    assert vp[top == 50] == pytest.approx(2000) and vp[top == 70] == pytest.approx(3000)
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("index", ["TIME.MS", "TWT.S", "ETIM.", "DEPT.MS"])
+def test_a_log_in_time_is_refused_as_that_unless_it_has_depths_too(index):
+    with pytest.raises(demultiple.DemultipleError, match=r"indexed by time.*export the log against depth"):
+        model(text({index: DEPTH, "DT.US/M": 1e6 / VELOCITY}))
+    assert model(text({"TIME.MS": 2 * DEPTH} | CLEAN)) == pytest.approx(model(text(CLEAN)))
+
+
+@pytest.mark.parametrize(
+    ("options", "top"),
+    [
+        ({}, [1500, 1000]),
+        ({"vp": 1480}, [1480, 1000]),
+        ({"vp": 1900}, [1900, 2100]),
+        ({"rho": 1800}, [1500, 1800]),
+    ],
+)
+def test_a_top_layer_of_water_has_its_density(options, top):
+    assert model(text(CLEAN), **options)[0, 1:] == pytest.approx(top)

@@ -36,6 +36,8 @@ _SONIC = (
 _VELOCITY = ("VP", "VELP", "PVEL", "VEL", "VELOCITY")
 _DENSITY = ("RHOB", "RHOZ", "DEN", "DENS", "DENSITY", "ZDEN", "ZDNC", "RHO", "RHOM", "DENB", "BDCM")
 _DEPTH = ("DEPT", "DEPTH", "MD", "TVD", "TVDSS", "DEP", "Z")
+_TIME_NAME = re.compile(r"E?TIM|[TO]WT|DATE", re.I)
+_HIGHEST = 900.0  # m above the datum: beyond it, a depth is a null that was not declared
 _LENGTHS = {
     **dict.fromkeys(("m", "meter", "metre", "meters", "metres"), 1.0),
     **dict.fromkeys(("f", "ft", "feet", "foot"), FOOT),
@@ -68,9 +70,7 @@ def read_log(path: str) -> Log:
         raise DemultipleError(f"{path} has no sonic among its curves ({names}); name the P-wave sonic DT")
     index = las.curves[0] if (found := _find(las, _DEPTH)) is None else found
     null = parse_number(str(las.well["NULL"].value)) if "NULL" in las.well else None
-    depth = _numbers(index, path)
-    depth[(depth == null) | (depth <= -999)] = np.nan
-    depth *= _depth_unit(las, index, path)
+    depth = _depths(las, index, null, path)
 
     def measured(curve: Any) -> np.ndarray:
         values = _numbers(curve, path)
@@ -193,13 +193,30 @@ def _unit(item: Any) -> str:
     return re.sub("[µμ]", "u", spelled.lower()).strip("()[]")
 
 
-def _depth_unit(las: Any, index: Any, path: str) -> float:
-    unit = _unit(index) or (_unit(las.well["STRT"]) if "STRT" in las.well else "")
+def _depths(las: Any, index: Any, null: float | None, path: str) -> np.ndarray:
+    """In metres, growing downwards."""
+    name, unit = index.mnemonic, _unit(index) or (_unit(las.well["STRT"]) if "STRT" in las.well else "")
+    if unit in _TIMES or (unit not in _LENGTHS and _TIME_NAME.match(name)):
+        raise DemultipleError(
+            f"{path} is indexed by time, in its curve {name}, and has no curve of depths; "
+            "export the log against depth, or add a curve DEPT"
+        )
     if unit not in _LENGTHS:
         raise DemultipleError(
-            f"the depth {index.mnemonic} in {path} has the unit '{unit}'; write {index.mnemonic}.M or .FT"
+            f"the depth {name} in {path} has the unit '{unit}'; write {name}.M or .FT if it is a depth, "
+            "or else name the curve of depths DEPT"
         )
-    return _LENGTHS[unit]
+    depth = _numbers(index, path)
+    depth[(depth == null) | np.isin(-depth, _USUAL_NULLS) | (np.abs(depth) > 1e7)] = np.nan
+    known = depth[np.isfinite(depth)]
+    if len(known) and np.median(known) < 0:
+        report.warn(
+            f"{name} in {path} is mostly negative, so it is taken as a height and its sign is changed; "
+            "if the log lies above its datum, add the datum's depth to it"
+        )
+        depth = -depth
+    depth[depth < -_HIGHEST / _LENGTHS[unit]] = np.nan
+    return np.asarray(depth * _LENGTHS[unit])
 
 
 def _velocity(curve: Any, values: np.ndarray, path: str) -> np.ndarray:

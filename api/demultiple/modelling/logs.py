@@ -10,7 +10,9 @@ from ..io.las import Log
 from .layers import Layers, Real
 
 TOP_LAYER = 50.0  # m
-WATER = 1500.0  # m/s
+WATER, WATER_DENSITY = 1500.0, 1000.0  # m/s and kg/m³
+FASTEST_WATER = 1550.0  # m/s
+STEEL = 57e-6 / 0.3048  # s/m: what a sonic reads in casing
 GRADIENT_STEP = 5.0  # m: thin enough that the steps of the overburden do not reflect in the seismic band
 MOST_BLOCKS = 20_000
 
@@ -23,6 +25,7 @@ def blocked(
     A block has the log's mean slowness, which keeps vertical times, and its mean density. The last
     block goes on downwards. Where the log has no density, Gardner's 310 v^(1/4) stands in.
     """
+    log = _below_casing(log)
     slowness = _despiked(log.depth, log.slowness, "sonic")
     known = np.isfinite(slowness)
     first, last = log.depth[known][[0, -1]]
@@ -36,9 +39,8 @@ def blocked(
 
     top = TOP_LAYER if top is None else top
     if top >= last:
-        raise DemultipleError(
-            f"the log ends at {last:g} m, inside the top layer of {top:g} m; give a smaller z="
-        )
+        cure = "give a smaller z=" if last > 0 else "measure its depths from a datum above it"
+        raise DemultipleError(f"the log ends at {last:g} m, above the top layer's base at {top:g} m; {cure}")
     start = max(first, top)
     count = max(1, math.ceil((last - start) / block - 0.01))
     if count > MOST_BLOCKS or start > MOST_BLOCKS * GRADIENT_STEP:
@@ -49,8 +51,10 @@ def blocked(
     edges = np.append(start + block * np.arange(count), last)
     vp, rhos = 1 / _means(log.depth, slowness, edges), _means(log.depth, rho, edges)
 
-    above = np.array([first, top])
+    above, is_velocity_given = np.array([first, top]), velocity is not None
     velocity = velocity or (1 / _means(log.depth, slowness, above)[0] if first < top else WATER)
+    if density is None and velocity <= FASTEST_WATER and (first >= top or is_velocity_given):
+        density = WATER_DENSITY
     density = density or (_means(log.depth, rho, above)[0] if first < top else rhos[0])
     steps = math.ceil((start - top) / GRADIENT_STEP - 0.01)
     down = np.append(0, (np.arange(steps) + 0.5) / max(steps, 1))
@@ -62,6 +66,26 @@ def blocked(
         np.append(velocity + down * (vp[0] - velocity), vp),
         np.append(density + down * (rhos[0] - density), rhos),
     )
+
+
+def _below_casing(log: Log) -> Log:
+    """Without a top part in which the sonic reads steel, if slower rock follows. Its density is false too."""
+    known = np.flatnonzero(np.isfinite(log.slowness))
+    ratio = log.slowness[known] / STEEL
+    is_steel = np.abs(ratio - 1) < 0.07
+    # The shoe is where steel has most outnumbered all else, so that some wild samples do not hide it.
+    shoe = int(np.argmax(np.cumsum(np.where(is_steel, 1, -2)))) + 1
+    if shoe < 3 or is_steel[:shoe].mean() < 0.75 or len(known) - shoe < 2:
+        return log
+    below = ratio[shoe:][log.depth[known[shoe:]] <= log.depth[known[shoe + 1]] + 20]
+    if np.median(below) < 1.15:
+        return log
+    top, first = log.depth[known[0]], known[shoe]
+    report.warn(
+        f"the sonic reads steel, 57 us/ft, from {top:g} to {log.depth[first]:g} m, "
+        "which is taken for casing and left out"
+    )
+    return Log(log.depth[first:], log.slowness[first:], log.density[first:])
 
 
 def _despiked(depth: Real, values: Real, name: str) -> Real:
