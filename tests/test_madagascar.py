@@ -80,6 +80,8 @@ def test_the_in_tree_build_installs_programs_that_sfdoc_lists(root, shell):
         "SConscript('build/user/demultiple/SConstruct', exports='env bindir pkgdir')\n"
     )
     shell(f"{SCONS} root && root/bin/{MODEL} | sfin")
+    if importlib.util.find_spec("distributed"):
+        shell(f"{MODEL} | root/bin/sfsrme scheduler=local threads=1 | sfin")
     show = "import rsf.prog; exec(open('root/site/rsf/sfdemultiple.py').read()); "
     show += "print(rsf.doc.progs['sfsrme'].docstring(0, '').replace('=', ' '))"
     listed = shell(f"""python -c "{show}" | sed 's/.\\x08//g'""").stdout.split()
@@ -159,3 +161,52 @@ def test_segy_agrees_with_sfsegyread_and_sfsegywrite(root, shell):
     assert np.array_equal(ours.extras["tfile"].data, demultiple.read("u.rsf").data)
     shell("sfsrme < a.rsf tfile=t.rsf > c.rsf; sfsrme < b.rsf tfile=u.rsf > d.rsf")
     assert np.array_equal(demultiple.read("c.rsf").data, demultiple.read("d.rsf").data)
+
+
+@pytest.mark.parametrize("window", ["", "| sfwindow f3=1"])
+def test_the_midpoints_of_sfshot2cmp_give_the_prediction_of_the_shots(root, shell, window):
+    shell(f"{MODEL} nh=24 h0=40 ns=14 ds=40 > d.rsf; sfsrme < d.rsf output=prediction > m.rsf")
+    sort = f"sfshot2cmp half=n 2> /dev/null {window}"
+    shell(f"< d.rsf {sort} | sfsrme output=prediction > a.rsf; < m.rsf {sort} > b.rsf")
+    found, expected = (demultiple.read(name).data for name in ("a.rsf", "b.rsf"))
+    assert np.linalg.norm(found - expected) < (0.05 if window else 0.01) * np.linalg.norm(expected)
+
+
+def test_sorted_traces_are_saved_under_their_own_headers_or_not_at_all(root, shell, failure):
+    shell(f"{MODEL} h0=100 | sfsegysave tape=a.sgy; sfsegyload tape=a.sgy tfile=t.rsf > a.rsf")
+    shell("sfheadermath < t.rsf output=-offset > key.rsf; sfheadersort < a.rsf head=key.rsf > s.rsf")
+    assert "sfheadersort has reordered" in failure("sfsegysave < s.rsf tape=b.sgy")
+    done = shell("sfheadersort < t.rsf head=key.rsf > u.rsf; sfsegysave < s.rsf tfile=u.rsf tape=b.sgy")
+    before, after = demultiple.segyload("a.sgy"), demultiple.segyload("b.sgy")
+    assert np.array_equal(after.data, before.data[::-1]) and not done.stderr
+    assert np.array_equal(after.extras["tfile"].data, before.extras["tfile"].data[::-1])
+
+
+def test_the_su_and_the_text_of_sfsegywrite(root, shell):
+    Path("h").write_text("".join(map(chr, range(32, 127))).ljust(3200))
+    shell(f"{MODEL} | sfsegysave hfile=h tape=a.sgy; sfsegyread tape=a.sgy tfile=t.rsf hfile=h1 > a.rsf")
+    shell(
+        "sfsegywrite < a.rsf tfile=t.rsf su=y tape=a.su; sfsegywrite < a.rsf tfile=t.rsf hfile=h tape=b.sgy"
+    )
+    assert np.array_equal(demultiple.segyload("a.su").data, demultiple.read("a.rsf").data)
+    demultiple.segyload("b.sgy", hfile="h2")
+    assert Path("h").read_text() == Path("h1").read_text() == Path("h2").read_text()
+
+
+def test_the_nodes_of_a_cluster_find_our_programs(root, shell):
+    Path("fake").mkdir()
+    Path("fake/ssh").write_text('#!/bin/sh\necho "$1" > node\nshift\nexec /bin/sh -c "$*"\n')
+    Path("fake/ssh").chmod(0o755)
+    # As in a Python other than ours, whose own folder of commands does not have them.
+    Path("SConstruct").write_text(f"""import sys
+prefix, sys.prefix = sys.prefix, "/nowhere"
+from rsf.proj import *
+sys.prefix = prefix
+import demultiple.proj
+Flow("a", None, "{MODEL[2:]}")
+End()
+""")
+    # The command is run apart from SCons, so that it can find no ssh but this one.
+    Path("command").write_text(shell(f"{SCONS} -n CLUSTER='node7 1'").stdout)
+    shell("env -i PATH=$PWD/fake /bin/sh command")
+    assert demultiple.read("a.rsf").shape == (41, 150) and Path("node").read_text() == "node7\n"

@@ -8,11 +8,13 @@ import io
 import logging
 import os
 import pickle
+import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache, lru_cache
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
 
@@ -166,6 +168,20 @@ def _check_answers(address: str) -> None:
 
 
 @contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A new Python process runs its parent's script again, unless that seems to be a package's __main__.
+
+    Workers need nothing of it, and one that dies is started anew, so this lasts as long as they do.
+    """
+    script = sys.modules["__main__"]
+    spec, script.__spec__ = getattr(script, "__spec__", None), ModuleSpec("__main__", None)
+    try:
+        yield
+    finally:
+        script.__spec__ = spec
+
+
+@contextmanager
 def connect(scheduler: str, folder: str) -> Iterator[Cluster]:
     """To the scheduler at an address, or to one of this machine's own with a worker for each thread."""
     try:
@@ -181,6 +197,7 @@ def connect(scheduler: str, folder: str) -> Iterator[Cluster]:
         log.setLevel(logging.CRITICAL)
         address: Any = scheduler
         if scheduler == "local":
+            stack.enter_context(_script_hidden())
             address = stack.enter_context(
                 distributed.LocalCluster(
                     n_workers=thread_count(),

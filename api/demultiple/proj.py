@@ -8,6 +8,7 @@ a small layer on SCons stands in. A file that imports ``rsf.proj`` itself needs 
 import math
 import os
 import shutil
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,9 @@ import demultiple
 from .flows.commands import file_names
 from .flows.commands import quote as quote
 from .flows.plain import PlainProject
-from .flows.project import LIBRARY, adopt, madagascar
+from .flows.project import LIBRARY, adopt, find_numpy, madagascar
 
+_HAS_NUMPY = find_numpy()
 _real = madagascar()
 if _real is None:
     SCons.Script.DefaultEnvironment(tools=[])
@@ -133,6 +135,10 @@ def Score(name: str, result: str, data: str, answer: str, *, floor: float, **win
 
 def _python_step(targets: list[str], source: Files, work: Callable[..., None], message: str) -> Any:
     def action(target: Any, source: Any, env: Any) -> None:
+        if not _HAS_NUMPY:
+            raise SCons.Errors.BuildError(
+                errstr=f"this step needs NumPy and SciPy, which {sys.executable} lacks; install them there"
+            )
         try:
             env["WORK"](*(demultiple.read(str(node)) for node in source))
         except demultiple.DemultipleError as error:

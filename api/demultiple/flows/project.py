@@ -1,10 +1,12 @@
 """The SCons project that flows belong to, Madagascar's or ours, taught to run this package's programs."""
 
 import os
+import shlex
 import shutil
 import sys
 import sysconfig
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -39,13 +41,19 @@ def adopt(project: Any) -> None:
     """Let the project's flows name our programs, with or without ``sf``, and depend on their code."""
     plain_flow, plain_result = project.Flow, project.Result
     project["ENV"].update(LITERALS)
-    project["ENV"].update({key: value for key, value in os.environ.items() if key.startswith(_PASSED_ON)})
+    passed_on = {key: value for key, value in os.environ.items() if key.startswith(_PASSED_ON)}
+    project["ENV"].update(passed_on)
     if folder := _commands_folder():
         project.PrependENVPath("PATH", folder, delete_existing=False)
         if folder != getattr(project, "bindir", folder):
             # The programs must be those of this package, not of another copy in Madagascar's registry.
             for name in PROGRAMS:
                 sys.modules["rsf.doc"].progs.pop(name, None)
+    if hasattr(project, "environ"):
+        # For the nodes of CLUSTER=, rsf.proj has made text of its environment already. The last value counts.
+        project.environ = (
+            f"{_settings(passed_on)} {project.environ} {_settings({'PATH': project['ENV']['PATH']})}"
+        )
 
     def flow(target: Any, source: Any, flow: str, *positional: Any, **options: Any) -> Any:
         text, used = _prepared(flow or "", options.get("rsfflow", 1))
@@ -65,6 +73,20 @@ def adopt(project: Any) -> None:
         return call
 
     project.Flow, project.Plot, project.Result = flow, picture(project.Plot), picture(plain_result)
+
+
+def _settings(variables: dict[str, str]) -> str:
+    """As words for env, less those that SCons or the quotes around ssh's command would change."""
+    plain = {key: value for key, value in variables.items() if not set(value) & set("\"'$`\\<>|\n")}
+    return " ".join(shlex.quote(f"{key}={value}") for key, value in plain.items())
+
+
+def find_numpy() -> bool:
+    """Whether this Python has NumPy, if need be from the environment that the package was installed with."""
+    site = _PACKAGE.parent
+    if not find_spec("numpy") and site.parent.name == "python{}.{}".format(*sys.version_info):
+        sys.path.append(str(site))
+    return find_spec("numpy") is not None
 
 
 def _command(word: str) -> str:
