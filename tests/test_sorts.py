@@ -45,6 +45,11 @@ SORTS = {
         CHANNEL,
         {"o2": 45, "d2": 15, "o3": 45, "d3": 15, "label3": "Receiver"},
     ),
+    "receiver gathers": (
+        2 * SHOT + CHANNEL,
+        SHOT,
+        {"d2": 30, "label2": "Shot", "o3": 45, "d3": 15, "label3": "Receiver"},
+    ),
     "on stations": (SHOT, 2 * SHOT + CHANNEL, {"o2": 45, "d2": 15, "label2": "Receiver", "d3": 30}),
 }
 
@@ -101,6 +106,14 @@ def test_the_traces_tell_whether_offsets_are_staggered(period, first, is_stagger
     data = Dataset(reflections(midpoint, offset, dip, noise, first)[turn], d1=0.004, label3="CMP", **axes)
     survey = survey_of(data, half=half)
     np.testing.assert_allclose(survey.offset[np.argsort(survey.order)], offset[turn].ravel())
+
+
+@pytest.mark.parametrize("period", [2, 3, 4])
+def test_a_cube_that_was_sorted_as_half_offsets_is_not_taken_for_full_ones(period, capsys):
+    row, slot = np.indices((60, 48 // period))
+    traces = reflections(6.25 * row, 100 + 12.5 * (period * slot + row % period), 1e-4, 0.2, 0)
+    survey_of(Dataset(traces, d1=0.004, o2=100, d2=12.5 * period, d3=12.5, label3="Midpoint"))
+    assert "add half=y if it is" in capsys.readouterr().err
 
 
 def test_the_header_can_state_the_stagger_where_the_traces_do_not_tell():

@@ -16,10 +16,11 @@ from ..storage import release
 
 _CYCLES = 24  # of midpoints that are compared
 _SLOTS = 24  # offsets that are compared in each
+_LONGEST = 100  # cycle: a longer one is a wrong unit
 _SURE = 4  # standard errors
 
 
-def stagger(data: Dataset, ratio: float) -> np.ndarray:
+def stagger(data: Dataset, ratio: float, half: bool) -> np.ndarray:
     """Each midpoint's addition to axis 2, in parts of ``|d2|``.
 
     ``ratio`` is the step of the full offsets over twice that of the midpoints.
@@ -27,10 +28,16 @@ def stagger(data: Dataset, ratio: float) -> np.ndarray:
     along, stated = data.axis(3), data.keys.get("CDPtype")
     if stated is not None and not re.fullmatch(r"[1-9][0-9]{0,3}", stated):
         raise DemultipleError(f"CDPtype={stated} is no count of midpoints; set it to 1 or more in the header")
-    period = int(stated) if stated else round(ratio) if abs(ratio - round(ratio)) < 0.02 else 1
+    period = int(stated) if stated else _whole(ratio)
+    rising = np.arange(along.n)[:: 1 if along.d > 0 else -1]
+    if not half and not stated and _first_of_cycle(data, rising, _whole(2 * ratio))[1] is not None:
+        report.warn(
+            "the offsets are staggered as if axis 2 were half offset, which is sfshot2cmp's default; "
+            "add half=y if it is, or else sort again with half=n"
+        )
+        return np.zeros(along.n)
     if period < 2 or along.n < 2:
         return np.zeros(along.n)
-    rising = np.arange(along.n)[:: 1 if along.d > 0 else -1]
     is_found, first = _first_of_cycle(data, rising, period)
     if first is None and (stated or (not is_found and re.search(r"\bsfshot2cmp\b", data.history))):
         first = 0
@@ -40,13 +47,17 @@ def stagger(data: Dataset, ratio: float) -> np.ndarray:
     return (rising - first) % period / period
 
 
+def _whole(ratio: float) -> int:
+    return round(ratio) if abs(ratio - round(ratio)) < 0.02 and ratio < _LONGEST else 1
+
+
 def _first_of_cycle(data: Dataset, rising: np.ndarray, period: int) -> tuple[bool, int | None]:
     """Whether the traces tell, and the first midpoint with the shortest offsets, if they are staggered.
 
     A trace resembles the one in the same slot of the next midpoint more than the one a slot further,
     except where the cycle starts again.
     """
-    cycles = (len(rising) - 1) // period
+    cycles = (len(rising) - 1) // period if period > 1 else 0
     if not cycles:
         return False, None
     starts = period * np.unique(np.linspace(0, cycles - 1, _CYCLES).astype(int))
@@ -54,14 +65,14 @@ def _first_of_cycle(data: Dataset, rising: np.ndarray, period: int) -> tuple[boo
     leads = leads[np.isfinite(leads).all(axis=1)]
     if len(leads) < 2:
         return False, None
-    last = int(leads.mean(axis=0).argmin())
-    usual = np.delete(leads, last, axis=1).mean(axis=1)
+    last, runner_up = np.argsort(leads.mean(axis=0))[:2].tolist()
+    usual = leads[:, runner_up]
     drop = usual - leads[:, last]
 
     def is_sure(values: np.ndarray) -> bool:
         return bool(values.mean() > _SURE * values.std(ddof=1) / np.sqrt(len(values)) + 1e-6)
 
-    if is_sure(drop) and drop.mean() > 0.5 * abs(usual.mean()):
+    if is_sure(drop) and drop.mean() > 0.5 * np.abs(leads.mean(axis=0)).max():
         return True, (last + 1) % period
     return is_sure(leads[:, last]), None
 

@@ -167,19 +167,22 @@ def survey_of(
     offset = np.tile(across.values * size, gathers)
     is_midpoint, is_receiver = (bool(label.match(along.label)) for label in (_MIDPOINT, _RECEIVER))
     if is_midpoint and not absoff and along.has_spacing and along.d:
-        step = abs(across.d) * size
-        ratio = step / (2 * abs(along.d) * (units.stated_metres(along) or metres))
-        offset += np.resize(step * stagger(data, ratio), gathers).repeat(across.n)
+        slot = abs(across.d) * size
+        ratio = slot / (2 * abs(along.d) * (units.stated_metres(along) or metres))
+        offset += np.resize(slot * stagger(data, ratio, half), gathers).repeat(across.n)
     source = np.zeros(len(gather))
     if dim == 2 or absoff:
         source = np.resize(along.values * _shot_metres(data, metres, absoff), gathers).repeat(across.n)
-    if absoff:
+    step = abs(along.d) * _shot_metres(data, metres, absoff) if dim == 2 else 0
+    if absoff and is_receiver and _SHOT.match(across.label) and 0 < step < 0.99 * abs(across.d) * metres:
+        # The receivers are the closer together, so the shots make the better gathers.
+        source, offset, step = offset, source - offset, abs(across.d) * metres
+    elif absoff:
         offset -= source
     elif is_midpoint or is_receiver:
         source -= offset / 2 if is_midpoint else offset
     if dim == 2:
         # Sources worked out from midpoints need not coincide: those within a step make one gather.
-        step = abs(along.d) * _shot_metres(data, metres, absoff)
         gather = np.floor((source - source.min()) / step + 0.251)
     survey = Survey.sorted(sampling, dim, metres, gather, source, offset)
     return replace(survey, is_binned=absoff or is_midpoint or is_receiver)

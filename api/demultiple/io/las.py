@@ -101,6 +101,8 @@ def _parse(path: str) -> Any:
 
     with open_input(path) as stream:
         raw = stream.read(_LARGEST + 1)
+    if not raw.strip():
+        raise DemultipleError(f"{path} is empty; export the log again")
     text = legible(decode(raw)).replace("\u2212", "-").replace("\xa0", " ")
     text = re.sub(r"(?m)^[ \t]*~(\w)", lambda m: "~" + m[1].upper(), re.sub(r"\r\n?", "\n", text))
     if len(raw) > _LARGEST or "\0" in text or not re.search(r"(?m)^~(C|Log_Def)", text):
