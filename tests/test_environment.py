@@ -4,6 +4,7 @@ import shutil
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import SCons
 
@@ -68,9 +69,16 @@ def test_local_workers_do_not_run_the_script_again(shell):
     assert Path("starts").read_text() == "started\n"
 
 
-def test_flows_need_no_numpy_in_the_python_of_scons(shell, monkeypatch):
-    shutil.copytree(CHECKOUT / "api/demultiple", "site/demultiple")
-    shutil.copytree(CHECKOUT / "user/demultiple", "site/demultiple/programs")
+@pytest.mark.parametrize("is_installed_with_numpy", [False, True])
+def test_flows_need_no_numpy_in_the_python_of_scons(is_installed_with_numpy, shell, monkeypatch):
+    own = Path("lib/python{}.{}/site-packages".format(*sys.version_info)).absolute()
+    shutil.copytree(CHECKOUT / "api/demultiple", own / "demultiple")
+    shutil.copytree(CHECKOUT / "user/demultiple", own / "demultiple/programs")
+    if is_installed_with_numpy:
+        for path in Path(np.__file__).parents[1].glob("numpy*"):
+            (own / path.name).symlink_to(path)
+    Path("site").mkdir()
+    Path("site/demultiple").symlink_to(own / "demultiple")
     Path("site/SCons").symlink_to(Path(SCons.__file__).parent)
     monkeypatch.delenv("RSFROOT", raising=False)
     monkeypatch.setenv("PYTHONPATH", str(Path("site").resolve()))
@@ -79,5 +87,6 @@ def test_flows_need_no_numpy_in_the_python_of_scons(shell, monkeypatch):
         "Flow('a', None, 'layermod z=100 vp=1500,2000 nt=50')\n"
         "Compute('b', 'a', lambda a: a)\n"
     )
-    said = shell(f"! {sys.executable} -S -m SCons -Q").stderr
-    assert Path("a.rsf").exists() and "needs NumPy" in said and "Traceback" not in said
+    said = shell(f"{sys.executable} -S -m SCons -Q || true").stderr
+    assert Path("a.rsf").exists() and Path("b.rsf").exists() == is_installed_with_numpy
+    assert ("needs NumPy" in said) != is_installed_with_numpy and "Traceback" not in said

@@ -23,7 +23,7 @@ from .flows.commands import quote as quote
 from .flows.plain import PlainProject
 from .flows.project import LIBRARY, adopt, find_numpy, madagascar
 
-_HAS_NUMPY = find_numpy()
+find_numpy()  # for the SConstruct's own imports
 _real = madagascar()
 if _real is None:
     SCons.Script.DefaultEnvironment(tools=[])
@@ -135,7 +135,7 @@ def Score(name: str, result: str, data: str, answer: str, *, floor: float, **win
 
 def _python_step(targets: list[str], source: Files, work: Callable[..., None], message: str) -> Any:
     def action(target: Any, source: Any, env: Any) -> None:
-        if not _HAS_NUMPY:
+        if not find_numpy():  # SCons has put its own path back by now
             raise SCons.Errors.BuildError(
                 errstr=f"this step needs NumPy and SciPy, which {sys.executable} lacks; install them there"
             )
