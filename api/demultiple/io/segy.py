@@ -83,6 +83,8 @@ def segyload(
         layout = with_sample_order(layout, count, name, su)
         samples, is_weighted = read_samples(layout, count, name, format is not None, workspace)
         keys, times = _read_keys(layout, count, su, dt, exact, tfile, workspace)
+        if len(times.delays) > 1:
+            report.warn("the live traces start at different times (delrt); o1 is that of the first of them")
         if headers:
             times.intervals.add(int(np.frombuffer(headers.binary, form.binary_type(layout.order))["dt"][0]))
         dt = dt or (exact / 1e6 if exact else _interval(times.intervals, name))
@@ -90,8 +92,6 @@ def segyload(
         report.note(
             f"{count} traces of {layout.ns} samples at {dt:g} s, format={layout.code} endian={order_name}"
         )
-    if len(times.delays) > 1:
-        report.warn("the live traces start at different times (delrt); o1 is that of the first of them")
     if headers:
         for path, content in ((hfile, segy_text.as_ascii(headers.text)), (bfile, headers.binary)):
             if path is not None:

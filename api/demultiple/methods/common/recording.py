@@ -15,6 +15,7 @@ from ...workspace import Workspace
 
 _PILOT_SAMPLES = 1 << 21
 _MOSTLY = 0.6  # the share of silent traces from which they are the rule
+_SETTING_ASIDE = 30  # bytes a trace
 _LEAST_FOLD = 4  # of sounding traces that make a gather
 
 
@@ -97,7 +98,7 @@ def read_recording(
 ) -> Recording:
     """Check the samples, and ``read(tfile)`` their geometry within the workspace's memory."""
     peaks = trace_peaks(data)
-    admit_survey(workspace, data, tfile, peaks.itemsize)
+    admit_survey(workspace, data, tfile, peaks.itemsize + (0 if peaks.all() else _SETTING_ASIDE))
     workspace.pin(KEPT_BYTES * len(peaks))
     return recording_of(data, _without_empty_bins(read(tfile), peaks == 0), peaks)
 
