@@ -17,3 +17,7 @@ def smooth(values: np.ndarray, radius: float, axis: int = -1) -> np.ndarray:
     for _ in range(2):
         values = uniform_filter1d(values, size, axis, mode="constant")
     return values
+
+
+def local_power(traces: np.ndarray, radius: float) -> np.ndarray:
+    return np.maximum(smooth(traces**2, radius), 0)

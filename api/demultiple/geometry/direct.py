@@ -1,19 +1,27 @@
 """The direct wave: finding it, and muting it together with the refractions that overtake it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..engine.tapers import ramp, smooth
+from ..engine.analytic import envelope
+from ..engine.tapers import local_power, ramp, smooth
+from .infill import Traces
 from .moveout import Resampler
+from .survey import Survey
 from .units import Sampling
 
 _NEAREST = 6  # traces of a gather: further out, reflections close in on the direct wave
-_FAINT = 1e-3  # of their energy
-_WEAK = 0.03  # of their energy: no sea floor is so weak beside what follows it
-_PERIODS = 8  # the longest source signature
-_EARLY = 1.5  # periods after offset / velocity, within which the wave has its peak
+_FAINT = 3e-4  # of their strongest event's power
+_PERIODS = 6  # the longest first pulse
+_DELAY = 0.08  # s: the latest that a gun fires after time zero
+_EARLY = 1.5  # periods after that and offset / velocity, within which the wave has its peak
+_SLOWNESSES = np.arange(0.4, 1.3, 0.01)  # times that of c0
+_COHERENT = 0.6  # semblance
+_WEAKEST = 0.12  # reflection coefficient, for the strongest reflector
+_ARRIVAL = 0.15  # of the strongest reflection: the least that counts as the first
+_DIP = 0.1  # the sine of a dip of the sea floor that the mute leaves room for
 
 # Each as its offsets and its traces.
 Gathers = Sequence[tuple[np.ndarray, np.ndarray]]
@@ -21,23 +29,32 @@ Gathers = Sequence[tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True)
 class DirectWave:
-    """It has passed ``length`` seconds after offset / ``velocity``; ``fade`` is the mute's edge.
+    """Its first pulse has passed ``length`` seconds after offset / ``velocity``; ``fade`` is the mute's edge.
 
     The first reflection begins at the zero-offset time ``sea_floor``. It closes in on the direct wave
-    at long offsets, and there the mute gives way: multiples cannot be predicted without it.
+    at long offsets, and there the mute gives way: multiples cannot be predicted without it. Ahead of
+    ``sea_floors``, that time for each gather, there is nothing but the direct wave's tail and noise.
+    Up to the offset ``drowned``, even what is left of that tail would outweigh the reflections.
     """
 
     velocity: float
     length: float
     sea_floor: float
     fade: float
+    drowned: float = -1.0
+    sea_floors: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
-    def mute(self, offsets: np.ndarray, times: np.ndarray) -> np.ndarray:
+    def mute(self, survey: Survey, traces: np.ndarray) -> np.ndarray:
         """Weights ``(traces, nt)``."""
-        distinct, which = np.unique(np.abs(offsets), return_inverse=True)
-        direct = distinct[:, None] / self.velocity
-        end = np.minimum(direct + self.length, np.hypot(direct, self.sea_floor) - 2 * self.fade)
-        return ramp((times - end) / self.fade)[which]
+        floors = self.sea_floors.take(np.searchsorted(survey.starts, traces, "right") - 1, mode="clip")
+        return self.weights(survey.offset[traces], survey.sampling.times, floors)
+
+    def weights(self, offsets: np.ndarray, times: np.ndarray, floor: np.ndarray | float = 0.0) -> np.ndarray:
+        direct = np.abs(offsets) / self.velocity
+        pulse = np.minimum(direct + self.length, np.hypot(direct, self.sea_floor) - 2 * self.fade)
+        tail = np.sqrt(direct**2 + floor**2 - 2 * _DIP * direct * floor) - 3 * self.fade
+        ends, which = np.unique(np.rint(np.maximum(pulse, tail) / self.fade * 16), return_inverse=True)
+        return ramp(times / self.fade - ends[:, None] / 16)[which]
 
 
 def find_direct_wave(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> DirectWave | None:
@@ -45,35 +62,110 @@ def find_direct_wave(gathers: Gathers, sampling: Sampling, c0: float, period: fl
     return _by_its_line(gathers, sampling, c0, period) or _by_its_strength(gathers, sampling, c0, period)
 
 
+def find_with_tail(
+    survey: Survey, read: Traces, pilots: np.ndarray, c0: float, period: float
+) -> DirectWave | None:
+    """The direct wave in the gathers ``pilots``, and how far its tail can be muted in every gather."""
+    gathers = [(survey.offset[live], read(live)) for live in (_live(survey, each) for each in pilots)]
+    direct = find_direct_wave(gathers, survey.sampling, c0, period)
+    if direct is None:
+        return None
+    floors = _sea_floors(direct, survey, read, period)
+    return replace(direct, sea_floors=floors, drowned=_drowned(direct, gathers, survey.sampling))
+
+
+def _live(survey: Survey, gather: int) -> np.ndarray:
+    traces = np.arange(*survey.starts[gather : gather + 2])
+    return traces[survey.live[traces]]
+
+
+def _drowned(direct: DirectWave, gathers: Gathers, sampling: Sampling) -> float:
+    """The longest offset, within a wavelength of the source, whose late energy is far above that beyond."""
+    wavelength = 2 * direct.fade * direct.velocity
+    offsets = np.abs(np.concatenate([x for x, _ in gathers]))
+    is_near = offsets < 2 * wavelength
+    offsets, traces = offsets[is_near], np.concatenate([each for _, each in gathers])[is_near]
+    weights = direct.weights(offsets, sampling.times)
+    early, late = (np.sum((traces * each) ** 2, axis=1) for each in (1 - weights, weights))
+    if not np.any(offsets > wavelength):
+        return -1.0
+    usual = np.median(late[offsets > wavelength])
+    return float(
+        offsets[(offsets <= wavelength) & (late > 1.3 * usual) & (early > 3 * usual)].max(initial=-1)
+    )
+
+
+def _sea_floors(direct: DirectWave, survey: Survey, read: Traces, period: float) -> np.ndarray:
+    """For each gather, the zero-offset time of the first arrival that a few near traces share.
+
+    The direct wave's tail follows another moveout and fades much faster, so they do not share that.
+    """
+    from scipy.ndimage import minimum_filter1d
+
+    times, floors = survey.sampling.times, np.zeros(survey.gather_count)
+    for gather in range(survey.gather_count):
+        live = _live(survey, gather)
+        live = live[np.argsort(np.abs(survey.offset[live]), kind="stable")]
+        delays = np.abs(survey.offset[live]) / direct.velocity
+        if len(live) < 3:
+            continue
+        chosen = np.minimum(
+            np.searchsorted(delays, delays[0] + period * np.array([0, 1.5, 3])), len(live) - 1
+        )
+        sizes = np.sqrt(local_power(read(live[chosen]), 0.5 * period / survey.sampling.dt))
+        sizes *= np.sqrt(np.maximum(times, 0)) * (times > delays[chosen, None] + direct.length)
+        vertical = np.maximum(times, 0)
+        flat = [
+            np.interp(np.hypot(vertical, x), times, each)
+            for x, each in zip(delays[chosen], sizes, strict=True)
+        ]
+        shared = np.min(flat, axis=0)
+        floors[gather] = vertical[np.argmax(shared >= _ARRIVAL * shared.max())]
+    if survey.dim < 2 or survey.gather_count < 2:
+        return floors
+    # The reflection of a far trace comes from half a spread away, where the sea may be shallower.
+    step = np.ptp(survey.source) / (survey.gather_count - 1)
+    reach = int(min(np.abs(survey.offset).max() / (2 * step + 1e-9), survey.gather_count))
+    lowest = minimum_filter1d(np.where(floors > 0, floors, np.inf), 2 * reach + 1, mode="nearest")
+    return np.where(np.isfinite(lowest), lowest, 0)
+
+
 def _by_its_line(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> DirectWave | None:
+    """The first arrival is the direct wave if it crosses the nearest traces at the speed of sound."""
     # Beside the source the wave changes its shape from trace to trace, so it is recognised further out.
-    offsets, traces = _nearest(gathers, 0.3 * c0 * period, 1.5 * c0 * period)
+    offsets, traces = _nearest(gathers, 0.3 * c0 * period, c0 * period)
     if len(np.unique(offsets)) < 3:
         return None
-    read, lags = Resampler(traces, sampling), _lags(sampling, period)
-    early = lags < _EARLY * period
-    velocities = c0 * np.linspace(0.9, 1.1, 21)
-    flat = read(np.arange(len(traces)), offsets[:, None] / velocities[:, None, None] + lags)
-    # Under its ghost it falls as 1 / offset², so the traces are balanced before they are stacked.
-    strength = np.linalg.norm(flat[len(flat) // 2][:, early], axis=1, keepdims=True)
-    balanced = flat / (strength + 0.01 * strength.max() + 1e-20)
-    stacks = np.sum(balanced.mean(axis=1)[:, early] ** 2, axis=1)
-    best = stacks.argmax()
-    power = np.mean(balanced[best] ** 2, axis=0)
-    share = np.sum(flat[best][:, early] ** 2) / (np.sum(traces**2) + 1e-30)
-    if best in (0, len(stacks) - 1) or share <= _FAINT or stacks[best] <= 0.4 * power[early].sum():
+    traces = _without_swell(traces, sampling.dt, period)
+    lags, is_first = _lags(sampling, period), np.diff(offsets, prepend=np.inf) < 0
+    power = _power(offsets[is_first], traces[is_first], sampling, c0, period)
+    strongest = np.mean(np.max(traces[is_first] ** 2, axis=1))
+    peak = _first_peak(
+        power, max(_FAINT * strongest, 10 * power[lags < -period].mean()), period / sampling.dt
+    )
+    if peak is None or lags[peak] > _DELAY + _EARLY * period:
         return None
-
-    def is_reflection(place: int) -> bool:
-        return _is_reflection(read, offsets, lags[place], c0, period)
-
-    envelope = smooth(power, 0.5 * period / sampling.dt)
-    peak = int(envelope[early].argmax())
-    # A shallow reflection is still growing there; the direct wave has peaked.
-    if peak == early.sum() - 1 or (share > _WEAK and is_reflection(peak)):
+    # Its leading half, which even a shallow sea floor leaves alone.
+    window, start = lags[peak] + period * np.linspace(-1, 0.25, 21), offsets.min()
+    arrivals = start / c0 + (offsets - start) * _SLOWNESSES[:, None] / c0
+    pieces = Resampler(traces, sampling)(np.arange(len(traces)), arrivals[..., None] + window)
+    sizes = np.linalg.norm(pieces, axis=-1, keepdims=True) + 1e-20
+    coherence = np.sum(np.mean(pieces / sizes, axis=1) ** 2, axis=-1)
+    slowness = _SLOWNESSES[coherence.argmax()]
+    end = _end(power, peak)
+    later = np.abs(traces[is_first]) * (sampling.times > offsets[is_first, None] / c0 + lags[end])
+    path = c0 * np.median(sampling.times[later.argmax(axis=1)])
+    # In deep water nothing can be mistaken for it, and the offsets need not be exact.
+    if not (0.85 if path > 12 * start else 0.955) < slowness < 1.12 or coherence.max() < _COHERENT:
         return None
-    end = _end(envelope, peak, is_reflection)
-    return _measured(offsets, traces, sampling, float(velocities[best]), lags[end], period) if end else None
+    # Far out over a shallow sea its floor is as slow, but too strong: under its ghost, the direct wave is
+    # c t / (2 R k x²) times a reflection R at the time t. A wave that fades as 1 / x has no ghost.
+    most = np.median(later.max(axis=1)) * path * c0 * period / (4 * np.pi * _WEAKEST * start**2)
+    fading = -np.polyfit(np.log(offsets), np.log(sizes[coherence.argmax(), :, 0]), 1)[0]
+    if start > c0 * period and fading > 1.2 and power[peak] > most**2:
+        return None
+    length = lags[end] + start / c0 * (1 - slowness)
+    return _measured(offsets, traces, sampling, c0 / slowness, length, period)
 
 
 def _by_its_strength(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> DirectWave | None:
@@ -83,20 +175,38 @@ def _by_its_strength(gathers: Gathers, sampling: Sampling, c0: float, period: fl
     if not len(further) or further.max() > 1.2 * c0 * period:
         return None
     lags = _lags(sampling, period)
-    early = lags < _EARLY * period
-    beside, beyond = (
-        np.mean(Resampler(each, sampling)(np.arange(len(x)), x[:, None] / c0 + lags) ** 2, axis=0)
-        for x, each in ((offsets, traces), (further, others))
-    )
-    if beside[early].sum() <= max(10 * beyond[early].sum(), 0.3 * np.sum(traces**2) / len(traces)):
+    early = lags < _DELAY + _EARLY * period
+    beside, beyond = (_power(*each, sampling, c0, period) for each in ((offsets, traces), (further, others)))
+    peak = int(beside[early].argmax())
+    if (
+        beside[peak] < 0.3 * np.mean(np.max(traces**2, axis=1))
+        or beside[peak] <= 10 * beyond[: peak + 1].max()
+    ):
         return None
-    envelope = smooth(beside, 0.5 * period / sampling.dt)
-    end = _end(envelope, int(envelope[early].argmax()), lambda _: False)
-    return _measured(offsets, traces, sampling, c0, lags[end], period) if end else None
+    return _measured(offsets, traces, sampling, c0, lags[_end(beside, peak)], period)
 
 
 def _lags(sampling: Sampling, period: float) -> np.ndarray:
-    return np.arange(-period, _PERIODS * period, sampling.dt)
+    return np.arange(-2 * period, _DELAY + _PERIODS * period, sampling.dt)
+
+
+def _without_swell(traces: np.ndarray, dt: float, period: float) -> np.ndarray:
+    return traces - smooth(traces, 1.5 * period / dt)
+
+
+def _power(
+    offsets: np.ndarray, traces: np.ndarray, sampling: Sampling, c0: float, period: float
+) -> np.ndarray:
+    """The mean squared envelope at each of `_lags` after offset / c0."""
+    times = offsets[:, None] / c0 + _lags(sampling, period)
+    return np.mean(Resampler(envelope(traces), sampling)(np.arange(len(traces)), times) ** 2, axis=0)
+
+
+def _first_peak(power: np.ndarray, least: float, period: float) -> int | None:
+    from scipy.ndimage import maximum_filter1d
+
+    is_peak = (power > least) & (power == maximum_filter1d(power, 2 * round(0.6 * period) + 1))
+    return int(is_peak.argmax()) if is_peak[:-1].any() else None
 
 
 def _measured(
@@ -124,33 +234,11 @@ def _nearest(
     return np.concatenate(offsets), np.concatenate(traces)
 
 
-def _is_reflection(read: Resampler, offsets: np.ndarray, lag: float, c0: float, period: float) -> bool:
-    """Whether the event that comes ``lag`` after offset / c0 follows a hyperbola better than a line.
-
-    A delay in the source keeps that lag at all offsets; that of a shallow sea floor shrinks.
-    """
-    window = np.linspace(-0.6 * period, 0.6 * period, 25)
-    direct = offsets / c0
-    start = direct.min()
-
-    def coherence(arrivals: np.ndarray) -> float:
-        pieces = read(np.arange(len(offsets)), (arrivals + start + lag)[..., None] + window)
-        pieces /= np.linalg.norm(pieces, axis=-1, keepdims=True) + 1e-20
-        return float(np.max(np.sum(pieces.mean(axis=-2) ** 2, axis=-1)))
-
-    line = coherence((direct - start) * np.linspace(0.965, 1.035, 8)[:, None])
-    late = np.maximum(lag * np.array([[0.5], [0.75], [1], [1.3], [1.7]]), 0.25 * period)
-    hyperbolas = np.sqrt(direct**2 + 2 * start * late + late**2) - start - late
-    return line < max(0.7, coherence(hyperbolas))
-
-
-def _end(envelope: np.ndarray, peak: int, is_reflection: Callable[[int], bool]) -> int | None:
-    """The first trough after the peak that is deep, or that a reflection follows rather than a bubble."""
-    is_rising = np.diff(envelope, append=0) > 0
-    for trough in np.flatnonzero(is_rising[1:] & ~is_rising[:-1]) + 1:
-        crest = int(trough + is_rising[trough:].argmin())
-        is_deep = envelope[trough] < 0.1 * envelope[peak]
-        if trough > peak and (is_deep or (envelope[crest] > 1.5 * envelope[trough] and is_reflection(crest))):
+def _end(power: np.ndarray, peak: int) -> int:
+    """The first trough after the peak that is deep, or that a stronger event follows."""
+    is_rising = np.diff(power, append=np.inf) > 0
+    for trough in peak + 1 + np.flatnonzero(is_rising[peak + 1 :] & ~is_rising[peak:-1]):
+        crest = trough + is_rising[trough:].argmin()
+        if power[trough] < 0.1 * power[peak] or power[crest] > 1.5 * power[trough]:
             return int(trough)
-    has_died = envelope[peak:] < 1e-3 * envelope[peak]
-    return len(envelope) - 1 if has_died.any() else None
+    return len(power) - 1

@@ -35,7 +35,7 @@ def regshot(
     shared = Shared(
         spacing=spacing, dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, mute=mute, **resources
     )
-    with start_job(data, shared, need=_gather_bytes) as job:
+    with start_job(data, shared, need=_gather_bytes, as_recorded=True) as job:
         if job.dim == 1:
             raise DemultipleError("single traces have no offsets to regularise; give gathers or a line")
         grid, metres = job.grid, job.survey.metres

@@ -55,7 +55,8 @@ class Chunk:
 
     def sample(self, gathers: np.ndarray) -> np.ndarray:
         """Regular gathers at ``shots``, whole or just ``columns``, as they would have been recorded."""
-        return self.sampler(self.job.gathers.spreading.from_line(gathers))
+        line = self.job.gathers
+        return line.reflections.restored(self.sampler(line.spreading.from_line(gathers)), self.traces)
 
     @property
     def pieces(self) -> list[Chunk]:

@@ -16,6 +16,7 @@ from ...engine.band import Band, Spectrum
 from ...engine.operators import Engine, Gathers, Operator
 from ...engine.threads import for_each, slices
 from ...errors import DemultipleError, check_choice, check_positive
+from ...estimate.bubble import Bubble, find_bubble
 from ...geometry import units
 from ...geometry.grid import Grid
 from ...geometry.survey import Survey, survey_of
@@ -25,10 +26,12 @@ from ..subtract.matching import Matching
 from ..subtract.subtraction import subtract, subtraction_bytes
 from .chunk import Chunk, Piecewise
 from .recording import Recording, finite, read_recording, trace_peaks
+from .reflections import Reflections
 from .regular import RegularLine, regularise
 from .transforming import line_of_gathers
 
 OUTPUTS = ("primaries", "multiples", "prediction")
+_BUBBLE_TRACES = 400
 _WRITTEN = 1 << 18  # samples at a time: longer writes to a file are slower
 
 
@@ -66,6 +69,11 @@ class Wavelet:
     def on(self, band: Band) -> np.ndarray:
         """The spectrum that a field must be divided by to become a reflection response."""
         return band.spectrum(self.samples, self.t0, self.dt)
+
+    def without(self, bubble: Bubble | None) -> Wavelet:
+        if bubble is None:
+            return self
+        return replace(self, samples=bubble.applied(self.samples, self.dt, -1))
 
 
 @dataclass(frozen=True)
@@ -245,12 +253,14 @@ def start_job(
     need: Callable[[Job], float] | None = None,
     beside: Job | None = None,
     reads_once: bool = False,
+    as_recorded: bool = False,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
     ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
     For a method that ``reads_once``, missing traces are interpolated as it goes, and not kept.
+    The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
     """
     source = shared.get("source", "line")
     check_choice("source", source, ("line", "point"))
@@ -275,25 +285,44 @@ def start_job(
         report.note(
             f"dim={survey.dim:g} fmin={low:.3g} fmax={high:.3g}, dominant at {spectrum.dominant:.3g} Hz"
         )
+        # The wavelet is an integral over as many distances as the source spreads in.
+        distances = 0 if survey.dim == 1 else 2 if source == "point" else 1
+        given = None if wavelet is None else _wavelet(wavelet, survey.metres**distances / recording.scale)
+        period = 1 / spectrum.dominant
+        bubble = None if as_recorded else _bubble(recording, given, period)
+        given = given and given.without(bubble)
+        reflections = Reflections(recording, bubble)
+        if shared.get("mute", True):
+            reflections = reflections.muted(c0, period)
         gathers = regularise(
-            recording,
+            reflections if as_recorded else reflections.balanced(period),
             spectrum,
             workspace,
             c0=c0,
             spacing=spacing and spacing * survey.metres,
             is_point=source == "point",
-            mute=shared.get("mute", True),
             margin=margin,
         )
-        # The wavelet is an integral over as many distances as the source spreads in.
-        distances = 0 if survey.dim == 1 else 2 if source == "point" else 1
-        given = None if wavelet is None else _wavelet(wavelet, survey.metres**distances / recording.scale)
         job = Job(recording, gathers, Engine(band, gathers.grid.spread), spectrum, c0, given, workspace, data)
         if need:
             workspace.reserve(need(job), "this job")
         # A fixed spread is read gather by gather, in which interpolation would be slow.
         is_stored = not reads_once or job.grid.is_fixed
         yield replace(job, gathers=gathers.stored(workspace)) if is_stored else job
+
+
+def _bubble(recording: Recording, wavelet: Wavelet | None, period: float) -> Bubble | None:
+    """That of the wavelet if one is given, else that of the data."""
+    if wavelet:
+        padded = np.pad(wavelet.samples / np.abs(wavelet.samples).max(), round(0.5 / wavelet.dt))
+        bubble = find_bubble(padded[None], wavelet.dt, period)
+    else:
+        traces = recording.survey.traces_of(recording.pilot_gathers(16))
+        some = np.sort(np.random.default_rng(0).permutation(traces)[:_BUBBLE_TRACES])
+        bubble = find_bubble(recording(some), recording.survey.sampling.dt, period)
+    if bubble:
+        report.note(f"the source has a bubble with a period of {bubble.period:.3f} s")
+    return bubble
 
 
 def _wavelet(wavelet: Dataset, factor: float) -> Wavelet:

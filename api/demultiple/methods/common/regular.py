@@ -8,33 +8,18 @@ import numpy as np
 from ... import report
 from ...engine.band import Spectrum
 from ...geometry import spreading
-from ...geometry.direct import DirectWave, find_direct_wave
 from ...geometry.grid import Grid, grid_for, receiver_spacing
 from ...geometry.infill import Gaps, Infill, scan_moveout
 from ...geometry.layout import EMPTY, lay_out
 from ...geometry.moveout import Moveout
 from ...storage import Stored
 from ...workspace import Workspace
-from .recording import Recording
+from .reflections import Reflections
 
 _COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
 _FILLED_TOGETHER = 4096  # gaps in a chunk: enough to share their neighbours
 _LAYING_OUT = 40  # bytes for each trace of the grid
 _MOST_REFINEMENT = {1.5: 8, 2: 4}
-
-
-@dataclass(frozen=True)
-class Reflections:
-    """The recorded traces without the direct wave."""
-
-    recording: Recording
-    direct: DirectWave | None
-
-    def __call__(self, traces: np.ndarray) -> np.ndarray:
-        values, survey = self.recording(traces), self.recording.survey
-        if self.direct:
-            values *= self.direct.mute(survey.offset[traces], survey.sampling.times)
-        return values
 
 
 @dataclass(frozen=True)
@@ -77,21 +62,17 @@ class RegularLine:
 
 
 def regularise(
-    recording: Recording,
+    reflections: Reflections,
     spectrum: Spectrum,
     workspace: Workspace,
     *,
     c0: float,
     spacing: float | None,
     is_point: bool,
-    mute: bool,
     margin: int,
 ) -> RegularLine:
     """Choose the grid, and how its gaps are filled. ``c0`` is in m/s and ``spacing`` in metres."""
-    survey, period = recording.survey, 1 / spectrum.dominant
-    reflections = Reflections(recording, None)
-    if mute and survey.dim > 1:
-        reflections = replace(reflections, direct=_direct_wave(recording, c0, period))
+    survey, period = reflections.recording.survey, 1 / spectrum.dominant
 
     @cache
     def moveout() -> Moveout:
@@ -119,15 +100,3 @@ def regularise(
     elif is_point and survey.dim == 2:
         change = spreading.StationaryPhaseSpreading(survey.sampling, c0, period)
     return RegularLine(grid, layout.cells, reflections, filled, change)
-
-
-def _direct_wave(recording: Recording, c0: float, period: float) -> DirectWave | None:
-    survey = recording.survey
-    members = [survey.traces_of(np.array([gather])) for gather in recording.pilot_gathers(6)]
-    gathers = [
-        (survey.offset[live], recording(live)) for live in (each[survey.live[each]] for each in members)
-    ]
-    direct = find_direct_wave(gathers, survey.sampling, c0, period)
-    if direct:
-        report.note(f"direct wave at {direct.velocity / survey.metres:.4g}, muted for {direct.length:.3f} s")
-    return direct

@@ -23,6 +23,7 @@ from ...workspace import MB, Workspace, free_memory
 from ..common.chunk import Chunk
 from ..common.job import Job, Shared, start_job
 from ..common.recording import Recording, recording_of, trace_peaks
+from ..common.reflections import Reflections
 from ..common.regular import regularise
 from .snapping import refill_along_line, snapped
 
@@ -166,7 +167,7 @@ def start_records(
     def with_all_records(job: Job) -> float:
         return need(job) + geometry + len(records) * job.gathers.cells.nbytes
 
-    with start_job(records[leader], shared, wavelet, margin, with_all_records) as job:
+    with start_job(records[leader], shared, wavelet, margin, with_all_records, as_recorded=True) as job:
         job.workspace.pin(geometry)
         recordings = _recordings(job, records, kind, peaks)
         sources = recordings
@@ -177,14 +178,14 @@ def start_records(
         for i, (record, recording) in enumerate(zip(records, recordings, strict=True)):
             source, gathers = _folded(sources, kind, i), job.gathers
             if i != leader or source is not recording:
+                reflections = Reflections(source)
                 gathers = regularise(
-                    source,
+                    reflections.muted(job.c0, job.period) if gathers.reflections.direct else reflections,
                     job.spectrum,
                     job.workspace,
                     c0=job.c0,
                     spacing=job.grid.dx,
                     is_point=False,
-                    mute=job.gathers.reflections.direct is not None,
                     margin=margin,
                 ).stored(job.workspace)
             gathers = replace(gathers, reflections=replace(gathers.reflections, direct=None))

@@ -165,7 +165,7 @@ def _direct_mute(job: Job, depth: float) -> Callable[[np.ndarray, np.ndarray], n
     def muted(traces: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         distance = np.hypot(offsets, depth).ravel()
         far = ramp(distance[:, None] / reach - 1)
-        return traces * (far + (1 - far) * direct.mute(distance, times)).reshape(*offsets.shape, -1)
+        return traces * (far + (1 - far) * direct.weights(distance, times)).reshape(*offsets.shape, -1)
 
     return muted
 

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...engine.tapers import smooth
+from ...engine.tapers import local_power
 from ...engine.threads import slices
 
 _REWEIGHTINGS = 4
@@ -30,10 +30,6 @@ def unmuted(data: np.ndarray) -> np.ndarray:
     """False on dead traces and above a mute, where the data say nothing about the prediction."""
     first = np.where(data.any(-1), (data != 0).argmax(-1), data.shape[-1])
     return np.arange(data.shape[-1]) >= first[..., None]
-
-
-def local_power(traces: np.ndarray, radius: float) -> np.ndarray:
-    return np.maximum(smooth(traces**2, radius), 0)
 
 
 def onset(traces: np.ndarray) -> np.ndarray:

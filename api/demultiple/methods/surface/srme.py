@@ -222,7 +222,7 @@ def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> li
     job = pilot.job
     matching, dt = Matching.for_period(job.period), job.band.dt
     local, terms = loop.data.at(pilot.shots), given.terms(job.engine)[: 1 if job.dim == 1 else 2]
-    recorded = job.gathers.reflections(pilot.traces)
+    recorded = job.gathers.reflections.restored(job.gathers.reflections(pilot.traces), pilot.traces)
     # The filters look ahead, so they need the prediction past the end of the record.
     beyond = min(job.band.nt + int(7 * job.period / dt), job.band.nfft)
     surface, state, last, steps = given, None, np.zeros_like(recorded), []

@@ -19,6 +19,7 @@ from ...errors import DemultipleError
 from ...geometry.survey import Survey, survey_of
 from ..common.job import Job, Shared
 from ..common.recording import Recording, recording_of, trace_peaks
+from ..common.reflections import Reflections
 from ..common.regular import RegularLine, regularise
 from .feedback import Feedback, product_with
 from .generators import next_generator
@@ -49,16 +50,16 @@ def seabed_multiples(
 
 
 def companion(job: Job, recording: Recording, is_point: bool, mute: bool) -> RegularLine:
-    """Another recording as regular gathers with the job's spacing."""
+    """Another recording as regular gathers with the job's spacing. It is taken to be of the same source."""
+    reflections = Reflections(recording, job.gathers.reflections.bubble)
     spacing = job.grid.dx if job.dim > 1 else None
     return regularise(
-        recording,
+        reflections.muted(job.c0, job.period) if mute else reflections,
         job.spectrum,
         job.workspace,
         c0=job.c0,
         spacing=spacing,
         is_point=is_point,
-        mute=mute,
         margin=0,
     ).stored(job.workspace)
 

@@ -1,0 +1,15 @@
+"""The analytic signal, whose real part is the trace."""
+
+import numpy as np
+
+from . import fourier as fft
+
+
+def analytic(traces: np.ndarray) -> np.ndarray:
+    nt = traces.shape[-1]
+    nfft = fft.next_fast_len(nt + nt // 4, real=True)
+    return traces + 1j * fft.irfft(fft.rfft(traces, nfft) * np.complex64(-1j), nfft)[..., :nt]
+
+
+def envelope(traces: np.ndarray) -> np.ndarray:
+    return np.abs(analytic(traces))

@@ -1,0 +1,1 @@
+"""What is estimated from the recorded traces before any method runs."""
