@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from demultiple.engine.patches import Patches
 from earths import DT, misfit, ricker
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,7 +10,6 @@ from scipy.signal import hilbert
 
 import demultiple
 from demultiple import Dataset, DemultipleError, adsub
-from demultiple.methods.subtract.refinement import Windows
 
 X, T = np.arange(96)[:, None], DT * np.arange(400)
 
@@ -57,17 +57,34 @@ def test_each_of_several_predictions_gets_its_own_filter():
     assert score(adsub(DATA, predictions, window=0)) > 30
 
 
+@pytest.mark.parametrize("shape", ["plane", "waves"])
+def test_time_shifts_of_over_a_period_are_followed(shape):
+    """The period is 40 ms."""
+    lines = (0.55, 0.001, -0.5), (0.7, 0.001, 0.4), (0.9, 0.001, 0.3), (1.1, 0.001, 0.4), (1.35, 0.001, -0.3)
+    shifts = 0.1 * (X / 96 - 0.3) * T if shape == "plane" else 0.045 * np.sin(X / 20) + 0.01 * T
+    multiples = sum(amplitude * ricker(T - shifts - start - dip * X) for start, dip, amplitude in lines)
+    data = DATA.like(PRIMARIES + multiples.astype("f4"))
+    assert score(adsub(data, distorted(dipping(*lines))), data) > 14
+    assert score(adsub(data, distorted(dipping(*lines)), window=0), data) < 4
+
+
+def test_each_order_and_each_shot_gets_its_own_gain():
+    strengths = np.array([1, 0.6, 1.5, 0.8])[:, None, None]
+    data = Dataset(strengths * DATA.data, d1=DT)
+    result = adsub(data, strengths**2 * distorted(SHALLOW + 2 * DEEP)).data / strengths
+    assert min(score(each) for each in result) > 14
+
+
 def test_local_windows_follow_a_gain_that_drifts():
     prediction = (SHALLOW + DEEP) * np.linspace(0.6, 1.5, 96)[:, None]
     assert score(adsub(DATA, prediction)) > max(score(adsub(DATA, prediction, window=0)) + 5, 18)
 
 
 @given(st.integers(1, 40), st.integers(1, 200), st.floats(0.1, 100), st.floats(0.1, 1000))
-def test_window_weights_sum_to_one_at_any_size(traces, nt, wide, long):
-    windows, gather = Windows((traces, nt), (wide, long)), np.arange(traces * nt).reshape(1, traces, nt)
-    basis = windows.tiled(gather)
-    ones = np.ones((basis.shape[0] + 1, basis.shape[1] + 1, 1), "f4")
-    np.testing.assert_allclose(windows.blended(ones, basis), gather[0], rtol=1e-5)
+def test_windowed_spectra_give_the_gather_back_at_any_size(traces, nt, wide, long):
+    patches = Patches((traces, nt), (wide, long))
+    gather = np.random.default_rng(0).standard_normal((traces, nt)).astype("f4")
+    np.testing.assert_allclose(patches.synthesise(patches.analyse(gather)), gather, atol=1e-4)
 
 
 @pytest.mark.parametrize("prediction", [distorted(SHALLOW + DEEP), np.zeros_like(DEEP)])

@@ -22,6 +22,7 @@ _HOMES = {
     "segyload": "io.segy",
     "segysave": "io.segy",
     "srme": "methods.surface.srme",
+    "signature": "methods.signature",
     "adsub": "methods.subtract.adsub",
     "issimp": "methods.iss.issimp",
     "virtual": "methods.virtual.virtual",

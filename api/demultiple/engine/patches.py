@@ -30,9 +30,13 @@ class Patches:
         self._from_time = (in_time * twice).astype(np.complex64).view(np.float32).T
         self._across = (np.fft.fft(np.diag(across), axis=0, norm="ortho")).astype(np.complex64)
 
-    def centres(self, axis: int) -> np.ndarray:
-        """The middle of each window, in traces for axis 0 and in samples for axis 1."""
-        return self.hops[axis] * np.arange(self.counts[axis]) - 0.5
+    def interpolated(self, values: np.ndarray) -> np.ndarray:
+        """One value for each window, as a gather."""
+        for axis, (n, hop) in enumerate(zip(self.shape, self.hops, strict=True)):
+            below, beyond = np.divmod(np.arange(n) + 0.5, hop)
+            lower, upper = (values.take(below.astype(int) + i, axis) for i in (0, 1))
+            values = lower + (upper - lower) * np.expand_dims(beyond / hop, 1 - axis)
+        return values.astype(np.float32)
 
     def analyse(self, gather: np.ndarray) -> np.ndarray:
         """``(traces, nt)`` to ``(windows across, wavenumbers, windows down, frequencies)``."""
@@ -51,9 +55,3 @@ class Patches:
         gates = (traces.view(np.float32) @ self._from_time).reshape(-1, down, 2 * long)
         gather = (gates[:, :-1, long:] + gates[:, 1:, :long]).reshape(len(gates), -1)
         return gather[: self.shape[0], : self.shape[1]]
-
-    def reversed(self, spectra: np.ndarray) -> np.ndarray:
-        """Each window turned about its centre, in time and in distance: the same dips, at other places."""
-        wide, long = self.hops
-        turn = (wide - 0.5) * fft.fftfreq(2 * wide)[:, None, None] + (long - 0.5) * self.frequencies
-        return spectra.conj() * np.exp(-4j * np.pi * turn).astype(np.complex64)

@@ -38,6 +38,11 @@ class Bubble:
     decay: float
     shortening: float
 
+    @property
+    def times(self) -> np.ndarray:
+        """Of its pulses after the first."""
+        return self.period * np.cumsum(self.shortening ** np.arange(_PULSES))
+
     def logarithm(self, frequencies: np.ndarray) -> np.ndarray:
         train = _train(frequencies, np.array(self.period), self.decay, self.shortening)
         return self.strength * np.exp(-((frequencies / self.corner) ** 2)) * train

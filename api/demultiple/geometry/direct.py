@@ -29,15 +29,17 @@ Gathers = Sequence[tuple[np.ndarray, np.ndarray]]
 
 @dataclass(frozen=True)
 class DirectWave:
-    """Its first pulse has passed ``length`` seconds after offset / ``velocity``; ``fade`` is the mute's edge.
+    """Its first pulse peaks ``delay`` seconds after offset / ``velocity``, and has passed after ``length``.
 
     The first reflection begins at the zero-offset time ``sea_floor``. It closes in on the direct wave
-    at long offsets, and there the mute gives way: multiples cannot be predicted without it. Ahead of
+    at long offsets, and there the mute gives way: multiples cannot be predicted without it.
+    ``fade`` is the edge of the mute. Ahead of
     ``sea_floors``, that time for each gather, there is nothing but the direct wave's tail and noise.
     Up to the offset ``drowned``, even what is left of that tail would outweigh the reflections.
     """
 
     velocity: float
+    delay: float
     length: float
     sea_floor: float
     fade: float
@@ -164,8 +166,9 @@ def _by_its_line(gathers: Gathers, sampling: Sampling, c0: float, period: float)
     fading = -np.polyfit(np.log(offsets), np.log(sizes[coherence.argmax(), :, 0]), 1)[0]
     if start > c0 * period and fading > 1.2 and power[peak] > most**2:
         return None
-    length = lags[end] + start / c0 * (1 - slowness)
-    return _measured(offsets, traces, sampling, c0 / slowness, length, period)
+    return _measured(
+        offsets, traces, sampling, c0 / slowness, lags[[peak, end]] + start / c0 * (1 - slowness), period
+    )
 
 
 def _by_its_strength(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> DirectWave | None:
@@ -183,7 +186,7 @@ def _by_its_strength(gathers: Gathers, sampling: Sampling, c0: float, period: fl
         or beside[peak] <= 10 * beyond[: peak + 1].max()
     ):
         return None
-    return _measured(offsets, traces, sampling, c0, lags[_end(beside, peak)], period)
+    return _measured(offsets, traces, sampling, c0, lags[[peak, _end(beside, peak)]], period)
 
 
 def _lags(sampling: Sampling, period: float) -> np.ndarray:
@@ -210,13 +213,19 @@ def _first_peak(power: np.ndarray, least: float, period: float) -> int | None:
 
 
 def _measured(
-    offsets: np.ndarray, traces: np.ndarray, sampling: Sampling, velocity: float, length: float, period: float
+    offsets: np.ndarray,
+    traces: np.ndarray,
+    sampling: Sampling,
+    velocity: float,
+    lags: np.ndarray,
+    period: float,
 ) -> DirectWave:
-    """The wave, with the time of the first strong arrival that follows it."""
+    """The wave whose peak and end have these lags, with the time of the first strong arrival after it."""
+    delay, length = map(float, lags)
     later = np.abs(traces) * (sampling.times > offsets[:, None] / velocity + length)
     arrivals = sampling.times[np.argmax(later >= 0.3 * later.max(axis=1, keepdims=True), axis=1)]
     sea_floor = np.sqrt(np.quantile(np.maximum(arrivals**2 - (offsets / velocity) ** 2, 0), 0.2))
-    return DirectWave(velocity, float(length), float(sea_floor), 0.5 * period)
+    return DirectWave(velocity, delay, length, float(sea_floor), 0.5 * period)
 
 
 def _nearest(

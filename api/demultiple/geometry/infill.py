@@ -39,7 +39,7 @@ def scan_moveout(survey: Survey, read: Traces, c0: float, period: float) -> Move
     """The moveout at a few midpoints along the line."""
     live = np.flatnonzero(survey.live)
     midpoint = midpoints(survey)[live].round(2)
-    fold = max(12, len(live) // survey.gather_count // 2)
+    fold = max(12, len(live) // len(np.unique(survey.gather[live])) // 2)
     gathers = []
     for centre in np.unique(np.quantile(midpoint, (np.arange(_PILOTS) + 0.5) / _PILOTS, method="nearest")):
         distance = np.abs(midpoint - centre)

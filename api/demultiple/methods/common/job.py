@@ -23,6 +23,7 @@ from ...geometry.survey import Survey, survey_of
 from ...storage import Stored, in_memory
 from ...workspace import Workspace
 from ..subtract.matching import Matching
+from ..subtract.removal import INTERNAL, Kind, Removal
 from ..subtract.subtraction import subtract, subtraction_bytes
 from .chunk import Chunk, Piecewise
 from .recording import Recording, finite, read_recording, trace_peaks
@@ -216,20 +217,25 @@ class Job:
 
         return self.map(task, 1, label, cost, is_result=is_result)[0]
 
+    def subtracted(
+        self, output: str, prediction: Stored, matching: Matching | None, in_place: bool = False
+    ) -> tuple[Dataset, Removal]:
+        """The primaries or the multiples. With no ``matching``, the prediction is taken as it is."""
+        traces, removal = subtract(self.recording, [prediction], matching, output, self.workspace, in_place)
+        return self.dataset(traces), removal
+
     def finish(
-        self,
-        output: str,
-        predictions: Sequence[Stored],
-        adapt: Matching | bool = True,
-        in_place: bool = False,
+        self, output: str, prediction: Stored, matching: Matching | None, kind: Kind, in_place: bool = False
     ) -> Dataset:
-        """The result that ``output=`` asks for. ``adapt=False`` trusts the predictions' amplitudes."""
-        if output == "prediction" and len(predictions) == 1:
-            return self.dataset(predictions[0])
-        matching = Matching.for_period(self.period) if adapt is True else adapt or None
+        """The result that ``output=`` asks for, with what was removed in its header."""
         if output == "prediction":
-            output, matching = "multiples", None
-        return self.dataset(subtract(self.recording, predictions, matching, output, self.workspace, in_place))
+            return self.dataset(prediction)
+        result, removal = self.subtracted(output, prediction, matching, in_place)
+        return removal.recorded_in(result, kind)
+
+    def finish_internal(self, output: str, multiples: Stored, in_place: bool = False) -> Dataset:
+        """`finish` for a method that has fitted its amplitudes: a free filter could only bend onto primaries."""
+        return self.finish(output, multiples, Matching.local(self.period, True), INTERNAL, in_place)
 
     def dataset(self, traces: Stored) -> Dataset:
         """Traces in the input's order, under its header."""

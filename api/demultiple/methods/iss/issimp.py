@@ -18,17 +18,15 @@ from ..common.chunk import Chunk
 from ..common.critical import precritical_slowness
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..common.recording import Recording
+from ..common.signature import USUAL_REFLECTION
 from ..common.wavelet import estimate_wavelet, wavelet_length
-from ..subtract.matching import Matching
-from ..subtract.refinement import refine
 from .cascade import cascade, fit_gain
 from .flat import Domain, Setting
 from .series import Series, series_bytes
 
 _EPS, _SHARE = 1.5, 0.99  # times the length that holds this share of the wavelet's energy
-_USUAL_REFLECTION = 0.3  # assumed for the strongest event when nothing tells the wavelet's size
 _TAPER = {1: 0.0, 1.5: 7.0, 2: 1.0}  # dominant wavelengths
-_MATCHING_COST, _PROBABILITY_COST = 30, 12  # gathers of memory
+_PROBABILITY_COST = 12  # gathers of memory
 
 
 @resumable
@@ -90,7 +88,7 @@ def issimp(
     def need(job: Job) -> float:
         slowness = min(pmax / job.survey.metres if pmax else np.inf, 1 / job.c0)
         series = series_bytes(job, _taper(job, taper), slowness, output != "prediction")
-        cost = _MATCHING_COST if output != "prediction" else _PROBABILITY_COST if prob else 8 if b1 else 3
+        cost = _PROBABILITY_COST if prob else 8 if b1 else 3
         return max(series, job.pilot_bytes(), job.chunk_bytes(cost), job.finish_bytes(output))
 
     with start_job(data, shared, wavelet, need=need) as job:
@@ -119,11 +117,9 @@ def issimp(
         is_final = output == "prediction" and job.wavelet is not None
         bare = series.run(_leading_term, "predicting", is_final) if output == "prediction" or prob else None
         if output == "prediction" and bare is not None:
-            result = job.finish(output, [bare if job.wavelet else _scaled_to_data(job, bare)])
+            result = job.dataset(bare if job.wavelet else _scaled_to_data(job, bare))
         else:
-            result = job.finish(
-                output, [_refined(job, series.run(cascade, "removing"))], adapt=False, in_place=True
-            )
+            result = job.finish_internal(output, series.run(cascade, "removing", True), in_place=True)
         if prob and bare is not None:
             result.extras["prob"] = job.dataset(_probability(job, bare))
         if b1:
@@ -151,7 +147,7 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
             gathers if job.dim == 1 else (gathers * job.grid.taper(shots, job.grid.reach)[..., None]).sum(1)
         )
         strongest = float(np.abs(upright).max()) * (job.grid.dx if job.dim > 1 else 1) or 1.0
-        spectrum = band.spectrum(samples, origin, band.dt) * (strongest / _USUAL_REFLECTION)
+        spectrum = band.spectrum(samples, origin, band.dt) * (strongest / USUAL_REFLECTION)
         length = wavelet_length(samples, band.dt, _SHARE)
     if eps is None:
         eps = min(_EPS * length, epsmax or np.inf)
@@ -194,22 +190,9 @@ def _scaled_to_data(job: Job, prediction: Stored) -> Stored:
     model, pilot = Recording(prediction, job.survey, job.recording.scale), job.pilot()
     gain, explained = fit_gain(pilot.recorded, model(pilot.traces))
     if explained < 0.3 or gain < 0.01:
-        report.note(f"no multiples to scale by: the strongest reflection counts as {_USUAL_REFLECTION}")
+        report.note(f"no multiples to scale by: the strongest reflection counts as {USUAL_REFLECTION}")
         return prediction
     return job.map(lambda chunk: [gain * model(chunk.traces)], 1, "scaling", 3, is_result=True)[0]
-
-
-def _refined(job: Job, multiples: Stored) -> Stored:
-    """Local matching alone: amplitudes are already fitted, and a free filter could magnify leakage."""
-    model, matching = Recording(multiples, job.survey, job.recording.scale), Matching.for_period(job.period)
-
-    def match(chunk: Chunk) -> list[NDArray]:
-        gathers = zip(
-            *(np.split(x, chunk.starts[1:-1]) for x in (chunk.recorded, model(chunk.traces))), strict=True
-        )
-        return [np.concatenate([refine(data, [part], matching, job.band.dt) for data, part in gathers])]
-
-    return job.map(match, 1, "matching", _MATCHING_COST, is_result=True)[0]
 
 
 def _probability(job: Job, prediction: Stored) -> Stored:

@@ -7,18 +7,19 @@ from dataclasses import dataclass, replace
 from typing import Unpack
 
 import numpy as np
-from scipy import fft
 
 from ... import report
 from ...checkpoint import resumable
-from ...dataset import Axis, Dataset
+from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_positive
 from ...storage import Stored
 from ..common.chunk import Chunk
 from ..common.critical import plane_wave_energy, precritical_slowness
 from ..common.job import OUTPUTS, Job, Shared, start_job
-from ..common.signature import Signature
+from ..common.signature import Signature, centred_samples, wavelet_dataset
 from ..common.wavelet import wavelet_length
+from ..subtract.matching import Matching
+from ..subtract.removal import INTERNAL
 from .calibration import Calibration, pilot_size
 from .equations import Scheme, Solution, Systems, solve
 from .response import Domain
@@ -69,11 +70,13 @@ def mme(
         multiples = (
             plan.multiples(gain, chosen) if gain.any() else job.workspace.array(job.recording.samples.shape)
         )
-        result = job.finish(output, [multiples], adapt=False, in_place=True)
+        # With the transmission undone, the change holds part of each primary, which must not be matched.
+        matching = None if transmission else Matching.local(job.period, True)
+        result = job.finish(output, multiples, matching, INTERNAL, in_place=True)
         if wavout:
             if not gain.any():
                 raise DemultipleError("with no multiples the wavelet has no scale; leave out wavout=")
-            result.extras["wavout"] = _wavelet(
+            result.extras["wavout"] = wavelet_dataset(
                 job, signature.spectrum / gain, shared.get("source") == "point"
             )
         return result
@@ -222,7 +225,7 @@ def _chosen(job: Job, shots: Sequence[int] | np.ndarray | int | None) -> np.ndar
 def _eps(job: Job, signature: Signature, eps: float | None) -> float:
     band = job.band
     if eps is None:
-        length = wavelet_length(_samples(job, np.abs(signature.spectrum)), band.dt, 0.99)
+        length = wavelet_length(centred_samples(job, np.abs(signature.spectrum)), band.dt, 0.99)
         eps = float(np.clip(0.8 * length, 1.3 * job.period, 2.5 * job.period))
         report.note(f"eps={eps:.3g}")
     elif not 0.99 * band.dt <= eps < band.nt * band.dt / 2:
@@ -249,18 +252,3 @@ def _slowness(job: Job, angle: float | None) -> float:
 
 def _degrees(job: Job, slowness: float) -> int:
     return round(np.degrees(np.arcsin(min(slowness * job.c0, 1))))
-
-
-def _samples(job: Job, spectrum: np.ndarray) -> np.ndarray:
-    """The signal with this spectrum on the job's band, with time zero at the sample ``nfft // 2``."""
-    return fft.fftshift(fft.irfft(np.pad(spectrum, (job.band.first, 0)), job.band.nfft))
-
-
-def _wavelet(job: Job, spectrum: np.ndarray, is_point: bool) -> Dataset:
-    """A wavelet as ``wavelet=`` takes it: at the data's scale and in their unit."""
-    band, distances = job.band, 0 if job.dim == 1 else 2 if is_point else 1
-    samples = _samples(job, spectrum) * job.recording.scale / job.survey.metres**distances
-    peak, reach = int(np.abs(samples).argmax()), round(6 * job.period / band.dt)
-    first = max(peak - reach, 0)
-    samples = samples[first : peak + reach + 1].astype(np.float32)
-    return Dataset(samples, [Axis(len(samples), (first - band.nfft // 2) * band.dt, band.dt, "Time", "s")])

@@ -15,6 +15,7 @@ from ...storage import in_memory
 from ..common.job import Resources, workspace_for
 from ..common.recording import read_recording, trace_peaks
 from .matching import Matching
+from .removal import ANY
 from .subtraction import subtract
 
 
@@ -59,7 +60,8 @@ def adsub(
         models = [_checked(each, data) for each in predictions]
         period = 1 / recording.spectrum().dominant
         matching = Matching.for_period(period, norm=norm, length=length, window=window, traces=traces)
-        return data.like(in_memory(subtract(recording, models, matching, output, workspace)))
+        traces, removal = subtract(recording, models, matching, output, workspace)
+        return removal.recorded_in(data.like(in_memory(traces)), ANY)
 
 
 def _gathers(data: Dataset, tfile: Dataset | None) -> Survey:

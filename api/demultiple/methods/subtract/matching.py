@@ -19,7 +19,8 @@ class Matching:
     """``length`` of the filter and ``window`` of the local step in seconds, ``traces`` in such a window.
 
     If ``is_length_free``, the length is only a first try. If ``is_calibrated``, the predictions have
-    their physical amplitude already, and keep it unless the data clearly disagree.
+    their physical amplitude already, and keep it unless the data clearly disagree. If ``is_matched``,
+    a method has fitted and tested them itself, and only the local step is left.
     """
 
     length: float
@@ -29,17 +30,23 @@ class Matching:
     norm: str = "l1"
     is_length_free: bool = False
     is_calibrated: bool = False
+    is_matched: bool = False
 
     @classmethod
     def for_period(cls, period: float, **given: float | str | None) -> "Matching":
         """The defaults for data of this dominant period, with whatever is given in their place."""
         chosen = {name: value for name, value in given.items() if value is not None}
-        matching = cls(3 * period, 8 * period, period, is_length_free="length" not in chosen)
+        matching = cls(3 * period, 3.3 * period, period, is_length_free="length" not in chosen)
         matching = replace(matching, **chosen)  # type: ignore[arg-type]
         check_choice("norm", matching.norm, ("l1", "l2"))
         check_not_negative(length=matching.length, window=matching.window)
         check_positive(traces=matching.traces)
         return matching
+
+    @classmethod
+    def local(cls, period: float, is_calibrated: bool = False) -> "Matching":
+        """For multiples that a method has matched globally itself."""
+        return replace(cls.for_period(period, length=0), is_calibrated=is_calibrated, is_matched=True)
 
     def suited_to(self, misfit: float) -> "Matching":
         """With the length that such a fit can support: 2 periods if it is poor, up to 3.5 if it is close.
@@ -54,17 +61,24 @@ class Matching:
 class GlobalFit:
     """``filters[prediction, i]`` delays by ``lags[i]`` samples.
 
-    ``trust``, from 0 to 1, is how surely the fit is more than chance; the filters are already scaled by it.
     ``misfit`` is the relative error of the matched multiples, as far as the data tell it.
     """
 
     filters: np.ndarray
     lags: np.ndarray
-    trust: float
     misfit: float
+
+    @classmethod
+    def identity(cls, count: int, misfit: float = 0.0) -> "GlobalFit":
+        return cls(np.ones((count, 1)), np.zeros(1, int), misfit)
 
     def __call__(self, predictions: Sequence[np.ndarray], nt: int) -> list[np.ndarray]:
         """Each prediction, matched. They may run past the record's ``nt`` samples."""
+        if not self.lags.any():
+            return [
+                np.float32(gain) * each[..., :nt]
+                for gain, each in zip(self.filters[:, 0], predictions, strict=True)
+            ]
         nfft = fft.next_fast_len(predictions[0].shape[-1] + int(np.abs(self.lags).max()), real=True)
         responses = self.response(2 * np.pi * fft.rfftfreq(nfft))
         return [
@@ -72,54 +86,72 @@ class GlobalFit:
             for each, response in zip(predictions, responses, strict=True)
         ]
 
+    def with_echoes(
+        self, data: np.ndarray, multiples: np.ndarray, delays: np.ndarray, period: float, dt: float
+    ) -> "GlobalFit":
+        """This fit, whose result is ``multiples``, with short filters added after ``delays`` samples."""
+        nt, half = data.shape[-1], round(0.6 * period / dt)
+        delays = np.r_[0, delays]
+        echoes = [np.pad(multiples, ((0, 0), (each, 0))) for each in delays]
+        traces, echoes = _sampled(data, echoes, len(delays) * (2 * half + 1))
+        with using_threads(1):
+            filters = Regression(traces, echoes, np.arange(-half, half + 1), period / dt, "l1").filters
+        tail = np.zeros(delays[-1] + 2 * half + 1)
+        for delay, each in zip(delays, filters, strict=True):
+            tail[delay : delay + len(each)] += each
+        longer = np.array([np.convolve(each, tail) for each in self.filters])
+        return replace(self, filters=longer, lags=self.lags[0] - half + np.arange(longer.shape[1]))
+
     def response(self, omega: np.ndarray) -> np.ndarray:
         """The filters' spectra ``(predictions, frequencies)``, at ω in radians a sample."""
         return (self.filters @ np.exp(-1j * np.outer(self.lags, omega))).astype(np.complex64)
 
 
 def fit_global(
-    data: np.ndarray, predictions: Sequence[np.ndarray], matching: Matching, dt: float, test: bool = True
+    data: np.ndarray, predictions: Sequence[np.ndarray], matching: Matching, dt: float
 ) -> GlobalFit:
-    """The filters that turn the predictions into the multiples of the traces ``data``.
-
-    With ``test``, a fit that is no better than chance is dropped: data without multiples stay as they are.
-    """
+    """The filters that turn the predictions into the multiples of the traces ``data``."""
     nt, period = data.shape[-1], matching.period / dt
     taps = matching.length / dt * len(predictions)
     if taps > _LONGEST_FILTER or matching.length > max(nt * dt, 8 * matching.period):
         raise DemultipleError(
             f"a matching filter of {matching.length:g} s is too long; give a shorter length=, in seconds"
         )
-    rows = np.flatnonzero(data.any(axis=1))
-    most = max(int(_DESIGN_SIZE / (max(taps, 8) * nt)), 8)
-    if len(rows) > most:
-        rows = np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
-    traces, models = data[rows], [each[rows] for each in predictions]
+    traces, models = _sampled(data, predictions, taps)
     if not any(each[:, :nt].any() for each in models):
-        return GlobalFit(np.zeros((len(models), 1)), np.zeros(1, int), 0.0, np.inf)
+        return GlobalFit(np.zeros((len(models), 1)), np.zeros(1, int), np.inf)
     lags = _lags(traces, models, min(round(matching.length / 2 / dt), nt // 2), period)
     with using_threads(1):  # BLAS's threads only spin on matrices this thin
         regression = Regression(traces, models, lags, period, matching.norm)
     if matching.is_length_free:
-        return fit_global(data, predictions, matching.suited_to(regression.misfit), dt, test)
+        return fit_global(data, predictions, matching.suited_to(regression.misfit), dt)
     if matching.is_calibrated:
         as_given = misfit(traces, np.sum(models, axis=0)[:, :nt], period)
         if is_as_good(as_given, regression.misfit):
-            return GlobalFit(np.ones((len(models), 1)), np.zeros(1, int), 1.0, as_given)
-    trust = _trust(regression) if test else 1.0
-    return GlobalFit(trust * regression.filters, lags, trust, regression.misfit)
+            return GlobalFit.identity(len(models), as_given)
+    return GlobalFit(regression.filters, lags, regression.misfit)
 
 
-def _trust(regression: Regression) -> float:
-    """A fit must hold at other times, or be close if there are none, and stand out somewhere."""
-    carried = regression.carried_over
-    holds = 4 * (0.6 - regression.misfit if carried is None else carried - 0.35)
-    return float(np.clip(min(holds, 2.5 - regression.misfit), 0, 1))
+def _sampled(
+    data: np.ndarray, predictions: Sequence[np.ndarray], taps: float
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    """As many of the live traces as a regression with so many coefficients can hold."""
+    rows = np.flatnonzero(data.any(axis=1))
+    most = max(int(_DESIGN_SIZE / (max(taps, 8) * data.shape[1])), 8)
+    if len(rows) > most:
+        rows = np.sort(np.random.default_rng(0).choice(rows, most, replace=False))
+    return data[rows], [each[rows] for each in predictions]
 
 
 def is_as_good(physical: float, fitted: float) -> bool:
     """Whether to prefer physics alone, given that a fit always gains a little from the primaries."""
     return physical < min(1.5 * fitted + 0.02, 0.6)
+
+
+def first_lead(data: np.ndarray, multiples: np.ndarray) -> float:
+    """The samples by which the first primary comes before the first multiple."""
+    strong = np.argsort(np.abs(multiples).max(axis=1))[len(multiples) // 2 :]
+    return float(np.median(onset(multiples[strong]) - onset(data[strong])))
 
 
 def _lags(data: np.ndarray, predictions: Sequence[np.ndarray], half: int, period: float) -> np.ndarray:
@@ -130,9 +162,7 @@ def _lags(data: np.ndarray, predictions: Sequence[np.ndarray], half: int, period
     """
     nt = data.shape[-1]
     model = np.sum([each[:, :nt] / (np.abs(each).max() or 1) for each in predictions], axis=0)
-    strong = np.argsort(np.abs(model).max(axis=1))[len(model) // 2 :]
-    lead = np.median(onset(model[strong]) - onset(data[strong]))
-    earliest = -int(max(lead - period, min(half, period / 2)))
+    earliest = -int(max(first_lead(data, model) - period, min(half, period / 2)))
     nfft = fft.next_fast_len(2 * nt, real=True)
     # Balanced, so that one strong primary does not decide.
     left, right = (

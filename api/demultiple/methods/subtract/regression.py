@@ -1,4 +1,4 @@
-"""Robust regression of traces on shifted predictions, and how far to believe it.
+"""Robust regression of traces on shifted predictions.
 
 Least squares bends a prediction onto any primary that crosses it. So each sample is weighed down by
 the size of what is left around it: the L1 norm by iteratively reweighted least squares (Guitton and
@@ -21,8 +21,6 @@ _REWEIGHTINGS = 4
 _QUIET = 0.03  # of the data's amplitude: below it, a residual counts as in least squares
 _AGREEMENT = 0.05  # relative difference up to which the L1 and Cauchy fits count as the same
 _RANK = 1e-8  # of the largest power among the shifted predictions
-_FOLDS = 4
-_TESTABLE = 0.1
 _BLOCK = 1 << 17  # numbers of the design that are worked on at a time
 
 
@@ -83,9 +81,9 @@ class Regression:
             coefficients = _solve(*self._normal_equations())
         return coefficients
 
-    def _normal_equations(self, samples: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def _normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
         rank = self._basis.shape[-1]
-        root = np.sqrt(self._weights * samples).ravel()
+        root = np.sqrt(self._weights).ravel()
         basis, target = self._basis.reshape(root.size, rank), root * self._traces.ravel()
         normal, right = np.zeros((rank, rank)), np.zeros(rank)
         for part in slices(root.size, _BLOCK // max(rank, 1)):
@@ -93,24 +91,6 @@ class Regression:
             normal += weighted.T @ weighted
             right += weighted.T @ target[part]
         return normal, right
-
-    @property
-    def carried_over(self) -> float | None:
-        """How much of the fit holds at times that it was not made on: 1 for true multiples, 0 for chance.
-
-        A long filter explains something of any data, but a filter that fits one primary fits no other.
-        None if there is no other: each prediction is a single event.
-        """
-        # The folds follow the moveout of the first multiple, so that most events lie in just one.
-        since = np.arange(self._traces.shape[1]) - onset(self._multiples)[:, None] + 1.5 * self._period
-        fold = (since // (3 * self._period)).astype(int) % _FOLDS
-        parts = [self._normal_equations(fold == i) for i in range(_FOLDS)]
-        normal, right = (np.sum(each, axis=0) for each in zip(*parts, strict=True))
-        fitted = _solve(normal, right)
-        carried = sum(_solve(normal - own, right - side, 1e-3) @ side for own, side in parts)
-        # What would carry over if the data were the fitted multiples and nothing else.
-        possible = sum(_solve(normal - own, (normal - own) @ fitted, 1e-3) @ own @ fitted for own, _ in parts)
-        return float(carried / possible) if possible > _TESTABLE * (fitted @ right) else None
 
 
 def _shifted_basis(
@@ -141,6 +121,6 @@ def _shifted_basis(
     return basis, whitening / np.repeat(sizes, len(lags))[:, None]
 
 
-def _solve(normal: np.ndarray, right: np.ndarray, damping: float = 1e-6) -> np.ndarray:
-    ridge = damping * normal.trace() / max(len(normal), 1) + 1e-30
+def _solve(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
+    ridge = 1e-6 * normal.trace() / max(len(normal), 1) + 1e-30
     return np.linalg.solve(normal + ridge * np.eye(len(normal)), right).astype(np.float32)

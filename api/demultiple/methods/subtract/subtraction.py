@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ... import report
+from ...geometry.survey import Survey
 from ...storage import Stored
 from ...workspace import Workspace
 from ..common.recording import Recording, finite
-from .matching import Matching, fit_global
-from .refinement import refine
+from .matcher import Matcher
+from .matching import Matching
 from .regression import unmuted
+from .removal import Removal, energies
 
 _COST = {True: 30, False: 4}  # gathers in memory while one is subtracted from, with matching and without
 
@@ -29,38 +31,52 @@ def subtract(
     output: str,
     workspace: Workspace,
     in_place: bool = False,
-) -> Stored:
+) -> tuple[Stored, Removal]:
     """The primaries or the multiples, in the input's order. With no ``matching``, predictions just add up.
 
     ``in_place`` lets the result overwrite the first prediction.
     """
-    survey, nt, dt = recording.survey, recording.survey.sampling.nt, recording.survey.sampling.dt
+    survey = recording.survey
     need = subtraction_bytes(recording, len(predictions), matching is not None)
     workspace.reserve(need, "subtracting")
-    models, fit = [Recording(each, survey, recording.scale) for each in predictions], None
+    models, matcher = [Recording(each, survey, recording.scale) for each in predictions], None
     if matching:
-        pilot = survey.traces_of(recording.pilot_gathers(16))
-        if not matching.is_calibrated:  # they may have any scale
+        gathers = [_placed(survey, gather) for gather in recording.pilot_gathers(16)]
+        pilot, starts = np.concatenate(gathers), np.cumsum([0, *map(len, gathers)])
+        if not matching.is_calibrated and not matching.is_matched:  # they may have any scale
             models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
-        fit = fit_global(recording(pilot), [model(pilot) for model in models], matching, dt)
+        matcher = Matcher.fitted(
+            recording(pilot), [model(pilot) for model in models], starts, matching, survey.sampling.dt
+        )
         report.note(
-            f"matched with length={np.ptp(fit.lags) * dt:.3g} window={matching.window:.3g}: "
-            f"misfit {fit.misfit:.2g}, trust {fit.trust:.2g}"
+            f"matched with length={np.ptp(matcher.fit.lags) * matcher.dt:.3g} window={matching.window:.3g}"
+            + ", after time shifts" * matcher.are_shifted
         )
     in_place &= not workspace.is_durable
     result = predictions[0] if in_place else workspace.result(recording.samples.shape)
+    sums = workspace.array((survey.gather_count, 4), float)
 
     def run(members: slice) -> None:
         for gather in range(members.start, members.stop):
             traces = np.arange(*survey.starts[gather : gather + 2])
             data, parts = recording(traces), [model(traces) for model in models]
-            multiples = (
-                refine(data, fit(parts, nt), matching, dt, fit.misfit) if matching and fit else sum(parts)
-            )
-            multiples = finite(multiples * unmuted(data) * np.float32(recording.scale))
+            multiples, is_valid = np.zeros_like(data), unmuted(data)
+            placed = _placed(survey, gather) - traces[0]
+            if is_valid.any():
+                parts = [each[placed] for each in parts]
+                multiples[placed] = matcher(data[placed], parts, is_valid[placed]) if matcher else sum(parts)
+                multiples *= is_valid
+            sums[gather : gather + 1] = energies(data, multiples, survey.sampling.times)[None]
+            multiples = finite(multiples * np.float32(recording.scale))
             result[survey.order[traces]] = (
                 recording.raw(traces) - multiples if output == "primaries" else multiples
             )
 
     workspace.run("subtracting", run, survey.gather_count, need)
-    return result
+    return result, Removal(sums[:].sum(axis=0), matcher.confidence if matcher else 1.0)
+
+
+def _placed(survey: Survey, gather: int) -> np.ndarray:
+    """The traces of a gather that have a place in it, and so are each other's neighbours."""
+    traces = np.arange(*survey.starts[gather : gather + 2])
+    return traces if survey.aside is None or survey.aside[traces].all() else traces[~survey.aside[traces]]

@@ -22,7 +22,9 @@ from ..separate.ground import in_metres, solid
 from ..separate.multicomponent import on_own_spacing, start_records, survey_for
 from ..subtract.matching import GlobalFit, Matching, fit_global, is_as_good
 from ..subtract.regression import misfit
+from ..subtract.removal import SURFACE, Removal
 from .block_loop import BlockLoop, loop_cost
+from .operator import NOT_GLOBAL, is_global
 
 _MOST_STEPS = 15
 _SETTLED = 1e-4  # of the multiples' energy, changed by one more step
@@ -78,19 +80,30 @@ def elastic_srme(
         cost = loop_cost(job, medium)
         pilot = partial(job.pilot, _PILOT, cost + _FIT_COST)
         steps: Sequence[GlobalFit | None] = [None] * (count or 1)
-        if is_fitted:
-            steps = _estimate(loop, pilot(), count if method == "iterate" else None)
+        matching = replace(Matching.for_period(job.period), is_calibrated=wavelet is not None)
+        if is_fitted and (found := _estimate(loop, pilot(), count if method == "iterate" else None)):
+            steps, matching = found, Matching.local(job.period)
+        elif is_fitted:
+            say = report.warn if output == "prediction" else report.note
+            say(NOT_GLOBAL)
+            steps, method, matching = [None], "iterate", Matching.for_period(job.period)
         if method == "series":
             steps = [steps[-1]] * (count or _orders(loop, pilot(), steps[-1]))
         multiples = records.map(loop.iterated(steps), 4, "predicting", cost)
-        matching = Matching.for_period(job.period, length=0 if is_fitted else None)
-        matching = replace(matching, is_calibrated=True)
-        results = [
-            each.finish(output, [own], matching, in_place=True)
-            for each, own in zip(records.jobs, multiples, strict=True)
-        ]
+        if output == "prediction":
+            return data.like(records.dataset(multiples, MODES).data)
+        results, removals = zip(
+            *(
+                each.subtracted(output, own, matching, in_place=True)
+                for each, own in zip(records.jobs, multiples, strict=True)
+            ),
+            strict=True,
+        )
         joined = records.dataset([each.data.reshape(-1, job.band.nt) for each in results], MODES)
-        return data.like(joined.data)
+        energies = np.sum([each.energies for each in removals], axis=0)
+        return Removal(energies, max(each.confidence for each in removals)).recorded_in(
+            data.like(joined.data), SURFACE
+        )
 
 
 def _check_spread(survey: Survey) -> None:
@@ -102,8 +115,11 @@ def _check_spread(survey: Survey) -> None:
         )
 
 
-def _estimate(loop: BlockLoop, pilot: Chunk, niter: int | None) -> Sequence[GlobalFit | None]:
-    """Iterate on a few shots. At each step one inverse wavelet is fitted to all four records."""
+def _estimate(loop: BlockLoop, pilot: Chunk, niter: int | None) -> Sequence[GlobalFit | None] | None:
+    """Iterate on a few shots. At each step one inverse wavelet is fitted to all four records.
+
+    Returns None if the prediction is right only locally, or not at all.
+    """
     job = loop.records.job
     matching, band = Matching.for_period(job.period), job.band
     local = loop.at(pilot.shots)
@@ -111,15 +127,14 @@ def _estimate(loop: BlockLoop, pilot: Chunk, niter: int | None) -> Sequence[Glob
     # The filters look ahead, so they need the prediction past the end of the record.
     beyond = min(band.nt + int(7 * job.period / band.dt), band.nfft)
     primaries, last, steps = [each.field for each in local], np.zeros_like(recorded), []
-    change = np.inf
+    change, starts = np.inf, np.r_[0, np.cumsum(np.tile(np.diff(pilot.starts), 4))]
     for step in report.progress(range(niter or _MOST_STEPS), "estimating"):
         bounced = loop.bounced(local, primaries)
         prediction = np.concatenate(loop.sample(pilot, bounced, None, beyond))
-        fit = fit_global(recorded, [prediction], matching, band.dt, test=not step)
+        fit = fit_global(recorded, [prediction], matching, band.dt)
         steps.append(fit)
-        if not fit.trust:
-            report.note("the prediction fits no better than chance: these data have no surface multiples")
-            break
+        if not step and not is_global(recorded, prediction, starts, fit, job.period / band.dt):
+            return None
         multiples = fit([prediction], band.nt)[0]
         previous, change = change, np.sum((multiples - last) ** 2) / np.sum(multiples**2)
         if not niter and _is_settled(step + 1, previous, change):

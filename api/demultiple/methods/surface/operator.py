@@ -8,11 +8,16 @@ import numpy as np
 from ...engine import fourier as fft
 from ...engine.band import Band, damped_inverse
 from ...engine.operators import Engine
+from ...estimate.bubble import Bubble
 from ..common.job import Job, Wavelet
+from ..common.signature import first_pulse
+from ..subtract.evidence import Evidence
 from ..subtract.matching import GlobalFit, Matching, fit_global
 from .tapered import TaperedData
 
-_LEAST_LEVEL = 1e-3
+NOT_GLOBAL = "no one filter turns the prediction into the multiples, so it is the one product D·A·D"
+_MISTIMED, _WORST_FIT = 0.2, 1.5
+_LEAST_LEVEL, _ESTIMATED_LEVEL = 1e-3, 0.1
 _NOTCH = 0.05  # of the ghosts at normal incidence: the level below which they are not divided out
 
 
@@ -31,6 +36,7 @@ class Surface:
     c0: float
     period: float
     wavelet: Wavelet | None
+    bubble: Bubble | None
     level: np.ndarray | float = _LEAST_LEVEL
     fit: GlobalFit | None = None
     angular: GlobalFit | None = None
@@ -42,7 +48,9 @@ class Surface:
         Where the wavelet is weak the data may hold more than it can have caused, such as noise or the
         leak of a cut event. No plane wave may come out stronger there than any does in the main band.
         """
-        surface = cls(r0, zs, zr, job.c0, job.period, job.wavelet)
+        # On one gather, correcting the bubble by the multiples would take more from primaries than it gains.
+        bubble = job.gathers.reflections.bubble if job.grid.is_line and not job.wavelet else None
+        surface = cls(r0, zs, zr, job.c0, job.period, job.wavelet, bubble)
         if job.wavelet is None:
             return surface
         engine, shots = job.engine, job.pilot(4).shots
@@ -54,6 +62,10 @@ class Surface:
         is_main = source > 0.3
         seen /= np.max(seen[is_main] / source[is_main]) + 1e-30
         return replace(surface, level=np.sqrt(np.maximum(seen**2 - source**2, _LEAST_LEVEL**2)))
+
+    def designatured(self, job: Job) -> "Surface":
+        """With the first reflection for a wavelet if none was given, which leaves the fit less to do."""
+        return self if self.wavelet else replace(self, wavelet=first_pulse(job), level=_ESTIMATED_LEVEL)
 
     def weights(self, engine: Engine) -> np.ndarray:
         """A as ``(frequencies, wavenumbers)``."""
@@ -97,7 +109,7 @@ class Surface:
         return np.exp(1j * phase) + self.r0 * np.exp(-1j * phase)
 
     def refitted(
-        self, data: np.ndarray, predictions: Sequence[np.ndarray], matching: Matching, dt: float, test: bool
+        self, data: np.ndarray, predictions: Sequence[np.ndarray], matching: Matching, dt: float
     ) -> tuple["Surface", np.ndarray]:
         """The surface that best explains these traces, and their multiples.
 
@@ -105,9 +117,20 @@ class Surface:
         """
         nt, beyond = data.shape[-1], predictions[0].shape[-1]
         combined = np.sum(self.angular(predictions, beyond), axis=0) if self.angular else predictions[0]
-        fit = fit_global(data, [combined], matching, dt, test)
-        parts = [fit([each], beyond)[0] for each in predictions]
-        if len(parts) == 1 or not fit.trust:
-            return replace(self, fit=fit), parts[0][:, :nt]
-        angular = fit_global(data, parts, Matching(self.period, 0, self.period), dt, test=False)
-        return replace(self, fit=fit, angular=angular), np.sum(angular(parts, nt), axis=0)
+        fit = fit_global(data, [combined], matching, dt)
+        parts, angular = [fit([each], beyond)[0] for each in predictions], None
+        if len(parts) > 1:
+            angular = fit_global(data, parts, Matching(self.period, 0, self.period), dt)
+            combined = np.sum(angular(predictions, beyond), axis=0)
+        if self.bubble:
+            delays = np.rint(self.bubble.times[:-1] / dt).astype(int)
+            fit = fit.with_echoes(data, fit([combined], beyond)[0], delays, self.period, dt)
+        return replace(self, fit=fit, angular=angular), fit([combined], nt)[0]
+
+
+def is_global(
+    data: np.ndarray, prediction: np.ndarray, starts: np.ndarray, fit: GlobalFit, period: float
+) -> bool:
+    """Whether one filter matches a first prediction well enough to iterate: else false multiples would grow."""
+    evidence = Evidence.of(data, prediction, starts, period)
+    return evidence.confidence > 0.8 and evidence.mistimed < _MISTIMED and fit.misfit < _WORST_FIT

@@ -24,7 +24,8 @@ from ..common.chunk import Chunk, Piecewise
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..subtract.matching import Matching, is_as_good
 from ..subtract.regression import misfit, onset
-from .operator import Surface
+from ..subtract.removal import SURFACE
+from .operator import NOT_GLOBAL, Surface, is_global
 from .tapered import TaperedData, index_bytes
 
 _MOST_STEPS = 200
@@ -111,9 +112,16 @@ def srme(
             )
         surface = Surface.of(job, r0, zs * metres, zr * metres, taper)
         tapered, steps = TaperedData(job, job.engine, taper), [surface] * (niter or 1)
+        matching = replace(Matching.for_period(job.period), is_calibrated=wavelet is not None)
         if is_fitted:
             pilot = job.pilot(cost=_PILOT_COST)
-            steps = _estimate(pilot, Loop(tapered, tapered.around(pilot.shots)), surface, niter)
+            found = _estimate(pilot, Loop(tapered, tapered.around(pilot.shots)), surface, niter)
+            if found:
+                steps, matching = found, Matching.local(job.period)
+            else:
+                say = report.warn if output == "prediction" else report.note
+                say(NOT_GLOBAL)
+                steps, method, matching = [surface], "iterate", Matching.for_period(job.period)
         if method == "series":
             steps = steps[-1:] * (order or _orders_in_record(job))
         if method == "inverse":
@@ -132,9 +140,19 @@ def srme(
             is_result=True,
             in_turn=job.grid.is_line,
         )
-        # A fitted surface has done the global matching already.
-        matching = Matching.for_period(job.period, length=0 if is_fitted else None)
-        return job.finish(output, multiples, replace(matching, is_calibrated=True), in_place=True)
+        return job.finish(output, multiples[0], matching, SURFACE, in_place=True)
+
+
+def inverse_wavelet(job: Job) -> np.ndarray | None:
+    """What the iteration finds for 1 / wavelet at normal incidence, on the job's band, if it finds anything."""
+    job.workspace.pin(index_bytes(job))
+    tapered, pilot = TaperedData(job, job.engine, 8), job.pilot(cost=_PILOT_COST)
+    steps = _estimate(pilot, Loop(tapered, tapered.around(pilot.shots)), Surface.of(job, -1, 0, 0, 8), None)
+    return None if steps is None else -steps[-1].weights(job.engine)[:, 0]
+
+
+def inverse_wavelet_bytes(job: Job) -> float:
+    return job.pilot_bytes(cost=_PILOT_COST) + index_bytes(job)
 
 
 def _cost(job: Job, method: str, steps: int) -> float:
@@ -214,13 +232,15 @@ def _bounded(multiples: Piecewise) -> Piecewise:
     return checked
 
 
-def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> list[Surface]:
+def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> list[Surface] | None:
     """Iterate on a few shots, fitting A anew at each step, until the multiples settle.
 
     Each shot's P needs only itself and D, so the whole line can then replay these steps chunk by chunk.
+    Returns None if the prediction is right only locally, or not at all.
     """
     job = pilot.job
     matching, dt = Matching.for_period(job.period), job.band.dt
+    given = given.designatured(job)
     local, terms = loop.data.at(pilot.shots), given.terms(job.engine)[: 1 if job.dim == 1 else 2]
     recorded = job.gathers.reflections.restored(job.gathers.reflections(pilot.traces), pilot.traces)
     # The filters look ahead, so they need the prediction past the end of the record.
@@ -229,17 +249,17 @@ def _estimate(pilot: Chunk, loop: Loop, given: Surface, niter: int | None) -> li
     for step in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
         fields = local.bounced_by_each(loop.primaries(local, state), terms)
         predictions = [loop.recorded(pilot, each, beyond) for each in fields]
-        surface, multiples = surface.refitted(recorded, predictions, matching, dt, test=not step)
+        surface, multiples = surface.refitted(recorded, predictions, matching, dt)
         steps.append(surface)
         assert surface.fit is not None
         # A change far below the fit's own error is not worth another step.
         settled = _SETTLED + (0.15 * surface.fit.misfit) ** 2
-        if not surface.fit.trust:
-            report.note("the prediction fits no better than chance: these data have no surface multiples")
-            break
+        if not step and not is_global(recorded, predictions[0], pilot.starts, surface.fit, job.period / dt):
+            return None
         if not niter and np.sum((multiples - last) ** 2) <= settled * np.sum(multiples**2):
             break
-        suited = matching.suited_to(surface.fit.misfit)
+        # The shots of a line have different primaries, which a longer filter cannot all fit.
+        suited = matching.suited_to(0 if job.grid.is_line else surface.fit.misfit)
         if not step or suited.length > 1.1 * matching.length:
             matching = suited
         state, last = loop.tapered.cut(surface.filtered(fields, job.band), local.shots), multiples

@@ -61,8 +61,7 @@ def bimg(
             if passes:
                 removed.append(difference(job, before, gathers))
         total = difference(job, job.gathers, gathers)
-        # Each pass has matched its own multiples. A longer filter now could only bend them onto primaries.
-        result = job.finish(output, [total], adapt=False)
+        result = job.finish_internal(output, total)
         if passes:
             result.extras["passes"] = _passes(job, removed or [total])
         if picks:
@@ -74,9 +73,7 @@ def _passes(job: Job, removed: list[Stored]) -> Dataset:
     count, nt = job.recording.samples.shape
     every = job.workspace.array((len(removed) * count, nt))
     for start, prediction in zip(range(0, len(every), count), removed, strict=True):
-        for part, traces in blocks(
-            job.finish("multiples", [prediction], adapt=False).data.reshape(count, nt)
-        ):
+        for part, traces in blocks(job.subtracted("multiples", prediction, None)[0].data.reshape(count, nt)):
             every[start + part.start : start + part.stop] = traces
     values = in_memory(every)
     return stacked(values.reshape(len(removed), -1), job.data.axes[: job.data.data.ndim], "Pass")

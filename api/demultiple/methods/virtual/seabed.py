@@ -119,7 +119,9 @@ def _by_receiver(job: Job, survey: Survey) -> Survey:
     node = np.cumsum(np.diff(places, prepend=places[0]) > 0.2 * job.grid.dx)[
         np.searchsorted(places, position)
     ]
-    return Survey.sorted(survey.sampling, 1.5, survey.metres, node, position, -offset)
+    return Survey.sorted(survey.sampling, 1.5, survey.metres, node, position, -offset).without(
+        ~survey.live[back]
+    )
 
 
 def _one_component(cut: Cut, virtual: Gathers, one_way: np.ndarray, nodes: Job, output: str) -> np.ndarray:
@@ -157,7 +159,7 @@ def _one_component(cut: Cut, virtual: Gathers, one_way: np.ndarray, nodes: Job, 
         return feedback.prediction() if output == "prediction" else feedback.fit()[0]
 
     cost = 14 + 6 * job.gather_bytes / nodes.gather_bytes
-    return nodes.finish(output, [nodes.predict(multiples, cost=cost)], adapt=False).data
+    return nodes.finish_internal(output, nodes.predict(multiples, cost=cost)).data
 
 
 def _seabed_horizon(cut: Cut, shots: np.ndarray, one_way: np.ndarray) -> np.ndarray:

@@ -86,7 +86,7 @@ def virtual(
         if output == "prediction":
             return job.dataset(job.predict(lambda shots: feedback(shots).prediction(), cost=10))
         remainder = remove(job, feedback, float(wavelet is not None and not normalize))[0]
-        return job.finish(output, [difference(job, job.gathers, remainder)], adapt=False)
+        return job.finish_internal(output, difference(job, job.gathers, remainder))
 
 
 def _check_combination(output: str, has_no_cut: bool, obs: Dataset | None, obstfile: Dataset | None) -> None:

@@ -1,0 +1,68 @@
+"""The source's signature as a result of its own.
+
+It is the bubble, which every job divides out, times a short first pulse, whose shape the first reflection has.
+Surface multiples carry that pulse twice and their primaries once, so matching them gives its delay and scale
+and corrects its shape (Verschuur, Berkhout and Wapenaar, 1992). Without them the direct wave gives the delay.
+"""
+
+from typing import Unpack
+
+import numpy as np
+
+from .. import report
+from ..checkpoint import resumable
+from ..dataset import Dataset
+from ..engine.tapers import smooth
+from ..errors import DemultipleError
+from .common.job import Job, Shared, start_job
+from .common.signature import first_reflection, wavelet_dataset
+from .surface.srme import inverse_wavelet, inverse_wavelet_bytes
+
+_MARGIN = 8  # stations, as in SRME
+_TRUSTED = 0.15  # of the peak amplitude: where the data are weaker, so is what their multiples tell
+_SMOOTHING, _MOST_CHANGE = 0.7, 0.5  # of the dominant frequency; of the logarithm of the spectrum
+
+
+@resumable
+def signature(data: Dataset, **shared: Unpack[Shared]) -> Dataset:
+    """Estimate the source's wavelet, with its ghosts and its bubble, as ``wavelet=`` takes it.
+
+    That is what a flat reflector with coefficient 1 returns at normal incidence. The result's key
+    ``estimated_from`` is ``multiples`` or, if only its shape could be told, ``reflection``. The keywords are
+    those of every method: see ``docs/reference.md``.
+    """
+    with start_job(data, shared, margin=_MARGIN, need=inverse_wavelet_bytes, reads_once=True) as job:
+        spectrum, inverse = first_reflection(job)[0], inverse_wavelet(job)
+        if not spectrum.any():
+            raise DemultipleError(
+                "the input holds no reflections; check that its traces are not dead or muted"
+            )
+        if inverse is None:
+            delay = "" if job.gathers.reflections.direct else ", and its delay is taken as zero"
+            report.warn(
+                f"no surface multiples could be matched, so the wavelet's scale is a guess{delay}; "
+                "give data that still have them, with no moveout or gain, or scale it with sfmme wavout="
+            )
+        else:
+            spectrum = _calibrated(job, spectrum, inverse)
+        result = wavelet_dataset(job, spectrum, shared.get("source") == "point")
+        result.keys["estimated_from"] = "reflection" if inverse is None else "multiples"
+        if bubble := job.gathers.reflections.bubble:
+            result.keys["bubble_period"] = f"{bubble.period:.3f}"
+        result.history = data.history
+        return result
+
+
+def _calibrated(job: Job, pulse: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+    """The pulse with the delay and the smooth change of gain and phase that make ``inverse`` its inverse.
+
+    That filter is not inverted outright: it has notches wherever the multiples were weak.
+    """
+    band, weights = job.band, np.abs(pulse / np.abs(pulse).max()) ** 2
+    lags = np.arange(-8, 8, 1 / 32) * job.period
+    turns = np.exp(1j * np.outer(lags, band.omega))
+    turn = turns[np.abs(turns @ (weights * inverse * pulse)).argmax()]
+    product, radius = inverse * pulse * turn, _SMOOTHING / job.period * band.nfft * band.dt
+    mean = np.average(product, weights=weights)
+    departure = smooth(weights * (product / mean - 1), radius) / (smooth(weights, radius) + _TRUSTED**2)
+    return pulse * turn / mean / np.exp(departure / np.maximum(np.abs(departure) / _MOST_CHANGE, 1))

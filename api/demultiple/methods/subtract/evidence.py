@@ -1,0 +1,61 @@
+"""Whether the data hold a prediction's events at all.
+
+Any prediction correlates a little with any data. Decoys tell how much: the prediction itself, delayed
+beyond every shift that is tried. Data of only a few events need more, as one coincidence counts for much.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ...engine.tapers import local_power
+from .alignment import align, whitened
+
+_TESTED = 4  # gathers
+_DECOYS = (11, 15)  # periods
+# The correlation that random earths without multiples reach, by their density, and what more is convincing.
+_DENSITIES, _COINCIDENCES, _CONVINCING = (0.06, 0.12, 0.3), (0.42, 0.28, 0.0), 0.06
+_CHANCE = (0.09, 0.16)  # the bounds on that for dense data, between which the decoys tell
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """``confidence`` runs from 0 to 1. ``mistimed`` is the share of the correlation that needs time shifts."""
+
+    confidence: float
+    mistimed: float
+    is_dense: bool
+
+    @classmethod
+    def of(cls, data: np.ndarray, prediction: np.ndarray, starts: np.ndarray, period: float) -> "Evidence":
+        """From gathers that begin at the traces ``starts``. ``period`` is in samples."""
+        gathers, nt, found = list(pairwise(starts)), data.shape[1], []
+        gathers = [
+            ends for ends in gathers if prediction[slice(*ends), :nt].any() and data[slice(*ends)].any()
+        ]
+        if not gathers:
+            return cls(0.0, 0.0, False)
+        for first, stop in gathers[:: -(-len(gathers) // _TESTED)]:
+            traces, model = data[first:stop], prediction[first:stop, :nt]
+            model = whitened(traces, model / np.abs(model).max(), period)
+            decoys = [np.pad(model, ((0, 0), (round(each * period), 0)))[:, :nt] for each in _DECOYS]
+            own, *others = (align(traces, each, period, False) for each in (model, *decoys))
+            by_chance = np.mean([(each.shifted, each.tilted) for each in others], axis=0)
+            found.append((own.shifted, own.tilted, own.fixed, *by_chance, _density(traces, model, period)))
+        shifted, tilted, fixed, shifted_decoy, tilted_decoy, density = np.mean(found, axis=0)
+        # The more freedom a prediction is given, the more of its correlation is chance.
+        support = max(fixed, tilted - tilted_decoy, shifted - 1.5 * shifted_decoy)
+        chance = max(np.interp(density, _DENSITIES, _COINCIDENCES), np.clip(1.35 * tilted_decoy, *_CHANCE))
+        confidence = np.clip((support - chance) / _CONVINCING, 0, 1)
+        return cls(
+            float(confidence), float((shifted - fixed) / (shifted + 1e-30)), bool(density > _DENSITIES[-1])
+        )
+
+
+def _density(data: np.ndarray, prediction: np.ndarray, period: float) -> float:
+    """Near 1 if events follow each other without a pause, where there is a prediction; near 0 if they are few."""
+    evenness = local_power(data, period) / (local_power(data, 10 * period) + 1e-30)
+    size = np.sqrt(local_power(prediction, 10 * period)) * (data != 0).any(axis=1, keepdims=True)
+    weights = size / (size + 0.1 * size.mean() + 1e-30)
+    return float(np.exp(np.sum(weights * np.log(evenness + 1e-4)) / (weights.sum() + 1e-30)))

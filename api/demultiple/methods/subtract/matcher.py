@@ -1,0 +1,78 @@
+"""What a few gathers tell about a prediction: its filter, whether it needs shifting, and whether it is real."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from .alignment import align, shifted, whitened
+from .evidence import Evidence
+from .local import refine
+from .matching import GlobalFit, Matching, fit_global
+
+_MISTIMED = 0.1  # share of the correlation that shifts must bring
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """Turns the predictions for one gather into its multiples.
+
+    If they ``are_shifted``, that is first by ``delay`` samples and then window by window.
+    """
+
+    matching: Matching
+    dt: float
+    fit: GlobalFit
+    confidence: float
+    are_shifted: bool = False
+    delay: float = 0.0
+
+    @classmethod
+    def fitted(
+        cls,
+        data: np.ndarray,
+        predictions: Sequence[np.ndarray],
+        starts: np.ndarray,
+        matching: Matching,
+        dt: float,
+    ) -> "Matcher":
+        """On a few gathers, which begin at the traces ``starts``."""
+        period = matching.period / dt
+        total = np.sum([each / (np.abs(each).max() or 1) for each in predictions], axis=0)
+        evidence = Evidence.of(data, total, starts, period)
+        if matching.is_matched:
+            if matching.is_calibrated and not evidence.is_dense:
+                # Among a few events, a primary that a multiple cancels would pass for an error of the method.
+                matching = replace(matching, window=0)
+            return cls(matching, dt, GlobalFit.identity(len(predictions)), evidence.confidence)
+        if evidence.mistimed < _MISTIMED or not evidence.confidence or not matching.window:
+            return cls(matching, dt, fit_global(data, predictions, matching, dt), evidence.confidence)
+        gathers = [slice(*ends) for ends in pairwise(starts)]
+        shifts = np.concatenate(
+            [
+                align(data[each], whitened(data[each], total[each], period), period, False).shifts
+                for each in gathers
+            ]
+        )
+        fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
+        # With the phase known, the shifts can be found more closely, and with those the filter.
+        delay = float(np.median(shifts))
+        total = shifted(np.sum(fit(predictions, data.shape[1]), axis=0), delay)
+        shifts = delay + np.concatenate(
+            [align(data[each], total[each], period, True).shifts for each in gathers]
+        )
+        fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
+        return cls(matching, dt, fit, evidence.confidence, True, delay)
+
+    def __call__(
+        self, data: np.ndarray, predictions: Sequence[np.ndarray], is_valid: np.ndarray
+    ) -> np.ndarray:
+        share = 1.0 if self.matching.is_matched else self.confidence
+        if not share:
+            return np.zeros_like(data)
+        multiples = np.sum(self.fit(predictions, data.shape[1]), axis=0)
+        if self.are_shifted:
+            found = align(data, shifted(multiples, self.delay), self.matching.period / self.dt, True)
+            multiples = shifted(multiples, self.delay + found.shifts)
+        return np.float32(share) * refine(data, multiples, is_valid, self.matching, self.dt)
