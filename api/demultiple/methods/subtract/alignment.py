@@ -17,11 +17,12 @@ from ...geometry.units import Sampling
 from .matching import first_lead
 
 _STEPS = 8  # trial shifts in a period
-_TRACES = 10  # in a window
+_TRACES = 7  # in a window
 _ACROSS, _DOWN = np.arange(-4, 4.1, 0.25), np.arange(-2, 2.1, 0.5)  # periods from one edge to the other
 _TILT = 0.03  # share of the correlation that a period of those must gain
 _DEPARTURE = 1.5  # periods from the plane
-_BEND = 1.0  # the cost of a period's change between windows, as the correlation of one window
+_FREER = 0.05  # share of the correlation that a freer path must gain
+_BEND = 0.6  # the cost of a period's change between windows, as the correlation of one window
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def align(data: np.ndarray, prediction: np.ndarray, period: float, is_matched: b
 
     It is never advanced so far that its first multiple would meet the first primary.
     """
-    earliest, latest, gate = (4, 4, 8) if is_matched else (7, 3, 16)
+    earliest, latest, gate = (4, 4, 8) if is_matched else (7, 3, 10)
     earliest = np.clip(first_lead(data, prediction) / period - 1.5, 0.5, earliest)
     lags = np.arange(-earliest, latest, 1 / _STEPS) * period
     patches = Patches(data.shape, (_TRACES, gate * period), 2.5 / period)
@@ -51,25 +52,37 @@ def align(data: np.ndarray, prediction: np.ndarray, period: float, is_matched: b
     if not total > 0:
         return Alignment(np.zeros(data.shape, np.float32), 0, 0, 0)
     plane, stack = _plane(panel, possible, is_matched)
-    steps = np.arange(-round(_DEPARTURE * _STEPS), round(_DEPARTURE * _STEPS) + 1)
-    trials = plane[..., None] + steps
-    near = (
-        np.take_along_axis(panel, np.clip(trials, 0, len(lags) - 1), -1)
-        * (trials >= 0)
-        * (trials < len(lags))
-    )
-    near *= 1 if is_matched else np.exp(-1j * np.angle(stack))
-    path = _smoothest(near.real).argmax(axis=-1)
+    fixed = np.abs(panel.sum(axis=(0, 1))).max()
+    found, steps = _path(panel * (1 if is_matched else np.exp(-1j * np.angle(stack))), plane, _DEPARTURE)
+    if fixed < (1 - _FREER) * found:
+        # Shifts that bend back and forth have no plane, and the one that was found only misleads.
+        level = np.full_like(plane, len(lags) // 2)
+        for phase in (1,) if is_matched else (1, 1j, -1, -1j):
+            other, free = _path(panel * phase, level, len(lags) / 2 / _STEPS)
+            if (1 - _FREER) * other > found:
+                found, steps = (1 - _FREER) * other, free
+    shifts = patches.interpolated(lags[0] + steps * period / _STEPS)
+    return Alignment(shifts, found / total, abs(stack) / total, fixed / total)
+
+
+def _path(panel: np.ndarray, centre: np.ndarray, reach: float) -> tuple[float, np.ndarray]:
+    """The correlation along the best smooth steps within ``reach`` periods of ``centre``, and those steps."""
+    steps, count = np.arange(-round(reach * _STEPS), round(reach * _STEPS) + 1), panel.shape[-1]
+    trials = centre[..., None] + steps
+    near = np.take_along_axis(panel, np.clip(trials, 0, count - 1), -1) * (trials >= 0) * (trials < count)
+    path = _smoothest(near.real.astype(np.float32)).argmax(axis=-1)
     found = np.take_along_axis(near, path[..., None], -1)[..., 0]
     # The phase that is left gives the fraction of a step.
     departure = steps[path] - np.clip(np.angle(found), -1, 1) * _STEPS / (2 * np.pi) * (found.real > 0.1)
-    shifts = (
-        lags[0] + (plane + _mean_nearby(departure, np.maximum(found.real, 0) ** 2 + 1e-4)) * period / _STEPS
-    )
-    fixed = np.abs(panel.sum(axis=(0, 1))).max()
-    return Alignment(
-        patches.interpolated(shifts), found.real.sum() / total, abs(stack) / total, fixed / total
-    )
+    return float(found.real.sum()), centre + _mean_nearby(departure, np.maximum(found.real, 0) ** 2 + 1e-4)
+
+
+def matched_shifts(data: np.ndarray, multiples: np.ndarray, delay: float, period: float) -> np.ndarray:
+    """For multiples of the right phase, about ``delay`` samples early. A second try sees steep shifts better."""
+    shifts = np.full(data.shape, delay, np.float32)
+    for _ in range(2):
+        shifts += align(data, shifted(multiples, shifts), period, True).shifts
+    return shifts
 
 
 def shifted(prediction: np.ndarray, shifts: np.ndarray | float) -> np.ndarray:

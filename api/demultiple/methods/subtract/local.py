@@ -19,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...engine.patches import Patches
-from ...engine.tapers import local_power, smooth
+from ...engine.tapers import local_power, ramp, smooth
 from .matching import Matching
 
 # Gaussian radii in windows across, wavenumbers, windows down and frequencies.
@@ -32,16 +32,15 @@ _DEVIATIONS = np.array([0, 0.03, 0.06, 0.1, 0.16, 0.25, 0.4, 0.63, 1], np.float3
 _COINCIDENCE = 0.3  # the most log likelihood that a window may bring: a primary can lie on a multiple
 _UNDERRATED = 1.22  # the factor on σ that makes up for that limit
 _BAND = 0.2  # of the frequencies, which share their evidence
+_LEAST_TRACES = 12  # that tell a wrong gain from a primary at the same time
+_CLEARED = (0.3, 0.7)  # fall of the mean log power from which such a gain begins to apply, and does in full
 _BEST_MATCH = 0.03  # no match is perfect: what is left never counts as less than this share of the multiples
 _TAPERED = 1.5  # a window's whole size, over the size that it has in effect
 _HIGHEST = 3.2  # times the dominant frequency
 _UNRELIABLE = (0.1, 0.3)  # Σσ² from which a prediction begins to be matched by dip alone, and is so in full
 _LEFT = 5  # times the predicted power: up to this, what has the dip of such multiples is taken for theirs
-_OUTSTANDING = (
-    8,
-    1.5,
-    4,
-)  # times their power: what the coarse steps, the last one and that by dip leave alone
+# Times the predicted power: what the coarse steps, the last one and that by dip leave alone.
+_OUTSTANDING = (30, 1.2, 4)
 
 
 def refine(
@@ -57,9 +56,10 @@ def refine(
     given = patches.analyse(multiples / size)
     match = _Match(given.copy(), patches.analyse(residual), matching.norm)
     variances = [match.correct(radii) for radii in _STEPS[:-1]]
+    is_rescaled = len(data) >= _LEAST_TRACES and sum(variances[1:]) < _UNRELIABLE[0] / 2 and match.rescale()
     coarse = match.multiples - given
     variances.append(match.correct(_STEPS[-1]))
-    if not any(variances):
+    if not any(variances) and not is_rescaled:
         return multiples
     expected = match.expected_power(given)
     fine, coarse = patches.synthesise(match.multiples - given - coarse), patches.synthesise(coarse)
@@ -120,6 +120,26 @@ class _Match:
             )
             fits.append(np.sum(counts * _power(fit) / own) / counts.sum())
         return float(np.mean(fits)) + 1e-6
+
+    def rescale(self) -> bool:
+        """Apply one gain to each time at which it explains most of what is left at all offsets.
+
+        That is how an order of multiple or a weak shot errs, even where all else matches and σ is zero.
+        """
+        radii, gain, weights = (_ALL, _ALL, 0.5, _ALL), np.float32(0), self._weights
+        for _ in range(4):
+            information, fit = self._sums(self.multiples, weights, radii)
+            gain = np.clip(fit.real / information, -0.9, 4)
+            weights = self._weights_for(self.left - gain * self.multiples)
+        counts = self._power / (self._power.sum(axis=(1, 3), keepdims=True) + 1e3 * self._floor)
+        fall = _sum(counts * np.log(weights / self._weights), radii) / (_sum(counts, radii) + 1e-3)
+        gain = gain * np.interp(fall, _CLEARED, (0, 1)).astype(np.float32)
+        if not gain.any():
+            return False
+        self.left -= gain * self.multiples
+        self.multiples += gain * self.multiples
+        self._update()
+        return True
 
     def correct(self, radii: Radii) -> float:
         """Apply the error that is smooth within these radii. Returns its mean variance σ²."""

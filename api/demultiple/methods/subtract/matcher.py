@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from operator import attrgetter
 
 import numpy as np
 
-from .alignment import align, shifted, whitened
+from .alignment import align, matched_shifts, shifted, whitened
 from .evidence import Evidence
 from .local import refine
 from .matching import GlobalFit, Matching, fit_global
@@ -40,7 +41,7 @@ class Matcher:
         """On a few gathers, which begin at the traces ``starts``."""
         period = matching.period / dt
         total = np.sum([each / (np.abs(each).max() or 1) for each in predictions], axis=0)
-        evidence = Evidence.of(data, total, starts, period)
+        evidence = max((Evidence.of(data, each, starts, period) for each in predictions), key=attrgetter("confidence"))
         if matching.is_matched:
             if matching.is_calibrated and not evidence.is_dense:
                 # Among a few events, a primary that a multiple cancels would pass for an error of the method.
@@ -58,10 +59,8 @@ class Matcher:
         fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
         # With the phase known, the shifts can be found more closely, and with those the filter.
         delay = float(np.median(shifts))
-        total = shifted(np.sum(fit(predictions, data.shape[1]), axis=0), delay)
-        shifts = delay + np.concatenate(
-            [align(data[each], total[each], period, True).shifts for each in gathers]
-        )
+        total = np.sum(fit(predictions, data.shape[1]), axis=0)
+        shifts = np.concatenate([matched_shifts(data[each], total[each], delay, period) for each in gathers])
         fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
         return cls(matching, dt, fit, evidence.confidence, True, delay)
 
@@ -73,6 +72,6 @@ class Matcher:
             return np.zeros_like(data)
         multiples = np.sum(self.fit(predictions, data.shape[1]), axis=0)
         if self.are_shifted:
-            found = align(data, shifted(multiples, self.delay), self.matching.period / self.dt, True)
-            multiples = shifted(multiples, self.delay + found.shifts)
+            period = self.matching.period / self.dt
+            multiples = shifted(multiples, matched_shifts(data, multiples, self.delay, period))
         return np.float32(share) * refine(data, multiples, is_valid, self.matching, self.dt)
