@@ -138,7 +138,7 @@ def _finite_differences(random, earth, keys, has):
 
 
 def _absorbed(pair, axes, water, quality):
-    """Constant Q from the sea floor's time on. A multiple spends more of its time in water, and loses less."""
+    """Constant Q from the sea floor's time on. A multiple spends more time in water, and loses less."""
     frequency = fft.rfftfreq(2 * NT, DT)
     loss = (np.pi * frequency + 2j * frequency * np.log(30 / np.maximum(frequency, 0.1))) / quality
     times, absorbed = axes[0].values, []

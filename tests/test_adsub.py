@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from demultiple.engine.patches import Patches
 from earths import DT, misfit, ricker
 from hypothesis import given
 from hypothesis import strategies as st
@@ -10,6 +9,7 @@ from scipy.signal import hilbert
 
 import demultiple
 from demultiple import Dataset, DemultipleError, adsub
+from demultiple.engine.patches import Patches
 
 X, T = np.arange(96)[:, None], DT * np.arange(400)
 

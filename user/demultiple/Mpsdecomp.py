@@ -26,6 +26,7 @@ from .multicomponent import GRID
     Input("vx", "velocity along the line, with vz="),
     *GRID,
     *shared.BAND,
+    *shared.SCREENING,
     *shared.RESOURCES,
     writes="rsf",
 )

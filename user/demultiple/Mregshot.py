@@ -18,6 +18,7 @@ from demultiple.cli import Bool, Choice, Float, Run, program, shared
     *shared.LAYOUT,
     shared.C0,
     Bool("mute", "mute the direct wave and refractions", False),
+    *shared.SCREENING,
     *shared.RESOURCES,
     writes="rsf",
 )

@@ -12,6 +12,8 @@ import demultiple
 from demultiple.cli import Run, program, shared
 
 
-@program("sfsignature", __doc__, *shared.GRID, *shared.BAND, *shared.RESOURCES, writes="rsf")
+@program(
+    "sfsignature", __doc__, *shared.GRID, *shared.BAND, *shared.SCREENING, *shared.RESOURCES, writes="rsf"
+)
 def main(run: Run) -> None:
     run.write(demultiple.signature(run.read(), **run.keywords))

@@ -28,6 +28,7 @@ from demultiple.cli import Bool, Choice, Float, Int, Run, program, shared
     shared.WAVELET,
     *shared.GRID,
     *shared.BAND,
+    *shared.SCREENING,
     *shared.RESOURCES,
 )
 def main(run: Run) -> None:

@@ -28,6 +28,7 @@ from .multicomponent import GRID
     *GRID,
     Bool("mute", "keep the direct wave out of the upgoing wave", True),
     *shared.BAND,
+    *shared.SCREENING,
     *shared.RESOURCES,
     writes="rsf",
 )

@@ -1,6 +1,6 @@
 """The parameters that mean the same in every program. `methods.common.job.Shared` takes them."""
 
-from .parameters import Bool, Choice, Float, Input, Int, Text
+from .parameters import Bool, Choice, Float, Input, Int, Output, Text
 
 LAYOUT = (
     Input("tfile", "trace headers; the input is then a list of traces in any order"),
@@ -25,7 +25,14 @@ BAND = (
 WAVELET = Input("wavelet", "what a flat reflector with coefficient 1 returns (default: estimated)")
 VERB = Bool("verb", "print every value that is taken from the data", False)
 THREADS = Int("threads", "threads to use (default: OMP_NUM_THREADS, or all cores)")
-MEMSIZE = Float("memsize", "memory to keep to, in MB (default: half of what is free)")
+MEMSIZE = Float("memsize", "memory to keep to, in MB (default: RSFMEMSIZE, or half of what is free)")
+SCREENING = (
+    Float("tpow", "the input has a gain of this power of time, which is undone inside and put back", 0.0),
+    Bool(
+        "screen", "look for bad traces and shots, and for signs of moveout, gain or a lost time origin", True
+    ),
+    Output("flags", "what is wrong with each trace: see docs/bad-traces.md"),
+)
 RESOURCES = (
     MEMSIZE,
     THREADS,
@@ -33,7 +40,7 @@ RESOURCES = (
     Text("resume", "folder that keeps finished chunks, so that the same command goes on after a kill"),
     VERB,
 )
-SHARED = (WAVELET, *GRID, *BAND, *RESOURCES)
+SHARED = (WAVELET, *GRID, *BAND, *SCREENING, *RESOURCES)
 
 
 def output_choice(default: str, *others: str) -> Choice:

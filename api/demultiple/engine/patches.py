@@ -7,7 +7,7 @@ from . import fourier as fft
 
 
 class Patches:
-    """Windows of about ``size`` traces and samples that overlap by half, and their frequencies to ``highest``.
+    """Windows of about ``size`` traces and samples that overlap by half, with frequencies to ``highest``.
 
     Each is tapered by a sine on the way in and on the way out. The squares sum to one, so `synthesise` undoes
     `analyse` whatever the sizes. Frequencies are in cycles a sample.

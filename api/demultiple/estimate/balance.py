@@ -86,7 +86,7 @@ def _column_effects(table: np.ndarray) -> np.ndarray:
 
 
 def _jumps(series: np.ndarray) -> np.ndarray:
-    """What is left of a series by Whittaker's smoother, at the stiffness that makes the series most likely."""
+    """What Whittaker's smoother leaves of a series, at the stiffness that makes the series most likely."""
     from scipy.linalg import cho_solve_banded, cholesky_banded
 
     is_known, count = np.isfinite(series), len(series)

@@ -68,7 +68,7 @@ def find_bubble(traces: np.ndarray, dt: float, period: float) -> Bubble | None:
     bubble, explained = _fitted(*_log_spectrum(traces, dt), period)
     if bubble is None or bubble.strength < _WEAKEST:
         return None
-    # Two reflectors of a simple earth ripple the spectrum too, but a false bubble fills the quiet between events.
+    # Two reflectors of a simple earth ripple the spectrum too, but a false bubble fills the pauses.
     before, after = (
         np.log(local_power(each, period / dt) + 1e-5 * np.mean(traces**2)).mean()
         for each in (traces, bubble.applied(traces, dt, -1))
@@ -127,4 +127,5 @@ def _fitted(frequencies: np.ndarray, level: np.ndarray, period: float) -> tuple[
 
 def _train(frequencies: np.ndarray, period: np.ndarray, decay: float, shortening: float) -> np.ndarray:
     times = np.cumsum(shortening ** np.arange(_PULSES))
-    return sum(decay**k * np.exp(-2j * np.pi * time * period * frequencies) for k, time in enumerate(times))
+    pulses = (decay**k * np.exp(-2j * np.pi * time * period * frequencies) for k, time in enumerate(times))
+    return sum(pulses, np.zeros(1))

@@ -10,7 +10,7 @@ from ..errors import DemultipleError
 from ..geometry import units
 from ..geometry.layout import EMPTY
 from ..storage import in_memory
-from .common.job import Job, Resources, Shared, start_job
+from .common.job import Job, Screening, Shared, start_job
 
 
 @resumable
@@ -24,7 +24,7 @@ def regshot(
     half: bool = False,
     c0: float | None = None,
     mute: bool = False,
-    **resources: Unpack[Resources],
+    **resources: Unpack[Screening],
 ) -> Dataset:
     """Complete a line or gathers on both sides of the source, down to zero offset, on one spacing.
 
@@ -48,13 +48,13 @@ def regshot(
         sense = job.survey.sense
         shots = shots[::sense] if grid.is_line else shots
         result = job.workspace.result((len(shots), len(steps), job.band.nt))
-        gathers, scale = job.gathers, job.recording.scale
+        gathers = job.gathers
 
         def collect(part: slice) -> None:
             columns = grid.zero_offset(shots[part])[:, None] + sense * steps
             cells = gathers.cells[shots[part, None], np.clip(columns, 0, grid.width - 1)]
-            result[part] = scale * gathers.traces(
-                np.where((columns >= 0) & (columns < grid.width), cells, EMPTY)
+            result[part] = job.recording.unscaled(
+                gathers.traces(np.where((columns >= 0) & (columns < grid.width), cells, EMPTY))
             )
 
         job.workspace.run("collecting", collect, len(shots), _gather_bytes(job))
@@ -66,7 +66,7 @@ def regshot(
         regular = data.like(in_memory(result).reshape(shape if len(shots) > 1 else shape[-2:]), axes)
         if "head" in regular.keys:
             regular.keys["head"] = ""  # those trace headers no longer describe it
-        return regular
+        return job.flagged(regular)
 
 
 def _gather_bytes(job: Job) -> int:

@@ -1,6 +1,6 @@
 """The source's signature as a result of its own.
 
-It is the bubble, which every job divides out, times a short first pulse, whose shape the first reflection has.
+It is the bubble, which every job divides out, times a short first pulse, which the first reflection shows.
 Surface multiples carry that pulse twice and their primaries once, so matching them gives its delay and scale
 and corrects its shape (Verschuur, Berkhout and Wapenaar, 1992). Without them the direct wave gives the delay.
 """
@@ -50,7 +50,7 @@ def signature(data: Dataset, **shared: Unpack[Shared]) -> Dataset:
         if bubble := job.gathers.reflections.bubble:
             result.keys["bubble_period"] = f"{bubble.period:.3f}"
         result.history = data.history
-        return result
+        return job.flagged(result)
 
 
 def _calibrated(job: Job, pulse: np.ndarray, inverse: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ from ...engine.operators import Engine, Gathers, Operator
 from ...engine.threads import for_each, slices
 from ...errors import DemultipleError, check_choice, check_positive
 from ...estimate.bubble import Bubble, find_bubble
+from ...estimate.suitability import doubts
 from ...geometry import units
 from ...geometry.grid import Grid
 from ...geometry.survey import Survey, survey_of
@@ -26,9 +27,10 @@ from ..subtract.matching import Matching
 from ..subtract.removal import INTERNAL, Kind, Removal
 from ..subtract.subtraction import subtract, subtraction_bytes
 from .chunk import Chunk, Piecewise
-from .recording import Recording, finite, read_recording, trace_peaks
+from .recording import Recording, read_recording, trace_peaks
 from .reflections import Reflections
 from .regular import RegularLine, regularise
+from .screening import screened, warn_of_faults
 from .transforming import line_of_gathers
 
 OUTPUTS = ("primaries", "multiples", "prediction")
@@ -44,7 +46,15 @@ class Resources(TypedDict, total=False):
     verb: bool
 
 
-class Shared(Resources, total=False):
+class Screening(Resources, total=False):
+    """What is known of the traces, and whether bad ones are looked for and marked."""
+
+    tpow: float
+    screen: bool
+    flags: bool
+
+
+class Shared(Screening, total=False):
     """The keywords that mean the same in every method. ``docs/reference.md`` describes them."""
 
     dim: float | None
@@ -93,6 +103,7 @@ class Job:
     wavelet: Wavelet | None
     workspace: Workspace = field(repr=False)
     data: Dataset = field(repr=False)
+    wants_flags: bool = False
 
     @property
     def survey(self) -> Survey:
@@ -194,7 +205,7 @@ class Job:
         def store(result: Stored, traces: np.ndarray | Piecewise, chunk: Chunk) -> None:
             values, rows = traces(chunk) if callable(traces) else traces, self.survey.order[chunk.traces]
             for part in slices(len(rows), _WRITTEN // values.shape[1]):
-                result[rows[part]] = finite(values[part] * np.float32(self.recording.scale))
+                result[rows[part]] = self.recording.unscaled(values[part])
 
         def run(first: int, members: slice) -> None:
             chunk = Chunk(self, first + np.arange(members.start, members.stop))
@@ -234,12 +245,18 @@ class Job:
         return removal.recorded_in(result, kind)
 
     def finish_internal(self, output: str, multiples: Stored, in_place: bool = False) -> Dataset:
-        """`finish` for a method that has fitted its amplitudes: a free filter could only bend onto primaries."""
+        """`finish` for a method that has fitted its amplitudes: a free filter would bend onto primaries."""
         return self.finish(output, multiples, Matching.local(self.period, True), INTERNAL, in_place)
 
     def dataset(self, traces: Stored) -> Dataset:
         """Traces in the input's order, under its header."""
-        return self.data.like(in_memory(traces))
+        return self.flagged(self.data.like(in_memory(traces)))
+
+    def flagged(self, result: Dataset) -> Dataset:
+        """With ``flags`` among its extras, if they were asked for."""
+        if self.wants_flags:
+            result.extras["flags"] = self.recording.flags(self.data)
+        return result
 
 
 def workspace_for(given: Resources, known: type = Resources) -> Workspace:
@@ -260,6 +277,7 @@ def start_job(
     beside: Job | None = None,
     reads_once: bool = False,
     as_recorded: bool = False,
+    is_quiet: bool = False,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
@@ -267,6 +285,7 @@ def start_job(
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
     For a method that ``reads_once``, missing traces are interpolated as it goes, and not kept.
     The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
+    One that ``is_quiet`` leaves it to the caller to name the bad traces.
     """
     source = shared.get("source", "line")
     check_choice("source", source, ("line", "point"))
@@ -280,7 +299,12 @@ def start_job(
             lambda tfile: survey_of(
                 data, shared.get("dim"), tfile, shared.get("absoff"), shared.get("half", False)
             ),
+            shared.get("tpow", 0.0),
         )
+        if shared.get("screen", True):
+            recording = screened(recording, workspace, low_cut=not as_recorded)
+            if not is_quiet:
+                warn_of_faults(recording)
         survey = recording.survey
         c0 = units.velocity("c0", shared.get("c0"), survey.metres)
         spectrum = recording.spectrum()
@@ -295,6 +319,8 @@ def start_job(
         distances = 0 if survey.dim == 1 else 2 if source == "point" else 1
         given = None if wavelet is None else _wavelet(wavelet, survey.metres**distances / recording.scale)
         period = 1 / spectrum.dominant
+        if shared.get("screen", True) and not as_recorded:
+            _warn_if_unsuitable(recording, c0, period)
         bubble = None if as_recorded else _bubble(recording, given, period)
         given = given and given.without(bubble)
         reflections = Reflections(recording, bubble)
@@ -309,12 +335,26 @@ def start_job(
             is_point=source == "point",
             margin=margin,
         )
-        job = Job(recording, gathers, Engine(band, gathers.grid.spread), spectrum, c0, given, workspace, data)
+        engine = Engine(band, gathers.grid.spread)
+        job = Job(
+            recording, gathers, engine, spectrum, c0, given, workspace, data, shared.get("flags", False)
+        )
         if need:
             workspace.reserve(need(job), "this job")
         # A fixed spread is read gather by gather, in which interpolation would be slow.
         is_stored = not reads_once or job.grid.is_fixed
         yield replace(job, gathers=gathers.stored(workspace)) if is_stored else job
+
+
+def _warn_if_unsuitable(recording: Recording, c0: float, period: float) -> None:
+    survey = recording.survey
+    if survey.dim > 1:
+        gathers = (survey.traces_of(np.array([each])) for each in recording.pilot_gathers(3))
+        live = (traces[survey.live[traces]] for traces in gathers)
+        for doubt in doubts(
+            [(survey.offset[each], recording(each)) for each in live], survey.sampling, c0, period
+        ):
+            report.warn(doubt)
 
 
 def _bubble(recording: Recording, wavelet: Wavelet | None, period: float) -> Bubble | None:

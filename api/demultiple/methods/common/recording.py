@@ -1,14 +1,17 @@
 """The recorded traces, checked, in the survey's order and at a scale that single precision can square."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...dataset import Dataset
+from ...dataset import Axis, Dataset
 from ...engine.band import Spectrum
 from ...engine.threads import in_parallel, slices
 from ...errors import DemultipleError
+from ...estimate import clipping
+from ...estimate.faults import Fault, Faults
+from ...estimate.interference import Interference
 from ...geometry.survey import KEPT_BYTES, Survey, admit_survey
 from ...storage import Stored, release
 from ...workspace import Workspace
@@ -16,6 +19,7 @@ from ...workspace import Workspace
 _PILOT_SAMPLES = 1 << 21
 _MOSTLY = 0.6  # the share of silent traces from which they are the rule
 _SETTING_ASIDE = 30  # bytes a trace
+_STEEPEST_GAIN = 5
 _LEAST_FOLD = 4  # of sounding traces that make a gather
 
 
@@ -54,11 +58,22 @@ def finite(values: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Recording:
-    """``samples`` is ``(traces, nt)`` in the input's order; traces are handed out divided by ``scale``."""
+    """``samples`` is ``(traces, nt)`` in the input's order; traces are handed out divided by ``scale``.
+
+    Their gain, time to the power ``tpow``, is undone, and any ``faults`` and ``interference`` are repaired.
+    """
 
     samples: Stored
     survey: Survey
     scale: float
+    tpow: float = field(default=0.0, kw_only=True)
+    faults: Faults | None = field(default=None, kw_only=True)
+    interference: Interference | None = field(default=None, kw_only=True)
+
+    @property
+    def gain(self) -> np.ndarray:
+        sampling = self.survey.sampling
+        return (np.maximum(np.abs(sampling.times), sampling.dt) ** self.tpow).astype(np.float32)
 
     def raw(self, traces: np.ndarray) -> np.ndarray:
         """The traces at these places in the survey's order, as they were recorded."""
@@ -72,12 +87,57 @@ class Recording:
                 release(self.samples[some.min() : some.max() + 1])
         return values
 
-    def __call__(self, traces: np.ndarray) -> np.ndarray:
-        """The same, scaled, and zero where they are dead."""
+    def ungained(self, traces: np.ndarray) -> np.ndarray:
         values = self.raw(traces)
+        if self.faults and (is_clipped := self.faults.flags[traces] & int(Fault.CLIPPING) > 0).any():
+            is_clipped &= self.survey.live[traces]
+            values[is_clipped] = clipping.restored(values[is_clipped])
+        return values / self.gain if self.tpow else values
+
+    def __call__(self, traces: np.ndarray) -> np.ndarray:
+        """The same, repaired, scaled, and zero where they are dead."""
+        values, live = self.ungained(traces), self.survey.live[traces]
+        values[~live] = 0
+        if self.interference:
+            values = self.interference.removed(values, traces)
         values *= np.float32(1 / self.scale)
-        values[~self.survey.live[traces]] = 0
+        if self.faults:
+            values /= np.where(live, self.faults.factors[traces], 1)[:, None]
         return values
+
+    def unscaled(self, values: np.ndarray) -> np.ndarray:
+        """Traces with the scale and the gain of the input."""
+        return finite(values * (np.float32(self.scale) * self.gain if self.tpow else np.float32(self.scale)))
+
+    def of(self, prediction: Stored) -> "Recording":
+        """Reads what was predicted for these traces, also for those that are left out."""
+        return Recording(prediction, self.with_left_out, self.scale, tpow=self.tpow)
+
+    @property
+    def with_left_out(self) -> Survey:
+        """The survey in which only those traces are dead that were so in the input."""
+        return (
+            replace(self.survey, live=self.survey.live | self.faults.left_out) if self.faults else self.survey
+        )
+
+    def with_faults(self, faults: Faults) -> "Recording":
+        return replace(
+            self, survey=replace(self.survey, live=self.survey.live & ~faults.left_out), faults=faults
+        )
+
+    def rescaled(self) -> "Recording":
+        """With a peak of 1 again."""
+        unit, count = replace(self, scale=1.0), len(self.survey.order)
+        parts = slices(count, (1 << 19) // self.samples.shape[1])
+        peak = max(in_parallel(lambda part: np.abs(unit(np.arange(part.start, part.stop))).max(), parts))
+        return replace(self, scale=max(float(finite(np.array(peak))), 1e-37) if peak else 1.0)
+
+    def flags(self, data: Dataset) -> Dataset:
+        """The `Fault` of each trace, on the axes of the input ``data`` after time."""
+        values = np.zeros(len(self.survey.order), np.int32)
+        if self.faults:
+            values[self.survey.order] = self.faults.flags
+        return Dataset(values.reshape(data.shape[:-1] or 1), data.axes[1:] or [Axis(1)])
 
     def pilot_gathers(self, most: int, samples: int = _PILOT_SAMPLES) -> np.ndarray:
         """A few well-filled gathers, evenly spread. They depend on the survey alone, never on the chunks."""
@@ -94,13 +154,19 @@ class Recording:
 
 
 def read_recording(
-    data: Dataset, workspace: Workspace, tfile: Dataset | None, read: Callable[[Dataset | None], Survey]
+    data: Dataset,
+    workspace: Workspace,
+    tfile: Dataset | None,
+    read: Callable[[Dataset | None], Survey],
+    tpow: float = 0.0,
 ) -> Recording:
     """Check the samples, and ``read(tfile)`` their geometry within the workspace's memory."""
+    if not abs(tpow) <= _STEEPEST_GAIN:
+        raise DemultipleError(f"tpow={tpow:g} is no usual gain; give the power of time, such as 1 or 2")
     peaks = trace_peaks(data)
     admit_survey(workspace, data, tfile, peaks.itemsize + (0 if peaks.all() else _SETTING_ASIDE))
     workspace.pin(KEPT_BYTES * len(peaks))
-    return recording_of(data, _without_empty_bins(read(tfile), peaks == 0), peaks)
+    return recording_of(data, _without_empty_bins(read(tfile), peaks == 0), peaks, tpow)
 
 
 def _are_dead(survey: Survey, silent: np.ndarray) -> bool:
@@ -128,11 +194,13 @@ def _without_empty_bins(survey: Survey, silent: np.ndarray) -> Survey:
     return survey.setting_aside(empty) if empty.mean() >= _MOSTLY else survey
 
 
-def recording_of(data: Dataset, survey: Survey, peaks: np.ndarray) -> Recording:
+def recording_of(data: Dataset, survey: Survey, peaks: np.ndarray, tpow: float = 0.0) -> Recording:
     """With the traces of zeros marked dead, and those that are aside."""
     if _are_dead(survey, peaks == 0):
         survey = survey.without(peaks == 0)
     if survey.aside is not None:
         survey = replace(survey, live=survey.live & ~survey.aside)
     scale = float(peaks[survey.order[survey.live]].max(initial=0))
-    return Recording(data.data.reshape(-1, data.shape[-1]), survey, max(scale, 1e-37) if scale else 1.0)
+    samples = data.data.reshape(-1, data.shape[-1])
+    recording = Recording(samples, survey, max(scale, 1e-37) if scale else 1.0, tpow=tpow)
+    return recording.rescaled() if tpow else recording

@@ -74,7 +74,7 @@ def virtimg(
             raise DemultipleError(
                 f"velocities come from moveout; give a gather or a line with {_LEAST_TRACES} offsets or more"
             )
-        alike: Shared = {**shared, "spacing": job.grid.dx / job.survey.metres}
+        alike: Shared = {**shared, "spacing": job.grid.dx / job.survey.metres, "screen": False}
         converted = None
         if version == 3:
             converted = _with_local_spreading(stack.enter_context(start_job(records[1], alike, beside=job)))
@@ -94,7 +94,7 @@ def virtimg(
         named = results(job, models, ["image", *names], *axes, version == 3)
     image = named.pop("image")
     image.history, image.extras = data.history, named
-    return image
+    return job.flagged(image)
 
 
 def _need(job: Job) -> float:

@@ -17,7 +17,6 @@ from ...storage import Stored
 from ..common.chunk import Chunk
 from ..common.critical import precritical_slowness
 from ..common.job import OUTPUTS, Job, Shared, start_job
-from ..common.recording import Recording
 from ..common.signature import USUAL_REFLECTION
 from ..common.wavelet import estimate_wavelet, wavelet_length
 from .cascade import cascade, fit_gain
@@ -187,7 +186,7 @@ def _leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDAr
 
 def _scaled_to_data(job: Job, prediction: Stored) -> Stored:
     """Without a wavelet the prediction's size is unknown: fit one number, if the data hold its events."""
-    model, pilot = Recording(prediction, job.survey, job.recording.scale), job.pilot()
+    model, pilot = job.recording.of(prediction), job.pilot()
     gain, explained = fit_gain(pilot.recorded, model(pilot.traces))
     if explained < 0.3 or gain < 0.01:
         report.note(f"no multiples to scale by: the strongest reflection counts as {USUAL_REFLECTION}")
@@ -200,7 +199,7 @@ def _probability(job: Job, prediction: Stored) -> Stored:
 
     Only energies are compared, so errors of phase and timing that would spoil a subtraction do not count.
     """
-    model, pilot = Recording(prediction, job.survey, job.recording.scale), job.pilot()
+    model, pilot = job.recording.of(prediction), job.pilot()
 
     def energy(traces: NDArray) -> NDArray:
         return np.maximum(smooth(traces.astype(float) ** 2, 0.75 * job.period / job.band.dt), 0)
@@ -211,8 +210,7 @@ def _probability(job: Job, prediction: Stored) -> Stored:
 
     def share(chunk: Chunk) -> list[NDArray]:
         present = energy(chunk.recorded)
-        return [
-            np.minimum(gain * energy(model(chunk.traces)), present) / (present + floor) / job.recording.scale
-        ]
+        shares = np.minimum(gain * energy(model(chunk.traces)), present) / (present + floor)
+        return [shares / job.recording.scale / job.recording.gain]
 
     return job.map(share, 1, "probability", _PROBABILITY_COST)[0]

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...dataset import Axis, Dataset
 from ...engine.elastic import COMPONENTS, MODES, is_odd
+from ...engine.threads import slices
 from ...errors import DemultipleError
 from ...geometry.grid import ON_GRID, Grid, receiver_spacing
 from ...geometry.layout import EMPTY
@@ -25,6 +26,7 @@ from ..common.job import Job, Shared, start_job
 from ..common.recording import Recording, recording_of, trace_peaks
 from ..common.reflections import Reflections
 from ..common.regular import regularise
+from ..common.screening import screened, warn_of_faults
 from .snapping import refill_along_line, snapped
 
 _TRACE_BYTES = 24  # kept for each trace of a record: its peak, whether it is live, and its snapped offset
@@ -116,16 +118,39 @@ class Records:
     def _longest(self) -> float:
         return float(np.abs(self.job.survey.offset).max() / self.job.grid.dx)
 
-    def map(self, task: Callable[[Chunk], np.ndarray], count: int, label: str, cost: float) -> list[Stored]:
-        """`Job.map`, with zeros in the traces that are dead in every record."""
-        live = np.any([job.survey.live for job in self.jobs], axis=0)
-        return self.job.map(
+    def map(
+        self,
+        task: Callable[[Chunk], np.ndarray],
+        count: int,
+        label: str,
+        cost: float,
+        keeps_dead: bool = False,
+    ) -> list[Stored]:
+        """`Job.map`. Traces that are dead in every record are zero, or as recorded if it ``keeps_dead``."""
+        live, recording = (
+            np.any([job.recording.with_left_out.live for job in self.jobs], axis=0),
+            self.job.recording,
+        )
+        results = self.job.map(
             lambda chunk: list(task(chunk) * live[chunk.traces, None]),
             count,
             label,
             cost,
             is_result=count == 1,
         )
+        dead = np.flatnonzero(~live & keeps_dead)
+        for part in slices(len(dead), 256):
+            results[0][recording.survey.order[dead[part]]] = recording.raw(dead[part])
+        return results
+
+    def flagged(self, result: Dataset) -> Dataset:
+        """`Job.flagged`, with the faults of all records."""
+        if self.job.wants_flags:
+            first, *others = (job.recording.flags(job.data) for job in self.jobs)
+            result.extras["flags"] = first.like(
+                np.bitwise_or.reduce([each.data for each in (first, *others)])
+            )
+        return result
 
     def dataset(self, records: Sequence[Stored], kind: str) -> Dataset:
         """Results in the input's order, on a last axis."""
@@ -135,7 +160,7 @@ class Records:
             for place, block in blocks(in_memory(record)):
                 joined[i * count + place.start : i * count + place.stop] = block
         axes = [*data.axes, Axis(len(records), 0, 1, kind)]
-        return data.like(in_memory(joined).reshape([axis.n for axis in axes[::-1]]), axes)
+        return self.flagged(data.like(in_memory(joined).reshape([axis.n for axis in axes[::-1]]), axes))
 
 
 def _reciprocal(kind: str, record: int) -> tuple[int, int]:
@@ -167,9 +192,12 @@ def start_records(
     def with_all_records(job: Job) -> float:
         return need(job) + geometry + len(records) * job.gathers.cells.nbytes
 
-    with start_job(records[leader], shared, wavelet, margin, with_all_records, as_recorded=True) as job:
+    with start_job(
+        records[leader], shared, wavelet, margin, with_all_records, as_recorded=True, is_quiet=True
+    ) as job:
         job.workspace.pin(geometry)
-        recordings = _recordings(job, records, kind, peaks)
+        recordings = _recordings(job, records, kind, peaks, leader, shared.get("screen", True))
+        warn_of_faults(*recordings)
         sources = recordings
         if job.dim > 1 and job.grid.dx > 0.9 * receiver_spacing(job.survey):
             shortest = job.c0 / max(job.spectrum.highest(1e-2), job.spectrum.dominant)
@@ -196,13 +224,14 @@ def start_records(
 
 
 def _recordings(
-    job: Job, records: Sequence[Dataset], kind: str, peaks: Sequence[np.ndarray]
+    job: Job, records: Sequence[Dataset], kind: str, peaks: Sequence[np.ndarray], leader: int, screen: bool
 ) -> list[Recording]:
-    """Each record with its own dead traces."""
+    """Each record with its own dead and bad traces. The ``leader`` is the job's own."""
     survey, names = replace(job.survey, live=np.ones_like(job.survey.live)), kind.split()
     on_axis = np.zeros(len(survey.order), bool)
     on_axis[survey.order] = np.abs(survey.offset) < job.grid.dx / 2
-    loudest, recordings = np.max(peaks, axis=0), []
+    loudest = np.max(peaks, axis=0)
+    recordings: list[Recording] = []
     for name, record, peak, is_signed in zip(names, records, peaks, is_odd(kind), strict=True):
         is_measured = name.islower() and (job.dim > 1 or not is_signed)
         if is_measured and loudest.any() and not peak.any():
@@ -210,11 +239,21 @@ def _recordings(
                 f"the record {name} is all zero, so a component is missing; give all of them"
             )
         # An odd record is silent at zero offset, which is no dead trace.
-        recording = recording_of(record, survey, np.where(on_axis & is_signed, loudest, peak))
-        is_velocity = names[0] == "p" and name != "p"
-        scale = float(np.max(peaks[1:])) or 1.0 if is_velocity else job.recording.scale
-        recordings.append(replace(recording, scale=scale))
-    return recordings
+        recording = recording_of(
+            record, survey, np.where(on_axis & is_signed, loudest, peak), job.recording.tpow
+        )
+        if len(recordings) == leader:
+            recording = job.recording
+        elif screen:
+            recording = screened(recording, job.workspace, low_cut=False)
+        recordings.append(recording)
+    # A silent record has no scale of its own.
+    scales = [each.scale for each, peak in zip(recordings[1:], peaks[1:], strict=True) if peak.any()]
+    velocity = max(scales, default=1.0) if names[0] == "p" else job.recording.scale
+    return [
+        replace(each, scale=job.recording.scale if name == "p" else velocity)
+        for name, each in zip(names, recordings, strict=True)
+    ]
 
 
 def _folded(recordings: Sequence[Recording], kind: str, record: int) -> Recording:

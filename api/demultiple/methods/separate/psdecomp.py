@@ -13,7 +13,7 @@ from ...dataset import Dataset
 from ...engine.elastic import COMPONENTS, GEOPHONES, MODES, SENSORS, WAVES
 from ...engine.tapers import ramp
 from ...errors import DemultipleError
-from ..common.job import Job, Resources, Shared
+from ..common.job import Job, Screening, Shared
 from .angles import AngleFilter, filter_cost
 from .components import alike, split_records
 from .ground import Ground, in_metres, solid
@@ -40,7 +40,7 @@ def psdecomp(
     spacing: float | None = None,
     fmin: float | None = None,
     fmax: float | None = None,
-    **resources: Unpack[Resources],
+    **resources: Unpack[Screening],
 ) -> Dataset:
     """Turn records of particle velocity into upgoing P and S waves, or with ``inv`` turn those back.
 

@@ -21,7 +21,7 @@ from ...engine.tapers import ramp
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ...geometry.direct import find_direct_wave
 from ..common.chunk import Chunk
-from ..common.job import Job, Resources, Shared
+from ..common.job import Job, Screening, Shared
 from ..common.recording import trace_peaks
 from .angles import AngleFilter, filter_cost
 from .components import alike, split_records
@@ -52,7 +52,7 @@ def updown(
     mute: bool = True,
     fmin: float | None = None,
     fmax: float | None = None,
-    **resources: Unpack[Resources],
+    **resources: Unpack[Screening],
 ) -> Dataset:
     """The upgoing or the downgoing pressure at the receivers.
 
@@ -117,9 +117,13 @@ def updown(
         )
 
         def task(chunk: Chunk) -> np.ndarray:
-            return chunk.recorded - waves(chunk) if is_rest else waves(chunk)
+            if not is_rest:
+                return waves(chunk)
+            return job.recording.of(job.recording.samples)(chunk.traces) - waves(chunk)
 
-        return job.dataset(records.map(task, 1, "separating", angles.cost)[0])
+        return records.flagged(
+            job.dataset(records.map(task, 1, "separating", angles.cost, keeps_dead=True)[0])
+        )
 
 
 def _check_sensors(has_vz: bool, output: str, scale: float | None, zs: float, zr: float, eps: float) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from ...checkpoint import resumable
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice
+from ...estimate.faults import Fault
 from ...geometry import units
 from ...geometry.survey import Survey, survey_of
 from ...storage import in_memory
-from ..common.job import Resources, workspace_for
-from ..common.recording import read_recording, trace_peaks
+from ..common.job import Screening, workspace_for
+from ..common.recording import Recording, read_recording, trace_peaks
+from ..common.screening import screened, warn_of_faults
 from .matching import Matching
 from .removal import ANY
 from .subtraction import subtract
@@ -30,7 +33,7 @@ def adsub(
     window: float | None = None,
     traces: int = 24,
     tfile: Dataset | None = None,
-    **resources: Unpack[Resources],
+    **resources: Unpack[Screening],
 ) -> Dataset:
     """Match predicted multiples to the data and subtract them.
 
@@ -55,13 +58,29 @@ def adsub(
     predictions = [mult] if isinstance(mult, Dataset | np.ndarray) else list(mult)
     if not predictions:
         raise DemultipleError("mult= names no prediction; give one or more")
-    with workspace_for(resources) as workspace:
-        recording = read_recording(data, workspace, tfile, lambda headers: _gathers(data, headers))
+    with workspace_for(resources, Screening) as workspace:
+        recording = read_recording(
+            data, workspace, tfile, partial(_gathers, data), resources.get("tpow", 0.0)
+        )
         models = [_checked(each, data) for each in predictions]
+        if resources.get("screen", True):
+            recording = _without_factors(screened(recording, workspace, strong_shots=False))
+            warn_of_faults(recording)
         period = 1 / recording.spectrum().dominant
         matching = Matching.for_period(period, norm=norm, length=length, window=window, traces=traces)
-        traces, removal = subtract(recording, models, matching, output, workspace)
-        return removal.recorded_in(data.like(in_memory(traces)), ANY)
+        samples, removal = subtract(recording, models, matching, output, workspace)
+        result = removal.recorded_in(data.like(in_memory(samples)), ANY)
+        if resources.get("flags"):
+            result.extras["flags"] = recording.flags(data)
+        return result
+
+
+def _without_factors(recording: Recording) -> Recording:
+    """A prediction may or may not share the sign and strength of a bad trace, so that passes unchanged."""
+    if (faults := recording.faults) is None:
+        return recording
+    faults.mark(faults.factors != 1, Fault(0), 0, leave_out=True)
+    return recording.with_faults(faults)
 
 
 def _gathers(data: Dataset, tfile: Dataset | None) -> Survey:

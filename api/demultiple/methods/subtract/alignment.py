@@ -1,7 +1,7 @@
 """Time shifts between a prediction and the data that vary smoothly, and may reach several periods.
 
 The two are correlated in small windows. A plane of shifts through all windows is found first: it has too few
-degrees of freedom to skip a cycle. The departures from it follow by semi-global matching (Hirschmüller, 2008).
+degrees of freedom to skip a cycle. Departures from it follow by semi-global matching (Hirschmüller, 2008).
 """
 
 from dataclasses import dataclass
@@ -78,7 +78,7 @@ def _path(panel: np.ndarray, centre: np.ndarray, reach: float) -> tuple[float, n
 
 
 def matched_shifts(data: np.ndarray, multiples: np.ndarray, delay: float, period: float) -> np.ndarray:
-    """For multiples of the right phase, about ``delay`` samples early. A second try sees steep shifts better."""
+    """For multiples of the right phase, about ``delay`` samples early. A second try sees steep shifts."""
     shifts = np.full(data.shape, delay, np.float32)
     for _ in range(2):
         shifts += align(data, shifted(multiples, shifts), period, True).shifts
@@ -116,7 +116,7 @@ def _balanced(traces: np.ndarray, radius: float, faint: float = 0.0) -> np.ndarr
 def _correlations(
     patches: Patches, data: np.ndarray, prediction: np.ndarray, lags: np.ndarray, period: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The analytic correlation ``(across, down, lags)``, and the most that each window could have, up to 1."""
+    """The analytic correlation ``(across, down, lags)``, and the most that each window could have."""
     ours, theirs = (
         patches.analyse(_balanced(data, 2 * period)),
         patches.analyse(_balanced(prediction, 2 * period, 1e-3)),

@@ -22,7 +22,7 @@ _CHANCE = (0.09, 0.16)  # the bounds on that for dense data, between which the d
 
 @dataclass(frozen=True)
 class Evidence:
-    """``confidence`` runs from 0 to 1. ``mistimed`` is the share of the correlation that needs time shifts."""
+    """``confidence`` runs from 0 to 1. ``mistimed`` is the share of the correlation that needs shifts."""
 
     confidence: float
     mistimed: float
@@ -55,7 +55,7 @@ class Evidence:
 
 
 def _density(data: np.ndarray, prediction: np.ndarray, period: float) -> float:
-    """Near 1 if events follow each other without a pause, where there is a prediction; near 0 if they are few."""
+    """Where there is a prediction: near 1 if events come without a pause, near 0 if they are few."""
     evenness = local_power(data, period) / (local_power(data, 10 * period) + 1e-30)
     size = np.sqrt(local_power(prediction, 10 * period)) * (data != 0).any(axis=1, keepdims=True)
     weights = size / (size + 0.1 * size.mean() + 1e-30)

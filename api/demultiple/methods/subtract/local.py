@@ -1,4 +1,4 @@
-"""The local step of matching: filters that change with time, offset, dip and frequency, as far as the data ask.
+"""The local step of matching: filters that change with time, offset, dip and frequency as the data ask.
 
 In the f-k spectrum of a small window, what a global filter leaves is R = g·M + P: the multiples M times an
 error g that is smooth, and the primaries P. With S the power of P nearby, the most probable error is::
@@ -19,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...engine.patches import Patches
-from ...engine.tapers import local_power, ramp, smooth
+from ...engine.tapers import local_power, smooth
 from .matching import Matching
 
 # Gaussian radii in windows across, wavenumbers, windows down and frequencies.
@@ -46,7 +46,7 @@ _OUTSTANDING = (30, 1.2, 4)
 def refine(
     data: np.ndarray, multiples: np.ndarray, is_valid: np.ndarray, matching: Matching, dt: float
 ) -> np.ndarray:
-    """The multiples of one gather ``(traces, nt)`` from a global match, corrected where the data are valid."""
+    """The multiples of one gather ``(traces, nt)`` from a global match, corrected where the data say so."""
     size, period = np.abs(multiples).max(), matching.period / dt
     if not matching.window or size < 1e-12:
         return multiples
@@ -63,7 +63,7 @@ def refine(
         return multiples
     expected = match.expected_power(given)
     fine, coarse = patches.synthesise(match.multiples - given - coarse), patches.synthesise(coarse)
-    # Spectra cannot see that an event is brief. One that stands out from the multiples around it is a primary.
+    # Spectra cannot see that an event is brief. One that stands out from the nearby multiples is a primary.
     predicted = patches.synthesise(given * np.sqrt(expected / (_power(given) + 1e-30)))
     present, usual = (
         np.maximum(smooth(local_power(each, radius * period), 5, 0), 0)
@@ -162,7 +162,7 @@ class _Match:
         return float(np.sum(variance.mean(axis=3, keepdims=True) * share) / (share.sum() + 1e-30))
 
     def expected_power(self, given: np.ndarray) -> np.ndarray:
-        """Of the multiples, with the gain of the windows that match best: elsewhere matching has shrunk it."""
+        """Of the multiples, with the gain of the windows that match best: elsewhere matching shrinks it."""
         before, by_frequency, whole = _power(given), (0, _ALL, 0, 3), (0, _ALL, 0, _ALL)
         gain = np.log(_sum(self._power, by_frequency) / (_sum(before, by_frequency) + 1e-30) + 1e-9)
         matched = _sum(self._power, whole).astype(float)
@@ -196,7 +196,7 @@ def _mean(values: np.ndarray, radii: Radii) -> np.ndarray:
 
 
 def _sum(values: np.ndarray, radii: Radii, thinned: bool = False, is_mean: bool = False) -> np.ndarray:
-    """Under a Gaussian on each axis. If ``thinned``, at only as many wavenumbers and frequencies as differ."""
+    """Under a Gaussian on each axis. If ``thinned``, at only as many wavenumbers as differ."""
     for axis in sorted(range(4), key=lambda axis: -radii[axis]):
         radius, shape = radii[axis], values.shape
         if radius == _ALL:

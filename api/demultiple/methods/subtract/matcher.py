@@ -1,4 +1,4 @@
-"""What a few gathers tell about a prediction: its filter, whether it needs shifting, and whether it is real."""
+"""What a few gathers tell about a prediction: its filter, its time shifts, and whether it is real."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -41,7 +41,9 @@ class Matcher:
         """On a few gathers, which begin at the traces ``starts``."""
         period = matching.period / dt
         total = np.sum([each / (np.abs(each).max() or 1) for each in predictions], axis=0)
-        evidence = max((Evidence.of(data, each, starts, period) for each in predictions), key=attrgetter("confidence"))
+        evidence = max(
+            (Evidence.of(data, each, starts, period) for each in predictions), key=attrgetter("confidence")
+        )
         if matching.is_matched:
             if matching.is_calibrated and not evidence.is_dense:
                 # Among a few events, a primary that a multiple cancels would pass for an error of the method.

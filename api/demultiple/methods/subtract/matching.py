@@ -90,7 +90,7 @@ class GlobalFit:
         self, data: np.ndarray, multiples: np.ndarray, delays: np.ndarray, period: float, dt: float
     ) -> "GlobalFit":
         """This fit, whose result is ``multiples``, with short filters added after ``delays`` samples."""
-        nt, half = data.shape[-1], round(0.6 * period / dt)
+        half = round(0.6 * period / dt)
         delays = np.r_[0, delays]
         echoes = [np.pad(multiples, ((0, 0), (each, 0))) for each in delays]
         traces, echoes = _sampled(data, echoes, len(delays) * (2 * half + 1))

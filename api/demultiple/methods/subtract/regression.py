@@ -16,18 +16,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...engine.tapers import local_power
 from ...engine.threads import slices
+from ...estimate.interference import unmuted
 
 _REWEIGHTINGS = 4
 _QUIET = 0.03  # of the data's amplitude: below it, a residual counts as in least squares
 _AGREEMENT = 0.05  # relative difference up to which the L1 and Cauchy fits count as the same
 _RANK = 1e-8  # of the largest power among the shifted predictions
 _BLOCK = 1 << 17  # numbers of the design that are worked on at a time
-
-
-def unmuted(data: np.ndarray) -> np.ndarray:
-    """False on dead traces and above a mute, where the data say nothing about the prediction."""
-    first = np.where(data.any(-1), (data != 0).argmax(-1), data.shape[-1])
-    return np.arange(data.shape[-1]) >= first[..., None]
 
 
 def onset(traces: np.ndarray) -> np.ndarray:

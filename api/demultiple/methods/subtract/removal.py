@@ -12,7 +12,7 @@ _DOUBTFUL = 0.5
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of multiples: the ``least`` share of the energy that counts as a removal, and why it may fail."""
+    """A kind of multiples: the ``least`` share of the energy that counts as a removal, and what to check."""
 
     least: float
     cure: str
@@ -34,7 +34,7 @@ def energies(data: np.ndarray, multiples: np.ndarray, times: np.ndarray) -> np.n
 
 @dataclass(frozen=True)
 class Removal:
-    """The sum of `energies` over all gathers, and the confidence, from 0 to 1, that multiples were matched."""
+    """The sum of `energies` over all gathers, and the confidence in the match, from 0 to 1."""
 
     energies: np.ndarray
     confidence: float

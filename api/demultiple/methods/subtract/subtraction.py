@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ... import report
+from ...estimate.interference import unmuted
 from ...geometry.survey import Survey
 from ...storage import Stored
 from ...workspace import Workspace
-from ..common.recording import Recording, finite
+from ..common.recording import Recording
 from .matcher import Matcher
 from .matching import Matching
-from .regression import unmuted
 from .removal import Removal, energies
 
 _COST = {True: 30, False: 4}  # gathers in memory while one is subtracted from, with matching and without
@@ -36,17 +36,18 @@ def subtract(
 
     ``in_place`` lets the result overwrite the first prediction.
     """
-    survey = recording.survey
+    survey, faults = recording.survey, recording.faults
     need = subtraction_bytes(recording, len(predictions), matching is not None)
     workspace.reserve(need, "subtracting")
-    models, matcher = [Recording(each, survey, recording.scale) for each in predictions], None
+    models, matcher = [recording.of(each) for each in predictions], None
     if matching:
         gathers = [_placed(survey, gather) for gather in recording.pilot_gathers(16)]
         pilot, starts = np.concatenate(gathers), np.cumsum([0, *map(len, gathers)])
         if not matching.is_calibrated and not matching.is_matched:  # they may have any scale
             models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
+        live = survey.live[pilot, None]
         matcher = Matcher.fitted(
-            recording(pilot), [model(pilot) for model in models], starts, matching, survey.sampling.dt
+            recording(pilot), [model(pilot) * live for model in models], starts, matching, survey.sampling.dt
         )
         report.note(
             f"matched with length={np.ptp(matcher.fit.lags) * matcher.dt:.3g} window={matching.window:.3g}"
@@ -62,12 +63,13 @@ def subtract(
             data, parts = recording(traces), [model(traces) for model in models]
             multiples, is_valid = np.zeros_like(data), unmuted(data)
             placed = _placed(survey, gather) - traces[0]
-            if is_valid.any():
+            # A trace that is left out tells nothing, but may still hold its multiples.
+            holds = unmuted(recording.raw(traces)) * faults.factors[traces, None] if faults else is_valid
+            if holds.any():
                 parts = [each[placed] for each in parts]
                 multiples[placed] = matcher(data[placed], parts, is_valid[placed]) if matcher else sum(parts)
-                multiples *= is_valid
-            sums[gather : gather + 1] = energies(data, multiples, survey.sampling.times)[None]
-            multiples = finite(multiples * np.float32(recording.scale))
+            sums[gather : gather + 1] = energies(data, multiples * is_valid, survey.sampling.times)[None]
+            multiples = recording.unscaled(multiples * holds)
             result[survey.order[traces]] = (
                 recording.raw(traces) - multiples if output == "primaries" else multiples
             )

@@ -91,7 +91,7 @@ def elastic_srme(
             steps = [steps[-1]] * (count or _orders(loop, pilot(), steps[-1]))
         multiples = records.map(loop.iterated(steps), 4, "predicting", cost)
         if output == "prediction":
-            return data.like(records.dataset(multiples, MODES).data)
+            return records.flagged(data.like(records.dataset(multiples, MODES).data))
         results, removals = zip(
             *(
                 each.subtracted(output, own, matching, in_place=True)
@@ -102,7 +102,7 @@ def elastic_srme(
         joined = records.dataset([each.data.reshape(-1, job.band.nt) for each in results], MODES)
         energies = np.sum([each.energies for each in removals], axis=0)
         return Removal(energies, max(each.confidence for each in removals)).recorded_in(
-            data.like(joined.data), SURFACE
+            records.flagged(data.like(joined.data)), SURFACE
         )
 
 

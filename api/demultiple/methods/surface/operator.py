@@ -131,6 +131,6 @@ class Surface:
 def is_global(
     data: np.ndarray, prediction: np.ndarray, starts: np.ndarray, fit: GlobalFit, period: float
 ) -> bool:
-    """Whether one filter matches a first prediction well enough to iterate: else false multiples would grow."""
+    """Whether one filter matches a first prediction well enough to iterate: else false multiples grow."""
     evidence = Evidence.of(data, prediction, starts, period)
     return evidence.confidence > 0.8 and evidence.mistimed < _MISTIMED and fit.misfit < _WORST_FIT

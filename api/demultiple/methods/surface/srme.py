@@ -144,7 +144,7 @@ def srme(
 
 
 def inverse_wavelet(job: Job) -> np.ndarray | None:
-    """What the iteration finds for 1 / wavelet at normal incidence, on the job's band, if it finds anything."""
+    """What the iteration finds for 1 / wavelet at normal incidence, on the job's band, if anything."""
     job.workspace.pin(index_bytes(job))
     tapered, pilot = TaperedData(job, job.engine, 8), job.pilot(cost=_PILOT_COST)
     steps = _estimate(pilot, Loop(tapered, tapered.around(pilot.shots)), Surface.of(job, -1, 0, 0, 8), None)

@@ -21,6 +21,7 @@ from ..common.job import Job, Shared
 from ..common.recording import Recording, recording_of, trace_peaks
 from ..common.reflections import Reflections
 from ..common.regular import RegularLine, regularise
+from ..common.screening import screened, warn_of_faults
 from .feedback import Feedback, product_with
 from .generators import next_generator
 from .slabs import Cut, lag_engine
@@ -47,6 +48,14 @@ def seabed_multiples(
         for each in _components(job, obs, tfile, shared)
     ]
     return obs.like(results[0] if len(results) == 1 else np.stack(results))
+
+
+def screened_like(job: Job, recording: Recording, shared: Shared) -> Recording:
+    """Another recording, without its own bad traces."""
+    if shared.get("screen", True):
+        recording = screened(recording, job.workspace)
+        warn_of_faults(recording)
+    return recording
 
 
 def companion(job: Job, recording: Recording, is_point: bool, mute: bool) -> RegularLine:
@@ -98,11 +107,15 @@ def _receiver_job(job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared)
         raise DemultipleError(
             f"obs= and the input have different numbers of {unit}s; give one {unit} for each"
         )
-    recording = recording_of(obs, survey, trace_peaks(obs, "obs="))
+    recording = screened_like(
+        job, recording_of(obs, survey, trace_peaks(obs, "obs="), job.recording.tpow), shared
+    )
     gathers = companion(job, recording, shared.get("source") == "point", mute=False)
     band = Band.between(sampling.nt, sampling.dt, sampling.t0, *job.band.frequencies[[0, -1]])
     engine = Engine(band, gathers.grid.spread)
-    return replace(job, recording=recording, gathers=gathers, engine=engine, wavelet=None, data=obs)
+    return replace(
+        job, recording=recording, gathers=gathers, engine=engine, wavelet=None, data=obs, wants_flags=False
+    )
 
 
 def _by_receiver(job: Job, survey: Survey) -> Survey:

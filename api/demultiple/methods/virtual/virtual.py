@@ -17,7 +17,7 @@ from ..common.recording import recording_of, trace_peaks
 from ..common.signature import Signature
 from .feedback import difference, feedback_of, removal_bytes, remove
 from .picks import Values, given_horizons
-from .seabed import companion, seabed_multiples
+from .seabed import companion, screened_like, seabed_multiples
 from .slabs import Cut, check_gap, deconvolved, lag_engine, virtual_events
 
 
@@ -81,7 +81,7 @@ def virtual(
             shape = signature.spectrum if is_deconvolved else 1 / job.recording.scale if normalize else 1.0
             return _recorded(job, events, np.asarray(shape))
         if obs is not None:
-            return seabed_multiples(cut, events, obs, obstfile, output, shared)
+            return job.flagged(seabed_multiples(cut, events, obs, obstfile, output, shared))
         feedback = feedback_of(cut, job.gathers, events, velocity)
         if output == "prediction":
             return job.dataset(job.predict(lambda shots: feedback(shots).prediction(), cost=10))
@@ -125,8 +125,10 @@ def _vertical_velocity(job: Job, vz: Dataset, shared: Shared) -> Gathers:
         )
     if not np.isclose(units.sampling(vz.axis(1), "vz=").times, job.band.times, atol=job.band.dt / 10).all():
         raise DemultipleError("vz= has another time axis than the input; give both the same o1= and d1=")
-    recording = recording_of(vz, job.survey, peaks)
-    velocity = companion(job, recording, shared.get("source") == "point", shared.get("mute", True))
+    recording = recording_of(vz, job.recording.with_left_out, peaks, job.recording.tpow)
+    velocity = companion(
+        job, screened_like(job, recording, shared), shared.get("source") == "point", shared.get("mute", True)
+    )
     shots = job.pilot().shots
     near = np.abs(job.grid.offsets(shots)) <= job.c0 * job.period
     pressure, motion = job.gathers(shots)[near], velocity(shots)[near]
