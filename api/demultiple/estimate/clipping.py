@@ -11,12 +11,12 @@ from ..engine import fourier as fft
 _LEAST = 4  # samples at the limit, of which some are neighbours
 _RESTORABLE = 0.1  # of a trace's samples
 _MOST = 400  # samples, which are solved for together
-_RANGE = 1e-6  # of the power: the weakest part of a spectrum that counts
+_RANGE = 1e-10  # of the power: the weakest part of a spectrum that counts
 
 
-def clipped_samples(traces: np.ndarray, highest: np.ndarray, lowest: np.ndarray) -> np.ndarray:
+def clipped_samples(traces: np.ndarray) -> np.ndarray:
     """A mask. A wave's crest is round, so only a recorder's limit is reached by neighbouring samples."""
-    found = np.zeros(traces.shape, bool)
+    found, highest, lowest = np.zeros(traces.shape, bool), traces.max(axis=1), traces.min(axis=1)
     for limit in (highest, lowest):
         # The top of a mute, or the floor between spikes, is no limit.
         at_limit = traces == np.where(np.abs(limit) > 0.4 * (highest - lowest), limit, np.nan)[:, None]
@@ -35,19 +35,26 @@ def is_restorable(clipped: np.ndarray) -> np.ndarray:
 
 def restored(traces: np.ndarray) -> np.ndarray:
     """Clipped traces, as far as they can be restored."""
-    clipped = clipped_samples(traces, traces.max(axis=1), traces.min(axis=1))
+    clipped = clipped_samples(traces)
     nfft, result = fft.next_fast_len(2 * traces.shape[1], real=True), traces.astype(float)
     taper, width = np.hanning(traces.shape[1] + 2)[1:-1] ** 0.5, max(nfft // 64, 1)
     for trace, mask in zip(result, clipped & is_restorable(clipped)[:, None], strict=True):
         lost = np.flatnonzero(mask)
-        limits = trace[lost]
-        for _ in range(4 * bool(len(lost))):  # each time the trace's own spectrum is a better guide
-            power = np.convolve(
-                np.abs(np.fft.rfft(trace * taper, nfft)) ** 2, np.hanning(2 * width + 1), "same"
-            )
+        limits, clear = trace[lost], taper * _clear_of(mask)
+        # What is not clipped tells the band first, and then the whole trace its own spectrum.
+        for window in (clear, clear, taper, taper)[: 4 * bool(len(lost))]:
+            power = np.abs(np.fft.rfft(trace * window, nfft)) ** 2 + 1e-60
+            power = np.convolve(power, np.hanning(2 * width + 1), "same")
             weights = 1 / (power / power.max() + _RANGE)
             kernel = np.fft.irfft(weights, nfft)
             slope = np.fft.irfft(np.fft.rfft(trace, nfft) * weights, nfft)[lost]
             change = np.linalg.solve(kernel[np.abs(lost[:, None] - lost)], slope)
             trace[lost] = limits * np.maximum((trace[lost] - change) / limits, 1)
     return result.astype(np.float32)
+
+
+def _clear_of(clipped: np.ndarray) -> np.ndarray:
+    """A window that falls smoothly to zero towards every clipped sample."""
+    from scipy.ndimage import gaussian_filter1d, maximum_filter1d
+
+    return gaussian_filter1d(1.0 - maximum_filter1d(clipped, 41), 5) + 1e-6

@@ -21,9 +21,11 @@ _EDGE = 0.03  # of the energy lies in the low band, and as much in the high one
 _LAGS = np.arange(-2.5, 2.51, 1 / 8)  # periods
 # Neighbours to each side, the least ratio of energies, and the least number of standard deviations.
 _NEARBY, _WIDER = (3, 2.0, 6), (15, 5.0, 10)
+_PATCHY = 0.25  # the most that the log energy scatters in one part of a row alone
+_FAR_OFF = 0.3  # periods: no structure shifts one trace so much
 _HARMLESS = 0.05  # of a usual trace's energy: an error this small costs a gather under 1 dB in 30
 _ALIKE = 0.5  # correlation of neighbours, below which it tells nothing
-_LONGEST_REVERSAL = 24  # a streamer's section
+_LONGEST_RUN = 24  # a streamer's section
 
 # The complex correlation of pairs, at the peak of its envelope, and that peak's lag in periods.
 Correlate = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -78,8 +80,15 @@ class Comparison:
         return peak, _LAGS[step] + fraction * (_LAGS[1] - _LAGS[0])
 
 
-def find_outliers(levels: np.ndarray, correlate: Correlate, mistimed: float) -> Faults:
-    """In a row with these log energies ``(count, 3)``. From ``mistimed`` periods on, a shift is a fault."""
+def normalised(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each over its own peak, in place, so that no spike is too large to be squared; and those peaks."""
+    peaks = np.maximum(np.maximum(traces.max(axis=1), -traces.min(axis=1)), np.float32(1e-37))
+    traces /= peaks[:, None]
+    return traces, peaks
+
+
+def find_outliers(levels: np.ndarray, correlate: Correlate, places: np.ndarray, mistimed: float) -> Faults:
+    """In a row with these log energies ``(count, 3)``. A shift of ``mistimed`` periods is a fault."""
     faults, row = Faults.none(len(levels)), np.arange(len(levels))
     if len(row) < FEWEST:
         return faults
@@ -90,20 +99,20 @@ def find_outliers(levels: np.ndarray, correlate: Correlate, mistimed: float) -> 
     if np.median(np.abs(links)) < _ALIKE / 2:
         links = np.zeros_like(links)
     levels = np.clip(levels - np.median(np.logaddexp.reduce(levels, axis=1)), -25, 300)
-    _mark_levels(faults, levels, np.abs(links))
+    is_comparable = _mark_levels(faults, levels, np.abs(links)) & (levels[:, 1] > np.log(_HARMLESS))
     for mark in (_mark_lost, _mark_reversed_and_mistimed):
-        kept = np.flatnonzero(~faults.left_out & (levels[:, 1] > np.log(_HARMLESS)))
+        kept = np.flatnonzero(is_comparable & (faults.factors != 0))
         if len(kept) < FEWEST:
             break
         if not np.array_equal(kept, row):
             row, (links, lags) = kept, correlate(kept[:-1], kept[1:])
-        mark(faults, row, links, lags, mistimed)
+        mark(faults, row, links, lags, np.diff(places[row]), mistimed)
     return faults
 
 
-def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> None:
-    """Levels are relative to the energy of a usual trace."""
-    scatter, excess, is_odd = _scatter(levels), np.zeros_like(levels), np.zeros(len(levels), bool)
+def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np.ndarray:
+    """Levels are relative to the energy of a usual trace. Returns where the middle band is free of noise."""
+    scatter, excess, is_odd = _scatter(levels, _PATCHY), np.zeros_like(levels), np.zeros(len(levels), bool)
     jumps = np.abs(np.diff(levels, axis=0))
     for reach, ratio, deviations in (_WIDER, _NEARBY):
         usual = running_median(levels, reach)
@@ -121,13 +130,18 @@ def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> No
     is_lost = is_odd & ~is_scaled & (excess[:, 1] < -np.log(_NEARBY[1]))
     faults.mark(is_lost, Fault.SIGNAL_LOST, 0, leave_out=True)
     faults.mark(is_odd & ~is_scaled & ~is_lost, Fault.NOISE, leave_out=True)
+    return is_scaled | (np.abs(excess[:, 1]) < 0.25)
 
 
-def _with_sudden_edges(is_marked: np.ndarray, is_jump: np.ndarray) -> np.ndarray:
-    """Only those runs of marks that begin and end with a jump, or with the row."""
+def _with_sudden_edges(
+    is_marked: np.ndarray, is_jump: np.ndarray, is_enough: np.ndarray | None = None
+) -> np.ndarray:
+    """Only those runs of marks that begin and end with a jump, or have one that ``is_enough`` and an end."""
     kept, is_edge = np.zeros_like(is_marked), np.r_[True, is_jump, True]
+    suffices = is_edge if is_enough is None else np.r_[True, is_enough, True]
     for first, stop in np.flatnonzero(np.diff(np.r_[False, is_marked, False])).reshape(-1, 2):
-        kept[first:stop] = is_edge[first] and is_edge[stop]
+        is_inside = first > 0 and stop < len(kept)
+        kept[first:stop] = is_edge[[first, stop]].all() and (is_inside or suffices[[first, stop]].all())
     return kept
 
 
@@ -135,12 +149,22 @@ def _mark_lost(faults: Faults, row: np.ndarray, links: np.ndarray, *_: object) -
     usual = _either_side(running_median(np.abs(links), 7))
     is_lost = (_either_side(np.abs(links)) < 0.45 * usual) & (usual > 1.4 * _ALIKE)
     faults.mark(row[is_lost], Fault.SIGNAL_LOST, 0, leave_out=True)
+    # A run that is shifted beyond all trial lags is alike within itself, and breaks off at both ends.
+    level = running_median(np.abs(links), 7)
+    breaks = np.flatnonzero(
+        (np.abs(links) < 0.45 * level) & (level > 1.6 * _ALIKE) & ~(is_lost[1:] | is_lost[:-1])
+    )
+    for first, stop in (breaks + 1).reshape(-1, 2) if len(breaks) % 2 == 0 else ():
+        if stop - first <= min(_LONGEST_RUN, len(row) // 4):
+            faults.mark(row[first:stop], Fault.TIMING, 0, leave_out=True)
 
 
 def _mark_reversed_and_mistimed(
-    faults: Faults, row: np.ndarray, links: np.ndarray, lags: np.ndarray, mistimed: float
+    faults: Faults, row: np.ndarray, links: np.ndarray, lags: np.ndarray, gaps: np.ndarray, mistimed: float
 ) -> None:
-    usual, turned, lag = running_median(np.c_[np.abs(links.real), np.abs(links.imag), lags], 3, True).T
+    gaps = np.maximum(gaps, 0.3 * np.median(gaps) + 1e-9)
+    usual, turned = running_median(np.c_[np.abs(links.real), np.abs(links.imag)], 3, True).T
+    lag = gaps * running_median(lags / gaps, 4, is_level=True)
     # Where aliased dips cross, the phase of a correlation may be anything.
     is_plain = (usual > _ALIKE) & (turned < 0.5 * usual)
     is_flip = is_plain & (links.real < -0.7 * usual) & (np.abs(links.imag) < -0.7 * links.real)
@@ -148,17 +172,27 @@ def _mark_reversed_and_mistimed(
     flips, is_reversed = list(np.flatnonzero(is_flip) + 1), np.zeros(len(row), bool)
     while flips:
         first = flips.pop(0)
-        if flips and flips[0] - first <= _LONGEST_REVERSAL and (first > 1 or len(flips) % 2):
+        if flips and flips[0] - first <= _LONGEST_RUN and (first > 1 or len(flips) % 2):
             is_reversed[first : flips.pop(0)] ^= True
         elif links.real[first - 1] < -max(0.8, 0.9 * usual[first - 1]):
-            is_reversed[first:] ^= True
+            # The other end may lie at a gap, across which nothing correlates.
+            gaps_at = np.flatnonzero(np.abs(links.real) < 0.4 * usual) + 1
+            near = sorted(gaps_at[np.abs(gaps_at - first) <= _LONGEST_RUN], key=lambda at: abs(at - first))
+            is_reversed[slice(*sorted((first, near[0] if near else len(row))))] ^= True
     faults.mark(row[is_reversed ^ (is_reversed.mean() > 0.5)], Fault.POLARITY, -1)
     # Moveout and structure change the lags smoothly. A wrong time break goes out and comes back.
     is_clear = is_plain & (np.abs(links.real) > 0.85 * usual) & (usual > 1.5 * _ALIKE)
-    shifts = np.r_[0, np.cumsum(lags - running_median(lags, 4, is_level=True))]
-    least = np.maximum(mistimed, 8 * _scatter(shifts))
-    is_mistimed = np.abs(shifts - running_median(shifts, 3)) > least
-    is_mistimed = _with_sudden_edges(is_mistimed, is_clear & (np.abs(np.diff(shifts)) > 0.8 * least[1:]))
+    shifts = np.r_[0, np.cumsum(lags - lag)]
+    least = np.maximum(mistimed, 8 * _scatter(shifts, _FAR_OFF / 8))
+    is_jump = is_clear & (np.abs(np.diff(shifts)) > 0.8 * least[1:])
+    # At an end nothing comes back, so only a large shift counts, or one of a trace that is else the same.
+    is_sure = (np.abs(np.diff(shifts)) > _FAR_OFF) | (np.abs(links) > 0.99)
+    is_mistimed = np.zeros(len(row), bool)
+    # Between the jumps the lags follow the moveout, so only the jumps are summed.
+    steps = np.r_[0, np.cumsum(np.diff(shifts) * is_jump)]
+    for series, reach in ((shifts, 3), (steps, 15)):
+        is_off = np.abs(series - running_median(series, reach, is_level=series is steps)) > least
+        is_mistimed |= _with_sudden_edges(is_off, is_jump, is_sure)
     faults.mark(row[is_mistimed], Fault.TIMING, 0, leave_out=True)
 
 
@@ -186,11 +220,14 @@ def _median(values: np.ndarray) -> np.ndarray:
     return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
 
 
-def _scatter(values: np.ndarray) -> np.ndarray:
-    """The standard deviation about a smooth curve, from the smaller bends, which no outlier is part of."""
+def _scatter(values: np.ndarray, most: float) -> np.ndarray:
+    """The standard deviation about a smooth curve, from the smaller bends, which no outlier is part of.
+
+    It may rise locally up to ``most``: beyond that lies a cluster of outliers.
+    """
     bends = np.abs(np.diff(values, 2, axis=0))
     # For Gaussian scatter of 1, a third of the second differences are under 1.06.
     padded = np.concatenate([bends[5::-1], bends, bends[:-7:-1]])
     size = len(padded) - len(values) + 1
     nearby = np.sort(sliding_window_view(padded, size, 0))[..., size // 3]
-    return np.maximum(np.sort(bends, axis=0)[len(bends) // 3], 0.6 * nearby) / 1.06
+    return np.maximum(np.sort(bends, axis=0)[len(bends) // 3], np.minimum(0.6 * nearby, most)) / 1.06

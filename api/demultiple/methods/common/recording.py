@@ -12,6 +12,7 @@ from ...errors import DemultipleError
 from ...estimate import clipping
 from ...estimate.faults import Fault, Faults
 from ...estimate.interference import Interference
+from ...estimate.spikes import despike
 from ...geometry.survey import KEPT_BYTES, Survey, admit_survey
 from ...storage import Stored, release
 from ...workspace import Workspace
@@ -61,6 +62,7 @@ class Recording:
     """``samples`` is ``(traces, nt)`` in the input's order; traces are handed out divided by ``scale``.
 
     Their gain, time to the power ``tpow``, is undone, and any ``faults`` and ``interference`` are repaired.
+    ``spikes`` has the traces and the samples of those, in the survey's order.
     """
 
     samples: Stored
@@ -69,6 +71,7 @@ class Recording:
     tpow: float = field(default=0.0, kw_only=True)
     faults: Faults | None = field(default=None, kw_only=True)
     interference: Interference | None = field(default=None, kw_only=True)
+    spikes: np.ndarray | None = field(default=None, kw_only=True)
 
     @property
     def gain(self) -> np.ndarray:
@@ -89,6 +92,14 @@ class Recording:
 
     def ungained(self, traces: np.ndarray) -> np.ndarray:
         values = self.raw(traces)
+        if self.spikes is not None:
+            first, stop = (np.searchsorted(self.spikes[0], traces, side) for side in ("left", "right"))
+            rows = np.repeat(np.arange(len(traces)), stop - first)
+            despike(
+                values,
+                rows,
+                self.spikes[1, stop[rows] - np.cumsum(stop - first)[rows] + np.arange(len(rows))],
+            )
         if self.faults and (is_clipped := self.faults.flags[traces] & int(Fault.CLIPPING) > 0).any():
             is_clipped &= self.survey.live[traces]
             values[is_clipped] = clipping.restored(values[is_clipped])

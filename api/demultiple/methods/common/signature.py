@@ -67,7 +67,7 @@ def apparent_wavelet(job: Job) -> Wavelet:
 
 
 def first_reflection(job: Job) -> tuple[np.ndarray, float]:
-    """Its spectrum at normal incidence over the usual coefficient, delayed as the direct wave; and its time."""
+    """Its spectrum at normal incidence over the usual coefficient, at the direct wave's delay; and when."""
     band, shots, direct = job.band, job.pilot().shots, job.gathers.reflections.direct
     gathers = job.gathers(shots)
     traces = (

@@ -68,6 +68,7 @@ def adsub(
             warn_of_faults(recording)
         period = 1 / recording.spectrum().dominant
         matching = Matching.for_period(period, norm=norm, length=length, window=window, traces=traces)
+        matching.check_length(len(models), recording.survey.sampling)
         samples, removal = subtract(recording, models, matching, output, workspace)
         result = removal.recorded_in(data.like(in_memory(samples)), ANY)
         if resources.get("flags"):

@@ -16,7 +16,7 @@ _TESTED = 4  # gathers
 _DECOYS = (11, 15)  # periods
 # The correlation that random earths without multiples reach, by their density, and what more is convincing.
 _DENSITIES, _COINCIDENCES, _CONVINCING = (0.06, 0.12, 0.3), (0.42, 0.28, 0.0), 0.06
-_BEYOND_CHANCE = 0.5  # what no prediction reaches without multiples, however it is shifted
+_BEYOND_CHANCE = (0.68, 0.6, 0.5)  # what none of them reaches, however the prediction is shifted
 _CHANCE = (0.09, 0.16)  # the bounds on that for dense data, between which the decoys tell
 
 
@@ -48,7 +48,8 @@ class Evidence:
         # The more freedom a prediction is given, the more of its correlation is chance.
         support = max(fixed, tilted - tilted_decoy, shifted - 1.5 * shifted_decoy)
         chance = max(np.interp(density, _DENSITIES, _COINCIDENCES), np.clip(1.35 * tilted_decoy, *_CHANCE))
-        confidence = np.clip(max(support - chance, shifted - _BEYOND_CHANCE) / _CONVINCING, 0, 1)
+        beyond = shifted - np.interp(density, _DENSITIES, _BEYOND_CHANCE)
+        confidence = np.clip(max(support - chance, beyond) / _CONVINCING, 0, 1)
         return cls(
             float(confidence), float((shifted - fixed) / (shifted + 1e-30)), bool(density > _DENSITIES[-1])
         )

@@ -10,9 +10,10 @@ import numpy as np
 from .alignment import align, matched_shifts, shifted, whitened
 from .evidence import Evidence
 from .local import refine
-from .matching import GlobalFit, Matching, fit_global
+from .matching import GlobalFit, Matching, fit_global, fit_shortest
 
 _MISTIMED = 0.1  # share of the correlation that shifts must bring
+_SLIGHT = 0.07  # of a period for shifts, and of the multiples for a misfit
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Matcher:
                 matching = replace(matching, window=0)
             return cls(matching, dt, GlobalFit.identity(len(predictions)), evidence.confidence)
         if evidence.mistimed < _MISTIMED or not evidence.confidence or not matching.window:
-            return cls(matching, dt, fit_global(data, predictions, matching, dt), evidence.confidence)
+            return cls(matching, dt, fit_shortest(data, predictions, matching, dt), evidence.confidence)
         gathers = [slice(*ends) for ends in pairwise(starts)]
         shifts = np.concatenate(
             [
@@ -58,6 +59,11 @@ class Matcher:
                 for each in gathers
             ]
         )
+        power = total[:, : shifts.shape[1]] ** 2 + 1e-30
+        if np.average(np.abs(shifts), weights=power) < _SLIGHT * period:
+            fit = fit_shortest(data, predictions, matching, dt)
+            if fit.misfit < _SLIGHT:  # then the shifts only lean towards primaries
+                return cls(matching, dt, fit, evidence.confidence)
         fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
         # With the phase known, the shifts can be found more closely, and with those the filter.
         delay = float(np.median(shifts))

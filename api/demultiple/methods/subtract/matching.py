@@ -8,9 +8,11 @@ import numpy as np
 from ...engine import fourier as fft
 from ...engine.threads import using_threads
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ...geometry.units import Sampling
 from .regression import Regression, local_power, misfit, onset
 
 _LONGEST_FILTER = 1000  # coefficients, over all predictions
+_CLOSE = 0.3  # the misfit of a prediction that has the wavelet of the data already
 _DESIGN_SIZE = 4_000_000  # numbers in the regression, beyond which it takes fewer traces
 
 
@@ -47,6 +49,14 @@ class Matching:
     def local(cls, period: float, is_calibrated: bool = False) -> "Matching":
         """For multiples that a method has matched globally itself."""
         return replace(cls.for_period(period, length=0), is_calibrated=is_calibrated, is_matched=True)
+
+    def check_length(self, predictions: int, sampling: Sampling) -> None:
+        """Refuse a length that the user gave and that cannot be fitted. Our own are cut instead."""
+        longest = min(_LONGEST_FILTER / predictions, max(sampling.nt, 8 * self.period / sampling.dt))
+        if not self.is_length_free and self.length > longest * sampling.dt:
+            raise DemultipleError(
+                f"a matching filter of {self.length:g} s is too long; give a shorter length=, in seconds"
+            )
 
     def suited_to(self, misfit: float) -> "Matching":
         """With the length that such a fit can support: 2 periods if it is poor, up to 3.5 if it is close.
@@ -112,11 +122,8 @@ def fit_global(
 ) -> GlobalFit:
     """The filters that turn the predictions into the multiples of the traces ``data``."""
     nt, period = data.shape[-1], matching.period / dt
+    matching = replace(matching, length=min(matching.length, _LONGEST_FILTER * dt / len(predictions)))
     taps = matching.length / dt * len(predictions)
-    if taps > _LONGEST_FILTER or matching.length > max(nt * dt, 8 * matching.period):
-        raise DemultipleError(
-            f"a matching filter of {matching.length:g} s is too long; give a shorter length=, in seconds"
-        )
     traces, models = _sampled(data, predictions, taps)
     if not any(each[:, :nt].any() for each in models):
         return GlobalFit(np.zeros((len(models), 1)), np.zeros(1, int), np.inf)
@@ -130,6 +137,23 @@ def fit_global(
         if is_as_good(as_given, regression.misfit):
             return GlobalFit.identity(len(models), as_given)
     return GlobalFit(regression.filters, lags, regression.misfit)
+
+
+def fit_shortest(
+    data: np.ndarray, predictions: Sequence[np.ndarray], matching: Matching, dt: float
+) -> GlobalFit:
+    """As `fit_global`, but only a gain, or a filter of one period, where that is as good.
+
+    Among few events, a longer filter could turn a multiple into itself and the primary next to it.
+    """
+    fit = fit_global(data, predictions, matching, dt)
+    if not matching.is_length_free or not fit.lags.any() or fit.misfit > _CLOSE:
+        return fit
+    for length, enough in ((0, _CLOSE / 3), (matching.period, 0)):
+        short = fit_global(data, predictions, replace(matching, length=length, is_length_free=False), dt)
+        if short.misfit < enough or (short.misfit < _CLOSE and is_as_good(short.misfit, fit.misfit)):
+            return short
+    return fit
 
 
 def _sampled(

@@ -18,7 +18,6 @@ from ...engine.operators import Engine, LocalOperator
 from ...engine.spreads import FixedLine
 from ...engine.tapers import ramp
 from ...engine.threads import slices
-from ...errors import DemultipleError
 from ...geometry.grid import Grid, Sampler
 from ...geometry.spreading import Spreading, StationaryPhaseSpreading
 from ..common.chunk import Chunk
@@ -26,6 +25,7 @@ from ..common.job import Job
 from ..separate.ground import Ground
 from ..separate.multicomponent import Records, widened
 from ..subtract.matching import GlobalFit
+from .divergence import check_bounded
 from .land_mute import LandMute
 
 _BEYOND = 48  # traces by which a spread is continued
@@ -164,10 +164,8 @@ class BlockLoop:
                 for fit in steps[:-1]:
                     bounced = self.bounced(local, self.step(local, bounced, fit))
                 multiples = self.sample(chunk, bounced, steps[-1])
-            if len(steps) > 1 and not np.abs(multiples).max() < 20:
-                raise DemultipleError(
-                    "the multiples diverged; check vp=, vs= and the scale of wavelet=, or use method=iterate"
-                )
+            if len(steps) > 1:
+                check_bounded(multiples)
             return multiples
 
         return task

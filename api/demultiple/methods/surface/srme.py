@@ -25,6 +25,7 @@ from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..subtract.matching import Matching, is_as_good
 from ..subtract.regression import misfit, onset
 from ..subtract.removal import SURFACE
+from .divergence import check_bounded, explaining_divergence
 from .operator import NOT_GLOBAL, Surface, is_global
 from .tapered import TaperedData, index_bytes
 
@@ -91,7 +92,8 @@ def srme(
         medium = elastic_medium(
             elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None)
         )
-        return elastic_srme(data, medium, output, method, order or niter, taper, wavelet, shared)
+        with explaining_divergence(method, niter, wavelet, "vp= and vs="):
+            return elastic_srme(data, medium, output, method, order or niter, taper, wavelet, shared)
     if wavelet:
         is_fitted = method == "iterate" and output != "prediction"
     else:  # only the one bare product can do without an estimate
@@ -103,7 +105,10 @@ def srme(
         steps = pilots, scaling, job.chunk_bytes(_cost(job, method, 2)), job.finish_bytes(output)
         return max(steps) + index_bytes(job)
 
-    with start_job(data, shared, wavelet, min(taper, 8), need, reads_once=True) as job:
+    with (
+        explaining_divergence(method, niter, wavelet, "zs= and zr=" * bool(zs or zr)),
+        start_job(data, shared, wavelet, min(taper, 8), need, reads_once=True) as job,
+    ):
         job.workspace.pin(index_bytes(job))
         metres = job.survey.metres
         if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:
@@ -218,15 +223,10 @@ class Loop:
 
 
 def _bounded(multiples: Piecewise) -> Piecewise:
-    """The data's peak is 1. One product may be larger, as orders add up in it; a finished sum may not."""
-
     def checked(piece: Chunk) -> np.ndarray:
         with np.errstate(over="ignore", invalid="ignore"):
             traces = multiples(piece)
-        if not np.abs(traces).max() < 20:
-            raise DemultipleError(
-                "the multiples diverged; check the scale of wavelet= and the depths, or use method=iterate"
-            )
+        check_bounded(traces)
         return traces
 
     return checked

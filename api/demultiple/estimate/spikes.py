@@ -1,0 +1,55 @@
+"""Single samples that are wrong, as from a lost bit or an electrical pulse.
+
+No wave that has passed a recorder's anti-alias filter changes one sample alone. So a spike shows as the
+amount by which a sample misses the polynomial through its neighbours, in a pattern that no wavelet makes.
+"""
+
+import numpy as np
+
+_MISS = np.array([-1, 6, -15, 20, -15, 6, -1], np.float32) / 20
+_REACH = 5  # samples to each side, which must show the pattern of a spike
+_PATTERN = np.pad(_MISS, _REACH - 3) / np.linalg.norm(_MISS)
+_LIKENESS = 0.97
+_HARMLESS = 2e-3  # of a trace's energy
+_STANDS_OUT = 5  # times what the next traces have nearby
+_NEARBY = 12  # samples
+_MOST = 12  # in a trace: more are noise
+
+
+def find_spikes(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their traces and samples, in neighbouring traces that each have a peak of 1."""
+    from scipy.ndimage import correlate1d
+
+    none = np.zeros(0, int), np.zeros(0, int)
+    if len(traces) < 4:  # a modelled trace of spikes is told by its neighbours alone
+        return none
+    miss = correlate1d(traces, _MISS, mode="constant")
+    least = np.sqrt(_HARMLESS * np.einsum("ij,ij->i", traces, traces))
+    rows, samples = np.nonzero(np.abs(miss) > least[:, None])
+    if not len(rows):
+        return none
+    miss = np.pad(miss, ((0, 0), (_NEARBY, _NEARBY)))
+    steps = np.arange(-_REACH, _REACH + 1)
+    around = miss[rows[:, None], samples[:, None] + _NEARBY + steps]
+    is_inside = (samples[:, None] + steps >= 0) & (samples[:, None] + steps < traces.shape[1])
+    sizes = np.sum(around**2, axis=1) * (is_inside @ _PATTERN**2)
+    is_spike = (around @ _PATTERN) ** 2 > _LIKENESS**2 * sizes
+    rows, samples = rows[is_spike], samples[is_spike]
+    # The two nearest traces, which at an end lie on one side.
+    others = np.clip(rows, 1, len(traces) - 2)[:, None] + np.arange(-1, 2)
+    others = others[others != rows[:, None]].reshape(-1, 2, 1)
+    beside = np.abs(miss[others, samples[:, None, None] + np.arange(2 * _NEARBY + 1)]).max(axis=2).min(axis=1)
+    is_alone = np.abs(miss[rows, samples + _NEARBY]) > _STANDS_OUT * beside
+    # Where most are shared, they are the events of a model, whose dips may be too steep to follow.
+    if len(rows) > 3 and is_alone.mean() < 0.5:
+        return none
+    is_alone &= np.bincount(rows, minlength=len(traces))[rows] <= _MOST
+    return rows[is_alone], samples[is_alone]
+
+
+def despike(traces: np.ndarray, rows: np.ndarray, samples: np.ndarray) -> None:
+    """Put these samples on the polynomial through their neighbours, in place."""
+    around = samples[:, None] + np.arange(-3, 4)
+    traces[rows, samples] = 0
+    is_inside = (around >= 0) & (around < traces.shape[1])
+    traces[rows, samples] = -(traces[rows[:, None], around * is_inside] * is_inside) @ _MISS
