@@ -218,7 +218,7 @@ def test_a_failure_is_one_line_and_leaves_no_output(command, message, gather, fa
 
 def test_a_closed_pipe_ends_a_program_quietly():
     write("in.rsf", np.tile(GATHER, 50), d1=0.004, d2=10)
-    line = f"{COPY} < in.rsf | head -c 1; exit ${{PIPESTATUS[0]}}"
+    line = f"{COPY} screen=n < in.rsf | head -c 1; exit ${{PIPESTATUS[0]}}"
     done = subprocess.run(["bash", "-c", line], capture_output=True)
     assert (done.returncode, done.stderr) == (128 + signal.SIGPIPE, b"")
 

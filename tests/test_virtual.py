@@ -104,6 +104,7 @@ def test_a_line_is_the_literal_sum_of_equations_4_and_5():
         "wavelet": WAVELET,
         "spacing": dx,
         "mute": False,
+        "screen": False,
     }
     made = upper @ lower * dx
     assert misfit(virtual(data, **keys), made[..., None] * events([(0.3, 1)], nt).data) < 0.03

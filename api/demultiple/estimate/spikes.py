@@ -43,6 +43,7 @@ def find_spikes(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # Where most are shared, they are the events of a model, whose dips may be too steep to follow.
     if len(rows) > 3 and is_alone.mean() < 0.5:
         return none
+    is_alone &= np.count_nonzero(traces[rows], axis=1) > 2 * _MOST  # else they are all that the trace has
     is_alone &= np.bincount(rows, minlength=len(traces))[rows] <= _MOST
     return rows[is_alone], samples[is_alone]
 

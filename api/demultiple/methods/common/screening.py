@@ -190,5 +190,5 @@ def _despiked(
     if len(spikes[0]):
         despike(traces, *spikes)
         traces, more = normalised(traces)
-        peaks = peaks * more
+        peaks = np.maximum(peaks * more, np.float32(1e-37))
     return traces, peaks, spikes

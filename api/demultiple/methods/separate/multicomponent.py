@@ -238,14 +238,17 @@ def _recordings(
             raise DemultipleError(
                 f"the record {name} is all zero, so a component is missing; give all of them"
             )
-        # An odd record is silent at zero offset, which is no dead trace.
+        # An odd record is silent at zero offset, which is no dead or bad trace.
         recording = recording_of(
             record, survey, np.where(on_axis & is_signed, loudest, peak), job.recording.tpow
         )
         if len(recordings) == leader:
             recording = job.recording
         elif screen:
-            recording = screened(recording, job.workspace, low_cut=False)
+            is_node = (on_axis & is_signed)[survey.order] & recording.survey.live
+            others = replace(recording.survey, live=recording.survey.live & ~is_node)
+            recording = screened(replace(recording, survey=others), job.workspace, low_cut=False)
+            recording = replace(recording, survey=replace(others, live=recording.survey.live | is_node))
         recordings.append(recording)
     # A silent record has no scale of its own.
     scales = [each.scale for each, peak in zip(recordings[1:], peaks[1:], strict=True) if peak.any()]

@@ -67,7 +67,9 @@ def adsub(
             recording = _without_factors(screened(recording, workspace, strong_shots=False))
             warn_of_faults(recording)
         period = 1 / recording.spectrum().dominant
-        matching = Matching.for_period(period, norm=norm, length=length, window=window, traces=traces)
+        matching = Matching.for_period(
+            period, norm=norm, length=length, window=window, traces=traces, is_given=True
+        )
         matching.check_length(len(models), recording.survey.sampling)
         samples, removal = subtract(recording, models, matching, output, workspace)
         result = removal.recorded_in(data.like(in_memory(samples)), ANY)

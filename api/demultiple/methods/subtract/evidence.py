@@ -29,16 +29,27 @@ class Evidence:
     is_dense: bool
 
     @classmethod
-    def of(cls, data: np.ndarray, prediction: np.ndarray, starts: np.ndarray, period: float) -> "Evidence":
-        """From gathers that begin at the traces ``starts``. ``period`` is in samples."""
+    def of(
+        cls,
+        data: np.ndarray,
+        prediction: np.ndarray,
+        starts: np.ndarray,
+        period: float,
+        is_given: bool = False,
+    ) -> "Evidence":
+        """From gathers that begin at the traces ``starts``. ``period`` is in samples.
+
+        A prediction that ``is_given`` by the user may need large shifts, however few its events.
+        """
         gathers, nt, found = list(pairwise(starts)), data.shape[1], []
         gathers = [
-            ends for ends in gathers if prediction[slice(*ends), :nt].any() and data[slice(*ends)].any()
+            (a, b) for a, b in gathers if np.any(prediction[a:b, :nt].any(axis=1) & data[a:b].any(axis=1))
         ]
         if not gathers:
             return cls(0.0, 0.0, False)
         for first, stop in gathers[:: -(-len(gathers) // _TESTED)]:
-            traces, model = data[first:stop], prediction[first:stop, :nt]
+            live = first + np.flatnonzero(data[first:stop].any(axis=1))
+            traces, model = data[live], prediction[live, :nt]
             model = whitened(traces, model / np.abs(model).max(), period)
             decoys = [np.pad(model, ((0, 0), (round(each * period), 0)))[:, :nt] for each in _DECOYS]
             own, *others = (align(traces, each, period, False) for each in (model, *decoys))
@@ -48,7 +59,7 @@ class Evidence:
         # The more freedom a prediction is given, the more of its correlation is chance.
         support = max(fixed, tilted - tilted_decoy, shifted - 1.5 * shifted_decoy)
         chance = max(np.interp(density, _DENSITIES, _COINCIDENCES), np.clip(1.35 * tilted_decoy, *_CHANCE))
-        beyond = shifted - np.interp(density, _DENSITIES, _BEYOND_CHANCE)
+        beyond = shifted - np.interp(max(density, is_given), _DENSITIES, _BEYOND_CHANCE)
         confidence = np.clip(max(support - chance, beyond) / _CONVINCING, 0, 1)
         return cls(
             float(confidence), float((shifted - fixed) / (shifted + 1e-30)), bool(density > _DENSITIES[-1])

@@ -43,7 +43,8 @@ class Matcher:
         period = matching.period / dt
         total = np.sum([each / (np.abs(each).max() or 1) for each in predictions], axis=0)
         evidence = max(
-            (Evidence.of(data, each, starts, period) for each in predictions), key=attrgetter("confidence")
+            (Evidence.of(data, each, starts, period, matching.is_given) for each in predictions),
+            key=attrgetter("confidence"),
         )
         if matching.is_matched:
             if matching.is_calibrated and not evidence.is_dense:
@@ -75,7 +76,7 @@ class Matcher:
     def __call__(
         self, data: np.ndarray, predictions: Sequence[np.ndarray], is_valid: np.ndarray
     ) -> np.ndarray:
-        share = 1.0 if self.matching.is_matched else self.confidence
+        share = 1.0 if self.matching.is_matched else self.confidence**2
         if not share:
             return np.zeros_like(data)
         multiples = np.sum(self.fit(predictions, data.shape[1]), axis=0)
