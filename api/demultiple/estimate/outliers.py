@@ -21,6 +21,7 @@ _EDGE = 0.03  # of the energy lies in the low band, and as much in the high one
 _LAGS = np.arange(-2.5, 2.51, 1 / 8)  # periods
 # Neighbours to each side, the least ratio of energies, and the least number of standard deviations.
 _NEARBY, _WIDER = (3, 2.0, 6), (15, 5.0, 10)
+_AT_END = np.log(3.8)  # the least jump of energy at an end, where events leave the record
 _PATCHY = 0.25  # the most that the log energy scatters in one part of a row alone
 _FAR_OFF = 0.3  # periods: no structure shifts one trace so much
 _HARMLESS = 0.05  # of a usual trace's energy: an error this small costs a gather under 1 dB in 30
@@ -121,7 +122,8 @@ def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np
         is_new = np.any((levels - usual > least) & (change > _HARMLESS), axis=1)
         is_new |= (usual - levels > least)[:, 1] & (change[:, 1] < -_HARMLESS)
         # The earth has bright spots and shadows too, but not with sudden edges.
-        is_new = _with_sudden_edges(is_new, np.any(jumps > 0.8 * np.minimum(least[1:], least[:-1]), axis=1))
+        is_jump = jumps > 0.8 * np.minimum(least[1:], least[:-1])
+        is_new = _with_sudden_edges(is_new, is_jump.any(axis=1), np.any(is_jump & (jumps > _AT_END), axis=1))
         excess[is_new], is_odd = (levels - usual)[is_new], is_odd | is_new
     is_scaled = np.all(np.abs(excess - excess[:, 1:2]) < 0.4 + 4 * scatter, axis=1)
     usual_likeness = _either_side(running_median(likeness, 7))
@@ -133,12 +135,13 @@ def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np
     return is_scaled | (np.abs(excess[:, 1]) < 0.25)
 
 
-def _with_sudden_edges(
-    is_marked: np.ndarray, is_jump: np.ndarray, is_enough: np.ndarray | None = None
-) -> np.ndarray:
+def _with_sudden_edges(is_marked: np.ndarray, is_jump: np.ndarray, is_enough: np.ndarray) -> np.ndarray:
     """Only those runs of marks that begin and end with a jump, or have one that ``is_enough`` and an end."""
-    kept, is_edge = np.zeros_like(is_marked), np.r_[True, is_jump, True]
-    suffices = is_edge if is_enough is None else np.r_[True, is_enough, True]
+    kept, is_edge, suffices = (
+        np.zeros_like(is_marked),
+        np.r_[True, is_jump, True],
+        np.r_[True, is_enough, True],
+    )
     for first, stop in np.flatnonzero(np.diff(np.r_[False, is_marked, False])).reshape(-1, 2):
         is_inside = first > 0 and stop < len(kept)
         kept[first:stop] = is_edge[[first, stop]].all() and (is_inside or suffices[[first, stop]].all())
@@ -184,7 +187,10 @@ def _mark_reversed_and_mistimed(
     is_clear = is_plain & (np.abs(links.real) > 0.85 * usual) & (usual > 1.5 * _ALIKE)
     shifts = np.r_[0, np.cumsum(lags - lag)]
     least = np.maximum(mistimed, 8 * _scatter(shifts, _FAR_OFF / 8))
-    is_jump = is_clear & (np.abs(np.diff(shifts)) > 0.8 * least[1:])
+    # A jump is one lag that stands out from the next on both sides. Where dips cross, lags change and stay so.
+    slopes = np.pad(lags / gaps, 1, "reflect")
+    before, after = ((slopes[1:-1] - each) * gaps * np.sign(lags - lag) for each in (slopes[:-2], slopes[2:]))
+    is_jump = is_clear & (np.minimum(np.abs(lags - lag), np.minimum(before, after)) > 0.7 * least[1:])
     # At an end nothing comes back, so only a large shift counts, or one of a trace that is else the same.
     is_sure = (np.abs(np.diff(shifts)) > _FAR_OFF) | (np.abs(links) > 0.99)
     is_mistimed = np.zeros(len(row), bool)
