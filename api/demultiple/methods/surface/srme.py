@@ -116,7 +116,10 @@ def srme(
                 f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
             )
         surface = Surface.of(job, r0, zs * metres, zr * metres, taper)
-        tapered, steps = TaperedData(job, job.engine, taper), [surface] * (niter or 1)
+        tapered, steps = (
+            TaperedData(job, job.engine, taper, is_fitted and method != "inverse"),
+            [surface] * (niter or 1),
+        )
         matching = replace(Matching.for_period(job.period), is_calibrated=wavelet is not None)
         if is_fitted:
             pilot = job.pilot(cost=_PILOT_COST)
@@ -151,7 +154,7 @@ def srme(
 def inverse_wavelet(job: Job) -> np.ndarray | None:
     """What the iteration finds for 1 / wavelet at normal incidence, on the job's band, if anything."""
     job.workspace.pin(index_bytes(job))
-    tapered, pilot = TaperedData(job, job.engine, 8), job.pilot(cost=_PILOT_COST)
+    tapered, pilot = TaperedData(job, job.engine, 8, may_dip=True), job.pilot(cost=_PILOT_COST)
     steps = _estimate(pilot, Loop(tapered, tapered.around(pilot.shots)), Surface.of(job, -1, 0, 0, 8), None)
     return None if steps is None else -steps[-1].weights(job.engine)[:, 0]
 

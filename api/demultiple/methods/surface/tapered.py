@@ -14,6 +14,7 @@ from ...engine.tapers import ramp
 from ...workspace import MB
 from ..common.job import Job
 from ..common.transforming import MovingLine
+from .dip import DippingOperator, is_one_sided
 
 _SECTION = 256 * MB  # of spectra, besides the halo
 
@@ -25,11 +26,15 @@ def index_bytes(job: Job) -> int:
 
 @dataclass
 class TaperedData:
-    """Fades out over ``taper`` traces at the ends of the spread and of the line, and at the record's end."""
+    """Fades out over ``taper`` traces at the ends of the spread and of the line, and at the record's end.
+
+    If it ``may_dip``, a one-sided gather of ``dim=1.5`` is not taken to be over flat layers.
+    """
 
     job: Job
     engine: Engine
     taper: int
+    may_dip: bool = False
     _whole: Operator | None = field(default=None, init=False)
 
     @property
@@ -50,6 +55,8 @@ class TaperedData:
         return self.engine.cut(field, self.job.grid.taper(shots, self.taper), self._ending)
 
     def whole(self) -> Operator:
+        if self._whole is None and self.may_dip and is_one_sided(self.job):
+            self._whole = DippingOperator(self.engine, self.gathers, job=self.job)
         if self._whole is None:
             self._whole = (
                 self._around(np.arange(self.job.grid.count))
