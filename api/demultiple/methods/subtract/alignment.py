@@ -22,6 +22,7 @@ _ACROSS, _DOWN = np.arange(-4, 4.1, 0.25), np.arange(-2, 2.1, 0.5)  # periods fr
 _TILT = 0.03  # share of the correlation that a period of those must gain
 _DEPARTURE = 1.5  # periods from the plane
 _FREER = 0.05  # share of the correlation that a freer path must gain
+_MUCH_FREER = 1.4  # the factor by which a path without a plane must win, since chance gives it more
 _BEND = 0.6  # the cost of a period's change between windows, as the correlation of one window
 
 
@@ -56,11 +57,11 @@ def align(data: np.ndarray, prediction: np.ndarray, period: float, is_matched: b
     found, steps = _path(panel * (1 if is_matched else np.exp(-1j * np.angle(stack))), plane, _DEPARTURE)
     if fixed < (1 - _FREER) * found:
         # Shifts that bend back and forth have no plane, and the one that was found only misleads.
-        level = np.full_like(plane, len(lags) // 2)
+        level, enough = np.full_like(plane, len(lags) // 2), _MUCH_FREER * found
         for phase in (1,) if is_matched else (1, 1j, -1, -1j):
             other, free = _path(panel * phase, level, len(lags) / 2 / _STEPS)
             if (1 - _FREER) * other > found:
-                found, steps = (1 - _FREER) * other, free
+                found, steps = (1 - _FREER) * other, free if other > enough else steps
     shifts = patches.interpolated(lags[0] + steps * period / _STEPS)
     return Alignment(shifts, found / total, abs(stack) / total, fixed / total)
 

@@ -22,10 +22,15 @@ _CHANCE = (0.09, 0.16)  # the bounds on that for dense data, between which the d
 
 @dataclass(frozen=True)
 class Evidence:
-    """``confidence`` runs from 0 to 1. ``mistimed`` is the share of the correlation that needs shifts."""
+    """``confidence`` runs from 0 to 1.
+
+    ``mistimed`` is the share of the correlation that needs shifts, of which chance brings some, and
+    ``tilted`` the share that needs a plane of them, of which it brings little.
+    """
 
     confidence: float
     mistimed: float
+    tilted: float
     is_dense: bool
 
     @classmethod
@@ -46,7 +51,7 @@ class Evidence:
             (a, b) for a, b in gathers if np.any(prediction[a:b, :nt].any(axis=1) & data[a:b].any(axis=1))
         ]
         if not gathers:
-            return cls(0.0, 0.0, False)
+            return cls(0.0, 0.0, 0.0, False)
         for first, stop in gathers[:: -(-len(gathers) // _TESTED)]:
             live = first + np.flatnonzero(data[first:stop].any(axis=1))
             traces, model = data[live], prediction[live, :nt]
@@ -61,9 +66,8 @@ class Evidence:
         chance = max(np.interp(density, _DENSITIES, _COINCIDENCES), np.clip(1.35 * tilted_decoy, *_CHANCE))
         beyond = shifted - np.interp(max(density, is_given), _DENSITIES, _BEYOND_CHANCE)
         confidence = np.clip(max(support - chance, beyond) / _CONVINCING, 0, 1)
-        return cls(
-            float(confidence), float((shifted - fixed) / (shifted + 1e-30)), bool(density > _DENSITIES[-1])
-        )
+        shares = (float(1 - fixed / max(each, 1e-30)) for each in (shifted, tilted))
+        return cls(float(confidence), next(shares), next(shares), bool(density > _DENSITIES[-1]))
 
 
 def _density(data: np.ndarray, prediction: np.ndarray, period: float) -> float:

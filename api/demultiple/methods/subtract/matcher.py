@@ -7,12 +7,15 @@ from operator import attrgetter
 
 import numpy as np
 
+from ...estimate.interference import unmuted
 from .alignment import align, matched_shifts, shifted, whitened
+from .decay import fit_decay
 from .evidence import Evidence
 from .local import refine
 from .matching import GlobalFit, Matching, fit_global, fit_shortest
 
 _MISTIMED = 0.1  # share of the correlation that shifts must bring
+_LEAST_TRACES = 12  # that tell a gain from a primary
 _SLIGHT = 0.07  # of a period for shifts, and of the multiples for a misfit
 
 
@@ -21,6 +24,7 @@ class Matcher:
     """Turns the predictions for one gather into its multiples.
 
     If they ``are_shifted``, that is first by ``delay`` samples and then window by window.
+    ``decay`` is a gain for each sample, after the filter.
     """
 
     matching: Matching
@@ -29,6 +33,7 @@ class Matcher:
     confidence: float
     are_shifted: bool = False
     delay: float = 0.0
+    decay: np.ndarray | None = None
 
     @classmethod
     def fitted(
@@ -52,7 +57,12 @@ class Matcher:
                 matching = replace(matching, window=0)
             return cls(matching, dt, GlobalFit.identity(len(predictions)), evidence.confidence)
         if evidence.mistimed < _MISTIMED or not evidence.confidence or not matching.window:
-            return cls(matching, dt, fit_shortest(data, predictions, matching, dt), evidence.confidence)
+            fit, decay = fit_shortest(data, predictions, matching, dt), None
+            if evidence.confidence and matching.window and data.any(axis=1).sum() >= _LEAST_TRACES:
+                decay = fit_decay(
+                    data, np.sum(fit(predictions, data.shape[1]), axis=0) * unmuted(data), period
+                )
+            return cls(matching, dt, fit, evidence.confidence, decay=decay)
         gathers = [slice(*ends) for ends in pairwise(starts)]
         shifts = np.concatenate(
             [
@@ -80,6 +90,8 @@ class Matcher:
         if not share:
             return np.zeros_like(data)
         multiples = np.sum(self.fit(predictions, data.shape[1]), axis=0)
+        if self.decay is not None:
+            multiples *= self.decay
         if self.are_shifted:
             period = self.matching.period / self.dt
             multiples = shifted(multiples, matched_shifts(data, multiples, self.delay, period))

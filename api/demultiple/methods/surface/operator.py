@@ -16,7 +16,7 @@ from ..subtract.matching import GlobalFit, Matching, fit_global
 from .tapered import TaperedData
 
 NOT_GLOBAL = "no one filter turns the prediction into the multiples, so it is the one product D·A·D"
-_MISTIMED, _WORST_FIT = 0.2, 1.5
+_MISTIMED, _FAIR_FIT, _WORST_FIT = 0.2, 0.9, 1.5
 _LEAST_LEVEL, _ESTIMATED_LEVEL = 1e-3, 0.1
 _NOTCH = 0.05  # of the ghosts at normal incidence: the level below which they are not divided out
 
@@ -133,4 +133,7 @@ def is_global(
 ) -> bool:
     """Whether one filter matches a first prediction well enough to iterate: else false multiples grow."""
     evidence = Evidence.of(data, prediction, starts, period)
-    return evidence.confidence > 0.8 and evidence.mistimed < _MISTIMED and fit.misfit < _WORST_FIT
+    mistimed = evidence.tilted if fit.misfit < _FAIR_FIT else evidence.mistimed
+    return (
+        evidence.confidence > 0.8 and min(mistimed, evidence.mistimed) < _MISTIMED and fit.misfit < _WORST_FIT
+    )
