@@ -25,7 +25,7 @@ def likeness(ours, theirs):
 
 
 def measured(case):
-    """The score, the change of the same earth without multiples, the signature's likeness, and a silent failure."""
+    """The score, the change of the earth without multiples, the signature's likeness, a silent failure."""
     with redirect_stderr(StringIO()) as said:
         score = case.score(demultiple.srme(case.data, **case.keys))
     with redirect_stderr(StringIO()):

@@ -5,7 +5,9 @@ import pytest
 from earths import DT, misfit, ricker
 from hypothesis import given
 from hypothesis import strategies as st
+from marine import GATHER, simple
 from scipy.signal import hilbert
+from surveys import removal
 
 import demultiple
 from demultiple import Dataset, DemultipleError, adsub
@@ -73,6 +75,17 @@ def test_each_order_and_each_shot_gets_its_own_gain():
     data = Dataset(strengths * DATA.data, d1=DT)
     result = adsub(data, strengths**2 * distorted(SHALLOW + 2 * DEEP)).data / strengths
     assert min(score(each) for each in result) > 13
+
+
+@pytest.mark.parametrize(("traces", "samples"), [(1, 420), (2, 397), (25, 311), (5, 250), (40, 280)])
+def test_exact_multiples_leave_the_primary_next_to_them_however_few_the_traces(traces, samples):
+    data, answer = (np.asarray(each)[:traces, :samples] for each in simple(**GATHER))
+    assert removal(data, answer, adsub(Dataset(data, d1=DT), 3 * (data - answer))) > 25
+
+
+def test_one_product_gets_less_gain_for_each_higher_order():
+    data, answer = simple(**GATHER | {"nt": 700})
+    assert removal(data, answer, adsub(data, demultiple.srme(data, output="prediction"))) > 8.5
 
 
 def test_local_windows_follow_a_gain_that_drifts():

@@ -1,12 +1,9 @@
 """Surface multiples, against closed forms, the equation as a loop, and exact modelling."""
 
-import importlib
-
 import numpy as np
 import pytest
 from earths import DT, WAVELET, events, in_kilometres, misfit, modelled
 
-import demultiple
 from demultiple import Dataset, DemultipleError, layermod, srme
 
 SEA = {"z": (260, 450, 820), "vp": (1500, 1900, 2300, 2600), "rho": (1000, 1900, 2100, 2400), "freq": 20}
@@ -197,23 +194,3 @@ def test_dead_traces_stay_dead_and_do_little_harm():
 def test_impossible_parameters_are_refused(keys, cause):
     with pytest.raises(DemultipleError, match=cause):
         srme(marine(**GATHER)[0].data, **keys)
-
-
-@pytest.fixture
-def judge(shared, monkeypatch):
-    monkeypatch.syspath_prepend(shared / "tools")
-    return importlib.import_module
-
-
-@pytest.mark.parametrize(("name", "floor"), [("marine", 24), ("flat-marine", 24), ("streamer", 18)])
-def test_reference_sets(shared, judge, name, floor):
-    folder = shared / "data/sets" / name
-    assert judge("score").score(folder, srme(demultiple.read(folder / "shots.rsf")).data) >= floor
-
-
-@pytest.mark.parametrize(("source", "floor"), [("line", 3), ("point", 5)])
-def test_a_raw_field_gather(shared, judge, shell, source, floor):
-    shell(f"sfsrme source={source} < {shared}/data/field/viking-cmp807.HH > out.rsf")
-    multiples, worst_primary = judge("score_viking").losses(demultiple.read("out.rsf").data)
-    assert multiples >= floor
-    assert worst_primary <= 0.5

@@ -52,7 +52,7 @@ def steady_waves(traces: np.ndarray, sampling: Sampling) -> np.ndarray:
 def _hum_lines(traces: np.ndarray, sampling: Sampling) -> list[float]:
     """Narrow peaks near the mains that are there from the first sample to the last, unlike reverberations."""
     length, nfft = sampling.nt * sampling.dt, fft.next_fast_len(16 * sampling.nt, real=True)
-    if length < 0.5:
+    if length < 0.5 or not len(traces):
         return []
     # Events are turned down to the level between them.
     size = np.sqrt(local_power(traces, 0.05 / sampling.dt))

@@ -187,7 +187,7 @@ def _mark_reversed_and_mistimed(
     is_clear = is_plain & (np.abs(links.real) > 0.85 * usual) & (usual > 1.5 * _ALIKE)
     shifts = np.r_[0, np.cumsum(lags - lag)]
     least = np.maximum(mistimed, 8 * _scatter(shifts, _FAR_OFF / 8))
-    # A jump is one lag that stands out from the next on both sides. Where dips cross, lags change and stay so.
+    # A jump is one lag that stands out from the next on both sides. Where dips cross, lags change for good.
     slopes = np.pad(lags / gaps, 1, "reflect")
     before, after = ((slopes[1:-1] - each) * gaps * np.sign(lags - lag) for each in (slopes[:-2], slopes[2:]))
     is_jump = is_clear & (np.minimum(np.abs(lags - lag), np.minimum(before, after)) > 0.7 * least[1:])

@@ -128,6 +128,8 @@ class _Screen:
             faults.factors[is_clipped] = 1
             faults.left_out[is_clipped] = _better_left_out(clipped, survey.offset[members])[is_clipped]
             faults.mark(is_clipped, Fault.CLIPPING)
+        is_own_fault = ~(faults.left_out | is_clipped)[rows]
+        rows, samples = rows[is_own_fault], samples[is_own_fault]
         faults.mark(rows, Fault.NOISE)
         return members, faults, sizes * peaks[:, None], np.array([members[rows], samples])
 
@@ -172,7 +174,7 @@ class _Screen:
 
 def _better_left_out(clipped: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Neighbours stand in for a few traces better than their own samples do, but not for the nearest ones."""
-    is_clipped = clipped.any(axis=1)
+    is_clipped = np.count_nonzero(clipped, axis=1) > 0
     if len(offsets) < FEWEST or is_clipped.mean() >= 0.25:
         return np.zeros(len(offsets), bool)
     run = np.cumsum(~is_clipped)

@@ -10,6 +10,7 @@ from ...engine.tapers import local_power
 
 _POWERS = (-1.2, 0.6)
 _CLEARER = 0.25  # fall of the mean log power of what is left. Primaries bring about 0.1 by chance
+_TAKEN = 0.5  # of the power: orders come in steps, which the local step follows better
 _STEPS = 6
 
 
@@ -31,4 +32,4 @@ def fit_decay(data: np.ndarray, multiples: np.ndarray, period: float) -> np.ndar
         exponents[1] = np.clip(exponents[1], *_POWERS)
         gain = np.exp(exponents @ basis).astype(np.float32)
         left = local_power(data - gain * multiples, period) + floor
-    return gain if np.average(np.log(before / left), weights=counts) > _CLEARER else None
+    return gain**_TAKEN if np.average(np.log(before / left), weights=counts) > _CLEARER else None

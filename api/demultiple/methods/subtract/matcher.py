@@ -7,6 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from ...engine.tapers import ramp
 from ...estimate.interference import unmuted
 from .alignment import align, matched_shifts, shifted, whitened
 from .decay import fit_decay
@@ -86,7 +87,7 @@ class Matcher:
     def __call__(
         self, data: np.ndarray, predictions: Sequence[np.ndarray], is_valid: np.ndarray
     ) -> np.ndarray:
-        share = 1.0 if self.matching.is_matched else self.confidence**2
+        share = 1.0 if self.matching.is_matched else float(ramp(2 * self.confidence - 1))
         if not share:
             return np.zeros_like(data)
         multiples = np.sum(self.fit(predictions, data.shape[1]), axis=0)

@@ -102,7 +102,7 @@ def _find_dip(job: Job, shot: int, waves: _Waves) -> float:
     # The product has the wavelet twice.
     size = smooth(np.sqrt(np.mean(np.abs(waves.field) ** 2, axis=1)), 0.1 * job.band.nfft / period)
     highest = max(_HIGHEST * 2 * np.pi / job.period, engine.band.omega[0])
-    count = np.count_nonzero(engine.band.omega <= highest)
+    count = int(np.count_nonzero(engine.band.omega <= highest))
     passed = ramp(4 * (1.01 - engine.band.omega[:count, None] / highest))
     whitened = (waves.field * (size / (size**2 + (0.1 * size.max()) ** 2) / size.max())[:, None])[
         :count
