@@ -9,16 +9,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..engine import fourier as fft
-from ..engine.tapers import ramp
-from ..geometry.units import Sampling
 from .faults import Fault, Faults
+from .running import running_median, scatter_of, with_sudden_edges
 
 FEWEST = 7  # among which one can be the odd one out
-_EDGE = 0.03  # of the energy lies in the low band, and as much in the high one
-_LAGS = np.arange(-2.5, 2.51, 1 / 8)  # periods
 # Neighbours to each side, the least ratio of energies, and the least number of standard deviations.
 _NEARBY, _WIDER = (3, 2.0, 6), (15, 5.0, 10)
 _AT_END = np.log(3.8)  # the least jump of energy at an end, where events leave the record
@@ -26,6 +21,7 @@ _PATCHY = 0.25  # the most that the log energy scatters in one part of a row alo
 _FAR_OFF = 0.3  # periods: no structure shifts one trace so much
 _HARMLESS = 0.05  # of a usual trace's energy: an error this small costs a gather under 1 dB in 30
 _ALIKE = 0.5  # correlation of neighbours, below which it tells nothing
+_TURNED = 1.0  # radians
 _LONGEST_RUN = 24  # a streamer's section
 
 # The complex correlation of pairs, at the peak of its envelope, and that peak's lag in periods.
@@ -33,59 +29,37 @@ Correlate = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
-class Comparison:
-    """How traces are measured: under a ``gain``, in three ``bands``, and by ``delays`` for each lag.
+class _Chain:
+    """The ``links`` and ``lags`` from each of the traces ``row`` to the next, which is ``gaps`` away.
 
-    A usual trace has these ``shares`` of its energy in the bands.
+    ``turned`` are the links less the phase of those nearby, ``usual`` is their size there, and ``expected``
+    their lag. Only where the chain ``is_plain`` does a link's phase tell anything.
     """
 
-    gain: np.ndarray
-    bands: np.ndarray
-    delays: np.ndarray
-    period: float
-    shares: np.ndarray
+    row: np.ndarray
+    links: np.ndarray
+    lags: np.ndarray
+    gaps: np.ndarray
+    mistimed: float
+    turned: np.ndarray
+    usual: np.ndarray
+    expected: np.ndarray
+    is_plain: np.ndarray
 
     @classmethod
-    def for_traces(cls, traces: np.ndarray, sampling: Sampling) -> "Comparison":
-        """By the median spectrum of some, each with a peak of 1."""
-        times, nfft = np.abs(sampling.times), fft.next_fast_len(sampling.nt, real=True)
-        # Late samples must count, but not the record's end, which cuts events off.
-        gain = (times / times.max() + 0.15) * ramp(np.arange(sampling.nt, 0, -1) / (1 + 0.05 * sampling.nt))
-        gain, frequencies = gain.astype(np.float32), fft.rfftfreq(nfft, sampling.dt)
-        power = np.abs(fft.rfft((traces - traces.mean(axis=1, keepdims=True)) * gain, nfft)) ** 2
-        usual = np.median(power / (power.sum(axis=1, keepdims=True) + 1e-30), axis=0) + 1e-12
-        low, middle, high = np.searchsorted(np.cumsum(usual) / usual.sum(), (_EDGE, 0.5, 1 - _EDGE))
-        bands = np.eye(3, dtype=np.float32)[np.digitize(np.arange(len(usual)), (low, high + 1))]
-        period = 1 / frequencies[max(middle, 1)]
-        delays = np.exp(2j * np.pi * np.outer(frequencies[low : high + 1], _LAGS * period))
-        return cls(
-            gain, bands, delays.astype(np.complex64), float(period), usual @ bands / usual.sum() + 1e-9
-        )
-
-    def measure(self, traces: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of traces divided by their ``peaks``: log energies, and the middle band at unit energy."""
-        spectra = fft.rfft(traces * self.gain, fft.next_fast_len(traces.shape[1], real=True))
-        energies = (spectra.real**2 + spectra.imag**2) @ self.bands + 1e-20
-        first = int(self.bands[:, 1].argmax())
-        middle = spectra[:, first : first + len(self.delays)] / np.sqrt(energies[:, 1:2])
-        return np.log(energies) + 2 * np.log(peaks[:, None], dtype=float), middle
-
-    def correlated(self, ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """As `Correlate` gives it, for two arrays of such spectra."""
-        values = (ours * theirs.conj()) @ self.delays
-        size, rows = np.abs(values), np.arange(len(values))
-        step = np.clip(size.argmax(axis=1), 1, len(_LAGS) - 2)
-        before, at, after = (size[rows, step + i] for i in (-1, 0, 1))
-        fraction = np.clip(0.5 * (after - before) / (2 * at - before - after + 1e-9), -0.5, 0.5)
-        peak = values[rows, step] * np.exp(2j * np.pi * fraction * (_LAGS[1] - _LAGS[0]))
-        return peak, _LAGS[step] + fraction * (_LAGS[1] - _LAGS[0])
-
-
-def normalised(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each over its own peak, in place, so that no spike is too large to be squared; and those peaks."""
-    peaks = np.maximum(np.maximum(traces.max(axis=1), -traces.min(axis=1)), np.float32(1e-37))
-    traces /= peaks[:, None]
-    return traces, peaks
+    def of(
+        cls, row: np.ndarray, links: np.ndarray, lags: np.ndarray, gaps: np.ndarray, mistimed: float
+    ) -> "_Chain":
+        gaps = np.maximum(gaps, 0.3 * np.median(gaps) + 1e-9)
+        # Mixed dips turn all nearby correlations alike, and a reversal does not change the square.
+        turn = np.angle(running_median(np.c_[(links**2).real, (links**2).imag], 3, True) @ (1, 1j)) / 2
+        turned = links * np.exp(-1j * turn)
+        usual, aside = running_median(np.c_[np.abs(turned.real), np.abs(turned.imag)], 3, True).T
+        # Where aliased dips cross, the phase may be anything.
+        is_plain = (usual > _ALIKE) & (aside < 0.5 * usual) & (np.abs(turn) < _TURNED)
+        is_plain &= running_median(turned.real, 8, True) > 0
+        expected = gaps * running_median(lags / gaps, 4, is_level=True)
+        return cls(row, links, lags, gaps, mistimed, turned, usual, expected, is_plain)
 
 
 def find_outliers(levels: np.ndarray, correlate: Correlate, places: np.ndarray, mistimed: float) -> Faults:
@@ -101,19 +75,21 @@ def find_outliers(levels: np.ndarray, correlate: Correlate, places: np.ndarray, 
         links = np.zeros_like(links)
     levels = np.clip(levels - np.median(np.logaddexp.reduce(levels, axis=1)), -25, 300)
     is_comparable = _mark_levels(faults, levels, np.abs(links)) & (levels[:, 1] > np.log(_HARMLESS))
-    for mark in (_mark_lost, _mark_reversed_and_mistimed):
+    for marks in ([_mark_lost], [_mark_reversed, _mark_mistimed]):
         kept = np.flatnonzero(is_comparable & (faults.factors != 0))
         if len(kept) < FEWEST:
             break
         if not np.array_equal(kept, row):
             row, (links, lags) = kept, correlate(kept[:-1], kept[1:])
-        mark(faults, row, links, lags, np.diff(places[row]), mistimed)
+        chain = _Chain.of(row, links, lags, np.diff(places[row]), mistimed)
+        for mark in marks:
+            mark(faults, chain)
     return faults
 
 
 def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np.ndarray:
     """Levels are relative to the energy of a usual trace. Returns where the middle band is free of noise."""
-    scatter, excess, is_odd = _scatter(levels, _PATCHY), np.zeros_like(levels), np.zeros(len(levels), bool)
+    scatter, excess, is_odd = scatter_of(levels, _PATCHY), np.zeros_like(levels), np.zeros(len(levels), bool)
     jumps = np.abs(np.diff(levels, axis=0))
     for reach, ratio, deviations in (_WIDER, _NEARBY):
         usual = running_median(levels, reach)
@@ -123,7 +99,7 @@ def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np
         is_new |= (usual - levels > least)[:, 1] & (change[:, 1] < -_HARMLESS)
         # The earth has bright spots and shadows too, but not with sudden edges.
         is_jump = jumps > 0.8 * np.minimum(least[1:], least[:-1])
-        is_new = _with_sudden_edges(is_new, is_jump.any(axis=1), np.any(is_jump & (jumps > _AT_END), axis=1))
+        is_new = with_sudden_edges(is_new, is_jump.any(axis=1), np.any(is_jump & (jumps > _AT_END), axis=1))
         excess[is_new], is_odd = (levels - usual)[is_new], is_odd | is_new
     is_scaled = np.all(np.abs(excess - excess[:, 1:2]) < 0.4 + 4 * scatter, axis=1)
     usual_likeness = _either_side(running_median(likeness, 7))
@@ -135,105 +111,61 @@ def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np
     return is_scaled | (np.abs(excess[:, 1]) < 0.25)
 
 
-def _with_sudden_edges(is_marked: np.ndarray, is_jump: np.ndarray, is_enough: np.ndarray) -> np.ndarray:
-    """Only those runs of marks that begin and end with a jump, or have one that ``is_enough`` and an end."""
-    kept, is_edge, suffices = (
-        np.zeros_like(is_marked),
-        np.r_[True, is_jump, True],
-        np.r_[True, is_enough, True],
-    )
-    for first, stop in np.flatnonzero(np.diff(np.r_[False, is_marked, False])).reshape(-1, 2):
-        is_inside = first > 0 and stop < len(kept)
-        kept[first:stop] = is_edge[[first, stop]].all() and (is_inside or suffices[[first, stop]].all())
-    return kept
-
-
-def _mark_lost(faults: Faults, row: np.ndarray, links: np.ndarray, *_: object) -> None:
-    usual = _either_side(running_median(np.abs(links), 7))
-    is_lost = (_either_side(np.abs(links)) < 0.45 * usual) & (usual > 1.4 * _ALIKE)
-    faults.mark(row[is_lost], Fault.SIGNAL_LOST, 0, leave_out=True)
+def _mark_lost(faults: Faults, chain: _Chain) -> None:
+    likeness = np.abs(chain.links)
+    level = running_median(likeness, 7)
+    is_lost = (_either_side(likeness) < 0.45 * _either_side(level)) & (_either_side(level) > 1.4 * _ALIKE)
+    faults.mark(chain.row[is_lost], Fault.SIGNAL_LOST, 0, leave_out=True)
     # A run that is shifted beyond all trial lags is alike within itself, and breaks off at both ends.
-    level = running_median(np.abs(links), 7)
     breaks = np.flatnonzero(
-        (np.abs(links) < 0.45 * level) & (level > 1.6 * _ALIKE) & ~(is_lost[1:] | is_lost[:-1])
+        (likeness < 0.45 * level) & (level > 1.6 * _ALIKE) & ~(is_lost[1:] | is_lost[:-1])
     )
     for first, stop in (breaks + 1).reshape(-1, 2) if len(breaks) % 2 == 0 else ():
-        if stop - first <= min(_LONGEST_RUN, len(row) // 4):
-            faults.mark(row[first:stop], Fault.TIMING, 0, leave_out=True)
+        if stop - first <= min(_LONGEST_RUN, len(chain.row) // 4):
+            faults.mark(chain.row[first:stop], Fault.TIMING, 0, leave_out=True)
 
 
-def _mark_reversed_and_mistimed(
-    faults: Faults, row: np.ndarray, links: np.ndarray, lags: np.ndarray, gaps: np.ndarray, mistimed: float
-) -> None:
-    gaps = np.maximum(gaps, 0.3 * np.median(gaps) + 1e-9)
-    usual, turned = running_median(np.c_[np.abs(links.real), np.abs(links.imag)], 3, True).T
-    lag = gaps * running_median(lags / gaps, 4, is_level=True)
-    # Where aliased dips cross, the phase of a correlation may be anything.
-    is_plain = (usual > _ALIKE) & (turned < 0.5 * usual)
-    is_flip = is_plain & (links.real < -0.7 * usual) & (np.abs(links.imag) < -0.7 * links.real)
-    is_flip &= np.abs(lags - lag) < 0.15 + 0.3 * np.abs(lag)
-    flips, is_reversed = list(np.flatnonzero(is_flip) + 1), np.zeros(len(row), bool)
+def _mark_reversed(faults: Faults, chain: _Chain) -> None:
+    links, usual = chain.turned, chain.usual
+    # Aliasing turns the phase too, but gradually. Next to a gap there is no phase to tell by.
+    change = chain.links[1:] * chain.links[:-1].conj()
+    is_sudden = (np.abs(np.angle(change)) > 2) | (np.abs(change) < 1.5 * _ALIKE**2)
+    is_flip = chain.is_plain & (links.real < -0.7 * usual) & (np.abs(links.imag) < -0.7 * links.real)
+    is_flip &= np.abs(chain.lags - chain.expected) < 0.15 + 0.3 * np.abs(chain.expected)
+    is_flip = with_sudden_edges(is_flip, is_sudden, is_sudden)
+    flips, is_reversed = list(np.flatnonzero(is_flip) + 1), np.zeros(len(chain.row), bool)
+    unclear = np.flatnonzero((links.real < 0.4 * usual) & ~is_flip) + 1
     while flips:
         first = flips.pop(0)
         if flips and flips[0] - first <= _LONGEST_RUN and (first > 1 or len(flips) % 2):
             is_reversed[first : flips.pop(0)] ^= True
         elif links.real[first - 1] < -max(0.8, 0.9 * usual[first - 1]):
             # The other end may lie at a gap, across which nothing correlates.
-            gaps_at = np.flatnonzero(np.abs(links.real) < 0.4 * usual) + 1
-            near = sorted(gaps_at[np.abs(gaps_at - first) <= _LONGEST_RUN], key=lambda at: abs(at - first))
-            is_reversed[slice(*sorted((first, near[0] if near else len(row))))] ^= True
-    faults.mark(row[is_reversed ^ (is_reversed.mean() > 0.5)], Fault.POLARITY, -1)
-    # Moveout and structure change the lags smoothly. A wrong time break goes out and comes back.
-    is_clear = is_plain & (np.abs(links.real) > 0.85 * usual) & (usual > 1.5 * _ALIKE)
-    shifts = np.r_[0, np.cumsum(lags - lag)]
-    least = np.maximum(mistimed, 8 * _scatter(shifts, _FAR_OFF / 8))
+            near = sorted(unclear[np.abs(unclear - first) <= _LONGEST_RUN], key=lambda at: abs(at - first))
+            is_reversed[slice(*sorted((first, near[0] if near else len(is_reversed))))] ^= True
+    faults.mark(chain.row[is_reversed ^ (is_reversed.mean() > 0.5)], Fault.POLARITY, -1)
+
+
+def _mark_mistimed(faults: Faults, chain: _Chain) -> None:
+    """Moveout and structure change the lags smoothly. A wrong time break goes out and comes back."""
+    excess, usual = chain.lags - chain.expected, chain.usual
+    shifts = np.r_[0, np.cumsum(excess)]
+    least = np.maximum(chain.mistimed, 8 * scatter_of(shifts, _FAR_OFF / 8))
     # A jump is one lag that stands out from the next on both sides. Where dips cross, lags change for good.
-    slopes = np.pad(lags / gaps, 1, "reflect")
-    before, after = ((slopes[1:-1] - each) * gaps * np.sign(lags - lag) for each in (slopes[:-2], slopes[2:]))
-    is_jump = is_clear & (np.minimum(np.abs(lags - lag), np.minimum(before, after)) > 0.7 * least[1:])
+    slopes = np.pad(chain.lags / chain.gaps, 1, "reflect")
+    before, after = (
+        (slopes[1:-1] - each) * chain.gaps * np.sign(excess) for each in (slopes[:-2], slopes[2:])
+    )
+    is_jump = chain.is_plain & (np.abs(chain.turned.real) > 0.85 * usual) & (usual > 1.5 * _ALIKE)
+    is_jump &= np.minimum(np.abs(excess), np.minimum(before, after)) > 0.7 * least[1:]
     # At an end nothing comes back, so only a large shift counts, or one of a trace that is else the same.
-    is_sure = (np.abs(np.diff(shifts)) > _FAR_OFF) | (np.abs(links) > 0.99)
-    is_mistimed = np.zeros(len(row), bool)
-    # Between the jumps the lags follow the moveout, so only the jumps are summed.
-    steps = np.r_[0, np.cumsum(np.diff(shifts) * is_jump)]
-    for series, reach in ((shifts, 3), (steps, 15)):
-        is_off = np.abs(series - running_median(series, reach, is_level=series is steps)) > least
-        is_mistimed |= _with_sudden_edges(is_off, is_jump, is_sure)
-    faults.mark(row[is_mistimed], Fault.TIMING, 0, leave_out=True)
+    is_sure = (np.abs(excess) > _FAR_OFF) | (np.abs(chain.links) > 0.99)
+    # In a long run the moveout would blur the shift, so there only the jumps are summed.
+    steps = np.r_[0, np.cumsum(excess * is_jump)]
+    for off in (shifts - running_median(shifts, 3), steps - running_median(steps, 15, is_level=True)):
+        is_mistimed = with_sudden_edges(np.abs(off) > least, is_jump, is_sure)
+        faults.mark(chain.row[is_mistimed], Fault.TIMING, 0, leave_out=True)
 
 
 def _either_side(links: np.ndarray) -> np.ndarray:
     return np.maximum(np.r_[links[:1], links], np.r_[links, links[-1:]])
-
-
-def running_median(values: np.ndarray, reach: int, is_level: bool = False) -> np.ndarray:
-    """Along the first axis. Each end is continued along its own robust line, which may be held level."""
-    reach = min(reach, (len(values) - 1) // 2)
-
-    def continued(end: np.ndarray) -> np.ndarray:
-        steps = np.arange(-reach, len(end)).reshape(-1, *[1] * (end.ndim - 1))
-        slope = 0 if is_level or not reach else _median(np.diff(end, axis=0))
-        return _median(end - slope * steps[reach:]) + slope * steps[:reach]
-
-    size = 2 * reach + 1
-    padded = np.concatenate([continued(values[:size]), values, continued(values[: -size - 1 : -1])[::-1]])
-    return np.sort(sliding_window_view(padded, size, 0))[..., reach]
-
-
-def _median(values: np.ndarray) -> np.ndarray:
-    """Along the first axis; for so few values, much quicker than NumPy's."""
-    ordered = np.sort(values, axis=0)
-    return (ordered[len(values) // 2] + ordered[(len(values) - 1) // 2]) / 2
-
-
-def _scatter(values: np.ndarray, most: float) -> np.ndarray:
-    """The standard deviation about a smooth curve, from the smaller bends, which no outlier is part of.
-
-    It may rise locally up to ``most``: beyond that lies a cluster of outliers.
-    """
-    bends = np.abs(np.diff(values, 2, axis=0))
-    # For Gaussian scatter of 1, a third of the second differences are under 1.06.
-    padded = np.concatenate([bends[5::-1], bends, bends[:-7:-1]])
-    size = len(padded) - len(values) + 1
-    nearby = np.sort(sliding_window_view(padded, size, 0))[..., size // 3]
-    return np.maximum(np.sort(bends, axis=0)[len(bends) // 3], np.minimum(0.6 * nearby, most)) / 1.06

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...engine.threads import in_parallel, slices
+from ...estimate.comparison import Comparison, normalised
 from ...estimate.faults import Fault, Faults
-from ...estimate.outliers import FEWEST, Comparison, find_outliers, normalised
+from ...estimate.outliers import FEWEST, find_outliers
 from .recording import Recording
 
 _MISTIMED = 0.05  # periods

@@ -8,9 +8,10 @@ from ... import report
 from ...engine.tapers import ramp
 from ...engine.threads import in_parallel, slices
 from ...estimate.clipping import clipped_samples, is_restorable
+from ...estimate.comparison import Comparison, normalised
 from ...estimate.faults import Fault, Faults, described
 from ...estimate.interference import Interference, find_swell, fit_waves, steady_waves, without_swell
-from ...estimate.outliers import FEWEST, Comparison, find_outliers, normalised
+from ...estimate.outliers import FEWEST, find_outliers
 from ...estimate.spikes import despike, find_spikes
 from ...workspace import Workspace
 from .bad_shots import mark_bad_shots
