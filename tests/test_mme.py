@@ -159,6 +159,15 @@ def test_equations_with_no_solution_are_restricted_until_they_have_one(capsys):
     assert "leave no solution, so angle=" in capsys.readouterr().err
 
 
+def test_shots_are_counted_as_in_the_input_whatever_is_dead(capsys):
+    data = modelled(**THREE, **LINE).data
+    live = np.random.default_rng(0).random((61, 61, 1)) > 0.1
+    live[5] = False
+    data = data.like(data.data * live)
+    assert np.flatnonzero(np.any(mme(data, shots=[5, 30]).data != data.data, axis=(1, 2))).tolist() == [30]
+    assert "removed" not in capsys.readouterr().err
+
+
 def test_transmission_on_a_gather():
     survey = modelled(**THREE, **GATHER)
     result = mme(survey.data, wavelet=survey.wavelet, transmission=True).data[80]

@@ -51,7 +51,7 @@ class Comparison:
         return np.log(energies) + 2 * np.log(peaks[:, None], dtype=float), middle
 
     def correlated(self, ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Of pairs of such spectra: the complex correlation at its envelope's peak, and the lag in periods."""
+        """Of pairs of such spectra: the complex correlation at its envelope's peak, and its lag."""
         values = (ours * theirs.conj()) @ self.delays
         size, rows = np.abs(values), np.arange(len(values))
         step = np.clip(size.argmax(axis=1), 1, len(_LAGS) - 2)

@@ -229,19 +229,32 @@ class Job:
         return self.map(task, 1, label, cost, is_result=is_result)[0]
 
     def subtracted(
-        self, output: str, prediction: Stored, matching: Matching | None, in_place: bool = False
+        self,
+        output: str,
+        prediction: Stored,
+        matching: Matching | None,
+        in_place: bool = False,
+        among: np.ndarray | None = None,
     ) -> tuple[Dataset, Removal]:
         """The primaries or the multiples. With no ``matching``, the prediction is taken as it is."""
-        traces, removal = subtract(self.recording, [prediction], matching, output, self.workspace, in_place)
+        traces, removal = subtract(
+            self.recording, [prediction], matching, output, self.workspace, in_place, among
+        )
         return self.dataset(traces), removal
 
     def finish(
-        self, output: str, prediction: Stored, matching: Matching | None, kind: Kind, in_place: bool = False
+        self,
+        output: str,
+        prediction: Stored,
+        matching: Matching | None,
+        kind: Kind,
+        in_place: bool = False,
+        among: np.ndarray | None = None,
     ) -> Dataset:
         """The result that ``output=`` asks for, with what was removed in its header."""
         if output == "prediction":
             return self.dataset(prediction)
-        result, removal = self.subtracted(output, prediction, matching, in_place)
+        result, removal = self.subtracted(output, prediction, matching, in_place, among)
         return removal.recorded_in(result, kind)
 
     def finish_internal(self, output: str, multiples: Stored, in_place: bool = False) -> Dataset:

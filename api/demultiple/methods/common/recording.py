@@ -150,9 +150,12 @@ class Recording:
             values[self.survey.order] = self.faults.flags
         return Dataset(values.reshape(data.shape[:-1] or 1), data.axes[1:] or [Axis(1)])
 
-    def pilot_gathers(self, most: int, samples: int = _PILOT_SAMPLES) -> np.ndarray:
+    def pilot_gathers(
+        self, most: int, samples: int = _PILOT_SAMPLES, among: np.ndarray | None = None
+    ) -> np.ndarray:
         """A few well-filled gathers, evenly spread. They depend on the survey alone, never on the chunks."""
         fold = np.add.reduceat(self.survey.live.astype(int), self.survey.starts[:-1])
+        fold = fold if among is None else fold * among
         full = (
             np.flatnonzero(fold >= 0.6 * np.quantile(fold[fold > 0], 0.9)) if fold.any() else np.zeros(1, int)
         )

@@ -19,12 +19,15 @@ from ..common.critical import precritical_slowness
 from ..common.job import OUTPUTS, Job, Shared, start_job
 from ..common.signature import USUAL_REFLECTION
 from ..common.wavelet import estimate_wavelet, wavelet_length
+from ..subtract.matching import Matching
+from ..subtract.removal import INTERNAL
 from .cascade import cascade, fit_gain
 from .flat import Domain, Setting
 from .series import Series, series_bytes
 
 _EPS, _SHARE = 1.5, 0.99  # times the length that holds this share of the wavelet's energy
 _TAPER = {1: 0.0, 1.5: 7.0, 2: 1.0}  # dominant wavelengths
+_LEAK = 1e-3  # of a primary's power: what its own tails predict beside it
 _PROBABILITY_COST = 12  # gathers of memory
 
 
@@ -118,7 +121,10 @@ def issimp(
         if output == "prediction" and bare is not None:
             result = job.dataset(bare if job.wavelet else _scaled_to_data(job, bare))
         else:
-            result = job.finish_internal(output, series.run(cascade, "removing", True), in_place=True)
+            # The series is cut short, so its amplitudes need the local step even among few events.
+            multiples = series.run(cascade, "removing", True)
+            matching = replace(Matching.local(job.period), leak=_LEAK)
+            result = job.finish(output, multiples, matching, INTERNAL, in_place=True)
         if prob and bare is not None:
             result.extras["prob"] = job.dataset(_probability(job, bare))
         if b1:

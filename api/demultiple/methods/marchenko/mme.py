@@ -72,7 +72,7 @@ def mme(
         )
         # With the transmission undone, the change holds part of each primary, which must not be matched.
         matching = None if transmission else Matching.local(job.period, True)
-        result = job.finish(output, multiples, matching, INTERNAL, in_place=True)
+        result = job.finish(output, multiples, matching, INTERNAL, in_place=True, among=chosen)
         if wavout:
             if not gain.any():
                 raise DemultipleError("with no multiples the wavelet has no scale; leave out wavout=")
@@ -211,15 +211,18 @@ def _chosen(job: Job, shots: Sequence[int] | np.ndarray | int | None) -> np.ndar
     survey = job.survey
     if shots is None:
         return np.ones(survey.gather_count, bool)
-    first = np.minimum.reduceat(survey.order, survey.starts[:-1])
+    first, last = (each.reduceat(survey.order, survey.starts[:-1]) for each in (np.minimum, np.maximum))
+    is_placed = np.ones(len(first), bool) if survey.aside is None else ~survey.aside[survey.starts[:-1]]
     # Traces that stand alone are kept in panels, of which a gather may have several.
-    number = np.unique(first // job.data.axis(2).n if job.dim == 1 else first, return_inverse=True)[1]
+    number, count = first // job.data.axis(2).n, len(survey.order) // job.data.axis(2).n
+    if job.dim > 1 and (count == 1 or np.any((number != last // job.data.axis(2).n) & is_placed)):
+        number, count = np.searchsorted(np.sort(first[is_placed]), first), int(is_placed.sum())
     wanted = np.ravel(shots)
-    if len(unknown := wanted[~np.isin(wanted, number)]):
+    if len(unknown := wanted[~np.isin(wanted, np.arange(count))]):
         raise DemultipleError(
-            f"shots= has {unknown[0]:g}, which is no gather's number; count them from 0 to {number.max()}"
+            f"shots= has {unknown[0]:g}, which is no gather's number; count them from 0 to {count - 1}"
         )
-    return np.isin(number, wanted)
+    return np.isin(number, wanted) & is_placed
 
 
 def _eps(job: Job, signature: Signature, eps: float | None) -> float:

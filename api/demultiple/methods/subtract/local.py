@@ -50,6 +50,9 @@ def refine(
     size, period = np.abs(multiples).max(), matching.period / dt
     if not matching.window or size < 1e-12:
         return multiples
+    if matching.leak:
+        nearby, own = (local_power(each, 2 * period) for each in (data, multiples))
+        multiples = multiples * _below(matching.leak * nearby, own)
     windows = _TAPERED * matching.traces, _TAPERED * matching.window / dt
     patches = Patches(data.shape, windows, _HIGHEST / period)
     residual = np.clip((data - multiples) * is_valid / size, -1e6, 1e6)

@@ -31,17 +31,19 @@ def subtract(
     output: str,
     workspace: Workspace,
     in_place: bool = False,
+    among: np.ndarray | None = None,
 ) -> tuple[Stored, Removal]:
     """The primaries or the multiples, in the input's order. With no ``matching``, predictions just add up.
 
-    ``in_place`` lets the result overwrite the first prediction.
+    ``in_place`` lets the result overwrite the first prediction. If only some gathers have one, the mask
+    ``among`` tells which to judge by.
     """
     survey, faults = recording.survey, recording.faults
     need = subtraction_bytes(recording, len(predictions), matching is not None)
     workspace.reserve(need, "subtracting")
     models, matcher = [recording.of(each) for each in predictions], None
     if matching:
-        gathers = [_placed(survey, gather) for gather in recording.pilot_gathers(16)]
+        gathers = [_placed(survey, gather) for gather in recording.pilot_gathers(16, among=among)]
         pilot, starts = np.concatenate(gathers), np.cumsum([0, *map(len, gathers)])
         if not matching.is_calibrated and not matching.is_matched:  # they may have any scale
             models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
@@ -75,7 +77,9 @@ def subtract(
             )
 
     workspace.run("subtracting", run, survey.gather_count, need)
-    return result, Removal(sums[:].sum(axis=0), matcher.confidence if matcher else 1.0)
+    return result, Removal(
+        sums[:][slice(None) if among is None else among].sum(axis=0), matcher.confidence if matcher else 1.0
+    )
 
 
 def _placed(survey: Survey, gather: int) -> np.ndarray:
