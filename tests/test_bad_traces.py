@@ -147,7 +147,8 @@ def test_a_spike_is_found_wherever_it_is(trace, sample, size, sign):
     data = clean(**GATHER)[0].data
     bad = data.copy()
     bad[trace, sample] += sign * size
-    found = find_spikes(bad / np.abs(bad).max(axis=1, keepdims=True))
+    peaks = np.abs(bad).max(axis=1)
+    found = find_spikes(bad / peaks[:, None], peaks)
     assert (found[0].tolist(), found[1].tolist()) == ([trace], [sample])
     despike(bad, *found)
     assert np.abs(bad - data).max() < 0.05

@@ -103,7 +103,9 @@ def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np
         excess[is_new], is_odd = (levels - usual)[is_new], is_odd | is_new
     is_scaled = np.all(np.abs(excess - excess[:, 1:2]) < 0.4 + 4 * scatter, axis=1)
     usual_likeness = _either_side(running_median(likeness, 7))
-    is_scaled &= is_odd & (_either_side(likeness) > 0.85 * usual_likeness) & (usual_likeness > _ALIKE)
+    is_alike = (_either_side(likeness) > 0.85 * usual_likeness) & (usual_likeness > _ALIKE)
+    is_scaled &= is_odd & is_alike
+    is_odd &= is_scaled | ~is_alike | (excess[:, 1] > -np.log(_NEARBY[1]))  # where two events cancel
     faults.mark(is_scaled, Fault.STRENGTH, np.exp(0.5 * excess[is_scaled, 1]), leave_out=True)
     is_lost = is_odd & ~is_scaled & (excess[:, 1] < -np.log(_NEARBY[1]))
     faults.mark(is_lost, Fault.SIGNAL_LOST, 0, leave_out=True)

@@ -16,15 +16,18 @@ _NEARBY = 12  # samples
 _MOST = 12  # in a trace: more are noise
 
 
-def find_spikes(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Their traces and samples, in neighbouring traces that each have a peak of 1."""
+def find_spikes(traces: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their traces and samples, in neighbouring traces that were divided by their ``peaks``."""
     from scipy.ndimage import correlate1d
 
     none = np.zeros(0, int), np.zeros(0, int)
     if len(traces) < 4:  # a modelled trace of spikes is told by its neighbours alone
         return none
     miss = correlate1d(traces, _MISS, mode="constant")
-    least = np.sqrt(_HARMLESS * np.einsum("ij,ij->i", traces, traces))
+    sizes = np.sqrt(np.einsum("ij,ij->i", traces, traces), dtype=float)
+    # A far trace may hold nothing but the first sample of an event that the record's end cuts off.
+    least = np.sqrt(_HARMLESS) * np.maximum(sizes, np.median(sizes * peaks) / peaks)
+    least = np.minimum(least, 4).astype(np.float32)
     rows, samples = np.nonzero(np.abs(miss) > least[:, None])
     if not len(rows):
         return none
@@ -32,8 +35,8 @@ def find_spikes(traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     steps = np.arange(-_REACH, _REACH + 1)
     around = miss[rows[:, None], samples[:, None] + _NEARBY + steps]
     is_inside = (samples[:, None] + steps >= 0) & (samples[:, None] + steps < traces.shape[1])
-    sizes = np.sum(around**2, axis=1) * (is_inside @ _PATTERN**2)
-    is_spike = (around @ _PATTERN) ** 2 > _LIKENESS**2 * sizes
+    most = np.sum(around**2, axis=1) * (is_inside @ _PATTERN**2)
+    is_spike = (around @ _PATTERN) ** 2 > _LIKENESS**2 * most
     rows, samples = rows[is_spike], samples[is_spike]
     # The two nearest traces, which at an end lie on one side.
     others = np.clip(rows, 1, len(traces) - 2)[:, None] + np.arange(-1, 2)

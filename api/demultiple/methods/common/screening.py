@@ -189,7 +189,7 @@ def _despiked(
 ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
     """As `normalised` gives them without their gain, and the spikes that are gone. In place."""
     traces, peaks = normalised(raw / recording.gain if recording.tpow else raw)
-    spikes = find_spikes(traces)
+    spikes = find_spikes(traces, peaks)
     if len(spikes[0]):
         despike(traces, *spikes)
         traces, more = normalised(traces)

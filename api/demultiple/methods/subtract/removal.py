@@ -42,7 +42,8 @@ class Removal:
     def recorded_in(self, result: Dataset, kind: Kind) -> Dataset:
         """The result with these figures in its header. The user is warned if it may be of no use."""
         share, visible = self.energies[1::2] / np.maximum(self.energies[::2], 1e-300)
-        removed = f"{np.format_float_positional(100 * share, 2, fractional=False, trim='-')}% of the energy"
+        percent = np.format_float_positional(100 * share, 2, fractional=False, trim="-")
+        removed = f"{percent if share > 1e-6 else 'under 0.0001'}% of the energy"
         if not self.energies[0]:
             report.warn("nothing was removed, because all live traces are zero; check the input")
         elif not share:
