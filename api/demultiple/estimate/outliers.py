@@ -50,7 +50,6 @@ class _Chain:
     def of(
         cls, row: np.ndarray, links: np.ndarray, lags: np.ndarray, gaps: np.ndarray, mistimed: float
     ) -> "_Chain":
-        gaps = np.maximum(gaps, 0.3 * np.median(gaps) + 1e-9)
         # Mixed dips turn all nearby correlations alike, and a reversal does not change the square.
         turn = np.angle(running_median(np.c_[(links**2).real, (links**2).imag], 3, True) @ (1, 1j)) / 2
         turned = links * np.exp(-1j * turn)
@@ -68,9 +67,6 @@ def find_outliers(levels: np.ndarray, correlate: Correlate, places: np.ndarray, 
     if len(row) < FEWEST:
         return faults
     links, lags = correlate(row[:-1], row[1:])
-    is_even = np.abs(np.diff(levels, axis=0)).max() < 0.5 * np.log(_NEARBY[1])
-    if is_even and links.real.min() > _ALIKE and np.abs(np.diff(lags)).max() < mistimed:
-        return faults
     if np.median(np.abs(links)) < _ALIKE / 2:
         links = np.zeros_like(links)
     levels = np.clip(levels - np.median(np.logaddexp.reduce(levels, axis=1)), -25, 300)
@@ -81,7 +77,12 @@ def find_outliers(levels: np.ndarray, correlate: Correlate, places: np.ndarray, 
             break
         if not np.array_equal(kept, row):
             row, (links, lags) = kept, correlate(kept[:-1], kept[1:])
-        chain = _Chain.of(row, links, lags, np.diff(places[row]), mistimed)
+        gaps = np.diff(places[row])
+        gaps = np.maximum(gaps, 0.3 * np.median(gaps) + 1e-9)
+        # Most rows are smooth, and are spared the running medians.
+        if links.real.min() > 0.45 and np.minimum(*np.abs(_bends(lags, gaps))).max() < 0.7 * mistimed:
+            break
+        chain = _Chain.of(row, links, lags, gaps, mistimed)
         for mark in marks:
             mark(faults, chain)
     return faults
@@ -89,11 +90,13 @@ def find_outliers(levels: np.ndarray, correlate: Correlate, places: np.ndarray, 
 
 def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np.ndarray:
     """Levels are relative to the energy of a usual trace. Returns where the middle band is free of noise."""
+    jumps, energies = np.abs(np.diff(levels, axis=0)), np.exp(levels)
+    if not np.any((jumps > 0.8 * np.log(_NEARBY[1])) & (np.abs(np.diff(energies, axis=0)) > _HARMLESS / 2)):
+        return np.ones(len(levels), bool)
     scatter, excess, is_odd = scatter_of(levels, _PATCHY), np.zeros_like(levels), np.zeros(len(levels), bool)
-    jumps = np.abs(np.diff(levels, axis=0))
     for reach, ratio, deviations in (_WIDER, _NEARBY):
         usual = running_median(levels, reach)
-        least, change = np.maximum(np.log(ratio), deviations * scatter), np.exp(levels) - np.exp(usual)
+        least, change = np.maximum(np.log(ratio), deviations * scatter), energies - np.exp(usual)
         least[[0, -1]] *= 1.5  # an end has neighbours on one side only
         is_new = np.any((levels - usual > least) & (change > _HARMLESS), axis=1)
         is_new |= (usual - levels > least)[:, 1] & (change[:, 1] < -_HARMLESS)
@@ -154,10 +157,7 @@ def _mark_mistimed(faults: Faults, chain: _Chain) -> None:
     shifts = np.r_[0, np.cumsum(excess)]
     least = np.maximum(chain.mistimed, 8 * scatter_of(shifts, _FAR_OFF / 8))
     # A jump is one lag that stands out from the next on both sides. Where dips cross, lags change for good.
-    slopes = np.pad(chain.lags / chain.gaps, 1, "reflect")
-    before, after = (
-        (slopes[1:-1] - each) * chain.gaps * np.sign(excess) for each in (slopes[:-2], slopes[2:])
-    )
+    before, after = _bends(chain.lags, chain.gaps) * np.sign(excess)
     is_jump = chain.is_plain & (np.abs(chain.turned.real) > 0.85 * usual) & (usual > 1.5 * _ALIKE)
     is_jump &= np.minimum(np.abs(excess), np.minimum(before, after)) > 0.7 * least[1:]
     # At an end nothing comes back, so only a large shift counts, or one of a trace that is else the same.
@@ -167,6 +167,13 @@ def _mark_mistimed(faults: Faults, chain: _Chain) -> None:
     for off in (shifts - running_median(shifts, 3), steps - running_median(steps, 15, is_level=True)):
         is_mistimed = with_sudden_edges(np.abs(off) > least, is_jump, is_sure)
         faults.mark(chain.row[is_mistimed], Fault.TIMING, 0, leave_out=True)
+
+
+def _bends(lags: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """By how much each lag exceeds the one before it and the one after it; zero where it lies between them."""
+    slopes = np.pad(lags / gaps, 1, "reflect")
+    before, after = slopes[1:-1] - slopes[:-2], slopes[1:-1] - slopes[2:]
+    return np.array([before, after]) * gaps * (before * after > 0)
 
 
 def _either_side(links: np.ndarray) -> np.ndarray:

@@ -4,7 +4,10 @@ No wave that has passed a recorder's anti-alias filter changes one sample alone.
 amount by which a sample misses the polynomial through its neighbours, in a pattern that no wavelet makes.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 _MISS = np.array([-1, 6, -15, 20, -15, 6, -1], np.float32) / 20
 _REACH = 5  # samples to each side, which must show the pattern of a spike
@@ -18,20 +21,23 @@ _MOST = 12  # in a trace: more are noise
 
 def find_spikes(traces: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Their traces and samples, in neighbouring traces that were divided by their ``peaks``."""
-    from scipy.ndimage import correlate1d
-
     none = np.zeros(0, int), np.zeros(0, int)
     if len(traces) < 4:  # a modelled trace of spikes is told by its neighbours alone
         return none
-    miss = correlate1d(traces, _MISS, mode="constant")
     sizes = np.sqrt(np.einsum("ij,ij->i", traces, traces), dtype=float)
     # A far trace may hold nothing but the first sample of an event that the record's end cuts off.
     least = np.sqrt(_HARMLESS) * np.maximum(sizes, np.median(sizes * peaks) / peaks)
     least = np.minimum(least, 4).astype(np.float32)
-    rows, samples = np.nonzero(np.abs(miss) > least[:, None])
-    if not len(rows):
+    # A spike has all frequencies. With several, two cannot cancel in all.
+    if not np.any(np.abs(traces @ _highest(traces.shape[1])).max(axis=1) > 0.5 * least):
         return none
-    miss = np.pad(miss, ((0, 0), (_NEARBY, _NEARBY)))
+    padded = np.pad(traces, ((0, 0), (_NEARBY + 3, _NEARBY + 3)))
+    shifts = sliding_window_view(padded, padded.shape[1] - 6, 1)
+    miss = shifts[:, 3].copy()
+    for i in range(3):
+        miss += _MISS[i] * (shifts[:, i] + shifts[:, 6 - i])
+    miss[:, :_NEARBY] = miss[:, -_NEARBY:] = 0
+    rows, samples = np.nonzero(np.abs(miss[:, _NEARBY:-_NEARBY]) > least[:, None])
     steps = np.arange(-_REACH, _REACH + 1)
     around = miss[rows[:, None], samples[:, None] + _NEARBY + steps]
     is_inside = (samples[:, None] + steps >= 0) & (samples[:, None] + steps < traces.shape[1])
@@ -49,6 +55,13 @@ def find_spikes(traces: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, np.n
     is_alone &= np.count_nonzero(traces[rows], axis=1) > 2 * _MOST  # else they are all that the trace has
     is_alone &= np.bincount(rows, minlength=len(traces))[rows] <= _MOST
     return rows[is_alone], samples[is_alone]
+
+
+@lru_cache(4)
+def _highest(nt: int) -> np.ndarray:
+    """Waves ``(nt, 6)`` near the Nyquist frequency."""
+    phases = np.pi * np.outer(np.arange(nt), (1, 0.97, 0.91))
+    return np.c_[np.cos(phases), np.sin(phases)].astype(np.float32)
 
 
 def despike(traces: np.ndarray, rows: np.ndarray, samples: np.ndarray) -> None:

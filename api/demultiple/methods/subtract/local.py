@@ -13,6 +13,7 @@ Where large errors remain on all those scales, finer ones must too, which no fil
 prediction still tells the dips of the multiples, and what has those dips is taken out by a Wiener mask.
 """
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -176,13 +177,14 @@ class _Match:
 
 def _likeliest_variance(information: np.ndarray, fit: np.ndarray) -> np.ndarray:
     """σ² for each window and frequency, by the marginal likelihood there and in the other windows."""
-    likelihoods = []
-    for variance in _DEVIATIONS**2:
-        gained = variance * fit / (1 + variance * information) - np.log1p(variance * information)
-        own = _mean(gained.mean(axis=1, keepdims=True), (0, 0, 0, _BAND * fit.shape[3]))
-        own = np.minimum(own, _COINCIDENCE * np.tanh(np.abs(own) / _COINCIDENCE))
-        likelihoods.append(_mean(own, _POOLED) + own.mean(axis=(0, 2), keepdims=True))
-    return (_UNDERRATED * _DEVIATIONS[np.argmax(likelihoods, axis=0)]) ** 2
+    own = np.zeros((len(fit), len(_DEVIATIONS), *fit.shape[2:]), np.float32)
+    for i, variance in enumerate(_DEVIATIONS[1:] ** 2, 1):
+        spread = 1 + variance * information
+        own[:, i] = variance * np.mean(fit / spread, axis=1) - np.mean(np.log(spread), axis=1)
+    own = _mean(own, (0, 0, 0, _BAND * fit.shape[3]))
+    own = np.minimum(own, _COINCIDENCE * np.tanh(np.abs(own) / _COINCIDENCE))
+    likelihoods = _mean(own, _POOLED) + own.mean(axis=(0, 2), keepdims=True)
+    return (_UNDERRATED * _DEVIATIONS[likelihoods.argmax(axis=1, keepdims=True)]) ** 2
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -205,13 +207,12 @@ def _sum(values: np.ndarray, radii: Radii, thinned: bool = False, is_mean: bool 
         if radius == _ALL:
             values = values.sum(axis, keepdims=True)
         elif radius and shape[axis] > 1:
-            kernel = _kernel(shape[axis], radius, axis == 1, is_mean)[
-                :: int(1.5 * radius) if thinned and axis == 1 else 1
-            ]
+            kernel = _kernel(shape[axis], radius, axis == 1, is_mean)
+            kernel = kernel[:: int(1.5 * radius)] if thinned and axis == 1 else kernel
             if axis == 3:
                 summed = values.reshape(-1, shape[3]) @ kernel.T.astype(values.dtype)
             else:
-                rows = np.ascontiguousarray(values).reshape(int(np.prod(shape[:axis])), shape[axis], -1)
+                rows = np.ascontiguousarray(values).reshape(math.prod(shape[:axis]), shape[axis], -1)
                 summed = (kernel @ rows.view(np.float32)).view(values.dtype)
             values = summed.reshape(*shape[:axis], -1, *shape[axis + 1 :])
     return values
