@@ -1,7 +1,7 @@
 """sfsrme and sfsignature on random earths, condition by condition: conditions.py [FIRST_SEED [COUNT [WORD]]].
 
-The product's thresholds were set on seeds 0 to 7, so the figures are taken from 100 on. WORD picks conditions
-by their name. Those with a dip or a line need Devito, and the lines take some minutes for each earth.
+The product's thresholds were set on seeds under 200, so the figures are taken from there on. WORD picks
+conditions by name. Those with a dip or a line need Devito, and the lines take some minutes for each earth.
 """
 
 import sys
@@ -34,7 +34,7 @@ def measured(case):
     return score, change, likeness(wavelet, case.wavelet), score < 1 and "removed" not in said.getvalue()
 
 
-def main(first=100, count=5, word=""):
+def main(first=200, count=5, word=""):
     print(
         "| Condition | Median, dB | Worst | Signature, median | Worst | Without multiples | Silent failures |"
     )

@@ -38,6 +38,7 @@ COMMANDS = (
     ("cat piped.rsf | sfsrme output=prediction tfile=keys.rsf | cat > out.rsf", "piped.rsf"),
     (f"sfsrme elastic=y {SOLID} niter=2 < waves.rsf > out.rsf", "waves.rsf@"),
     ("sfadsub mult=land.rsf < sea.rsf > out.rsf", "sea.rsf@"),
+    ("sfsignature < sea.rsf > out.rsf", "sea.rsf@"),
     ("sfregshot < sea.rsf > out.rsf", "sea.rsf@"),
     ("sfupdown zs=6 zr=8 < sea.rsf > out.rsf", "sea.rsf@"),
     (f"sfpsdecomp {SOLID} < solid.rsf | cat > out.rsf", "solid.rsf@"),

@@ -13,6 +13,7 @@ COMMANDS = (
     ("sfsrme output=prediction < sea.rsf", 1),
     ("sfsrme < sea.rsf", 5),
     ("sfadsub mult=mult.rsf < sea.rsf", 0),
+    ("sfsignature < sea.rsf", 0),
     ("sfregshot < sea.rsf", 0),
     ("sfupdown zr=8 < sea.rsf", 0),
     ("sfissimp dim=1.5 < land.rsf", 0),

@@ -40,10 +40,13 @@ def main():
         floor = Floor.of(SHOTS, OFFSETS, NT, BAND, 1)
         print(f"floor on {CORES} cores: {floor}")
         # Ratios are of runs that follow each other, so that a slow spell of the machine hits both alike.
-        turns = [[run(keys) for keys in ("", "threads=1", "threads=2", "memsize=1000")] for _ in range(15)]
-        best, one, two, limited = map(fastest, zip(*turns, strict=True))
+        turns = [
+            [run(keys) for keys in ("", "threads=1", "threads=2", "memsize=1000", "screen=n")]
+            for _ in range(5)
+        ]
+        best, one, two, limited, trusting = map(fastest, zip(*turns, strict=True))
         print(f"{JOB}: {best}, {best.seconds / floor.seconds:.2f} times the floor")
-        print(f"threads=1: {one}; threads=2: {two}; memsize=1000: {limited}")
+        print(f"threads=1: {one}; threads=2: {two}; memsize=1000: {limited}; screen=n: {trusting}")
         gains = [turn[1].seconds / turn[2].seconds for turn in turns]
         print(f"two threads against one: {spread(gains)}; for bare matrix products {flops(2) / flops(1):.2f}")
         print(f"sfsrme fmax=80, to primaries: {measure('sfsrme fmax=80 < line.rsf > out.rsf')}", flush=True)

@@ -4,33 +4,33 @@ import sys
 
 import numpy as np
 from internal_sets import SETS, are_present, timed
+from scipy.signal import butter, sosfiltfilt
 
 import demultiple
 
 EARTHS = 20
+ABOVE_20_HZ = butter(4, 20, "high", fs=250, output="sos")
 
 
 def reference_sets():
     sys.path.insert(0, str(SETS.parents[1] / "tools"))
     from score import score
-    from score_viking import GATHER, losses
+    from score_viking import GATHER, MULTIPLES, energy, losses
 
-    for name in ("marine", "flat-marine", "streamer"):
-        data = demultiple.read(SETS / name / "shots.rsf")
-        result, seconds, _ = timed(demultiple.srme, data)
-        once = demultiple.adsub(data, demultiple.srme(data, output="prediction"))
-        scores = (score(SETS / name, each.data) for each in (result, once))
-        print(
-            "{}: {:.1f} dB in {seconds:.1f} s; one prediction and sfadsub: {:.1f} dB".format(
-                name, *scores, seconds=seconds
-            )
-        )
+    for name in ("gulf", "slope", "shelf", "marine", "streamer", "flat-marine"):
+        data, source = demultiple.read(SETS / name / "shots.rsf"), "point" if name == "gulf" else "line"
+        result, seconds, _ = timed(demultiple.srme, data, source=source)
+        once = demultiple.adsub(data, demultiple.srme(data, source=source, output="prediction"))
+        ours, alone = (score(SETS / name, each.data) for each in (result, once))
+        print(f"{name}: {ours:.1f} dB in {seconds:.1f} s; one prediction and sfadsub: {alone:.1f} dB")
+    gather = demultiple.read(GATHER)
     for source in ("line", "point"):
-        result = demultiple.srme(demultiple.read(GATHER), source=source)
+        result = demultiple.srme(gather, source=source).data
+        multiples, primary = losses(result)
+        before, after = (energy(sosfiltfilt(ABOVE_20_HZ, each), MULTIPLES) for each in (gather.data, result))
         print(
-            "Viking, source={}: multiples down {:.2f} dB, worst primary {:.2f} dB".format(
-                source, *losses(result.data)
-            )
+            f"Viking, source={source}: multiples down {multiples:.2f} dB, "
+            f"above 20 Hz {10 * np.log10(before / after):.2f} dB; worst primary {primary:.2f} dB"
         )
 
 

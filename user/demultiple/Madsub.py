@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
 """Subtract predicted multiples adaptively.
 
-One filter for each prediction is fitted to the whole input. Gain, phase and timing are then corrected
-in overlapping windows, by no more than the first fit left in doubt, which protects primaries that
-cross multiples. The input may be gathers or a section: no geometry is needed.
+Each prediction is shifted in time where it must be, and gets one filter for the whole input. Gain and
+phase are then corrected by dip and frequency in overlapping windows, as far as the data support it,
+which protects primaries. The input may be gathers or a section: no geometry is needed.
 """
 
 import demultiple
@@ -18,8 +18,8 @@ from demultiple.cli import Choice, Float, Input, Inputs, Int, Run, program, shar
         "output", "the data without multiples, or data minus that", "primaries", ("primaries", "multiples")
     ),
     Choice("norm", "l1 spares primaries; l2 takes out the most energy", "l1", ("l1", "l2")),
-    Float("length", "length of the filter in s (default: 2 to 3.5 periods, as the fit supports)"),
-    Float("window", "length of a local window in s, or 0 for no local step (default: 8 periods)"),
+    Float("length", "length of the filter in s (default: up to 3.5 periods, as the fit supports)"),
+    Float("window", "length of a local window in s, or 0 for no local step (default: 3.3 periods)"),
     Int("traces", "traces in a local window", 24),
     Input("tfile", "trace headers; windows then follow the gathers, whatever the order of the traces"),
     *shared.SCREENING,

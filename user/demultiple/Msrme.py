@@ -2,8 +2,8 @@
 """Remove surface-related multiples (SRME).
 
 Multiples are predicted by convolving the data with themselves along the surface, so no model of the
-earth is needed. The input must have no gain and no moveout applied. For field data add source=point.
-After Verschuur and others (1988), and Berkhout and Verschuur (1997).
+earth is needed. The input must have no moveout, and no gain but that of tpow=. For field data add
+source=point. After Verschuur and others (1988), and Berkhout and Verschuur (1997).
 """
 
 import demultiple
