@@ -170,7 +170,7 @@ def _mark_mistimed(faults: Faults, chain: _Chain) -> None:
 
 
 def _bends(lags: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """By how much each lag exceeds the one before it and the one after it; zero where it lies between them."""
+    """By how much each lag exceeds the one before and the one after; zero where it lies between them."""
     slopes = np.pad(lags / gaps, 1, "reflect")
     before, after = slopes[1:-1] - slopes[:-2], slopes[1:-1] - slopes[2:]
     return np.array([before, after]) * gaps * (before * after > 0)
