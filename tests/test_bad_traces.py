@@ -154,6 +154,13 @@ def test_a_spike_is_found_wherever_it_is(trace, sample, size, sign):
     assert np.abs(bad - data).max() < 0.05
 
 
+def test_an_event_that_the_record_cuts_off_is_no_spike():
+    traces = np.zeros((8, 100), "f4")
+    traces[:, 30:50] = np.hanning(20)
+    traces[0, -10:] = np.hanning(20)[:10]
+    assert not len(find_spikes(traces, np.ones(8))[0])
+
+
 def test_clipped_crests_are_restored():
     data = clean(**GATHER)[0].data[::8]
     clipped = np.clip(data, -0.4, 0.4)

@@ -43,6 +43,9 @@ def find_spikes(traces: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, np.n
     is_inside = (samples[:, None] + steps >= 0) & (samples[:, None] + steps < traces.shape[1])
     most = np.sum(around**2, axis=1) * (is_inside @ _PATTERN**2)
     is_spike = (around @ _PATTERN) ** 2 > _LIKENESS**2 * most
+    # An event that the record cuts off has much the same pattern, but is not one sample wide.
+    values = np.abs(padded[rows[:, None], samples[:, None] + _NEARBY + 3 + np.arange(-2, 3)])
+    is_spike &= is_inside[:, 2:-2].all(axis=1) | (values[:, 2] > 4 * values[:, [0, 1, 3, 4]].max(axis=1))
     rows, samples = rows[is_spike], samples[is_spike]
     # The two nearest traces, which at an end lie on one side.
     others = np.clip(rows, 1, len(traces) - 2)[:, None] + np.arange(-1, 2)
