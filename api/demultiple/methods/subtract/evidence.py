@@ -11,12 +11,13 @@ import numpy as np
 
 from ...engine.tapers import local_power
 from .alignment import align, whitened
+from .matching import LEAST_TRACES
 
 _TESTED = 4  # gathers
 _DECOYS = (11, 15)  # periods
 # The correlation that random earths without multiples reach, by their density, and what more is convincing.
 _DENSITIES, _COINCIDENCES, _CONVINCING = (0.06, 0.12, 0.3), (0.34, 0.28, 0.0), 0.06
-_FEW, _WITH_FEW = 12, 1.25  # traces that tell no moveout, and how much more they reach
+_WITH_FEW = 1.25  # how much more they reach on too few traces to tell moveout
 _BEYOND_CHANCE = (0.68, 0.6, 0.5)  # what none of them reaches, however the prediction is shifted
 _CHANCE = (0.09, 0.2)  # the bounds on that for dense data, between which the decoys tell
 
@@ -64,12 +65,13 @@ class Evidence:
         shifted, tilted, fixed, shifted_decoy, tilted_decoy, density = np.mean(found, axis=0)
         # The more freedom a prediction is given, the more of its correlation is chance.
         support = max(fixed, tilted - tilted_decoy, shifted - 1.5 * shifted_decoy)
-        coincidence = np.interp(density, _DENSITIES, _COINCIDENCES) * (_WITH_FEW if len(data) < _FEW else 1)
+        coincidence = np.interp(density, _DENSITIES, _COINCIDENCES)
+        coincidence *= _WITH_FEW if len(data) < LEAST_TRACES else 1
         chance = max(coincidence, np.clip(1.35 * tilted_decoy, *_CHANCE))
         beyond = shifted - np.interp(max(density, is_given), _DENSITIES, _BEYOND_CHANCE)
         confidence = np.clip(max(support - chance, beyond) / _CONVINCING, 0, 1)
-        shares = (float(1 - fixed / max(each, 1e-30)) for each in (shifted, tilted))
-        return cls(float(confidence), next(shares), next(shares), bool(density > _DENSITIES[-1]))
+        mistimed, by_plane = (float(1 - fixed / max(each, 1e-30)) for each in (shifted, tilted))
+        return cls(float(confidence), mistimed, by_plane, bool(density > _DENSITIES[-1]))
 
 
 def _density(data: np.ndarray, prediction: np.ndarray, period: float) -> float:

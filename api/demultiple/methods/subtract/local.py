@@ -21,7 +21,7 @@ import numpy as np
 
 from ...engine.patches import Patches
 from ...engine.tapers import local_power, smooth
-from .matching import Matching
+from .matching import LEAST_TRACES, Matching
 
 # Gaussian radii in windows across, wavenumbers, windows down and frequencies.
 Radii = Sequence[float]
@@ -33,7 +33,6 @@ _DEVIATIONS = np.array([0, 0.03, 0.06, 0.1, 0.16, 0.25, 0.4, 0.63, 1], np.float3
 _COINCIDENCE = 0.3  # the most log likelihood that a window may bring: a primary can lie on a multiple
 _UNDERRATED = 1.22  # the factor on σ that makes up for that limit
 _BAND = 0.2  # of the frequencies, which share their evidence
-_LEAST_TRACES = 12  # that tell a wrong gain from a primary at the same time
 _CLEARED = (0.3, 0.7)  # fall of the mean log power from which such a gain begins to apply, and does in full
 _BEST_MATCH = 0.03  # no match is perfect: what is left never counts as less than this share of the multiples
 _TAPERED = 1.5  # a window's whole size, over the size that it has in effect
@@ -60,7 +59,7 @@ def refine(
     given = patches.analyse(multiples / size)
     match = _Match(given.copy(), patches.analyse(residual), matching.norm)
     variances = [match.correct(radii) for radii in _STEPS[:-1]]
-    is_rescaled = len(data) >= _LEAST_TRACES and sum(variances[1:]) < _UNRELIABLE[0] / 2 and match.rescale()
+    is_rescaled = len(data) >= LEAST_TRACES and sum(variances[1:]) < _UNRELIABLE[0] / 2 and match.rescale()
     coarse = match.multiples - given
     variances.append(match.correct(_STEPS[-1]))
     if not any(variances) and not is_rescaled:

@@ -13,10 +13,9 @@ from .alignment import align, matched_shifts, shifted, whitened
 from .decay import fit_decay
 from .evidence import Evidence
 from .local import refine
-from .matching import GlobalFit, Matching, fit_global, fit_shortest
+from .matching import LEAST_TRACES, GlobalFit, Matching, fit_global, fit_shortest
 
 _MISTIMED = 0.1  # share of the correlation that shifts must bring
-_LEAST_TRACES = 12  # that tell a gain from a primary
 _SLIGHT = 0.07  # of a period for shifts, and of the multiples for a misfit
 
 
@@ -59,7 +58,7 @@ class Matcher:
             return cls(matching, dt, GlobalFit.identity(len(predictions)), evidence.confidence)
         if evidence.mistimed < _MISTIMED or not evidence.confidence or not matching.window:
             fit, decay = fit_shortest(data, predictions, matching, dt), None
-            if evidence.confidence and matching.window and data.any(axis=1).sum() >= _LEAST_TRACES:
+            if evidence.confidence and matching.window and data.any(axis=1).sum() >= LEAST_TRACES:
                 decay = fit_decay(
                     data, np.sum(fit(predictions, data.shape[1]), axis=0) * unmuted(data), period
                 )

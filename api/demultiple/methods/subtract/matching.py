@@ -11,6 +11,7 @@ from ...errors import DemultipleError, check_choice, check_not_negative, check_p
 from ...geometry.units import Sampling
 from .regression import Regression, local_power, misfit, onset
 
+LEAST_TRACES = 12  # whose moveout tells a multiple from a primary at the same time
 _LONGEST_FILTER = 1000  # coefficients, over all predictions
 _CLOSE = 0.3  # the misfit of a prediction that has the wavelet of the data already
 _DESIGN_SIZE = 4_000_000  # numbers in the regression, beyond which it takes fewer traces
