@@ -9,8 +9,8 @@ import numpy as np
 from processes import measure, scratch, write_line
 
 import demultiple
-from demultiple.engine.threads import using_threads
-from demultiple.engine.triple import lower_higher_lower
+from demultiple.operators.triple import lower_higher_lower
+from demultiple.runtime.threads import using_threads
 
 C0, DT, DX, EPS = 1500.0, 0.002, 10.0, 0.1
 SETS = Path(__file__).resolve().parents[2] / "shared" / "data" / "sets"

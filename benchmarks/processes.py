@@ -16,7 +16,7 @@ from scipy import fft
 from threadpoolctl import threadpool_limits
 
 import demultiple
-from demultiple.storage import scratch_folder
+from demultiple.runtime.storage import scratch_folder
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
 # A child's peak memory starts at that of its parent, so a small process does the measuring.

@@ -11,7 +11,7 @@ from surveys import removal
 
 import demultiple
 from demultiple import Dataset, DemultipleError, adsub
-from demultiple.engine.patches import Patches
+from demultiple.operators.patches import Patches
 
 X, T = np.arange(96)[:, None], DT * np.arange(400)
 

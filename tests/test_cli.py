@@ -17,7 +17,7 @@ import pytest
 import demultiple
 from demultiple import Axis, Dataset, DemultipleError, read, write
 from demultiple.cli import Output, Run
-from demultiple.cli.manual import all_programs, help_text, reference_page
+from demultiple.cli.manual import all_programs, reference_page
 
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAMS = {program.name: program for program in all_programs()}
@@ -80,7 +80,7 @@ def test_parameters_and_defaults_are_those_of_the_python_function(name):
 
 def test_help_names_every_parameter_and_needs_no_numpy(shell):
     for program in PROGRAMS.values():
-        assert all(f"  {parameter.name}=" in help_text(program) for parameter in program.parameters)
+        assert all(f"  {parameter.name}=" in program.help_text() for parameter in program.parameters)
     assert "sfsegyload < in.sgy" in shell("sfsegyload --help").stdout
     assert "sflayermod [key=value ...] > out.rsf" in shell("sflayermod").stdout
     code = "import sys, demultiple.cli.manual as m; m.all_programs(); print('numpy' in sys.modules)"

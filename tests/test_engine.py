@@ -6,14 +6,14 @@ import scipy.fft
 from hypothesis import given
 from hypothesis import strategies as st
 
-from demultiple.engine import fourier, lines
-from demultiple.engine.band import Band
-from demultiple.engine.lines import Line
-from demultiple.engine.operators import Engine, Operator
-from demultiple.engine.spreads import FixedLine, PlaneWaves, RollingLine, Traces
-from demultiple.engine.taup import TauP
-from demultiple.engine.threads import shrinking_slices, using_threads
-from demultiple.storage import FileArray
+from demultiple.operators import fourier, lines
+from demultiple.operators.band import Band
+from demultiple.operators.lines import Line
+from demultiple.operators.operators import Engine, Operator
+from demultiple.operators.spreads import FixedLine, PlaneWaves, RollingLine, Traces
+from demultiple.operators.taup import TauP
+from demultiple.runtime.storage import FileArray
+from demultiple.runtime.threads import shrinking_slices, using_threads
 
 
 def noise(*shape, seed=0):

@@ -9,9 +9,9 @@ import pytest
 import SCons
 
 from demultiple import DemultipleError
-from demultiple.io.datapath import paths_given
-from demultiple.storage import scratch_folder
-from demultiple.workspace import MB, Workspace, free_memory
+from demultiple.runtime.datapath import paths_given
+from demultiple.runtime.storage import scratch_folder
+from demultiple.runtime.workspace import MB, Workspace, free_memory
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from demultiple.methods.common.critical import precritical_slowness
-from demultiple.methods.common.wavelet import estimate_wavelet, wavelet_length
+from demultiple.estimate.critical import precritical_slowness
+from demultiple.estimate.wavelet import estimate_wavelet, wavelet_length
 from demultiple.modelling.exact import layered_traces
 from demultiple.modelling.layers import Layers
 from demultiple.modelling.towing import Towing
 from demultiple.modelling.wavelets import ricker
-from demultiple.workspace import Workspace
+from demultiple.runtime.workspace import Workspace
 
 DT = 0.004
 

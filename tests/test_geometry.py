@@ -8,10 +8,10 @@ from scipy.special import j0
 from surveys import KEYS, UTM, headers, spread, table, trace_list, turned
 
 from demultiple import Dataset, DemultipleError
+from demultiple.geometry.cube import survey_of
 from demultiple.geometry.grid import Sampler, grid_for, receiver_spacing
 from demultiple.geometry.layout import EMPTY, lay_out
 from demultiple.geometry.spreading import CylindricalSpreading
-from demultiple.geometry.survey import survey_of
 
 SOURCE, OFFSET = spread(25 * np.arange(40), 100 + 12.5 * np.arange(48))
 COUNT = len(SOURCE)

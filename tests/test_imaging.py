@@ -10,9 +10,9 @@ from mirrors import Mirrors
 
 import demultiple
 from demultiple import Dataset, DemultipleError, virtimg
-from demultiple.methods.imaging.horizons import evened, followed, smoothed, strongest_path
-from demultiple.methods.imaging.models import Archive, Model
-from demultiple.workspace import Workspace
+from demultiple.imaging.horizons import evened, followed, smoothed, strongest_path
+from demultiple.imaging.models import Archive, Model
+from demultiple.runtime.workspace import Workspace
 
 EARTH = {"z": [300, 560, 900], "vp": [1500, 2300, 1900, 2800], "rho": [1000, 2400, 1200, 2500]}
 GATHER = {"nt": 330, "dt": 0.006, "nh": 161, "dh": 15, "freq": 18, "free": False}

@@ -7,12 +7,12 @@ import pytest
 
 import demultiple
 from demultiple import Dataset
-from demultiple.engine.band import Band
-from demultiple.engine.spreads import PlaneWaves
-from demultiple.methods.common.tiles import Mosaic, Strips, Tiling
+from demultiple.job.tiles import Mosaic, Strips, Tiling
 from demultiple.methods.iss.flat import Setting, SlownessDomain, WavenumberDomain
 from demultiple.methods.iss.line import LineDomain, nested_sum
-from demultiple.workspace import Workspace
+from demultiple.operators.band import Band
+from demultiple.operators.spreads import PlaneWaves
+from demultiple.runtime.workspace import Workspace
 
 DT, DX, C0 = 0.004, 10.0, 1500.0
 

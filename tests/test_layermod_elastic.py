@@ -6,8 +6,8 @@ from solids import LAND, SEA, error, finite_differences, zoeppritz
 
 import demultiple
 from demultiple import DemultipleError, layermod
-from demultiple.engine.elastic import Medium
 from demultiple.modelling.elastic import Stack
+from demultiple.operators.elastic import Medium
 
 SMALL = {"nt": 200, "dt": 0.006, "freq": 12, "nh": 41, "dh": 20}
 

@@ -12,7 +12,7 @@ from demultiple import Dataset
 from demultiple.cli import Input, InputPath, Inputs, Output, OutputPath
 from demultiple.cli.cures import fitted
 from demultiple.cli.manual import all_programs
-from demultiple.cli.program import Run
+from demultiple.cli.run import Run
 
 PROGRAMS = {program.name: program for program in all_programs()}
 EARTH = "z=100 vp=1500,2000 nt=60"

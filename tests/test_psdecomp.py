@@ -10,7 +10,7 @@ from solids import GATHER, SEA, SURFACE, as_traces, error, errors, land
 
 import demultiple
 from demultiple import Axis, Dataset, DemultipleError, layermod, psdecomp
-from demultiple.engine.aperture import continued
+from demultiple.operators.aperture import continued
 
 INNER = np.s_[:, 10:-10]
 

@@ -13,15 +13,16 @@ from surveys import headers
 
 import demultiple
 from demultiple import Dataset, DemultipleError, checkpoint
-from demultiple.engine import threads
 from demultiple.geometry import infill
 from demultiple.geometry.moveout import Moveout
-from demultiple.methods.common import chunk
-from demultiple.methods.common.job import start_job
-from demultiple.methods.common.transforming import MovingLine
-from demultiple.methods.surface import srme, tapered
-from demultiple.storage import FileArray, mapping_of
-from demultiple.workspace import MB, Workspace, free_memory
+from demultiple.job import chunk
+from demultiple.job.job import start_job
+from demultiple.kernels.rolling import MovingLine
+from demultiple.methods.srme import tapered
+from demultiple.methods.srme.srme import srme
+from demultiple.runtime import threads
+from demultiple.runtime.storage import FileArray, mapping_of
+from demultiple.runtime.workspace import MB, Workspace, free_memory
 
 EARTH = {"z": [110, 230, 330], "vp": [1500, 1700, 1900, 2100], "rho": [1000, 2400, 1100, 2600]}
 SPREAD = {"nt": 120, "dt": 0.008, "freq": 15, "nh": 16, "dh": 20, "h0": 40, "ns": 40, "ds": 20}

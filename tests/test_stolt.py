@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from demultiple.engine.stolt import Stolt
+from demultiple.operators.stolt import Stolt
 
 KG = np.array([0.0, 0.002, -0.001, 0.0015])
 KS = np.array([0.0, 0.002, 0.0015, 0.0])

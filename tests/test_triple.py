@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from demultiple.engine.triple import lower_higher_lower
+from demultiple.operators.triple import lower_higher_lower
 
 
 def literal(left, middle, right, gap):

@@ -18,7 +18,8 @@ from .parameters import (
     Parameter,
     Text,
 )
-from .program import Program, Run, program
+from .program import Program, program
+from .run import Run
 
 __all__ = [
     "Bool",

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from ..errors import DemultipleError
-from ..io.text import decode, parse_number, token_lines
+from ..text import decode, parse_number, token_lines
 
 FRAMEWORK_KEYS = ("--out", "--dryrun", "--readwrite", "out", "datapath", "tmpdatapath")
 _LARGEST_PAR_FILE = 1 << 22

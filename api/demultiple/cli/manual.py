@@ -1,4 +1,4 @@
-"""``--help`` and the reference page, both from the programs' declarations.
+"""The reference page, from the programs' declarations.
 
 ``python -m demultiple.cli.manual > docs/reference.md`` remakes the page.
 """
@@ -6,40 +6,17 @@
 from __future__ import annotations
 
 import pkgutil
-import textwrap
 from collections.abc import Iterable
 from importlib import import_module
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from .parameters import Parameter
-    from .program import Program
-
-_WIDTH = 100
-_REDIRECTIONS = {"same": "> out.rsf", "rsf": "> out.rsf", "picture": "> picture.png"}
+from .parameters import Parameter
+from .program import Program
 
 
 def all_programs() -> list[Program]:
     package = import_module("demultiple.programs")
     names = sorted(module.name for module in pkgutil.iter_modules(package.__path__))
     return [import_module(f"{package.__name__}.{name}").main for name in names if name.startswith("M")]
-
-
-def synopsis(program: Program) -> str:
-    required = [f"{parameter.name}=..." for parameter in program.parameters if parameter.required]
-    source = program.reads and f"< {program.reads}"
-    parts = [program.name, source, program.files, *required, "[key=value ...]"]
-    return " ".join(filter(None, [*parts, _REDIRECTIONS.get(program.writes)]))
-
-
-def help_text(program: Program) -> str:
-    summary, _, description = program.doc.strip().partition("\n")
-    lines = [f"{program.name}: {summary}", "", f"    {synopsis(program)}", description, "", "Parameters:"]
-    for parameter in program.parameters:
-        left = f"  {parameter.name}={parameter.shown_default}".ljust(21) + " "
-        text = f"[{parameter.shown_kind}] {parameter.help}"
-        lines.append(textwrap.fill(text, _WIDTH, initial_indent=left, subsequent_indent=" " * 22))
-    return "\n".join([*lines, "", "Madagascar's par=, datapath=, --out= and --dryrun=y work too."])
 
 
 def _table(parameters: Iterable[Parameter]) -> list[str]:
@@ -63,7 +40,7 @@ def reference_page() -> str:
         *_table(SHARED),
     ]
     for program in all_programs():
-        lines += [f"## {program.name}", "", f"    {synopsis(program)}", "", program.doc.strip(), ""]
+        lines += [f"## {program.name}", "", f"    {program.synopsis()}", "", program.doc.strip(), ""]
         lines += _table(p for p in program.parameters if p not in SHARED)
         if shared := [f"`{p.name}=`" for p in program.parameters if p in SHARED]:
             lines += [f"Shared: {' '.join(shared)}", ""]

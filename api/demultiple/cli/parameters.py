@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
 from ..errors import DemultipleError, check_choice
-from ..io.text import parse_number
+from ..text import parse_number
 
 _LONGEST_LIST = 100_000
 

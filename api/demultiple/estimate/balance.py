@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import fourier as fft
-from ..engine.threads import slices
 from ..geometry.grid import receiver_spacing
 from ..geometry.survey import Survey
+from ..operators import fourier as fft
+from ..runtime.threads import slices
 
 _LEAST = 16  # shots or channels, among which a smooth trend can be told from jumps
 _GATHERS, _CHANNELS = 48, 24  # that tell the strength of a channel, and of a shot

@@ -6,7 +6,7 @@ the lost samples are those that leave least there (Janssen, Veldhuis and Vries, 
 
 import numpy as np
 
-from ..engine import fourier as fft
+from ..operators import fourier as fft
 
 _LEAST = 4  # samples at the limit, of which some are neighbours
 _RESTORABLE = 0.1  # of a trace's samples

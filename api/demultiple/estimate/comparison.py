@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import fourier as fft
-from ..engine.tapers import ramp
-from ..geometry.units import Sampling
+from ..operators import fourier as fft
+from ..operators.tapers import ramp
+from ..units import Sampling
 
 _EDGE = 0.03  # of the energy lies in the low band, and as much in the high one
 _LAGS = np.arange(-2.5, 2.51, 1 / 8)  # periods

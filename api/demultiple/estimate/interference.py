@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import fourier as fft
-from ..engine.tapers import local_power, ramp, smooth
-from ..geometry.units import Sampling
+from ..operators import fourier as fft
+from ..operators.tapers import local_power, ramp, smooth
+from ..units import Sampling
 
 _MAINS, _DRIFT, _HARMONICS = (50, 60), 0.02, (1, 2, 3)  # Hz, and the share by which a generator may be off
 _LINE = 8  # times the power to either side

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.tapers import local_power
-from ..geometry.units import Sampling
+from ..operators.tapers import local_power
+from ..units import Sampling
 
 _LEAST_MOVEOUT = 3  # periods that the first arrival would take to cross the spread
 _FLAT = 0.12  # of that time

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 
 from .. import __version__
 from ..cli import Choice, Input, Inputs, Output, Parameter, Program
-from ..cli.manual import all_programs, synopsis
+from ..cli.manual import all_programs
 
 
 def registry(programs: Iterable[Program]) -> str:
@@ -20,7 +20,7 @@ def registry(programs: Iterable[Program]) -> str:
         source = f"user/demultiple/M{program.name[2:]}.py"
         lines += [
             f"entry = rsf.doc.progs[{program.name!a}] = rsf.doc.rsfprog{(program.name, source, summary)!a}",
-            f"entry.synopsis{(synopsis(program), description.strip(chr(10)))!a}",
+            f"entry.synopsis{(program.synopsis(), description.strip(chr(10)))!a}",
             f"entry.version({'demultiple ' + __version__!a})",
             *(f"entry.par({p.name!a}, rsf.doc.rsfpar{_described(p)!a})" for p in program.parameters),
         ]

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..engine.analytic import envelope
-from ..engine.tapers import local_power, ramp, smooth
+from ..operators.analytic import envelope
+from ..operators.tapers import local_power, ramp, smooth
+from ..units import Sampling
 from .infill import Traces
 from .moveout import Resampler
 from .survey import Survey
-from .units import Sampling
 
 _NEAREST = 6  # traces of a gather: further out, reflections close in on the direct wave
 _FAINT = 3e-4  # of their strongest event's power

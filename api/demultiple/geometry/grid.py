@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from .. import report
-from ..engine.spreads import FixedLine, PlaneWaves, RollingLine, Traces
-from ..engine.tapers import ramp
 from ..errors import DemultipleError
+from ..operators.spreads import FixedLine, PlaneWaves, RollingLine, Traces
+from ..operators.tapers import ramp
 from .survey import Survey
 
 ON_GRID = 0.02  # of the spacing

@@ -4,18 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import report
+from .. import report, units
 from ..dataset import Dataset
-from ..engine.threads import slices
 from ..errors import DemultipleError
+from ..io import trid
 from ..io.history import check_given_table
-from . import trid, units
+from ..runtime.threads import slices
+from ..units import Sampling
 from .keys import Keys, read_keys
 from .live import check_times, check_weights, live_traces
 from .scatter import averaged, with_one_source_a_shot
 from .survey import Survey
 from .track import Track, clusters, evened
-from .units import Sampling
 
 _WILD = 3  # line lengths beyond the line's end, or times the usual longest offset
 _LEAST_FOLD = 6  # of a gather that is worth the name

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.threads import slices
+from ..runtime.threads import slices
 from .grid import weighted_sums
 from .moveout import Moveout, Resampler
 from .survey import Survey

@@ -4,12 +4,12 @@ import numpy as np
 
 from .. import report
 from ..dataset import Dataset
-from ..engine.threads import slices
 from ..errors import DemultipleError
-from ..storage import release
-from . import trid
+from ..io import trid
+from ..runtime.storage import release
+from ..runtime.threads import slices
+from ..units import Sampling
 from .keys import Keys
-from .units import Sampling
 
 _PLACE = ("sx", "sy", "gx", "gy", "offset")
 

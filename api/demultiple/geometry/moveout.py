@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import fourier as fft
-from ..engine.tapers import smooth
-from ..engine.threads import in_parallel, slices
-from .units import Sampling
+from ..operators import fourier as fft
+from ..operators.tapers import smooth
+from ..runtime.threads import in_parallel, slices
+from ..units import Sampling
 
 _FINER = 4  # samples to one before linear interpolation: errors stay under -35 dB at half of Nyquist
 _CACHED = 1 << 16  # samples that are made finer at a time

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import fourier as fft
-from ..engine.tapers import ramp
-from .units import Sampling
+from ..operators import fourier as fft
+from ..operators.tapers import ramp
+from ..units import Sampling
 
 WIDEN = 1.5  # how much wider than its data a gather must be for the way back
 _EDGE = 0.15  # of the offsets, tapered before they are integrated

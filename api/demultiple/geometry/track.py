@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Chebyshev
 
-from ..engine.threads import slices
 from ..errors import DemultipleError
+from ..runtime.threads import slices
 
 _WIDEST_SWATH = 0.15  # of the longest offset, to each side: a cable feathered by 17 degrees
 _SKID = 60.0  # metres that neighbouring shots may lie abreast: two guns, or a detour on land

@@ -14,7 +14,7 @@ import numpy as np
 from .. import __version__
 from ..dataset import AXIS_KEY, MAX_RANK, Axis, Dataset
 from ..errors import DemultipleError
-from .text import legible, parse_number, quoted, token_lines
+from ..text import legible, parse_number, quoted, token_lines
 
 SAMPLE_TYPES = {
     "float": "f4",

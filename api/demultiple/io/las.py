@@ -11,9 +11,9 @@ import numpy as np
 
 from .. import report
 from ..errors import DemultipleError
-from ..geometry.units import FOOT
+from ..text import decode, legible, parse_number
+from ..units import FOOT
 from .rsf import open_input
-from .text import decode, legible, parse_number
 
 _LARGEST = 1 << 28  # bytes
 # Mnemonics, best first. A run number or a suffix such as _EDIT may follow.

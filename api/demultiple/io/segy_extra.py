@@ -6,7 +6,7 @@ big-endian first, whatever the file is; other headers are only bytes.
 
 import numpy as np
 
-from ..geometry.units import Sampling
+from ..units import Sampling
 from .segy_format import EXTENSION_NAMES, TRACE, swapping
 
 WORDS = TRACE // 4

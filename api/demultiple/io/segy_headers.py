@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import DemultipleError
-from ..geometry.units import Sampling
+from ..units import Sampling
 from . import segy_format as form
 from .segy_format import BINARY, TEXT
 

@@ -8,11 +8,9 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..geometry import trid
-from ..geometry.survey import admit_survey, survey_of
-from ..geometry.units import Sampling
-from ..storage import release
-from ..workspace import Workspace
+from ..runtime.storage import release
+from ..units import Sampling
+from . import trid
 from .segy_extra import WORDS
 from .segy_format import KEYS, WIDTHS
 from .segy_headers import short_sampling
@@ -52,43 +50,6 @@ def given_keys(tfile: Dataset, count: int, extra: int) -> Table:
         return rounded
 
     return keys
-
-
-def keys_from_axes(data: Dataset, workspace: Workspace) -> Table:
-    """Trace headers that number the traces and, if the axes allow, place them in metres."""
-    channels = data.axis(2).n
-    admit_survey(workspace, data, None)
-    places = _places(data)
-    workspace.pin(0 if places is None else places.nbytes)
-    scale = 1 if places is None or max(np.abs(x).max() for x in (places[0], sum(places))) >= 2e7 else 100
-
-    def keys(traces: slice) -> np.ndarray:
-        numbers = np.arange(traces.start, traces.stop)
-        table = np.zeros((len(numbers), len(WIDTHS)), np.int64)
-        values: dict[str, np.ndarray | int] = {"tracl": numbers + 1, "tracr": numbers + 1, "trid": 1}
-        values |= {"fldr": numbers // channels + 1, "tracf": numbers % channels + 1}
-        if places is not None:
-            source, offset = places[:, traces]
-            values |= {"sx": source * scale, "gx": (source + offset) * scale, "offset": offset}
-            values |= {"scalco": -scale if scale > 1 else 1, "counit": 1}
-        for name, value in values.items():
-            table[:, KEYS[name]] = np.round(value)
-        return table
-
-    return keys
-
-
-def _places(data: Dataset) -> np.ndarray | None:
-    """Sources and offsets (2, traces) in the input's order, if its axes tell them."""
-    try:
-        survey = survey_of(data)
-    except DemultipleError:  # axis 2 only counts traces
-        return None
-    if survey.dim == 1:
-        return None
-    places = np.empty((2, len(survey.order)))
-    places[0, survey.order], places[1, survey.order] = survey.source, survey.offset
-    return places
 
 
 def _time_scales(keys: np.ndarray, su: bool) -> np.ndarray:

@@ -6,9 +6,9 @@ import numpy as np
 
 from .. import report
 from ..errors import DemultipleError
-from ..storage import in_memory, release
-from ..streaming import pieces
-from ..workspace import Workspace
+from ..runtime.storage import in_memory, release
+from ..runtime.streaming import pieces
+from ..runtime.workspace import Workspace
 from . import segy_format as form
 from .plausible import is_ibm, likelier_type
 from .segy_layout import Layout

@@ -1,9 +1,9 @@
 """SEG-Y's text headers: EBCDIC or ASCII in the file, and ASCII in ``hfile=``."""
 
 from ..errors import DemultipleError
+from ..text import decode, legible
 from .rsf import open_input
 from .segy_format import TEXT
-from .text import decode, legible
 
 # EBCDIC has several code pages. Madagascar's is written; codes of others are read where they are unambiguous.
 _WRITTEN = {"[": 0xAD, "]": 0xBD, "^": 0x5F, "\xdd": 0xBA, "\xa8": 0xBB, "\xac": 0xB0}

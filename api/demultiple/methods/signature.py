@@ -10,13 +10,13 @@ from typing import Unpack
 import numpy as np
 
 from .. import report
-from ..checkpoint import resumable
 from ..dataset import Dataset
-from ..engine.tapers import smooth
 from ..errors import DemultipleError
-from .common.job import Job, Shared, start_job
-from .common.signature import first_reflection, wavelet_dataset
-from .surface.srme import inverse_wavelet, inverse_wavelet_bytes
+from ..job.job import Job, Shared, start_job
+from ..job.signature import first_reflection, wavelet_dataset
+from ..operators.tapers import smooth
+from ..runtime.checkpoint import resumable
+from .srme.srme import inverse_wavelet, inverse_wavelet_bytes
 
 _MARGIN = 8  # stations, as in SRME
 _TRUSTED = 0.15  # of the peak amplitude: where the data are weaker, so is what their multiples tell

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..engine.threads import slices
-from ..storage import release
+from ..runtime.storage import release
+from ..runtime.threads import slices
 from .layers import Real
 
 _DENSITY = 1000.0

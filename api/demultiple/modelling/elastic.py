@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..engine.elastic import COMPONENTS, MODES, WAVES, Medium, Waves, inverse, is_odd, matrix, times
-from ..storage import Stored
-from ..workspace import Workspace
+from ..operators.elastic import COMPONENTS, MODES, WAVES, Medium, Waves, inverse, is_odd, matrix, times
+from ..runtime.storage import Stored
+from ..runtime.workspace import Workspace
 from .layers import Complex, Layers, Real
 from .synthesis import FLOOR, Record, Wavefield, sum_plane_waves, vertical_wave
 from .towing import Towing

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..storage import Stored
-from ..workspace import Workspace
+from ..runtime.storage import Stored
+from ..runtime.workspace import Workspace
 from .layers import Complex, Layers, Real
 from .synthesis import Record, sum_plane_waves, vertical_wave
 from .towing import Towing

@@ -6,9 +6,9 @@ import numpy as np
 
 from ..dataset import Axis
 from ..errors import DemultipleError
-from ..storage import Stored
-from ..streaming import pieces
-from ..workspace import Workspace
+from ..runtime.storage import Stored
+from ..runtime.streaming import pieces
+from ..runtime.workspace import Workspace
 from .layers import Real
 from .survey import Spread
 from .wavelets import Wavelet

@@ -9,10 +9,10 @@ import numpy as np
 
 from .. import report
 from ..dataset import Axis, Dataset
-from ..engine.elastic import is_odd
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..storage import Stored, in_memory
-from ..workspace import Workspace
+from ..operators.elastic import is_odd
+from ..runtime.storage import Stored, in_memory
+from ..runtime.workspace import Workspace
 from .elastic import elastic_traces
 from .exact import layered_traces
 from .gathers import Gathers, Noise

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..dataset import Axis, Dataset
-from ..engine.elastic import COMPONENTS, MODES, SENSORS, WAVES, Medium
 from ..errors import DemultipleError, check_choice
+from ..operators.elastic import COMPONENTS, MODES, SENSORS, WAVES, Medium
 from .elastic import Shooting
 from .layers import Layers, Real
 from .survey import Spread

@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from .. import report
-from ..checkpoint import resumable
+from .. import report, units
 from ..dataset import Axis, Dataset
-from ..engine.threads import thread_count, using_threads
 from ..errors import DemultipleError
-from ..geometry import units
-from ..storage import Stored, blocks, in_memory
-from ..workspace import Workspace
+from ..runtime.checkpoint import resumable
+from ..runtime.storage import Stored, blocks, in_memory
+from ..runtime.threads import thread_count, using_threads
+from ..runtime.workspace import Workspace
 from .earth import Earth
 from .propagator import import_devito
 from .shots import Simulation

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.threads import slices
 from ..errors import DemultipleError
+from ..runtime.threads import slices
 from .earth import Earth
 from .layers import Real
 from .propagator import ABSORBING, RADIUS, Probe, Propagator, import_devito, spread, stable_step

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..geometry import units
 from .layers import Real
 from .towing import Towing
 from .wavelets import Wavelet, ricker

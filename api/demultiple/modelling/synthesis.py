@@ -12,11 +12,11 @@ from itertools import product
 
 import numpy as np
 
-from ..engine.threads import in_parallel, slices
 from ..errors import DemultipleError
-from ..storage import Stored
-from ..streaming import pieces
-from ..workspace import Workspace
+from ..runtime.storage import Stored
+from ..runtime.streaming import pieces
+from ..runtime.threads import in_parallel, slices
+from ..runtime.workspace import Workspace
 from .layers import Complex, Real
 from .wavelets import REACH, Wavelet
 

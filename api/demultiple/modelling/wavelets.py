@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.threads import slices
+from ..runtime.threads import slices
 
 ROLL_OFF = 0.1  # half-width of the interpolator's transition band, as a fraction of Nyquist
 REACH = 24  # samples beyond which that interpolator is under 1e-7

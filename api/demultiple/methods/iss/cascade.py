@@ -14,7 +14,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from ...engine.tapers import smooth
+from ...operators.tapers import smooth
 from .flat import Domain
 
 _STAGES = 6

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ...engine.band import Band
-from ...engine.spreads import PlaneWaves
-from ...engine.stolt import Stolt, coarsest_from_zero
-from ...engine.tapers import ramp
-from ...engine.taup import TauP
-from ...engine.triple import lower_higher_lower
+from ...operators.band import Band
+from ...operators.spreads import PlaneWaves
+from ...operators.stolt import Stolt, coarsest_from_zero
+from ...operators.tapers import ramp
+from ...operators.taup import TauP
+from ...operators.triple import lower_higher_lower
 
 _FAINT = 0.02  # of the wavelet's peak amplitude: weaker frequencies are faded out, not boosted
 _FADE = 0.2  # of pmax and kmax

@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ... import report
-from ...checkpoint import resumable
 from ...dataset import Dataset
-from ...engine.tapers import smooth
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...storage import Stored
-from ..common.chunk import Chunk
-from ..common.critical import precritical_slowness
-from ..common.job import OUTPUTS, Job, Shared, start_job
-from ..common.signature import USUAL_REFLECTION
-from ..common.wavelet import estimate_wavelet, wavelet_length
-from ..subtract.matching import Matching
-from ..subtract.removal import INTERNAL
+from ...estimate.critical import precritical_slowness
+from ...estimate.wavelet import estimate_wavelet, wavelet_length
+from ...job.chunk import Chunk
+from ...job.job import OUTPUTS, Job, Shared, start_job
+from ...job.signature import USUAL_REFLECTION
+from ...operators.tapers import smooth
+from ...runtime.checkpoint import resumable
+from ...runtime.storage import Stored
+from ...subtract.matching import Matching
+from ...subtract.removal import INTERNAL
 from .cascade import cascade, fit_gain
 from .flat import Domain, Setting
 from .series import Series, series_bytes

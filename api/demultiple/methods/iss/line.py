@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ...engine.band import Band
-from ...engine.stolt import Stolt, coarsest_from_zero
-from ...engine.threads import for_slices, slices
+from ...operators.band import Band
+from ...operators.stolt import Stolt, coarsest_from_zero
+from ...runtime.threads import for_slices, slices
 from .flat import Domain, Setting
 
 _SLABS_IN_GAP = 3

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import units
 from ...dataset import Axis, Dataset
-from ...engine.operators import Gathers
-from ...engine.spreads import PlaneWaves
-from ...engine.tapers import ramp
-from ...engine.threads import thread_count, using_threads
-from ...geometry import units
-from ...storage import Stored, in_memory
-from ..common.job import Job
-from ..common.tiles import Mosaic, Tiling, shots_of
+from ...job.job import Job
+from ...job.tiles import Mosaic, Tiling, shots_of
+from ...operators.operators import Gathers
+from ...operators.spreads import PlaneWaves
+from ...operators.tapers import ramp
+from ...runtime.storage import Stored, in_memory
+from ...runtime.threads import thread_count, using_threads
 from .cascade import cascade
 from .flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDomain
 from .line import LineDomain, line_bytes

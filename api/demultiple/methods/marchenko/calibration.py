@@ -13,9 +13,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ...engine.tapers import ramp, smooth
-from ...engine.threads import slices
-from ..common.job import Job
+from ...job.job import Job
+from ...operators.tapers import ramp, smooth
+from ...runtime.threads import slices
 from .equations import Scheme, Systems, solve
 from .response import Domain
 

@@ -17,8 +17,8 @@ from typing import Protocol
 
 import numpy as np
 
-from ...engine.band import Band
-from ...engine.tapers import ramp
+from ...operators.band import Band
+from ...operators.tapers import ramp
 
 _MOST_ITERATIONS = 30  # for one window; the next carries on
 _SINGULAR = 0.02  # curvature below which errors in R would be raised without bound

@@ -9,17 +9,17 @@ from typing import Unpack
 import numpy as np
 
 from ... import report
-from ...checkpoint import resumable
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_positive
-from ...storage import Stored
-from ..common.chunk import Chunk
-from ..common.critical import plane_wave_energy, precritical_slowness
-from ..common.job import OUTPUTS, Job, Shared, start_job
-from ..common.signature import Signature, centred_samples, wavelet_dataset
-from ..common.wavelet import wavelet_length
-from ..subtract.matching import Matching
-from ..subtract.removal import INTERNAL
+from ...estimate.critical import plane_wave_energy, precritical_slowness
+from ...estimate.wavelet import wavelet_length
+from ...job.chunk import Chunk
+from ...job.job import OUTPUTS, Job, Shared, start_job
+from ...job.signature import Signature, centred_samples, wavelet_dataset
+from ...runtime.checkpoint import resumable
+from ...runtime.storage import Stored
+from ...subtract.matching import Matching
+from ...subtract.removal import INTERNAL
 from .calibration import Calibration, pilot_size
 from .equations import Scheme, Solution, Systems, solve
 from .response import Domain

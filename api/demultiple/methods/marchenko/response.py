@@ -12,13 +12,13 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
-from ...engine.band import Band
-from ...engine.operators import Operator
-from ...engine.spreads import Traces
-from ...engine.tapers import ramp
-from ...engine.taup import TauP
-from ..common.job import Job
-from ..common.signature import Signature
+from ...job.job import Job
+from ...job.signature import Signature
+from ...operators.band import Band
+from ...operators.operators import Operator
+from ...operators.spreads import Traces
+from ...operators.tapers import ramp
+from ...operators.taup import TauP
 from .equations import Systems
 
 _SAMPLES_A_CYCLE = 2.3  # at the highest frequency

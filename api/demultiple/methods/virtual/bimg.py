@@ -6,13 +6,13 @@ from typing import Unpack
 
 import numpy as np
 
-from ...checkpoint import resumable
 from ...dataset import Dataset
-from ...engine.operators import Gathers
 from ...errors import check_choice, check_not_negative
-from ...storage import Stored, blocks, in_memory
-from ..common.job import OUTPUTS, Job, Shared, start_job
-from ..common.signature import Signature
+from ...job.job import OUTPUTS, Job, Shared, start_job
+from ...job.signature import Signature
+from ...operators.operators import Gathers
+from ...runtime.checkpoint import resumable
+from ...runtime.storage import Stored, blocks, in_memory
 from .feedback import difference, feedback_of, removal_bytes, remove
 from .generators import found_horizons
 from .picks import Values, given_horizons, picks_of, stacked

@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.operators import Gathers, Operator
-from ...engine.tapers import ramp, smooth
-from ...storage import Stored
-from ..common.job import Job
+from ...job.job import Job
+from ...operators.operators import Gathers, Operator
+from ...operators.tapers import ramp, smooth
+from ...runtime.storage import Stored
 from .slabs import Cut, aperture, lag_engine
 
 _MOST_ORDERS = 12

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import fft, ndimage
 
 from ... import report
-from ...engine.operators import Gathers
-from ...engine.paths import best_path
-from ...engine.tapers import ramp
-from ..common.job import Job
+from ...job.job import Job
+from ...operators.operators import Gathers
+from ...operators.paths import best_path
+from ...operators.tapers import ramp
 
 _STRONG = 0.06  # of the strongest reflection
 _ABOVE_NOISE = 5.0  # times the envelope's lowest fifth

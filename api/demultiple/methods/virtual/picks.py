@@ -10,13 +10,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ... import report
+from ... import report, units
 from ...dataset import Axis, Dataset
 from ...errors import DemultipleError
-from ...geometry import units
-from ...geometry.survey import survey_of
-from ..common.job import Job, Shared
-from ..common.recording import trace_peaks
+from ...geometry.cube import survey_of
+from ...job.job import Job, Shared
+from ...recording.recording import trace_peaks
 
 Values = Sequence[float] | np.ndarray | float | None
 

@@ -12,16 +12,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...dataset import Dataset
-from ...engine.band import Band
-from ...engine.operators import Engine, Gathers
-from ...engine.tapers import ramp
 from ...errors import DemultipleError
-from ...geometry.survey import Survey, survey_of
-from ..common.job import Job, Shared
-from ..common.recording import Recording, recording_of, trace_peaks
-from ..common.reflections import Reflections
-from ..common.regular import RegularLine, regularise
-from ..common.screening import screened, warn_of_faults
+from ...geometry.cube import survey_of
+from ...geometry.survey import Survey
+from ...job.job import Job, Shared
+from ...operators.band import Band
+from ...operators.operators import Engine, Gathers
+from ...operators.tapers import ramp
+from ...recording.recording import Recording, recording_of, trace_peaks
+from ...recording.reflections import Reflections
+from ...recording.regular import RegularLine, regularise
+from ...recording.screening import screened, warn_of_faults
 from .feedback import Feedback, product_with
 from .generators import next_generator
 from .slabs import Cut, lag_engine

@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine.operators import Engine, Gathers, LocalOperator, Operator
-from ...engine.tapers import ramp
 from ...errors import DemultipleError
-from ..common.critical import precritical_slowness
-from ..common.job import Job
-from ..common.signature import Signature
+from ...estimate.critical import precritical_slowness
+from ...job.job import Job
+from ...job.signature import Signature
+from ...operators.operators import Engine, Gathers, LocalOperator, Operator
+from ...operators.tapers import ramp
 
 _FADE = 0.4  # of the horizon's moveout
 _FAR_OFFSETS = 0.15  # of the longest, tapered

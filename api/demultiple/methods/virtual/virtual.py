@@ -6,15 +6,14 @@ from typing import Unpack
 
 import numpy as np
 
-from ... import report
-from ...checkpoint import resumable
+from ... import report, units
 from ...dataset import Dataset
-from ...engine.operators import Gathers
 from ...errors import DemultipleError, check_choice, check_not_negative
-from ...geometry import units
-from ..common.job import OUTPUTS, Job, Shared, start_job
-from ..common.recording import recording_of, trace_peaks
-from ..common.signature import Signature
+from ...job.job import OUTPUTS, Job, Shared, start_job
+from ...job.signature import Signature
+from ...operators.operators import Gathers
+from ...recording.recording import recording_of, trace_peaks
+from ...runtime.checkpoint import resumable
 from .feedback import difference, feedback_of, removal_bytes, remove
 from .picks import Values, given_horizons
 from .seabed import companion, screened_like, seabed_multiples

@@ -1,0 +1,44 @@
+"""What a program says of itself."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Literal
+
+from .parameters import Parameter
+
+_WIDTH = 100
+_REDIRECTIONS = {"same": "> out.rsf", "rsf": "> out.rsf", "picture": "> picture.png"}
+
+
+# "same": RSF with the input's shape and axes, so that a dry run needs no work.
+Writes = Literal["same", "rsf", "text", "picture", "nothing"]
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """A command. ``doc`` is a summary line and a description.
+
+    ``reads`` names what comes on standard input, if anything does, and ``files`` the bare words it takes.
+    """
+
+    name: str
+    doc: str
+    parameters: tuple[Parameter, ...]
+    reads: str
+    writes: Writes
+    files: str
+
+    def synopsis(self) -> str:
+        required = [f"{parameter.name}=..." for parameter in self.parameters if parameter.required]
+        source = self.reads and f"< {self.reads}"
+        parts = [self.name, source, self.files, *required, "[key=value ...]"]
+        return " ".join(filter(None, [*parts, _REDIRECTIONS.get(self.writes)]))
+
+    def help_text(self) -> str:
+        summary, _, description = self.doc.strip().partition("\n")
+        lines = [f"{self.name}: {summary}", "", f"    {self.synopsis()}", description, "", "Parameters:"]
+        for parameter in self.parameters:
+            left = f"  {parameter.name}={parameter.shown_default}".ljust(21) + " "
+            text = f"[{parameter.shown_kind}] {parameter.help}"
+            lines.append(textwrap.fill(text, _WIDTH, initial_indent=left, subsequent_indent=" " * 22))
+        return "\n".join([*lines, "", "Madagascar's par=, datapath=, --out= and --dryrun=y work too."])

@@ -1,1 +1,0 @@
-"""Transforms and per-frequency products of wavefields. No files."""

@@ -1,0 +1,221 @@
+"""The loop of imaging by virtual events, over a gather or a line."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import report
+from ..errors import DemultipleError
+from ..estimate.wavelet import estimate_wavelet, wavelet_length
+from ..job.job import Job
+from ..job.tiles import shots_of
+from ..operators.band import Band
+from ..operators.stolt import coarsest_from_zero
+from ..operators.tapers import ramp
+from ..runtime.storage import Stored
+from ..runtime.threads import slices
+from .models import Archive, Model
+from .results import BLOCK
+from .shear import ShearScan
+from .stripping import Layer, Overburden, Pulse, Section
+from .stripping_flat import FlatOverburden
+from .stripping_line import LineOverburden, Reader, square_bytes, tiling_of
+
+_RESOLVED = {1.5: 0.03, 2: 0.04}  # the greatest error of a velocity that is reported
+_ZERO_PHASE = np.radians(10)
+_MOST_LAYERS, _MOST_DEPTHS = 50, 50_000
+_GATHER_COPIES = 25  # of a gather's spectra, at the peak
+_USUAL_LAYERS = 8  # a gather with more is imaged twice, if its scans or events are wanted
+_BAND = {1.5: 1e-5, 2: 1e-3}  # of the peak power
+_WIDEST = {1.5: 3.0, 2: 2.4}  # dominant frequencies: what lies beyond is noise
+
+
+def _band_of(job: Job) -> Band:
+    highest = min(job.spectrum.highest(_BAND[job.dim]), _WIDEST[job.dim] / job.period)
+    kept = np.searchsorted(job.band.frequencies, highest, "right")
+    return replace(job.band, stop=job.band.first + max(int(kept), 1))
+
+
+def step_bytes(job: Job) -> float:
+    """The memory for one gather, or for one square of a line."""
+    band = coarsest_from_zero(_band_of(job))
+    if job.grid.is_line:
+        return square_bytes(tiling_of(job), band)
+    return _GATHER_COPIES * 8 * band.nt * job.grid.width
+
+
+class Imager:
+    """Runs the loop on a job's P-P data. ``converted`` is the job of the P-S data, if there are any.
+
+    Scans and events are kept only if they are among the ``wanted`` results.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        converted: Job | None,
+        version: int,
+        velocities: NDArray,
+        dz: float | None,
+        wanted: list[str],
+    ) -> None:
+        self.wanted = wanted
+        self.job, self.converted, self.version, self.velocities = job, converted, version, velocities
+        grid, shots, metres = job.grid, job.pilot().shots, job.survey.metres
+        self.recorded = band = _band_of(job)
+        if job.wavelet:
+            samples, origin, dt = job.wavelet.samples, job.wavelet.t0, job.wavelet.dt
+        else:
+            near = np.abs(grid.offsets(shots)) <= job.c0 * job.period
+            dt = band.dt
+            samples, origin = estimate_wavelet(job.gathers(shots)[near], dt, line_source=True, denoise=True)
+        spectrum, own = band.spectrum(samples / np.abs(samples).max(), origin, dt), coarsest_from_zero(band)
+        self.dephase = np.exp(-1j * np.angle(spectrum)) if job.wavelet else np.ones(len(band), np.complex64)
+        length = 1.25 * wavelet_length(samples, dt, 0.99)
+        self.pulse = Pulse(own, np.abs(spectrum) / own.inverse(np.abs(spectrum))[0], length)
+        if grid.is_line and len(tiling := tiling_of(job)) > 1:
+            report.note(f"{len(tiling)} squares of {tiling.size} stations")
+        step = dz or _round_down(velocities[0] * own.dt / 4 / metres)
+        count = velocities[-1] * own.times[-1] / 2 / (step * metres)
+        if not 20 <= count <= _MOST_DEPTHS:
+            raise DemultipleError(f"dz={step:g} makes {count:.0f} depths; give it in the unit of the data")
+        report.note(f"dz={step:g}; reflectors closer than {0.9 * length:.3f} s count as one")
+        self.depths = step * metres * np.arange(int(count) + 1)
+
+    def _spectra(self, traces: NDArray, factor: complex) -> NDArray:
+        return (self.recorded.forward(traces).T * (self.dephase * factor)).T.astype(np.complex64, order="C")
+
+    def _flat(self, gather: int, turn: complex) -> Overburden:
+        spectra, converted = self._spectra(self.job.gathers(np.array([gather]))[0], turn), None
+        if self.converted:
+            traces = self.converted.gathers(np.array([gather]))[0]
+            if _is_mirrored(traces, traces[::-1]):
+                traces = traces * np.sign(np.arange(len(traces)) - len(traces) // 2)[:, None]
+            converted = self._spectra(traces, turn)
+        return FlatOverburden(self.job, self.pulse, spectra, converted, self.version, self.velocities[0])
+
+    def _line(self, turn: complex) -> Overburden:
+        def reader(job: Job, is_mirrored: bool) -> Reader:
+            def read(square: slice) -> NDArray:
+                stations = np.arange(square.start, square.stop)
+                spectra = np.empty((len(self.recorded), len(stations), len(stations)), np.complex64)
+                for shots, traces in shots_of(job, square):
+                    if is_mirrored:
+                        traces *= np.sign(stations - stations[shots, None])[..., None]
+                    spectra[:, shots] = self._spectra(traces, turn * job.grid.dx)
+                return spectra
+
+            return read
+
+        converted = None
+        if self.converted:
+            tiling, shots = tiling_of(self.job), self.converted.pilot().shots
+            square = tiling.stations(int(np.abs(tiling.centres - shots[len(shots) // 2]).argmin()))
+            sample = reader(self.converted, False)(square)
+            converted = reader(self.converted, _is_mirrored(sample, sample.swapaxes(1, 2)))
+        return LineOverburden(
+            self.job, self.pulse, reader(self.job, False), converted, self.version, self.velocities[0]
+        )
+
+    def models(self) -> Sequence[Model]:
+        """That of the line, or one for each gather."""
+        job, grid, band = self.job, self.job.grid, self.pulse.band
+        if grid.is_line:
+            return [self._model(self._line, job.workspace.array((grid.count, len(self.depths))))]
+
+        def model(gather: int) -> Model:
+            return self._model(partial(self._flat, gather), np.zeros((1, len(self.depths)), np.float32))
+
+        traces = ("scans" in self.wanted) * len(self.velocities) + ("events" in self.wanted) * grid.width
+        samples = len(self.depths) + _USUAL_LAYERS * traces * band.nt
+        each = max(step_bytes(job), 12 * samples)  # a model is packed when its work is over
+        job.workspace.reserve(each, "one gather")
+        return Archive(job.workspace, model, grid.count, 4 * samples, each)
+
+    def _next(self, earth: Overburden) -> tuple[Layer, NDArray] | None:
+        found = earth.next_reflector(self.velocities)
+        return found and (earth.refined(found[0]), found[1])
+
+    def _model(self, overburden: Callable[[complex], Overburden], image: Stored) -> Model:
+        """The loop. ``overburden`` starts it from the data times a factor. It fills in the ``image``."""
+        metres, pulse = self.job.survey.metres, self.pulse
+        earth = overburden(1)
+        found = self._next(earth)
+        if found and self.job.wavelet is None and found[0].amplitude is not None:
+            phase = earth.aligned(found[0]).phase(pulse, 0.3 * found[0].limit)
+            if abs(phase) > _ZERO_PHASE:
+                report.note(
+                    f"the wavelet's phase is {np.degrees(phase):.0f} degrees, by the first reflection"
+                )
+                del earth
+                earth = overburden(np.exp(-1j * phase))
+                found = self._next(earth)
+        converted, model = self.converted and ShearScan(earth), Model(image)
+        while found:
+            (layer, scan), number = found, len(model.bases) + 1
+            if "scans" in self.wanted:
+                model.scans.append(scan / (scan.max() or 1))
+            if "events" in self.wanted:
+                model.events.append(earth.events())
+            if doubt := self._doubt(layer, number):
+                model.errors.append(np.inf)
+                model.doubt = (
+                    f"layer {number}, under {earth.time:.3f} s, is not resolved, nor any below it: {doubt}"
+                )
+                break
+            error = layer.error
+            if converted and not (error := converted.add(layer)) < _RESOLVED[self.job.dim]:
+                model.shear_doubt = (
+                    f"no single P-S event focuses for layer {number}; vs is given as 0 from there down"
+                )
+                converted = None
+            layer, section = earth.imaged(layer, self.depths)
+            self._paste(section, image, earth.layers[-1] if earth.layers else None)
+            model.bases.append(layer.base)
+            model.velocities.append(layer.velocity)
+            model.shear.append(converted.velocities[-1] if converted else 0.0)
+            model.errors.append(error if converted or not self.converted else np.inf)
+            report.note(
+                f"layer {number}: base {layer.base.mean() / metres:.5g}, "
+                f"velocity {layer.velocity / metres:.5g} within {100 * layer.error:.2f}%"
+            )
+            earth.peel(layer)
+            found = self._next(earth)
+        return model
+
+    def _paste(self, section: Section, image: Stored, above: Layer | None) -> None:
+        """Each section replaces what lay under the reflector above, from just past that one's wavelet."""
+        for part in slices(len(image), BLOCK // len(self.depths)):
+            traces = section[part]
+            if above:
+                share = ramp(
+                    (self.depths - above.base[part, None]) / (above.velocity * self.pulse.length / 8) - 1.5
+                )
+                traces = share * traces + (1 - share) * image[part]
+            image[part] = traces
+
+    def _doubt(self, layer: Layer, number: int) -> str:
+        """Why a layer cannot be reported, as ``cause; cure``, or nothing."""
+        if number > _MOST_LAYERS:
+            return f"there are over {_MOST_LAYERS} layers; lower fmax="
+        if not layer.error < _RESOLVED[self.job.dim]:
+            return "its base shows too little moveout to give a velocity; longer offsets would help"
+        if not 0.97 * self.velocities[0] < layer.velocity < 1.03 * self.velocities[-1]:
+            return "it focuses outside the scan; widen vmin= and vmax="
+        return ""
+
+
+def _is_mirrored(waves: NDArray, opposite: NDArray) -> bool:
+    """P-S waves change sign with the offset, but a side that was filled in by reciprocity does not."""
+    alike = sum(np.vdot(*pair).real for pair in zip(waves, opposite, strict=True))
+    return bool(alike > 0.5 * np.vdot(waves, waves).real)
+
+
+def _round_down(value: float) -> float:
+    decade = 10 ** np.floor(np.log10(value))
+    return float(max(x * decade for x in (1, 2, 2.5, 5) if x * decade <= 1.0001 * value))

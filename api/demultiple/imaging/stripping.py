@@ -1,0 +1,329 @@
+"""Layer stripping with virtual events: the loop that a gather and a line share.
+
+The reflections below a known interface, correlated with that interface's own, look as if they had been shot
+from it. The shallowest of these virtual events therefore focuses in a migration at one constant velocity,
+that of the next layer (Ikelle's patent application on virtual events and automated imaging, 2006).
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from ..operators.band import Band, damped_inverse
+from ..operators.tapers import ramp, smooth
+
+STEEPEST = 0.85  # sine of the widest angle of reflection that is used
+_REFINEMENT = (0.6, 0.8, 1, 1, 1)  # share of the angles in each step: the near ones cannot skip a cycle
+_TIMING = 0.003  # periods: no moveout counts as measured better than this
+FINER = 6  # images are resampled this much finer than the data, for picking
+
+
+class Section(Protocol):
+    """``(traces, samples)`` that may be too many to hold, and are read by slices of traces."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, traces: slice, /) -> NDArray: ...
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A zero-phase wavelet of peak 1: its ``spectrum`` on a ``band`` from time zero, and its length in s."""
+
+    band: Band
+    spectrum: NDArray
+    length: float
+
+    @cached_property
+    def inverse(self) -> NDArray:
+        return damped_inverse(self.spectrum, 0.02).astype(np.float32)
+
+    @cached_property
+    def period(self) -> float:
+        return float(np.sum(self.spectrum**2) / (self.band.frequencies @ self.spectrum**2))
+
+    @cached_property
+    def below(self) -> NDArray:
+        """The mute that takes a generator, which lies at time zero, out of its virtual events."""
+        return ramp((self.band.times / self.length - 0.55) / 0.3)
+
+    def ringing(self, lags: NDArray) -> NDArray:
+        """How strong a side lobe may be this many seconds from an event of amplitude 1, with a margin."""
+        envelope = 2 * np.abs(fft.ifft(self.spectrum, self.band.nfft))[: self.band.nfft // 2]
+        bound = 3 * np.maximum.accumulate(envelope[::-1])[::-1]
+        return np.minimum(np.interp(np.abs(lags) / self.band.dt, np.arange(len(bound)), bound), 0.5)
+
+    @cached_property
+    def at_lags(self) -> NDArray:
+        """Takes spectra ``(..., frequencies)`` to the few samples around time zero, as the real part."""
+        lags = self.band.dt * np.arange(-(half := max(round(0.6 * self.length / self.band.dt), 2)), half + 1)
+        window = ramp(3 * (1 - np.abs(lags) / (lags[-1] + self.band.dt)))
+        return (np.exp(1j * np.outer(self.band.omega, lags)) * window).astype(np.complex64)
+
+
+@dataclass(frozen=True)
+class Layer:
+    """``top`` and ``base`` are depths in metres: one for a gather, or one for each station of a line.
+
+    ``error`` is the velocity's, as a share of it. ``amplitude`` is that of the base's reflection for each
+    slowness, and ``limit`` the greatest slowness before total reflection or the end of the spread. All are
+    measured at the stations ``lit``, by default the middle half.
+    """
+
+    top: NDArray
+    base: NDArray
+    velocity: float
+    error: float = np.inf
+    amplitude: NDArray | None = None
+    limit: float = np.inf
+    lit: NDArray | None = None
+
+    @property
+    def thicknesses(self) -> NDArray:
+        return middle(self.base - self.top) if self.lit is None else self.base[self.lit] - self.top[self.lit]
+
+    @property
+    def thickness(self) -> float:
+        return float(np.mean(self.thicknesses))
+
+    @property
+    def strength(self) -> float:
+        """The size of the base's reflection at normal incidence."""
+        assert self.amplitude is not None
+        return max(abs(float(self.amplitude[0])), 1e-30)
+
+    @property
+    def time(self) -> float:
+        return 2 * self.thickness / self.velocity
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """Plane waves ``(frequencies, slownesses)`` in which a trial reflector lies at time zero.
+
+    ``model`` is a reflector of amplitude 1 seen through the same spread. The ends of a spread bend the phase
+    by more than a velocity error of several percent does, and comparing with the model cancels that.
+    """
+
+    data: NDArray
+    model: NDArray
+    slowness: NDArray
+
+    def phase(self, pulse: Pulse, limit: float) -> float:
+        """The reflection's constant phase up to this slowness, within a quarter turn of zero."""
+        near = self.slowness <= limit
+        spectrum = np.sum(self.data[:, near] * self.model[:, near].conj(), axis=1)
+        signal = spectrum @ np.exp(
+            1j * np.outer(pulse.band.omega, np.linspace(-0.4, 0.4, 161) * pulse.period)
+        )
+        return float(np.angle(signal[np.abs(signal).argmax()] ** 2) / 2)
+
+
+class Overburden(ABC):
+    """The layers found so far, and the data without their multiples."""
+
+    def __init__(self, pulse: Pulse, version: int) -> None:
+        self.pulse, self.band, self.version = pulse, pulse.band, version
+        self.layers: list[Layer] = []
+        self.strongest = 0.0  # in the first virtual events, which are the data
+        self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
+        self._is_calibrated = False
+
+    @property
+    def time(self) -> float:
+        """Vertical two-way time to the deepest known interface."""
+        return sum(layer.time for layer in self.layers)
+
+    @abstractmethod
+    def next_reflector(self, velocities: NDArray) -> tuple[Layer, NDArray] | None:
+        """The shallowest reflector at the velocity of best focus, and the scan ``(velocities, time)``."""
+
+    @abstractmethod
+    def aligned(self, layer: Layer) -> Aligned: ...
+
+    @abstractmethod
+    def moved(self, layer: Layer, time: float, velocity: float) -> Layer:
+        """The layer at another velocity, with about this vertical time."""
+
+    @abstractmethod
+    def imaged(self, layer: Layer, depths: NDArray) -> tuple[Layer, Section]:
+        """The final layer, and the virtual events migrated at its velocity as ``(stations, depths)``."""
+
+    @abstractmethod
+    def peel(self, layer: Layer) -> None:
+        """Add the layer, and take the multiples that bounce under its base out of the data."""
+
+    @abstractmethod
+    def events(self) -> Section:
+        """The virtual events to look at, ``(traces, time)``: the gather, or the line's zero offset."""
+
+    @abstractmethod
+    def converted(self, layer: Layer, shear: list[float]) -> Aligned:
+        """Waves that went down to this layer's base as P, and came up at these shear velocities."""
+
+    def refined(self, layer: Layer) -> Layer:
+        """Between the steps of the scan: flatten the virtual event by Gauss-Newton steps."""
+        for share in _REFINEMENT:
+            aligned = self.aligned(layer)
+            v, p = layer.velocity, aligned.slowness
+            cosine = np.sqrt(np.maximum(1 - (p * v) ** 2, 1e-3))
+            moveout = Moveout.of(
+                aligned, self.pulse, (p * v < STEEPEST) & (layer.time * cosine > 0.9 * self.pulse.length)
+            )
+            if moveout.count < 4:
+                return replace(layer, error=np.inf)
+            count = moveout.precritical(self._passed)
+            slopes = np.column_stack([cosine, -((p * v) ** 2) / cosine]) * layer.time
+            (later, faster), errors = moveout.fit(slopes[: max(4, int(share * count))])
+            damping = min(1, 0.15 / max(abs(faster), abs(later), 1e-9))
+            layer = self.moved(layer, layer.time * (1 + damping * later), v * (1 + damping * faster))
+            error = max(errors[1], abs(faster) / 2, _TIMING * self.pulse.period / abs(slopes[count - 1, 1]))
+            amplitude = np.pad(moveout.amplitude[:count], (0, len(p) - count), "edge")
+            layer = replace(layer, error=error, amplitude=amplitude, limit=p[count - 1])
+            if share == 1 and abs(faster) < 1e-3:
+                break
+        return layer
+
+    def signals(self, terms: NDArray, time: float) -> NDArray:
+        """Terms for `feedback` as analytic signals, as far as they were recorded under this vertical time."""
+        return analytic(terms)[..., self.band.times + time < self.band.times[-1] - 2 * self.pulse.length]
+
+    def feedback(self, layer: Layer, signals: NDArray) -> NDArray:
+        """r / ((1 - r²) × the transmission above) by slowness: what turns V·V into the multiples of V.
+
+        Amplitudes give r only up to the data's scale, which is fitted to leave the fewest events in some
+        traces of V near normal incidence. ``signals`` begins with those, and each further term is the last
+        one times V, without its wavelet and over the layer's strength.
+        """
+        assert layer.amplitude is not None
+        amplitude, size = layer.amplitude, layer.strength
+        shape = (
+            np.ones(len(amplitude))
+            if self._passed is None
+            else self._passed[: len(amplitude)] / self._passed[0]
+        )
+        floor = 0.01 * np.abs(signals[0]).max(initial=1e-30)
+
+        def clutter(scale: float) -> float:
+            powers = (size * amplitude[0] / (scale**2 - amplitude[0] ** 2)) ** np.arange(len(signals))
+            return float(np.sqrt(np.abs(np.tensordot(powers, signals, 1)) + floor).sum())
+
+        scales = abs(amplitude[0]) * np.geomspace(1.1, 100, 90)
+        if self._passed is not None and self._is_calibrated:
+            scales = np.maximum(self._passed[0] * np.geomspace(0.8, 1.25, 21), scales[0])
+        costs = np.array([clutter(scale) for scale in scales])
+        self._is_calibrated |= costs.min() < 0.97 * costs[-1]
+        scales = scales[costs.argmin()] * np.linspace(0.97, 1.03, 13)
+        scale = min(scales, key=clutter)
+        if self._passed is not None and self._passed[0] > 1.1 * abs(amplitude[0]):
+            # Multiples too weak to tell are no reason to change what the layers above have told.
+            scale = scale if clutter(scale) < 0.99 * clutter(self._passed[0]) else self._passed[0]
+        passed = scale * shape
+        reflection = np.clip(amplitude / passed, -0.9, 0.9)
+        self._passed = passed * (1 - reflection**2)
+        return (reflection / self._passed).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Moveout:
+    """By slowness: an event's signed amplitude, its size, delay × amplitude, and the variance of that."""
+
+    amplitude: NDArray
+    strength: NDArray
+    delay: NDArray
+    variance: NDArray
+
+    @classmethod
+    def of(cls, aligned: Aligned, pulse: Pulse, usable: NDArray) -> Moveout:
+        """Fit each plane wave with the model and its derivative in time."""
+        slope = -1j * pulse.band.omega[:, None] * aligned.model
+        data, model, slope = (
+            (x.T @ pulse.at_lags).real.astype(float) for x in (aligned.data, aligned.model, slope)
+        )
+        lit = np.sum(model**2, axis=1)
+        first = int(np.argmax(usable & (lit > 0.1 * lit.max())))
+        count = first + int(np.cumprod((usable & (lit > 0.06 * lit.max()))[first:]).sum())
+        data, model, slope, lit = data[:count], model[:count], slope[:count], lit[:count] + 1e-4 * lit.max()
+        amplitude = np.sum(data * model, axis=1) / lit
+        slope -= model * (np.sum(slope * model, axis=1) / lit)[:, None]
+        steep = np.sum(slope**2, axis=1) + 1e-30
+        delay = np.sum(data * slope, axis=1) / steep
+        misfit = np.sum((data - amplitude[:, None] * model - delay[:, None] * slope) ** 2, axis=1)
+        energy = np.sum(data**2, axis=1)
+        variance = (_smoothed(misfit) + 1e-4 * energy + 1e-5 * energy[:3].max(initial=0) + 1e-30) / steep
+        return cls(_smoothed(amplitude), np.sqrt(energy / lit), delay, variance)
+
+    @property
+    def count(self) -> int:
+        return len(self.amplitude)
+
+    def precritical(self, transmission: NDArray | None) -> int:
+        """How many slownesses precede the climb to total reflection, whose phase would pass for a delay."""
+        strength = self.strength / (1 if transmission is None else transmission[: self.count])
+        if strength.max() < 1.3 * strength[:3].mean():
+            return self.count
+        return max(4, int(0.9 * np.argmax(strength > 0.85 * strength.max())))
+
+    def fit(self, slopes: NDArray) -> tuple[NDArray, NDArray]:
+        """The parameters whose ``slopes`` (slownesses, parameters) explain the delays, and their errors."""
+        count = len(slopes)
+        weights = self.variance[:count] ** -0.5
+        design, target = slopes * (self.amplitude[:count] * weights)[:, None], self.delay[:count] * weights
+        covariance = np.linalg.pinv(design.T @ design, 1e-14)
+        solution = covariance @ design.T @ target
+        # Neighbouring slownesses are not independent, and what interferes does so over many of them.
+        spread = 3 * max(1.0, np.sqrt(np.mean((target - design @ solution) ** 2)))
+        return solution, np.where(covariance.any(), spread * np.sqrt(np.abs(np.diag(covariance))), np.inf)
+
+
+def multiples_of(
+    predicted: NDArray, predict: Callable[[NDArray], NDArray], passes: int, is_by_trace: bool
+) -> NDArray:
+    """Solve P = events + predict(P), in which the prediction cancels the multiples, for events - P.
+
+    ``predicted`` is predict(events), and is used up. The plain series diverges under strong reflectors. So
+    each pass takes the step that leaves the least residual, in each trace or in all together.
+    """
+    multiples, residual = np.zeros_like(predicted), predicted
+    for _ in range(passes):
+        change = predict(residual)
+        np.subtract(residual, change, out=change)
+        fit, size = (np.einsum("...t,...t", x, change).astype(float)[..., None] for x in (residual, change))
+        fit, size = (fit, size) if is_by_trace else (fit.sum(), size.sum())
+        step = np.asarray(fit / np.maximum(size, 1e-60), np.float32)
+        multiples -= step * residual
+        change *= step
+        residual -= change
+        del change
+    return multiples
+
+
+def _smoothed(values: NDArray) -> NDArray:
+    return smooth(values, 3) / smooth(np.ones(len(values)), 3) if len(values) else values
+
+
+def middle(values: NDArray) -> NDArray:
+    """The middle half of a line, which the spread lights best."""
+    return values[len(values) // 4 : len(values) - len(values) // 4]
+
+
+def analytic(traces: NDArray) -> NDArray:
+    """Real traces with their Hilbert transform as the imaginary part."""
+    n = traces.shape[-1]
+    return 2 * fft.ifft(fft.rfft(traces, 2 * n), 2 * n)[..., :n]
+
+
+def finer(signals: NDArray, step: float) -> tuple[NDArray, NDArray]:
+    """Analytic signals resampled for picking, and their new axis."""
+    n = signals.shape[-1]
+    fine = FINER * fft.ifft(fft.fft(signals, 2 * n)[..., : n + 1], 2 * n * FINER)[..., : n * FINER]
+    return fine, step / FINER * np.arange(n * FINER)

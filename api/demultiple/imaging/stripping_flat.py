@@ -1,0 +1,206 @@
+"""Layer stripping for one gather over a flat earth, where each plane wave is a problem of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.ndimage import maximum_filter1d
+
+from ..job.job import Job
+from ..operators.stolt import Stolt
+from ..operators.tapers import ramp
+from ..operators.taup import TauP
+from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, analytic, finer, multiples_of
+
+_TAPER = 0.35  # of the offsets
+_UPRIGHT = 3e-5  # s/m
+_FAINTEST = 0.012  # of the strongest reflection
+_LEFT_OVER = 0.2  # of a multiple that was removed may be its remains
+_ABOVE_NOISE = 4.5  # times the median envelope
+_ORDERS = 8
+
+
+class FlatOverburden(Overburden):
+    """``spectra`` is ``(frequencies, offsets)``, centred on zero and recorded out to ``reach`` metres.
+
+    ``converted`` is the same for the P-S data, if there are any.
+    """
+
+    def __init__(
+        self, job: Job, pulse: Pulse, spectra: NDArray, converted: NDArray | None, version: int, vmin: float
+    ) -> None:
+        super().__init__(pulse, version)
+        self.spectra, self.removed, self._converted = spectra, np.zeros_like(spectra), converted
+        self.dx, self.reach = dx, reach = job.grid.dx, job.grid.reach * job.grid.dx
+        width = spectra.shape[1]
+        self._taper = ramp((reach + dx - dx * np.abs(np.arange(width) - width // 2)) / (_TAPER * reach))
+        self._inner = ramp((0.75 * reach - dx * np.abs(np.arange(width) - width // 2)) / (_TAPER * reach))
+        self._taup = TauP.up_to(0.95 / vmin, self.band, width, dx)
+        self._virtual = self._virtual_events(spectra)
+
+    @property
+    def slowness(self) -> NDArray:
+        return self._taup.slownesses[self._taup.count // 2 :]
+
+    def _waves(self, spectra: NDArray, parity: int = 1, count: int | None = None) -> NDArray:
+        """``count`` plane waves from slowness zero. The other side mirrors them, times ``parity``."""
+        taup = replace(self._taup, count=2 * count - 1) if count else self._taup
+        waves, half = taup.forward((spectra * self._taper)[:, None])[:, 0], taup.count // 2
+        return (waves[:, half:] + parity * waves[:, half::-1]) / 2
+
+    def _gather(self, waves: NDArray, parity: int = 1) -> NDArray:
+        """The inverse of `_waves`, cut to the length of the record."""
+        spectra = self._taup.inverse(np.concatenate([parity * waves[:, :0:-1], waves], axis=1)[:, None])[:, 0]
+        return self.band.forward(self.band.inverse(spectra))
+
+    def _rays(self, layers: list[Layer], up: Sequence[float] = ()) -> tuple[NDArray, NDArray, NDArray]:
+        """For each slowness, through the layers and back: intercept time, offset, and a weight.
+
+        ``up`` holds the velocities on the way back, if they are not the layers' own.
+        """
+        p, own = self.slowness[:, None], [layer.velocity for layer in layers]
+        velocity, thickness = np.r_[own, up or own], np.tile([layer.thickness for layer in layers], 2)
+        q = np.sqrt(np.maximum(1 - (p * velocity) ** 2, 0.0025)) / velocity
+        return q @ thickness, p / q @ thickness, ramp((0.97 - self.slowness * max(own, default=0)) / 0.08)
+
+    def _advance(self, times: NDArray) -> NDArray:
+        phase = np.outer(self.band.omega, times).astype(np.float32)
+        return np.cos(phase) + 1j * np.sin(phase)
+
+    def _virtual_events(self, spectra: NDArray) -> NDArray:
+        """The data correlated with the demigrated deepest interface, as ``(slownesses, time)``."""
+        delay, _, weight = self._rays(self.layers)
+        events = self.band.inverse(self._waves(spectra) * self._advance(delay))
+        events *= weight[:, None] * (self.band.times + delay[:, None] < self.band.times[-1])
+        return events * self.pulse.below if self.layers else events
+
+    @property
+    def _near(self) -> int:
+        """How many plane waves are so near the vertical that no velocity gives them much moveout."""
+        return min(len(self.slowness), max(3, int(np.searchsorted(self.slowness, _UPRIGHT))))
+
+    def _first_arrival(self) -> float | None:
+        """The earliest virtual event that is a reflection: not noise, a side lobe or a multiple's remains."""
+        times, length, near = self.band.times, self.pulse.length, self._near
+        inside = (times > 0.8 * length) & (times + self.time < times[-1] - 1.5 * length)
+        if not inside.any():
+            return None
+        advance, span = self._advance(self._rays(self.layers)[0][:near]), round(length / self.band.dt)
+
+        def envelope(spectra: NDArray, weights: NDArray | float = 1.0) -> NDArray:
+            stack = np.mean(self._waves(spectra, count=near) * advance * weights, axis=1)
+            return 2 * np.abs(fft.ifft(stack, self.band.nfft))[: len(times)]
+
+        level = envelope(self.spectra)
+        self.strongest = self.strongest or float(level.max())
+        remains = _LEFT_OVER * maximum_filter1d(envelope(self.removed), span // 2 + 1)
+        # Events are alike in neighbouring plane waves and noise is not, so their difference is noise alone.
+        noise = np.median(envelope(self.spectra, np.sqrt(2) * np.cos(np.linspace(0, np.pi, near)))[inside])
+        # A reflection comes from near the source, unlike what the ends of the spread make.
+        edges = envelope(self.spectra * (1 - self._inner))
+        least = np.maximum(np.hypot(_FAINTEST * self.strongest + remains, _ABOVE_NOISE * noise), 2 * edges)
+        peaks = np.flatnonzero(level == maximum_filter1d(level, span + 1))
+        for peak in peaks[inside[peaks] & (level[peaks] > least[peaks])]:
+            if np.all(level[peak] > level[peaks] * self.pulse.ringing(times[peaks] - times[peak])):
+                return float(times[peak])
+        return None
+
+    def _wavenumbers(self, events: NDArray) -> tuple[NDArray, NDArray]:
+        """Virtual events as ``(wavenumbers, time)`` for Stolt's map, and those wavenumbers."""
+        gather = self.band.inverse(self._gather(self.band.forward(events)))
+        k = fft.rfftfreq(len(gather), self.dx)
+        k = k[k <= self.slowness[-1] * self.band.frequencies[-1]]
+        return fft.rfft(fft.ifftshift(gather, axes=0), axis=0)[: len(k)] * self.dx, k
+
+    def _migrated(self, waves: NDArray, k: NDArray, velocity: float, limit: float = np.inf) -> NDArray:
+        """The stack of a constant-velocity Stolt migration, as an analytic signal of vertical time."""
+        limit, nt, dt = min(limit, STEEPEST / velocity), waves.shape[1], self.band.dt
+
+        def mean_over_angles(f: NDArray, kg: NDArray, ks: NDArray) -> NDArray:
+            reach = np.maximum(f * limit, k[1])
+            return ramp((1 - kg / reach) / 0.25) * np.where(kg, 1, 0.5) * k[1] / (0.875 * reach)
+
+        used = k[k <= max(limit * self.band.frequencies[-1], k[1])]
+        stolt = Stolt(used, used, velocity, nt, dt, nt, velocity * dt / 2, mean_over_angles)
+        return analytic(stolt.migrate(waves[: len(used)]).real.sum(axis=0))
+
+    def next_reflector(self, velocities: NDArray) -> tuple[Layer, NDArray] | None:
+        time = self._first_arrival()
+        if time is None:
+            return None
+        # Total reflection at wide angles must not outweigh the rest.
+        peaks = np.abs(self._virtual[:, self.band.times < time + self.pulse.length]).max(axis=1)
+        waves, k = self._wavenumbers(
+            self._virtual * (peaks[0] / np.maximum(peaks, peaks[0] + 1e-30))[:, None]
+        )
+        waves = waves[:, : max(8, int((2 * time + 2 * self.pulse.length) / self.band.dt))]
+        # Each migration averages over its own range of slownesses; the sum over them is what focusing raises.
+        scan = np.array([np.abs(self._migrated(waves, k, v)) for v in velocities])
+        lit = self.slowness[np.flatnonzero(peaks > 0.2 * peaks[0])[-1]] + 1e-12
+        scan *= np.maximum(STEEPEST / velocities / lit, 1)[:, None]
+        velocity = float(velocities[scan[:, round(time / self.band.dt)].argmax()])
+        top = self.layers[-1].base if self.layers else np.zeros(1)
+        return Layer(top, top + velocity * time / 2, velocity), scan
+
+    def _compared(self, spectra: NDArray, rays: tuple[NDArray, NDArray, NDArray], parity: int) -> Aligned:
+        delay, offset, weight = rays
+        advance = self._advance(delay)
+        # Rays that land far beyond the spread would wrap back into it.
+        weight = weight * ramp((1.6 - offset / self.reach) / 0.5)
+        if parity < 0:  # conversion grows from nothing at normal incidence
+            weight = weight * np.linspace(0, 1, len(weight), dtype=np.float32)
+        model = self._gather(self.pulse.spectrum[:, None] * advance.conj() * weight, parity)
+        return Aligned(
+            self._waves(spectra, parity) * advance, self._waves(model, parity) * advance, self.slowness
+        )
+
+    def aligned(self, layer: Layer) -> Aligned:
+        return self._compared(self.spectra, self._rays([*self.layers, layer]), 1)
+
+    def converted(self, layer: Layer, shear: list[float]) -> Aligned:
+        assert self._converted is not None
+        return self._compared(self._converted, self._rays([*self.layers, layer], shear), -1)
+
+    def events(self) -> NDArray:
+        return self.band.inverse(self._gather(self.band.forward(self._virtual)))
+
+    def moved(self, layer: Layer, time: float, velocity: float) -> Layer:
+        return Layer(layer.top, layer.top + velocity * time / 2, velocity)
+
+    def imaged(self, layer: Layer, depths: NDArray) -> tuple[Layer, NDArray]:
+        stack = self._migrated(*self._wavenumbers(self._virtual), layer.velocity, layer.limit)
+        trace, below = finer(stack, layer.velocity * self.band.dt / 2)
+        return layer, np.interp(depths, layer.top + below, trace.real, 0, 0)[None]
+
+    def peel(self, layer: Layer) -> None:
+        self.layers.append(layer)
+        band, half = self.band, int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
+        self._taup = replace(self._taup, count=min(self._taup.count, 2 * max(half, 4) + 1))
+        events = self._virtual_events(self.spectra)
+        terms = [events[: self._near].mean(axis=0)]
+        upright = band.forward(terms[0]) * self.pulse.inverse
+        for _ in range(_ORDERS):
+            terms.append(band.inverse(upright * band.forward(terms[-1])) / layer.strength)
+        feedback = self.feedback(layer, self.signals(np.array(terms), self.time))
+        delay, offset, _ = self._rays(self.layers)
+        feedback = feedback[: len(delay)] * ramp((1.3 - offset / self.reach) / 0.3)
+        up = band.forward(events)
+        events = band.inverse(up)
+        echo = up * self.pulse.inverse[:, None] * feedback
+
+        def predict(traces: NDArray) -> NDArray:
+            return band.inverse(echo * band.forward(traces))
+
+        if self.version == 1:
+            traces = multiples_of(predict(events), predict, _ORDERS, is_by_trace=True)
+        else:
+            down = 1 - echo  # the source's wave, and what the interface sends back down
+            traces = events - band.inverse(up / (down * np.maximum(1, 0.4 / np.abs(down))))
+        traces *= band.times + delay[:, None] < band.times[-1]
+        multiples = self._gather(band.forward(traces) * self._advance(-delay))
+        self.spectra, self.removed = self.spectra - multiples, self.removed + multiples
+        self._virtual = self._virtual_events(self.spectra)

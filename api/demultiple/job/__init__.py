@@ -1,0 +1,1 @@
+"""One run of a method on one input: its gathers, its chunks and the way back to the recorded traces."""

@@ -1,0 +1,81 @@
+"""The regular grid as a result of its own."""
+
+from typing import Unpack
+
+import numpy as np
+
+from .. import units
+from ..dataset import Axis, Dataset
+from ..errors import DemultipleError
+from ..geometry.layout import EMPTY
+from ..runtime.checkpoint import resumable
+from ..runtime.storage import in_memory
+from .job import Job, Screening, Shared, start_job
+
+
+@resumable
+def regshot(
+    data: Dataset,
+    *,
+    spacing: float | None = None,
+    dim: float | None = None,
+    tfile: Dataset | None = None,
+    absoff: bool | None = None,
+    half: bool = False,
+    c0: float | None = None,
+    mute: bool = False,
+    **resources: Unpack[Screening],
+) -> Dataset:
+    """Complete a line or gathers on both sides of the source, down to zero offset, on one spacing.
+
+    The result has signed offset on axis 2. For a line, axis 3 has a shot at every station from the first
+    recorded shot to the last. With ``tfile`` their positions are distances along the line, which are
+    the x or y coordinates if it follows one of them.
+    """
+    shared = Shared(
+        spacing=spacing, dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, mute=mute, **resources
+    )
+    with start_job(data, shared, need=_gather_bytes, as_recorded=True) as job:
+        if job.dim == 1:
+            raise DemultipleError("single traces have no offsets to regularise; give gathers or a line")
+        grid, metres = job.grid, job.survey.metres
+        sources = job.survey.source
+        stations, _ = grid.locate(
+            job.survey, np.array([0, len(sources) - 1, sources.argmin(), sources.argmax()])
+        )
+        shots = np.arange(int(np.rint(stations.min())), int(np.rint(stations.max())) + 1)
+        steps = np.arange(-grid.reach, grid.reach + 1)
+        sense = job.survey.sense
+        shots = shots[::sense] if grid.is_line else shots
+        result = job.workspace.result((len(shots), len(steps), job.band.nt))
+        gathers = job.gathers
+
+        def collect(part: slice) -> None:
+            columns = grid.zero_offset(shots[part])[:, None] + sense * steps
+            cells = gathers.cells[shots[part, None], np.clip(columns, 0, grid.width - 1)]
+            result[part] = job.recording.unscaled(
+                gathers.traces(np.where((columns >= 0) & (columns < grid.width), cells, EMPTY))
+            )
+
+        job.workspace.run("collecting", collect, len(shots), _gather_bytes(job))
+        unit = units.NAMES[metres]
+        step = float(grid.dx / metres)
+        offsets = Axis(len(steps), -grid.reach * step, step, "Offset", unit)
+        axes = (data.axis(1), offsets, *_gather_axes(job, shots, sense, unit, tfile is not None))
+        shape = [axis.n for axis in axes[::-1]]
+        regular = data.like(in_memory(result).reshape(shape if len(shots) > 1 else shape[-2:]), axes)
+        if "head" in regular.keys:
+            regular.keys["head"] = ""  # those trace headers no longer describe it
+        return job.flagged(regular)
+
+
+def _gather_bytes(job: Job) -> int:
+    """The memory in which one regular gather is collected."""
+    return 12 * (2 * job.grid.reach + 1) * job.band.nt
+
+
+def _gather_axes(job: Job, shots: np.ndarray, sense: int, unit: str, has_headers: bool) -> tuple[Axis, ...]:
+    if job.dim == 2:
+        origin = round(sense * float(job.grid.positions(shots)[0]), 6) / job.survey.metres + 0.0
+        return (Axis(len(shots), origin, job.grid.dx / job.survey.metres, "Shot", unit),)
+    return (Axis(len(shots), 1, 1, "Gather"),) if has_headers else job.data.axes[2:]

@@ -1,0 +1,139 @@
+"""The spectra of a line, made chunk by chunk and kept in the workspace."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..geometry.layout import BLOCK, EMPTY
+from ..job.chunk import PIECE
+from ..operators.lines import Line
+from ..operators.operators import Engine, Gathers
+from ..operators.spreads import FixedLine, RollingLine
+from ..recording.regular import RegularLine
+from ..runtime.storage import FileArray, Stored
+from ..runtime.threads import slices
+from ..runtime.workspace import Workspace
+
+_WRITES = 8  # blocks for a file are this much smaller than other chunks, which they gain nothing from
+
+
+def line_of_gathers(make: Gathers, count: int, engine: Engine, workspace: Workspace, cost: int) -> Line:
+    """From ``make(shots)`` for all ``count`` stations, which needs ``cost`` bytes a shot."""
+    assert isinstance(engine.spread, FixedLine)
+    band, width = engine.band, engine.spread.width
+    spectra = workspace.array((len(band), count * width), np.complex64)
+
+    def run(shots: slice) -> None:
+        with _columns(spectra, shots.start * width, shots.stop * width) as out:
+            band.forward(make(np.arange(shots.start, shots.stop)), out)
+
+    workspace.run("transforming", run, count, cost + 16 * len(band) * width)
+    return Line(engine.spread, spectra)
+
+
+class MovingLine:
+    """The data's spectra on a rolling spread, for one stage of a job after another.
+
+    A stage is some shots, and needs the traces within a spread of them. Each trace is transformed once,
+    however often it recurs, and stands in a ring until a later one takes its place. So the memory or disk
+    that is used does not grow with the line. The traces are multiplied by ``weights[station, column]``,
+    and by ``ending`` in their last samples.
+    """
+
+    def __init__(
+        self,
+        gathers: RegularLine,
+        weights: np.ndarray,
+        ending: np.ndarray,
+        engine: Engine,
+        workspace: Workspace,
+        stages: Sequence[np.ndarray],
+    ) -> None:
+        assert isinstance(engine.spread, RollingLine)
+        self._gathers, self._ending, self._band, self._workspace = gathers, ending, engine.band, workspace
+        is_needed = np.zeros(weights.shape, bool)
+        halos = [_halo(shots, *weights.shape) for shots in stages]
+        for rows, columns in halos:
+            is_needed[rows] |= columns
+        self._sources, self._weights, cells = _distinct(gathers.cells, weights, is_needed)
+        spans = np.array([_span(cells[rows][columns]) for rows, columns in halos])
+        self._ends, self._done = np.maximum.accumulate(spans[:, 1]), 0
+        ring = int(np.max(self._ends - spans[:, 0]))
+        np.remainder(cells, ring, out=cells, where=cells >= ring)
+        self.line = Line(engine.spread, workspace.array((len(engine.band), ring), np.complex64), cells)
+
+    def advance(self, stage: int) -> None:
+        """Make `line` ready for this stage. Earlier ones can no longer use it."""
+        first, count, ring = self._done, self._ends[stage] - self._done, self.line.spectra.shape[1]
+
+        def run(chunk: slice) -> None:
+            start, stop = first + chunk.start, first + chunk.stop
+            while start < stop:  # twice if the chunk passes the end of the ring
+                place = start % ring
+                size = min(stop - start, ring - place)
+                with _columns(self.line.spectra, place, place + size) as out:
+                    self._transform(start, out)
+                start += size
+
+        self._workspace.run("transforming", run, count, _WRITES * 8 * len(self._band))
+        self._done += count
+
+    def _transform(self, first: int, out: np.ndarray) -> None:
+        gathers, nt = self._gathers, self._band.nt
+        for part in slices(out.shape[1], PIECE // nt):
+            some = slice(first + part.start, first + part.stop)
+            traces = gathers.spreading.to_line(gathers.traces(self._sources[None, some]))[0]
+            if np.any(self._weights[some] != 1):
+                traces *= self._weights[some, None]
+            traces[:, nt - len(self._ending) :] *= self._ending
+            self._band.forward(traces, out[:, part])
+
+
+@contextmanager
+def _columns(spectra: Stored, start: int, stop: int) -> Iterator[np.ndarray]:
+    """Some traces of the spectra, to be filled."""
+    if isinstance(spectra, FileArray):
+        yield (block := np.empty((len(spectra), stop - start), np.complex64))
+        spectra[:, start:stop] = block
+    else:
+        yield spectra[:, start:stop]
+
+
+def _halo(shots: np.ndarray, count: int, width: int) -> tuple[slice, np.ndarray]:
+    """The stations that products for these shots read, and which traces of theirs: those that end at one."""
+    half = width // 2
+    rows = slice(max(shots[0] - half, 0), min(shots[-1] + half + 1, count))
+    stations = np.arange(rows.start - half, rows.stop + half)
+    is_near = np.searchsorted(shots, stations + half, "right") > np.searchsorted(shots, stations - half)
+    return rows, is_near[half:-half, None] & sliding_window_view(is_near, width)
+
+
+def _span(cells: np.ndarray) -> tuple[int, int]:
+    present = cells[cells != EMPTY]
+    return (int(present.min()), int(present.max()) + 1) if present.size else (0, 1)
+
+
+def _distinct(
+    cells: np.ndarray, weights: np.ndarray, is_needed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The different pairs of a trace and its weight, and which one each cell has.
+
+    They follow the line, block by block. Within one they keep the order in which they are cheapest to get.
+    """
+    is_used = (cells != EMPTY) & (weights > 0) & is_needed
+    is_used.flat[is_needed.argmax()] = True  # so that even a line of zeros has a trace
+    traces, gains = cells[is_used], weights[is_used]
+    places = np.arange(len(traces), dtype=np.int32)
+    first = np.full(traces.max() + 2, len(traces), np.int32)  # EMPTY has the last place
+    np.minimum.at(first, traces, places)
+    # A trace with another weight than at first, as near the ends of the line, is stored again.
+    owners = np.where(gains[first[traces]] == gains, first[traces], places)
+    stored = places[owners == places]
+    for block in np.split(stored, np.searchsorted(stored, is_used.sum(axis=1).cumsum()[BLOCK - 1 :: BLOCK])):
+        block[:] = block[np.argsort(traces[block], kind="stable")]
+    places[stored] = np.arange(len(stored), dtype=np.int32)
+    numbers = np.full(cells.shape, EMPTY, np.int32)
+    numbers[is_used] = places[owners]
+    return traces[stored], gains[stored], numbers

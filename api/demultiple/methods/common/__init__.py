@@ -1,1 +1,0 @@
-"""What every method stands on: the job, its recorded and regular traces, and its wavelet."""

@@ -1,0 +1,1 @@
+"""Figures and pictures that show what a step has done."""

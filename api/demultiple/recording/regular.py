@@ -1,0 +1,102 @@
+"""Recorded traces as the regular gathers of a line source that the methods need."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from .. import report
+from ..geometry import spreading
+from ..geometry.grid import Grid, grid_for, receiver_spacing
+from ..geometry.infill import Gaps, Infill, scan_moveout
+from ..geometry.layout import EMPTY, lay_out
+from ..geometry.moveout import Moveout
+from ..operators.band import Spectrum
+from ..runtime.storage import Stored
+from ..runtime.workspace import Workspace
+from .reflections import Reflections
+
+_COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
+_FILLED_TOGETHER = 4096  # gaps in a chunk: enough to share their neighbours
+_LAYING_OUT = 40  # bytes for each trace of the grid
+_MOST_REFINEMENT = {1.5: 8, 2: 4}
+
+
+@dataclass(frozen=True)
+class RegularLine:
+    """``cells`` says which trace stands where (see `Layout`); ``filled`` gives the interpolated ones."""
+
+    grid: Grid
+    cells: np.ndarray
+    reflections: Reflections
+    filled: Stored | Gaps
+    spreading: spreading.Spreading
+
+    def traces(self, cells: np.ndarray) -> np.ndarray:
+        """The traces that these cells name, before any change of spreading."""
+        recorded = len(self.reflections.recording.survey.order)
+        flat = cells.ravel()
+        is_recorded, is_filled = (flat != EMPTY) & (flat < recorded), flat >= recorded
+        if is_recorded.all():
+            return self.reflections(flat).reshape(*cells.shape, -1)
+        values = np.zeros((len(flat), self.reflections.recording.survey.sampling.nt), np.float32)
+        values[is_recorded] = self.reflections(flat[is_recorded])
+        values[is_filled] = self.filled[flat[is_filled] - recorded]
+        return values.reshape(*cells.shape, -1)
+
+    def __call__(self, shots: np.ndarray) -> np.ndarray:
+        return self.spreading.to_line(self.traces(self.cells[shots]))
+
+    def stored(self, workspace: Workspace) -> "RegularLine":
+        """With every gap interpolated now and kept, for a job that reads them more than once."""
+        gaps, nt = self.filled, self.reflections.recording.survey.sampling.nt
+        if not isinstance(gaps, Gaps):
+            return self
+        filled = workspace.array((len(gaps), nt))
+
+        def interpolate(part: slice) -> None:
+            filled[part] = gaps[np.arange(part.start, part.stop)]
+
+        workspace.run("filling", interpolate, len(gaps), 8 * nt, most=_FILLED_TOGETHER)
+        return replace(self, filled=filled)
+
+
+def regularise(
+    reflections: Reflections,
+    spectrum: Spectrum,
+    workspace: Workspace,
+    *,
+    c0: float,
+    spacing: float | None,
+    is_point: bool,
+    margin: int,
+) -> RegularLine:
+    """Choose the grid, and how its gaps are filled. ``c0`` is in m/s and ``spacing`` in metres."""
+    survey, period = reflections.recording.survey, 1 / spectrum.dominant
+
+    @cache
+    def moveout() -> Moveout:
+        return scan_moveout(survey, reflections, c0, period)
+
+    if survey.dim > 1 and spacing is None:
+        spacing = receiver_spacing(survey)
+        # The sum in a product is aliased once there are fewer than two traces to a wavelength.
+        finer = int(np.ceil(0.8 * spacing / (c0 / (2 * max(spectrum.highest(0.1), spectrum.dominant)))))
+        if finer > 1 and moveout().coherence > _COHERENT:
+            spacing /= min(finer, _MOST_REFINEMENT[survey.dim])
+        report.note(f"spacing={spacing / survey.metres:g}")
+    grid = grid_for(survey, spacing or 1.0, margin, spreading.WIDEN if is_point else 1.0)
+    workspace.admit(_LAYING_OUT * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
+    layout = lay_out(grid, survey)
+    workspace.pin(layout.cells.nbytes)
+    filled: Stored | Gaps = np.empty((0, survey.sampling.nt), np.float32)
+    if len(layout.offset):
+        report.note(f"{len(layout.offset)} traces are interpolated from {survey.live.sum()}")
+        filled = Gaps(Infill(survey, reflections, moveout(), c0 * period), layout.midpoint, layout.offset)
+        workspace.pin(filled.nbytes)
+    change = spreading.Spreading()
+    if is_point and survey.dim == 1.5:
+        change = spreading.CylindricalSpreading(grid.width // 2, grid.reach, grid.dx)
+    elif is_point and survey.dim == 2:
+        change = spreading.StationaryPhaseSpreading(survey.sampling, c0, period)
+    return RegularLine(grid, layout.cells, reflections, filled, change)

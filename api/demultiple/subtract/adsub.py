@@ -1,0 +1,116 @@
+"""Adaptive subtraction of predictions from anywhere."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Unpack
+
+import numpy as np
+
+from .. import units
+from ..dataset import Dataset
+from ..errors import DemultipleError, check_choice
+from ..estimate.faults import Fault
+from ..geometry.cube import survey_of
+from ..geometry.survey import Survey
+from ..job.job import Screening, workspace_for
+from ..recording.recording import Recording, read_recording, trace_peaks
+from ..recording.screening import screened, warn_of_faults
+from ..runtime.checkpoint import resumable
+from ..runtime.storage import in_memory
+from .matching import Matching
+from .removal import ANY
+from .subtraction import subtract
+
+
+@resumable
+def adsub(
+    data: Dataset,
+    mult: Dataset | np.ndarray | Sequence[Dataset | np.ndarray],
+    *,
+    output: str = "primaries",
+    norm: str = "l1",
+    length: float | None = None,
+    window: float | None = None,
+    traces: int = 24,
+    tfile: Dataset | None = None,
+    **resources: Unpack[Screening],
+) -> Dataset:
+    """Match predicted multiples to the data and subtract them.
+
+    Parameters
+    ----------
+    data
+        Traces, gathers or a section.
+    mult
+        One prediction or several, shaped like the data, at any scale and with any wavelet.
+    output
+        ``"primaries"``, or ``"multiples"``, which is the data minus that.
+    norm
+        ``"l1"`` spares primaries; ``"l2"`` takes out the most energy.
+    length
+        Seconds of the one filter that each prediction gets for the whole input.
+    window, traces
+        Seconds and traces in a window of the local step. ``window=0`` leaves that step out.
+    tfile
+        Trace headers, so that windows follow the gathers whatever the order of the traces.
+    """
+    check_choice("output", output, ("primaries", "multiples"))
+    predictions = [mult] if isinstance(mult, Dataset | np.ndarray) else list(mult)
+    if not predictions:
+        raise DemultipleError("mult= names no prediction; give one or more")
+    with workspace_for(resources, Screening) as workspace:
+        recording = read_recording(
+            data, workspace, tfile, partial(_gathers, data), resources.get("tpow", 0.0)
+        )
+        models = [_checked(each, data) for each in predictions]
+        if resources.get("screen", True):
+            recording = _without_factors(screened(recording, workspace, strong_shots=False))
+            warn_of_faults(recording)
+        period = 1 / recording.spectrum().dominant
+        matching = Matching.for_period(
+            period, norm=norm, length=length, window=window, traces=traces, is_given=True
+        )
+        matching.check_length(len(models), recording.survey.sampling)
+        samples, removal = subtract(recording, models, matching, output, workspace)
+        result = removal.recorded_in(data.like(in_memory(samples)), ANY)
+        if resources.get("flags"):
+            result.extras["flags"] = recording.flags(data)
+        return result
+
+
+def _without_factors(recording: Recording) -> Recording:
+    """A prediction may or may not share the sign and strength of a bad trace, so that passes unchanged."""
+    if (faults := recording.faults) is None:
+        return recording
+    faults.mark(faults.factors != 1, Fault(0), 0, leave_out=True)
+    return recording.with_faults(faults)
+
+
+def _gathers(data: Dataset, tfile: Dataset | None) -> Survey:
+    """Subtraction only needs neighbours, so where the headers describe no line, their field records serve."""
+    if tfile is not None:
+        with suppress(DemultipleError):
+            return survey_of(data, None, tfile)
+    return survey_of(data, 1, tfile)
+
+
+def _checked(prediction: Dataset | np.ndarray, data: Dataset) -> np.ndarray:
+    """The prediction as ``(traces, nt)``, if it is sampled as the data are."""
+    if not isinstance(prediction, Dataset):
+        prediction = Dataset(prediction, data.axes if prediction.shape == data.shape else ())
+    trace_peaks(prediction, "mult=")
+    lengths = [[each.axis(i).n for i in range(1, 10)] for each in (prediction, data)]
+    if lengths[0] != lengths[1]:
+        raise DemultipleError(
+            f"mult= has the sizes {prediction.shape[::-1]} and the input {data.shape[::-1]}; cut both alike"
+        )
+    ours, theirs = units.sampling(data.axis(1)), units.sampling(prediction.axis(1), "mult=")
+    if not np.allclose(ours.times, theirs.times, rtol=0, atol=0.1 * ours.dt):
+        raise DemultipleError("mult= and the input differ in d1 or o1; give both the same times")
+    for i in range(2, len(data.axes) + 1):
+        a, b = data.axis(i), prediction.axis(i)
+        is_comparable = a.n > 1 and a.has_spacing and b.has_spacing and a.unit == b.unit
+        if is_comparable and not np.allclose(a.values, b.values, rtol=1e-5, atol=0.25 * abs(a.d)):
+            raise DemultipleError(f"mult= and the input differ in d{i} or o{i}; give both the same traces")
+    return prediction.data.reshape(-1, ours.nt)

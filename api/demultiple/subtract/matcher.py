@@ -1,0 +1,98 @@
+"""What a few gathers tell about a prediction: its filter, its time shifts, and whether it is real."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from operator import attrgetter
+
+import numpy as np
+
+from ..estimate.interference import unmuted
+from ..operators.tapers import ramp
+from .alignment import align, matched_shifts, shifted, whitened
+from .decay import fit_decay
+from .evidence import Evidence
+from .local import refine
+from .matching import LEAST_TRACES, GlobalFit, Matching, fit_global, fit_shortest
+
+_MISTIMED = 0.1  # share of the correlation that shifts must bring
+_SLIGHT = 0.07  # of a period for shifts, and of the multiples for a misfit
+
+
+@dataclass(frozen=True)
+class Matcher:
+    """Turns the predictions for one gather into its multiples.
+
+    If they ``are_shifted``, that is first by ``delay`` samples and then window by window.
+    ``decay`` is a gain for each sample, after the filter.
+    """
+
+    matching: Matching
+    dt: float
+    fit: GlobalFit
+    confidence: float
+    are_shifted: bool = False
+    delay: float = 0.0
+    decay: np.ndarray | None = None
+
+    @classmethod
+    def fitted(
+        cls,
+        data: np.ndarray,
+        predictions: Sequence[np.ndarray],
+        starts: np.ndarray,
+        matching: Matching,
+        dt: float,
+    ) -> "Matcher":
+        """On a few gathers, which begin at the traces ``starts``."""
+        period = matching.period / dt
+        total = np.sum([each / (np.abs(each).max() or 1) for each in predictions], axis=0)
+        evidence = max(
+            (Evidence.of(data, each, starts, period, matching.is_given) for each in predictions),
+            key=attrgetter("confidence"),
+        )
+        if matching.is_matched:
+            if matching.is_calibrated and not evidence.is_dense:
+                # Among a few events, a primary that a multiple cancels would pass for an error of the method.
+                matching = replace(matching, window=0)
+            return cls(matching, dt, GlobalFit.identity(len(predictions)), evidence.confidence)
+        if evidence.mistimed < _MISTIMED or not evidence.confidence or not matching.window:
+            fit, decay = fit_shortest(data, predictions, matching, dt), None
+            if evidence.confidence and matching.window and data.any(axis=1).sum() >= LEAST_TRACES:
+                decay = fit_decay(
+                    data, np.sum(fit(predictions, data.shape[1]), axis=0) * unmuted(data), period
+                )
+            return cls(matching, dt, fit, evidence.confidence, decay=decay)
+        gathers = [slice(*ends) for ends in pairwise(starts)]
+        shifts = np.concatenate(
+            [
+                align(data[each], whitened(data[each], total[each], period), period, False).shifts
+                for each in gathers
+            ]
+        )
+        power = total[:, : shifts.shape[1]] ** 2 + 1e-30
+        if np.average(np.abs(shifts), weights=power) < _SLIGHT * period:
+            fit = fit_shortest(data, predictions, matching, dt)
+            if fit.misfit < _SLIGHT:  # then the shifts only lean towards primaries
+                return cls(matching, dt, fit, evidence.confidence)
+        fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
+        # With the phase known, the shifts can be found more closely, and with those the filter.
+        delay = float(np.median(shifts))
+        total = np.sum(fit(predictions, data.shape[1]), axis=0)
+        shifts = np.concatenate([matched_shifts(data[each], total[each], delay, period) for each in gathers])
+        fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
+        return cls(matching, dt, fit, evidence.confidence, True, delay)
+
+    def __call__(
+        self, data: np.ndarray, predictions: Sequence[np.ndarray], is_valid: np.ndarray
+    ) -> np.ndarray:
+        share = 1.0 if self.matching.is_matched else float(ramp(2 * self.confidence - 1))
+        if not share:
+            return np.zeros_like(data)
+        multiples = np.sum(self.fit(predictions, data.shape[1]), axis=0)
+        if self.decay is not None:
+            multiples *= self.decay
+        if self.are_shifted:
+            period = self.matching.period / self.dt
+            multiples = shifted(multiples, matched_shifts(data, multiples, self.delay, period))
+        return np.float32(share) * refine(data, multiples, is_valid, self.matching, self.dt)

@@ -1,0 +1,121 @@
+"""Robust regression of traces on shifted predictions.
+
+Least squares bends a prediction onto any primary that crosses it. So each sample is weighed down by
+the size of what is left around it: the L1 norm by iteratively reweighted least squares (Guitton and
+Verschuur, 2004), taken on the envelope.
+
+L1 can still be talked into a primary that runs parallel to a strong multiple. Cauchy's weights cannot,
+but they lean on the faintest events, such as internal multiples, and are the less accurate for it.
+So both are fitted, and L1 is believed as long as it stays close to Cauchy.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..estimate.interference import unmuted
+from ..operators.tapers import local_power
+from ..runtime.threads import slices
+
+_REWEIGHTINGS = 4
+_QUIET = 0.03  # of the data's amplitude: below it, a residual counts as in least squares
+_AGREEMENT = 0.05  # relative difference up to which the L1 and Cauchy fits count as the same
+_RANK = 1e-8  # of the largest power among the shifted predictions
+_BLOCK = 1 << 17  # numbers of the design that are worked on at a time
+
+
+def onset(traces: np.ndarray) -> np.ndarray:
+    """The sample of each trace's first strong event."""
+    size = np.abs(traces)
+    return np.argmax(size >= 0.3 * size.max(axis=1, keepdims=True), axis=1)
+
+
+def misfit(traces: np.ndarray, multiples: np.ndarray, period: float) -> float:
+    """The amplitude of what is left over that of the multiples, in the quarter where they are clearest.
+
+    Primaries add to it elsewhere, so this is the nearest that the data come to telling a match's error.
+    """
+    multiples = multiples * unmuted(traces)
+    size = np.sqrt(local_power(multiples, period)).ravel()
+    ratio = np.sqrt(local_power(traces - multiples, period)).ravel() / (size + 1e-30)
+    order = np.argsort(ratio)
+    share = np.cumsum(size[order], dtype=float)
+    return float(ratio[order[np.searchsorted(share, share[-1] / 4)]]) if share[-1] > 0 else np.inf
+
+
+class Regression:
+    """``filters[prediction, lag]`` that turn the predictions into the traces. ``period`` is in samples."""
+
+    def __init__(
+        self,
+        traces: np.ndarray,
+        predictions: Sequence[np.ndarray],
+        lags: np.ndarray,
+        period: float,
+        norm: str,
+    ) -> None:
+        self._traces, self._period = traces, period
+        self._basis, to_filters = _shifted_basis(predictions, lags, unmuted(traces))
+        self._weights = np.ones_like(traces)
+        coefficients = _solve(*self._normal_equations())
+        if norm == "l1":
+            l1 = self._reweighted(coefficients, 0.5)
+            cauchy = self._reweighted(l1, 1.0)
+            gap = float(np.linalg.norm(l1 - cauchy) / (np.linalg.norm(cauchy) + 1e-30))
+            coefficients = cauchy + (l1 - cauchy) / (1 + min(gap / _AGREEMENT, 1e3) ** 4)
+        self._multiples = self._basis @ coefficients
+        self.misfit = misfit(traces, self._multiples, period)
+        self.filters = (to_filters @ coefficients).reshape(len(predictions), len(lags))
+
+    def _reweighted(self, coefficients: np.ndarray, exponent: float) -> np.ndarray:
+        floor = _QUIET**2 * np.mean(self._traces**2) + 1e-30
+        for _ in range(_REWEIGHTINGS):
+            left = local_power(self._traces - self._basis @ coefficients, self._period / 2)
+            self._weights = (1 + left / floor) ** -exponent
+            coefficients = _solve(*self._normal_equations())
+        return coefficients
+
+    def _normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
+        rank = self._basis.shape[-1]
+        root = np.sqrt(self._weights).ravel()
+        basis, target = self._basis.reshape(root.size, rank), root * self._traces.ravel()
+        normal, right = np.zeros((rank, rank)), np.zeros(rank)
+        for part in slices(root.size, _BLOCK // max(rank, 1)):
+            weighted = basis[part] * root[part, None]
+            normal += weighted.T @ weighted
+            right += weighted.T @ target[part]
+        return normal, right
+
+
+def _shifted_basis(
+    predictions: Sequence[np.ndarray], lags: np.ndarray, valid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """An orthonormal basis ``(traces, nt, rank)`` of the shifted predictions, and the filters that make it.
+
+    Shifts of a band-limited signal are nearly parallel; once that is undone, single precision serves.
+    """
+    sizes = np.array([np.abs(each).max() or 1 for each in predictions], float)
+    times = np.arange(-lags[-1], valid.shape[1] - lags[0])
+    blocks = slices(len(valid), _BLOCK // (valid.shape[1] * len(predictions) * len(lags)))
+
+    def design(rows: slice) -> np.ndarray:
+        shifted = np.empty((*valid[rows].shape, len(predictions), len(lags)))
+        for i, each in enumerate(predictions):
+            padded = each[rows].take(times, axis=1, mode="clip") * ((times >= 0) & (times < each.shape[1]))
+            shifted[:, :, i] = sliding_window_view(padded / sizes[i], len(lags), -1)[..., ::-1]
+        shifted[~valid[rows]] = 0
+        return shifted.reshape(valid[rows].size, -1)
+
+    power, vectors = np.linalg.eigh(sum(block.T @ block for block in map(design, blocks)))
+    kept = power > _RANK * power[-1]
+    whitening = vectors[:, kept] / np.sqrt(power[kept])
+    basis = np.empty((*valid.shape, kept.sum()), np.float32)
+    for rows in blocks:
+        basis[rows] = (design(rows) @ whitening).reshape(basis[rows].shape)
+    return basis, whitening / np.repeat(sizes, len(lags))[:, None]
+
+
+def _solve(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
+    ridge = 1e-6 * normal.trace() / max(len(normal), 1) + 1e-30
+    return np.linalg.solve(normal + ridge * np.eye(len(normal)), right).astype(np.float32)

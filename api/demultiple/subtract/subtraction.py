@@ -1,0 +1,88 @@
+"""Adaptive subtraction from the recorded traces."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import report
+from ..estimate.interference import unmuted
+from ..geometry.survey import Survey
+from ..recording.recording import Recording
+from ..runtime.storage import Stored
+from ..runtime.workspace import Workspace
+from .matcher import Matcher
+from .matching import Matching
+from .removal import Removal, energies
+
+_COST = {True: 30, False: 4}  # gathers in memory while one is subtracted from, with matching and without
+
+
+def subtraction_bytes(recording: Recording, predictions: int, is_matched: bool) -> int:
+    """The memory that `subtract` needs."""
+    gather = 4 * recording.samples.shape[1] * int(np.diff(recording.survey.starts).max())
+    return (_COST[is_matched] + 4 * predictions) * gather
+
+
+def subtract(
+    recording: Recording,
+    predictions: Sequence[Stored],
+    matching: Matching | None,
+    output: str,
+    workspace: Workspace,
+    in_place: bool = False,
+    among: np.ndarray | None = None,
+) -> tuple[Stored, Removal]:
+    """The primaries or the multiples, in the input's order. With no ``matching``, predictions just add up.
+
+    ``in_place`` lets the result overwrite the first prediction. If only some gathers have one, the mask
+    ``among`` tells which to judge by.
+    """
+    survey, faults = recording.survey, recording.faults
+    need = subtraction_bytes(recording, len(predictions), matching is not None)
+    workspace.reserve(need, "subtracting")
+    models, matcher = [recording.of(each) for each in predictions], None
+    if matching:
+        gathers = [_placed(survey, gather) for gather in recording.pilot_gathers(16, among=among)]
+        pilot, starts = np.concatenate(gathers), np.cumsum([0, *map(len, gathers)])
+        if not matching.is_calibrated and not matching.is_matched:  # they may have any scale
+            models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
+        live = survey.live[pilot, None]
+        matcher = Matcher.fitted(
+            recording(pilot), [model(pilot) * live for model in models], starts, matching, survey.sampling.dt
+        )
+        report.note(
+            f"matched with length={np.ptp(matcher.fit.lags) * matcher.dt:.3g} window={matching.window:.3g}"
+            + ", after time shifts" * matcher.are_shifted
+        )
+    in_place &= not workspace.is_durable
+    result = predictions[0] if in_place else workspace.result(recording.samples.shape)
+    sums = workspace.array((survey.gather_count, 4), float)
+
+    def run(members: slice) -> None:
+        for gather in range(members.start, members.stop):
+            traces = np.arange(*survey.starts[gather : gather + 2])
+            data, parts = recording(traces), [model(traces) for model in models]
+            multiples, is_valid = np.zeros_like(data), unmuted(data)
+            placed = _placed(survey, gather) - traces[0]
+            # A trace that is left out tells nothing, but may still hold its multiples.
+            holds = unmuted(recording.raw(traces)) * faults.factors[traces, None] if faults else is_valid
+            if holds.any():
+                parts = [each[placed] for each in parts]
+                multiples[placed] = matcher(data[placed], parts, is_valid[placed]) if matcher else sum(parts)
+            sums[gather : gather + 1] = energies(data, multiples * is_valid, survey.sampling.times)[None]
+            multiples = recording.unscaled(multiples * holds)
+            result[survey.order[traces]] = (
+                recording.raw(traces) - multiples if output == "primaries" else multiples
+            )
+
+    workspace.run("subtracting", run, survey.gather_count, need)
+    return result, Removal(
+        sums[:][slice(None) if among is None else among].sum(axis=0), matcher.confidence if matcher else 1.0
+    )
+
+
+def _placed(survey: Survey, gather: int) -> np.ndarray:
+    """The traces of a gather that have a place in it, and so are each other's neighbours."""
+    traces = np.arange(*survey.starts[gather : gather + 2])
+    return traces if survey.aside is None or survey.aside[traces].all() else traces[~survey.aside[traces]]
