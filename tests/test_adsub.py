@@ -97,7 +97,7 @@ def test_local_windows_follow_a_gain_that_drifts():
 def test_windowed_spectra_give_the_gather_back_at_any_size(traces, nt, wide, long):
     patches = Patches((traces, nt), (wide, long))
     gather = np.random.default_rng(0).standard_normal((traces, nt)).astype("f4")
-    np.testing.assert_allclose(patches.synthesise(patches.analyse(gather)), gather, atol=1e-4)
+    np.testing.assert_allclose(patches.inverse(patches.forward(gather)), gather, atol=1e-4)
 
 
 @pytest.mark.parametrize("prediction", [distorted(SHALLOW + DEEP), np.zeros_like(DEEP)])

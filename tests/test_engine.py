@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from demultiple.operators import fourier, lines
 from demultiple.operators.band import Band
 from demultiple.operators.lines import Line
-from demultiple.operators.operators import Engine, Operator
+from demultiple.operators.operators import Engine, Kernel
 from demultiple.operators.spreads import FixedLine, PlaneWaves, RollingLine, Traces
 from demultiple.operators.taup import TauP
 from demultiple.runtime.storage import FileArray
@@ -25,7 +25,7 @@ def complex_noise(*shape, seed=0):
 
 
 def line_operator(engine, gathers):
-    return Operator(engine, line=Line(engine.spread, engine.forward(gathers).reshape(len(engine.band), -1)))
+    return Kernel(engine, line=Line(engine.spread, engine.forward(gathers).reshape(len(engine.band), -1)))
 
 
 @pytest.mark.parametrize("first", [0, 7, -5])
@@ -33,7 +33,7 @@ def line_operator(engine, gathers):
 def test_a_product_of_traces_is_their_convolution_whatever_the_time_origin(first, damping):
     a, b = noise(1, 3, 40), noise(1, 3, 40, seed=1)
     engine = Engine(Band.between(40, 0.004, first * 0.004).damped(damping), Traces(3))
-    found = engine.inverse(Operator(engine, lambda _: b).at([0]).convolve(engine.forward(a)))
+    found = engine.inverse(Kernel(engine, lambda _: b).at([0]).convolve(engine.forward(a)))
     expected = np.zeros((3, 40))
     for i in range(40):
         for j in range(40):
@@ -45,7 +45,7 @@ def test_a_product_of_traces_is_their_convolution_whatever_the_time_origin(first
 def test_a_product_of_gathers_sums_over_the_bounce_point():
     a, b = noise(1, 9, 20), noise(1, 9, 20, seed=1)
     engine = Engine(Band.between(20, 0.004), PlaneWaves(9, 12.5))
-    found = engine.inverse(Operator(engine, lambda _: b).at([0]).convolve(engine.forward(a)))
+    found = engine.inverse(Kernel(engine, lambda _: b).at([0]).convolve(engine.forward(a)))
     expected = np.zeros((9, 20))
     for r in range(-4, 5):
         for x in range(max(-4, r - 4), min(4, r + 4) + 1):
@@ -142,7 +142,7 @@ def test_cutting_spectra_is_cutting_their_traces(damping):
     spectra, gains, ending = complex_noise(len(band), 2, 3), noise(2, 3), np.float32([0.7, 0.2])
     traces = band.inverse(spectra) * gains[..., None]
     traces[..., -2:] *= ending
-    np.testing.assert_allclose(band.cut(spectra, gains, ending), band.forward(traces), atol=1e-4)
+    np.testing.assert_allclose(band.window(gains, ending)(spectra), band.forward(traces), atol=1e-4)
 
 
 def test_tau_p_is_a_slant_stack_and_comes_back():

@@ -11,7 +11,7 @@ from demultiple import Dataset, DemultipleError
 from demultiple.geometry.cube import survey_of
 from demultiple.geometry.grid import Sampler, grid_for, receiver_spacing
 from demultiple.geometry.layout import EMPTY, lay_out
-from demultiple.geometry.spreading import CylindricalSpreading
+from demultiple.operators.spreading import cylindrical_spreading
 
 SOURCE, OFFSET = spread(25 * np.arange(40), 100 + 12.5 * np.arange(48))
 COUNT = len(SOURCE)
@@ -367,9 +367,9 @@ def test_cylindrical_spreading_agrees_with_a_row_of_points():
         return np.exp(-((r / 150) ** 2)) * j0(r / 12)
 
     row = point(np.hypot(x[:, None], y)).sum(axis=1)
-    spreading = CylindricalSpreading(90, 60, 10)
-    np.testing.assert_allclose(spreading.to_line(point(x)[None, :, None]).ravel(), row, atol=1e-3 * row.max())
-    np.testing.assert_allclose(spreading.from_line(row[None, :, None]).ravel(), point(x), atol=1e-3)
+    spreading = cylindrical_spreading(90, 60, 10)
+    np.testing.assert_allclose(spreading.forward(point(x)[None, :, None]).ravel(), row, atol=1e-3 * row.max())
+    np.testing.assert_allclose(spreading.inverse(row[None, :, None]).ravel(), point(x), atol=1e-3)
 
 
 @pytest.mark.parametrize(("key", "shift", "cause"), [("gx", 10**8, "wild coord"), ("offset", 600, "apart")])

@@ -15,7 +15,6 @@ from ..estimate.wavelet import estimate_wavelet, wavelet_length
 from ..job.job import Job
 from ..job.tiles import shots_of
 from ..operators.band import Band
-from ..operators.stolt import coarsest_from_zero
 from ..operators.tapers import ramp
 from ..runtime.storage import Stored
 from ..runtime.threads import slices
@@ -43,7 +42,7 @@ def _band_of(job: Job) -> Band:
 
 def step_bytes(job: Job) -> float:
     """The memory for one gather, or for one square of a line."""
-    band = coarsest_from_zero(_band_of(job))
+    band = _band_of(job).decimated()
     if job.grid.is_line:
         return square_bytes(tiling_of(job), band)
     return _GATHER_COPIES * 8 * band.nt * job.grid.width
@@ -74,7 +73,7 @@ class Imager:
             near = np.abs(grid.offsets(shots)) <= job.c0 * job.period
             dt = band.dt
             samples, origin = estimate_wavelet(job.gathers(shots)[near], dt, line_source=True, denoise=True)
-        spectrum, own = band.spectrum(samples / np.abs(samples).max(), origin, dt), coarsest_from_zero(band)
+        spectrum, own = band.spectrum(samples / np.abs(samples).max(), origin, dt), band.decimated()
         self.dephase = np.exp(-1j * np.angle(spectrum)) if job.wavelet else np.ones(len(band), np.complex64)
         length = 1.25 * wavelet_length(samples, dt, 0.99)
         self.pulse = Pulse(own, np.abs(spectrum) / own.inverse(np.abs(spectrum))[0], length)

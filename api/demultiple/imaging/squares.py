@@ -15,9 +15,10 @@ from scipy import fft
 
 from ..operators.band import Band
 from ..operators.stolt import Stolt
-from ..operators.tapers import ramp
+from ..operators.tapers import edge_taper, end_taper, ramp
 from ..runtime.threads import for_slices
-from .stripping import Layer, Pulse, finer, middle, multiples_of
+from ..solvers.iterative import minimal_residual
+from .stripping import Layer, Pulse, finer, middle
 
 _END_TAPER, _OFFSET_TAPER = 0.12, 0.3  # of the square, and of the offsets
 _STEEPEST_DIP = np.radians(50)
@@ -35,11 +36,13 @@ class Square:
     def __init__(self, pulse: Pulse, count: int, dx: float, reach: float) -> None:
         self.pulse, self.band, self.count, self.dx = pulse, pulse.band, count, dx
         self.shape = len(self.band), count, count
-        self._x = x = dx * np.arange(count)
+        self._x = dx * np.arange(count)
         self._period = fft.next_fast_len(3 * count // 2)
-        ends = ramp(np.minimum(x + dx, x[::-1] + dx) / (_END_TAPER * x[-1]))
-        offsets = np.abs(x - x[:, None])
-        self._taper = ends * ends[:, None] * ramp((reach + dx - offsets) / (_OFFSET_TAPER * reach))
+        stations, last = np.arange(count), reach / dx
+        ends = end_taper(stations, count, _END_TAPER * (count - 1) - 1)
+        self._taper = (
+            ends * ends[:, None] * edge_taper(stations - stations[:, None], last, _OFFSET_TAPER * last - 1)
+        )
         self._rows = middle(np.arange(count))[:: max(1, count // 40)]  # shots that the scale is fitted on
         self.echoes_shape = _ORDERS + 1, len(self._rows), self.band.nt
         self.steps = np.arange(-(count // 4), count // 4 + 1)  # the offsets of `gathers`
@@ -270,7 +273,8 @@ class Square:
         if version == 2:
             return np.subtract(events, band.inverse(echo), out=events)
         events = predict(events)
-        return multiples_of(events, predict, _ORDERS - 1, is_by_trace=False)
+        events = minimal_residual(predict, events, _ORDERS - 1, axes=3)
+        return np.negative(events, out=events)
 
     def raised(self, events: NDArray, down: NDArray) -> NDArray:
         """The spectra of virtual events as they are recorded at the surface."""

@@ -8,7 +8,6 @@ that of the next layer (Ikelle's patent application on virtual events and automa
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -17,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ..operators.analytic import analytic, analytic_of_spectrum
 from ..operators.band import Band, damped_inverse
 from ..operators.tapers import ramp, smooth
 
@@ -58,7 +58,7 @@ class Pulse:
 
     def ringing(self, lags: NDArray) -> NDArray:
         """How strong a side lobe may be this many seconds from an event of amplitude 1, with a margin."""
-        envelope = 2 * np.abs(fft.ifft(self.spectrum, self.band.nfft))[: self.band.nfft // 2]
+        envelope = np.abs(analytic_of_spectrum(self.spectrum, self.band.nfft))[: self.band.nfft // 2]
         bound = 3 * np.maximum.accumulate(envelope[::-1])[::-1]
         return np.minimum(np.interp(np.abs(lags) / self.band.dt, np.arange(len(bound)), bound), 0.5)
 
@@ -285,28 +285,6 @@ class Moveout:
         return solution, np.where(covariance.any(), spread * np.sqrt(np.abs(np.diag(covariance))), np.inf)
 
 
-def multiples_of(
-    predicted: NDArray, predict: Callable[[NDArray], NDArray], passes: int, is_by_trace: bool
-) -> NDArray:
-    """Solve P = events + predict(P), in which the prediction cancels the multiples, for events - P.
-
-    ``predicted`` is predict(events), and is used up. The plain series diverges under strong reflectors. So
-    each pass takes the step that leaves the least residual, in each trace or in all together.
-    """
-    multiples, residual = np.zeros_like(predicted), predicted
-    for _ in range(passes):
-        change = predict(residual)
-        np.subtract(residual, change, out=change)
-        fit, size = (np.einsum("...t,...t", x, change).astype(float)[..., None] for x in (residual, change))
-        fit, size = (fit, size) if is_by_trace else (fit.sum(), size.sum())
-        step = np.asarray(fit / np.maximum(size, 1e-60), np.float32)
-        multiples -= step * residual
-        change *= step
-        residual -= change
-        del change
-    return multiples
-
-
 def _smoothed(values: NDArray) -> NDArray:
     return smooth(values, 3) / smooth(np.ones(len(values)), 3) if len(values) else values
 
@@ -314,12 +292,6 @@ def _smoothed(values: NDArray) -> NDArray:
 def middle(values: NDArray) -> NDArray:
     """The middle half of a line, which the spread lights best."""
     return values[len(values) // 4 : len(values) - len(values) // 4]
-
-
-def analytic(traces: NDArray) -> NDArray:
-    """Real traces with their Hilbert transform as the imaginary part."""
-    n = traces.shape[-1]
-    return 2 * fft.ifft(fft.rfft(traces, 2 * n), 2 * n)[..., :n]
 
 
 def finer(signals: NDArray, step: float) -> tuple[NDArray, NDArray]:

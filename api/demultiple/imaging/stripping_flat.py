@@ -11,12 +11,14 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from ..job.job import Job
+from ..operators.analytic import analytic, analytic_of_spectrum
 from ..operators.stolt import Stolt
-from ..operators.tapers import ramp
+from ..operators.tapers import edge_taper, ramp
 from ..operators.taup import TauP
-from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, analytic, finer, multiples_of
+from ..solvers.iterative import minimal_residual
+from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, finer
 
-_TAPER = 0.35  # of the offsets
+_TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from
 _UPRIGHT = 3e-5  # s/m
 _FAINTEST = 0.012  # of the strongest reflection
 _LEFT_OVER = 0.2  # of a multiple that was removed may be its remains
@@ -35,10 +37,10 @@ class FlatOverburden(Overburden):
     ) -> None:
         super().__init__(pulse, version)
         self.spectra, self.removed, self._converted = spectra, np.zeros_like(spectra), converted
-        self.dx, self.reach = dx, reach = job.grid.dx, job.grid.reach * job.grid.dx
-        width = spectra.shape[1]
-        self._taper = ramp((reach + dx - dx * np.abs(np.arange(width) - width // 2)) / (_TAPER * reach))
-        self._inner = ramp((0.75 * reach - dx * np.abs(np.arange(width) - width // 2)) / (_TAPER * reach))
+        dx, last, width = job.grid.dx, job.grid.reach, spectra.shape[1]
+        self.dx, self.reach, steps = dx, last * dx, np.arange(width) - width // 2
+        self._taper = edge_taper(steps, last, _TAPER * last - 1)
+        self._inner = edge_taper(steps, _INNER * last - 1, _TAPER * last - 1)
         self._taup = TauP.up_to(0.95 / vmin, self.band, width, dx)
         self._virtual = self._virtual_events(spectra)
 
@@ -93,7 +95,7 @@ class FlatOverburden(Overburden):
 
         def envelope(spectra: NDArray, weights: NDArray | float = 1.0) -> NDArray:
             stack = np.mean(self._waves(spectra, count=near) * advance * weights, axis=1)
-            return 2 * np.abs(fft.ifft(stack, self.band.nfft))[: len(times)]
+            return np.abs(analytic_of_spectrum(stack, self.band.nfft))[: len(times)]
 
         level = envelope(self.spectra)
         self.strongest = self.strongest or float(level.max())
@@ -196,7 +198,7 @@ class FlatOverburden(Overburden):
             return band.inverse(echo * band.forward(traces))
 
         if self.version == 1:
-            traces = multiples_of(predict(events), predict, _ORDERS, is_by_trace=True)
+            traces = -minimal_residual(predict, predict(events), _ORDERS, axes=1)
         else:
             down = 1 - echo  # the source's wave, and what the interface sends back down
             traces = events - band.inverse(up / (down * np.maximum(1, 0.4 / np.abs(down))))

@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from .. import report, units
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_positive
-from ..geometry.spreading import CylindricalSpreading, StationaryPhaseSpreading
 from ..job.job import Job, Shared, start_job
+from ..operators.base import IDENTITY
+from ..operators.spreading import stationary_phase_spreading
 from ..recording.recording import trace_peaks
 from ..runtime.checkpoint import resumable
 from .imager import Imager, step_bytes
@@ -103,9 +104,9 @@ def _need(job: Job) -> float:
 def _with_local_spreading(job: Job) -> Job:
     """The exact change from a point source spreads the gather's ends over all offsets, where they would
     pass for reflections. The approximate one treats each trace alone, and keeps all times."""
-    if not isinstance(job.gathers.spreading, CylindricalSpreading):
+    if job.gathers.spreading is IDENTITY:
         return job
-    spreading = StationaryPhaseSpreading(job.survey.sampling, job.c0, job.period)
+    spreading = stationary_phase_spreading(job.survey.sampling, job.c0, job.period)
     return replace(job, gathers=replace(job.gathers, spreading=spreading))
 
 

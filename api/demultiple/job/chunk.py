@@ -56,7 +56,7 @@ class Chunk:
     def sample(self, gathers: np.ndarray) -> np.ndarray:
         """Regular gathers at ``shots``, whole or just ``columns``, as they would have been recorded."""
         line = self.job.gathers
-        return line.reflections.restored(self.sampler(line.spreading.from_line(gathers)), self.traces)
+        return line.reflections.restored(self.sampler(line.spreading.inverse(gathers)), self.traces)
 
     @property
     def pieces(self) -> list[Chunk]:

@@ -14,13 +14,14 @@ from .. import report, units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_positive
 from ..estimate.bubble import Bubble, find_bubble
+from ..estimate.spectrum import Spectrum
 from ..estimate.suitability import doubts
 from ..geometry.cube import survey_of
 from ..geometry.grid import Grid
 from ..geometry.survey import Survey
 from ..kernels.rolling import line_of_gathers
-from ..operators.band import Band, Spectrum
-from ..operators.operators import Engine, Gathers, Operator
+from ..operators.band import Band
+from ..operators.operators import Engine, Gathers, Kernel
 from ..recording.recording import Recording, read_recording, trace_peaks
 from ..recording.reflections import Reflections
 from ..recording.regular import RegularLine, regularise
@@ -175,13 +176,13 @@ class Job:
         self.workspace.run(label, keep, len(line), cost * self.gather_bytes)
         return line.__getitem__
 
-    def operator(self, make: Gathers | None = None, engine: Engine | None = None) -> Operator:
+    def operator(self, make: Gathers | None = None, engine: Engine | None = None) -> Kernel:
         """The data, or ``make(shots)`` for each station, as an operator on fields."""
         make, engine = make or self.gathers, engine or self.engine
         if not self.grid.is_line:
-            return Operator(engine, gathers=make)
+            return Kernel(engine, gathers=make)
         line = line_of_gathers(make, self.grid.count, engine, self.workspace, 6 * self.gather_bytes)
-        return Operator(engine, line=line)
+        return Kernel(engine, line=line)
 
     def map(
         self,

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..dataset import Axis, Dataset
+from ..estimate.onset import onset
 from ..estimate.wavelet import estimate_wavelet
 from ..operators.analytic import envelope
 from ..operators.band import Band
 from ..operators.tapers import ramp, smooth
-from ..subtract.regression import onset
 from .job import Job, Wavelet
 
 USUAL_REFLECTION = 0.3  # assumed for the strongest event when nothing tells the wavelet's size

@@ -84,7 +84,7 @@ class MovingLine:
         gathers, nt = self._gathers, self._band.nt
         for part in slices(out.shape[1], PIECE // nt):
             some = slice(first + part.start, first + part.stop)
-            traces = gathers.spreading.to_line(gathers.traces(self._sources[None, some]))[0]
+            traces = gathers.spreading.forward(gathers.traces(self._sources[None, some]))[0]
             if np.any(self._weights[some] != 1):
                 traces *= self._weights[some, None]
             traces[:, nt - len(self._ending) :] *= self._ending

@@ -157,7 +157,7 @@ class AngleFilter:
                 )
                 mixed[:, :, band] = aperture.synthesise(reduce(iadd, parts), beyond)
             for record, each in zip(result, mixed.reshape(-1, *mixed.shape[2:]), strict=True):
-                record[one] = self.band.inverse(each, self._samples)
+                record[one] = self.band.inverse_to(self._samples)(each)
 
         # Plane waves take many times the room of their traces, so only a gather at a time has them.
         for_slices(mix, len(known), 1)

@@ -13,3 +13,8 @@ def analytic(traces: np.ndarray) -> np.ndarray:
 
 def envelope(traces: np.ndarray) -> np.ndarray:
     return np.abs(analytic(traces))
+
+
+def analytic_of_spectrum(spectrum: np.ndarray, nfft: int) -> np.ndarray:
+    """From the positive frequencies of a transform of ``nfft`` samples. Negative times come last."""
+    return 2 * np.fft.ifft(spectrum, nfft)

@@ -1,22 +1,23 @@
 """Time to frequency and back, keeping only the band that has signal."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..errors import DemultipleError, check_not_negative, check_positive
 from ..runtime.threads import for_slices
 from . import fourier as fft
+from .base import FunctionOperator, Operator
 from .tapers import ramp
 
-_SIGNAL = 1e-5  # of the peak power
 _EDGE = 0.05  # of the band, rolled off at each cut end
+_OVERSAMPLING = 2.2  # samples in a cycle of the highest frequency
 _CACHE = 1 << 18  # samples transformed at a time, so that they are transposed while in the cache
 
 
 @dataclass(frozen=True)
-class Band:
+class Band(Operator):
     """The bins ``first`` to ``stop`` of a transform of ``nfft`` samples, with the kernel exp(-iωt).
 
     Traces have ``nt`` samples ``dt`` seconds apart from the time ``t0``. Spectra have frequency first
@@ -69,87 +70,137 @@ class Band:
         """This band, with what wraps around once weakened by ``factor``."""
         return replace(self, damping=np.log(factor) / (self.nfft * self.dt))
 
-    @cached_property
-    def _delay(self) -> np.ndarray:
-        return np.exp(-1j * self.omega * self.t0).astype(np.complex64)
+    def decimated(self) -> "Band":
+        """The same spectra for traces from time zero, sampled no finer than the band needs."""
+        nfft = min(self.nfft, fft.next_fast_len(int(_OVERSAMPLING * self.stop) + 2, real=True))
+        dt = self.dt * self.nfft / nfft
+        return replace(self, nt=max(2, int(self.times[-1] / dt + 1e-6) + 1), dt=dt, t0=0.0, nfft=nfft)
 
     @cached_property
-    def _way_out(self) -> np.ndarray:
+    def _delay(self) -> np.ndarray | None:
+        return np.exp(-1j * self.omega * self.t0).astype(np.complex64) if self.t0 else None
+
+    @cached_property
+    def _roll_off(self) -> np.ndarray:
         steps, width = np.arange(1, len(self) + 1), 1 + _EDGE * len(self)
         low = ramp(steps / min(width, 1 + self.first / 2))
         high = ramp(steps[::-1] / min(width, self.nfft // 2 + 2 - self.stop))
         return (low * high * np.exp(1j * self.omega * self.t0)).astype(np.complex64)
 
     @cached_property
-    def _growth(self) -> np.ndarray:
-        return np.exp(self.damping * (self.t0 + self.dt * np.arange(self.nfft))).astype(np.float32)
+    def _parseval(self) -> np.ndarray:
+        """The weight of each bin in an inverse transform. All but the two real ones stand for a pair."""
+        return np.where(2 * np.arange(self.first, self.stop) % self.nfft, 2, 1).astype("f") / self.nfft
+
+    def _growth(self, sign: int) -> np.ndarray | None:
+        times = self.t0 + self.dt * np.arange(self.nfft) if self.damping else None
+        return None if times is None else np.exp(sign * self.damping * times).astype(np.float32)
 
     def forward(self, traces: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Traces ``(..., nt)`` to spectra ``(frequencies, ...)``."""
-        rows = traces.reshape(-1, traces.shape[-1])
+        return self._analysed(self._delay, self._growth(-1), traces, out)
+
+    def adjoint(self, spectra: np.ndarray) -> np.ndarray:
+        weights = (1 if self._delay is None else self._delay.conj()) / self._parseval
+        return self._synthesised(weights, self._growth(-1), self.nt, spectra)
+
+    @property
+    def inverse(self) -> Operator:
+        """Spectra to traces. The cut ends of the band are rolled off, or they would ring."""
+        return self.inverse_to(self.nt)
+
+    def inverse_to(self, nt: int) -> Operator:
+        """`inverse`, for more or fewer samples than the record's."""
+        return FunctionOperator(
+            partial(self._synthesised, self._roll_off, self._growth(1), nt),
+            lambda traces: self._analysed(self._roll_off.conj() * self._parseval, self._growth(1), traces),
+        )
+
+    def filter(self, response: np.ndarray) -> Operator:
+        """Traces through a filter that is given at the band's frequencies."""
+
+        def scaled(weights: np.ndarray, spectra: np.ndarray) -> np.ndarray:
+            return np.multiply(spectra.T, weights, out=spectra.T).T
+
+        return (
+            self.inverse
+            @ FunctionOperator(partial(scaled, response), partial(scaled, response.conj()))
+            @ self
+        )
+
+    def window(self, gains: np.ndarray, ending: np.ndarray) -> Operator:
+        """Cuts spectra off at the record's end, after the weights ``ending``, and gives each trace a gain.
+
+        It holds no traces, and overwrites its input.
+        """
+        factors, last = gains.reshape(-1, 1), slice(self.nt - len(ending), self.nt)
+
+        def forward(spectra: np.ndarray) -> np.ndarray:
+            columns = spectra.reshape(len(self), -1)
+
+            def transform(part: slice) -> None:
+                padded = self._to_traces(columns[:, part], self._roll_off * self.nfft)
+                padded[:, self.nt :] = 0
+                padded[:, last] *= ending
+                if np.any(factors[part] != 1):
+                    padded[:, : self.nt] *= factors[part]
+                self._to_spectra(padded, self._delay, columns[:, part])
+
+            for_slices(transform, len(factors), _CACHE // self.nfft)
+            return columns.reshape(spectra.shape)
+
+        def adjoint(spectra: np.ndarray) -> np.ndarray:
+            traces = self.adjoint(spectra) * gains[..., None]
+            traces[..., last] *= ending
+            return self.inverse.adjoint(traces)
+
+        return FunctionOperator(forward, adjoint)
+
+    def _analysed(
+        self,
+        weights: np.ndarray | None,
+        gain: np.ndarray | None,
+        traces: np.ndarray,
+        out: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """With ``weights`` in frequency and a ``gain`` in time."""
+        rows = traces.reshape(-1, traces.shape[-1])[:, : self.nfft]
         spectra = np.empty((len(self), len(rows)), np.complex64) if out is None else out
+        factor = np.float32(self.nfft) * (1 if gain is None else gain[: rows.shape[1]])
 
         def transform(part: slice) -> None:
             padded = np.zeros((part.stop - part.start, self.nfft), np.float32)
-            np.multiply(rows[part, : self.nfft], np.float32(self.nfft), out=padded[:, : rows.shape[1]])
-            self._to_spectra(padded, rows.shape[1], spectra[:, part])
+            np.multiply(rows[part], factor, out=padded[:, : rows.shape[1]])
+            self._to_spectra(padded, weights, spectra[:, part])
 
         for_slices(transform, len(rows), _CACHE // self.nfft)
         return spectra.reshape(len(self), *traces.shape[:-1])
 
-    def inverse(self, spectra: np.ndarray, nt: int | None = None) -> np.ndarray:
-        """Spectra to traces, of ``nt`` samples if more or fewer than the record's are wanted.
-
-        The cut ends of the band are rolled off, or they would ring.
-        """
-        nt = nt or self.nt
+    def _synthesised(
+        self, weights: np.ndarray, gain: np.ndarray | None, nt: int, spectra: np.ndarray
+    ) -> np.ndarray:
         columns = spectra.reshape(len(self), -1)
         traces = np.empty((columns.shape[1], nt), np.float32)
 
         def transform(part: slice) -> None:
-            traces[part] = self._to_traces(columns[:, part], self._way_out, nt)[:, :nt]
+            padded = self._to_traces(columns[:, part], weights)[:, :nt]
+            traces[part] = padded if gain is None else padded * gain[:nt]
 
         for_slices(transform, len(traces), _CACHE // self.nfft)
         return traces.reshape(*spectra.shape[1:], nt)
 
-    def cut(self, spectra: np.ndarray, gains: np.ndarray, ending: np.ndarray) -> np.ndarray:
-        """The spectra of `inverse` times a gain for each trace, and times ``ending`` in the last samples.
-
-        Whatever lies beyond the record is so cut off. ``spectra`` is overwritten, and no traces are held.
-        """
-        columns, gains = spectra.reshape(len(self), -1), gains.reshape(-1, 1)
-
-        def transform(part: slice) -> None:
-            padded = self._to_traces(columns[:, part], self._way_out * self.nfft, self.nt)
-            padded[:, self.nt :] = 0
-            padded[:, self.nt - len(ending) : self.nt] *= ending
-            if np.any(gains[part] != 1):
-                padded[:, : self.nt] *= gains[part]
-            self._to_spectra(padded, self.nt, columns[:, part])
-
-        for_slices(transform, len(gains), _CACHE // self.nfft)
-        return columns.reshape(spectra.shape)
-
-    def _to_spectra(self, padded: np.ndarray, nt: int, out: np.ndarray) -> None:
-        """From traces times ``nfft``, with zeros after ``nt`` samples."""
-        if self.damping:
-            padded[:, :nt] /= self._growth[:nt]
+    def _to_spectra(self, padded: np.ndarray, weights: np.ndarray | None, out: np.ndarray) -> None:
+        """From traces times ``nfft``."""
         block = fft.mean_rfft(padded)[:, self.first : self.stop]
-        out[...] = (block * self._delay if self.t0 else block).T
+        out[...] = (block if weights is None else block * weights).T
 
-    def _to_traces(self, columns: np.ndarray, weights: np.ndarray, nt: int) -> np.ndarray:
-        """Of ``nfft`` samples, of which only the first ``nt`` are meant."""
+    def _to_traces(self, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
         count = columns.shape[1]
         # Rows of an odd length fall into different sets of the cache, which halves the time of transposing.
-        near = np.multiply(
-            columns, weights[:, None], out=np.empty((len(self), count | 1), np.complex64)[:, :count]
-        )
+        near = np.empty((len(self), count | 1), np.complex64)[:, :count]
         block = np.zeros((count, self.nfft // 2 + 1), np.complex64)
-        block[:, self.first : self.stop] = near.T
-        padded = fft.irfft(block, self.nfft)
-        if self.damping:
-            padded[:, :nt] *= self._growth[:nt]
-        return padded
+        block[:, self.first : self.stop] = np.multiply(columns, weights[:, None], out=near).T
+        return fft.irfft(block, self.nfft)
 
     def spectrum(self, samples: np.ndarray, t0: float, dt: float) -> np.ndarray:
         """The spectrum on this band of one short signal with its own origin and sampling."""
@@ -157,46 +208,6 @@ class Band:
         # Horner's rule needs no matrix of frequencies by samples.
         values = np.polyval(samples[::-1].astype(float), np.exp(-laplace * dt)) * np.exp(-laplace * t0)
         return (values * (dt / self.dt) * (self.frequencies <= 0.50001 / dt)).astype(np.complex64)
-
-
-@dataclass(frozen=True)
-class Spectrum:
-    """The mean power of some traces at each frequency in Hz."""
-
-    frequencies: np.ndarray
-    power: np.ndarray
-
-    @classmethod
-    def of(cls, traces: np.ndarray, dt: float) -> "Spectrum":
-        nt = traces.shape[-1]
-        # Events cut by the end of the record would spread over all frequencies.
-        rows = traces.reshape(-1, nt) * ramp(np.arange(nt, 0, -1) / (1 + 0.05 * nt))
-        power = np.mean(np.abs(fft.rfft(rows, 2 * nt)) ** 2, axis=0, dtype=float)
-        return cls(fft.rfftfreq(2 * nt, dt), power if power.any() else np.ones_like(power))
-
-    def within(self, band: Band) -> "Spectrum":
-        inside = (
-            np.abs(self.frequencies - band.frequencies.mean())
-            <= np.ptp(band.frequencies) / 2 + self.frequencies[1]
-        )
-        return Spectrum(self.frequencies, (self.power + 1e-30 * self.power.max()) * inside)
-
-    @property
-    def signal_band(self) -> tuple[float, float]:
-        """From the lowest to the highest frequency within 50 dB of the peak."""
-        strong = np.flatnonzero(self.power >= _SIGNAL * self.power.max())
-        low, high = max(strong[0] - 1, 0), min(strong[-1] + 1, len(self.power) - 1)
-        return float(self.frequencies[low]), float(self.frequencies[high])
-
-    @property
-    def dominant(self) -> float:
-        """The mean frequency, weighted by the power squared so that a floor of noise hardly counts."""
-        weights = (self.power / self.power.max()) ** 2
-        return float(max(weights @ self.frequencies / weights.sum(), self.frequencies[1]))
-
-    def highest(self, level: float) -> float:
-        """The highest frequency with this share of the peak power."""
-        return float(self.frequencies[np.flatnonzero(self.power >= level * self.power.max())[-1]])
 
 
 def damped_inverse(spectrum: np.ndarray, level: float | np.ndarray = 1e-3) -> np.ndarray:

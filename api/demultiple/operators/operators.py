@@ -28,11 +28,11 @@ class Engine:
         return self.spread.analyse(self.band.forward(gathers))
 
     def inverse(self, field: np.ndarray, nt: int | None = None) -> np.ndarray:
-        return self.band.inverse(self.spread.synthesise(field), nt)
+        return self.band.inverse_to(nt or self.band.nt)(self.spread.synthesise(field))
 
     def cut(self, field: np.ndarray, gains: np.ndarray, ending: np.ndarray) -> np.ndarray:
         """`Band.cut` for a field, which may be overwritten."""
-        return self.spread.analyse(self.band.cut(self.spread.synthesise(field), gains, ending))
+        return self.spread.analyse(self.band.window(gains, ending)(self.spread.synthesise(field)))
 
     def vertical_wavenumber(self, velocity: float) -> np.ndarray:
         """k_z in rad/m as ``(frequencies, wavenumbers)``; exp(-i k_z z) decays where it is evanescent."""
@@ -41,7 +41,7 @@ class Engine:
 
 
 @dataclass(frozen=True)
-class Operator:
+class Kernel:
     """A wavefield that multiplies others.
 
     For ``dim=2`` it holds the spectra of the line, and a chunk of shots reads only its halo: one
@@ -58,7 +58,7 @@ class Operator:
 
 
 class LocalOperator:
-    def __init__(self, whole: Operator, shots: np.ndarray) -> None:
+    def __init__(self, whole: Kernel, shots: np.ndarray) -> None:
         self.whole, self.shots = whole, shots
         self._field: np.ndarray | None = None  # not a cached_property, whose lock all threads would share
 

@@ -4,13 +4,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from . import fourier as fft
+from .base import Operator
 
 
-class Patches:
+class Patches(Operator):
     """Windows of about ``size`` traces and samples that overlap by half, with frequencies to ``highest``.
 
-    Each is tapered by a sine on the way in and on the way out. The squares sum to one, so `synthesise` undoes
-    `analyse` whatever the sizes. Frequencies are in cycles a sample.
+    Each is tapered by a sine on the way in and on the way out. The squares sum to one, so `inverse` undoes
+    `forward` whatever the sizes. Frequencies are in cycles a sample.
     """
 
     def __init__(self, shape: tuple[int, ...], size: tuple[float, float], highest: float = 0.5) -> None:
@@ -26,8 +27,8 @@ class Patches:
         # Small transforms are fastest as matrices, which hold the tapers and skip the unwanted frequencies.
         in_time = down[:, None] * np.exp(-2j * np.pi * np.outer(np.arange(len(down)), self.frequencies))
         self._in_time = in_time.astype(np.complex64).view(np.float32)
-        twice = np.where((self.frequencies > 0) & (self.frequencies < 0.5), 2, 1) / len(down)
-        self._from_time = (in_time * twice).astype(np.complex64).view(np.float32).T
+        self._parseval = np.where((self.frequencies > 0) & (self.frequencies < 0.5), 2, 1) / len(down)
+        self._from_time = (in_time * self._parseval).astype(np.complex64).view(np.float32).T
         self._across = (np.fft.fft(np.diag(across), axis=0, norm="ortho")).astype(np.complex64)
 
     def interpolated(self, values: np.ndarray) -> np.ndarray:
@@ -38,7 +39,7 @@ class Patches:
             values = lower + (upper - lower) * np.expand_dims(beyond / hop, 1 - axis)
         return values.astype(np.float32)
 
-    def analyse(self, gather: np.ndarray) -> np.ndarray:
+    def forward(self, gather: np.ndarray) -> np.ndarray:
         """``(traces, nt)`` to ``(windows across, wavenumbers, windows down, frequencies)``."""
         (wide, long), (across, down) = self.hops, self.counts
         padded = np.zeros(((across + 1) * wide, (down + 1) * long), np.float32)
@@ -48,7 +49,10 @@ class Patches:
         windows = sliding_window_view(spectra, 2 * wide, 0)[::wide].swapaxes(1, 2)
         return (self._across @ windows).reshape(across, 2 * wide, down, -1)
 
-    def synthesise(self, spectra: np.ndarray) -> np.ndarray:
+    def adjoint(self, spectra: np.ndarray) -> np.ndarray:
+        return self.inverse(spectra / self._parseval)
+
+    def inverse(self, spectra: np.ndarray) -> np.ndarray:
         (wide, long), (across, down) = self.hops, self.counts
         windows = self._across.conj().T @ spectra.astype(np.complex64).reshape(across, 2 * wide, -1)
         traces = (windows[:-1, wide:] + windows[1:, :wide]).reshape((across - 1) * wide * down, -1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import fft, sparse, special
 
 from ..runtime.threads import cached_without_lock, thread_count
-from .band import Band
+from .base import Operator
 
 _TAPS = 4  # with twofold oversampling, Kaiser-Bessel interpolation of a spectrum is then good to 1e-3
 _BETA = 9.0
@@ -47,16 +47,9 @@ class Stolt:
     response: Response | None = None
     one_sided: bool = False
 
-    def migrate(self, traces: NDArray) -> NDArray:
-        """``(pairs, nt, ...)`` in time to ``(pairs, nz, ...)`` in depth."""
-        return self._to_depth(traces)
-
-    def demigrate(self, image: NDArray) -> NDArray:
-        """``(pairs, nz, ...)`` in depth to ``(pairs, nt, ...)`` in time."""
-        return self._to_time(image)
-
     @cached_without_lock
-    def _to_depth(self) -> _Remap:
+    def migrate(self) -> Operator:
+        """``(pairs, nt, ...)`` in time to ``(pairs, nz, ...)`` in depth."""
         kz = _grid(self.nz, self.dz)
         length, kz = len(kz), kz[kz >= 0] if self.one_sided else kz
         kg, ks = np.abs(self.kg)[:, None], np.abs(self.ks)[:, None]
@@ -69,7 +62,7 @@ class Stolt:
         return _Remap(self.nt, self.nz, length, f * self.dt, weights)
 
     @cached_without_lock
-    def _to_time(self) -> _Remap:
+    def demigrate(self) -> Operator:
         f = _grid(self.nt, self.dt)
         with np.errstate(invalid="ignore"):
             legs = [np.sqrt((f / self.velocity) ** 2 - k[:, None] ** 2) for k in (self.kg, self.ks)]
@@ -86,13 +79,6 @@ class Stolt:
         return weights
 
 
-def coarsest_from_zero(band: Band) -> Band:
-    """The same spectra for traces that start at time zero and are sampled no finer than the band needs."""
-    nfft = min(band.nfft, fft.next_fast_len(int(2.2 * band.stop) + 2, real=True))
-    dt = band.dt * band.nfft / nfft
-    return replace(band, nt=max(2, int(band.times[-1] / dt + 1e-6) + 1), dt=dt, t0=0.0, nfft=nfft)
-
-
 def _grid(n: int, step: float) -> NDArray:
     """Frequencies of an output of n samples, padded for what the map sends outside it."""
     return fft.fftfreq(fft.next_fast_len(3 * n // 2), step)
@@ -105,7 +91,7 @@ def _kernel() -> tuple[NDArray, NDArray]:
     return distance, special.i0(_BETA * np.sqrt(1 - (2 * distance / _TAPS) ** 2))
 
 
-class _Remap:
+class _Remap(Operator):
     """Traces whose regular spectrum is the input's at given frequencies (cycles a sample), weighted.
 
     ``wanted`` holds those for the first bins of ``n_bins``, and the other bins are zero.
@@ -133,11 +119,19 @@ class _Remap:
             shape=(live.size, len(wanted) * self.length),
         )
 
-    def __call__(self, traces: NDArray) -> NDArray:
+    def forward(self, traces: NDArray) -> NDArray:
         pairs, n_in, *shared = traces.shape
         corrected = (traces.reshape(pairs, n_in, -1) * self.correction).astype(np.complex64, copy=False)
         spectra = fft.fft(corrected, self.length, axis=1, workers=thread_count())
         mapped = (self.matrix @ spectra.reshape(pairs * self.length, -1)).reshape(pairs, -1, *shared)
-        return fft.ifft(mapped, self.n_bins, axis=1, overwrite_x=True, workers=thread_count())[
-            :, : self.n_out
-        ]
+        remapped = fft.ifft(mapped, self.n_bins, axis=1, overwrite_x=True, workers=thread_count())
+        return remapped[:, : self.n_out]
+
+    def adjoint(self, traces: NDArray) -> NDArray:
+        pairs, _, *shared = traces.shape
+        mapped = fft.fft(traces, self.n_bins, axis=1, norm="forward")[:, : self.matrix.shape[0] // pairs]
+        spectra = (self.matrix.conj().T @ mapped.reshape(self.matrix.shape[0], -1)).reshape(
+            pairs, self.length, -1
+        )
+        corrected = fft.ifft(spectra, axis=1, norm="forward")[:, : len(self.correction)] * self.correction
+        return corrected.reshape(pairs, -1, *shared)

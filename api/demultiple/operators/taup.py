@@ -7,10 +7,11 @@ from scipy import fft
 
 from ..runtime.threads import for_slices
 from .band import Band
+from .base import FunctionOperator, Operator, diagonal
 
 
 @dataclass(frozen=True)
-class TauP:
+class TauP(Operator):
     """Between ``width`` offsets ``dx`` apart and ``count`` slownesses ``dp`` apart, both centred on zero::
 
         u(p, ω) = Σ_x d(x, ω) exp(iωpx) dx        d(x, ω) = ω/2π Σ_p u(p, ω) exp(-iωpx) dp
@@ -37,14 +38,21 @@ class TauP:
 
     def forward(self, spectra: np.ndarray) -> np.ndarray:
         """``(frequencies, gathers, width)`` to ``(frequencies, gathers, count)``. Aliased waves are zero."""
-        unaliased = np.abs(np.outer(self.band.omega, self.slownesses)) <= np.pi / self.dx
-        return self._chirp(spectra, self.count, 1) * (self.dx * unaliased).astype(np.float32)[:, None]
+        return self._chirp(spectra, self.count, 1) * self._weights()
 
-    def inverse(self, waves: np.ndarray) -> np.ndarray:
-        return (
-            self._chirp(waves, self.width, -1)
-            * (self.band.frequencies * self.dp).astype(np.float32)[:, None, None]
+    def adjoint(self, waves: np.ndarray) -> np.ndarray:
+        return self._chirp(waves * self._weights(), self.width, -1)
+
+    @property
+    def inverse(self) -> Operator:
+        rho = diagonal((self.band.frequencies * self.dp).astype(np.float32)[:, None, None])
+        return rho @ FunctionOperator(
+            lambda y: self._chirp(y, self.width, -1), lambda x: self._chirp(x, self.count, 1)
         )
+
+    def _weights(self) -> np.ndarray:
+        unaliased = np.abs(np.outer(self.band.omega, self.slownesses)) <= np.pi / self.dx
+        return (self.dx * unaliased).astype(np.float32)[:, None]
 
     def _chirp(self, values: np.ndarray, count: int, sign: int) -> np.ndarray:
         """Σ_j values[j] exp(i a j k) as a convolution, by jk = (j² + k² - (k - j)²) / 2."""

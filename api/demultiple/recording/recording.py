@@ -10,10 +10,10 @@ from ..errors import DemultipleError
 from ..estimate import clipping
 from ..estimate.faults import Fault, Faults
 from ..estimate.interference import Interference
+from ..estimate.spectrum import Spectrum
 from ..estimate.spikes import despike
 from ..geometry.cube import admit_survey
 from ..geometry.survey import KEPT_BYTES, Survey
-from ..operators.band import Spectrum
 from ..runtime.storage import Stored, release
 from ..runtime.threads import in_parallel, slices
 from ..runtime.workspace import Workspace

@@ -6,12 +6,13 @@ from functools import cache
 import numpy as np
 
 from .. import report
-from ..geometry import spreading
+from ..estimate.spectrum import Spectrum
 from ..geometry.grid import Grid, grid_for, receiver_spacing
 from ..geometry.infill import Gaps, Infill, scan_moveout
 from ..geometry.layout import EMPTY, lay_out
 from ..geometry.moveout import Moveout
-from ..operators.band import Spectrum
+from ..operators.base import IDENTITY, Transform
+from ..operators.spreading import WIDEN, cylindrical_spreading, stationary_phase_spreading
 from ..runtime.storage import Stored
 from ..runtime.workspace import Workspace
 from .reflections import Reflections
@@ -30,7 +31,7 @@ class RegularLine:
     cells: np.ndarray
     reflections: Reflections
     filled: Stored | Gaps
-    spreading: spreading.Spreading
+    spreading: Transform
 
     def traces(self, cells: np.ndarray) -> np.ndarray:
         """The traces that these cells name, before any change of spreading."""
@@ -45,7 +46,7 @@ class RegularLine:
         return values.reshape(*cells.shape, -1)
 
     def __call__(self, shots: np.ndarray) -> np.ndarray:
-        return self.spreading.to_line(self.traces(self.cells[shots]))
+        return self.spreading.forward(self.traces(self.cells[shots]))
 
     def stored(self, workspace: Workspace) -> "RegularLine":
         """With every gap interpolated now and kept, for a job that reads them more than once."""
@@ -85,7 +86,7 @@ def regularise(
         if finer > 1 and moveout().coherence > _COHERENT:
             spacing /= min(finer, _MOST_REFINEMENT[survey.dim])
         report.note(f"spacing={spacing / survey.metres:g}")
-    grid = grid_for(survey, spacing or 1.0, margin, spreading.WIDEN if is_point else 1.0)
+    grid = grid_for(survey, spacing or 1.0, margin, WIDEN if is_point else 1.0)
     workspace.admit(_LAYING_OUT * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
     layout = lay_out(grid, survey)
     workspace.pin(layout.cells.nbytes)
@@ -94,9 +95,9 @@ def regularise(
         report.note(f"{len(layout.offset)} traces are interpolated from {survey.live.sum()}")
         filled = Gaps(Infill(survey, reflections, moveout(), c0 * period), layout.midpoint, layout.offset)
         workspace.pin(filled.nbytes)
-    change = spreading.Spreading()
+    change = IDENTITY
     if is_point and survey.dim == 1.5:
-        change = spreading.CylindricalSpreading(grid.width // 2, grid.reach, grid.dx)
+        change = cylindrical_spreading(grid.width // 2, grid.reach, grid.dx)
     elif is_point and survey.dim == 2:
-        change = spreading.StationaryPhaseSpreading(survey.sampling, c0, period)
+        change = stationary_phase_spreading(survey.sampling, c0, period)
     return RegularLine(grid, layout.cells, reflections, filled, change)

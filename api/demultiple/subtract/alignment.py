@@ -119,8 +119,8 @@ def _correlations(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The analytic correlation ``(across, down, lags)``, and the most that each window could have."""
     ours, theirs = (
-        patches.analyse(_balanced(data, 2 * period)),
-        patches.analyse(_balanced(prediction, 2 * period, 1e-3)),
+        patches.forward(_balanced(data, 2 * period)),
+        patches.forward(_balanced(prediction, 2 * period, 1e-3)),
     )
     possible = np.sqrt(np.sum(np.abs(ours) ** 2, (1, 3)) * np.sum(np.abs(theirs) ** 2, (1, 3)))
     turns, largest = np.exp(2j * np.pi * np.outer(patches.frequencies, lags)), possible.max() + 1e-30

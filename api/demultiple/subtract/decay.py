@@ -7,11 +7,12 @@ fits the many late multiples leaves the first and strongest one half in.
 import numpy as np
 
 from ..operators.tapers import local_power
+from ..solvers.robust import least_squares
 
 _POWERS = (-1.2, 0.6)
 _CLEARER = 0.25  # fall of the mean log power of what is left. Primaries bring about 0.1 by chance
 _TAKEN = 0.5  # of the power: orders come in steps, which the local step follows better
-_STEPS = 6
+_STEPS, _LONGEST_STEP = 6, 0.5
 
 
 def fit_decay(data: np.ndarray, multiples: np.ndarray, period: float) -> np.ndarray | None:
@@ -26,9 +27,9 @@ def fit_decay(data: np.ndarray, multiples: np.ndarray, period: float) -> np.ndar
     before = left = local_power(data - multiples, period) + floor
     for _ in range(_STEPS):  # Gauss-Newton, with Cauchy's weights
         weighted = counts / left * multiples
-        normal = (basis * np.sum(weighted * multiples, axis=0) * gain**2) @ basis.T
-        slope = basis @ (np.sum(weighted * (data - gain * multiples), axis=0) * gain)
-        exponents += np.clip(np.linalg.lstsq(normal, slope)[0], -0.5, 0.5)
+        weights = np.sum(weighted * multiples, axis=0) * gain**2
+        errors = np.sum(weighted * (data - gain * multiples), axis=0) * gain / (weights + 1e-30)
+        exponents += np.clip(least_squares(basis.T, errors, weights, 1e-12), -_LONGEST_STEP, _LONGEST_STEP)
         exponents[1] = np.clip(exponents[1], *_POWERS)
         gain = np.exp(exponents @ basis).astype(np.float32)
         left = local_power(data - gain * multiples, period) + floor

@@ -56,8 +56,8 @@ def refine(
     windows = _TAPERED * matching.traces, _TAPERED * matching.window / dt
     patches = Patches(data.shape, windows, _HIGHEST / period)
     residual = np.clip((data - multiples) * is_valid / size, -1e6, 1e6)
-    given = patches.analyse(multiples / size)
-    match = _Match(given.copy(), patches.analyse(residual), matching.norm)
+    given = patches.forward(multiples / size)
+    match = _Match(given.copy(), patches.forward(residual), matching.norm)
     variances = [match.correct(radii) for radii in _STEPS[:-1]]
     is_rescaled = len(data) >= LEAST_TRACES and sum(variances[1:]) < _UNRELIABLE[0] / 2 and match.rescale()
     coarse = match.multiples - given
@@ -65,9 +65,9 @@ def refine(
     if not any(variances) and not is_rescaled:
         return multiples
     expected = match.expected_power(given)
-    fine, coarse = patches.synthesise(match.multiples - given - coarse), patches.synthesise(coarse)
+    fine, coarse = patches.inverse(match.multiples - given - coarse), patches.inverse(coarse)
     # Spectra cannot see that an event is brief. One that stands out from the nearby multiples is a primary.
-    predicted = patches.synthesise(given * np.sqrt(expected / (_power(given) + 1e-30)))
+    predicted = patches.inverse(given * np.sqrt(expected / (_power(given) + 1e-30)))
     present, usual = (
         np.maximum(smooth(local_power(each, radius * period), 5, 0), 0)
         for each, radius in ((residual - coarse, 0.6), (predicted, 2))
@@ -76,7 +76,7 @@ def refine(
     # A gain that only drifts with time, as the first step finds it, casts no doubt on the phase.
     if share := float(np.interp(sum(variances[1:]), _UNRELIABLE, (0, 1))):
         is_multiple = _below(_mean(_power(match.left), _NEARBY), _LEFT * share * _mean(expected, _NEARBY))
-        corrections.append(patches.synthesise(match.left * is_multiple))
+        corrections.append(patches.inverse(match.left * is_multiple))
     for correction, limit in zip(corrections, _OUTSTANDING, strict=False):
         multiples = multiples + size * correction * _below(present, limit * usual)
     return multiples

@@ -6,15 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ..estimate.onset import onset
 from ..operators import fourier as fft
+from ..operators.analytic import analytic_of_spectrum
 from ..operators.tapers import local_power
-from ..runtime.threads import using_threads
 from ..units import Sampling
-from .regression import Regression, misfit, onset
+from .regression import misfit, regression
 
 LEAST_TRACES = 12  # whose moveout tells a multiple from a primary at the same time
 _LONGEST_FILTER = 1000  # coefficients, over all predictions
 _CLOSE = 0.3  # the misfit of a prediction that has the wavelet of the data already
+_LEAST_ADVANCE, _MOST_ADVANCE = 0.5, 4  # periods: half a zero-phase pulse, and the longest delay of a source
+_MOVABLE = 0.75  # periods to each side, from which a filter is long enough to be centred on an advance
+_CLEARER = 1.2  # the factor by which an advance must raise the envelope of the correlation
+_FAINT = 1e-4  # of the mean power: weaker stretches are not raised by balancing
 _DESIGN_SIZE = 4_000_000  # numbers in the regression, beyond which it takes fewer traces
 
 
@@ -109,8 +114,7 @@ class GlobalFit:
         delays = np.r_[0, delays]
         echoes = [np.pad(multiples, ((0, 0), (each, 0))) for each in delays]
         traces, echoes = _sampled(data, echoes, len(delays) * (2 * half + 1))
-        with using_threads(1):
-            filters = Regression(traces, echoes, np.arange(-half, half + 1), period / dt, "l1").filters
+        filters, _ = regression(traces, echoes, np.arange(-half, half + 1), period / dt, "l1")
         tail = np.zeros(delays[-1] + 2 * half + 1)
         for delay, each in zip(delays, filters, strict=True):
             tail[delay : delay + len(each)] += each
@@ -133,15 +137,14 @@ def fit_global(
     if not any(each[:, :nt].any() for each in models):
         return GlobalFit(np.zeros((len(models), 1)), np.zeros(1, int), np.inf)
     lags = _lags(traces, models, min(round(matching.length / 2 / dt), nt // 2), period)
-    with using_threads(1):  # BLAS's threads only spin on matrices this thin
-        regression = Regression(traces, models, lags, period, matching.norm)
+    filters, error = regression(traces, models, lags, period, matching.norm)
     if matching.is_length_free:
-        return fit_global(data, predictions, matching.suited_to(regression.misfit), dt)
+        return fit_global(data, predictions, matching.suited_to(error), dt)
     if matching.is_calibrated:
         as_given = misfit(traces, np.sum(models, axis=0)[:, :nt], period)
-        if is_as_good(as_given, regression.misfit):
+        if is_as_good(as_given, error):
             return GlobalFit.identity(len(models), as_given)
-    return GlobalFit(regression.filters, lags, regression.misfit)
+    return GlobalFit(filters, lags, error)
 
 
 def fit_shortest(
@@ -191,17 +194,16 @@ def _lags(data: np.ndarray, predictions: Sequence[np.ndarray], half: int, period
     """
     nt = data.shape[-1]
     model = np.sum([each[:, :nt] / (np.abs(each).max() or 1) for each in predictions], axis=0)
-    earliest = -int(max(first_lead(data, model) - period, min(half, period / 2)))
+    earliest = -int(max(first_lead(data, model) - period, min(half, _LEAST_ADVANCE * period)))
     nfft = fft.next_fast_len(2 * nt, real=True)
     # Balanced, so that one strong primary does not decide.
     left, right = (
-        fft.rfft(each / np.sqrt(local_power(each, period) + 1e-4 * np.mean(each**2) + 1e-30), nfft)
+        fft.rfft(each / np.sqrt(local_power(each, period) + _FAINT * np.mean(each**2) + 1e-30), nfft)
         for each in (data, model)
     )
-    likeness = np.abs(fft.ifft(np.sum(left * right.conj(), axis=0), nfft))
-    delays = np.arange(
-        int(np.clip(earliest + period, -min(4 * period, nt - 1) * (half >= 0.75 * period), 0)), 1
-    )
-    best = int(delays[likeness[delays].argmax()])
-    best *= likeness[best] > 1.2 * likeness[0]
+    correlation = np.abs(analytic_of_spectrum(np.sum(left * right.conj(), axis=0), nfft))
+    reach = min(_MOST_ADVANCE * period, nt - 1) * (half >= _MOVABLE * period)
+    delays = np.arange(int(np.clip(earliest + period, -reach, 0)), 1)
+    best = int(delays[correlation[delays].argmax()])
+    best *= correlation[best] > _CLEARER * correlation[0]
     return np.arange(max(best - half, earliest), best + half + 1)

@@ -10,25 +10,21 @@ So both are fitted, and L1 is believed as long as it stays close to Cauchy.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..estimate.interference import unmuted
 from ..operators.tapers import local_power
-from ..runtime.threads import slices
+from ..runtime.threads import slices, using_threads
+from ..solvers.robust import least_squares, reweighted
 
-_REWEIGHTINGS = 4
+_RIDGE = 1e-6
 _QUIET = 0.03  # of the data's amplitude: below it, a residual counts as in least squares
 _AGREEMENT = 0.05  # relative difference up to which the L1 and Cauchy fits count as the same
 _RANK = 1e-8  # of the largest power among the shifted predictions
 _BLOCK = 1 << 17  # numbers of the design that are worked on at a time
-
-
-def onset(traces: np.ndarray) -> np.ndarray:
-    """The sample of each trace's first strong event."""
-    size = np.abs(traces)
-    return np.argmax(size >= 0.3 * size.max(axis=1, keepdims=True), axis=1)
 
 
 def misfit(traces: np.ndarray, multiples: np.ndarray, period: float) -> float:
@@ -44,54 +40,34 @@ def misfit(traces: np.ndarray, multiples: np.ndarray, period: float) -> float:
     return float(ratio[order[np.searchsorted(share, share[-1] / 4)]]) if share[-1] > 0 else np.inf
 
 
-class Regression:
-    """``filters[prediction, lag]`` that turn the predictions into the traces. ``period`` is in samples."""
+def regression(
+    traces: np.ndarray, predictions: Sequence[np.ndarray], lags: np.ndarray, period: float, norm: str
+) -> tuple[np.ndarray, float]:
+    """``filters[prediction, lag]`` that turn the predictions into the traces, and their `misfit`.
 
-    def __init__(
-        self,
-        traces: np.ndarray,
-        predictions: Sequence[np.ndarray],
-        lags: np.ndarray,
-        period: float,
-        norm: str,
-    ) -> None:
-        self._traces, self._period = traces, period
-        self._basis, to_filters = _shifted_basis(predictions, lags, unmuted(traces))
-        self._weights = np.ones_like(traces)
-        coefficients = _solve(*self._normal_equations())
+    ``period`` is in samples.
+    """
+    target, floor = traces.ravel(), _QUIET**2 * np.mean(traces**2) + 1e-30
+
+    def weigh(exponent: float, residual: np.ndarray) -> np.ndarray:
+        return (1 + local_power(residual.reshape(traces.shape), period / 2).ravel() / floor) ** -exponent
+
+    with using_threads(1):  # BLAS's threads only spin on matrices this thin
+        basis, to_filters = _shifted_basis(predictions, lags, unmuted(traces))
+        coefficients = least_squares(basis, target, np.ones_like(target), _RIDGE)
         if norm == "l1":
-            l1 = self._reweighted(coefficients, 0.5)
-            cauchy = self._reweighted(l1, 1.0)
+            l1 = reweighted(basis, target, partial(weigh, 0.5), coefficients, _RIDGE)
+            cauchy = reweighted(basis, target, partial(weigh, 1.0), l1, _RIDGE)
             gap = float(np.linalg.norm(l1 - cauchy) / (np.linalg.norm(cauchy) + 1e-30))
             coefficients = cauchy + (l1 - cauchy) / (1 + min(gap / _AGREEMENT, 1e3) ** 4)
-        self._multiples = self._basis @ coefficients
-        self.misfit = misfit(traces, self._multiples, period)
-        self.filters = (to_filters @ coefficients).reshape(len(predictions), len(lags))
-
-    def _reweighted(self, coefficients: np.ndarray, exponent: float) -> np.ndarray:
-        floor = _QUIET**2 * np.mean(self._traces**2) + 1e-30
-        for _ in range(_REWEIGHTINGS):
-            left = local_power(self._traces - self._basis @ coefficients, self._period / 2)
-            self._weights = (1 + left / floor) ** -exponent
-            coefficients = _solve(*self._normal_equations())
-        return coefficients
-
-    def _normal_equations(self) -> tuple[np.ndarray, np.ndarray]:
-        rank = self._basis.shape[-1]
-        root = np.sqrt(self._weights).ravel()
-        basis, target = self._basis.reshape(root.size, rank), root * self._traces.ravel()
-        normal, right = np.zeros((rank, rank)), np.zeros(rank)
-        for part in slices(root.size, _BLOCK // max(rank, 1)):
-            weighted = basis[part] * root[part, None]
-            normal += weighted.T @ weighted
-            right += weighted.T @ target[part]
-        return normal, right
+        multiples = (basis @ coefficients).reshape(traces.shape)
+    return (to_filters @ coefficients).reshape(len(predictions), len(lags)), misfit(traces, multiples, period)
 
 
 def _shifted_basis(
     predictions: Sequence[np.ndarray], lags: np.ndarray, valid: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """An orthonormal basis ``(traces, nt, rank)`` of the shifted predictions, and the filters that make it.
+    """An orthonormal basis ``(samples, rank)`` of the shifted predictions, and the filters that make it.
 
     Shifts of a band-limited signal are nearly parallel; once that is undone, single precision serves.
     """
@@ -113,9 +89,4 @@ def _shifted_basis(
     basis = np.empty((*valid.shape, kept.sum()), np.float32)
     for rows in blocks:
         basis[rows] = (design(rows) @ whitening).reshape(basis[rows].shape)
-    return basis, whitening / np.repeat(sizes, len(lags))[:, None]
-
-
-def _solve(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
-    ridge = 1e-6 * normal.trace() / max(len(normal), 1) + 1e-30
-    return np.linalg.solve(normal + ridge * np.eye(len(normal)), right).astype(np.float32)
+    return basis.reshape(valid.size, kept.sum()), whitening / np.repeat(sizes, len(lags))[:, None]

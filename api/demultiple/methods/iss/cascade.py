@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...operators.tapers import smooth
+from ...solvers.robust import l1_gain
 from .flat import Domain
 
 _STAGES = 6
@@ -22,7 +23,7 @@ _STAGE_ENERGY = 0.1  # of b1: a group of generators holds at least this
 _PASSES = 5
 _SETTLED = 0.08  # of the multiples found so far
 _CHANCE = 0.03  # a prediction that explains less is not in the data
-_FIT_SAMPLES, _SEARCHED_SAMPLES = 100_000, 1 << 20
+_SEARCHED_SAMPLES = 1 << 20
 
 
 def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0) -> NDArray:
@@ -50,7 +51,7 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
         for _ in range(_PASSES):
             spare, found = found, domain.multiples(first, image, generators)
             found *= restore
-            gain, explained = fit_gain(data[fitted], found[fitted] * taper[fitted])
+            gain, explained = l1_gain(data[fitted], found[fitted] * taper[fitted])
             found *= gain * (explained > _CHANCE)
             change = np.linalg.norm(np.subtract(found, spare, out=spare))
             is_settled = change <= _SETTLED * np.linalg.norm(np.add(earlier, found, out=spare))
@@ -75,21 +76,3 @@ def _next_cut(energy: NDArray, top: NDArray, least: NDArray, gap: int) -> NDArra
     level = smooth(energy, gap)
     lull = enough & (level <= np.roll(level, 1, axis=1)) & (level <= np.roll(level, -1, axis=1))
     return np.where(lull.any(axis=1), lull.argmax(axis=1), energy.shape[1])[:, None]
-
-
-def fit_gain(data: NDArray, prediction: NDArray) -> tuple[float, float]:
-    """The c >= 0 that minimises |data - c prediction| in the L1 norm, which is a weighted median.
-
-    Also the fall of that norm as a share of |c prediction|: 1 if all that is subtracted was in the data.
-    """
-    size = np.abs(prediction).ravel()
-    cells = np.flatnonzero(size > 0.01 * size.max())
-    cells = cells[:: 1 + len(cells) // _FIT_SAMPLES]
-    if not len(cells):
-        return 0.0, 0.0
-    weights, ratios = size[cells].astype(float), data.ravel()[cells] / prediction.ravel()[cells].astype(float)
-    order = np.argsort(ratios)
-    gain = float(ratios[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
-    if gain <= 0:
-        return 0.0, 0.0
-    return gain, float(weights @ (np.abs(ratios) - np.abs(ratios - gain)) / (gain * weights.sum()))

@@ -12,7 +12,7 @@ from scipy import fft
 
 from ...operators.band import Band
 from ...operators.spreads import PlaneWaves
-from ...operators.stolt import Stolt, coarsest_from_zero
+from ...operators.stolt import Stolt
 from ...operators.tapers import ramp
 from ...operators.taup import TauP
 from ...operators.triple import lower_higher_lower
@@ -60,7 +60,7 @@ class Setting:
     @cached_property
     def depths(self) -> Band:
         """The band as vertical time, 2z/c0."""
-        return coarsest_from_zero(self.band)
+        return self.band.decimated()
 
     def entering(self, f: NDArray, kg: NDArray, ks: NDArray) -> NDArray:
         """The filter from data to b1, at frequencies in Hz and wavenumbers in cycles a metre."""

@@ -19,9 +19,10 @@ from ...job.signature import USUAL_REFLECTION
 from ...operators.tapers import smooth
 from ...runtime.checkpoint import resumable
 from ...runtime.storage import Stored
+from ...solvers.robust import l1_gain
 from ...subtract.matching import Matching
 from ...subtract.removal import INTERNAL
-from .cascade import cascade, fit_gain
+from .cascade import cascade
 from .flat import Domain, Setting
 from .series import Series, series_bytes
 
@@ -193,7 +194,7 @@ def _leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDAr
 def _scaled_to_data(job: Job, prediction: Stored) -> Stored:
     """Without a wavelet the prediction's size is unknown: fit one number, if the data hold its events."""
     model, pilot = job.recording.of(prediction), job.pilot()
-    gain, explained = fit_gain(pilot.recorded, model(pilot.traces))
+    gain, explained = l1_gain(pilot.recorded, model(pilot.traces))
     if explained < 0.3 or gain < 0.01:
         report.note(f"no multiples to scale by: the strongest reflection counts as {USUAL_REFLECTION}")
         return prediction
@@ -211,7 +212,7 @@ def _probability(job: Job, prediction: Stored) -> Stored:
         return np.maximum(smooth(traces.astype(float) ** 2, 0.75 * job.period / job.band.dt), 0)
 
     predicted = energy(model(pilot.traces))
-    gain, _ = fit_gain(energy(pilot.recorded), predicted)
+    gain, _ = l1_gain(energy(pilot.recorded), predicted)
     floor = max(1e-3 * gain * predicted.max(), 1e-8)
 
     def share(chunk: Chunk) -> list[NDArray]:

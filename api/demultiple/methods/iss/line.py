@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ...operators.band import Band
-from ...operators.stolt import Stolt, coarsest_from_zero
+from ...operators.stolt import Stolt
 from ...runtime.threads import for_slices, slices
 from .flat import Domain, Setting
 
@@ -34,7 +34,7 @@ def line_bytes(
     """The memory for the leading term or the cascade on a square of ``count`` stations."""
     sizes = np.array([2 * _wavenumbers(count, dx, f * pmax)[1] + 1 for f in band.frequencies], float)
     traces = 4.0 * band.nt * (count**2 - max(count - reach - 1, 0) * (count - reach))
-    image = 4 * coarsest_from_zero(band).nt * max(count, sizes[-1]) * sizes[-1]
+    image = 4 * band.decimated().nt * max(count, sizes[-1]) * sizes[-1]
     buffers = max(60 * _BATCH, (150 + 16 * count / _PASSES) * count * band.nt, 150 * sizes[-1] ** 2)
     held = 4 * traces + 2 * image if is_cascade else traces + image
     return held + 8 * np.sum(sizes**2) + threads * buffers

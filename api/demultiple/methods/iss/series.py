@@ -14,7 +14,7 @@ from ...job.job import Job
 from ...job.tiles import Mosaic, Tiling, shots_of
 from ...operators.operators import Gathers
 from ...operators.spreads import PlaneWaves
-from ...operators.tapers import ramp
+from ...operators.tapers import edge_taper, end_taper
 from ...runtime.storage import Stored, in_memory
 from ...runtime.threads import thread_count, using_threads
 from .cascade import cascade
@@ -72,10 +72,10 @@ class Series:
         size, stations = tiling.size, np.arange(tiling.size)
         domain = LineDomain(self.setting, size, grid.dx, grid.reach)
         results = Mosaic(job.workspace, tiling, samples, np.float32)
-        ends = ramp(np.minimum(stations + 1, size - stations) / (min(self.taper, size / 6) + 1))
+        ends = end_taper(stations, size, min(self.taper, size / 6))
         shots, receivers = np.nonzero(domain.recorded)
         ends, steps = (ends[shots] * ends[receivers])[:, None], np.abs(receivers - shots)[:, None]
-        taper = ends * ramp((grid.reach + 1 - steps) / (min(self.taper, grid.reach / 3) + 1))
+        taper = ends * edge_taper(steps, grid.reach, min(self.taper, grid.reach / 3))
         # The taper of the first source and of the last receiver passes straight to the prediction.
         restore = 1 / np.maximum(ends, 0.3)
 

@@ -14,8 +14,10 @@ import numpy as np
 from scipy import fft
 
 from ...job.job import Job
+from ...operators.analytic import analytic_of_spectrum
 from ...operators.tapers import ramp, smooth
 from ...runtime.threads import slices
+from ...solvers.robust import sparsest_fit
 from .equations import Scheme, Systems, solve
 from .response import Domain
 
@@ -120,7 +122,7 @@ class Calibration:
         if not own * theirs:
             return 0.0, 0.0
         cross = fft.rfft(weights * systems.data * self.trust, band.nfft) * fft.rfft(product, band.nfft).conj()
-        analytic = 2 * fft.ifft(cross.sum((0, 1)), band.nfft)
+        analytic = analytic_of_spectrum(cross.sum((0, 1)), band.nfft)
         reach = round(self.period / band.dt)
         likeness = np.abs(analytic[np.arange(-reach, reach + 1) % band.nfft]).max() / np.sqrt(own * theirs)
         return float(likeness), float(analytic[0].real / own)
@@ -157,11 +159,7 @@ class Calibration:
         return float(np.sum(self.trust * change, dtype=float) / self.trust.sum())
 
     def _step(self, result: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        slopes, step = slopes.reshape(3, -1).astype(float), np.zeros(3)
-        for _ in range(4):
-            expected = result + (step @ slopes).reshape(result.shape)
-            weighted = slopes * self._local(self.trust / self._energy(expected)).ravel()
-            normal = weighted @ slopes.T
-            normal += np.diag([1e-9, 1e-3, 1e-3]) * (normal[0, 0] + 1e-100)
-            step = -np.linalg.solve(normal, weighted @ result.ravel())
+        radius = 0.7 * self.period / self.systems.band.dt
+        result, trust = (each.reshape(1, -1, each.shape[-1]) for each in (result, self.trust))
+        step = sparsest_fit(-slopes, result, np.zeros((1, 3)), radius, self._floor, trust)[0]
         return step / max(np.abs(step).max() / 0.3, 1)

@@ -134,7 +134,7 @@ class _Solver:
         def scaled(field: np.ndarray) -> np.ndarray:
             return field if systems.gains is None else field * systems.gains[:, rows, None]
 
-        downgoing = band.inverse(scaled(response.correlate(band.forward(y), True)), y.shape[-1])
+        downgoing = band.inverse_to(y.shape[-1])(scaled(response.correlate(band.forward(y), True)))
         downgoing *= self.lags[:, : y.shape[-1]][systems.offsets[rows]] * self.taper[rows]
         return band.inverse(scaled(response.convolve(band.forward(downgoing))))
 

@@ -10,18 +10,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
 
 from ...job.job import Job
 from ...job.signature import Signature
 from ...operators.band import Band
-from ...operators.operators import Operator
+from ...operators.operators import Kernel
 from ...operators.spreads import Traces
 from ...operators.tapers import ramp
 from ...operators.taup import TauP
 from .equations import Systems
 
-_SAMPLES_A_CYCLE = 2.3  # at the highest frequency
 _STEEP = 0.4  # of the slownesses, tapered
 _FAR = 0.3  # of the offsets, tapered
 _LINE_END = 3  # stations, tapered
@@ -49,7 +47,7 @@ class Domain:
     job: Job
     signature: Signature
     slowness: float
-    line: Operator | None = None
+    line: Kernel | None = None
 
     @classmethod
     def of(cls, job: Job, signature: Signature, slowness: float) -> Domain:
@@ -60,13 +58,7 @@ class Domain:
 
     @cached_property
     def band(self) -> Band:
-        """The job's frequencies with as few samples as serve, from time zero."""
-        band = self.job.band
-        nfft = min(fft.next_fast_len(int(_SAMPLES_A_CYCLE * band.stop), real=True), band.nfft)
-        dt = band.dt * band.nfft / nfft
-        return replace(
-            band, nt=max(int(np.ceil(band.times[-1] / dt - 1e-6)) + 1, 2), dt=dt, t0=0.0, nfft=nfft
-        )
+        return self.job.band.decimated()
 
     @cached_property
     def delays(self) -> np.ndarray:

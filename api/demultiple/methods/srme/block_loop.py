@@ -12,15 +12,16 @@ import numpy as np
 from scipy import fft
 
 from ...geometry.grid import Grid, Sampler
-from ...geometry.spreading import Spreading, StationaryPhaseSpreading
 from ...job.chunk import Chunk
 from ...job.job import Job
 from ...multicomponent.ground import Ground
 from ...multicomponent.multicomponent import Records, widened
 from ...operators.aperture import extend, weights_of
 from ...operators.band import damped_inverse
+from ...operators.base import IDENTITY
 from ...operators.elastic import Medium
 from ...operators.operators import Engine, LocalOperator
+from ...operators.spreading import stationary_phase_spreading
 from ...operators.spreads import FixedLine
 from ...operators.tapers import ramp
 from ...runtime.threads import slices
@@ -69,7 +70,7 @@ class BlockLoop:
         # A wave spreads as the integral of its velocity squared over time, which for PS is vp·vs·t.
         speeds = [(a * b) ** 0.5 for a in (medium.vp, medium.vs) for b in (medium.vp, medium.vs)]
         self._spreadings = [
-            StationaryPhaseSpreading(job.survey.sampling, speed, job.period) if is_point else Spreading()
+            stationary_phase_spreading(job.survey.sampling, speed, job.period) if is_point else IDENTITY
             for speed in speeds
         ]
         self._data = [job.operator(partial(self._widened, record), self._engine) for record in range(4)]
@@ -84,7 +85,7 @@ class BlockLoop:
         sides = ((self._grid.width - job.grid.width) // 2,) * 2
         gathers = np.empty((len(shots), self._grid.width, job.band.nt), np.float32)
         for one in slices(len(shots), 1):  # the mute and the continuation take many times a gather's room
-            gather = self._spreadings[record].to_line(self.records.gathers(shots[one], [record])[0])
+            gather = self._spreadings[record].forward(self.records.gathers(shots[one], [record])[0])
             if self._mute:
                 gather *= self._mute(record, job.grid.offsets(shots[one]))
             if job.dim > 1:
@@ -109,7 +110,7 @@ class BlockLoop:
         sampler = Sampler(self._grid, chunk.job.survey, chunk.traces)
         return np.array(
             [
-                sampler(spreading.from_line(self._gathers(field, fit, nt)[:, sampler.columns]))
+                sampler(spreading.inverse(self._gathers(field, fit, nt)[:, sampler.columns]))
                 for field, spreading in zip(fields, self._spreadings, strict=True)
             ]
         )

@@ -15,7 +15,8 @@ import numpy as np
 from ... import report
 from ...job.job import Job
 from ...operators import fourier as fft
-from ...operators.operators import Engine, LocalOperator, Operator
+from ...operators.analytic import analytic_of_spectrum
+from ...operators.operators import Engine, Kernel, LocalOperator
 from ...operators.spreads import PlaneWaves
 from ...operators.tapers import local_power, ramp, smooth
 
@@ -35,7 +36,7 @@ def is_one_sided(job: Job) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DippingOperator(Operator):
+class DippingOperator(Kernel):
     """Each gather is multiplied as its own dip asks. ``dips`` keeps those that were found, in radians."""
 
     job: Job
@@ -124,7 +125,7 @@ def _find_dip(job: Job, shot: int, waves: _Waves) -> float:
             prediction = balanced(whitened * waves.turned(dip, highest))
             cross = np.sum(spectra * fft.rfft(prediction, nfft).conj(), axis=0)
             possible = np.sum(np.sqrt(local_power(data, 5 * period) * local_power(prediction, 5 * period)))
-            known[dip] = 2 * np.abs(fft.ifft(cross, nfft)[lags]).max() / (possible + 1e-30)
+            known[dip] = np.abs(analytic_of_spectrum(cross, nfft)[lags]).max() / (possible + 1e-30)
         return known[dip]
 
     if correlation(0.0) > _FLAT:

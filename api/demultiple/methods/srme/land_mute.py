@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import report
+from ...estimate.onset import onset
 from ...multicomponent.multicomponent import Records
 from ...operators.elastic import Medium
 from ...operators.tapers import ramp
-from ...subtract.regression import onset
 
 _SIGNATURE = 3  # periods in which the source has died away
 

@@ -16,14 +16,15 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ...estimate.onset import onset
 from ...job.chunk import Chunk, Piecewise
 from ...job.job import OUTPUTS, Job, Shared, start_job
 from ...operators.feedback import open_loop
 from ...operators.lines import Frequencies
-from ...operators.operators import ALL, LocalOperator, Operator
+from ...operators.operators import ALL, Kernel, LocalOperator
 from ...runtime.checkpoint import resumable
 from ...subtract.matching import Matching, is_as_good
-from ...subtract.regression import misfit, onset
+from ...subtract.regression import misfit
 from ...subtract.removal import SURFACE
 from .divergence import check_bounded, explaining_divergence
 from .operator import NOT_GLOBAL, Surface, is_global
@@ -186,7 +187,7 @@ class Loop:
     Its state is the field of the multiples, D - P, which is None before the first step.
     """
 
-    def __init__(self, tapered: TaperedData, data: Operator) -> None:
+    def __init__(self, tapered: TaperedData, data: Kernel) -> None:
         self.tapered, self.data, self._engine = tapered, data, data.engine
 
     def primaries(self, local: LocalOperator, multiples: np.ndarray | None) -> Frequencies | None:

@@ -10,7 +10,7 @@ import numpy as np
 from ... import report
 from ...job.job import Job
 from ...kernels.rolling import MovingLine
-from ...operators.operators import Engine, Operator
+from ...operators.operators import Engine, Kernel
 from ...operators.spreads import RollingLine
 from ...operators.tapers import ramp
 from ...runtime.workspace import MB
@@ -35,7 +35,7 @@ class TaperedData:
     engine: Engine
     taper: int
     may_dip: bool = False
-    _whole: Operator | None = field(default=None, init=False)
+    _whole: Kernel | None = field(default=None, init=False)
 
     @property
     def _ending(self) -> np.ndarray:
@@ -54,7 +54,7 @@ class TaperedData:
         """Another field of these shots, which may be overwritten, with the same edges."""
         return self.engine.cut(field, self.job.grid.taper(shots, self.taper), self._ending)
 
-    def whole(self) -> Operator:
+    def whole(self) -> Kernel:
         if self._whole is None and self.may_dip and is_one_sided(self.job):
             self._whole = DippingOperator(self.engine, self.gathers, job=self.job)
         if self._whole is None:
@@ -65,7 +65,7 @@ class TaperedData:
             )
         return self._whole
 
-    def around(self, shots: np.ndarray) -> Operator:
+    def around(self, shots: np.ndarray) -> Kernel:
         """For a few shots. If they reach much of the line, all of it is transformed now, and only now."""
         grid = self.job.grid
         return (
@@ -74,7 +74,7 @@ class TaperedData:
             else self.whole()
         )
 
-    def in_sections(self) -> tuple[Operator, Iterator[slice] | None]:
+    def in_sections(self) -> tuple[Kernel, Iterator[slice] | None]:
         """An operator, and runs of gathers. It serves each run from when that is yielded."""
         grid, survey = self.job.grid, self.job.survey
         # Under half a spread, picking the halo out would take longer than multiplying by it.
@@ -98,7 +98,7 @@ class TaperedData:
                 moving.advance(stage)
                 yield sections[stage]
 
-        return Operator(self.engine, line=moving.line), advancing()
+        return Kernel(self.engine, line=moving.line), advancing()
 
     @property
     def _is_rolling(self) -> bool:
@@ -113,7 +113,7 @@ class TaperedData:
         weights = job.grid.taper(np.arange(job.grid.count), self.taper)
         return MovingLine(job.gathers, weights, self._ending, self.engine, job.workspace, stages)
 
-    def _around(self, shots: np.ndarray) -> Operator:
+    def _around(self, shots: np.ndarray) -> Kernel:
         moving = self._moving([shots])
         moving.advance(0)
-        return Operator(self.engine, line=moving.line)
+        return Kernel(self.engine, line=moving.line)

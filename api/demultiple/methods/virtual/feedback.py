@@ -14,15 +14,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...job.job import Job
-from ...operators.operators import Gathers, Operator
+from ...operators.operators import Gathers, Kernel
 from ...operators.tapers import ramp, smooth
 from ...runtime.storage import Stored
+from ...solvers.robust import sparsest_fit
 from .slabs import Cut, aperture, lag_engine
 
 _MOST_ORDERS = 12
 _SETTLED = 0.01  # change of the multiples from one order to the next
 _FIT_TRACES = 64  # of a gather
-_REWEIGHTINGS = 4
 _TRIALS = np.r_[
     0, 2 ** np.arange(-10, 0.6, 0.5)
 ]  # of the scale at which the prediction matches the data's energy
@@ -166,7 +166,7 @@ def difference(job: Job, before: Gathers, after: Gathers) -> Stored:
     return job.predict(lambda shots: before(shots) - after(shots), "sampling")
 
 
-def product_with(job: Job, operator: Operator, shots: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def product_with(job: Job, operator: Kernel, shots: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     local, taper = operator.at(shots), aperture(job, shots)
     return lambda gathers: job.engine.spread.synthesise(local.convolve(job.engine.forward(gathers * taper)))
 
@@ -201,12 +201,5 @@ def _emptiest(
     stray = np.log((scales + 1e-100) / (expected + 1e-100)) ** 2 * (expected > 0)
     measures += 40 * radius / coarse.step * np.minimum(stray, 1)
     start = scales[measures.argmin(0), np.arange(len(target)), None]
-    weights, columns = start * [1, 0, 0], basis.reshape(3, len(target), -1).swapaxes(0, 1)
-    for _ in range(_REWEIGHTINGS):
-        residual = target - (weights[:, None] @ columns).reshape(target.shape)
-        trust = smooth(1 / (np.abs(smooth(residual**2, radius)) + floor), radius)
-        weighted = columns * trust.reshape(len(target), 1, -1)
-        normal = weighted @ columns.mT
-        normal += np.diag([1e-9, 1e-3, 1e-3]) * (normal[:, :1, :1] + 1e-200)
-        weights = np.linalg.solve(normal, weighted @ target.reshape(len(target), -1, 1))[..., 0]
+    weights = sparsest_fit(basis, target, start * [1, 0, 0], radius, floor)
     return weights * np.clip(2 * start / (weights[:, :1] + 1e-300), 0, 1)

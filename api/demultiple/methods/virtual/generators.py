@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from ... import report
 from ...job.job import Job
+from ...operators.analytic import analytic, envelope
 from ...operators.operators import Gathers
 from ...operators.paths import best_path
 from ...operators.tapers import ramp
@@ -105,19 +106,13 @@ def horizon_between(job: Job, upper: Generator, lower: Generator | None) -> np.n
     return (times + np.clip(half, _at_midpoints(job, shots, room), 2 * job.period)).astype(np.float32)
 
 
-def _analytic(traces: np.ndarray) -> np.ndarray:
-    nt = traces.shape[-1]
-    nfft = fft.next_fast_len(nt + nt // 4)
-    return 2 * fft.ifft(fft.rfft(traces, nfft), nfft)[..., :nt]
-
-
 def _strength(job: Job, gathers: np.ndarray, shots: np.ndarray) -> np.ndarray:
     """The envelope at zero offset, in proportion to reflection coefficients: ``(shots, 1 or width, nt)``."""
     if job.dim > 1:
         # Within a wavelength of the source, traces add up with no correction for moveout.
         near = ramp(1 - np.abs(job.grid.offsets(shots)) / (job.c0 * job.period))
         gathers = (near / near.sum(1, keepdims=True))[:, None] @ gathers
-    return np.abs(_analytic(gathers)) * _spreading(job)
+    return envelope(gathers) * _spreading(job)
 
 
 def _spreading(job: Job) -> np.ndarray:
@@ -171,7 +166,7 @@ def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:
         near = np.flatnonzero(np.abs(offsets) <= np.maximum(job.c0 * apex, 3 * grid.dx))
         near = near[:: 1 + len(near) // _SCAN_TRACES]
         samples = (np.hypot(apex[near], trials[:, None] * offsets[near]) - band.t0) / band.dt
-        signal = np.pad(_analytic(gather[near]), ((0, 0), (0, 1)))
+        signal = np.pad(analytic(gather[near]), ((0, 0), (0, 1)))
         return np.abs(signal[np.arange(len(near)), np.clip(np.rint(samples), 0, band.nt).astype(int)].sum(1))
 
     def scan(part: slice) -> None:

@@ -16,7 +16,7 @@ from ...errors import DemultipleError
 from ...estimate.critical import precritical_slowness
 from ...job.job import Job
 from ...job.signature import Signature
-from ...operators.operators import Engine, Gathers, LocalOperator, Operator
+from ...operators.operators import Engine, Gathers, Kernel, LocalOperator
 from ...operators.tapers import ramp
 
 _FADE = 0.4  # of the horizon's moveout
@@ -133,11 +133,11 @@ class _Inverse:
     """Rows of U⁻¹ = conj(U) (U conj(U) + λ)⁻¹, for a field U that obeys reciprocity."""
 
     job: Job
-    upper: Operator
+    upper: Kernel
     damping: float
 
     @classmethod
-    def of(cls, job: Job, upper: Operator) -> _Inverse:
+    def of(cls, job: Job, upper: Kernel) -> _Inverse:
         if not job.grid.is_line:
             return cls(job, upper, 0.0)
         local = upper.at(job.pilot().shots)

@@ -1,0 +1,96 @@
+"""What an operator is, and how operators combine."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+Map = Callable[[np.ndarray], np.ndarray]
+
+
+class Operator(ABC):
+    """A linear map of arrays. ``A(x)`` applies it, ``A @ B`` and ``A + B`` combine, ``A.H`` is the adjoint.
+
+    Traces are real and spectra complex, so the adjoint is that of the inner product Re Σ conj(x) y.
+    """
+
+    @abstractmethod
+    def forward(self, x: np.ndarray, /) -> np.ndarray: ...
+
+    @abstractmethod
+    def adjoint(self, y: np.ndarray, /) -> np.ndarray: ...
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        return self.forward(x)
+
+    @property
+    def H(self) -> Operator:
+        return FunctionOperator(self.adjoint, self.forward)
+
+    def __matmul__(self, other: Operator) -> Operator:
+        return FunctionOperator(lambda x: self(other(x)), lambda y: other.adjoint(self.adjoint(y)))
+
+    def __add__(self, other: Operator) -> Operator:
+        return FunctionOperator(lambda x: self(x) + other(x), lambda y: self.adjoint(y) + other.adjoint(y))
+
+    def linear_operator(self, like: np.ndarray) -> Any:
+        """SciPy's ``LinearOperator`` for inputs ``like`` this one. A complex number is two of its entries."""
+        from scipy.sparse.linalg import LinearOperator
+
+        def on_vectors(apply: Map, model: np.ndarray) -> Map:
+            return lambda x: _vector(
+                apply(x.astype(np.float32).ravel().view(model.dtype).reshape(model.shape))
+            )
+
+        image = self(like.copy())
+        shape = len(_vector(image)), len(_vector(like))
+        return LinearOperator(
+            shape, on_vectors(self.forward, like), on_vectors(self.adjoint, image), dtype="f"
+        )
+
+
+def _vector(values: np.ndarray) -> np.ndarray:
+    return values.ravel().view(np.float32)
+
+
+class FunctionOperator(Operator):
+    def __init__(self, forward: Map, adjoint: Map) -> None:
+        self._forward, self._adjoint = forward, adjoint
+
+    def forward(self, x: np.ndarray) -> np.ndarray:
+        return self._forward(x)
+
+    def adjoint(self, y: np.ndarray) -> np.ndarray:
+        return self._adjoint(y)
+
+
+class Transform(FunctionOperator):
+    """An operator with a way back, ``inverse``, which holds within a band or an aperture."""
+
+    def __init__(self, operator: Operator, inverse: Operator) -> None:
+        super().__init__(operator.forward, operator.adjoint)
+        self.inverse = inverse
+
+
+def diagonal(weights: np.ndarray) -> Operator:
+    """Multiplies by weights that broadcast: a taper, a mute or a filter."""
+    return FunctionOperator(lambda x: x * weights, lambda y: y * weights.conj())
+
+
+def blocks_of(cells: Mapping[tuple[int, int], Operator]) -> Operator:
+    """A matrix of operators, ``cells[row, column]``, for records that lie on the first axis."""
+
+    def apply(maps: Mapping[tuple[int, int], Map], x: np.ndarray) -> np.ndarray:
+        rows = ([each(x[j]) for (i, j), each in maps.items() if i == row] for row in range(len(x)))
+        return np.array([sum(terms[1:], terms[0]) for terms in rows])
+
+    transposed = {(j, i): each.adjoint for (i, j), each in cells.items()}
+    return FunctionOperator(partial(apply, cells), partial(apply, transposed))
+
+
+_SAME = FunctionOperator(np.asarray, np.asarray)
+IDENTITY = Transform(_SAME, _SAME)

@@ -1,0 +1,74 @@
+"""From the spreading of a point source to that of a line source, which the methods assume, and back."""
+
+from functools import partial
+
+import numpy as np
+
+from ..units import Sampling
+from . import fourier as fft
+from .base import FunctionOperator, Operator, Transform
+from .tapers import edge_taper
+
+WIDEN = 1.5  # how much wider than its data a gather must be for the way back
+_EDGE = 0.15  # of the offsets, tapered before they are integrated
+_LOSS = 0.1  # in a period: it keeps the half integral finite at zero frequency
+
+
+def cylindrical_spreading(half: int, reach: int, dx: float) -> Transform:
+    """Exact over a flat earth, where a line source is a row of points: l(x) = ∫ p(√(x² + y²)) dy.
+
+    Both have the same plane waves, L(k) = ∫ l(x) cos(kx) dx = 2π ∫ p(r) J₀(kr) r dr, so each way is one
+    matrix on the offsets, the same at all times. Gathers have ``half`` offsets to each side of zero, of
+    which ``reach`` hold data.
+    """
+    from scipy.special import j0, roots_legendre
+
+    steps = np.arange(half + 1)
+    nodes, weights = roots_legendre(2 * half + 32)
+    k, dk = np.pi * (nodes + 1) / 2, np.pi * weights / 2
+    r, dr = half * (nodes + 1) / 2, half * weights / 2
+    both_sides = np.where(steps, 2, 1)
+    cosines = np.cos(np.outer(k, steps))
+    between_samples = (np.sinc(r[:, None] - steps) + np.sinc(r[:, None] + steps)) * both_sides / 2
+    hankel = 2 * np.pi * (j0(np.outer(k, r)) * r * dr) @ between_samples
+    there = dx / np.pi * (cosines.T * dk) @ hankel * edge_taper(steps, reach, _EDGE * reach)
+    back = (j0(np.outer(steps, k)) * k * dk) @ cosines * both_sides * edge_taper(steps, half, half - reach)
+    return Transform(_on_each_side(there), _on_each_side(back / (2 * np.pi * dx)))
+
+
+def _on_each_side(matrix: np.ndarray) -> Operator:
+    """Zero offset gets the mean of the two sides."""
+    half, halved = len(matrix) - 1, matrix.astype(np.float32)
+    halved[0] /= 2
+
+    def apply(weights: np.ndarray, gathers: np.ndarray) -> np.ndarray:
+        left, right = weights @ np.ascontiguousarray(gathers[:, half::-1]), weights @ gathers[:, half:]
+        return np.concatenate([left[:, :0:-1], left[:, :1] + right[:, :1], right[:, 1:]], axis=1)
+
+    return FunctionOperator(partial(apply, halved), partial(apply, halved.T))
+
+
+def stationary_phase_spreading(sampling: Sampling, c0: float, period: float) -> Transform:
+    """The usual correction for a line: that integral by stationary phase, l = p c₀ √(2πt / iω).
+
+    It takes every wave to have travelled at ``c0``.
+    """
+
+    def gained(power: int, gathers: np.ndarray) -> np.ndarray:
+        times = sampling.t0 + sampling.dt * np.arange(gathers.shape[-1])
+        return gathers * ((c0 * np.sqrt(2 * np.pi * np.maximum(times, period))) ** power).astype(np.float32)
+
+    def derivative(order: float, sign: int, gathers: np.ndarray) -> np.ndarray:
+        nt = gathers.shape[-1]
+        nfft = fft.next_fast_len(nt + nt // 4, real=True)
+        laplace = sign * 2j * np.pi * fft.rfftfreq(nfft, sampling.dt) + _LOSS / period
+        result, response = np.empty_like(gathers), (laplace**order).astype(np.complex64)
+        for gather, out in zip(gathers, result, strict=True):
+            out[...] = fft.irfft(fft.rfft(gather, nfft) * response, nfft)[:, :nt]
+        return result
+
+    gain, loss = (FunctionOperator(partial(gained, power), partial(gained, power)) for power in (1, -1))
+    integral, slope = (
+        FunctionOperator(partial(derivative, n, 1), partial(derivative, n, -1)) for n in (-0.5, 0.5)
+    )
+    return Transform(integral @ gain, loss @ slope)

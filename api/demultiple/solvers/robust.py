@@ -1,0 +1,81 @@
+"""Fits that primaries do not pull aside, by iteratively reweighted least squares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..operators.base import Map
+from ..operators.tapers import local_power, smooth
+from ..runtime.threads import slices
+
+Values = np.ndarray | float
+
+_REWEIGHTINGS = 4
+_BLOCK = 1 << 17  # numbers of a basis that are worked on at a time
+_FIT_SAMPLES = 100_000
+_FAINT = 0.01  # of a prediction's peak: weaker samples say nothing of its gain
+_PARABOLA = np.array([1e-9, 1e-3, 1e-3])  # damping of a gain, its slope and its curvature in frequency
+
+
+def least_squares(basis: np.ndarray, target: np.ndarray, weights: np.ndarray, damping: Values) -> np.ndarray:
+    """The x that minimises Σ weights (target - basis x)², for each system of ``basis[..., sample, unknown]``.
+
+    ``damping`` is for each unknown, as a share of the first one's weight.
+    """
+    count, rank = basis.shape[-2:]
+    normal, right = np.zeros((*basis.shape[:-2], rank, rank)), np.zeros((*basis.shape[:-2], rank, 1))
+    for part in slices(count, _BLOCK // max(rank, 1)):
+        root = np.sqrt(weights[..., part, None])
+        weighted = basis[..., part, :] * root
+        normal += weighted.mT @ weighted
+        right += weighted.mT @ (root * target[..., part, None])
+    normal += np.eye(rank) * damping * (normal[..., :1, :1] + 1e-100)
+    return np.linalg.solve(normal, right)[..., 0].astype(basis.dtype)
+
+
+def reweighted(
+    basis: np.ndarray, target: np.ndarray, weigh: Map, start: np.ndarray, damping: Values
+) -> np.ndarray:
+    """`least_squares` again and again from ``start``, with the weights ``weigh(residual)``."""
+    for _ in range(_REWEIGHTINGS):
+        start = least_squares(basis, target, weigh(target - (basis @ start[..., None])[..., 0]), damping)
+    return start
+
+
+def sparsest_fit(
+    basis: np.ndarray,
+    target: np.ndarray,
+    start: np.ndarray,
+    radius: float,
+    floor: Values,
+    trust: Values = 1,
+) -> np.ndarray:
+    """The three terms of a parabola in frequency that minimise Σ trust · log(local energy + floor).
+
+    Even the L1 norm is drawn to a multiple that lies on a primary; this is drawn to those that stand alone.
+    ``basis`` is ``(term, system, trace, time)``, and energy is a mean within ``radius`` samples.
+    """
+
+    def weigh(residual: np.ndarray) -> np.ndarray:
+        energy = local_power(residual.reshape(target.shape), radius) + floor
+        return np.maximum(smooth(trust / energy, radius), 0).reshape(residual.shape)
+
+    columns = np.moveaxis(basis.reshape(3, len(target), -1), 0, -1).astype(float, copy=False)
+    return reweighted(columns, target.reshape(len(target), -1), weigh, start, _PARABOLA)
+
+
+def l1_gain(data: NDArray, prediction: NDArray) -> tuple[float, float]:
+    """The c >= 0 that minimises |data - c prediction| in the L1 norm, which is a weighted median.
+
+    Also the fall of that norm as a share of |c prediction|: 1 if all that is subtracted was in the data.
+    """
+    size = np.abs(prediction).ravel()
+    cells = np.flatnonzero(size > _FAINT * size.max())
+    cells = cells[:: 1 + len(cells) // _FIT_SAMPLES]
+    if not len(cells):
+        return 0.0, 0.0
+    weights, ratios = size[cells].astype(float), data.ravel()[cells] / prediction.ravel()[cells].astype(float)
+    order = np.argsort(ratios)
+    gain = float(ratios[order[np.searchsorted(np.cumsum(weights[order]), weights.sum() / 2)]])
+    if gain <= 0:
+        return 0.0, 0.0
+    return gain, float(weights @ (np.abs(ratios) - np.abs(ratios - gain)) / (gain * weights.sum()))
