@@ -12,7 +12,7 @@ import demultiple
 # Runs sfsrme with every result counted as large. It fails if the samples are copied, unless they may be.
 PROGRAM = """
 import sys
-from demultiple import storage, workspace
+from demultiple.runtime import storage, workspace
 from demultiple.io import rsf
 from demultiple.programs.Msrme import main
 workspace._SMALL_RESULT = workspace._LARGE_RESULT = storage._LONG_RUN = 0

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from demultiple.estimate.critical import precritical_slowness
-from demultiple.estimate.wavelet import estimate_wavelet, wavelet_length
+from demultiple.estimate.wavelet import estimate_wavelet
 from demultiple.modelling.exact import layered_traces
 from demultiple.modelling.layers import Layers
 from demultiple.modelling.towing import Towing
-from demultiple.modelling.wavelets import ricker
+from demultiple.operators.wavelet import ricker
 from demultiple.runtime.workspace import Workspace
 
 DT = 0.004
@@ -24,9 +24,9 @@ def gather(vp, freq=25, space=2):
 @pytest.mark.parametrize(("freq", "space", "scale"), [(15, 2, 1.0), (30, 2, 1e-20), (25, 1, -1e20)])
 def test_a_ricker_wavelet_is_recovered(freq, space, scale):
     near = scale * gather([1500, 2000, 1800], freq, space)[126:131]
-    samples, origin = estimate_wavelet(near, DT, line_source=space == 2)
-    assert np.abs(samples - ricker(freq)(origin + DT * np.arange(len(samples)))).max() < 0.05
-    assert wavelet_length(samples, DT) == pytest.approx(1.5 / freq, abs=2 * DT)
+    wavelet = estimate_wavelet(near, DT, space - 1)
+    assert np.abs(wavelet.samples - ricker(freq)(wavelet.times)).max() < 0.05
+    assert wavelet.length(0.999) == pytest.approx(1.5 / freq, abs=2 * DT)
 
 
 def test_white_noise_is_taken_out_of_the_estimate():
@@ -34,16 +34,16 @@ def test_white_noise_is_taken_out_of_the_estimate():
     noisy = traces + traces.std() * np.random.default_rng(0).normal(size=traces.shape)
 
     def error(denoise):
-        samples, origin = estimate_wavelet(noisy, DT, False, denoise)
-        return np.abs(samples - ricker(25)(origin + DT * np.arange(len(samples)))).max()
+        wavelet = estimate_wavelet(noisy, DT, 0, denoise)
+        return np.abs(wavelet.samples - ricker(25)(wavelet.times)).max()
 
     assert error(True) < min(0.12, error(False) / 3)
 
 
 def test_silence_and_spikes_give_a_spike():
     for trace in (np.zeros(200), np.eye(200)[60]):
-        samples, _ = estimate_wavelet(trace, DT, line_source=False)
-        assert wavelet_length(samples, DT) == DT
+        wavelet = estimate_wavelet(trace, DT, 0)
+        assert wavelet.length(0.999) == DT
 
 
 @pytest.mark.parametrize("fast", [2200, 3000])

@@ -11,7 +11,7 @@ from surveys import KEYS, difference, headers, removal, spread, table, trace_lis
 
 import demultiple
 from demultiple import Dataset, adsub, layermod, read, regshot, segyload, segysave, srme, write
-from demultiple.job.job import start_job
+from demultiple.job.start import start_job
 
 DT = 0.008
 EARTH = {"z": (240, 400, 780), "vp": (1500, 1800, 2100, 2500), "rho": (1000, 1900, 2100, 2400)}

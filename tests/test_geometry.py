@@ -9,8 +9,9 @@ from surveys import KEYS, UTM, headers, spread, table, trace_list, turned
 
 from demultiple import Dataset, DemultipleError
 from demultiple.geometry.cube import survey_of
-from demultiple.geometry.grid import Sampler, grid_for, receiver_spacing
+from demultiple.geometry.grid import grid_for, receiver_spacing
 from demultiple.geometry.layout import EMPTY, lay_out
+from demultiple.geometry.sampling import Sampler
 from demultiple.operators.spreading import cylindrical_spreading
 
 SOURCE, OFFSET = spread(25 * np.arange(40), 100 + 12.5 * np.arange(48))
@@ -337,8 +338,8 @@ def test_each_cell_holds_the_trace_between_its_two_stations(shots, channels, nea
     survey = survey_of(cube((shots, channels, 2), o2=10 * near * sense, d2=10 * sense, d3=10 * ratio, o3=3))
     grid = grid_for(survey, 10)
     cells, stations = lay_out(grid, survey).cells, np.arange(grid.count)
-    source = grid.positions(stations)[:, None]
-    receiver = source + grid.offsets(stations)
+    source = grid.x0 + grid.dx * stations[:, None]
+    receiver = source + grid.dx * grid.steps(stations)
     at = {(round(s), round(r)): c for s, r, c in np.broadcast(source, receiver, cells)}
     ends = zip(survey.source.round(), (survey.source + survey.offset).round(), strict=True)
     recorded = {pair: trace for trace, pair in enumerate(ends)}
@@ -356,7 +357,7 @@ def test_traces_off_the_grid_are_sampled_from_it(shift, near):
     survey = survey_of(cube((6, 40, 1), o2=near - 200, d2=10, o3=shift, d3=13))
     grid, traces = grid_for(survey, 10), np.flatnonzero(np.abs(survey.offset) < 150)
     sampler = Sampler(grid, survey, traces)
-    gathers = wave(grid.positions(sampler.shots)[:, None], grid.offsets(sampler.shots))[..., None]
+    gathers = wave(grid.x0 + grid.dx * sampler.shots[:, None], grid.offsets(sampler.shots))[..., None]
     np.testing.assert_allclose(sampler(gathers)[:, 0], wave(survey.source, survey.offset)[traces], atol=0.04)
 
 

@@ -7,11 +7,11 @@ import pytest
 
 import demultiple
 from demultiple import Dataset
+from demultiple.geometry.flat import FlatGathers
 from demultiple.job.tiles import Mosaic, Strips, Tiling
-from demultiple.methods.iss.flat import Setting, SlownessDomain, WavenumberDomain
-from demultiple.methods.iss.line import LineDomain, nested_sum
+from demultiple.kernels.scattering.flat import Setting, SlownessDomain, WavenumberDomain
+from demultiple.kernels.scattering.line import LineDomain, nested_sum
 from demultiple.operators.band import Band
-from demultiple.operators.spreads import PlaneWaves
 from demultiple.runtime.workspace import Workspace
 
 DT, DX, C0 = 0.004, 10.0, 1500.0
@@ -41,7 +41,7 @@ def test_one_dimension_through_the_public_call():
 @pytest.mark.parametrize("symmetry", [0, 1])
 def test_plane_waves_against_slant_stacks_and_loops(symmetry):
     nt, width = 60, 21
-    domain = SlownessDomain(setting(nt, 4 * DT, 9 * DT), PlaneWaves(width, DX))
+    domain = SlownessDomain(setting(nt, 4 * DT, 9 * DT), FlatGathers(1, width, DX))
     p, x, f = domain.taup.slownesses, DX * (np.arange(width) - width // 2), np.fft.rfftfreq(2 * nt, DT)
     b1 = np.random.default_rng(2).normal(size=(len(p), nt)).astype(np.float32)
     b1 = b1 + symmetry * b1[::-1]
@@ -55,7 +55,7 @@ def test_plane_waves_against_slant_stacks_and_loops(symmetry):
 
 
 def test_wavenumbers_against_the_loop_of_the_thesis():
-    nt, spread = 128, PlaneWaves(15, 41.0)
+    nt, spread = 128, FlatGathers(1, 15, 41.0)
     domain = WavenumberDomain(setting(nt, 6 * DT, 14 * DT), spread)
     b1 = np.zeros((len(domain.k), nt))
     b1[:, :30] = np.random.default_rng(3).normal(size=(len(b1), 30))  # shallow, so that nothing is cut off

@@ -16,10 +16,9 @@ from demultiple import Dataset, DemultipleError, checkpoint
 from demultiple.geometry import infill
 from demultiple.geometry.moveout import Moveout
 from demultiple.job import chunk
-from demultiple.job.job import start_job
+from demultiple.job.start import start_job
+from demultiple.kernels import wavefield
 from demultiple.kernels.rolling import MovingLine
-from demultiple.methods.srme import tapered
-from demultiple.methods.srme.srme import srme
 from demultiple.runtime import threads
 from demultiple.runtime.storage import FileArray, mapping_of
 from demultiple.runtime.workspace import MB, Workspace, free_memory
@@ -132,11 +131,11 @@ def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, me
 
     def watched(self, stage):
         advance(self, stage)
-        rings.append(self.line.spectra.shape[1])
+        rings.append(self.spectra.shape[1])
 
     monkeypatch.setattr(MovingLine, "advance", watched)
     monkeypatch.setattr(chunk, "PIECE", 3000)
-    monkeypatch.setattr(tapered, "_SECTION", MB // 8)
+    monkeypatch.setattr(wavefield, "_SECTION", MB // 8)
     assert_same(demultiple.srme(data, memsize=memsize, **keys), expected)
     assert len(rings) > 5 and rings[-1] < data.data[..., 0].size / 2
 
@@ -152,12 +151,12 @@ def test_interpolated_traces_do_not_depend_on_how_they_are_grouped(monkeypatch):
 def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work(monkeypatch):
     data, keys = rolling_line(ns=200, ds=40, nt=90), {"output": "prediction", "spacing": 10}
     with monkeypatch.context() as patch:
-        patch.setattr(srme, "start_job", lambda *given, reads_once: start_job(*given))
+        patch.setattr(wavefield, "start_job", lambda *given, reads_once: start_job(*given))
         expected = demultiple.srme(data, **keys)
     sizes, moves, array, moved = [], [], Workspace.array, Moveout.moved
     monkeypatch.setattr(Workspace, "array", lambda *given: sizes.append(given[1]) or array(*given))
     monkeypatch.setattr(Moveout, "moved", lambda *given: moves.append(len(given[2])) or moved(*given))
-    monkeypatch.setattr(tapered, "_SECTION", MB // 2)
+    monkeypatch.setattr(wavefield, "_SECTION", MB // 2)
     assert_same(demultiple.srme(data, **keys), expected)
     missing = 800 * 35 - 200 * 16  # between the first shot and the last
     assert max(map(max, sizes)) < missing / 4
@@ -212,7 +211,7 @@ def test_free_memory_respects_a_container(tmp_path, membership, files):
 # Runs sfsrme, and dies without any clean-up when the n-th chunk is about to be predicted.
 DYING = """
 import os, sys
-from demultiple.methods.common.chunk import Chunk
+from demultiple.job.chunk import Chunk
 from demultiple.programs.Msrme import main
 calls, sample = [], Chunk.sample
 def counted(chunk, gathers):

@@ -23,7 +23,7 @@ _HOMES = {
     "segysave": "segy",
     "srme": "methods.srme.srme",
     "signature": "methods.signature",
-    "adsub": "subtract.adsub",
+    "adsub": "methods.adsub",
     "issimp": "methods.iss.issimp",
     "virtual": "methods.virtual.virtual",
     "bimg": "methods.virtual.bimg",

@@ -1,4 +1,4 @@
-"""The parameters that mean the same in every program. `methods.common.job.Shared` takes them."""
+"""The parameters that mean the same in every program. `job.start.Shared` takes them."""
 
 from .parameters import Bool, Choice, Float, Input, Int, Output, Text
 
@@ -10,7 +10,10 @@ LAYOUT = (
 C0 = Float("c0", "velocity at the receivers (default: 1500 m/s in the unit of the data)")
 GRID = (
     Choice(
-        "dim", "each trace alone, each gather alone, or the line (default: by the rank)", None, (1, 1.5, 2)
+        "dim",
+        "each trace alone, each gather alone, the line, or a patch (default: by the rank)",
+        None,
+        (1, 1.5, 2, 3),
     ),
     *LAYOUT,
     Choice("source", "spreading of the source; real sources are points", "line", ("line", "point")),

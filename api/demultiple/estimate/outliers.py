@@ -88,7 +88,7 @@ def find_outliers(levels: np.ndarray, correlate: Correlate, places: np.ndarray, 
     return faults
 
 
-def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np.ndarray:
+def _mark_levels(faults: Faults, levels: np.ndarray, correlation: np.ndarray) -> np.ndarray:
     """Levels are relative to the energy of a usual trace. Returns where the middle band is free of noise."""
     jumps, energies = np.abs(np.diff(levels, axis=0)), np.exp(levels)
     if not np.any((jumps > 0.8 * np.log(_NEARBY[1])) & (np.abs(np.diff(energies, axis=0)) > _HARMLESS / 2)):
@@ -105,8 +105,8 @@ def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np
         is_new = with_sudden_edges(is_new, is_jump.any(axis=1), np.any(is_jump & (jumps > _AT_END), axis=1))
         excess[is_new], is_odd = (levels - usual)[is_new], is_odd | is_new
     is_scaled = np.all(np.abs(excess - excess[:, 1:2]) < 0.4 + 4 * scatter, axis=1)
-    usual_likeness = _either_side(running_median(likeness, 7))
-    is_alike = (_either_side(likeness) > 0.85 * usual_likeness) & (usual_likeness > _ALIKE)
+    usual_correlation = _either_side(running_median(correlation, 7))
+    is_alike = (_either_side(correlation) > 0.85 * usual_correlation) & (usual_correlation > _ALIKE)
     is_scaled &= is_odd & is_alike
     is_odd &= is_scaled | ~is_alike | (excess[:, 1] > -np.log(_NEARBY[1]))  # where two events cancel
     faults.mark(is_scaled, Fault.STRENGTH, np.exp(0.5 * excess[is_scaled, 1]), leave_out=True)
@@ -117,13 +117,13 @@ def _mark_levels(faults: Faults, levels: np.ndarray, likeness: np.ndarray) -> np
 
 
 def _mark_lost(faults: Faults, chain: _Chain) -> None:
-    likeness = np.abs(chain.links)
-    level = running_median(likeness, 7)
-    is_lost = (_either_side(likeness) < 0.45 * _either_side(level)) & (_either_side(level) > 1.4 * _ALIKE)
+    correlation = np.abs(chain.links)
+    level = running_median(correlation, 7)
+    is_lost = (_either_side(correlation) < 0.45 * _either_side(level)) & (_either_side(level) > 1.4 * _ALIKE)
     faults.mark(chain.row[is_lost], Fault.SIGNAL_LOST, 0, leave_out=True)
     # A run that is shifted beyond all trial lags is alike within itself, and breaks off at both ends.
     breaks = np.flatnonzero(
-        (likeness < 0.45 * level) & (level > 1.6 * _ALIKE) & ~(is_lost[1:] | is_lost[:-1])
+        (correlation < 0.45 * level) & (level > 1.6 * _ALIKE) & ~(is_lost[1:] | is_lost[:-1])
     )
     for first, stop in (breaks + 1).reshape(-1, 2) if len(breaks) % 2 == 0 else ():
         if stop - first <= min(_LONGEST_RUN, len(chain.row) // 4):

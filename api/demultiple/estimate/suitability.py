@@ -20,7 +20,7 @@ _COHERENT = 0.5  # correlation of neighbours, without which late energy is only 
 Gathers = Sequence[tuple[np.ndarray, np.ndarray]]
 
 
-def doubts(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> list[str]:
+def suitability_warnings(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> list[str]:
     """A message for each sign that most of the gathers show."""
     found = []
     gathers = [(np.abs(x), traces) for x, traces in gathers if len(x) >= 8]

@@ -8,19 +8,18 @@ from scipy import fft
 
 from ..operators.tapers import ramp
 from ..operators.tapers import smooth as triangle
+from ..operators.wavelet import Wavelet
 
 _SMOOTHING = 0.2  # of the dominant frequency: events more than two periods apart count as reflectivity
 _REFINEMENTS = 2
 
 
-def estimate_wavelet(
-    traces: NDArray, dt: float, line_source: bool, denoise: bool = False
-) -> tuple[NDArray, float]:
-    """A zero-phase wavelet with the data's smooth amplitude spectrum: samples with peak 1, and their origin.
+def estimate_wavelet(traces: NDArray, dt: float, dimensions: int, denoise: bool = False) -> Wavelet:
+    """A zero-phase wavelet with the data's smooth amplitude spectrum, and a peak of 1.
 
-    ``traces`` is (..., time): plane waves, or with ``line_source`` traces near zero offset, whose power
-    is that of the wavelet times frequency. Neither the phase nor the scale can be told from a spectrum.
-    Products of the form D conj(D) D do not need the phase. With ``denoise``, white noise is left out.
+    ``traces`` is (..., time): traces near zero offset, whose power is that of the wavelet times frequency
+    for each of the surface's ``dimensions``. A spectrum tells neither phase nor scale, but products of the
+    form D conj(D) D do not need the phase. With ``denoise``, white noise is left out.
     """
     nt = traces.shape[-1]
     length = 2 * fft.next_fast_len(nt, real=True)
@@ -31,10 +30,9 @@ def estimate_wavelet(
     power = (np.abs(fft.rfft(rows, length)) ** 2).sum(axis=0)
     power = _without_white_noise(power) if denoise else power
     bins = np.arange(len(power))
-    if line_source:
-        power /= np.maximum(bins, 1)
+    power /= np.maximum(bins, 1) ** dimensions
     if not power.any():
-        return np.ones(1, np.float32), 0.0
+        return Wavelet(np.ones(1), dt, 0.0)
 
     dominant = max(float(bins @ power / power.sum()), 1.0)
     kernel = np.exp(-2 * (np.pi * _SMOOTHING * dominant * fft.fftfreq(length)) ** 2)
@@ -51,7 +49,7 @@ def estimate_wavelet(
     lags = np.arange(-half, half + 1)
     window = ramp(2 - 2 * np.abs(lags) / (half + 1))
     samples = fft.irfft(np.sqrt(estimate))[lags] * window
-    return (samples / samples[half]).astype(np.float32), -half * dt
+    return Wavelet(samples / samples[half], dt, -half * dt)
 
 
 def _without_white_noise(power: NDArray) -> NDArray:
@@ -62,13 +60,3 @@ def _without_white_noise(power: NDArray) -> NDArray:
     if not 0 < floor < 0.5 * level.max():
         return power
     return power * np.maximum(1 - floor / np.maximum(level, floor), 0) * ramp((level / floor - 1.2) / 0.6)
-
-
-def wavelet_length(samples: NDArray, dt: float, share: float = 0.999) -> float:
-    """Seconds that hold this share of a wavelet's energy: 1.5 periods for a Ricker wavelet.
-
-    Two events closer than this overlap, so it is the natural gap between the subevents of a multiple.
-    """
-    energy = np.cumsum(np.square(samples, dtype=np.float64))
-    first, last = np.searchsorted(energy, np.array([1 - share, 1 + share]) / 2 * energy[-1])
-    return float(last - first + 1) * dt

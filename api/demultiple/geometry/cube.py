@@ -38,8 +38,10 @@ def survey_of(
 
     Coordinates are measured along ``track`` if it is given, so that two surveys of one line agree.
     """
-    check_choice("dim", 1 if dim is None else dim, (1, 1.5, 2))
+    check_choice("dim", 1 if dim is None else dim, (1, 1.5, 2, 3))
     sampling = units.sampling(data.axis(1))
+    if dim == 3:
+        return _areal(data, sampling, tfile is not None or half)
     if tfile is not None:
         from .headers import survey_from_headers
 
@@ -84,6 +86,26 @@ def survey_of(
         gather = np.floor((source - source.min()) / step + 0.251)
     survey = Survey.sorted(sampling, dim, metres, gather, source, offset)
     return replace(survey, is_binned=absoff or is_midpoint or is_receiver)
+
+
+def _areal(data: Dataset, sampling: units.Sampling, has_other_layout: bool) -> Survey:
+    axes = [data.axis(i) for i in range(2, 6)]
+    sizes = [units.metres(axis, i) if axis.n > 1 else 0 for i, axis in enumerate(axes, 2)]
+    x, y, sx, sy = (axis.values * size for axis, size in zip(axes, sizes, strict=True))
+    is_regular = all(sizes) and (len(x), len(y), len(x) * len(y)) == (
+        len(sx),
+        len(sy),
+        math.prod(data.shape[:-3]),
+    )
+    if has_other_layout or not is_regular or np.abs(np.r_[x - sx, y - sy]).max() > 0.05 * abs(x[1] - x[0]):
+        raise DemultipleError(
+            "dim=3 takes a cube with the receiver's x and y on axes 2 and 3, and a shot at each of those "
+            "stations on axes 4 and 5; give other surveys line by line"
+        )
+    places = (x + 1j * y[:, None]).ravel()
+    gather, offset = np.arange(len(places)).repeat(len(places)), np.abs(places - places[:, None]).ravel()
+    survey = Survey.sorted(sampling, 3, sizes[0], gather, np.zeros(len(gather)), offset)
+    return replace(survey, patch=(len(y), len(x), abs(y[1] - y[0]), abs(x[1] - x[0])))
 
 
 def _is_position(label2: str, label3: str) -> bool:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..runtime.threads import slices
-from .grid import weighted_sums
 from .moveout import Moveout, Resampler
+from .sampling import weighted_sums
 from .survey import Survey
 
 _NEIGHBOURS = 20
@@ -106,7 +106,9 @@ class Infill:
             here = offset == each
             rows, members = np.unique(neighbours[here], return_inverse=True)
             moved = self.moveout.moved(resampler, rows, recorded_at[rows], each)
-            out[here] = weighted_sums(moved, members.reshape(-1, weights.shape[1]), weights[here])
+            out[here] = (
+                weighted_sums(members.reshape(-1, weights.shape[1]), weights[here], len(moved)) @ moved
+            )
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .grid import Grid
+from .base import Geometry
 from .survey import Survey
 
 EMPTY = -1
@@ -24,14 +24,16 @@ class Layout:
     offset: np.ndarray
 
 
-def lay_out(grid: Grid, survey: Survey) -> Layout:
+def lay_out(grid: Geometry, survey: Survey) -> Layout:
     cells = np.full((grid.count, grid.width), EMPTY, np.int32)
     traces = np.flatnonzero(survey.live)
     shot, step = grid.locate(survey, traces)
     close = (np.abs(shot - np.rint(shot)) < _CLOSE) & (np.abs(step - np.rint(step)) < _CLOSE)
     placed = traces[close], np.rint(shot[close]).astype(int), np.rint(step[close]).astype(int)
     gaps = np.empty(0), np.empty(0)
-    if survey.dim > 1:
+    if grid.dimensions == 2:
+        cells[placed[1] + placed[2], placed[1]] = placed[0]  # a dead trace has at most its reciprocal
+    elif grid.dimensions:
         # By reciprocity a pair of stations has one trace, whichever of them is the source.
         pairs = np.full((grid.count, grid.reach + 1), EMPTY, np.int32)
         pairs[placed[1] + grid.is_line * np.minimum(placed[2], 0), np.abs(placed[2])] = placed[0]
@@ -47,7 +49,7 @@ def lay_out(grid: Grid, survey: Survey) -> Layout:
 
 
 def _complete_gathers(
-    pairs: np.ndarray, grid: Grid, shot: np.ndarray, step: np.ndarray, first_gap: int
+    pairs: np.ndarray, grid: Geometry, shot: np.ndarray, step: np.ndarray, first_gap: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Number the gaps of each gather out to its own longest offset."""
     longest = np.full(grid.count, -2.0)
@@ -58,7 +60,7 @@ def _complete_gathers(
 
 
 def _complete_line(
-    pairs: np.ndarray, grid: Grid, shot: np.ndarray, step: np.ndarray, first_gap: int
+    pairs: np.ndarray, grid: Geometry, shot: np.ndarray, step: np.ndarray, first_gap: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Number the gaps between recorded midpoints. Beyond them, the earth is taken to stay as it last was."""
     left, steps = np.arange(grid.count)[:, None], np.arange(grid.reach + 1)
@@ -68,7 +70,7 @@ def _complete_line(
     at_left, at_step = gaps[0][order], gaps[1][order]
     pairs[at_left, at_step] = first_gap + np.arange(len(order))
     pairs[...] = np.where(left + steps < grid.count, pairs[np.clip(left, first, last), steps], EMPTY)
-    return grid.positions(at_left + at_step / 2), at_step * grid.dx
+    return grid.x0 + grid.dx * (at_left + at_step / 2), at_step * grid.dx
 
 
 def _coverage(pairs: np.ndarray, midpoint: np.ndarray, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

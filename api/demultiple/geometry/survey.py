@@ -22,6 +22,7 @@ class Survey:
 
     Traces that are ``aside`` are dead and have no place: they only borrow that of a neighbour in this order.
     A cube ``is_binned`` if its axes are not offset and shot, so that some of its slots were never recorded.
+    For ``dim=3``, offsets are distances, and ``patch`` has the stations along y and x, then their spacings.
     """
 
     sampling: Sampling
@@ -35,6 +36,7 @@ class Survey:
     track: Track | None = None
     aside: np.ndarray | None = None
     is_binned: bool = False
+    patch: tuple[int, int, float, float] | None = None
 
     @classmethod
     def sorted(
@@ -72,6 +74,13 @@ class Survey:
     def gather(self) -> np.ndarray:
         """Each trace's gather."""
         return np.repeat(np.arange(self.gather_count), np.diff(self.starts))
+
+    def wavelet_unit(self, is_point: bool) -> float:
+        """A wavelet is an integral over as many distances as the source spreads in."""
+        return self.metres ** (0 if self.dim == 1 else 2 if is_point or self.dim == 3 else 1)
+
+    def gather_of(self, traces: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.starts, traces, "right") - 1
 
     def traces_of(self, gathers: np.ndarray) -> np.ndarray:
         return np.concatenate([np.arange(self.starts[g], self.starts[g + 1]) for g in gathers])

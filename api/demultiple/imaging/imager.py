@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from .. import report
 from ..errors import DemultipleError
-from ..estimate.wavelet import estimate_wavelet, wavelet_length
 from ..job.job import Job
+from ..job.signature import apparent_wavelet
 from ..job.tiles import shots_of
 from ..operators.band import Band
 from ..operators.tapers import ramp
@@ -43,9 +43,9 @@ def _band_of(job: Job) -> Band:
 def step_bytes(job: Job) -> float:
     """The memory for one gather, or for one square of a line."""
     band = _band_of(job).decimated()
-    if job.grid.is_line:
+    if job.geometry.is_line:
         return square_bytes(tiling_of(job), band)
-    return _GATHER_COPIES * 8 * band.nt * job.grid.width
+    return _GATHER_COPIES * 8 * band.nt * job.geometry.width
 
 
 class Imager:
@@ -65,17 +65,12 @@ class Imager:
     ) -> None:
         self.wanted = wanted
         self.job, self.converted, self.version, self.velocities = job, converted, version, velocities
-        grid, shots, metres = job.grid, job.pilot().shots, job.survey.metres
+        grid, metres = job.geometry, job.survey.metres
         self.recorded = band = _band_of(job)
-        if job.wavelet:
-            samples, origin, dt = job.wavelet.samples, job.wavelet.t0, job.wavelet.dt
-        else:
-            near = np.abs(grid.offsets(shots)) <= job.c0 * job.period
-            dt = band.dt
-            samples, origin = estimate_wavelet(job.gathers(shots)[near], dt, line_source=True, denoise=True)
-        spectrum, own = band.spectrum(samples / np.abs(samples).max(), origin, dt), band.decimated()
+        wavelet, own = job.wavelet or apparent_wavelet(job, denoise=True), band.decimated()
+        spectrum = replace(wavelet, samples=wavelet.samples / np.abs(wavelet.samples).max()).on(band)
         self.dephase = np.exp(-1j * np.angle(spectrum)) if job.wavelet else np.ones(len(band), np.complex64)
-        length = 1.25 * wavelet_length(samples, dt, 0.99)
+        length = 1.25 * wavelet.length()
         self.pulse = Pulse(own, np.abs(spectrum) / own.inverse(np.abs(spectrum))[0], length)
         if grid.is_line and len(tiling := tiling_of(job)) > 1:
             report.note(f"{len(tiling)} squares of {tiling.size} stations")
@@ -106,7 +101,7 @@ class Imager:
                 for shots, traces in shots_of(job, square):
                     if is_mirrored:
                         traces *= np.sign(stations - stations[shots, None])[..., None]
-                    spectra[:, shots] = self._spectra(traces, turn * job.grid.dx)
+                    spectra[:, shots] = self._spectra(traces, turn * job.geometry.dx)
                 return spectra
 
             return read
@@ -123,7 +118,7 @@ class Imager:
 
     def models(self) -> Sequence[Model]:
         """That of the line, or one for each gather."""
-        job, grid, band = self.job, self.job.grid, self.pulse.band
+        job, grid, band = self.job, self.job.geometry, self.pulse.band
         if grid.is_line:
             return [self._model(self._line, job.workspace.array((grid.count, len(self.depths))))]
 
@@ -161,15 +156,15 @@ class Imager:
                 model.scans.append(scan / (scan.max() or 1))
             if "events" in self.wanted:
                 model.events.append(earth.events())
-            if doubt := self._doubt(layer, number):
+            if warning := self._warning(layer, number):
                 model.errors.append(np.inf)
-                model.doubt = (
-                    f"layer {number}, under {earth.time:.3f} s, is not resolved, nor any below it: {doubt}"
+                model.warning = (
+                    f"layer {number}, under {earth.time:.3f} s, is not resolved, nor any below it: {warning}"
                 )
                 break
             error = layer.error
             if converted and not (error := converted.add(layer)) < _RESOLVED[self.job.dim]:
-                model.shear_doubt = (
+                model.shear_warning = (
                     f"no single P-S event focuses for layer {number}; vs is given as 0 from there down"
                 )
                 converted = None
@@ -198,7 +193,7 @@ class Imager:
                 traces = share * traces + (1 - share) * image[part]
             image[part] = traces
 
-    def _doubt(self, layer: Layer, number: int) -> str:
+    def _warning(self, layer: Layer, number: int) -> str:
         """Why a layer cannot be reported, as ``cause; cure``, or nothing."""
         if number > _MOST_LAYERS:
             return f"there are over {_MOST_LAYERS} layers; lower fmax="

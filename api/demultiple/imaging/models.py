@@ -21,7 +21,7 @@ _TABLES = 1 << 13  # bytes for all but the samples of a model
 class Model:
     """The lists have an entry for each layer, in metres and seconds. A base has a depth for each station.
 
-    ``doubt`` says what could not be resolved. That layer has an error, a scan and events, and nothing else.
+    ``warning`` says what could not be resolved. That layer has an error, a scan and events, and nothing else.
     """
 
     image: Section
@@ -31,14 +31,14 @@ class Model:
     errors: list[float] = field(default_factory=list)
     scans: list[Section] = field(default_factory=list)
     events: list[Section] = field(default_factory=list)
-    doubt: str = ""
-    shear_doubt: str = ""
+    warning: str = ""
+    shear_warning: str = ""
 
     def packed(self) -> NDArray:
         """As bytes, which hold arrays alone: unlike a pickle, they cannot run code when they are read."""
         stream = io.BytesIO()
         table = [self.velocities, self.shear, self.errors, [len(self.scans), len(self.events)]]
-        for each in (self.bases, *table, [self.doubt, self.shear_doubt]):
+        for each in (self.bases, *table, [self.warning, self.shear_warning]):
             np.save(stream, np.array(each))
         for section in (self.image, *self.scans, *self.events):
             np.save(stream, section[:].astype(np.float32))
@@ -47,9 +47,9 @@ class Model:
     @classmethod
     def unpacked(cls, packed: NDArray) -> Model:
         stream = io.BytesIO(packed.tobytes())
-        bases, velocities, shear, errors, counts, doubts = (list(np.load(stream)) for _ in range(6))
+        bases, velocities, shear, errors, counts, warnings = (list(np.load(stream)) for _ in range(6))
         (image,), scans, events = ([np.load(stream) for _ in range(count)] for count in (1, *counts))
-        return cls(image, bases, velocities, shear, errors, scans, events, *map(str, doubts))
+        return cls(image, bases, velocities, shear, errors, scans, events, *map(str, warnings))
 
 
 class Archive(Sequence[Model]):

@@ -50,7 +50,7 @@ def results(
     has_shear: bool,
 ) -> dict[str, Dataset]:
     """The outputs of these names, in the data's unit."""
-    grid, metres = job.grid, job.survey.metres
+    grid, metres = job.geometry, job.survey.metres
     unit, scale = units.NAMES[metres], job.recording.scale
     deepest = max(m.bases[-1].max() + m.velocities[-1] * pulse.length for m in models if m.bases)
     depths = depths[depths <= deepest]
@@ -95,7 +95,7 @@ def results(
         "events": _Output(lambda m: m.events, [time, *(along or [offset]), number], scale),
     }
     named = {name: _dataset(job, models, outputs[name], name == "image") for name in names}
-    unresolved = sum(bool(model.doubt) for model in models)
+    unresolved = sum(bool(model.warning) for model in models)
     for name in {"image", "velocity", "layers"} & set(names):
         named[name].keys["unresolved"] = str(unresolved)
     return named

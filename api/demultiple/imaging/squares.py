@@ -102,13 +102,13 @@ class Square:
     def virtual_events(self, spectra: NDArray, down: NDArray | None, time: float) -> NDArray:
         """On the interface that ``down`` leads to, at a vertical ``time``. The spectra are used up."""
 
-        def sink(part: slice) -> None:
+        def redatum(part: slice) -> None:
             spectra[part] *= self._taper
             if down is not None:
                 back = down[part].conj()
                 spectra[part] = back.swapaxes(1, 2) @ spectra[part] @ back
 
-        self._by_frequency(sink)
+        self._by_frequency(redatum)
         events, times = self.band.inverse(spectra), self.band.times
         if down is not None:
             events *= self.pulse.below * ramp((times[-1] - time - times) / self.pulse.length)
@@ -221,7 +221,7 @@ class Square:
         shots, receivers = stations[:, None] - steps // 2, stations[:, None] + (steps + 1) // 2
         gathers = np.empty((len(self.band), 2, len(steps)), np.complex64)
 
-        def sink(part: slice) -> None:
+        def redatum(part: slice) -> None:
             down = self._through(part, [layer], above)
             up = self._through(part, back) if back else down
             model = self.pulse.spectrum[part, None, None].astype(np.float32) * (down @ up.swapaxes(1, 2))
@@ -229,7 +229,7 @@ class Square:
                 sunk = down.conj().swapaxes(1, 2) @ (each * self._taper) @ up.conj()
                 gathers[part, i] = sunk[:, shots, receivers].mean(axis=1) / self.dx
 
-        self._by_frequency(sink)
+        self._by_frequency(redatum)
         return gathers * ramp(2 - 2 * np.abs(steps) / (steps[-1] + 1))
 
     def echoes(self, events: NDArray, size: float) -> NDArray:

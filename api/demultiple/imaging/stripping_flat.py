@@ -37,7 +37,7 @@ class FlatOverburden(Overburden):
     ) -> None:
         super().__init__(pulse, version)
         self.spectra, self.removed, self._converted = spectra, np.zeros_like(spectra), converted
-        dx, last, width = job.grid.dx, job.grid.reach, spectra.shape[1]
+        dx, last, width = job.geometry.dx, job.geometry.reach, spectra.shape[1]
         self.dx, self.reach, steps = dx, last * dx, np.arange(width) - width // 2
         self._taper = edge_taper(steps, last, _TAPER * last - 1)
         self._inner = edge_taper(steps, _INNER * last - 1, _TAPER * last - 1)
@@ -184,9 +184,9 @@ class FlatOverburden(Overburden):
         self._taup = replace(self._taup, count=min(self._taup.count, 2 * max(half, 4) + 1))
         events = self._virtual_events(self.spectra)
         terms = [events[: self._near].mean(axis=0)]
-        upright = band.forward(terms[0]) * self.pulse.inverse
+        normal_incidence = band.forward(terms[0]) * self.pulse.inverse
         for _ in range(_ORDERS):
-            terms.append(band.inverse(upright * band.forward(terms[-1])) / layer.strength)
+            terms.append(band.inverse(normal_incidence * band.forward(terms[-1])) / layer.strength)
         feedback = self.feedback(layer, self.signals(np.array(terms), self.time))
         delay, offset, _ = self._rays(self.layers)
         feedback = feedback[: len(delay)] * ramp((1.3 - offset / self.reach) / 0.3)

@@ -38,7 +38,7 @@ _MOST_HORIZONS, _MOST_PILOTS = 16, 4
 
 def tiling_of(job: Job) -> Tiling:
     """The margin holds the rays of dipping reflectors, which lie about as deep as the spread is long."""
-    grid = job.grid
+    grid = job.geometry
     return Tiling(grid.count, grid.reach, max(grid.reach // 3, round(2 * job.c0 * job.period / grid.dx)))
 
 
@@ -54,7 +54,12 @@ class LineOverburden(Overburden):
         self, job: Job, pulse: Pulse, recorded: Reader, converted: Reader | None, version: int, vmin: float
     ) -> None:
         super().__init__(pulse, version)
-        grid, self._workspace, self._recorded, self._converted = job.grid, job.workspace, recorded, converted
+        grid, self._workspace, self._recorded, self._converted = (
+            job.geometry,
+            job.workspace,
+            recorded,
+            converted,
+        )
         self._tiling = tiling = tiling_of(job)
         self._square = square = Square(pulse, tiling.size, grid.dx, grid.reach * grid.dx)
         # Each slowness counts as a measurement, and the pilots of a longer line hold more of those.
@@ -132,7 +137,7 @@ class LineOverburden(Overburden):
         return self._virtual[self._place(pilot)][0]
 
     def _looked_down(self, top: NDArray, velocity: float, depths: NDArray) -> tuple[Strips, NDArray]:
-        """The upright section of all that lies under the deepest interface.
+        """The normal-incidence section of all that lies under the deepest interface.
 
         Also, at the stations that the pilots light, its analytic signal and that of what was removed.
         """
@@ -266,12 +271,12 @@ class LineOverburden(Overburden):
         return trial
 
     def _compared(self, read: Callable[[int], NDArray], layer: Layer, back: Sequence[Layer]) -> Aligned:
-        def sink(pilot: int) -> NDArray:
+        def redatum(pilot: int) -> NDArray:
             own, *others = self._local(pilot, layer, *back)
             return self._square.gathers(read(pilot), self._kept_down(pilot), own, others)
 
         shape = len(self.band), 2, len(self._square.steps)
-        waves = self._taup.forward(self._on_pilots("focusing", sink, shape, np.complex64).mean(axis=0))
+        waves = self._taup.forward(self._on_pilots("focusing", redatum, shape, np.complex64).mean(axis=0))
         centre, signs = self._taup.count // 2, (-1 if back else 1, 1)
         data, model = (
             (waves[:, i, centre:] + sign * waves[:, i, centre::-1]) / 2 for i, sign in enumerate(signs)

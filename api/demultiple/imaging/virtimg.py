@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from .. import report, units
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_positive
-from ..job.job import Job, Shared, start_job
+from ..job.job import Job
+from ..job.start import Shared, start_job
 from ..operators.base import IDENTITY
 from ..operators.spreading import stationary_phase_spreading
 from ..recording.recording import trace_peaks
@@ -62,6 +63,7 @@ def virtimg(
     velocity, shear, layers, horizons, confidence, scans, events
         Further results to return in ``extras``. A row of ``layers`` is base, vp and, for version 3, vs.
     """
+    check_choice("dim", shared.get("dim") or 1, (1, 1.5, 2))
     check_choice("version", version, (1, 2, 3))
     check_positive(dv=dv, dz=dz)
     if shear and version != 3:
@@ -70,11 +72,11 @@ def virtimg(
     records = _wave_types(data) if version == 3 or has_wave_types else [data]
     with ExitStack() as stack:
         job = _with_local_spreading(stack.enter_context(start_job(records[0], shared, wavelet, need=_need)))
-        if job.dim == 1 or job.grid.width < _LEAST_TRACES:
+        if job.dim == 1 or job.geometry.width < _LEAST_TRACES:
             raise DemultipleError(
                 f"velocities come from moveout; give a gather or a line with {_LEAST_TRACES} offsets or more"
             )
-        alike: Shared = {**shared, "spacing": job.grid.dx / job.survey.metres, "screen": False}
+        alike: Shared = {**shared, "spacing": job.geometry.dx / job.survey.metres, "screen": False}
         converted = None
         if version == 3:
             converted = _with_local_spreading(stack.enter_context(start_job(records[1], alike, beside=job)))
@@ -85,10 +87,10 @@ def virtimg(
         models = imager.models()
         if not any(model.bases for model in models):
             raise DemultipleError(
-                models[0].doubt or "no reflector stands out; check that the data hold reflections"
+                models[0].warning or "no reflector stands out; check that the data hold reflections"
             )
         for number, model in enumerate(models, 1):
-            for warning in filter(None, (model.shear_doubt, model.doubt)):
+            for warning in filter(None, (model.shear_warning, model.warning)):
                 report.warn(f"gather {number}: " * (len(models) > 1) + warning)
         axes = imager.depths, imager.velocities, imager.pulse
         named = results(job, models, ["image", *names], *axes, version == 3)

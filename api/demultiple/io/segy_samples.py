@@ -58,9 +58,9 @@ def read_samples(
     parts = list(pieces(workspace, count, SAMPLE_COST * layout.ns + layout.header_bytes))
     powers = traces["keys"][f"f{form.KEYS['trwf']}"]
     is_weighted = layout.code not in form.FLOATS and _has_weights(powers, parts, name)
-    doubt = None
+    warning = None
     if code := _likelier_code(layout, count):
-        doubt = (
+        warning = (
             f"{name} is read as {_NAMES[layout.code]} (format={layout.code}), but its samples look like "
             f"{_NAMES[code]}; give format={code}"
         )
@@ -69,14 +69,14 @@ def read_samples(
         if not np.isfinite(decoded).all():
             trace = part.start + int(np.isfinite(decoded).all(axis=1).argmin()) + 1
             raise DemultipleError(
-                doubt
+                warning
                 or f"trace {trace} of {name} holds NaN or infinity when read as format={layout.code}; "
                 "check format= and endian=, or mend the file"
             )
         samples[part] = np.ldexp(decoded, -powers[part, None].astype(np.int32)) if is_weighted else decoded
         release(layout.raw)
-    if doubt and not is_format_given:
-        report.warn(f"{doubt}, or format={layout.code} if they are right")
+    if warning and not is_format_given:
+        report.warn(f"{warning}, or format={layout.code} if they are right")
     return in_memory(samples), is_weighted
 
 

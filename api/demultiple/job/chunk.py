@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry.grid import Sampler
-from ..operators.operators import Engine
+from ..geometry.base import Fourier
+from ..geometry.sampling import Sampler
+from ..recording.recording import Recording
+from ..recording.regular import RegularLine
 from ..runtime.threads import cached_without_lock, slices
-
-if TYPE_CHECKING:
-    from .job import Job
 
 PIECE = 1 << 20  # samples that stay in the cache. With fewer, threads wait for each other at Python's lock
 
@@ -22,17 +20,18 @@ PIECE = 1 << 20  # samples that stay in the cache. With fewer, threads wait for 
 class Chunk:
     """Some recorded gathers, and the stations ``shots`` of the grid that they lie on or between."""
 
-    job: Job
+    recording: Recording
+    gathers: RegularLine
     members: np.ndarray
 
     @cached_without_lock
     def traces(self) -> np.ndarray:
         """Places in the survey's order."""
-        return self.job.survey.traces_of(self.members)
+        return self.recording.survey.traces_of(self.members)
 
     @cached_without_lock
     def sampler(self) -> Sampler:
-        return Sampler(self.job.grid, self.job.survey, self.traces)
+        return Sampler(self.gathers.geometry, self.recording.survey, self.traces)
 
     @property
     def shots(self) -> np.ndarray:
@@ -41,39 +40,39 @@ class Chunk:
     @property
     def columns(self) -> slice:
         """The traces of each regular gather that `sample` needs."""
-        return self.sampler.columns if self.job.grid.is_line else slice(None)
+        return self.sampler.columns if self.gathers.geometry.is_one_earth else slice(None)
 
     @property
     def starts(self) -> np.ndarray:
         """Each gather's first trace in the chunk, then their count."""
-        return np.r_[0, np.cumsum(np.diff(self.job.survey.starts)[self.members])]
+        return np.r_[0, np.cumsum(np.diff(self.recording.survey.starts)[self.members])]
 
     @cached_without_lock
     def recorded(self) -> np.ndarray:
         """``(traces, nt)``, at the job's scale."""
-        return self.job.recording(self.traces)
+        return self.recording(self.traces)
 
     def sample(self, gathers: np.ndarray) -> np.ndarray:
         """Regular gathers at ``shots``, whole or just ``columns``, as they would have been recorded."""
-        line = self.job.gathers
+        line = self.gathers
         return line.reflections.restored(self.sampler(line.spreading.inverse(gathers)), self.traces)
 
     @property
     def pieces(self) -> list[Chunk]:
         """A few gathers each, whose traces stay in the cache."""
-        step = PIECE * len(self.members) // (len(self.traces) * self.job.band.nt)
-        return [Chunk(self.job, self.members[part]) for part in slices(len(self.members), step)]
+        step = PIECE * len(self.members) // (len(self.traces) * self.recording.survey.sampling.nt)
+        return [replace(self, members=self.members[part]) for part in slices(len(self.members), step)]
 
-    def in_time(self, field: np.ndarray, engine: Engine, nt: int | None = None) -> Piecewise:
+    def in_time(self, field: np.ndarray, fourier: Fourier, nt: int | None = None) -> Piecewise:
         """`sample` for a field, piece by piece, so that the chunk need not be held in time as well."""
-        first = 0 if field.shape[2] == engine.spread.columns else self.columns.start
+        first = 0 if field.shape[2] == fourier.geometry.columns else self.columns.start
 
         def traces(piece: Chunk) -> np.ndarray:
             top, bottom = np.searchsorted(self.shots, piece.shots[[0, -1]])
             some = field[:, top : bottom + 1]
-            if self.job.grid.is_line:
+            if self.gathers.geometry.is_one_earth:
                 some = some[..., piece.columns.start - first : piece.columns.stop - first]
-            return piece.sample(engine.inverse(some, nt))
+            return piece.sample(fourier.inverse_to(nt or fourier.band.nt)(some))
 
         return traces
 

@@ -10,7 +10,8 @@ from ..errors import DemultipleError
 from ..geometry.layout import EMPTY
 from ..runtime.checkpoint import resumable
 from ..runtime.storage import in_memory
-from .job import Job, Screening, Shared, start_job
+from .job import Job
+from .start import Screening, Shared, start_job
 
 
 @resumable
@@ -38,7 +39,9 @@ def regshot(
     with start_job(data, shared, need=_gather_bytes, as_recorded=True) as job:
         if job.dim == 1:
             raise DemultipleError("single traces have no offsets to regularise; give gathers or a line")
-        grid, metres = job.grid, job.survey.metres
+        if job.dim == 3:
+            raise DemultipleError("dim=3 takes only cubes that are regular already; give one line at a time")
+        grid, metres = job.geometry, job.survey.metres
         sources = job.survey.source
         stations, _ = grid.locate(
             job.survey, np.array([0, len(sources) - 1, sources.argmin(), sources.argmax()])
@@ -71,11 +74,13 @@ def regshot(
 
 def _gather_bytes(job: Job) -> int:
     """The memory in which one regular gather is collected."""
-    return 12 * (2 * job.grid.reach + 1) * job.band.nt
+    return 12 * (2 * job.geometry.reach + 1) * job.band.nt
 
 
 def _gather_axes(job: Job, shots: np.ndarray, sense: int, unit: str, has_headers: bool) -> tuple[Axis, ...]:
     if job.dim == 2:
-        origin = round(sense * float(job.grid.positions(shots)[0]), 6) / job.survey.metres + 0.0
-        return (Axis(len(shots), origin, job.grid.dx / job.survey.metres, "Shot", unit),)
+        origin = (
+            round(sense * float(job.geometry.x0 + job.geometry.dx * shots[0]), 6) / job.survey.metres + 0.0
+        )
+        return (Axis(len(shots), origin, job.geometry.dx / job.survey.metres, "Shot", unit),)
     return (Axis(len(shots), 1, 1, "Gather"),) if has_headers else job.data.axes[2:]

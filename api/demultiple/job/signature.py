@@ -9,10 +9,11 @@ import numpy as np
 from ..dataset import Axis, Dataset
 from ..estimate.onset import onset
 from ..estimate.wavelet import estimate_wavelet
+from ..geometry.base import Gathers
 from ..operators.analytic import envelope
-from ..operators.band import Band
 from ..operators.tapers import ramp, smooth
-from .job import Job, Wavelet
+from ..operators.wavelet import Wavelet
+from .job import Job
 
 USUAL_REFLECTION = 0.3  # assumed for the strongest event when nothing tells the wavelet's size
 _PULSE = 1.2  # periods to each side of its peak, and as many over which it fades
@@ -22,18 +23,17 @@ _NOISE = 0.6  # share of the data's amplitude below which the wavelet is taken t
 
 
 @dataclass(frozen=True)
-class Signature:
-    """A wavelet's ``spectrum`` on a ``band``, and ``inverse``, a stable 1/|spectrum|.
+class Deconvolution:
+    """A wavelet's ``spectrum`` on the job's band, and ``inverse``, a stable 1/|spectrum|.
 
     The phase is left alone, because it cancels in every product of a field with a conjugate one.
     """
 
-    band: Band
     spectrum: np.ndarray
     inverse: np.ndarray
 
     @classmethod
-    def of(cls, job: Job) -> Signature:
+    def of(cls, job: Job) -> Deconvolution:
         """From ``wavelet=``, or else the zero-phase wavelet of the data's spectrum, with peak 1."""
         seen = np.abs(apparent_wavelet(job).on(job.band))
         spectrum = job.wavelet.on(job.band) if job.wavelet else seen.astype(np.complex64)
@@ -44,38 +44,32 @@ class Signature:
         strong = amplitude >= 0.5 * amplitude.max()
         noise = _NOISE * seen * np.median(amplitude[strong] / (seen[strong] + 1e-30))
         inverse = amplitude / (np.maximum(amplitude, noise) ** 2 + _DAMPING**2) / peak
-        return cls(job.band, spectrum, inverse.astype(np.float32))
-
-    def deconvolve(self, traces: np.ndarray) -> np.ndarray:
-        """Traces ``(..., nt)`` as a reflection response."""
-        return filtered(self.band, traces, self.inverse)
+        return cls(spectrum, inverse.astype(np.float32))
 
 
-def filtered(band: Band, traces: np.ndarray, response: np.ndarray) -> np.ndarray:
-    """Traces ``(..., nt)`` through a filter that is given at the band's frequencies."""
-    spectra = band.forward(traces)
-    spectra *= response.reshape(-1, *[1] * (spectra.ndim - 1))
-    return band.inverse(spectra)
+def deconvolved(job: Job, gathers: Gathers, deconvolution: Deconvolution) -> Gathers:
+    """As a reflection response. That comes before any cut, whose low frequencies it would raise."""
+    return job.line(lambda shots: job.band.filter(deconvolution.inverse)(gathers(shots)), "deconvolving")
 
 
-def apparent_wavelet(job: Job) -> Wavelet:
+def apparent_wavelet(job: Job, denoise: bool = False) -> Wavelet:
+    """The zero-phase wavelet with the spectrum of the traces within a wavelength of the source."""
+    geometry, shots = job.geometry, job.pilot().shots
+    traces = job.gathers(shots)[geometry.offsets(shots) <= max(job.c0 * job.period, geometry.dx)]
+    return estimate_wavelet(traces, job.band.dt, geometry.dimensions, denoise)
+
+
+def zero_offset_traces(job: Job) -> np.ndarray:
+    """Those of the pilot that are live."""
     shots = job.pilot().shots
-    traces = job.gathers(shots)
-    if job.dim > 1:
-        traces = traces[np.abs(job.grid.offsets(shots)) <= max(job.c0 * job.period, job.grid.dx)]
-    return Wavelet(*estimate_wavelet(traces, job.band.dt, job.dim > 1), job.band.dt)
+    gathers = job.gathers(shots)
+    traces = gathers[job.geometry.offsets(shots) == 0]
+    return traces[traces.any(axis=1)] if traces.any() else gathers.sum(axis=1)
 
 
 def first_reflection(job: Job) -> tuple[np.ndarray, float]:
     """Its spectrum at normal incidence over the usual coefficient, at the direct wave's delay; and when."""
-    band, shots, direct = job.band, job.pilot().shots, job.gathers.reflections.direct
-    gathers = job.gathers(shots)
-    traces = (
-        gathers.reshape(-1, band.nt)
-        if job.dim == 1
-        else gathers[np.arange(len(shots)), job.grid.zero_offset(shots)]
-    )
-    traces = traces[traces.any(axis=1)] if traces.any() else gathers.sum(axis=1)
+    band, traces, direct = job.band, zero_offset_traces(job), job.gathers.reflections.direct
     if not traces.any():
         return np.zeros(len(band), complex), 0.0
     traces = traces - smooth(traces, 4 * job.period / band.dt)  # swell
@@ -85,8 +79,9 @@ def first_reflection(job: Job) -> tuple[np.ndarray, float]:
     times = (weights @ band.times / weights.sum(axis=1))[:, None]
     pulses = band.forward(traces * ramp(2 - np.abs(band.times - times) / (_PULSE * job.period))).T
     pulses = pulses * np.exp(1j * band.omega * (times - (direct.delay if direct else 0)))
-    if job.dim > 1:  # from one trace of a line source to its sum over offset
-        pulses *= job.c0 * np.sqrt(2 * np.pi * np.abs(times) / (1j * band.omega + 0.1 / job.period))
+    # From one trace to the sum over its gather, by stationary phase.
+    fresnel = job.c0 * np.sqrt(2 * np.pi * np.abs(times) / (1j * band.omega + 0.1 / job.period))
+    pulses *= fresnel**job.geometry.dimensions
     return pulses.mean(axis=0) / USUAL_REFLECTION, float(np.median(times))
 
 
@@ -99,7 +94,7 @@ def first_pulse(job: Job) -> Wavelet | None:
     peak, reach = int(np.abs(samples).argmax()), round(4 * job.period / job.band.dt)
     first = max(peak - reach, 0)
     return Wavelet(
-        samples[first : peak + reach + 1] / abs(samples[peak]), (first - middle) * job.band.dt, job.band.dt
+        samples[first : peak + reach + 1] / abs(samples[peak]), job.band.dt, (first - middle) * job.band.dt
     )
 
 
@@ -110,8 +105,8 @@ def centred_samples(job: Job, spectrum: np.ndarray) -> np.ndarray:
 
 def wavelet_dataset(job: Job, spectrum: np.ndarray, is_point: bool) -> Dataset:
     """A wavelet of the job's gathers as ``wavelet=`` takes it: with the bubble, at the data's scale."""
-    band, distances = job.band, 0 if job.dim == 1 else 2 if is_point else 1
-    samples = centred_samples(job, spectrum) * job.recording.scale / job.survey.metres**distances
+    band = job.band
+    samples = centred_samples(job, spectrum) * job.recording.scale / job.survey.wavelet_unit(is_point)
     peak, reach = int(np.abs(samples).argmax()), round(6 * job.period / band.dt)
     first, bubble = max(peak - reach, 0), job.gathers.reflections.bubble
     if bubble:

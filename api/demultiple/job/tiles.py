@@ -70,7 +70,7 @@ def shots_of(job: Job, square: slice) -> Iterator[tuple[slice, NDArray]]:
 
     Beyond the spread there are zeros.
     """
-    grid, stations = job.grid, np.arange(square.start, square.stop)
+    grid, stations = job.geometry, np.arange(square.start, square.stop)
     for part in slices(len(stations), _BATCH // (len(stations) * job.band.nt)):
         shots = stations[part]
         steps = stations - shots[:, None]

@@ -1,36 +1,21 @@
-"""The spectra of a line, made chunk by chunk and kept in the workspace."""
+"""The spectra of a rolling spread, of which only the part in use is held."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..geometry.layout import BLOCK, EMPTY
+from ..geometry.stations import Stations
 from ..job.chunk import PIECE
-from ..operators.lines import Line
-from ..operators.operators import Engine, Gathers
-from ..operators.spreads import FixedLine, RollingLine
+from ..operators.band import Band
 from ..recording.regular import RegularLine
-from ..runtime.storage import FileArray, Stored
+from ..runtime.storage import FileArray
 from ..runtime.threads import slices
 from ..runtime.workspace import Workspace
 
 _WRITES = 8  # blocks for a file are this much smaller than other chunks, which they gain nothing from
-
-
-def line_of_gathers(make: Gathers, count: int, engine: Engine, workspace: Workspace, cost: int) -> Line:
-    """From ``make(shots)`` for all ``count`` stations, which needs ``cost`` bytes a shot."""
-    assert isinstance(engine.spread, FixedLine)
-    band, width = engine.band, engine.spread.width
-    spectra = workspace.array((len(band), count * width), np.complex64)
-
-    def run(shots: slice) -> None:
-        with _columns(spectra, shots.start * width, shots.stop * width) as out:
-            band.forward(make(np.arange(shots.start, shots.stop)), out)
-
-    workspace.run("transforming", run, count, cost + 16 * len(band) * width)
-    return Line(engine.spread, spectra)
 
 
 class MovingLine:
@@ -47,12 +32,11 @@ class MovingLine:
         gathers: RegularLine,
         weights: np.ndarray,
         ending: np.ndarray,
-        engine: Engine,
+        band: Band,
         workspace: Workspace,
         stages: Sequence[np.ndarray],
     ) -> None:
-        assert isinstance(engine.spread, RollingLine)
-        self._gathers, self._ending, self._band, self._workspace = gathers, ending, engine.band, workspace
+        self._gathers, self._ending, self._band, self._workspace = gathers, ending, band, workspace
         is_needed = np.zeros(weights.shape, bool)
         halos = [_halo(shots, *weights.shape) for shots in stages]
         for rows, columns in halos:
@@ -62,19 +46,23 @@ class MovingLine:
         self._ends, self._done = np.maximum.accumulate(spans[:, 1]), 0
         ring = int(np.max(self._ends - spans[:, 0]))
         np.remainder(cells, ring, out=cells, where=cells >= ring)
-        self.line = Line(engine.spread, workspace.array((len(engine.band), ring), np.complex64), cells)
+        self.spectra = workspace.array((len(band), ring), np.complex64)
+        self.kernel = cast(Stations, gathers.geometry).kernel_of(self.spectra, cells)
 
     def advance(self, stage: int) -> None:
-        """Make `line` ready for this stage. Earlier ones can no longer use it."""
-        first, count, ring = self._done, self._ends[stage] - self._done, self.line.spectra.shape[1]
+        """Make `kernel` ready for this stage. Earlier ones can no longer use it."""
+        first, count, ring = self._done, self._ends[stage] - self._done, self.spectra.shape[1]
 
         def run(chunk: slice) -> None:
             start, stop = first + chunk.start, first + chunk.stop
             while start < stop:  # twice if the chunk passes the end of the ring
                 place = start % ring
                 size = min(stop - start, ring - place)
-                with _columns(self.line.spectra, place, place + size) as out:
-                    self._transform(start, out)
+                if isinstance(self.spectra, FileArray):
+                    self._transform(start, block := np.empty((len(self._band), size), np.complex64))
+                    self.spectra[:, place : place + size] = block
+                else:
+                    self._transform(start, self.spectra[:, place : place + size])
                 start += size
 
         self._workspace.run("transforming", run, count, _WRITES * 8 * len(self._band))
@@ -89,16 +77,6 @@ class MovingLine:
                 traces *= self._weights[some, None]
             traces[:, nt - len(self._ending) :] *= self._ending
             self._band.forward(traces, out[:, part])
-
-
-@contextmanager
-def _columns(spectra: Stored, start: int, stop: int) -> Iterator[np.ndarray]:
-    """Some traces of the spectra, to be filled."""
-    if isinstance(spectra, FileArray):
-        yield (block := np.empty((len(spectra), stop - start), np.complex64))
-        spectra[:, start:stop] = block
-    else:
-        yield spectra[:, start:stop]
 
 
 def _halo(shots: np.ndarray, count: int, width: int) -> tuple[slice, np.ndarray]:

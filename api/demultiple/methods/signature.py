@@ -12,13 +12,16 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..job.job import Job, Shared, start_job
+from ..job.job import Job
 from ..job.signature import first_reflection, wavelet_dataset
+from ..job.start import Shared
+from ..kernels.wavefield import Plan, start_wavefield
 from ..operators.tapers import smooth
 from ..runtime.checkpoint import resumable
-from .srme.srme import inverse_wavelet, inverse_wavelet_bytes
+from .srme.estimation import estimate
+from .srme.surface import sea_surface
 
-_MARGIN = 8  # stations, as in SRME
+_TAPER = 8  # traces, as in SRME
 _TRUSTED = 0.15  # of the peak amplitude: where the data are weaker, so is what their multiples tell
 _SMOOTHING, _MOST_CHANGE = 0.7, 0.5  # of the dominant frequency; of the logarithm of the spectrum
 
@@ -31,22 +34,23 @@ def signature(data: Dataset, **shared: Unpack[Shared]) -> Dataset:
     ``estimated_from`` is ``multiples`` or, if only its shape could be told, ``reflection``. The keywords are
     those of every method: see ``docs/reference.md``.
     """
-    with start_job(data, shared, margin=_MARGIN, need=inverse_wavelet_bytes, reads_once=True) as job:
-        spectrum, inverse = first_reflection(job)[0], inverse_wavelet(job)
+    with start_wavefield(data, shared, None, Plan(_TAPER, True, True, False, "prediction")) as waves:
+        job = waves.job
+        spectrum, steps = first_reflection(job)[0], estimate(waves, sea_surface(waves))
         if not spectrum.any():
             raise DemultipleError(
                 "the input holds no reflections; check that its traces are not dead or muted"
             )
-        if inverse is None:
+        if steps is None:
             delay = "" if job.gathers.reflections.direct else ", and its delay is taken as zero"
             report.warn(
                 f"no surface multiples could be matched, so the wavelet's scale is a guess{delay}; "
                 "give data that still have them, with no moveout or gain, or scale it with sfmme wavout="
             )
         else:
-            spectrum = _calibrated(job, spectrum, inverse)
+            spectrum = _calibrated(job, spectrum, -steps[-1].weights(job.fourier)[:, 0])
         result = wavelet_dataset(job, spectrum, shared.get("source") == "point")
-        result.keys["estimated_from"] = "reflection" if inverse is None else "multiples"
+        result.keys["estimated_from"] = "reflection" if steps is None else "multiples"
         if bubble := job.gathers.reflections.bubble:
             result.keys["bubble_period"] = f"{bubble.period:.3f}"
         result.history = data.history

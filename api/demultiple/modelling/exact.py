@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..operators.wavelet import Wavelet
 from ..runtime.storage import Stored
 from ..runtime.workspace import Workspace
 from .layers import Complex, Layers, Real
 from .synthesis import Record, sum_plane_waves, vertical_wave
 from .towing import Towing
-from .wavelets import Wavelet
 
 _COST = 250  # bytes for a plane wave while its response is worked out
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..dataset import Axis
 from ..errors import DemultipleError
+from ..operators.wavelet import Wavelet
 from ..runtime.storage import Stored
 from ..runtime.streaming import pieces
 from ..runtime.workspace import Workspace
 from .layers import Real
 from .survey import Spread
-from .wavelets import Wavelet
 
 
 class Noise:

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from ..errors import DemultipleError
+from ..operators.wavelet import Wavelet
 from ..runtime.threads import slices
 from .earth import Earth
 from .layers import Real
 from .propagator import ABSORBING, RADIUS, Probe, Propagator, import_devito, spread, stable_step
 from .survey import Spread
 from .towing import Towing
-from .wavelets import Wavelet
 
 EDGE = ABSORBING + RADIUS  # cells added around the part of the earth that matters
 STAGES = 8  # times in a shot that the computed box is redrawn

@@ -8,9 +8,9 @@ import numpy as np
 from .. import units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
+from ..operators.wavelet import Wavelet, ricker
 from .layers import Real
 from .towing import Towing
-from .wavelets import Wavelet, ricker
 
 METRES = {"m": 1.0, "km": 1000.0, "ft": units.FOOT}
 MOST_SAMPLES = 1 << 31

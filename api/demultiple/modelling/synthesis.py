@@ -13,12 +13,12 @@ from itertools import product
 import numpy as np
 
 from ..errors import DemultipleError
+from ..operators.wavelet import REACH, Wavelet
 from ..runtime.storage import Stored
 from ..runtime.streaming import pieces
 from ..runtime.threads import in_parallel, slices
 from ..runtime.workspace import Workspace
 from .layers import Complex, Real
-from .wavelets import REACH, Wavelet
 
 Response = Callable[[Complex, Real], Complex]  # of omega (nf, 1) and kx (nk,); returns ([records,] nf, nk)
 

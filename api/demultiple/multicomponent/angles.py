@@ -7,7 +7,8 @@ from operator import iadd
 
 import numpy as np
 
-from ..geometry.grid import ON_GRID, Grid, Sampler
+from ..geometry.base import ON_GRID, Geometry
+from ..geometry.sampling import Sampler
 from ..job.chunk import Chunk
 from ..job.job import Job
 from ..operators.aperture import Aperture, Response, prolonged, weights_of
@@ -15,7 +16,7 @@ from ..operators.band import Band
 from ..operators.elastic import COMPONENTS, MODES, times
 from ..runtime.storage import Stored
 from ..runtime.threads import for_slices, slices
-from .multicomponent import Records, widened
+from .multicomponent import Records
 
 Weights = list[np.ndarray | None]
 
@@ -26,17 +27,17 @@ _CACHED = 1 << 18  # bytes of plane waves that are filtered at a time
 
 
 def _aperture(job: Job) -> Aperture:
-    return Aperture(job.grid.width, job.grid.dx * (job.dim > 1))
+    return Aperture(job.geometry.width, job.geometry.dx * (job.dim > 1))
 
 
 def filter_cost(job: Job, records: int) -> float:
-    """The memory of an `AngleFilter` for one shot, as `Job.map` counts it: traces, waves and weights."""
+    """The memory of an `RecordFilter` for one shot, as `Job.map` counts it: traces, waves and weights."""
     waves = 8 * len(job.band) * (_aperture(job).columns + 4 * _CARRIED) / job.gather_bytes
     return records * (3 + 5 * waves)
 
 
 @dataclass(frozen=True)
-class AngleFilter:
+class RecordFilter:
     """receiver · data · source, where the data are a matrix of records by receiver and by source.
 
     No wave is faster than ``fastest`` m/s. ``muted(traces, offsets)`` is what is kept of the input.
@@ -49,7 +50,7 @@ class AngleFilter:
     muted: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
     @classmethod
-    def of(cls, records: Records, fastest: float) -> "AngleFilter":
+    def of(cls, records: Records, fastest: float) -> "RecordFilter":
         return cls(records, records.job.band.damped(_WRAP), _aperture(records.job), fastest)
 
     @property
@@ -64,14 +65,14 @@ class AngleFilter:
         """
         job = self.records.job
         line = self._source_side(source) if source and job.dim == 2 else None
-        wide = widened(job, _CARRIED)
-        grid = job.grid if line is None else wide
+        wide = job.geometry.widened(_CARRIED)
+        grid = job.geometry if line is None else wide
         aperture = replace(self.aperture, width=grid.width)
         left = self._weights(receiver, aperture, 1)
         right = self._weights(source if line is None else None, aperture, 1)
 
         def run(chunk: Chunk) -> np.ndarray:
-            shots, columns = chunk.shots[:, None], np.arange(job.grid.width)
+            shots, columns = chunk.shots[:, None], np.arange(job.geometry.width)
             known = self._known(shots, columns)
             if line is None:
                 gathers = self._input(shots, columns)
@@ -97,12 +98,14 @@ class AngleFilter:
             return 0.0
         shots, power = job.pilot(most=3, cost=self.cost / 3).shots[:, None], np.zeros((1, 1))
         for shot in shots:
-            known = self._known(shot[None], np.arange(job.grid.width))
+            known = self._known(shot[None], np.arange(job.geometry.width))
             spectra = np.array([band.forward(each) for each in self.records.gathers(shot)])
             power = power + np.sum(
                 np.abs(np.fft.fft(self.aperture.continued(spectra, known))) ** 2, axis=(0, 2)
             )
-        is_slow = velocity * np.abs(np.fft.fftfreq(power.shape[1], job.grid.dx)) > band.frequencies[:, None]
+        is_slow = (
+            velocity * np.abs(np.fft.fftfreq(power.shape[1], job.geometry.dx)) > band.frequencies[:, None]
+        )
         return float(power[is_slow].sum() / (power.sum() or 1))
 
     @property
@@ -112,7 +115,7 @@ class AngleFilter:
         return nt + int(np.clip(self.records.job.period / self.band.dt, 1, min(nt, 64)))
 
     def _input(self, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        grid, traces = self.records.job.grid, self.records.traces(shots, columns)
+        grid, traces = self.records.job.geometry, self.records.traces(shots, columns)
         if self.muted:
             traces = self.muted(traces, grid.dx * (columns - grid.zero_offset(shots)))
         return np.array([prolonged(each, self._samples - self.band.nt) for each in traces])
@@ -170,27 +173,27 @@ class AngleFilter:
         if kind == COMPONENTS or (kind, job.dim) in ((MODES, 1.5), ("p", 2), ("p vz", 2)):
             return known
         survey = job.survey
-        ends = survey.offset[[survey.starts[:-1], survey.starts[1:] - 1]] / job.grid.dx
+        ends = survey.offset[[survey.starts[:-1], survey.starts[1:] - 1]] / job.geometry.dx
         low, high = (ends.min(), ends.max()) if job.dim == 2 else ends[:, shots]
-        steps = columns - job.grid.zero_offset(shots)
+        steps = columns - job.geometry.zero_offset(shots)
         # A gather with no other side does better with its mirror image than with none.
         is_mirrored = (job.dim < 2) & (np.minimum(-low, high) < _ONE_SIDED)
         return known & (is_mirrored | ((steps > low - ON_GRID) & (steps < high + ON_GRID)))
 
-    def _rows(self, grid: Grid, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def _rows(self, grid: Geometry, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """The places of these traces in a whole line of all records."""
         return (np.arange(len(self.records.jobs))[:, None, None] * grid.count + shots) * grid.width + columns
 
     def _source_side(self, source: Response) -> Stored:
         """The line after the source's filter, with some continued offsets and times."""
-        job, wide = self.records.job, widened(self.records.job, _CARRIED)
+        job, wide = self.records.job, self.records.job.geometry.widened(_CARRIED)
         sides = self._weights(None, self.aperture, 1), self._weights(source, self.aperture, -1)
         line = job.workspace.array((len(self.records.jobs) * wide.count * wide.width, self._samples))
 
         def run(part: slice) -> None:
-            shots, columns, inside = _common_receiver(job.grid, part)
+            shots, columns, inside = _common_receiver(job.geometry, part)
             known = self._known(shots, columns) & inside
-            centres = job.grid.zero_offset(np.arange(part.start, part.stop))
+            centres = job.geometry.zero_offset(np.arange(part.start, part.stop))
             gathers = self._mixed(
                 self.aperture, self._input(shots, columns), known, centres, sides, wide.width
             )
@@ -209,7 +212,7 @@ def _filtered(
     return waves if right is None else times(waves, right[:, :, band])
 
 
-def _common_receiver(grid: Grid, part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _common_receiver(grid: Geometry, part: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The shot and the column of each trace in some receivers' gathers, and whether it is on the line."""
     receivers = np.arange(part.start, part.stop)
     steps = grid.steps(receivers)

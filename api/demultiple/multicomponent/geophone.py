@@ -53,7 +53,7 @@ def _vertical_waves(records: Records) -> np.ndarray:
     if job.dim == 1:
         waves = gathers.swapaxes(1, 2).reshape(-1, 2, job.band.nt)
     else:
-        steps = np.abs(job.grid.steps(shots))
+        steps = np.abs(job.geometry.steps(shots))
         reach = np.max(steps * (job.gathers.cells[shots] != EMPTY), axis=1, keepdims=True) + 1
         waves = np.einsum("sx,srxt->srt", ramp(1.5 * (1 - steps / reach)), gathers)
     waves = waves[np.abs(waves).max(axis=2).min(axis=1) > 0]

@@ -47,7 +47,7 @@ def in_metres(medium: Medium, survey: Survey) -> Medium:
 
 @dataclass(frozen=True)
 class Ground:
-    """C_r, C_s and their inverses as sides of an `AngleFilter`, made stable.
+    """C_r, C_s and their inverses as sides of an `RecordFilter`, made stable.
 
     Waves slower than S are faded out: they are ground roll or noise, which the inverses would magnify.
     So is evanescent P, the sooner the more ``noise`` there is. ``velocity_scale`` is the unit of the

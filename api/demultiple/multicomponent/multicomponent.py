@@ -13,17 +13,18 @@ from functools import cached_property
 import numpy as np
 
 from ..dataset import Axis, Dataset
-from ..errors import DemultipleError
+from ..errors import DemultipleError, check_choice
+from ..geometry.base import ON_GRID
 from ..geometry.cube import admit_survey, survey_of
-from ..geometry.grid import ON_GRID, Grid, receiver_spacing
+from ..geometry.grid import receiver_spacing
 from ..geometry.layout import EMPTY
 from ..geometry.survey import KEPT_BYTES, Survey
 from ..job.chunk import Chunk
-from ..job.job import Job, Shared, start_job
+from ..job.job import Job
+from ..job.start import Shared, start_job
 from ..operators.elastic import COMPONENTS, MODES, is_odd
 from ..recording.recording import Recording, recording_of, trace_peaks
 from ..recording.reflections import Reflections
-from ..recording.regular import regularise
 from ..recording.screening import screened, warn_of_faults
 from ..runtime.storage import Stored, blocks, in_memory
 from ..runtime.threads import slices
@@ -38,6 +39,7 @@ def survey_for(data: Dataset, shared: Shared) -> Survey:
     tfile, memsize = shared.get("tfile"), shared.get("memsize") or free_memory() / MB
     with Workspace(memsize, None, None, False, "leave it out") as workspace:
         admit_survey(workspace, data, tfile, KEPT_BYTES + _TRACE_BYTES)
+    check_choice("dim", shared.get("dim") or 1, (1, 1.5, 2))
     return survey_of(data, shared.get("dim"), tfile, shared.get("absoff"), shared.get("half", False))
 
 
@@ -46,13 +48,6 @@ def on_own_spacing(survey: Survey, shared: Shared) -> Shared:
     if survey.dim == 1 or shared.get("spacing") is not None:
         return shared
     return {**shared, "spacing": receiver_spacing(survey) / survey.metres}
-
-
-def widened(job: Job, count: int) -> Grid:
-    """The grid with ``count`` more offsets on each side. A fixed spread keeps its stations."""
-    grid = job.grid
-    more = 0 if job.dim == 1 or grid.is_fixed else 2 * count
-    return replace(grid, spread=replace(grid.spread, width=grid.width + more), reach=grid.reach + count)
 
 
 @dataclass(frozen=True)
@@ -73,7 +68,7 @@ class Folded(Recording):
 
 @dataclass(frozen=True)
 class Records:
-    """One job for each of the records that ``kind`` names. They share grid, engine and workspace."""
+    """One job for each of the records that ``kind`` names. They share geometry, band and workspace."""
 
     jobs: Sequence[Job]
     kind: str
@@ -86,7 +81,7 @@ class Records:
         self, shots: np.ndarray, columns: np.ndarray, records: Sequence[int] | None = None
     ) -> np.ndarray:
         """``(records, ..., nt)`` at these places of the grid, which broadcast. Spreading is as recorded."""
-        is_behind = columns < self.job.grid.zero_offset(shots)
+        is_behind = columns < self.job.geometry.zero_offset(shots)
 
         def folded(record: int, where: np.ndarray | slice = slice(None)) -> np.ndarray:
             line = self.jobs[record].gathers
@@ -105,7 +100,7 @@ class Records:
 
     def gathers(self, shots: np.ndarray, records: Sequence[int] | None = None) -> np.ndarray:
         """``(records, shots, width, nt)``."""
-        return self.traces(shots[:, None], np.arange(self.job.grid.width), records)
+        return self.traces(shots[:, None], np.arange(self.job.geometry.width), records)
 
     def known(self, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Which of these places hold traces, within the longest offset that was recorded."""
@@ -113,11 +108,11 @@ class Records:
         known = np.any([each.gathers.cells[shots, columns] != EMPTY for each in self.jobs], axis=0)
         if job.dim == 1:
             return known
-        return known & (np.abs(columns - job.grid.zero_offset(shots)) < self._longest + ON_GRID)
+        return known & (np.abs(columns - job.geometry.zero_offset(shots)) < self._longest + ON_GRID)
 
     @cached_property
     def _longest(self) -> float:
-        return float(np.abs(self.job.survey.offset).max() / self.job.grid.dx)
+        return float(np.abs(self.job.survey.offset).max() / self.job.geometry.dx)
 
     def map(
         self,
@@ -200,23 +195,16 @@ def start_records(
         recordings = _recordings(job, records, kind, peaks, leader, shared.get("screen", True))
         warn_of_faults(*recordings)
         sources = recordings
-        if job.dim > 1 and job.grid.dx > 0.9 * receiver_spacing(job.survey):
+        if job.dim > 1 and job.geometry.dx > 0.9 * receiver_spacing(job.survey):
             shortest = job.c0 / max(job.spectrum.highest(1e-2), job.spectrum.dominant)
-            sources = [snapped(each, job.grid.dx, shortest) for each in recordings]
+            sources = [snapped(each, job.geometry.dx, shortest) for each in recordings]
         jobs = []
         for i, (record, recording) in enumerate(zip(records, recordings, strict=True)):
             source, gathers = _folded(sources, kind, i), job.gathers
             if i != leader or source is not recording:
-                reflections = Reflections(source)
-                gathers = regularise(
-                    reflections.muted(job.c0, job.period) if gathers.reflections.direct else reflections,
-                    job.spectrum,
-                    job.workspace,
-                    c0=job.c0,
-                    spacing=job.grid.dx,
-                    is_point=False,
-                    margin=margin,
-                ).stored(job.workspace)
+                gathers = job.regularised(
+                    Reflections(source), bool(gathers.reflections.direct), False, margin
+                )
             gathers = replace(gathers, reflections=replace(gathers.reflections, direct=None))
             if job.dim == 2 and kind in (COMPONENTS, MODES):
                 refill_along_line(gathers, job.workspace)
@@ -230,7 +218,7 @@ def _recordings(
     """Each record with its own dead and bad traces. The ``leader`` is the job's own."""
     survey, names = replace(job.survey, live=np.ones_like(job.survey.live)), kind.split()
     on_axis = np.zeros(len(survey.order), bool)
-    on_axis[survey.order] = np.abs(survey.offset) < job.grid.dx / 2
+    on_axis[survey.order] = np.abs(survey.offset) < job.geometry.dx / 2
     loudest = np.max(peaks, axis=0)
     recordings: list[Recording] = []
     for name, record, peak, is_signed in zip(names, records, peaks, is_odd(kind), strict=True):

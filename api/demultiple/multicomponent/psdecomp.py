@@ -10,11 +10,12 @@ from scipy import fft
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..job.job import Job, Screening, Shared
+from ..job.job import Job
+from ..job.start import Screening, Shared
 from ..operators.elastic import COMPONENTS, GEOPHONES, MODES, SENSORS, WAVES
 from ..operators.tapers import ramp
 from ..runtime.checkpoint import resumable
-from .angles import AngleFilter, filter_cost
+from .angles import RecordFilter, filter_cost
 from .components import alike, split_records
 from .ground import Ground, in_metres, solid
 from .multicomponent import on_own_spacing, start_records, survey_for
@@ -84,7 +85,7 @@ def psdecomp(
     ) as records:
         # Pressure and velocity were scaled apart, and rho·vp is in the data's unit.
         weight = records.jobs[1].recording.scale / records.job.recording.scale
-        angles = AngleFilter.of(records, medium.vp)
+        angles = RecordFilter.of(records, medium.vp)
         noise = 0.0 if inv else angles.share_slower_than(medium.vs / 1.05)
         report.note(f"{noise:.2%} of the energy is slower than S waves")
         if noise > _GROUND_ROLL:
@@ -100,7 +101,7 @@ def psdecomp(
 def _without_aliased_ground_roll(job: Job, vs: float, traces: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Mute the Rayleigh wave at the frequencies where it would pass for a body wave, and ring."""
     band, distance = job.band, np.abs(offsets)[..., None]
-    aliased = 0.47 * vs / job.grid.dx  # in Hz: where its wavenumber folds onto that of S
+    aliased = 0.47 * vs / job.geometry.dx  # in Hz: where its wavenumber folds onto that of S
     high = ramp((fft.rfftfreq(band.nfft, band.dt) / aliased - 0.6) / 0.35)
     outside = np.maximum(distance / vs - band.times, band.times - distance / (0.87 * vs)) / job.period
     window = ramp(2 - outside)

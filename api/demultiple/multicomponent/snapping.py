@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry.grid import ON_GRID, weighted_sums
+from ..geometry.base import ON_GRID
 from ..geometry.infill import Gaps
 from ..geometry.layout import EMPTY
+from ..geometry.sampling import weighted_sums
 from ..recording.recording import Recording
 from ..recording.regular import RegularLine
 from ..runtime.workspace import Workspace
@@ -51,12 +52,12 @@ class Snapped(Recording):
         covariance = np.sinc(lags[:, :, None] - lags[:, None]) + noise
         weights = np.linalg.solve(covariance, np.sinc(lags)[..., None])[..., 0].astype(np.float32)
         used, members = np.unique(members, return_inverse=True)
-        return weighted_sums(self.original(used), members.reshape(weights.shape), weights)
+        return weighted_sums(members.reshape(weights.shape), weights, len(used)) @ self.original(used)
 
 
 def refill_along_line(line: RegularLine, workspace: Workspace) -> None:
     """Interpolate anew each gap whose offset was recorded elsewhere, from the nearest such traces."""
-    grid, recorded = line.grid, len(line.reflections.recording.survey.order)
+    grid, recorded = line.geometry, len(line.reflections.recording.survey.order)
     stations = np.arange(grid.count)[:, None]
     columns = grid.zero_offset(stations) + np.arange(grid.reach + 1)
     cells = np.where(columns < grid.width, line.cells[stations, np.minimum(columns, grid.width - 1)], EMPTY)

@@ -17,13 +17,14 @@ from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ..geometry.direct import find_direct_wave
 from ..job.chunk import Chunk
-from ..job.job import Job, Screening, Shared
+from ..job.job import Job
+from ..job.start import Screening, Shared
 from ..operators.aperture import bounded_inverse
 from ..operators.elastic import SENSORS
 from ..operators.tapers import ramp
 from ..recording.recording import trace_peaks
 from ..runtime.checkpoint import resumable
-from .angles import AngleFilter, filter_cost
+from .angles import RecordFilter, filter_cost
 from .components import alike, split_records
 from .geophone import PILOT_COST, geophone_gain
 from .multicomponent import Records, start_records, survey_for
@@ -107,7 +108,7 @@ def updown(
                 f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
             )
         gain, depth = (None, zr * metres) if vz is None else _gain(records, rho or 1000.0, scale, zr * metres)
-        water, angles = Water(job.c0, zs * metres, zr * metres, eps, gain), AngleFilter.of(records, job.c0)
+        water, angles = Water(job.c0, zs * metres, zr * metres, eps, gain), RecordFilter.of(records, job.c0)
         # Two sensors tell the direct wave from upgoing ones themselves, unless it is too close to be sampled.
         if mute and job.dim > 1 and (vz is None or depth < _NEAR * job.c0 * job.period):
             angles = replace(angles, muted=_direct_mute(job, depth))
@@ -176,7 +177,7 @@ def _direct_mute(job: Job, depth: float) -> Callable[[np.ndarray, np.ndarray], n
 
 @dataclass(frozen=True)
 class Water:
-    """The two sides of an `AngleFilter`, in metres and seconds. ``gain`` is None without a geophone."""
+    """The two sides of an `RecordFilter`, in metres and seconds. ``gain`` is None without a geophone."""
 
     c0: float
     zs: float

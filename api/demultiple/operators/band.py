@@ -202,13 +202,6 @@ class Band(Operator):
         block[:, self.first : self.stop] = np.multiply(columns, weights[:, None], out=near).T
         return fft.irfft(block, self.nfft)
 
-    def spectrum(self, samples: np.ndarray, t0: float, dt: float) -> np.ndarray:
-        """The spectrum on this band of one short signal with its own origin and sampling."""
-        laplace = self.damping + 1j * self.omega
-        # Horner's rule needs no matrix of frequencies by samples.
-        values = np.polyval(samples[::-1].astype(float), np.exp(-laplace * dt)) * np.exp(-laplace * t0)
-        return (values * (dt / self.dt) * (self.frequencies <= 0.50001 / dt)).astype(np.complex64)
-
 
 def damped_inverse(spectrum: np.ndarray, level: float | np.ndarray = 1e-3) -> np.ndarray:
     """1/spectrum, fading to zero where the amplitude is under ``level`` times its peak."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -81,15 +81,16 @@ def diagonal(weights: np.ndarray) -> Operator:
     return FunctionOperator(lambda x: x * weights, lambda y: y * weights.conj())
 
 
-def blocks_of(cells: Mapping[tuple[int, int], Operator]) -> Operator:
-    """A matrix of operators, ``cells[row, column]``, for records that lie on the first axis."""
+def blocks_of(cells: Sequence[Operator]) -> Operator:
+    """A 2×2 matrix of operators times one of records, which lie on the second axis. Both go row by row."""
 
-    def apply(maps: Mapping[tuple[int, int], Map], x: np.ndarray) -> np.ndarray:
-        rows = ([each(x[j]) for (i, j), each in maps.items() if i == row] for row in range(len(x)))
-        return np.array([sum(terms[1:], terms[0]) for terms in rows])
+    def apply(maps: Sequence[Map], x: np.ndarray) -> np.ndarray:
+        y = np.empty_like(x)
+        for i, j in np.ndindex(2, 2):
+            np.add(maps[2 * i](x[:, j]), maps[2 * i + 1](x[:, 2 + j]), out=y[:, 2 * i + j])
+        return y
 
-    transposed = {(j, i): each.adjoint for (i, j), each in cells.items()}
-    return FunctionOperator(partial(apply, cells), partial(apply, transposed))
+    return FunctionOperator(partial(apply, cells), partial(apply, [cells[i].adjoint for i in (0, 2, 1, 3)]))
 
 
 _SAME = FunctionOperator(np.asarray, np.asarray)

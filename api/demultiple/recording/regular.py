@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import report
 from ..estimate.spectrum import Spectrum
-from ..geometry.grid import Grid, grid_for, receiver_spacing
+from ..geometry.base import Geometry
+from ..geometry.grid import grid_for, receiver_spacing
 from ..geometry.infill import Gaps, Infill, scan_moveout
 from ..geometry.layout import EMPTY, lay_out
 from ..geometry.moveout import Moveout
@@ -27,7 +28,7 @@ _MOST_REFINEMENT = {1.5: 8, 2: 4}
 class RegularLine:
     """``cells`` says which trace stands where (see `Layout`); ``filled`` gives the interpolated ones."""
 
-    grid: Grid
+    geometry: Geometry
     cells: np.ndarray
     reflections: Reflections
     filled: Stored | Gaps
@@ -66,7 +67,6 @@ def regularise(
     reflections: Reflections,
     spectrum: Spectrum,
     workspace: Workspace,
-    *,
     c0: float,
     spacing: float | None,
     is_point: bool,
@@ -79,7 +79,7 @@ def regularise(
     def moveout() -> Moveout:
         return scan_moveout(survey, reflections, c0, period)
 
-    if survey.dim > 1 and spacing is None:
+    if survey.dim in _MOST_REFINEMENT and spacing is None:
         spacing = receiver_spacing(survey)
         # The sum in a product is aliased once there are fewer than two traces to a wavelength.
         finer = int(np.ceil(0.8 * spacing / (c0 / (2 * max(spectrum.highest(0.1), spectrum.dominant)))))

@@ -1,4 +1,4 @@
-"""Internal multiples by the inverse scattering series (Araújo et al., 1994; Weglein et al., 1997)."""
+"""The parameters of the inverse scattering series, and its run over a whole input."""
 
 from __future__ import annotations
 
@@ -11,23 +11,22 @@ from numpy.typing import NDArray
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...estimate.critical import precritical_slowness
-from ...estimate.wavelet import estimate_wavelet, wavelet_length
 from ...job.chunk import Chunk
-from ...job.job import OUTPUTS, Job, Shared, start_job
-from ...job.signature import USUAL_REFLECTION
+from ...job.critical import slowness_limit
+from ...job.job import OUTPUTS, Job
+from ...job.signature import USUAL_REFLECTION, apparent_wavelet
+from ...job.start import Shared, start_job
+from ...kernels.scattering.flat import Setting
+from ...kernels.scattering.series import SERIES, Series
 from ...operators.tapers import smooth
 from ...runtime.checkpoint import resumable
 from ...runtime.storage import Stored
 from ...solvers.robust import l1_gain
 from ...subtract.matching import Matching
 from ...subtract.removal import INTERNAL
-from .cascade import cascade
-from .flat import Domain, Setting
-from .series import Series, series_bytes
+from .equation import cascade, leading_term
 
-_EPS, _SHARE = 1.5, 0.99  # times the length that holds this share of the wavelet's energy
-_TAPER = {1: 0.0, 1.5: 7.0, 2: 1.0}  # dominant wavelengths
+_EPS = 1.5  # times the length of the wavelet
 _LEAK = 1e-3  # of a primary's power: what its own tails predict beside it
 _PROBABILITY_COST = 12  # gathers of memory
 
@@ -88,25 +87,23 @@ def issimp(
     if zmax is not None and zmax <= zmin:
         raise DemultipleError(f"zmax={zmax:g} is not below zmin={zmin:g}; give zmin < zmax")
 
+    def series_of(job: Job) -> Series:
+        return job.own_kernel(SERIES, "sfissimp")(job, taper, domain, epsmax)
+
     def need(job: Job) -> float:
         slowness = min(pmax / job.survey.metres if pmax else np.inf, 1 / job.c0)
-        series = series_bytes(job, _taper(job, taper), slowness, output != "prediction")
+        series = series_of(job).memory(slowness, output != "prediction")
         cost = _PROBABILITY_COST if prob else 8 if b1 else 3
         return max(series, job.pilot_bytes(), job.chunk_bytes(cost), job.finish_bytes(output))
 
     with start_job(data, shared, wavelet, need=need) as job:
-        if epsmax is not None and job.dim != 1.5:
-            raise DemultipleError(f"epsmax= is for dim=1.5, and this is dim={job.dim:g}; give eps= alone")
-        if domain == "taup" and job.dim == 2:
-            raise DemultipleError("domain=taup needs a flat earth; use dim=1.5, or leave domain= out")
-        metres, in_kz = job.survey.metres, domain == "kz" or (domain is None and epsmax is not None)
+        series, metres = series_of(job), job.survey.metres
         if zmin * metres >= (deepest := job.c0 * job.band.times[-1] / 2) and zmin:
             raise DemultipleError(
                 f"zmin={zmin:g} is below the record, which ends at {deepest / metres:.4g}; give less"
             )
-        taper = _taper(job, taper)
-        setting = replace(
-            _setting(job, eps, epsmax, pmax and pmax / metres, in_kz and job.dim == 1.5),
+        series.setting = replace(
+            _setting(job, eps, epsmax, pmax and pmax / metres, series.in_kz),
             kmax=kmax / metres if kmax else np.inf,
             zmin=zmin * metres,
             zmax=zmax * metres if zmax else np.inf,
@@ -114,16 +111,15 @@ def issimp(
             zr=zr * metres,
             obliquity=obliquity,
         )
-        if job.dim > 1:
-            report.note(f"pmax={setting.pmax * metres:.4g} taper={taper}")
-        series = Series(job, setting, in_kz, taper)
+        if series.setting.pmax:
+            report.note(f"pmax={series.setting.pmax * metres:.4g} taper={series.taper}")
         is_final = output == "prediction" and job.wavelet is not None
-        bare = series.run(_leading_term, "predicting", is_final) if output == "prediction" or prob else None
+        bare = series.run(leading_term, "predicting", is_final) if output == "prediction" or prob else None
         if output == "prediction" and bare is not None:
             result = job.dataset(bare if job.wavelet else _scaled_to_data(job, bare))
         else:
             # The series is cut short, so its amplitudes need the local step even among few events.
-            multiples = series.run(cascade, "removing", True)
+            multiples = series.run(cascade, "removing", True, is_cascade=True)
             matching = replace(Matching.local(job.period), leak=_LEAK)
             result = job.finish(output, multiples, matching, INTERNAL, in_place=True)
         if prob and bare is not None:
@@ -133,30 +129,19 @@ def issimp(
         return result
 
 
-def _taper(job: Job, given: int | None) -> int:
-    return round(_TAPER[job.dim] * job.c0 * job.period / job.grid.dx) if given is None else given
-
-
 def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | None, in_kz: bool) -> Setting:
     """Take from a few gathers whatever was not given."""
-    band, shots = job.band, job.pilot(4).shots
-    gathers = job.gathers(shots) if job.wavelet is None or (pmax is None and job.dim > 1) else None
+    band, wavelet = job.band, job.wavelet or apparent_wavelet(job)
+    spectrum = wavelet.on(band)
     if job.wavelet:
-        spectrum, length = job.wavelet.on(band), wavelet_length(job.wavelet.samples, job.wavelet.dt, _SHARE)
         if np.abs(spectrum).max() < 1e-3 * np.abs(job.wavelet.samples).max() * job.wavelet.dt / band.dt:
             raise DemultipleError("wavelet= has nothing in the band of the data; check its d1= and unit1=")
     else:
-        assert gathers is not None
-        near = np.abs(job.grid.offsets(shots)) <= 2 * job.c0 * job.period
-        samples, origin = estimate_wavelet(gathers[near], band.dt, job.dim > 1)
-        upright = (
-            gathers if job.dim == 1 else (gathers * job.grid.taper(shots, job.grid.reach)[..., None]).sum(1)
-        )
-        strongest = float(np.abs(upright).max()) * (job.grid.dx if job.dim > 1 else 1) or 1.0
-        spectrum = band.spectrum(samples, origin, band.dt) * (strongest / USUAL_REFLECTION)
-        length = wavelet_length(samples, band.dt, _SHARE)
+        geometry, shots = job.geometry, job.pilot(4).shots
+        normal_incidence = geometry.stack(job.gathers(shots), geometry.taper(shots, geometry.reach))
+        spectrum *= (float(np.abs(normal_incidence).max()) * geometry.cell or 1.0) / USUAL_REFLECTION
     if eps is None:
-        eps = min(_EPS * length, epsmax or np.inf)
+        eps = min(_EPS * wavelet.length(), epsmax or np.inf)
         report.note(f"eps={eps:.3g}")
     elif eps >= band.nt * band.dt / 2:
         raise DemultipleError(
@@ -167,11 +152,7 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
             f"epsmax={epsmax:g} is below eps={eps:g} or far beyond the record; give it in seconds"
         )
     if pmax is None:
-        pmax = (
-            1 / job.c0
-            if gathers is None or job.dim == 1
-            else precritical_slowness(gathers, band.dt, job.grid.dx, job.c0)
-        )
+        pmax = slowness_limit(job, job.gathers)[0]
     elif pmax * job.c0 > 1.01:
         raise DemultipleError(
             "no wave at the receivers is slower than c0; "
@@ -181,14 +162,6 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
         epsmax = eps / np.sqrt(max(1 - (pmax * job.c0) ** 2, 0.1))  # the stretch of the steepest wave
         report.note(f"epsmax={epsmax:.3g}")
     return Setting(band, spectrum, job.c0, eps, epsmax or eps, min(pmax, 1 / job.c0), np.inf)
-
-
-def _leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float) -> NDArray:
-    image = domain.image(np.multiply(traces, taper, out=traces))
-    del traces  # a square of stations is large
-    multiples = domain.multiples(image, image)
-    multiples *= restore
-    return multiples
 
 
 def _scaled_to_data(job: Job, prediction: Stored) -> Stored:

@@ -18,20 +18,21 @@ from ...operators.analytic import analytic_of_spectrum
 from ...operators.tapers import ramp, smooth
 from ...runtime.threads import slices
 from ...solvers.robust import sparsest_fit
-from .equations import Scheme, Systems, solve
-from .response import Domain
+from .equation import Scheme, solve
+from .systems import Domain, Systems, plane_waves
 
 # Trial sizes of the response. They crowd towards 1, where the multiples depend on it most sharply.
 _SIZES = np.array([0.05, 0.1, 0.18, 0.28, 0.4, 0.52, 0.63, 0.73, 0.82, 0.9, 0.97, 1.06, 1.2])
 _NUDGE = -0.025  # downwards, because a larger response may have no solution
 _ROUNDS = 8
+_EXACT = 0.003  # the tolerance for plane waves, which have no errors of aperture
 _BATCH = 7  # trials on a line that are solved at a time
 _EMPTY = 4e-4  # of the mean energy
 
 
 def pilot_size(job: Job) -> tuple[int, int]:
     """The most gathers that gains are tried on, and the gathers of memory that each takes."""
-    return 2 if job.grid.is_line else 4, 16 * _BATCH
+    return 4 if plane_waves(job) else 2, 16 * _BATCH
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Trial:
 
     gain: np.ndarray
     benefit: float
-    is_sound: bool = True
+    is_definite: bool = True
 
 
 @dataclass(frozen=True)
@@ -59,41 +60,37 @@ class Calibration:
         shots = job.pilot(*pilot_size(job)).shots
         # The end of the record cuts events short.
         trust = ramp((times[-1] - times) / (0.1 * times[-1]))
-        if job.grid.is_line:
-            systems = domain.systems(np.unique(shots[[0, -1]]))
-            reach = np.maximum(domain.slowness * job.c0**2 * times, 4 * job.grid.dx)
-            trust = trust * ramp(2 - 2 * systems.offsets[..., None] * job.grid.dx / reach)
+        if (systems := domain.plane_waves(shots)) is None:
+            systems = domain.systems(shots)
+            reach = np.maximum(domain.slowness * job.c0**2 * times, 4 * job.geometry.dx)
+            trust = trust * ramp(2 - 2 * systems.offsets[..., None] * job.geometry.dx / reach)
         else:
-            systems = domain.systems(shots) if job.dim == 1 else domain.plane_waves(shots, 4)
             live = np.flatnonzero(systems.data.any((1, 2)))
             systems = systems.take(live[:: 1 + len(live) // 16] if len(live) else np.zeros(1, int))
-            scheme = replace(scheme, delays=scheme.delays[:1], tolerance=0.003)
+            scheme = replace(scheme, delays=scheme.delays[:1], tolerance=_EXACT)
         scheme = replace(scheme, transmission=False, tolerance=min(scheme.tolerance, 0.01))
-        amplitude = np.abs(domain.signature.spectrum)
+        amplitude = np.abs(domain.deconvolution.spectrum)
         trust = np.broadcast_to(trust, systems.data.shape)
         return cls(systems, scheme, trust, job.period, amplitude >= 0.3 * amplitude.max())
 
     @cached_property
     def size(self) -> float:
         """The response's largest gain where the wavelet is strong. For an earth it is under 1."""
-        response, field = (
-            self.systems.response(self.systems.names),
-            self.systems.band.forward(self.systems.data),
-        )
-        field = response.correlate(field, True)
-        ratio = np.linalg.norm(response.convolve(field), axis=-1) / (np.linalg.norm(field, axis=-1) + 1e-30)
+        response = self.systems.response()
+        field = response.H(self.systems.band(self.systems.data))
+        ratio = np.linalg.norm(response(field), axis=-1) / (np.linalg.norm(field, axis=-1) + 1e-30)
         return float(ratio[self.strong].max())
 
     def of_unit_gain(self) -> Trial:
-        results, is_sound = self._results(np.zeros((1, 3)))
-        return Trial(self._gain(np.zeros(3)), self._benefit(results[0]), is_sound)
+        results, is_definite = self._results(np.zeros((1, 3)))
+        return Trial(self._gain(np.zeros(3)), self._benefit(results[0]), is_definite)
 
     def best(self, given: Trial | None) -> Trial:
         """A scan over the scale, unless the ``given`` one is close; then Gauss-Newton steps on a parabola."""
         best, benefit, step = np.zeros(3), 0.0, np.zeros(3)
         if not self.size:
             return Trial(self._gain(best), 0.0)
-        if given is None or not given.is_sound or given.benefit <= 0 or self.size < 0.3:
+        if given is None or not given.is_definite or given.benefit <= 0 or self.size < 0.3:
             trials = np.outer(np.log(_SIZES / self.size), [1, 0, 0])
             best = trials[np.argmax([self._benefit(each) for each in self._results(trials)[0]])]
         for _ in range(_ROUNDS):
@@ -113,7 +110,7 @@ class Calibration:
     def surface_multiples(self) -> tuple[float, float]:
         """How alike the data are to their own product with the response, from 0 to 1, and by what factor."""
         systems, band = self.systems, self.systems.band
-        product = band.inverse(systems.response(systems.names).convolve(band.forward(systems.data)))
+        product = band.inverse(systems.response()(band(systems.data)))
         product *= self.trust
         weights = np.sqrt(np.abs(self._local(product**2)))
         own, theirs = (
@@ -124,8 +121,8 @@ class Calibration:
         cross = fft.rfft(weights * systems.data * self.trust, band.nfft) * fft.rfft(product, band.nfft).conj()
         analytic = analytic_of_spectrum(cross.sum((0, 1)), band.nfft)
         reach = round(self.period / band.dt)
-        likeness = np.abs(analytic[np.arange(-reach, reach + 1) % band.nfft]).max() / np.sqrt(own * theirs)
-        return float(likeness), float(analytic[0].real / own)
+        correlation = np.abs(analytic[np.arange(-reach, reach + 1) % band.nfft]).max() / np.sqrt(own * theirs)
+        return float(correlation), float(analytic[0].real / own)
 
     def _gain(self, weights: np.ndarray) -> np.ndarray:
         relative = np.minimum(self.systems.band.frequencies * self.period - 1, 1.2)
@@ -133,14 +130,14 @@ class Calibration:
 
     def _results(self, trials: np.ndarray) -> tuple[np.ndarray, bool]:
         """The primaries for each trial, and whether the equations had a solution throughout."""
-        results, is_sound, data = [], True, self.systems.data
+        results, is_definite, data = [], True, self.systems.data
         for batch in slices(len(trials), _BATCH if data.shape[1] > 1 else len(trials)):
             gains = np.array([self._gain(each) for each in trials[batch]]).T
             rows = np.repeat(np.arange(len(data)), gains.shape[1])
             solution = solve(replace(self.systems.take(rows), gains=np.tile(gains, len(data))), self.scheme)
             results.append(data + solution.change.reshape(len(data), -1, *data.shape[1:]).swapaxes(0, 1))
-            is_sound &= bool(np.isinf(solution.failed).mean() > 0.5)
-        return np.concatenate(results), is_sound
+            is_definite &= bool(np.isinf(solution.failed).mean() > 0.5)
+        return np.concatenate(results), is_definite
 
     def _local(self, values: np.ndarray) -> np.ndarray:
         return smooth(values, 0.7 * self.period / self.systems.band.dt)

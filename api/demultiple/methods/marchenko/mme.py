@@ -11,24 +11,29 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_positive
-from ...estimate.critical import plane_wave_energy, precritical_slowness
-from ...estimate.wavelet import wavelet_length
 from ...job.chunk import Chunk
-from ...job.job import OUTPUTS, Job, Shared, start_job
-from ...job.signature import Signature, centred_samples, wavelet_dataset
+from ...job.critical import slowness_limit
+from ...job.job import OUTPUTS, Job
+from ...job.selection import chosen_gathers
+from ...job.signature import Deconvolution, centred_samples, wavelet_dataset
+from ...job.start import Shared, start_job
+from ...operators.wavelet import Wavelet
 from ...runtime.checkpoint import resumable
 from ...runtime.storage import Stored
 from ...subtract.matching import Matching
 from ...subtract.removal import INTERNAL
 from .calibration import Calibration, pilot_size
-from .equations import Scheme, Solution, Systems, solve
-from .response import Domain
+from .equation import Scheme, Solution, solve
+from .systems import Domain, Systems, plane_waves
 
 # Shares of the slowness limit and of the response, tried in turn until the equations have a solution.
 _RESTRICTIONS = ((1.0, 1.0), (0.8, 1.0), (0.64, 1.0), (0.64, 0.95), (0.64, 0.88), (0.5, 0.8))
 _NEARLY = 1.15  # the largest error of a wavelet's scale that is corrected in silence
 _CONVINCING = 0.03  # the benefit that it takes to overrule a given wavelet
 _SURFACE = "surface multiples seem to be left in"
+_ALIKE = 0.7  # correlation of the data with their own product, from which they hold surface multiples
+_STEP_ERROR = 0.02  # of windows that move by eps
+_PILOTS = 4
 _COST = 16  # gathers of memory for each shot
 
 
@@ -63,9 +68,9 @@ def mme(
     if wavelet is None and not calibrate:
         raise DemultipleError("calibrate=n leaves the data with no scale; give wavelet= too")
     with start_job(data, shared, wavelet, need=_need) as job:
-        chosen = _chosen(job, shots)
-        signature = Signature.of(job)
-        plan = _Plan(job, signature, _eps(job, signature, eps), transmission, _slowness(job, angle))
+        chosen = chosen_gathers(job, shots)
+        deconvolution = Deconvolution.of(job)
+        plan = _Plan(job, deconvolution, _eps(job, deconvolution, eps), transmission, _slowness(job, angle))
         gain = plan.gain(calibrate)
         multiples = (
             plan.multiples(gain, chosen) if gain.any() else job.workspace.array(job.recording.samples.shape)
@@ -77,72 +82,67 @@ def mme(
             if not gain.any():
                 raise DemultipleError("with no multiples the wavelet has no scale; leave out wavout=")
             result.extras["wavout"] = wavelet_dataset(
-                job, signature.spectrum / gain, shared.get("source") == "point"
+                job, deconvolution.spectrum / gain, shared.get("source") == "point"
             )
         return result
 
 
 def _need(job: Job) -> float:
-    pilots = job.pilot_bytes(), job.pilot_bytes(_pilots(job), _COST), job.pilot_bytes(*pilot_size(job))
+    pilots = job.pilot_bytes(), job.pilot_bytes(_PILOTS, _COST), job.pilot_bytes(*pilot_size(job))
     return max(*pilots, job.chunk_bytes(_COST))
-
-
-def _pilots(job: Job) -> int:
-    return 4 if job.grid.is_line else 2
 
 
 @dataclass(frozen=True)
 class _Plan:
     job: Job
-    signature: Signature
+    deconvolution: Deconvolution
     eps: float
     transmission: bool
     slowness: float
 
     def _scheme(self, domain: Domain) -> Scheme:
-        if self.job.grid.is_line:
-            # A line's own errors of aperture and sampling are larger than those of long steps.
-            return Scheme(self.eps, self.eps, self.transmission, domain.delays, 0.02)
-        return Scheme(
-            self.eps, self.eps / 2, self.transmission, domain.delays, 0.01 if self.job.dim > 1 else 0.003
-        )
+        # Longer steps cost less, and serve where the geometry's own errors are larger than theirs.
+        accuracy = self.job.geometry.accuracy
+        step = self.eps * max(accuracy / _STEP_ERROR, 0.5)
+        return Scheme(self.eps, step, self.transmission, domain.delays, accuracy)
 
     def _solve(self, domain: Domain, shots: np.ndarray, gain: np.ndarray) -> tuple[Systems, Solution]:
         systems = domain.systems(shots)
-        systems = replace(systems, gains=np.broadcast_to(gain[:, None], (len(gain), len(systems))))
+        systems = replace(systems, gains=np.broadcast_to(gain[:, None], (len(gain), len(systems.data))))
         return systems, solve(systems, self._scheme(domain))
 
     def _restrict(self, gain: np.ndarray) -> tuple[Domain, float] | None:
         """The widest domain and largest share of the gain that give the pilot a solution, bar odd rows."""
         job, domain = self.job, None
-        shots = job.pilot(_pilots(job), _COST).shots
-        allowed = {1: 0.5, 1.5: 0.0, 2: 0.25}[job.dim]
+        shots = job.pilot(_PILOTS, _COST).shots
         for narrowing, share in _RESTRICTIONS:
             if domain is None or domain.slowness != narrowing * self.slowness:
-                domain = Domain.of(job, self.signature, narrowing * self.slowness)
-            if np.isfinite(self._solve(domain, shots, share * gain)[1].failed).mean() <= allowed:
+                domain = Domain(job, self.deconvolution, narrowing * self.slowness)
+            if np.isfinite(self._solve(domain, shots, share * gain)[1].failed).mean() < 0.5:
                 return domain, share
         return None
 
     def gain(self, calibrate: bool) -> np.ndarray:
         """What the response must be multiplied by at each frequency; zero if nothing gives it a scale."""
         job, unit = self.job, np.ones(len(self.job.band), np.float32)
-        # On a line, post-critical waves could make the true scale look too large.
-        found = self._restrict(unit) if job.wavelet and job.grid.is_line else None
-        slowness = self.slowness * (0.8 if job.grid.is_line else 1)
-        domain = found[0] if found else Domain.of(job, self.signature, slowness)
+        # Without plane waves to try gains on, post-critical waves could make the true scale look too large.
+        is_mixed = plane_waves(job) is None
+        found = self._restrict(unit) if job.wavelet and is_mixed else None
+        domain = (
+            found[0] if found else Domain(job, self.deconvolution, self.slowness * _RESTRICTIONS[is_mixed][0])
+        )
         calibration = Calibration.of(domain, self._scheme(domain))
         given = calibration.of_unit_gain() if job.wavelet else None
-        likeness, factor = calibration.surface_multiples()
-        is_too_large = given is not None and not given.is_sound
-        if likeness > 0.7 and is_too_large:
+        correlation, factor = calibration.surface_multiples()
+        is_too_large = given is not None and not given.is_definite
+        if correlation > _ALIKE and is_too_large:
             raise DemultipleError(f"the response is too large for an earth, and {_SURFACE}; run sfsrme first")
-        if likeness > 0.7 and (given is None or 0.5 < abs(factor) < 1.5):
+        if correlation > _ALIKE and (given is None or 0.5 < abs(factor) < 1.5):
             report.warn(f"{_SURFACE}, and would pass for primaries; run sfsrme first")
         if not calibrate:
             return unit
         best = calibration.best(given)
-        scale = 1 / np.average(best.gain, weights=np.abs(self.signature.spectrum) ** 2 + 1e-30)
+        scale = 1 / np.average(best.gain, weights=np.abs(self.deconvolution.spectrum) ** 2 + 1e-30)
         if given is None:
             if best.benefit <= 0 and self.transmission:
                 raise DemultipleError("no internal multiples give the data a scale; give wavelet=")
@@ -152,7 +152,7 @@ class _Plan:
         is_near = 1 / _NEARLY < scale < _NEARLY
         # A primary that a multiple hides makes the true scale look wrong, so another must prove itself.
         if best.benefit < _CONVINCING or (
-            given.is_sound and given.benefit > (0.97 if is_near else 0.5) * best.benefit
+            given.is_definite and given.benefit > (0.97 if is_near else 0.5) * best.benefit
         ):
             return unit
         say = report.note if is_near else report.warn
@@ -191,7 +191,7 @@ class _Plan:
         multiples = job.map(predict, 1, "eliminating", _COST, is_result=True)[0]
         if count := int(failures[:].sum()):
             report.warn(
-                f"the response of {count} {'traces' if job.dim == 1 else 'gathers'} is too large, so they "
+                f"the response of {count} {job.geometry.parts} is too large, so they "
                 "keep some or all of their multiples; look for post-critical waves, bursts of noise or a gain"
             )
         return multiples
@@ -206,29 +206,10 @@ def _drop_diverged(systems: Systems, solution: Solution) -> np.ndarray:
     return np.full((1, 1), len(failed))
 
 
-def _chosen(job: Job, shots: Sequence[int] | np.ndarray | int | None) -> np.ndarray:
-    """Which of the survey's gathers are wanted. ``shots`` counts them in the order of the input."""
-    survey = job.survey
-    if shots is None:
-        return np.ones(survey.gather_count, bool)
-    first, last = (each.reduceat(survey.order, survey.starts[:-1]) for each in (np.minimum, np.maximum))
-    is_placed = np.ones(len(first), bool) if survey.aside is None else ~survey.aside[survey.starts[:-1]]
-    # Traces that stand alone are kept in panels, of which a gather may have several.
-    number, count = first // job.data.axis(2).n, len(survey.order) // job.data.axis(2).n
-    if job.dim > 1 and (count == 1 or np.any((number != last // job.data.axis(2).n) & is_placed)):
-        number, count = np.searchsorted(np.sort(first[is_placed]), first), int(is_placed.sum())
-    wanted = np.ravel(shots)
-    if len(unknown := wanted[~np.isin(wanted, np.arange(count))]):
-        raise DemultipleError(
-            f"shots= has {unknown[0]:g}, which is no gather's number; count them from 0 to {count - 1}"
-        )
-    return np.isin(number, wanted) & is_placed
-
-
-def _eps(job: Job, signature: Signature, eps: float | None) -> float:
+def _eps(job: Job, deconvolution: Deconvolution, eps: float | None) -> float:
     band = job.band
     if eps is None:
-        length = wavelet_length(centred_samples(job, np.abs(signature.spectrum)), band.dt, 0.99)
+        length = Wavelet(centred_samples(job, np.abs(deconvolution.spectrum)), band.dt, 0).length()
         eps = float(np.clip(0.8 * length, 1.3 * job.period, 2.5 * job.period))
         report.note(f"eps={eps:.3g}")
     elif not 0.99 * band.dt <= eps < band.nt * band.dt / 2:
@@ -239,16 +220,10 @@ def _eps(job: Job, signature: Signature, eps: float | None) -> float:
 
 
 def _slowness(job: Job, angle: float | None) -> float:
-    if job.dim == 1:
-        return 0.0
-    if angle is not None:
-        return float(np.sin(np.radians(angle)) / job.c0)
-    gathers, dt, dx = job.gathers(job.pilot().shots), job.band.dt, job.grid.dx
-    limit = precritical_slowness(gathers, dt, dx, job.c0)
-    vertical, beyond = plane_wave_energy(gathers, dt, dx, np.array([0, 1.03 * limit]))
-    if beyond > 1.1 * vertical:
+    limit, is_exceeded = slowness_limit(job, job.gathers, angle)
+    if is_exceeded:
         report.warn(f"post-critical energy is kept out of the equations: angle={_degrees(job, limit)}")
-    else:
+    elif limit and not angle:
         report.note(f"angle={_degrees(job, limit)}")
     return limit
 

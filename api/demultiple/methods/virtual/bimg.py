@@ -8,15 +8,17 @@ import numpy as np
 
 from ...dataset import Dataset
 from ...errors import check_choice, check_not_negative
-from ...job.job import OUTPUTS, Job, Shared, start_job
-from ...job.signature import Signature
-from ...operators.operators import Gathers
+from ...geometry.base import Gathers
+from ...job.job import OUTPUTS, Job
+from ...job.signature import Deconvolution, deconvolved
+from ...job.start import Shared, start_job
+from ...picking.generators import found_horizons
+from ...picking.given import Values, given_horizons, picks_of, stacked
 from ...runtime.checkpoint import resumable
 from ...runtime.storage import Stored, blocks, in_memory
-from .feedback import difference, feedback_of, removal_bytes, remove
-from .generators import found_horizons
-from .picks import Values, given_horizons, picks_of, stacked
-from .slabs import Cut, check_gap, deconvolved, virtual_events
+from .cut import Cut, check_gap
+from .equation import feedback_of, virtual_events
+from .removal import difference, removal_bytes, remove
 
 
 @resumable
@@ -46,7 +48,7 @@ def bimg(
     check_not_negative(gap=gap)
     with start_job(data, shared, wavelet, need=removal_bytes) as job:
         check_gap(job, gap)
-        signature, gains = Signature.of(job), np.array(float(wavelet is not None))
+        deconvolution, gains = Deconvolution.of(job), np.array(float(wavelet is not None))
         gathers: Gathers = job.gathers
         horizons: list[np.ndarray] = []
         removed = []
@@ -55,7 +57,7 @@ def bimg(
         for each in given_horizons(job, shared, t0, v, horizon) or found:
             top = horizons[-1] if horizons else None
             horizons.append(each if top is None else np.maximum(each, top))
-            cut, response = Cut(job, horizons[-1], gap, top), deconvolved(job, gathers, signature)
+            cut, response = Cut(job, horizons[-1], gap, top), deconvolved(job, gathers, deconvolution)
             before, feedback = gathers, feedback_of(cut, gathers, virtual_events(cut, response, response))
             gathers, gains = remove(job, feedback, gains)
             if passes:

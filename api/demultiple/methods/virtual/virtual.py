@@ -9,15 +9,17 @@ import numpy as np
 from ... import report, units
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative
-from ...job.job import OUTPUTS, Job, Shared, start_job
-from ...job.signature import Signature
-from ...operators.operators import Gathers
-from ...recording.recording import recording_of, trace_peaks
+from ...geometry.base import Gathers
+from ...job.job import OUTPUTS, Job
+from ...job.signature import Deconvolution, deconvolved
+from ...job.start import Shared, companion, start_job
+from ...picking.given import Values, given_horizons
+from ...recording.recording import trace_peaks
 from ...runtime.checkpoint import resumable
-from .feedback import difference, feedback_of, removal_bytes, remove
-from .picks import Values, given_horizons
-from .seabed import companion, screened_like, seabed_multiples
-from .slabs import Cut, check_gap, deconvolved, lag_engine, virtual_events
+from .cut import Cut, check_gap
+from .equation import feedback_of, lag_fourier, virtual_events
+from .removal import difference, removal_bytes, remove
+from .seabed import seabed_multiples
 
 
 @resumable
@@ -68,16 +70,18 @@ def virtual(
         velocity = None if vz is None else _vertical_velocity(job, vz, shared)
         upper: Gathers = job.gathers
         lower = velocity or upper
-        signature = Signature.of(job)
+        deconvolution = Deconvolution.of(job)
         # The inverse takes the wavelet out by itself, and the bare products keep one that is not given.
         is_deconvolved = not normalize and (wavelet is not None or output in ("primaries", "multiples"))
         if is_deconvolved:
-            upper = deconvolved(job, upper, signature)
-            lower = deconvolved(job, velocity, signature) if velocity else upper
+            upper = deconvolved(job, upper, deconvolution)
+            lower = deconvolved(job, velocity, deconvolution) if velocity else upper
         events = virtual_events(cut, upper, lower, normalize=normalize, whole=eq == 3)
         if output == "virtual":
             # Normalised events are ratios, which the scale of the data must not enter.
-            shape = signature.spectrum if is_deconvolved else 1 / job.recording.scale if normalize else 1.0
+            shape = (
+                deconvolution.spectrum if is_deconvolved else 1 / job.recording.scale if normalize else 1.0
+            )
             return _recorded(job, events, np.asarray(shape))
         if obs is not None:
             return job.flagged(seabed_multiples(cut, events, obs, obstfile, output, shared))
@@ -101,7 +105,7 @@ def _check_combination(output: str, has_no_cut: bool, obs: Dataset | None, obstf
 
 def _recorded(job: Job, events: Gathers, shape: np.ndarray) -> Dataset:
     """Virtual events, with the spectrum ``shape``, on the input's traces and time axis."""
-    lags = lag_engine(job).band
+    lags = lag_fourier(job).band
 
     def make(shots: np.ndarray) -> np.ndarray:
         spectra = lags.forward(events(shots))
@@ -117,19 +121,18 @@ def _recorded(job: Job, events: Gathers, shape: np.ndarray) -> Dataset:
 
 def _vertical_velocity(job: Job, vz: Dataset, shared: Shared) -> Gathers:
     """Its regular gathers, with the size and sign of the pressure near zero offset, whatever its unit."""
-    peaks = trace_peaks(vz, "vz=")
+    trace_peaks(vz, "vz=")
     if vz.data.squeeze().shape != job.data.data.squeeze().shape:
         raise DemultipleError(
             f"vz= has the lengths {vz.shape[::-1]} and the input {job.data.shape[::-1]}; give the same traces"
         )
     if not np.isclose(units.sampling(vz.axis(1), "vz=").times, job.band.times, atol=job.band.dt / 10).all():
         raise DemultipleError("vz= has another time axis than the input; give both the same o1= and d1=")
-    recording = recording_of(vz, job.recording.with_left_out, peaks, job.recording.tpow)
     velocity = companion(
-        job, screened_like(job, recording, shared), shared.get("source") == "point", shared.get("mute", True)
-    )
+        job, vz, "vz=", job.recording.with_left_out, shared, shared.get("mute", True)
+    ).gathers
     shots = job.pilot().shots
-    near = np.abs(job.grid.offsets(shots)) <= job.c0 * job.period
+    near = job.geometry.offsets(shots) <= job.c0 * job.period
     pressure, motion = job.gathers(shots)[near], velocity(shots)[near]
     if not motion.any():
         raise DemultipleError("vz= is zero near the source; give the vertical velocity, or leave it out")

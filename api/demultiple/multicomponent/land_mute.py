@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import report
-from ...estimate.onset import onset
-from ...multicomponent.multicomponent import Records
-from ...operators.elastic import Medium
-from ...operators.tapers import ramp
+from .. import report
+from ..estimate.onset import onset
+from ..operators.elastic import Medium
+from ..operators.tapers import ramp
+from .multicomponent import Records
 
 _SIGNATURE = 3  # periods in which the source has died away
 
@@ -31,7 +31,7 @@ class LandMute:
         """None if the data hold no direct waves."""
         job = records.job
         shots, times = job.pilot(most=4).shots, job.band.times
-        vertical = records.traces(shots, job.grid.zero_offset(shots), [0])[0]
+        vertical = records.traces(shots, job.geometry.zero_offset(shots), [0])[0]
         early = np.abs(vertical[:, times < 1.5 * job.period]).max(initial=0)
         later = vertical * (times > _SIGNATURE * job.period)
         if job.dim == 1 or early <= 0.2 * np.abs(later).max():

@@ -13,14 +13,14 @@ from ..errors import DemultipleError, check_choice
 from ..estimate.faults import Fault
 from ..geometry.cube import survey_of
 from ..geometry.survey import Survey
-from ..job.job import Screening, workspace_for
+from ..job.start import Screening, workspace_for
 from ..recording.recording import Recording, read_recording, trace_peaks
 from ..recording.screening import screened, warn_of_faults
 from ..runtime.checkpoint import resumable
 from ..runtime.storage import in_memory
-from .matching import Matching
-from .removal import ANY
-from .subtraction import subtract
+from ..subtract.matching import Matching
+from ..subtract.removal import ANY
+from ..subtract.subtraction import subtract
 
 
 @resumable

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..runtime.threads import slices
+from .band import Band
 
 ROLL_OFF = 0.1  # half-width of the interpolator's transition band, as a fraction of Nyquist
 REACH = 24  # samples beyond which that interpolator is under 1e-7
@@ -19,20 +19,35 @@ class Wavelet:
     the spectrum can be taken at complex frequencies.
     """
 
-    samples: NDArray[np.float64]
+    samples: np.ndarray
     dt: float
     t0: float
 
     @property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> np.ndarray:
         return self.t0 + self.dt * np.arange(len(self.samples), dtype=np.float64)
+
+    def on(self, band: Band) -> np.ndarray:
+        """The spectrum that a field on this band must be divided by to become a reflection response."""
+        laplace, dt = band.damping + 1j * band.omega, self.dt
+        # Horner's rule needs no matrix of frequencies by samples.
+        values = np.polyval(self.samples[::-1].astype(float), np.exp(-laplace * dt)) * np.exp(
+            -laplace * self.t0
+        )
+        return (values * (dt / band.dt) * (band.frequencies <= 0.50001 / dt)).astype(np.complex64)
+
+    def length(self, share: float = 0.99) -> float:
+        """Seconds that hold this share of its energy. Events that are closer together overlap."""
+        energy = np.cumsum(np.square(self.samples, dtype=np.float64))
+        first, last = np.searchsorted(energy, np.array([1 - share, 1 + share]) / 2 * energy[-1])
+        return float(last - first + 1) * self.dt
 
     def span(self, floor: float = 1e-6) -> tuple[float, float]:
         """First and last time (s) at which the samples exceed `floor` times their peak."""
         live = self.times[np.abs(self.samples) > floor * np.abs(self.samples).max()]
         return float(live[0]), float(live[-1])
 
-    def __call__(self, times: NDArray[np.float64]) -> NDArray[np.float64]:
+    def __call__(self, times: np.ndarray) -> np.ndarray:
         """Values at any times (s)."""
         values = np.empty(len(times))
         for part in slices(len(times), (1 << 15) // len(self.samples)):
@@ -40,7 +55,7 @@ class Wavelet:
             values[part] = np.sinc(lag) * np.exp(-((np.pi * ROLL_OFF / 2 * lag) ** 2)) @ self.samples
         return values
 
-    def spectrum(self, omega: NDArray[np.complex128]) -> NDArray[np.complex128]:
+    def spectrum(self, omega: np.ndarray) -> np.ndarray:
         """The integral of w(t) exp(-i omega t) dt, for real or complex `omega` in rad/s."""
         from scipy.special import erf
 

@@ -1,12 +1,12 @@
 """A feedback loop that grows without bound, and what the user can do about it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from ...dataset import Dataset
-from ...errors import DemultipleError
+from ..dataset import Dataset
+from ..errors import DemultipleError
 
 _LARGEST = 20  # times the data's peak. One product may be larger, as orders add up in it; a sum may not
 
@@ -15,9 +15,13 @@ class DivergenceError(DemultipleError):
     pass
 
 
-def check_bounded(multiples: np.ndarray) -> None:
+def bounded(make: Callable[..., np.ndarray], *arguments: object) -> np.ndarray:
+    """The multiples that ``make`` gives, unless they have diverged."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        multiples = make(*arguments)
     if not np.abs(multiples).max() < _LARGEST:
         raise DivergenceError("the multiples diverged")
+    return multiples
 
 
 @contextmanager

@@ -8,17 +8,15 @@ each wave of the primaries with another one of the data::
 A one-sided spread has no negative angles, but reflections are symmetric about θ, which supplies them.
 """
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
-from ... import report
-from ...job.job import Job
-from ...operators import fourier as fft
-from ...operators.analytic import analytic_of_spectrum
-from ...operators.operators import Engine, Kernel, LocalOperator
-from ...operators.spreads import PlaneWaves
-from ...operators.tapers import local_power, ramp, smooth
+from .. import report
+from ..geometry.base import Kernel
+from ..geometry.convolution import Convolution
+from ..job.job import Job
+from ..operators import fourier as fft
+from ..operators.analytic import analytic_of_spectrum
+from ..operators.tapers import local_power, ramp, smooth
 
 _STEEPEST = np.radians(6)
 _STEP = 0.3  # periods by which the next trial dip moves a multiple at the longest offset
@@ -32,52 +30,50 @@ _LEAST, _GAIN = 0.25, 1.25  # the correlation that a dip must reach, and by what
 
 def is_one_sided(job: Job) -> bool:
     offsets = job.survey.offset[job.survey.live]
-    return job.dim == 1.5 and len(offsets) > 0 and min(offsets.max(), -offsets.min()) < job.grid.dx
+    return job.dim == 1.5 and len(offsets) > 0 and min(offsets.max(), -offsets.min()) < job.geometry.dx
 
 
-@dataclass(frozen=True, kw_only=True)
-class DippingOperator(Kernel):
-    """Each gather is multiplied as its own dip asks. ``dips`` keeps those that were found, in radians."""
+def dipping(job: Job, flat: Kernel) -> Kernel:
+    """The kernel that multiplies each gather as its own dip asks."""
+    dips: dict[int, float] = {}
 
-    job: Job
-    dips: dict[int, float] = field(default_factory=dict)
+    def kernel(shots: np.ndarray) -> Convolution:
+        field = flat(shots).field
+        turned = field.copy()
+        for i, shot in enumerate(shots.tolist()):
+            waves = _Waves(job, field[:, i])
+            if shot not in dips:
+                dips[shot] = _find_dip(job, shot, waves)
+            if dips[shot]:
+                turned[:, i] = waves.turned(dips[shot])
+        return _Turned(turned, field)
 
-    def at(self, shots: np.ndarray) -> LocalOperator:
-        return _Turned(self, np.asarray(shots))
+    return kernel
 
 
-class _Turned(LocalOperator):
-    whole: DippingOperator
-    _turned: np.ndarray | None = None
+class _Turned(Convolution):
+    def __init__(self, turned: np.ndarray, recorded: np.ndarray) -> None:
+        super().__init__(turned)
+        self._recorded = recorded
 
-    def convolve(self, field: np.ndarray, transposed: bool = False) -> np.ndarray:
-        if self._turned is None:
-            job, engine, dips = self.whole.job, self.whole.engine, self.whole.dips
-            self._turned = self.field.copy()
-            for i, shot in enumerate(self.shots.tolist()):
-                waves = _Waves(engine, self.field[:, i], job.c0)
-                if shot not in dips:
-                    dips[shot] = _find_dip(job, shot, waves)
-                if dips[shot]:
-                    self._turned[:, i] = waves.turned(dips[shot])
-        return field * self._turned
+    def minus(self, field: np.ndarray | None) -> np.ndarray:
+        return self._recorded if field is None else self._recorded - field
 
 
 class _Waves:
     """The ``field`` ``(frequencies, wavenumbers)`` of a mirrored gather, at any angle."""
 
-    def __init__(self, engine: Engine, field: np.ndarray, c0: float) -> None:
-        assert isinstance(engine.spread, PlaneWaves)
-        self.engine, self.field, self._spread = engine, field, engine.spread
-        self._total = np.maximum(engine.band.omega[:, None] / c0, 1e-9).astype(np.float32)
+    def __init__(self, job: Job, field: np.ndarray) -> None:
+        self.field, self._spread, self._omega = field, job.geometry, job.band.omega
+        self._total = np.maximum(self._omega[:, None] / job.c0, 1e-9).astype(np.float32)
         self._fine: np.ndarray | None = None
 
     def turned(self, dip: float, highest: float = np.inf) -> np.ndarray:
         """D(φ - 2θ) for each φ, up to the ``highest`` ω. With a positive dip, receivers are down-dip."""
         half, dx, columns = self._spread.width // 2, self._spread.dx, self._spread.columns
-        count, rows = fft.next_fast_len(_FINER * half, real=True), self.engine.band.omega <= highest
+        count, rows = fft.next_fast_len(_FINER * half, real=True), self._omega <= highest
         if self._fine is None:
-            self._fine = fft.dct(self._spread.synthesise(self.field)[:, half:] * dx, 1, count + 1)
+            self._fine = fft.dct(self._spread.spatial.inverse(self.field)[:, half:] * dx, 1, count + 1)
         own, total = (
             np.abs(self._spread.wavenumbers[: columns // 2 + 1]).astype(np.float32),
             self._total[rows],
@@ -93,26 +89,28 @@ class _Waves:
 
 def _find_dip(job: Job, shot: int, waves: _Waves) -> float:
     """The one whose prediction correlates best with the gather, or zero if none is clearly better."""
-    survey, engine, period = job.survey, waves.engine, job.period / job.band.dt
+    survey, period = job.survey, job.period / job.band.dt
     traces = survey.traces_of(np.array([shot]))
     offsets = np.abs(survey.offset[traces[survey.live[traces]]])
     if len(offsets) < _TRACES / 2 or not waves.field.any():
         return 0.0
-    columns = job.grid.width // 2 + np.rint(np.quantile(offsets, np.linspace(0, 0.9, _TRACES)) / job.grid.dx)
+    columns = job.geometry.width // 2 + np.rint(
+        np.quantile(offsets, np.linspace(0, 0.9, _TRACES)) / job.geometry.dx
+    )
     columns, nfft = columns.astype(int), fft.next_fast_len(2 * job.band.nt, real=True)
     # The product has the wavelet twice.
     size = smooth(np.sqrt(np.mean(np.abs(waves.field) ** 2, axis=1)), 0.1 * job.band.nfft / period)
-    highest = max(_HIGHEST * 2 * np.pi / job.period, engine.band.omega[0])
-    count = int(np.count_nonzero(engine.band.omega <= highest))
-    passed = ramp(4 * (1.01 - engine.band.omega[:count, None] / highest))
+    highest = max(_HIGHEST * 2 * np.pi / job.period, job.band.omega[0])
+    count = int(np.count_nonzero(job.band.omega <= highest))
+    passed = ramp(4 * (1.01 - job.band.omega[:count, None] / highest))
     whitened = (waves.field * (size / (size**2 + (0.1 * size.max()) ** 2) / size.max())[:, None])[
         :count
     ] * passed
     lags = np.arange(round(-5 * period), round(2 * period)) % nfft  # a source may be late
 
     def balanced(field: np.ndarray) -> np.ndarray:
-        spectra = engine.spread.synthesise(field)[:, columns]
-        values = engine.band.inverse(np.pad(spectra, ((0, len(engine.band) - count), (0, 0))))
+        spectra = job.geometry.spatial.inverse(field)[:, columns]
+        values = job.band.inverse(np.pad(spectra, ((0, len(job.band) - count), (0, 0))))
         power = local_power(values, 2 * period)
         values /= np.sqrt(power + 1e-3 * np.quantile(power, 0.75) + 1e-30)
         return values

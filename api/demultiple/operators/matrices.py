@@ -1,4 +1,4 @@
-"""``dim=2``: products along a line, which are matrix products, one frequency at a time."""
+"""Products of wavefields as those of dense or banded matrices, one frequency at a time."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -10,7 +10,6 @@ from numpy.lib.stride_tricks import as_strided
 
 from ..runtime.storage import Stored
 from ..runtime.threads import for_each, shrinking_slices, slices, zeros
-from .spreads import FixedLine, RollingLine
 
 # Shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS.
 _NARROW_TILE, _WIDE_TILE, _WIDE = (48, 32), (64, 48), 256
@@ -18,6 +17,7 @@ _RUN = 128  # shots in one dense matrix, or a spread's if that is more: its zero
 _CALL = 1 << 20  # multiply-adds in a call. With fewer, threads mostly wait for each other at Python's lock
 _BATCH = 1 << 23  # bytes of spectra handled at a time, to stay in the cache
 _NONE = -1
+ALL = slice(None)
 
 # Some frequencies of a field: a product never needs all of them at once.
 Frequencies = Callable[[slice], np.ndarray]
@@ -25,32 +25,35 @@ _Step = tuple[np.ndarray, np.ndarray, list[tuple[np.ndarray, np.ndarray, np.ndar
 
 
 @dataclass(frozen=True)
-class Line:
-    """The spectra of a line, ``(frequencies, traces)``, in memory or on disk.
+class Matrices:
+    """The spectra ``(frequencies, traces)`` of gathers of ``width`` traces, in memory or on disk.
 
     ``cells[station, column]`` names the trace in that place of the grid, or is negative if there is none.
     A trace that stands in several places, as by reciprocity, is so transformed and stored only once.
-    Without ``cells``, as on a fixed spread always, the traces are the grid's, row after row.
+    Without ``cells``, as on a fixed spread always, the traces are the grid's, row after row. A sum gives
+    each the weight ``cell``. If the spread ``is_rolling``, its columns are offsets.
     """
 
-    spread: FixedLine
+    width: int
+    cell: float
+    is_rolling: bool
     spectra: Stored
     cells: np.ndarray | None = None
 
     @property
     def count(self) -> int:
-        return self.spectra.shape[1] // self.spread.width if self.cells is None else len(self.cells)
+        return self.spectra.shape[1] // self.width if self.cells is None else len(self.cells)
 
     def _traces(self, stations: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        inside = (columns >= 0) & (columns < self.spread.width)
+        inside = (columns >= 0) & (columns < self.width)
         if self.cells is None:
-            return np.where(inside, stations * self.spread.width + columns, _NONE)
-        return np.where(inside, self.cells[stations, np.clip(columns, 0, self.spread.width - 1)], _NONE)
+            return np.where(inside, stations * self.width + columns, _NONE)
+        return np.where(inside, self.cells[stations, np.clip(columns, 0, self.width - 1)], _NONE)
 
     def columns(self, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         """Where in its gather each pair of stations lies. It may be outside."""
-        if isinstance(self.spread, RollingLine):
-            return receivers - sources + self.spread.width // 2
+        if self.is_rolling:
+            return receivers - sources + self.width // 2
         return receivers + 0 * sources
 
     def matrix(self, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
@@ -65,8 +68,8 @@ class Line:
 
     def gathers(self, shots: np.ndarray) -> Frequencies:
         """The field of some shots."""
-        runs = _neighbours(shots, 1 if self.cells is None else self.spread.width, len(shots))
-        readers = [self.reader(self._traces(shots[run, None], np.arange(self.spread.width))) for run in runs]
+        runs = _neighbours(shots, 1 if self.cells is None else self.width, len(shots))
+        readers = [self.reader(self._traces(shots[run, None], np.arange(self.width))) for run in runs]
         if len(readers) == 1:
             return readers[0]
         return lambda part: np.concatenate([read(part) for read in readers], axis=1)
@@ -75,8 +78,8 @@ class Line:
         self,
         field: Frequencies | None,
         shots: np.ndarray,
-        transposed: bool,
-        wanted: slice,
+        transposed: bool = False,
+        wanted: slice = ALL,
         gains: np.ndarray | float = 1.0,
         out: np.ndarray | None = None,
     ) -> np.ndarray:
@@ -84,14 +87,12 @@ class Line:
 
         A field of None is the line's own. ``gains`` scale each frequency. The field may be read from ``out``.
         """
-        width = self.spread.width
+        width = self.width
         wanted = slice(*wanted.indices(width)[:2])
         shape = len(self.spectra), len(shots), wanted.stop - wanted.start
         result = zeros(shape, np.complex64) if out is None else out
-        factors = np.broadcast_to(gains * self.spread.dx, len(result)).astype(np.complex64)[:, None, None]
-        runs = (
-            _neighbours(shots, width, max(_RUN, width // 2)) if isinstance(self.spread, RollingLine) else []
-        )
+        factors = np.broadcast_to(gains * self.cell, len(result)).astype(np.complex64)[:, None, None]
+        runs = _neighbours(shots, width, max(_RUN, width // 2)) if self.is_rolling else []
         bands = [_BandedProduct(self, shots[run], transposed, wanted, field is None) for run in runs]
 
         def multiply(part: slice) -> None:
@@ -148,10 +149,10 @@ class _BandedProduct:
     """
 
     def __init__(
-        self, line: Line, shots: np.ndarray, transposed: bool, wanted: slice, is_square: bool
+        self, line: Matrices, shots: np.ndarray, transposed: bool, wanted: slice, is_square: bool
     ) -> None:
-        half = line.spread.width // 2
-        self._shifts, self._wanted, self._width = shots - shots[0], wanted, line.spread.width
+        half = line.width // 2
+        self._shifts, self._wanted, self._width = shots - shots[0], wanted, line.width
         gaps = np.unique(np.diff(shots))
         self._gap = int(gaps[0]) if len(gaps) == 1 else None
         origin = shots[0] - half  # the station of column 0 of the dense matrices

@@ -1,4 +1,7 @@
-"""From attenuation to removal: the leading term, applied to one group of generators after another.
+"""Internal multiples by the inverse scattering series (Araújo and others, 1994; Weglein and others, 1997).
+
+With b1 the data migrated at one velocity, the leading term b3(b1, b1, b1) sums over all subevents of which
+the middle one, the generator, lies above the other two. A `Domain` has that sum for its geometry.
 
 Alone, that term is too weak by the transmission down to and through the generator, counts multiples of
 higher order too often, and takes multiples for generators. All three faults go if the generators are
@@ -14,16 +17,25 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.scattering.flat import Domain
 from ...operators.tapers import smooth
 from ...solvers.robust import l1_gain
-from .flat import Domain
 
 _STAGES = 6
 _STAGE_ENERGY = 0.1  # of b1: a group of generators holds at least this
 _PASSES = 5
 _SETTLED = 0.08  # of the multiples found so far
 _CHANCE = 0.03  # a prediction that explains less is not in the data
+_FINISHED = 0.8  # of the rows, whose generators have reached the end
 _SEARCHED_SAMPLES = 1 << 20
+
+
+def leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float) -> NDArray:
+    image = domain.image(np.multiply(traces, taper, out=traces))
+    del traces  # a square of stations is large
+    multiples = domain.multiples(image, image)
+    multiples *= restore
+    return multiples
 
 
 def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0) -> NDArray:
@@ -65,14 +77,14 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
         earlier += found
         data -= np.multiply(found, taper, out=found)
         top = bottom
-        if np.mean(top == len(depth)) > 0.8:
+        if np.mean(top == len(depth)) > _FINISHED:
             break
     return earlier
 
 
 def _next_cut(energy: NDArray, top: NDArray, least: NDArray, gap: int) -> NDArray:
-    """For each row, the first lull after ``least`` more energy has passed, or else the end."""
+    """For each row, the first energy minimum after ``least`` more energy has passed, or else the end."""
     enough = np.cumsum(energy * (np.arange(energy.shape[1]) >= top), axis=1) > least
     level = smooth(energy, gap)
-    lull = enough & (level <= np.roll(level, 1, axis=1)) & (level <= np.roll(level, -1, axis=1))
-    return np.where(lull.any(axis=1), lull.argmax(axis=1), energy.shape[1])[:, None]
+    is_minimum = enough & (level <= np.roll(level, 1, axis=1)) & (level <= np.roll(level, -1, axis=1))
+    return np.where(is_minimum.any(axis=1), is_minimum.argmax(axis=1), energy.shape[1])[:, None]

@@ -1,4 +1,4 @@
-"""The engine against the equations written as plain loops."""
+"""The operators against the equations written as plain loops."""
 
 import numpy as np
 import pytest
@@ -6,14 +6,16 @@ import scipy.fft
 from hypothesis import given
 from hypothesis import strategies as st
 
-from demultiple.operators import fourier, lines
+from demultiple.geometry.base import Fourier
+from demultiple.geometry.flat import FlatGathers, Traces
+from demultiple.geometry.stations import FixedSpread
+from demultiple.operators import fourier, matrices
 from demultiple.operators.band import Band
-from demultiple.operators.lines import Line
-from demultiple.operators.operators import Engine, Kernel
-from demultiple.operators.spreads import FixedLine, PlaneWaves, RollingLine, Traces
+from demultiple.operators.matrices import Matrices
 from demultiple.operators.taup import TauP
 from demultiple.runtime.storage import FileArray
 from demultiple.runtime.threads import shrinking_slices, using_threads
+from demultiple.runtime.workspace import Workspace
 
 
 def noise(*shape, seed=0):
@@ -24,16 +26,18 @@ def complex_noise(*shape, seed=0):
     return noise(*shape, 2, seed=seed).view(np.complex64)[..., 0]
 
 
-def line_operator(engine, gathers):
-    return Kernel(engine, line=Line(engine.spread, engine.forward(gathers).reshape(len(engine.band), -1)))
+def convolved(geometry, band, first, second, shots):
+    transform = Fourier(band, geometry)
+    with Workspace(None, None, None, False) as workspace:
+        kernel = geometry.kernel(lambda some: transform(second[some]), len(band), workspace, 1)
+        return transform.inverse(kernel(np.array(shots))(transform(first[shots])))
 
 
 @pytest.mark.parametrize("first", [0, 7, -5])
 @pytest.mark.parametrize("damping", [1, 100])
 def test_a_product_of_traces_is_their_convolution_whatever_the_time_origin(first, damping):
     a, b = noise(1, 3, 40), noise(1, 3, 40, seed=1)
-    engine = Engine(Band.between(40, 0.004, first * 0.004).damped(damping), Traces(3))
-    found = engine.inverse(Kernel(engine, lambda _: b).at([0]).convolve(engine.forward(a)))
+    found = convolved(Traces(1, 3), Band.between(40, 0.004, first * 0.004).damped(damping), a, b, [0])
     expected = np.zeros((3, 40))
     for i in range(40):
         for j in range(40):
@@ -44,8 +48,7 @@ def test_a_product_of_traces_is_their_convolution_whatever_the_time_origin(first
 
 def test_a_product_of_gathers_sums_over_the_bounce_point():
     a, b = noise(1, 9, 20), noise(1, 9, 20, seed=1)
-    engine = Engine(Band.between(20, 0.004), PlaneWaves(9, 12.5))
-    found = engine.inverse(Kernel(engine, lambda _: b).at([0]).convolve(engine.forward(a)))
+    found = convolved(FlatGathers(1, 9, 12.5), Band.between(20, 0.004), a, b, [0])
     expected = np.zeros((9, 20))
     for r in range(-4, 5):
         for x in range(max(-4, r - 4), min(4, r + 4) + 1):
@@ -55,13 +58,12 @@ def test_a_product_of_gathers_sums_over_the_bounce_point():
 
 def test_a_product_on_a_fixed_spread_sums_over_the_bounce_point():
     data = noise(6, 6, 16)
-    engine = Engine(Band.between(16, 0.004), FixedLine(6, 10.0))
-    local = line_operator(engine, data).at([1, 2, 5])
+    found = convolved(FixedSpread(6, 6, 10.0), Band.between(16, 0.004), data, data, [1, 2, 5])
     expected = [
         [sum(10 * np.convolve(data[s, x], data[x, r])[:16] for x in range(6)) for r in range(6)]
         for s in (1, 2, 5)
     ]
-    np.testing.assert_allclose(engine.inverse(local.convolve(local.field)), expected, atol=1e-3)
+    np.testing.assert_allclose(found, expected, atol=1e-3)
 
 
 @given(st.integers(1, 150), st.integers(1, 260), st.booleans(), st.sampled_from([1, 2, 3, None]), st.data())
@@ -85,8 +87,8 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
     product = np.pad(product, ((0, 0), (0, 0), (half, half)))
     expected = np.stack([product[:, i, s : s + width][:, wanted] for i, s in enumerate(shots)], axis=1)
     for stored in (
-        Line(RollingLine(width, 2.0), traces, cells),
-        Line(RollingLine(width, 2.0), line.reshape(2, -1)),
+        Matrices(width, 2.0, True, traces, cells),
+        Matrices(width, 2.0, True, line.reshape(2, -1)),
     ):
         np.testing.assert_allclose(
             stored.product(field.__getitem__, shots, transposed, wanted), expected, atol=1e-3
@@ -97,15 +99,19 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("call", [4, 1 << 16, 1 << 17, 1 << 32])
 def test_frequencies_do_not_mix_however_they_are_batched(call, threads, monkeypatch):
-    spread, shots, gains = RollingLine(21, 1.0), np.arange(5, 55), noise(23)
+    shots, gains = np.arange(5, 55), noise(23)
     spectra, field = complex_noise(23, 60 * 21), complex_noise(23, 50, 21, seed=1)
     singly = [
-        Line(spread, spectra[[i]]).product(field[[i]].__getitem__, shots, False, slice(None), gains[i])[0]
+        Matrices(21, 1.0, True, spectra[[i]]).product(
+            field[[i]].__getitem__, shots, False, slice(None), gains[i]
+        )[0]
         for i in range(23)
     ]
-    monkeypatch.setattr(lines, "_CALL", call)
+    monkeypatch.setattr(matrices, "_CALL", call)
     with using_threads(threads):
-        Line(spread, spectra).product(field.__getitem__, shots, False, slice(None), gains, out=field)
+        Matrices(21, 1.0, True, spectra).product(
+            field.__getitem__, shots, False, slice(None), gains, out=field
+        )
     np.testing.assert_allclose(field, singly, atol=1e-4)
 
 
@@ -114,13 +120,6 @@ def test_shrinking_slices_cover_everything_once(count, most, least):
     parts = [range(count)[part] for part in shrinking_slices(count, most, least)]
     assert [i for part in parts for i in part] == list(range(count))
     assert all(0 < len(part) <= max(most, least) for part in parts)
-
-
-def test_correlating_with_the_transpose_is_the_adjoint():
-    engine = Engine(Band.between(8, 0.004), RollingLine(7, 5.0))
-    local = line_operator(engine, noise(20, 7, 8)).at(np.arange(3, 17))
-    a, b = complex_noise(*local.field.shape), complex_noise(*local.field.shape, seed=1)
-    assert np.vdot(local.convolve(a), b) == pytest.approx(np.vdot(a, local.correlate(b, True)), rel=1e-4)
 
 
 @given(st.integers(1, 10**6), st.booleans())

@@ -10,12 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ... import report, units
-from ...dataset import Axis, Dataset
-from ...errors import DemultipleError
-from ...geometry.cube import survey_of
-from ...job.job import Job, Shared
-from ...recording.recording import trace_peaks
+from .. import report, units
+from ..dataset import Axis, Dataset
+from ..errors import DemultipleError
+from ..geometry.cube import survey_of
+from ..job.job import Job
+from ..job.start import Shared
+from ..recording.recording import trace_peaks
 
 Values = Sequence[float] | np.ndarray | float | None
 
@@ -45,16 +46,16 @@ def given_horizons(
     _check_crossing(job, times, "t0= v=", offsets / metres)
     if job.dim == 1:
         return [_on_grid(job, each) for each in times]
-    offsets = job.grid.offsets(np.arange(job.grid.count))
+    offsets = job.geometry.offsets(np.arange(job.geometry.count))
     return [np.hypot(t, p * offsets).astype(np.float32) for t, p in zip(starts, slownesses, strict=True)]
 
 
 def picks_of(job: Job, horizons: Sequence[np.ndarray]) -> Dataset:
     """Horizons in the form that ``horizon=`` takes: a time for each input trace, then the horizons."""
     traces = np.arange(len(job.survey.order))
-    shot, step = (np.rint(each).astype(int) for each in job.grid.locate(job.survey, traces))
-    shot = np.clip(shot, 0, job.grid.count - 1)
-    column = np.clip(step + job.grid.zero_offset(shot), 0, job.grid.width - 1)
+    shot, step = (np.rint(each).astype(int) for each in job.geometry.locate(job.survey, traces))
+    shot = np.clip(shot, 0, job.geometry.count - 1)
+    column = np.clip(step + job.geometry.zero_offset(shot), 0, job.geometry.width - 1)
     times = np.full((max(len(horizons), 1), len(traces)), job.band.times[-1], np.float32)
     for row, horizon in zip(times, horizons, strict=False):
         row[job.survey.order] = np.minimum(horizon[shot, column], job.band.times[-1])
@@ -160,7 +161,7 @@ def _check_crossing(job: Job, times: np.ndarray, name: str, offsets: np.ndarray 
 
 def _on_grid(job: Job, times: np.ndarray) -> np.ndarray:
     """Times of the survey's traces on the grid. A gap takes the time of the nearest trace."""
-    grid, survey, cells = job.grid, job.survey, job.gathers.cells
+    grid, survey, cells = job.geometry, job.survey, job.gathers.cells
     is_recorded = (cells >= 0) & (cells < len(times))
     result = times[np.where(is_recorded, cells, 0)].astype(np.float32)
     if is_recorded.all() or survey.dim == 1:
@@ -171,7 +172,7 @@ def _on_grid(job: Job, times: np.ndarray) -> np.ndarray:
         along = shot + step / 2 if grid.is_line else shot * 4.0 * grid.width
         return np.column_stack([along, np.abs(step)])
 
-    recorded = places(*grid.locate(survey, np.arange(len(times))))
+    recorded = places(grid.locate(survey, np.arange(len(times)))[0], survey.offset / grid.dx)
     shot = np.nonzero(~is_recorded)[0]
     gaps = places(shot, grid.steps(np.arange(grid.count))[~is_recorded])
     result[~is_recorded] = times[KDTree(recorded).query(gaps)[1]]

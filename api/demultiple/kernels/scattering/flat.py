@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from ...geometry.base import Geometry
 from ...operators.band import Band
-from ...operators.spreads import PlaneWaves
 from ...operators.stolt import Stolt
 from ...operators.tapers import ramp
 from ...operators.taup import TauP
@@ -158,7 +158,7 @@ class TraceDomain(_Rows):
 class SlownessDomain(_Rows):
     """One gather in tau-p. Pseudo-depth is c0 tau / (2 cos θ): the order is the same, without the stretch."""
 
-    def __init__(self, setting: Setting, spread: PlaneWaves) -> None:
+    def __init__(self, setting: Setting, spread: Geometry) -> None:
         self.band, self.taus = setting.band, setting.depths
         self.taup = TauP.up_to(setting.pmax, self.band, spread.width, spread.dx)
         slowness = self.taup.slownesses
@@ -192,7 +192,7 @@ class WavenumberDomain(_Rows):
     The gather is real, so only the wavenumbers from zero up are kept.
     """
 
-    def __init__(self, setting: Setting, spread: PlaneWaves) -> None:
+    def __init__(self, setting: Setting, spread: Geometry) -> None:
         self.band, self.spread, self.times = setting.band, spread, setting.depths
         k = fft.rfftfreq(spread.columns, spread.dx)
         highest = min(setting.kmax, setting.pmax * self.band.frequencies[-1], k[-1])

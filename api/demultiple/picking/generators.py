@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from ... import report
-from ...job.job import Job
-from ...operators.analytic import analytic, envelope
-from ...operators.operators import Gathers
-from ...operators.paths import best_path
-from ...operators.tapers import ramp
+from .. import report
+from ..geometry.base import Gathers
+from ..job.job import Job
+from ..operators.analytic import analytic, envelope
+from ..operators.paths import best_path
+from ..operators.tapers import ramp
 
 _STRONG = 0.06  # of the strongest reflection
 _ABOVE_NOISE = 5.0  # times the envelope's lowest fifth
@@ -40,8 +40,8 @@ class Generator:
 
     def times(self, job: Job, shots: np.ndarray) -> np.ndarray:
         """Its time on each trace of these gathers."""
-        t0, slowness = (_at_midpoints(job, shots, each) for each in (self.t0, self.slowness))
-        return np.hypot(t0, slowness * job.grid.offsets(shots))
+        t0, slowness = (job.geometry.at_midpoints(each, shots) for each in (self.t0, self.slowness))
+        return np.hypot(t0, slowness * job.geometry.offsets(shots))
 
     def describe(self, job: Job) -> str:
         text = f"t0={_span(self.t0[self.exists], '.3f')} s"
@@ -52,12 +52,6 @@ class Generator:
 
 def _span(values: np.ndarray, form: str) -> str:
     return " to ".join(dict.fromkeys(format(each, form) for each in (values.min(), values.max())))
-
-
-def _at_midpoints(job: Job, shots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    if not job.grid.is_line:
-        return values[shots]
-    return np.interp(shots[:, None] + job.grid.steps(shots) / 2, np.arange(len(values)), values[:, 0])
 
 
 def found_horizons(job: Job, current: Callable[[], Gathers]) -> Iterator[np.ndarray]:
@@ -77,8 +71,8 @@ def next_generator(job: Job, gathers: Gathers, above: Generator | None) -> Gener
 
     It is a primary if ``gathers`` are rid of the multiples that were generated higher up than ``above``.
     """
-    grid = job.grid
-    shape = grid.count, grid.width if job.dim == 1 else 1
+    grid = job.geometry
+    shape = grid.count, grid.earths(1)[1]
     top = np.full(shape, job.period / 2) if above is None else above.t0 + _APART * job.period
     kept = job.workspace.array((grid.count, job.band.nt) if grid.is_line else shape)
 
@@ -96,27 +90,26 @@ def next_generator(job: Job, gathers: Gathers, above: Generator | None) -> Gener
 
 def horizon_between(job: Job, upper: Generator, lower: Generator | None) -> np.ndarray:
     """A cut ``(gathers, width)`` halfway between two reflections, or two periods below the upper."""
-    shots = np.arange(job.grid.count)
+    shots = np.arange(job.geometry.count)
     times = np.minimum(upper.times(job, shots), 1e6)
     if lower is None:
         return (times + 2 * job.period).astype(np.float32)
     # Where they converge, the upper keeps as much room as it has at zero offset.
     room = np.minimum((lower.t0 - np.minimum(upper.t0, 1e6)) / 2, job.period)
     half = (lower.times(job, shots) - times) / 2
-    return (times + np.clip(half, _at_midpoints(job, shots, room), 2 * job.period)).astype(np.float32)
+    return (times + np.clip(half, job.geometry.at_midpoints(room, shots), 2 * job.period)).astype(np.float32)
 
 
 def _strength(job: Job, gathers: np.ndarray, shots: np.ndarray) -> np.ndarray:
     """The envelope at zero offset, in proportion to reflection coefficients: ``(shots, 1 or width, nt)``."""
-    if job.dim > 1:
-        # Within a wavelength of the source, traces add up with no correction for moveout.
-        near = ramp(1 - np.abs(job.grid.offsets(shots)) / (job.c0 * job.period))
-        gathers = (near / near.sum(1, keepdims=True))[:, None] @ gathers
-    return envelope(gathers) * _spreading(job)
+    # Within a wavelength of the source, traces add up with no correction for moveout.
+    near = ramp(1 - job.geometry.offsets(shots) / (job.c0 * job.period))
+    total = job.geometry.stack(np.ones_like(near)[..., None], near)
+    return envelope(job.geometry.stack(gathers, near) / total) * _spreading(job)
 
 
 def _spreading(job: Job) -> np.ndarray:
-    return np.maximum(job.band.times, job.period).astype(np.float32) ** (0.5 * (job.dim > 1))
+    return np.maximum(job.band.times, job.period).astype(np.float32) ** (job.geometry.dimensions / 2)
 
 
 def _threshold(job: Job, strength: np.ndarray) -> np.ndarray:
@@ -141,7 +134,7 @@ def _first_ridge(job: Job, strength: np.ndarray, top: np.ndarray) -> np.ndarray:
     """The strongest ridge of a section below ``top``, then the strongest above that, while one is strong."""
     times, stations = job.band.times, np.arange(len(strength))
     threshold, peaks = np.median(_threshold(job, strength), axis=0), _peaks(job, strength)
-    steepest = max(round(1.5 * job.grid.dx / job.c0 / job.band.dt), 1)
+    steepest = max(round(1.5 * job.geometry.dx / job.c0 / job.band.dt), 1)
     ridge = np.full(len(strength), np.inf)
     while True:
         inside = (times > top[:, None]) & (times < ridge[:, None] - _APART * job.period)
@@ -156,14 +149,14 @@ def _first_ridge(job: Job, strength: np.ndarray, top: np.ndarray) -> np.ndarray:
 
 def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:
     """The slowness of the hyperbola through ``t0`` along which each gather stacks best."""
-    grid, band = job.grid, job.band
+    grid, band = job.geometry, job.band
     stations = np.arange(0, grid.count, _SCAN_STEP if grid.is_line else 1)
     trials = np.sqrt(np.linspace(_FASTEST**-2, (0.85 * job.c0) ** -2, _VELOCITIES))
     stacks = job.workspace.array((len(stations), len(trials)))
 
     def stack(gather: np.ndarray, offsets: np.ndarray, apex: np.ndarray) -> np.ndarray:
         apex = np.broadcast_to(np.minimum(apex, band.times[-1]), offsets.shape)
-        near = np.flatnonzero(np.abs(offsets) <= np.maximum(job.c0 * apex, 3 * grid.dx))
+        near = np.flatnonzero(offsets <= np.maximum(job.c0 * apex, 3 * grid.dx))
         near = near[:: 1 + len(near) // _SCAN_TRACES]
         samples = (np.hypot(apex[near], trials[:, None] * offsets[near]) - band.t0) / band.dt
         signal = np.pad(analytic(gather[near]), ((0, 0), (0, 1)))
@@ -171,7 +164,7 @@ def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:
 
     def scan(part: slice) -> None:
         shots = stations[part]
-        each = zip(gathers(shots), grid.offsets(shots), _at_midpoints(job, shots, t0), strict=True)
+        each = zip(gathers(shots), grid.offsets(shots), job.geometry.at_midpoints(t0, shots), strict=True)
         stacks[part] = np.array([stack(*arguments) for arguments in each])
 
     job.workspace.run("scanning", scan, len(stations), 2 * job.gather_bytes)

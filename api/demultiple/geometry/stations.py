@@ -1,0 +1,233 @@
+"""Geometries with a shot at every station, whose products are those of matrices."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import cast
+
+import numpy as np
+
+from ..operators import fourier as fft
+from ..operators.base import FunctionOperator, Operator
+from ..operators.matrices import ALL, Frequencies, Matrices
+from ..operators.tapers import end_taper
+from ..runtime.storage import Stored
+from ..runtime.threads import cached_without_lock, for_slices
+from ..runtime.workspace import Workspace
+from ..solvers.iterative import conjugate_gradients, inner
+from .base import Gathers, Geometry, Kernel, snap
+from .convolution import AngleFilter, Convolution
+from .survey import Survey
+
+_CACHED = 1 << 19  # bytes of a field that are filtered at a time
+_LEAST_TILE = 64  # stations
+_INVERSE_STEPS, _INVERSE_ERROR = 30, 1e-5  # the second is a share of the strongest frequency's energy
+
+
+class Stations(Geometry):
+    """Each of the ``count`` stations is a shot into all of them."""
+
+    accuracy, is_one_earth, is_fixed = 0.02, True, True
+
+    @property
+    def lattice(self) -> tuple[int, ...]:
+        """The traces of a gather along each direction."""
+        return (self.width,)
+
+    @property
+    def _padded(self) -> tuple[int, ...]:
+        return tuple(fft.next_fast_len(each + min(each, self.padding)) for each in self.lattice)
+
+    def by_wavenumber(self, field: np.ndarray, sizes: tuple[int, ...] | None = None) -> np.ndarray:
+        return fft.fftn(field.reshape(*field.shape[:2], *self.lattice), sizes or self.lattice)
+
+    def _weigh(self, field: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        if weights.shape[1] == 1:
+            return super()._weigh(field, weights)
+        weighed, sizes, kept = np.empty(field.shape, np.complex64), self._padded, [*map(slice, self.lattice)]
+
+        def transform(part: slice) -> None:
+            waves = self.by_wavenumber(field[part], sizes)
+            waves *= weights[part].reshape(-1, 1, *sizes)
+            waves = fft.ifftn(waves, sizes, overwrite_x=True)[:, :, *kept]
+            weighed[part] = waves.reshape(*waves.shape[:2], -1)
+
+        for_slices(transform, len(field), _CACHED // field[0].nbytes)
+        return weighed
+
+    def kernel(self, fields: Gathers, frequencies: int, workspace: Workspace, cost: float) -> Kernel:
+        spectra = workspace.array((frequencies, self.count * self.width), np.complex64)
+
+        def run(shots: slice) -> None:
+            field = fields(np.arange(shots.start, shots.stop))
+            spectra[:, shots.start * self.width : shots.stop * self.width] = field.reshape(frequencies, -1)
+
+        workspace.run("transforming", run, self.count, cost + 16 * frequencies * self.width)
+        return self.kernel_of(spectra)
+
+    def kernel_of(self, spectra: Stored, cells: np.ndarray | None = None) -> Kernel:
+        """From stored spectra, as `Matrices` takes them."""
+        return partial(
+            MatrixConvolution, self, Matrices(self.width, self.cell, not self.is_fixed, spectra, cells)
+        )
+
+    def neighbourhoods(self, shots: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Groups of shots, each with the stations at which their waves bounce."""
+        return [(shots, np.arange(self.count))]
+
+    def filter_matrix(self, weights: np.ndarray, count: int) -> np.ndarray:
+        """The angle filter of one frequency, for ``count`` stations."""
+        return self._weigh(np.eye(count, dtype=np.complex64)[None], weights[None])[0]
+
+
+class FixedSpread(Stations):
+    """``dim=2``, with stations ``dx`` apart along a line."""
+
+    is_line = True
+
+    @property
+    def wavenumbers(self) -> np.ndarray:
+        return 2 * np.pi * fft.fftfreq(self._padded[0], self.dx)
+
+    def at_midpoints(self, values: np.ndarray, shots: np.ndarray) -> np.ndarray:
+        return np.interp(shots[:, None] + self.steps(shots) / 2, np.arange(len(values)), values[:, 0])
+
+    def locate(self, survey: Survey, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return snap((survey.source[traces] - self.x0) / self.dx), snap(survey.offset[traces] / self.dx)
+
+    def _end_taper(self, shots: np.ndarray, length: float) -> np.ndarray:
+        stations = self.steps(shots) + np.asarray(shots)[:, None]
+        return end_taper(stations, self.count, min(length, self.count / 6))
+
+    def filter_matrix(self, weights: np.ndarray, count: int) -> np.ndarray:
+        lags = np.arange(count) - np.arange(count)[:, None]
+        return fft.ifft(weights).take(lags, mode="wrap") * (np.abs(lags) < len(weights) / 2)
+
+
+class RollingSpread(FixedSpread):
+    """``dim=2``, where a shot has ``width`` offsets with zero in the middle. The matrices are banded."""
+
+    is_fixed = False
+
+    def neighbourhoods(self, shots: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Tiles with a spread to either side. They are fixed to the stations, whatever the chunks are."""
+        half = self.width // 2
+        tile = max(half, _LEAST_TILE)
+        return [
+            (
+                shots[shots // tile * tile == at],
+                np.arange(max(at - half, 0), min(at + tile + half, self.count)),
+            )
+            for at in np.unique(shots // tile) * tile
+        ]
+
+
+class MatrixConvolution(Convolution):
+    """A chunk of ``shots`` reads only its halo of the matrices: one spread to each side."""
+
+    def __init__(
+        self, geometry: Stations, matrices: Matrices, shots: np.ndarray, wanted: slice = ALL
+    ) -> None:
+        self._geometry, self._matrices, self._shots, self._wanted = (
+            geometry,
+            matrices,
+            np.asarray(shots),
+            wanted,
+        )
+
+    @cached_without_lock
+    def field(self) -> np.ndarray:
+        read, count = self._matrices.gathers(self._shots), len(self._matrices.spectra)
+        field = np.empty((count, len(self._shots), self._geometry.width), np.complex64)
+        for_slices(lambda part: np.copyto(field[part], read(part)), count, 4)
+        return field
+
+    def forward(self, field: np.ndarray) -> np.ndarray:
+        return self._product(self._geometry.angle_filter(np.ones((1, 1))), field)
+
+    def adjoint(self, field: np.ndarray) -> np.ndarray:
+        product = self._matrices.product(lambda part: field[part].conj(), self._shots, True, ALL)
+        return np.conjugate(product, out=product)
+
+    def __matmul__(self, other: Operator) -> Operator:
+        if not isinstance(other, AngleFilter):
+            return super().__matmul__(other)
+        return FunctionOperator(partial(self._product, other), super().__matmul__(other).adjoint)
+
+    def _product(self, first: AngleFilter, field: np.ndarray | _Difference) -> np.ndarray:
+        product, weights = (
+            partial(self._matrices.product, shots=self._shots, wanted=self._wanted),
+            first.weights,
+        )
+        spare = field.other if isinstance(field, _Difference) else None
+        out = None if spare is None else spare[..., self._wanted]
+        if weights.shape[1] > 1:
+            return product(lambda part: first.weigh(field[part], weights[part]), out=out)
+        is_own = isinstance(field, _Difference) and spare is None
+        return product(None if is_own else field.__getitem__, gains=weights[:, 0], out=out)
+
+    def minus(self, field: np.ndarray | None) -> np.ndarray:
+        own = self.field.__getitem__ if "field" in vars(self) else self._matrices.gathers(self._shots)
+        return cast(np.ndarray, _Difference(own, field))
+
+    def to(self, columns: slice) -> Convolution:
+        return MatrixConvolution(self._geometry, self._matrices, self._shots, columns)
+
+    def after_each(self, filters: Sequence[Operator], field: np.ndarray) -> list[np.ndarray]:
+        """In one pass over the matrices."""
+
+        def interleaved(part: slice) -> np.ndarray:
+            own = field[part]
+            rows = [each.weigh(own, each.weights[part]) for each in cast(Sequence[AngleFilter], filters)]
+            return np.stack(rows, axis=2).reshape(len(own), -1, own.shape[2])
+
+        product = self._matrices.product(interleaved, np.repeat(self._shots, len(filters)))
+        return [product[:, i :: len(filters)] for i in range(len(filters))]
+
+    def rows(self, rows: np.ndarray) -> Convolution:
+        return MatrixConvolution(self._geometry, self._matrices, self._shots[rows])
+
+    def open_loop(self, surface: Operator) -> np.ndarray:
+        weights, groups = cast(AngleFilter, surface).weights, self._geometry.neighbourhoods(self._shots)
+        return np.concatenate([self._opened(weights, *each) for each in groups], axis=1)
+
+    def _opened(self, weights: np.ndarray, shots: np.ndarray, stations: np.ndarray) -> np.ndarray:
+        geometry, matrices = self._geometry, self._matrices
+        read = matrices.reader(matrices.matrix(stations[:, None], stations))
+        columns = matrices.columns(shots[:, None], stations)
+        inside = (columns >= 0) & (columns < geometry.width)
+        wanted = np.nonzero(inside)[0], columns[inside]
+        field = np.zeros((len(weights), len(shots), geometry.width), np.complex64)
+
+        def solve(one: slice) -> None:
+            data = read(one)[0]
+            loop = geometry.filter_matrix(weights[one.start] * np.float32(geometry.cell), len(data)) @ data
+            loop[np.diag_indices_from(loop)] += 1
+            field[one.start][wanted] = np.linalg.solve(loop.T, data[shots - stations[0]].T).T[inside]
+
+        for_slices(solve, len(field), 1)
+        return field
+
+    def peak_power(self) -> np.ndarray:
+        image = self.adjoint(self.field)
+        return np.max(inner(image, image, 2) / (inner(self.field, self.field, 2) + 1e-30))
+
+    def inverse(self, damping: np.ndarray) -> np.ndarray:
+        """By reciprocity, and by conjugate gradients, which need only products and so only a halo."""
+        enough = _INVERSE_ERROR * inner(self.field, self.field).max(0, keepdims=True)
+        return conjugate_gradients(
+            lambda x, _: [self.adjoint(self(x)) + damping * x], self.field.conj(), enough, _INVERSE_STEPS
+        )[0][0]
+
+
+@dataclass(frozen=True)
+class _Difference:
+    """A field minus an ``other``, a few frequencies at a time, so that a product needs room for only one."""
+
+    own: Frequencies
+    other: np.ndarray | None
+
+    def __getitem__(self, part: slice) -> np.ndarray:
+        return self.own(part) if self.other is None else self.own(part) - self.other[part]

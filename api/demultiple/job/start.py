@@ -1,0 +1,191 @@
+"""From any input and the shared parameters to a job."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
+from typing import TypedDict
+
+import numpy as np
+
+from .. import report, units
+from ..dataset import Dataset
+from ..errors import DemultipleError, check_choice, check_positive
+from ..estimate.bubble import Bubble, find_bubble
+from ..estimate.suitability import suitability_warnings
+from ..geometry.cube import survey_of
+from ..geometry.survey import Survey
+from ..operators.band import Band
+from ..operators.wavelet import Wavelet
+from ..recording.recording import Recording, read_recording, recording_of, trace_peaks
+from ..recording.reflections import Reflections
+from ..recording.regular import regularise
+from ..recording.screening import screened, warn_of_faults
+from ..runtime.workspace import Workspace
+from .job import Job
+
+_BUBBLE_TRACES = 400
+
+
+class Resources(TypedDict, total=False):
+    memsize: float | None
+    threads: int | None
+    scheduler: str | None
+    resume: str | None
+    verb: bool
+
+
+class Screening(Resources, total=False):
+    """What is known of the traces, and whether bad ones are looked for and marked."""
+
+    tpow: float
+    screen: bool
+    flags: bool
+
+
+class Shared(Screening, total=False):
+    """The keywords that mean the same in every method. ``docs/reference.md`` describes them."""
+
+    dim: float | None
+    tfile: Dataset | None
+    absoff: bool | None
+    half: bool
+    source: str
+    c0: float | None
+    spacing: float | None
+    mute: bool
+    fmin: float | None
+    fmax: float | None
+
+
+def workspace_for(given: Resources, known: type = Resources) -> Workspace:
+    if unknown := set(given) - set(known.__annotations__):
+        raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    return Workspace(
+        given.get("memsize"), given.get("threads"), given.get("scheduler"), given.get("verb", False)
+    )
+
+
+@contextmanager
+def start_job(
+    data: Dataset,
+    shared: Shared,
+    wavelet: Dataset | None = None,
+    margin: int = 0,
+    need: Callable[[Job], float] | None = None,
+    beside: Job | None = None,
+    reads_once: bool = False,
+    as_recorded: bool = False,
+    is_quiet: bool = False,
+) -> Iterator[Job]:
+    """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
+
+    ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
+    It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
+    For a method that ``reads_once``, missing traces are interpolated as it goes, and not kept.
+    The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
+    One that ``is_quiet`` leaves it to the caller to name the bad traces.
+    """
+    source = shared.get("source", "line")
+    check_choice("source", source, ("line", "point"))
+    is_point, spacing, fmin, fmax = (
+        source == "point",
+        shared.get("spacing"),
+        shared.get("fmin"),
+        shared.get("fmax"),
+    )
+    check_positive(spacing=spacing, fmax=fmax)
+    with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
+        recording = read_recording(
+            data,
+            workspace,
+            shared.get("tfile"),
+            lambda tfile: survey_of(
+                data, shared.get("dim"), tfile, shared.get("absoff"), shared.get("half", False)
+            ),
+            shared.get("tpow", 0.0),
+        )
+        # The tests of a trace compare it with its neighbours along a cable.
+        screen = shared.get("screen", True) and not recording.survey.patch
+        if screen:
+            recording = screened(recording, workspace, low_cut=not as_recorded)
+            if not is_quiet:
+                warn_of_faults(recording)
+        survey = recording.survey
+        c0 = units.velocity("c0", shared.get("c0"), survey.metres)
+        spectrum = recording.spectrum()
+        low, high = spectrum.signal_band
+        low, high = (low if fmax is None or low < fmax else 0) if fmin is None else fmin, fmax or high
+        band = Band.between(survey.sampling.nt, survey.sampling.dt, survey.sampling.t0, low, high)
+        spectrum = spectrum.within(band)
+        report.note(
+            f"dim={survey.dim:g} fmin={low:.3g} fmax={high:.3g}, dominant at {spectrum.dominant:.3g} Hz"
+        )
+        given = (
+            None if wavelet is None else _wavelet(wavelet, survey.wavelet_unit(is_point) / recording.scale)
+        )
+        period = 1 / spectrum.dominant
+        if screen and not as_recorded:
+            _warn_if_unsuitable(recording, c0, period)
+        bubble = None if as_recorded else _bubble(recording, given, period)
+        if given and bubble:
+            given = replace(given, samples=bubble.applied(given.samples, given.dt, -1))
+        reflections = Reflections(recording, bubble)
+        if shared.get("mute", True):
+            reflections = reflections.muted(c0, period)
+        reflections = reflections if as_recorded else reflections.balanced(period)
+        gathers = regularise(
+            reflections, spectrum, workspace, c0, spacing and spacing * survey.metres, is_point, margin
+        )
+        job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, shared.get("flags", False))
+        if need:
+            workspace.reserve(need(job), "this job")
+        # A fixed spread is read gather by gather, in which interpolation would be slow.
+        is_stored = not reads_once or job.geometry.is_fixed
+        yield replace(job, gathers=gathers.stored(workspace)) if is_stored else job
+
+
+def _warn_if_unsuitable(recording: Recording, c0: float, period: float) -> None:
+    survey = recording.survey
+    if survey.dim > 1:
+        gathers = (survey.traces_of(np.array([each])) for each in recording.pilot_gathers(3))
+        live = (traces[survey.live[traces]] for traces in gathers)
+        for warning in suitability_warnings(
+            [(survey.offset[each], recording(each)) for each in live], survey.sampling, c0, period
+        ):
+            report.warn(warning)
+
+
+def _bubble(recording: Recording, wavelet: Wavelet | None, period: float) -> Bubble | None:
+    """That of the wavelet if one is given, else that of the data."""
+    if wavelet:
+        padded = np.pad(wavelet.samples / np.abs(wavelet.samples).max(), round(0.5 / wavelet.dt))
+        bubble = find_bubble(padded[None], wavelet.dt, period)
+    else:
+        traces = recording.survey.traces_of(recording.pilot_gathers(16))
+        some = np.sort(np.random.default_rng(0).permutation(traces)[:_BUBBLE_TRACES])
+        bubble = find_bubble(recording(some), recording.survey.sampling.dt, period)
+    if bubble:
+        report.note(f"the source has a bubble with a period of {bubble.period:.3f} s")
+    return bubble
+
+
+def _wavelet(wavelet: Dataset, factor: float) -> Wavelet:
+    peaks = trace_peaks(wavelet, "wavelet=")
+    if len(peaks) > 1 or not peaks[0]:
+        found = f"has {len(peaks)} traces" if len(peaks) > 1 else "is all zero"
+        raise DemultipleError(f"wavelet= {found}; give one trace with the source's wavelet, or leave it out")
+    sampling = units.sampling(wavelet.axis(1), "wavelet=", longest_delay=np.inf)
+    return Wavelet(wavelet.data.ravel().astype(float) * factor, sampling.dt, sampling.t0)
+
+
+def companion(job: Job, data: Dataset, name: str, survey: Survey, shared: Shared, mute: bool) -> Job:
+    """A job on another recording of the same source, without its own bad traces."""
+    recording = recording_of(data, survey, trace_peaks(data, name), job.recording.tpow)
+    if shared.get("screen", True):
+        recording = screened(recording, job.workspace)
+        warn_of_faults(recording)
+    reflections = Reflections(recording, job.gathers.reflections.bubble)
+    gathers = job.regularised(reflections, mute, shared.get("source") == "point")
+    return replace(job, recording=recording, gathers=gathers, wavelet=None, data=data, wants_flags=False)

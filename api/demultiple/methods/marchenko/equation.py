@@ -1,0 +1,118 @@
+"""The Marchenko equations for primaries (Zhang and Slob), solved window after window.
+
+With R the reflection response, A a window that ends near the time t, and B one that starts at ``eps``::
+
+    y = A (d + K y)        K = R B conj(R)
+
+and d + K y is free of internal multiples at t. K is symmetric, and under 1 because the earth makes no
+energy. So for x = y / √A the system 1 - √A K √A is positive definite: conjugate gradients solve it, each
+window from the last one's solution, and a direction in which it is not positive proves R too large.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...operators.base import diagonal
+from ...operators.tapers import ramp
+from ...solvers.iterative import conjugate_gradients, inner
+from .systems import Systems
+
+_MOST_ITERATIONS = 30  # for one window; the next carries on
+_SINGULAR = 0.02  # curvature below which errors in R would be raised without bound
+_NEGLIGIBLE = 1e-4  # of the data's energy
+_EDGE = 1.4  # length of a window's edge, in eps
+_FASTER = 0.8  # moveout of B's edge against A's: virtual events must pass, and theirs is the smaller
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """Windows keep ``eps`` seconds from their ends and move by ``step``.
+
+    To undo ``transmission`` losses they end after the time of the output, not before. They follow hyperbolas
+    with the asymptote ``delays``, ``(offsets, 1)``. The ``tolerance`` is a share of the change to the data.
+    """
+
+    eps: float
+    step: float
+    transmission: bool
+    delays: np.ndarray
+    tolerance: float = 0.01
+
+    def curve(self, time: float) -> np.ndarray:
+        return np.hypot(time, self.delays)
+
+    def edge(self, times: np.ndarray, middle: np.ndarray) -> np.ndarray:
+        return ramp((times - middle) / (_EDGE * self.eps) + 0.5)
+
+    def window(self, times: np.ndarray, time: float) -> np.ndarray:
+        """A for the output within a step of ``time``, as ``(offsets, nt)``."""
+        margin = self.eps + self.step / 2
+        return 1 - self.edge(times, self.curve(time) + (margin if self.transmission else -margin))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The ``change`` to the data, and for each row the time at which it ``failed``, or infinity.
+
+    From then on a row keeps the last window that had a solution, which still removes the multiples of all above it.
+    """
+
+    change: np.ndarray
+    failed: np.ndarray
+
+
+def solve(systems: Systems, scheme: Scheme) -> Solution:
+    """K does not depend on the window A, so moving that costs no product: x and K y carry on."""
+    data, offsets, times = systems.data, systems.offsets, systems.band.times.astype(np.float32)
+    lags = scheme.edge(times, np.hypot(scheme.eps, _FASTER * scheme.delays))
+    (x, ky, change), failed = np.zeros((3, *data.shape), np.float32), np.full(len(data), np.inf)
+    negligible, last_root = _NEGLIGIBLE * inner(data, data, 2), np.zeros_like(lags)
+    for time in np.arange(scheme.step, times[-1] + scheme.step, scheme.step):
+        root = np.sqrt(scheme.window(times, time))
+        inside = np.s_[..., : max(int(np.count_nonzero(root.any(0))), 1)]
+        x[inside] *= (last_root / np.maximum(root, 1e-10))[inside][offsets]
+        last_root, root = root, root[inside][offsets] * np.sqrt(systems.taper[..., None])
+        residual = root * (data[inside] + ky[inside]) - x[inside]
+        enough = scheme.tolerance**2 * (inner(ky, ky, 2) + negligible)
+        rows = np.flatnonzero(np.isinf(failed) & (inner(residual, residual, 2) > enough).ravel())
+        if not len(rows):
+            continue
+        normal = partial(_normal, systems, rows, root[rows], lags[inside])
+        (step, update), is_definite = conjugate_gradients(
+            normal, residual[rows], enough[rows], _MOST_ITERATIONS, 2, _SINGULAR
+        )
+        is_definite = is_definite.ravel()
+        failed[rows[~is_definite]] = time
+        rows, update = rows[is_definite], update[is_definite]
+        x[inside][rows] += step[is_definite]
+        ky[rows] += update
+        # The output passes smoothly from one window's solution to the next.
+        earlier, later = scheme.curve(time - scheme.step), scheme.curve(time)
+        first = max(int(earlier.min() / systems.band.dt), 0)
+        blend = np.clip((times[first:] - earlier) / (later - earlier), 0, 1).astype(np.float32)
+        change[rows, :, first:] += blend[offsets[rows]] * update[..., first:]
+    return Solution(change, failed)
+
+
+def _normal(
+    systems: Systems,
+    rows: np.ndarray,
+    root: np.ndarray,
+    lags: np.ndarray,
+    x: np.ndarray,
+    is_active: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """(1 - √A K √A) x and K y, for those of the ``rows`` that are active."""
+    band, active, count = systems.band, np.flatnonzero(is_active), x.shape[-1]
+    some, ky = rows[active], np.zeros((len(rows), *systems.data.shape[1:]), np.float32)
+    response, window = (
+        systems.response(some),
+        diagonal(lags[systems.offsets[some]] * systems.taper[some, :, None]),
+    )
+    k = band.inverse @ response @ band @ window @ band.inverse_to(count) @ response.H @ band
+    ky[active] = k((root * x)[active])
+    return x - root * ky[..., :count], ky

@@ -1,0 +1,122 @@
+"""A job's gathers as Marchenko systems.
+
+Gathers stay in offset and time. As plane waves they would be scalar systems, but those predict the
+multiples that lie beyond the spread too, and these feed back until the solution diverges.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...geometry.convolution import Convolution
+from ...job.job import Job
+from ...job.signature import Deconvolution
+from ...operators.band import Band
+from ...operators.base import IDENTITY, Map, Operator, Transform, diagonal
+from ...operators.matrices import ALL
+from ...operators.tapers import ramp
+
+_STEEP = 0.4  # of the slownesses, tapered
+_FAR = 0.3  # of the offsets, tapered
+_PLANE_WAVES, _NEAR_VERTICAL = 4, 0.3  # their number, and their share of the slownesses
+_LINE_END = 3  # stations, tapered
+
+
+@dataclass(frozen=True)
+class Systems:
+    """Independent systems, one a row: a trace, a plane wave or a gather.
+
+    ``data`` is ``(rows, width, nt)`` on ``band``, which begins at time zero. ``offsets`` indexes a scheme's
+    delays and ``taper`` weighs the traces; both are ``(rows, width)``. R is the ``convolution`` at the rows
+    ``names``, after the ``spatial`` transform, and ``gains[frequency, row]`` scales it.
+    """
+
+    band: Band
+    data: np.ndarray
+    offsets: np.ndarray
+    taper: np.ndarray
+    names: np.ndarray
+    convolution: Convolution
+    spatial: Transform = IDENTITY
+    gains: np.ndarray | None = None
+
+    def take(self, rows: np.ndarray) -> Systems:
+        """Some rows, in rising order and perhaps repeated. They have no gains yet."""
+        return replace(
+            self, **{name: getattr(self, name)[rows] for name in ("data", "offsets", "taper", "names")}
+        )
+
+    def response(self, rows: np.ndarray | slice = ALL) -> Operator:
+        """R, for the spectra of these rows."""
+        response = self.spatial.inverse @ self.convolution.rows(self.names[rows]) @ self.spatial
+        return response if self.gains is None else diagonal(self.gains[:, rows, None]) @ response
+
+
+class Domain:
+    """Where the equations are solved: with the wavelet made zero-phase, at slownesses up to ``slowness``
+    (s/m), and sampled no more finely than the band needs."""
+
+    def __init__(self, job: Job, deconvolution: Deconvolution, slowness: float) -> None:
+        self.job, self.deconvolution, self.slowness, self.band = (
+            job,
+            deconvolution,
+            slowness,
+            job.band.decimated(),
+        )
+        # The time that the steepest wave takes over each offset.
+        self.delays = (np.arange(job.geometry.fold) * job.geometry.dx * slowness).astype(np.float32)[:, None]
+        self._phase = np.exp(1j * np.angle(deconvolution.spectrum)).astype(np.complex64)[:, None, None]
+        self._kernel = job.kernel(self._response)
+
+    def _taper(self, shots: np.ndarray) -> np.ndarray:
+        return self.job.geometry.offset_taper(shots, _FAR * self.job.geometry.reach)
+
+    def _spectra(self, shots: np.ndarray) -> np.ndarray:
+        return self.job.band(self.job.gathers(shots)) * self._phase.conj()
+
+    def _response(self, shots: np.ndarray) -> np.ndarray:
+        """The field of R: the data deconvolved, and without the waves that are too steep or aliased."""
+        geometry, omega = self.job.geometry, np.maximum(self.job.band.omega, 1e-9)[:, None]
+        # Aliased waves fold onto others, and together they would seem to make energy.
+        unaliased = 2 * np.pi / geometry.dx - omega / self.job.c0
+        limit = np.maximum(np.minimum(1.2 * unaliased, omega * self.slowness), 1e-12)
+        passed = ramp((1 - np.abs(geometry.wavenumbers) / limit) / _STEEP) * (unaliased > 0)
+        deconvolve = geometry.angle_filter(self.deconvolution.inverse[:, None] * passed)
+        return deconvolve(geometry.spatial(self._spectra(shots) * self._taper(shots)))
+
+    def systems(self, shots: np.ndarray) -> Systems:
+        geometry, rows = self.job.geometry, (-1, self.job.geometry.fold)
+        data = self.band.inverse(self._spectra(shots).reshape(len(self.band), *rows))
+        offsets = np.rint(np.abs(geometry.steps(shots))).astype(int).reshape(rows)
+        taper = (self._taper(shots) * geometry.taper(shots, _LINE_END)).reshape(rows)
+        return Systems(
+            self.band, data, offsets, taper, np.arange(len(data)), self._kernel(shots), geometry.spatial
+        )
+
+    def plane_waves(self, shots: np.ndarray) -> Systems | None:
+        """A few, so near the vertical that no multiple leaves the spread. None if the earth mixes them."""
+        if (transform := plane_waves(self.job, self.slowness)) is None:
+            return None
+        waves = transform(self._spectra(shots) * self._taper(shots)).reshape(len(self.band), -1, 1)
+        ones, response = (
+            np.ones(waves.shape[1:], np.float32),
+            waves * self.deconvolution.inverse[:, None, None],
+        )
+        return Systems(
+            self.band,
+            self.band.inverse(waves),
+            np.zeros(ones.shape, int),
+            ones,
+            np.arange(len(ones)),
+            Convolution(response),
+        )
+
+    def gathers(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """The way back, from the rows of the systems of ``count`` gathers."""
+        return self.job.band.inverse(self.band(rows).reshape(len(self.band), count, -1) * self._phase)
+
+
+def plane_waves(job: Job, slowness: float = 0.0) -> Map | None:
+    return job.geometry.plane_waves(job.band, _NEAR_VERTICAL * slowness, _PLANE_WAVES)

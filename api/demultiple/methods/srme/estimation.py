@@ -1,0 +1,105 @@
+"""The surface operator and the number of steps, found on a few shots.
+
+Each shot's P needs only itself and D, so the whole line can then replay these steps chunk by chunk.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ... import report
+from ...errors import DemultipleError
+from ...estimate.onset import onset
+from ...job.chunk import Chunk
+from ...job.job import Job
+from ...job.signature import zero_offset_traces
+from ...kernels.divergence import bounded
+from ...kernels.wavefield import Wavefield
+from ...operators.matrices import ALL
+from ...subtract.evidence import Evidence
+from ...subtract.matching import GlobalFit, Matching, is_as_good
+from ...subtract.regression import misfit
+from .equation import iterate, step
+from .surface import Surface
+
+MOST_STEPS = 200
+_MOST_AUTOMATIC_STEPS = 15
+_SETTLED = 1e-4  # of the multiples' energy, changed by one more step
+_WORTHWHILE = 0.15  # of the fit's own error: a smaller change is not worth another step
+_STALLED, _SURE_STEPS = 0.7, 3  # of the last change, after so many steps
+_LOOK_AHEAD = 7  # periods past the record's end that the filters need
+_VARIED = 8  # gathers, from which their primaries differ too much for any filter to fit them
+_LONG = 4  # times the pilot: a line for which steps are worth saving
+_CONFIDENT, _MISTIMED, _FAIR_FIT, _WORST_FIT = 0.8, 0.2, 0.9, 1.5  # see `Evidence` and `GlobalFit`
+
+
+def estimate(waves: Wavefield, given: Surface, niter: int | None = None) -> list[Surface] | None:
+    """Iterate until the multiples settle, fitting A anew at each step.
+
+    Returns None if the prediction is right only locally, or not at all.
+    """
+    job, pilot = waves.job, waves.pilot()
+    matching, dt, is_varied = Matching.for_period(job.period), job.band.dt, job.survey.gather_count >= _VARIED
+    bubble = job.gathers.reflections.bubble if is_varied and not job.wavelet else None
+    data, window, recorded = waves.at(pilot.shots), waves.window(pilot.shots), waves.reflections(pilot)
+    surface = given = given.designatured(waves)
+    terms = [waves.angle_filter(each) for each in given.terms(waves.fourier)]
+    beyond = min(job.band.nt + int(_LOOK_AHEAD * job.period / dt), job.band.nfft)
+    field, last, steps, change = None, np.zeros_like(recorded), [], np.inf
+    for number in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
+        fields = data.after_each(terms, data.minus(field))
+        predictions = [waves.sampled(pilot, each, beyond) for each in fields]
+        surface, multiples = surface.refitted(recorded, predictions, matching, dt, bubble)
+        steps.append(surface)
+        assert surface.fit is not None
+        if not number and not _is_global(recorded, predictions[0], pilot, surface.fit, job.period / dt):
+            return None
+        settled = _SETTLED + (_WORTHWHILE * surface.fit.misfit) ** 2
+        previous, change = change, _change(multiples, last)
+        # Guided waves lose nothing at a bounce, so once the steps stall their errors would only grow.
+        if not niter and (change <= settled or (number >= _SURE_STEPS and not change < _STALLED * previous)):
+            break
+        suited = matching.suited_to(0 if is_varied else surface.fit.misfit)
+        if not number or suited.length > 1.1 * matching.length:
+            matching = suited
+        field, last = window(surface.filtered(fields, waves.fourier.band)), multiples
+    if job.wavelet:
+        series = [given] * (niter or orders_in_record(job))
+        with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
+            physical = bounded(
+                lambda: waves.sampled(pilot, iterate(data, [given.on(waves)] * len(series), window, ALL))
+            )
+            if is_as_good(*(misfit(recorded, each, job.period / dt) for each in (physical, multiples))):
+                report.note("wavelet= explains the multiples as it is")
+                return series
+    if not niter and job.survey.gather_count > _LONG * len(pilot.members):
+        # With the last A from the start, the steps need not wait for it to settle.
+        field, final = None, surface.on(waves)
+        for count in range(1, len(steps)):
+            field = step(data, final, field)
+            if _change(multiples, waves.sampled(pilot, field)) <= settled:
+                steps = [surface] * count
+                break
+            field = window(field)
+    report.note(f"niter={len(steps)}, inverse wavelet of {matching.length:.3g} s")
+    return steps
+
+
+def _change(multiples: np.ndarray, other: np.ndarray) -> float:
+    return float(np.sum((multiples - other) ** 2) / (np.sum(multiples**2) or 1))
+
+
+def _is_global(data: np.ndarray, prediction: np.ndarray, pilot: Chunk, fit: GlobalFit, period: float) -> bool:
+    """Whether one filter matches a first prediction well enough to iterate: else false multiples grow."""
+    starts = np.r_[0, np.cumsum(np.tile(np.diff(pilot.starts), len(data) // len(pilot.traces)))]
+    evidence = Evidence.of(data, prediction, starts, period)
+    mistimed = min(evidence.mistimed, evidence.tilted if fit.misfit < _FAIR_FIT else np.inf)
+    return evidence.confidence > _CONFIDENT and mistimed < _MISTIMED and fit.misfit < _WORST_FIT
+
+
+def orders_in_record(job: Job) -> int:
+    """How often the first reflection can bounce before the record ends."""
+    first = job.band.times[onset(zero_offset_traces(job)).min()]
+    order = int(np.clip(job.band.times[-1] / max(first, job.period), 1, MOST_STEPS))
+    report.note(f"order={order}")
+    return order

@@ -1,0 +1,141 @@
+"""The multiples of one generator, at the strength that they have in the data.
+
+Their gain is real, because the phase of the wavelet cancels in a virtual event. It is fitted as a parabola in
+frequency, which is too stiff to bend onto a primary.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...geometry.base import Gathers
+from ...job.job import Job
+from ...operators.tapers import ramp, smooth
+from ...runtime.storage import Stored
+from ...solvers.robust import sparsest_fit
+from .equation import Feedback
+
+_MOST_ORDERS = 12
+_SETTLED = 0.01  # change of the multiples from one order to the next
+_FIT_TRACES = 64  # of a gather
+_TRIALS = np.r_[0, 2 ** np.arange(-10, 0.6, 0.5)]  # of the scale that matches the data's energy
+_TRUSTED = 0.7  # offset over distance travelled, beyond which the aperture is too short for a full prediction
+_STRAY = 40  # periods of cancelled events that it takes to leave the expected gain
+_EMPTY = 1e-3  # of the mean energy
+_FIT_COST, _BASIS_COST = 14, 16  # gathers of memory for each shot, and more if each trace is fitted
+_RISE = 1.3  # of the gain from one generator to the next, as coefficients of 0.35 give
+
+
+@dataclass(frozen=True)
+class Gain:
+    """``weights[shot, trace, power]`` of a polynomial in frequency, and the ``orders`` that it took."""
+
+    weights: np.ndarray
+    orders: int = 0
+
+    def response(self, job: Job) -> np.ndarray:
+        return np.maximum(np.einsum("pf,swp->fsw", _powers(job), self.weights.astype(np.float32)), 0)
+
+
+def _powers(job: Job) -> np.ndarray:
+    """1, u and u² for the frequency u, measured from the dominant one."""
+    return (np.minimum(job.band.frequencies * job.period - 1, 1.5) ** np.arange(3)[:, None]).astype(
+        np.float32
+    )
+
+
+def fit_gain(feedback: Feedback, expected: np.ndarray | float = 0.0) -> tuple[np.ndarray, Gain]:
+    """The multiples, and a gain for each earth. If the data allow, it is near a non-zero ``expected`` one."""
+    job, data, multiples = feedback.job, feedback.data, np.zeros_like(feedback.data)
+    earths, some = job.geometry.earths(len(data)), slice(None, None, 1 + job.geometry.fold // _FIT_TRACES)
+    reach = _TRUSTED * job.c0 * np.maximum(job.band.times, job.period)
+    trust = feedback.window[:, some] * ramp(
+        2 - 2 * job.geometry.offsets(feedback.shots)[:, some, None] / reach
+    )
+    trust *= data[:, some].any(-1, keepdims=True)
+    target = (data[:, some] * trust).reshape(math.prod(earths), -1, job.band.nt)
+    weights, is_open, orders = np.zeros((*earths, 3)), np.ones((*earths, 1), bool), 0
+
+    def energy(gathers: np.ndarray) -> np.ndarray:
+        return np.square(gathers).reshape(*earths, -1).sum(-1, float, keepdims=True)
+
+    while is_open.any() and orders < _MOST_ORDERS:
+        spectra, orders = feedback.product(multiples), orders + 1
+        basis = [job.band.inverse(spectra[..., some] * each[:, None, None]) * trust for each in _powers(job)]
+        fitted = _sparsest_gain(
+            np.reshape(basis, (3, *target.shape)), target, 0.7 * job.period / job.band.dt, expected
+        )
+        # Each earth stops for itself, so that its result does not depend on its companions.
+        weights = np.where(is_open, fitted.reshape(weights.shape), weights)
+        update = np.where(is_open, feedback.scaled(spectra, Gain(weights).response(job)), multiples)
+        is_open &= energy(update - multiples) > _SETTLED**2 * energy(update)
+        multiples = update
+    return multiples, Gain(weights, orders)
+
+
+def removal_bytes(job: Job) -> float:
+    """The memory of the largest step of a pass."""
+    return max(job.pilot_bytes(), job.once_bytes(_FIT_COST), job.chunk_bytes(_fit_cost(job)))
+
+
+def _fit_cost(job: Job) -> float:
+    return _FIT_COST + _BASIS_COST / job.geometry.fold
+
+
+def remove(
+    job: Job, feedback: Callable[[np.ndarray], Feedback], above: np.ndarray | float
+) -> tuple[Gathers, np.ndarray]:
+    """The gathers without their multiples, and the largest gains so far.
+
+    ``above`` holds those of the passes before: at first 1 for virtual events of true amplitude, and 0 where
+    their scale is unknown.
+    """
+    common = job.once(lambda shots: fit_gain(feedback(shots), _RISE * np.max(above))[1], _FIT_COST)
+    gains = job.workspace.array((job.geometry.count, job.geometry.earths(1)[1]))
+    expected = np.broadcast_to(_RISE * above, gains.shape)
+
+    def remainder(shots: np.ndarray) -> np.ndarray:
+        each = feedback(shots)
+        multiples, gain = (
+            (each.multiples(common.response(job), common.orders), common)
+            if common
+            else fit_gain(each, expected[shots])
+        )
+        gains[shots] = np.broadcast_to(gain.weights[..., 0], expected[shots].shape)
+        return each.data - multiples
+
+    return job.line(remainder, "removing", 10 if common else _fit_cost(job)), np.maximum(above, gains[:])
+
+
+def difference(job: Job, before: Gathers, after: Gathers) -> Stored:
+    """What was taken out of the gathers, on the recorded traces."""
+    return job.predict(lambda shots: before(shots) - after(shots), "sampling")
+
+
+def _sparsest_gain(
+    basis: np.ndarray, target: np.ndarray, radius: float, expected: np.ndarray | float
+) -> np.ndarray:
+    """`sparsest_fit` for each earth. Its measure has several minima, so a scan over the scale comes first."""
+    basis, target = basis.astype(float), target.astype(float)
+    coarse = slice(None, None, max(int(radius / 2), 1))
+    data, cross, own = (
+        smooth(each, radius)[..., coarse] for each in (target**2, target * basis[0], basis[0] ** 2)
+    )
+    mean = data.mean((1, 2), keepdims=True)
+    floor = _EMPTY * mean + np.quantile(np.abs(data), 0.25, (1, 2), keepdims=True) + 1e-100
+    scales = _TRIALS[:, None, None, None] * np.sqrt(mean / (own.mean((1, 2), keepdims=True) + 1e-100))
+    measures = np.array(
+        [np.log(np.abs(data - 2 * g * cross + g**2 * own) + floor).mean(1).sum(1) for g in scales]
+    )
+    scales = scales[..., 0, 0]
+    # Straying far from the expected gain costs more than cancelling one primary would bring.
+    expected = np.ravel(expected).astype(float)
+    stray = np.log((scales + 1e-100) / (expected + 1e-100)) ** 2 * (expected > 0)
+    measures += _STRAY * radius / coarse.step * np.minimum(stray, 1)
+    start = scales[measures.argmin(0), np.arange(len(target)), None]
+    weights = sparsest_fit(basis, target, start * [1, 0, 0], radius, floor)
+    return weights * np.clip(2 * start / (weights[:, :1] + 1e-300), 0, 1)

@@ -1,0 +1,1 @@
+"""Horizons on the regular grid, given or found."""
