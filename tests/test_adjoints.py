@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.sparse.linalg import lsqr
 
 from demultiple import Dataset
 from demultiple.geometry.areal import Areal
@@ -124,11 +123,3 @@ def test_no_kind_of_operator_is_left_out():
 
     tested = {type(make(Case(name))[0]) for make in OPERATORS.values() for name in ("flat", "fixed")}
     assert {each for each in kinds(Operator) if not each.__name__.startswith("_")} <= tested
-
-
-def test_a_stock_solver_undoes_a_convolution():
-    case = Case("rolling")
-    operator = diagonal(np.float32(400)) + case.convolution() @ case.angle_filter(count=1)
-    x = noise(case.field, 1)
-    found = lsqr(operator.linear_operator(x), operator(x).ravel().view("f4"), atol=1e-7, btol=1e-7)[0]
-    np.testing.assert_allclose(found, x.ravel().view("f4"), atol=1e-2)

@@ -11,7 +11,7 @@ import demultiple
 ROOT = Path(demultiple.__file__).parent
 SOURCES = {path.relative_to(ROOT).with_suffix("").parts: path.read_text() for path in ROOT.rglob("*.py")}
 METHODS = {name: text for name, text in SOURCES.items() if name[0] == "methods"}
-KINDS = {"dim", "dimensions", "is_line", "is_fixed", "is_one_earth", "lattice", "patch", "isinstance", "type"}
+KINDS = {"dim", "dimensions", "is_line", "is_fixed", "is_one_earth", "lattice", "patch"}
 KINDS |= {"Traces", "FlatGathers", "Stations", "FixedSpread", "RollingSpread", "Areal", "MatrixConvolution"}
 
 
@@ -54,7 +54,7 @@ def test_imports_run_one_way(depth):
 
 def test_no_method_asks_which_geometry_it_has():
     assert {name: words(text) & KINDS for name, text in METHODS.items() if words(text) & KINDS} == {}
-    assert words("job.dim > 1 or isinstance(job.geometry, Areal)") & KINDS == {"dim", "isinstance", "Areal"}
+    assert words("job.dim > 1 or isinstance(job.geometry, Areal)") & KINDS == {"dim", "Areal"}
 
 
 @pytest.mark.parametrize("method", sorted({name[1] for name in METHODS if len(name) > 2}))

@@ -9,7 +9,7 @@ import pytest
 import SCons
 
 from demultiple import DemultipleError
-from demultiple.runtime.datapath import paths_given
+from demultiple.datapath import paths_given
 from demultiple.runtime.storage import scratch_folder
 from demultiple.runtime.workspace import MB, Workspace, free_memory
 

@@ -1,7 +1,5 @@
 """Samples with their axes: what every function takes and returns."""
 
-from __future__ import annotations
-
 import copy
 import re
 from collections.abc import Sequence
@@ -91,7 +89,7 @@ class Dataset:
         """The axis with this RSF number, counted from 1. Beyond the rank, an axis of length 1."""
         return self.axes[number - 1] if number <= len(self.axes) else Axis(1, has_spacing=False)
 
-    def like(self, data: np.ndarray, axes: Sequence[Axis] | None = None) -> Dataset:
+    def like(self, data: np.ndarray, axes: Sequence[Axis] | None = None) -> "Dataset":
         """Other samples under this header: in this shape, or on new axes."""
         other = Dataset(data.reshape(self.shape), self.axes) if axes is None else Dataset(data, axes)
         other.keys, other.history = copy.copy(self.keys), self.history

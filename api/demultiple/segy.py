@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
 
 from . import report
+from .datapath import check_apart, path_of
 from .dataset import Axis, Dataset
 from .errors import DemultipleError, check_choice, check_positive
 from .geometry.cube_keys import keys_from_axes
@@ -24,10 +25,7 @@ from .io.segy_headers import FileHeaders
 from .io.segy_keys import KEYS_COST, Times, brought_up_to_date, extra_headers, given_keys
 from .io.segy_layout import Layout, segy_layout, su_layout
 from .io.segy_samples import SAMPLE_COST, read_samples, with_sample_order
-from .runtime.datapath import check_apart, path_of
-from .runtime.storage import in_memory, scratch_folder
-from .runtime.streaming import pieces
-from .runtime.workspace import Workspace
+from .runtime import Workspace, in_memory, pieces, scratch_folder
 from .units import Sampling, sampling
 
 Name = str | os.PathLike[str]

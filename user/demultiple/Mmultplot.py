@@ -37,7 +37,7 @@ from demultiple.cli import Bool, Choice, Float, Run, Text, program, shared
     files="[more.rsf ...]",
 )
 def main(run: Run) -> None:
-    from demultiple.runtime.datapath import path_of
+    from demultiple.datapath import path_of
 
     if sys.stdout.isatty():
         raise demultiple.DemultipleError("the picture would go to the terminal; add > picture.png")

@@ -3,8 +3,6 @@
 ``python -m demultiple.cli.manual > docs/reference.md`` remakes the page.
 """
 
-from __future__ import annotations
-
 import pkgutil
 from collections.abc import Iterable
 from importlib import import_module

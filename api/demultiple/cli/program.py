@@ -1,7 +1,5 @@
 """A program: how it starts, and how it fails."""
 
-from __future__ import annotations
-
 import gc
 import io
 import os
@@ -12,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any, Literal, NoReturn
 
 from .. import __version__, report
+from ..datapath import paths_given
 from ..errors import DemultipleError
-from ..runtime.datapath import paths_given
 from .cures import fitted
 from .declaration import Declaration, Writes
 from .parameters import Parameter

@@ -1,15 +1,13 @@
 """One run of a program: its parameters, its input and its outputs."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from ..datapath import check_apart, is_among, path_of
 from ..errors import DemultipleError
-from ..runtime.datapath import check_apart, is_among, path_of
 from .arguments import split_arguments
 from .declaration import Declaration
 from .parameters import Bool, Choice, Input, InputPath, Inputs, Output, OutputPath, Parameter

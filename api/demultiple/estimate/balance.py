@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.grid import receiver_spacing
-from ..geometry.survey import Survey
+from ..geometry import Survey, receiver_spacing
 from ..operators import fourier as fft
-from ..runtime.threads import slices
+from ..runtime import slices
 
 _LEAST = 16  # shots or channels, among which a smooth trend can be told from jumps
 _GATHERS, _CHANNELS = 48, 24  # that tell the strength of a channel, and of a shot

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 
 from ..operators import fourier as fft
-from ..operators.tapers import local_power, ramp
+from ..operators import local_power, ramp
 
 _PERIODS = np.arange(0.05, 0.26, 0.002)  # s: from the smallest gun at depth to the largest near the surface
 _CORNERS = (14, 20, 28, 40, 56, 80)  # Hz

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..operators import fourier as fft
-from ..operators.tapers import ramp
+from ..operators import ramp
 from ..units import Sampling
 
 _EDGE = 0.03  # of the energy lies in the low band, and as much in the high one

@@ -1,10 +1,9 @@
 """The slowness beyond which a gather holds no waves that internal multiples can be made from."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
+
+from ..operators import fourier as fft
 
 _STEEPEST = 0.92  # sine of the angle at the receivers beyond which plane waves are stretched out of use
 _STEPS = 93
@@ -23,7 +22,7 @@ def plane_wave_energy(gathers: NDArray, dt: float, dx: float, slowness: NDArray)
     energy = np.zeros(len(slowness))
     peak = float(np.abs(gathers).max()) or 1.0
     for gather in gathers.reshape(-1, count, nt):
-        spectra = fft.rfft((gather / peak).astype(np.float32))
+        spectra = fft.rfft((gather / peak).astype(np.float32), nt)
         strength = (np.abs(spectra) ** 2).sum(axis=0)
         band = np.flatnonzero(strength > 1e-3 * strength.max())
         power = np.abs(fft.fft(spectra[:, band], nk, axis=0)) ** 2

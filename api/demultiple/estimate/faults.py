@@ -5,7 +5,7 @@ from enum import IntFlag
 
 import numpy as np
 
-from ..geometry.survey import Survey
+from ..geometry import Survey
 
 _NAMED = 3  # shots, channels or traces for each fault
 _LEAST_CHANNEL = 4  # gathers with the same fault at one offset

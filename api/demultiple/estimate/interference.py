@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..operators import fourier as fft
-from ..operators.tapers import local_power, ramp, smooth
+from ..operators import local_power, ramp, smooth
 from ..units import Sampling
 
 _MAINS, _DRIFT, _HARMONICS = (50, 60), 0.02, (1, 2, 3)  # Hz, and the share by which a generator may be off

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..operators import Band, ramp
 from ..operators import fourier as fft
-from ..operators.band import Band
-from ..operators.tapers import ramp
 
 _SIGNAL = 1e-5  # of the peak power
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..operators.tapers import local_power
+from ..operators import local_power
 from ..units import Sampling
 
 _LEAST_MOVEOUT = 3  # periods that the first arrival would take to cross the spread

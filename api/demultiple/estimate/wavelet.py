@@ -1,14 +1,11 @@
 """What the internal-multiple methods need to know of the wavelet, taken from the data if need be."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
-from ..operators.tapers import ramp
+from ..operators import Wavelet, ramp
+from ..operators import fourier as fft
 from ..operators.tapers import smooth as triangle
-from ..operators.wavelet import Wavelet
 
 _SMOOTHING = 0.2  # of the dominant frequency: events more than two periods apart count as reflectivity
 _REFINEMENTS = 2
@@ -38,7 +35,7 @@ def estimate_wavelet(traces: NDArray, dt: float, dimensions: int, denoise: bool 
     kernel = np.exp(-2 * (np.pi * _SMOOTHING * dominant * fft.fftfreq(length)) ** 2)
 
     def smooth(spectrum: NDArray) -> NDArray:
-        return np.maximum(fft.rfft(fft.irfft(spectrum) * kernel).real, 1e-12 * spectrum.max())
+        return np.maximum(fft.rfft(fft.irfft(spectrum, length) * kernel, length).real, 1e-12 * spectrum.max())
 
     # One smoothing would also flatten the flanks of the spectrum; smoothing the ratio gives them back.
     estimate = smooth(power)
@@ -48,7 +45,7 @@ def estimate_wavelet(traces: NDArray, dt: float, dimensions: int, denoise: bool 
     half = min(round(4 * length / dominant), nt - 1)
     lags = np.arange(-half, half + 1)
     window = ramp(2 - 2 * np.abs(lags) / (half + 1))
-    samples = fft.irfft(np.sqrt(estimate))[lags] * window
+    samples = fft.irfft(np.sqrt(estimate), length)[lags] * window
     return Wavelet(samples / samples[half], dt, -half * dt)
 
 

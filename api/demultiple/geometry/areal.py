@@ -1,14 +1,13 @@
 """A regular patch of the surface, in which every station records the shots at all of them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from ..operators import end_taper
 from ..operators import fourier as fft
-from ..operators.tapers import end_taper
 from .stations import Stations
 from .survey import Survey
 
@@ -23,7 +22,7 @@ class Areal(Stations):
     dimensions = 2
 
     @classmethod
-    def of(cls, rows: int, columns: int, dy: float, dx: float) -> Areal:
+    def of(cls, rows: int, columns: int, dy: float, dx: float) -> Self:
         reach = math.ceil(math.hypot(columns - 1, (rows - 1) * dy / dx))
         return cls(rows * columns, rows * columns, dx, reach, rows=rows, dy=dy)
 

@@ -8,18 +8,14 @@ follows ``a`` from the source to the surface and ``b`` from there on::
 Each geometry has its own way to that sum, so no method needs to know which one it has.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
 
-from ..operators.band import Band
-from ..operators.base import IDENTITY, Map, Operator, Transform
-from ..operators.tapers import edge_taper
-from ..runtime.workspace import Workspace
+from ..operators import IDENTITY, Band, Map, Operator, Transform, edge_taper
+from ..runtime import Workspace
 from .convolution import AngleFilter, Convolution
 from .survey import Survey
 

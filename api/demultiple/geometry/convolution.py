@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..operators.base import Operator, blocks_of
+from ..operators import Operator, blocks_of
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from .. import report, units
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
-from ..runtime.workspace import Workspace
+from ..runtime import Workspace
 from .stagger import stagger
 from .survey import Survey
 from .track import Track

@@ -6,7 +6,7 @@ from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..io.segy_format import KEYS, WIDTHS
 from ..io.segy_keys import Table
-from ..runtime.workspace import Workspace
+from ..runtime import Workspace
 from .cube import admit_survey, survey_of
 
 

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..operators.analytic import envelope
-from ..operators.tapers import local_power, ramp, smooth
+from ..operators import envelope, local_power, ramp, smooth
 from ..units import Sampling
 from .infill import Traces
 from .moveout import Resampler

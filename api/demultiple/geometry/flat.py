@@ -5,11 +5,9 @@ from typing import Self
 
 import numpy as np
 
+from ..operators import IDENTITY, Band, FunctionOperator, Map, TauP, Transform
 from ..operators import fourier as fft
-from ..operators.band import Band
-from ..operators.base import IDENTITY, FunctionOperator, Map, Transform
-from ..operators.taup import TauP
-from ..runtime.threads import thread_count
+from ..runtime import thread_count
 from .base import Geometry
 from .survey import Survey
 

@@ -9,7 +9,7 @@ from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..io import trid
 from ..io.history import check_given_table
-from ..runtime.threads import slices
+from ..runtime import slices
 from ..units import Sampling
 from .keys import Keys, read_keys
 from .live import check_times, check_weights, live_traces

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.threads import slices
+from ..runtime import slices
 from .moveout import Moveout, Resampler
 from .sampling import weighted_sums
 from .survey import Survey

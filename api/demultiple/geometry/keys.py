@@ -7,7 +7,7 @@ import numpy as np
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..io.segy_format import EXTENSION_NAMES
-from ..runtime.storage import Rows, blocks
+from ..runtime import Rows, blocks
 
 KEY_COUNT = 91
 COLUMNS = {"fldr": 2, "cdp": 5, "trid": 7, "offset": 11, "scalco": 20, "sx": 21, "sy": 22, "gx": 23, "gy": 24}

@@ -6,8 +6,7 @@ from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..io import trid
-from ..runtime.storage import release
-from ..runtime.threads import slices
+from ..runtime import release, slices
 from ..units import Sampling
 from .keys import Keys
 

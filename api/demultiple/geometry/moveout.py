@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..operators import fourier as fft
-from ..operators.tapers import smooth
-from ..runtime.threads import in_parallel, slices
+from ..operators import smooth
+from ..runtime import in_parallel, slices
 from ..units import Sampling
 
 _FINER = 4  # samples to one before linear interpolation: errors stay under -35 dB at half of Nyquist

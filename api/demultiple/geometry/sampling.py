@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..operators.base import Operator
+from ..operators import Operator
 from .base import Geometry
 from .survey import Survey
 

@@ -12,7 +12,7 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..runtime.storage import release
+from ..runtime import release
 
 _CYCLES = 24  # of midpoints that are compared
 _SLOTS = 24  # offsets that are compared in each

@@ -9,14 +9,10 @@ from typing import cast
 
 import numpy as np
 
+from ..operators import ALL, Frequencies, FunctionOperator, Matrices, Operator, end_taper
 from ..operators import fourier as fft
-from ..operators.base import FunctionOperator, Operator
-from ..operators.matrices import ALL, Frequencies, Matrices
-from ..operators.tapers import end_taper
-from ..runtime.storage import Stored
-from ..runtime.threads import cached_without_lock, for_slices
-from ..runtime.workspace import Workspace
-from ..solvers.iterative import conjugate_gradients, inner
+from ..runtime import Stored, Workspace, cached_without_lock, for_slices
+from ..solvers import conjugate_gradients, inner
 from .base import Gathers, Geometry, Kernel, snap
 from .convolution import AngleFilter, Convolution
 from .survey import Survey

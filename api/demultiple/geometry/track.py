@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 
 from ..errors import DemultipleError
-from ..runtime.threads import slices
+from ..runtime import slices
 
 _WIDEST_SWATH = 0.15  # of the longest offset, to each side: a cable feathered by 17 degrees
 _SKID = 60.0  # metres that neighbouring shots may lie abreast: two guns, or a detour on land

@@ -1,7 +1,5 @@
 """Follow a reflector across a migrated section."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.linalg import solveh_banded
 from scipy.ndimage import maximum_filter1d, percentile_filter
 
-from ..operators.paths import best_path
+from ..solvers import best_path
 
 _STIFFNESS = 0.5  # what a slope of 45 degrees costs, in typical amplitudes
 _DIMMEST = 0.05  # of its usual amplitude: a reflector that is any weaker has faded

@@ -1,7 +1,5 @@
 """The loop of imaging by virtual events, over a gather or a line."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,13 +9,9 @@ from numpy.typing import NDArray
 
 from .. import report
 from ..errors import DemultipleError
-from ..job.job import Job
-from ..job.signature import apparent_wavelet
-from ..job.tiles import shots_of
-from ..operators.band import Band
-from ..operators.tapers import ramp
-from ..runtime.storage import Stored
-from ..runtime.threads import slices
+from ..job import Job, apparent_wavelet, shots_of
+from ..operators import Band, ramp
+from ..runtime import Stored, slices
 from .models import Archive, Model
 from .results import BLOCK
 from .shear import ShearScan

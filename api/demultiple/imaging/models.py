@@ -1,17 +1,14 @@
 """What imaging by virtual events finds under a gather or a line, and where that of many gathers is kept."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..runtime.storage import Stored
-from ..runtime.workspace import Workspace
+from ..runtime import Stored, Workspace
 from .stripping import Section
 
 _TABLES = 1 << 13  # bytes for all but the samples of a model
@@ -45,7 +42,7 @@ class Model:
         return np.frombuffer(stream.getvalue(), np.uint8)
 
     @classmethod
-    def unpacked(cls, packed: NDArray) -> Model:
+    def unpacked(cls, packed: NDArray) -> Self:
         stream = io.BytesIO(packed.tobytes())
         bases, velocities, shear, errors, counts, warnings = (list(np.load(stream)) for _ in range(6))
         (image,), scans, events = ([np.load(stream) for _ in range(count)] for count in (1, *counts))

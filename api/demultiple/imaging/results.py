@@ -1,7 +1,5 @@
 """What imaging by virtual events has found, as datasets."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,9 +8,8 @@ from numpy.typing import NDArray
 
 from .. import units
 from ..dataset import Axis, Dataset
-from ..job.job import Job
-from ..runtime.storage import in_memory
-from ..runtime.threads import slices
+from ..job import Job
+from ..runtime import in_memory, slices
 from .models import Model
 from .stripping import Pulse, Section
 

@@ -1,7 +1,5 @@
 """Shear velocities from P-S virtual events, once the P-P events have given a layer's thickness."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

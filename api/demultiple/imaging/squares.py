@@ -5,19 +5,16 @@ halves, G = P Pᵀ, and the data are correlated with one on each side: V = Pᴴ 
 that is D conj(G), as for a gather.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..operators.band import Band
+from ..operators import Band, edge_taper, end_taper, ramp
 from ..operators.stolt import Stolt
-from ..operators.tapers import edge_taper, end_taper, ramp
-from ..runtime.threads import for_slices
-from ..solvers.iterative import minimal_residual
+from ..runtime import for_slices
+from ..solvers import minimal_residual
 from .stripping import Layer, Pulse, finer, middle
 
 _END_TAPER, _OFFSET_TAPER = 0.12, 0.3  # of the square, and of the offsets

@@ -5,20 +5,16 @@ from it. The shallowest of these virtual events therefore focuses in a migration
 that of the next layer (Ikelle's patent application on virtual events and automated imaging, 2006).
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..operators.analytic import analytic, analytic_of_spectrum
-from ..operators.band import Band, damped_inverse
-from ..operators.tapers import ramp, smooth
+from ..operators import Band, analytic, analytic_of_spectrum, damped_inverse, ramp, smooth
 
 STEEPEST = 0.85  # sine of the widest angle of reflection that is used
 _REFINEMENT = (0.6, 0.8, 1, 1, 1)  # share of the angles in each step: the near ones cannot skip a cycle
@@ -243,7 +239,7 @@ class Moveout:
     variance: NDArray
 
     @classmethod
-    def of(cls, aligned: Aligned, pulse: Pulse, usable: NDArray) -> Moveout:
+    def of(cls, aligned: Aligned, pulse: Pulse, usable: NDArray) -> Self:
         """Fit each plane wave with the model and its derivative in time."""
         slope = -1j * pulse.band.omega[:, None] * aligned.model
         data, model, slope = (

@@ -1,7 +1,5 @@
 """Layer stripping for one gather over a flat earth, where each plane wave is a problem of its own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,12 +8,10 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from ..job.job import Job
-from ..operators.analytic import analytic, analytic_of_spectrum
+from ..job import Job
+from ..operators import TauP, analytic, analytic_of_spectrum, edge_taper, ramp
 from ..operators.stolt import Stolt
-from ..operators.tapers import edge_taper, ramp
-from ..operators.taup import TauP
-from ..solvers.iterative import minimal_residual
+from ..solvers import minimal_residual
 from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, finer
 
 _TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from

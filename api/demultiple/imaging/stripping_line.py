@@ -5,20 +5,15 @@ The list of layers and their horizons are the whole line's. Velocities and ampli
 pilot squares. A short line is one square.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..job.job import Job
-from ..job.tiles import Mosaic, Strips, Tiling
-from ..operators.band import Band
-from ..operators.tapers import ramp
-from ..operators.taup import TauP
-from ..runtime.workspace import MB
+from ..job import Job, Mosaic, Strips, Tiling
+from ..operators import Band, TauP, ramp
+from ..runtime import MB
 from .horizons import evened, followed, smoothed, strongest_path
 from .squares import Square, resampled
 from .stripping import FINER, STEEPEST, Aligned, Layer, Overburden, Pulse, Section, middle

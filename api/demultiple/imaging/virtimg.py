@@ -1,7 +1,5 @@
 """Interval velocities and a depth image from virtual events, with no starting model."""
 
-from __future__ import annotations
-
 import re
 from contextlib import ExitStack
 from dataclasses import replace
@@ -13,12 +11,10 @@ from numpy.typing import NDArray
 from .. import report, units
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_positive
-from ..job.job import Job
-from ..job.start import Shared, start_job
-from ..operators.base import IDENTITY
-from ..operators.spreading import stationary_phase_spreading
-from ..recording.recording import trace_peaks
-from ..runtime.checkpoint import resumable
+from ..job import Job, Shared, start_job
+from ..operators import IDENTITY, stationary_phase_spreading
+from ..recording import trace_peaks
+from ..runtime import resumable
 from .imager import Imager, step_bytes
 from .results import results
 

@@ -12,11 +12,10 @@ from typing import BinaryIO, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..datapath import find_binary, is_among, name_binary, path_of
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..runtime import delivery
-from ..runtime.datapath import find_binary, is_among, name_binary, path_of
-from ..runtime.storage import in_order, scratch_folder
+from ..runtime import delivery, in_order, scratch_folder
 from ..text import WIDE_MARKS, can_quote, decode
 from . import header as headers
 from .rsf_check import check_format, check_length

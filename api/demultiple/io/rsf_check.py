@@ -4,7 +4,7 @@ import numpy as np
 
 from .. import report
 from ..errors import DemultipleError
-from ..runtime.storage import release
+from ..runtime import release
 from .header import SAMPLE_TYPES, Header
 from .plausible import likelier_type
 

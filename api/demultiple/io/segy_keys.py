@@ -8,7 +8,7 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..runtime.storage import release
+from ..runtime import release
 from ..units import Sampling
 from . import trid
 from .segy_extra import WORDS

@@ -6,9 +6,7 @@ import numpy as np
 
 from .. import report
 from ..errors import DemultipleError
-from ..runtime.storage import in_memory, release
-from ..runtime.streaming import pieces
-from ..runtime.workspace import Workspace
+from ..runtime import Workspace, in_memory, pieces, release
 from . import segy_format as form
 from .plausible import is_ibm, likelier_type
 from .segy_layout import Layout

@@ -7,11 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry.base import Fourier
-from ..geometry.sampling import Sampler
-from ..recording.recording import Recording
-from ..recording.regular import RegularLine
-from ..runtime.threads import cached_without_lock, slices
+from ..geometry import Fourier, Sampler
+from ..recording import Recording, RegularLine
+from ..runtime import cached_without_lock, slices
 
 PIECE = 1 << 20  # samples that stay in the cache. With fewer, threads wait for each other at Python's lock
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..estimate.critical import plane_wave_energy, precritical_slowness
-from ..geometry.base import Gathers
+from ..geometry import Gathers
 from .job import Job
 
 _POST_CRITICAL = 1.1  # times the energy at normal incidence, just past the limit

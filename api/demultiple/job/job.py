@@ -1,7 +1,5 @@
 """What every method runs on: regular gathers, passes over them in chunks, and the way back."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -12,19 +10,11 @@ import numpy as np
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
 from ..estimate.spectrum import Spectrum
-from ..geometry.base import Fourier, Gathers, Geometry, Kernel
-from ..geometry.survey import Survey
-from ..operators.band import Band
-from ..operators.wavelet import Wavelet
-from ..recording.recording import Recording
-from ..recording.reflections import Reflections
-from ..recording.regular import RegularLine, regularise
-from ..runtime.storage import Stored, in_memory
-from ..runtime.threads import for_each, slices
-from ..runtime.workspace import Workspace
-from ..subtract.matching import Matching
-from ..subtract.removal import INTERNAL, Kind, Removal
-from ..subtract.subtraction import subtract, subtraction_bytes
+from ..geometry import Fourier, Gathers, Geometry, Kernel, Survey
+from ..operators import Band, Wavelet
+from ..recording import Recording, Reflections, RegularLine, regularise
+from ..runtime import Stored, Workspace, for_each, in_memory, slices
+from ..subtract import INTERNAL, Kind, Matching, Removal, subtract, subtraction_bytes
 from .chunk import Chunk, Piecewise
 
 Result = TypeVar("Result")
@@ -84,6 +74,12 @@ class Job:
         offsets = Axis(grid.width, -(grid.width // 2) * step, step, "Offset", unit)
         return Axis(grid.count, grid.x0 * factor, step, label, unit), offsets
 
+    def check_depths(self, zs: float, zr: float) -> None:
+        if max(zs, zr) * self.survey.metres > self.c0 * self.band.times[-1] / 2:
+            raise DemultipleError(
+                f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
+            )
+
     def chunk(self, members: np.ndarray) -> Chunk:
         return Chunk(self.recording, self.gathers, members)
 
@@ -114,17 +110,8 @@ class Job:
 
     def line(self, make: Gathers, label: str, cost: float = 6) -> Gathers:
         """Keep the gathers ``make(shots)`` of every station, so that a later pass can start from them."""
-        return self.table(make, (self.geometry.width, self.band.nt), label, cost).__getitem__
-
-    def table(self, make: Gathers, shape: tuple[int, ...], label: str, cost: float) -> Stored:
-        """``make(shots)`` for every station, for which it gives an array of this shape."""
-        line = self.workspace.array((self.geometry.count, *shape))
-
-        def keep(shots: slice) -> None:
-            line[shots] = make(np.arange(shots.start, shots.stop))
-
-        self.workspace.run(label, keep, len(line), cost * self.gather_bytes)
-        return line
+        shape = self.geometry.count, self.geometry.width, self.band.nt
+        return self.workspace.table(label, make, shape, cost * self.gather_bytes).__getitem__
 
     def convolution(self, make: Gathers, fourier: Fourier | None = None) -> Kernel:
         """With the gathers ``make(shots)``."""

@@ -7,9 +7,8 @@ import numpy as np
 from .. import units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
-from ..geometry.layout import EMPTY
-from ..runtime.checkpoint import resumable
-from ..runtime.storage import in_memory
+from ..geometry import EMPTY
+from ..runtime import in_memory, resumable
 from .job import Job
 from .start import Screening, Shared, start_job
 

@@ -1,18 +1,14 @@
 """The wavelet of a job, given or estimated, and the filter that takes it out of the data."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from ..dataset import Axis, Dataset
-from ..estimate.onset import onset
 from ..estimate.wavelet import estimate_wavelet
-from ..geometry.base import Gathers
-from ..operators.analytic import envelope
-from ..operators.tapers import ramp, smooth
-from ..operators.wavelet import Wavelet
+from ..geometry import Gathers
+from ..operators import Wavelet, envelope, onset, ramp, smooth
 from .job import Job
 
 USUAL_REFLECTION = 0.3  # assumed for the strongest event when nothing tells the wavelet's size
@@ -33,7 +29,7 @@ class Deconvolution:
     inverse: np.ndarray
 
     @classmethod
-    def of(cls, job: Job) -> Deconvolution:
+    def of(cls, job: Job) -> Self:
         """From ``wavelet=``, or else the zero-phase wavelet of the data's spectrum, with peak 1."""
         seen = np.abs(apparent_wavelet(job).on(job.band))
         spectrum = job.wavelet.on(job.band) if job.wavelet else seen.astype(np.complex64)

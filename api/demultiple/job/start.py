@@ -1,7 +1,5 @@
 """From any input and the shared parameters to a job."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
@@ -14,15 +12,12 @@ from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_positive
 from ..estimate.bubble import Bubble, find_bubble
 from ..estimate.suitability import suitability_warnings
-from ..geometry.cube import survey_of
-from ..geometry.survey import Survey
-from ..operators.band import Band
-from ..operators.wavelet import Wavelet
-from ..recording.recording import Recording, read_recording, recording_of, trace_peaks
-from ..recording.reflections import Reflections
-from ..recording.regular import regularise
-from ..recording.screening import screened, warn_of_faults
-from ..runtime.workspace import Workspace
+from ..geometry import Survey, survey_of
+from ..operators import Band, Wavelet
+from ..recording import Recording, Reflections, read_recording, recording_of, regularise, screened
+from ..recording.recording import trace_peaks
+from ..recording.screening import warn_of_faults
+from ..runtime import Workspace
 from .job import Job
 
 _BUBBLE_TRACES = 400
@@ -67,6 +62,11 @@ def workspace_for(given: Resources, known: type = Resources) -> Workspace:
     )
 
 
+def read_survey(data: Dataset, shared: Shared) -> Survey:
+    dim, tfile, absoff = shared.get("dim"), shared.get("tfile"), shared.get("absoff")
+    return survey_of(data, dim, tfile, absoff, shared.get("half", False))
+
+
 @contextmanager
 def start_job(
     data: Dataset,
@@ -87,24 +87,12 @@ def start_job(
     The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
     One that ``is_quiet`` leaves it to the caller to name the bad traces.
     """
-    source = shared.get("source", "line")
-    check_choice("source", source, ("line", "point"))
-    is_point, spacing, fmin, fmax = (
-        source == "point",
-        shared.get("spacing"),
-        shared.get("fmin"),
-        shared.get("fmax"),
-    )
+    check_choice("source", shared.get("source", "line"), ("line", "point"))
+    spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
     check_positive(spacing=spacing, fmax=fmax)
     with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
         recording = read_recording(
-            data,
-            workspace,
-            shared.get("tfile"),
-            lambda tfile: survey_of(
-                data, shared.get("dim"), tfile, shared.get("absoff"), shared.get("half", False)
-            ),
-            shared.get("tpow", 0.0),
+            data, workspace, shared.get("tfile"), lambda: read_survey(data, shared), shared.get("tpow", 0.0)
         )
         # The tests of a trace compare it with its neighbours along a cable.
         screen = shared.get("screen", True) and not recording.survey.patch
@@ -112,7 +100,7 @@ def start_job(
             recording = screened(recording, workspace, low_cut=not as_recorded)
             if not is_quiet:
                 warn_of_faults(recording)
-        survey = recording.survey
+        survey, is_point = recording.survey, shared.get("source") == "point"
         c0 = units.velocity("c0", shared.get("c0"), survey.metres)
         spectrum = recording.spectrum()
         low, high = spectrum.signal_band
@@ -126,8 +114,9 @@ def start_job(
             None if wavelet is None else _wavelet(wavelet, survey.wavelet_unit(is_point) / recording.scale)
         )
         period = 1 / spectrum.dominant
-        if screen and not as_recorded:
-            _warn_if_unsuitable(recording, c0, period)
+        if screen and not as_recorded and survey.dim > 1:
+            for warning in suitability_warnings(recording.pilot_spreads(3), survey.sampling, c0, period):
+                report.warn(warning)
         bubble = None if as_recorded else _bubble(recording, given, period)
         if given and bubble:
             given = replace(given, samples=bubble.applied(given.samples, given.dt, -1))
@@ -144,17 +133,6 @@ def start_job(
         # A fixed spread is read gather by gather, in which interpolation would be slow.
         is_stored = not reads_once or job.geometry.is_fixed
         yield replace(job, gathers=gathers.stored(workspace)) if is_stored else job
-
-
-def _warn_if_unsuitable(recording: Recording, c0: float, period: float) -> None:
-    survey = recording.survey
-    if survey.dim > 1:
-        gathers = (survey.traces_of(np.array([each])) for each in recording.pilot_gathers(3))
-        live = (traces[survey.live[traces]] for traces in gathers)
-        for warning in suitability_warnings(
-            [(survey.offset[each], recording(each)) for each in live], survey.sampling, c0, period
-        ):
-            report.warn(warning)
 
 
 def _bubble(recording: Recording, wavelet: Wavelet | None, period: float) -> Bubble | None:

@@ -1,7 +1,5 @@
 """A long line as overlapping squares of stations, for methods whose matrices are dense."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..runtime.threads import slices
-from ..runtime.workspace import Workspace
+from ..runtime import Workspace, slices
 from .job import Job
 
 _BATCH = 1 << 19  # samples read at a time

@@ -11,12 +11,10 @@ A one-sided spread has no negative angles, but reflections are symmetric about Î
 import numpy as np
 
 from .. import report
-from ..geometry.base import Kernel
-from ..geometry.convolution import Convolution
-from ..job.job import Job
+from ..geometry import Convolution, Kernel
+from ..job import Job
+from ..operators import analytic_of_spectrum, local_power, ramp, smooth
 from ..operators import fourier as fft
-from ..operators.analytic import analytic_of_spectrum
-from ..operators.tapers import local_power, ramp, smooth
 
 _STEEPEST = np.radians(6)
 _STEP = 0.3  # periods by which the next trial dip moves a multiple at the longest offset

@@ -6,14 +6,11 @@ from typing import cast
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..geometry.layout import BLOCK, EMPTY
-from ..geometry.stations import Stations
-from ..job.chunk import PIECE
-from ..operators.band import Band
-from ..recording.regular import RegularLine
-from ..runtime.storage import FileArray
-from ..runtime.threads import slices
-from ..runtime.workspace import Workspace
+from ..geometry import BLOCK, EMPTY, Stations
+from ..job import PIECE
+from ..operators import Band
+from ..recording import RegularLine
+from ..runtime import FileArray, Workspace, slices
 
 _WRITES = 8  # blocks for a file are this much smaller than other chunks, which they gain nothing from
 

@@ -11,20 +11,11 @@ import numpy as np
 
 from .. import report
 from ..dataset import Dataset
-from ..geometry.base import Fourier, Kernel
-from ..geometry.convolution import Convolution
-from ..geometry.stations import RollingSpread
-from ..job.chunk import Chunk, Piecewise
-from ..job.job import Job
-from ..job.signature import first_pulse
-from ..job.start import Shared, start_job
-from ..operators.base import Operator
-from ..operators.tapers import ramp
-from ..operators.wavelet import Wavelet
-from ..runtime.storage import Stored
-from ..runtime.workspace import MB
-from ..subtract.matching import Matching
-from ..subtract.removal import SURFACE
+from ..geometry import Convolution, Fourier, Kernel, RollingSpread
+from ..job import Chunk, Job, Piecewise, Shared, first_pulse, start_job
+from ..operators import Operator, Wavelet, ramp
+from ..runtime import MB, Stored
+from ..subtract import SURFACE, Matching
 from .dip import dipping, is_one_sided
 from .divergence import bounded
 from .rolling import MovingLine

@@ -11,16 +11,11 @@ from .. import units
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
 from ..estimate.faults import Fault
-from ..geometry.cube import survey_of
-from ..geometry.survey import Survey
-from ..job.start import Screening, workspace_for
-from ..recording.recording import Recording, read_recording, trace_peaks
-from ..recording.screening import screened, warn_of_faults
-from ..runtime.checkpoint import resumable
-from ..runtime.storage import in_memory
-from ..subtract.matching import Matching
-from ..subtract.removal import ANY
-from ..subtract.subtraction import subtract
+from ..geometry import Survey, survey_of
+from ..job import Screening, workspace_for
+from ..recording import Recording, read_recording, screened, trace_peaks, warn_of_faults
+from ..runtime import in_memory, resumable
+from ..subtract import ANY, Matching, subtract
 
 
 @resumable
@@ -61,7 +56,7 @@ def adsub(
         raise DemultipleError("mult= names no prediction; give one or more")
     with workspace_for(resources, Screening) as workspace:
         recording = read_recording(
-            data, workspace, tfile, partial(_gathers, data), resources.get("tpow", 0.0)
+            data, workspace, tfile, partial(_gathers, data, tfile), resources.get("tpow", 0.0)
         )
         models = [_checked(each, data) for each in predictions]
         if resources.get("screen", True):

@@ -12,12 +12,10 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..job.job import Job
-from ..job.signature import first_reflection, wavelet_dataset
-from ..job.start import Shared
+from ..job import Job, Shared, first_reflection, wavelet_dataset
 from ..kernels.wavefield import Plan, start_wavefield
-from ..operators.tapers import smooth
-from ..runtime.checkpoint import resumable
+from ..operators import smooth
+from ..runtime import resumable
 from .srme.estimation import estimate
 from .srme.surface import sea_surface
 

@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..runtime.storage import release
-from ..runtime.threads import slices
+from ..runtime import release, slices
 from .layers import Real
 
 _DENSITY = 1000.0

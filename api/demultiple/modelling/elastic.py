@@ -7,10 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..operators import Wavelet
 from ..operators.elastic import COMPONENTS, MODES, WAVES, Medium, Waves, inverse, is_odd, matrix, times
-from ..operators.wavelet import Wavelet
-from ..runtime.storage import Stored
-from ..runtime.workspace import Workspace
+from ..runtime import Stored, Workspace
 from .layers import Complex, Layers, Real
 from .synthesis import FLOOR, Record, Wavefield, sum_plane_waves, vertical_wave
 from .towing import Towing

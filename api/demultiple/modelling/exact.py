@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ..operators.wavelet import Wavelet
-from ..runtime.storage import Stored
-from ..runtime.workspace import Workspace
+from ..operators import Wavelet
+from ..runtime import Stored, Workspace
 from .layers import Complex, Layers, Real
 from .synthesis import Record, sum_plane_waves, vertical_wave
 from .towing import Towing

@@ -6,10 +6,8 @@ import numpy as np
 
 from ..dataset import Axis
 from ..errors import DemultipleError
-from ..operators.wavelet import Wavelet
-from ..runtime.storage import Stored
-from ..runtime.streaming import pieces
-from ..runtime.workspace import Workspace
+from ..operators import Wavelet
+from ..runtime import Stored, Workspace, pieces
 from .layers import Real
 from .survey import Spread
 

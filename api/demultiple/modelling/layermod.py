@@ -11,8 +11,7 @@ from .. import report
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ..operators.elastic import is_odd
-from ..runtime.storage import Stored, in_memory
-from ..runtime.workspace import Workspace
+from ..runtime import Stored, Workspace, in_memory
 from .elastic import elastic_traces
 from .exact import layered_traces
 from .gathers import Gathers, Noise

@@ -5,10 +5,7 @@ import numpy as np
 from .. import report, units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
-from ..runtime.checkpoint import resumable
-from ..runtime.storage import Stored, blocks, in_memory
-from ..runtime.threads import thread_count, using_threads
-from ..runtime.workspace import Workspace
+from ..runtime import Stored, Workspace, blocks, in_memory, resumable, thread_count, using_threads
 from .earth import Earth
 from .propagator import import_devito
 from .shots import Simulation

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import DemultipleError
-from ..operators.wavelet import Wavelet
-from ..runtime.threads import slices
+from ..operators import Wavelet
+from ..runtime import slices
 from .earth import Earth
 from .layers import Real
 from .propagator import ABSORBING, RADIUS, Probe, Propagator, import_devito, spread, stable_step

@@ -8,7 +8,7 @@ import numpy as np
 from .. import units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..operators.wavelet import Wavelet, ricker
+from ..operators import Wavelet, ricker
 from .layers import Real
 from .towing import Towing
 

@@ -13,11 +13,8 @@ from itertools import product
 import numpy as np
 
 from ..errors import DemultipleError
-from ..operators.wavelet import REACH, Wavelet
-from ..runtime.storage import Stored
-from ..runtime.streaming import pieces
-from ..runtime.threads import in_parallel, slices
-from ..runtime.workspace import Workspace
+from ..operators import REACH, Wavelet
+from ..runtime import Stored, Workspace, in_parallel, pieces, slices
 from .layers import Complex, Real
 
 Response = Callable[[Complex, Real], Complex]  # of omega (nf, 1) and kx (nk,); returns ([records,] nf, nk)

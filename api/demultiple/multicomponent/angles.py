@@ -7,15 +7,12 @@ from operator import iadd
 
 import numpy as np
 
-from ..geometry.base import ON_GRID, Geometry
-from ..geometry.sampling import Sampler
-from ..job.chunk import Chunk
-from ..job.job import Job
+from ..geometry import ON_GRID, Geometry, Sampler
+from ..job import Chunk, Job
+from ..operators import Band
 from ..operators.aperture import Aperture, Response, prolonged, weights_of
-from ..operators.band import Band
 from ..operators.elastic import COMPONENTS, MODES, times
-from ..runtime.storage import Stored
-from ..runtime.threads import for_slices, slices
+from ..runtime import Stored, for_slices, slices
 from .multicomponent import Records
 
 Weights = list[np.ndarray | None]

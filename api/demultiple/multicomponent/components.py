@@ -9,7 +9,7 @@ from .. import units
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..operators.elastic import COMPONENTS, GEOPHONES, MODES, SENSORS, WAVES
-from ..recording.recording import trace_peaks
+from ..recording import trace_peaks
 
 _KINDS = (COMPONENTS, MODES, SENSORS, GEOPHONES, WAVES)
 

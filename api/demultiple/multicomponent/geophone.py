@@ -9,9 +9,9 @@ import numpy as np
 from scipy import fft
 
 from .. import report
-from ..geometry.layout import EMPTY
-from ..operators.tapers import ramp
-from ..runtime.threads import slices
+from ..geometry import EMPTY
+from ..operators import ramp
+from ..runtime import slices
 from .multicomponent import Records
 
 PILOT_COST = 4  # gathers in memory for each shot
@@ -49,13 +49,13 @@ def _vertical_waves(records: Records) -> np.ndarray:
     """The plane waves at normal incidence of a few gathers, as ``(waves, 2, nt)``."""
     job = records.job
     shots = job.pilot(cost=PILOT_COST).shots
-    gathers = records.gathers(shots).swapaxes(0, 1)
-    if job.dim == 1:
-        waves = gathers.swapaxes(1, 2).reshape(-1, 2, job.band.nt)
-    else:
-        steps = np.abs(job.geometry.steps(shots))
-        reach = np.max(steps * (job.gathers.cells[shots] != EMPTY), axis=1, keepdims=True) + 1
-        waves = np.einsum("sx,srxt->srt", ramp(1.5 * (1 - steps / reach)), gathers)
+    steps = np.abs(job.geometry.steps(shots))
+    weights = ramp(
+        1.5 * (1 - steps / (np.max(steps * (job.gathers.cells[shots] != EMPTY), 1, keepdims=True) + 1))
+    )
+    waves = np.stack(
+        [np.concatenate(job.geometry.stack(each, weights)) for each in records.gathers(shots)], 1
+    )
     waves = waves[np.abs(waves).max(axis=2).min(axis=1) > 0]
     return waves[:: 1 + len(waves) // 9].astype(float)
 

@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import units
 from ..errors import DemultipleError
-from ..geometry.survey import Survey
+from ..geometry import Survey
+from ..operators import ramp
 from ..operators.aperture import bounded_inverse
 from ..operators.elastic import Medium, Waves, adjugate, inverse, times
-from ..operators.tapers import ramp
 
 _GRAZING = 0.03  # the cosine below which it is not divided by
 # Slownesses over which a wave fades out, as multiples of its own. A long fade rings least at the edges of

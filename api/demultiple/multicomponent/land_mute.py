@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import report
-from ..estimate.onset import onset
+from ..operators import onset, ramp
 from ..operators.elastic import Medium
-from ..operators.tapers import ramp
 from .multicomponent import Records
 
 _SIGNATURE = 3  # periods in which the source has died away

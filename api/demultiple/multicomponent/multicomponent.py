@@ -14,21 +14,11 @@ import numpy as np
 
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_choice
-from ..geometry.base import ON_GRID
-from ..geometry.cube import admit_survey, survey_of
-from ..geometry.grid import receiver_spacing
-from ..geometry.layout import EMPTY
-from ..geometry.survey import KEPT_BYTES, Survey
-from ..job.chunk import Chunk
-from ..job.job import Job
-from ..job.start import Shared, start_job
+from ..geometry import EMPTY, KEPT_BYTES, ON_GRID, Survey, admit_survey, receiver_spacing
+from ..job import Chunk, Job, Shared, read_survey, start_job
 from ..operators.elastic import COMPONENTS, MODES, is_odd
-from ..recording.recording import Recording, recording_of, trace_peaks
-from ..recording.reflections import Reflections
-from ..recording.screening import screened, warn_of_faults
-from ..runtime.storage import Stored, blocks, in_memory
-from ..runtime.threads import slices
-from ..runtime.workspace import MB, Workspace, free_memory
+from ..recording import Recording, Reflections, recording_of, screened, trace_peaks, warn_of_faults
+from ..runtime import MB, Stored, Workspace, blocks, free_memory, in_memory, slices
 from .snapping import refill_along_line, snapped
 
 _TRACE_BYTES = 24  # kept for each trace of a record: its peak, whether it is live, and its snapped offset
@@ -40,7 +30,7 @@ def survey_for(data: Dataset, shared: Shared) -> Survey:
     with Workspace(memsize, None, None, False, "leave it out") as workspace:
         admit_survey(workspace, data, tfile, KEPT_BYTES + _TRACE_BYTES)
     check_choice("dim", shared.get("dim") or 1, (1, 1.5, 2))
-    return survey_of(data, shared.get("dim"), tfile, shared.get("absoff"), shared.get("half", False))
+    return read_survey(data, shared)
 
 
 def on_own_spacing(survey: Survey, shared: Shared) -> Shared:

@@ -8,11 +8,9 @@ import numpy as np
 
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
-from ..geometry.cube import survey_of
-from ..geometry.survey import Survey
-from ..job.job import Job
-from ..job.start import Shared, companion
-from ..operators.band import Band
+from ..geometry import Survey, survey_of
+from ..job import Job, Shared, companion
+from ..operators import Band
 
 
 def receiver_jobs(

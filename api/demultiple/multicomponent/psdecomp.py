@@ -10,11 +10,10 @@ from scipy import fft
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..job.job import Job
-from ..job.start import Screening, Shared
+from ..job import Job, Screening, Shared
+from ..operators import ramp
 from ..operators.elastic import COMPONENTS, GEOPHONES, MODES, SENSORS, WAVES
-from ..operators.tapers import ramp
-from ..runtime.checkpoint import resumable
+from ..runtime import resumable
 from .angles import RecordFilter, filter_cost
 from .components import alike, split_records
 from .ground import Ground, in_metres, solid

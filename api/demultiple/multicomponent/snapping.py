@@ -8,13 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry.base import ON_GRID
+from ..geometry import EMPTY, ON_GRID, weighted_sums
 from ..geometry.infill import Gaps
-from ..geometry.layout import EMPTY
-from ..geometry.sampling import weighted_sums
-from ..recording.recording import Recording
-from ..recording.regular import RegularLine
-from ..runtime.workspace import Workspace
+from ..recording import Recording, RegularLine
+from ..runtime import Workspace
 
 _NEIGHBOURS = 12
 _BANDS = 0.4, 0.8  # of the Nyquist wavenumber: the least and the most that is taken to hold signal

@@ -16,14 +16,12 @@ from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ..geometry.direct import find_direct_wave
-from ..job.chunk import Chunk
-from ..job.job import Job
-from ..job.start import Screening, Shared
+from ..job import Chunk, Job, Screening, Shared
+from ..operators import ramp
 from ..operators.aperture import bounded_inverse
 from ..operators.elastic import SENSORS
-from ..operators.tapers import ramp
-from ..recording.recording import trace_peaks
-from ..runtime.checkpoint import resumable
+from ..recording import trace_peaks
+from ..runtime import resumable
 from .angles import RecordFilter, filter_cost
 from .components import alike, split_records
 from .geophone import PILOT_COST, geophone_gain
@@ -103,10 +101,7 @@ def updown(
 
     with start_records(parts, kind, shared, need) as records:
         job, metres = records.job, records.job.survey.metres
-        if max(zs, zr) * metres > job.c0 * job.band.times[-1] / 2:
-            raise DemultipleError(
-                f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
-            )
+        job.check_depths(zs, zr)
         gain, depth = (None, zr * metres) if vz is None else _gain(records, rho or 1000.0, scale, zr * metres)
         water, angles = Water(job.c0, zs * metres, zr * metres, eps, gain), RecordFilter.of(records, job.c0)
         # Two sensors tell the direct wave from upgoing ones themselves, unless it is too close to be sampled.
@@ -159,9 +154,7 @@ def _direct_mute(job: Job, depth: float) -> Callable[[np.ndarray, np.ndarray], n
     It ends at a few water depths, where the wave is weak and refractions, which are upgoing, overtake it.
     """
     survey, times = job.survey, job.band.times
-    members = [survey.traces_of(np.array([gather])) for gather in job.recording.pilot_gathers(6)]
-    live = [each[survey.live[each]] for each in members]
-    gathers = [(np.hypot(survey.offset[each], depth), job.recording(each)) for each in live]
+    gathers = [(np.hypot(offsets, depth), traces) for offsets, traces in job.recording.pilot_spreads(6)]
     direct = find_direct_wave(gathers, survey.sampling, job.c0, job.period) if survey.live.any() else None
     if direct is None:
         return None
@@ -177,7 +170,7 @@ def _direct_mute(job: Job, depth: float) -> Callable[[np.ndarray, np.ndarray], n
 
 @dataclass(frozen=True)
 class Water:
-    """The two sides of an `RecordFilter`, in metres and seconds. ``gain`` is None without a geophone."""
+    """The two sides of a `RecordFilter`, in metres and seconds. ``gain`` is None without a geophone."""
 
     c0: float
     zs: float

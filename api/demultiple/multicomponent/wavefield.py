@@ -9,22 +9,15 @@ import numpy as np
 
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
-from ..geometry.base import Fourier, Geometry
-from ..geometry.convolution import BlockConvolution, Convolution
-from ..geometry.sampling import Sampler
-from ..job.chunk import Chunk
-from ..job.job import Job
-from ..job.start import Shared
+from ..geometry import BlockConvolution, Convolution, Fourier, Geometry, Sampler
+from ..job import Chunk, Job, Shared
 from ..kernels.divergence import bounded
 from ..kernels.wavefield import Plan, Task, Wavefield
+from ..operators import IDENTITY, Operator, blocks_of, stationary_phase_spreading
 from ..operators.aperture import extend, weights_of
-from ..operators.base import IDENTITY, Operator, blocks_of
 from ..operators.elastic import MODES, Medium
-from ..operators.spreading import stationary_phase_spreading
-from ..runtime.storage import Stored
-from ..runtime.threads import slices
-from ..subtract.matching import Matching
-from ..subtract.removal import SURFACE, Removal
+from ..runtime import Stored, slices
+from ..subtract import SURFACE, Matching, Removal
 from .components import split_records
 from .ground import Ground, in_metres
 from .land_mute import LandMute

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..runtime.threads import in_parallel, slices
+from ..runtime import in_parallel, slices
 from .band import Band
 from .tapers import ramp
 

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from ..errors import DemultipleError, check_not_negative, check_positive
-from ..runtime.threads import for_slices
+from ..runtime import for_slices
 from . import fourier as fft
 from .base import FunctionOperator, Operator
 from .tapers import ramp

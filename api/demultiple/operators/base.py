@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -36,25 +35,6 @@ class Operator(ABC):
 
     def __add__(self, other: Operator) -> Operator:
         return FunctionOperator(lambda x: self(x) + other(x), lambda y: self.adjoint(y) + other.adjoint(y))
-
-    def linear_operator(self, like: np.ndarray) -> Any:
-        """SciPy's ``LinearOperator`` for inputs ``like`` this one. A complex number is two of its entries."""
-        from scipy.sparse.linalg import LinearOperator
-
-        def on_vectors(apply: Map, model: np.ndarray) -> Map:
-            return lambda x: _vector(
-                apply(x.astype(np.float32).ravel().view(model.dtype).reshape(model.shape))
-            )
-
-        image = self(like.copy())
-        shape = len(_vector(image)), len(_vector(like))
-        return LinearOperator(
-            shape, on_vectors(self.forward, like), on_vectors(self.adjoint, image), dtype="f"
-        )
-
-
-def _vector(values: np.ndarray) -> np.ndarray:
-    return values.ravel().view(np.float32)
 
 
 class FunctionOperator(Operator):

@@ -8,8 +8,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ..runtime.storage import Stored
-from ..runtime.threads import for_each, shrinking_slices, slices, zeros
+from ..runtime import Stored, for_each, shrinking_slices, slices, zeros
 
 # Shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS.
 _NARROW_TILE, _WIDE_TILE, _WIDE = (48, 32), (64, 48), 256

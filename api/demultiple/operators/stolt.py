@@ -1,7 +1,5 @@
 """Constant-velocity migration and demigration by Stolt's (1978) change of variable."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -10,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse, special
 
-from ..runtime.threads import cached_without_lock, thread_count
+from ..runtime import cached_without_lock, thread_count
 from .base import Operator
 
 _TAPS = 4  # with twofold oversampling, Kaiser-Bessel interpolation of a spectrum is then good to 1e-3

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from ..runtime.threads import for_slices
+from ..runtime import for_slices
+from . import fourier as fft
 from .band import Band
 from .base import FunctionOperator, Operator, diagonal
 

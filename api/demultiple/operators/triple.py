@@ -1,12 +1,10 @@
 """The lower-higher-lower sum of three traces, exactly, in O(n log² n)."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
 
-from ..runtime.threads import for_slices
+from ..runtime import for_slices
 
 _LEAF = 8  # up to here the direct sum beats the FFT
 _BATCH_SAMPLES = 1 << 16  # a batch of traces and its spectra stay in the cache

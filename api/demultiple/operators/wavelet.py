@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..runtime.threads import slices
+from ..runtime import slices
 from .band import Band
 
 ROLL_OFF = 0.1  # half-width of the interpolator's transition band, as a fraction of Nyquist

@@ -1,7 +1,5 @@
 """Find the strong reflections from the top down, with their moveout, and follow them along the line."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -9,11 +7,10 @@ import numpy as np
 from scipy import ndimage
 
 from .. import report
-from ..geometry.base import Gathers
-from ..job.job import Job
-from ..operators.analytic import analytic, envelope
-from ..operators.paths import best_path
-from ..operators.tapers import ramp
+from ..geometry import Gathers
+from ..job import Job
+from ..operators import analytic, envelope, ramp
+from ..solvers import best_path
 
 _STRONG = 0.06  # of the strongest reflection
 _ABOVE_NOISE = 5.0  # times the envelope's lowest fifth
@@ -74,14 +71,14 @@ def next_generator(job: Job, gathers: Gathers, above: Generator | None) -> Gener
     grid = job.geometry
     shape = grid.count, grid.earths(1)[1]
     top = np.full(shape, job.period / 2) if above is None else above.t0 + _APART * job.period
-    kept = job.workspace.array((grid.count, job.band.nt) if grid.is_line else shape)
 
-    def pick(part: slice) -> None:
-        shots = np.arange(part.start, part.stop)
+    def pick(shots: np.ndarray) -> np.ndarray:
         strength = _strength(job, gathers(shots), shots)
-        kept[part] = strength[:, 0] if grid.is_line else _first_peak(job, strength, top[part])
+        return strength[:, 0] if grid.is_line else _first_peak(job, strength, top[shots])
 
-    job.workspace.run("picking", pick, grid.count, 10 * job.gather_bytes)
+    kept = job.workspace.table(
+        "picking", pick, (grid.count, job.band.nt) if grid.is_line else shape, 10 * job.gather_bytes
+    )
     t0 = _first_ridge(job, kept[:], top[:, 0])[:, None] if grid.is_line else kept[:]
     if not np.isfinite(t0).any():
         return None
@@ -152,7 +149,6 @@ def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:
     grid, band = job.geometry, job.band
     stations = np.arange(0, grid.count, _SCAN_STEP if grid.is_line else 1)
     trials = np.sqrt(np.linspace(_FASTEST**-2, (0.85 * job.c0) ** -2, _VELOCITIES))
-    stacks = job.workspace.array((len(stations), len(trials)))
 
     def stack(gather: np.ndarray, offsets: np.ndarray, apex: np.ndarray) -> np.ndarray:
         apex = np.broadcast_to(np.minimum(apex, band.times[-1]), offsets.shape)
@@ -162,12 +158,11 @@ def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:
         signal = np.pad(analytic(gather[near]), ((0, 0), (0, 1)))
         return np.abs(signal[np.arange(len(near)), np.clip(np.rint(samples), 0, band.nt).astype(int)].sum(1))
 
-    def scan(part: slice) -> None:
-        shots = stations[part]
-        each = zip(gathers(shots), grid.offsets(shots), job.geometry.at_midpoints(t0, shots), strict=True)
-        stacks[part] = np.array([stack(*arguments) for arguments in each])
+    def scan(rows: np.ndarray) -> np.ndarray:
+        shots = stations[rows]
+        return np.array(list(map(stack, gathers(shots), grid.offsets(shots), grid.at_midpoints(t0, shots))))
 
-    job.workspace.run("scanning", scan, len(stations), 2 * job.gather_bytes)
+    stacks = job.workspace.table("scanning", scan, (len(stations), len(trials)), 2 * job.gather_bytes)
     if not grid.is_line:
         return trials[stacks[:].argmax(1)][:, None]
     best = trials[ndimage.gaussian_filter1d(stacks[:], 2, axis=0).argmax(1)]

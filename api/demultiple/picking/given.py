@@ -3,8 +3,6 @@
 On the grid a horizon is an array ``(gathers, width)`` of times in seconds.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -13,10 +11,8 @@ import numpy as np
 from .. import report, units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
-from ..geometry.cube import survey_of
-from ..job.job import Job
-from ..job.start import Shared
-from ..recording.recording import trace_peaks
+from ..job import Job, Shared, read_survey
+from ..recording import trace_peaks
 
 Values = Sequence[float] | np.ndarray | float | None
 
@@ -78,7 +74,7 @@ def _offsets(job: Job, shared: Shared, is_needed: bool) -> tuple[np.ndarray, flo
     if job.dim > 1 or not is_needed or len(job.survey.order) == 1:
         return job.survey.offset, job.survey.metres
     # Traces that are each treated alone may still be cut along the moveout of their gather.
-    survey = survey_of(job.data, 1.5, shared.get("tfile"), shared.get("absoff"), shared.get("half", False))
+    survey = read_survey(job.data, {**shared, "dim": 1.5})
     return survey.offset[np.argsort(survey.order)][job.survey.order], survey.metres
 
 

@@ -10,9 +10,7 @@ import numpy as np
 
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_positive
-from ..runtime.storage import release
-from ..runtime.threads import slices
-from ..runtime.workspace import Workspace
+from ..runtime import Workspace, release, slices
 from ..text import legible
 
 _MOST_PANELS = 24

@@ -6,10 +6,8 @@ import numpy as np
 
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_positive
-from ..geometry.cube import admit_survey, survey_of
-from ..geometry.survey import Survey
-from ..runtime.streaming import pieces
-from ..runtime.workspace import Workspace
+from ..geometry import Survey, admit_survey, survey_of
+from ..runtime import Workspace, pieces
 from ..units import sampling
 
 _COST = 64  # bytes for a sample of the three datasets and their differences

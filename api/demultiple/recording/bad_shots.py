@@ -5,7 +5,7 @@ import numpy as np
 from ..estimate.comparison import Comparison, normalised
 from ..estimate.faults import Fault, Faults
 from ..estimate.outliers import FEWEST, find_outliers
-from ..runtime.threads import in_parallel, slices
+from ..runtime import in_parallel, slices
 from .recording import Recording
 
 _MISTIMED = 0.05  # periods

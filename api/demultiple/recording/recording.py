@@ -12,11 +12,8 @@ from ..estimate.faults import Fault, Faults
 from ..estimate.interference import Interference
 from ..estimate.spectrum import Spectrum
 from ..estimate.spikes import despike
-from ..geometry.cube import admit_survey
-from ..geometry.survey import KEPT_BYTES, Survey
-from ..runtime.storage import Stored, release
-from ..runtime.threads import in_parallel, slices
-from ..runtime.workspace import Workspace
+from ..geometry import KEPT_BYTES, Survey, admit_survey
+from ..runtime import Stored, Workspace, in_parallel, release, slices
 
 _PILOT_SAMPLES = 1 << 21
 _MOSTLY = 0.6  # the share of silent traces from which they are the rule
@@ -163,6 +160,14 @@ class Recording:
         count = int(np.clip(samples // max(fold.max() * self.samples.shape[1], 1), 1, min(most, len(full))))
         return full[((np.arange(count) + 0.5) * len(full) / count).astype(int)]
 
+    def pilot_spreads(self, most: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The offsets and the samples of the live traces in each of the `pilot_gathers`."""
+        gathers = (self.survey.traces_of(np.array([each])) for each in self.pilot_gathers(most))
+        return [
+            (self.survey.offset[live], self(live))
+            for live in (each[self.survey.live[each]] for each in gathers)
+        ]
+
     def spectrum(self) -> Spectrum:
         traces = self.survey.traces_of(self.pilot_gathers(8))
         return Spectrum.of(self(traces[:: 1 + len(traces) // 600]), self.survey.sampling.dt)
@@ -172,16 +177,16 @@ def read_recording(
     data: Dataset,
     workspace: Workspace,
     tfile: Dataset | None,
-    read: Callable[[Dataset | None], Survey],
+    read: Callable[[], Survey],
     tpow: float = 0.0,
 ) -> Recording:
-    """Check the samples, and ``read(tfile)`` their geometry within the workspace's memory."""
+    """Check the samples, and ``read()`` their geometry within the workspace's memory."""
     if not abs(tpow) <= _STEEPEST_GAIN:
         raise DemultipleError(f"tpow={tpow:g} is no usual gain; give the power of time, such as 1 or 2")
     peaks = trace_peaks(data)
     admit_survey(workspace, data, tfile, peaks.itemsize + (0 if peaks.all() else _SETTING_ASIDE))
     workspace.pin(KEPT_BYTES * len(peaks))
-    return recording_of(data, _without_empty_bins(read(tfile), peaks == 0), peaks, tpow)
+    return recording_of(data, _without_empty_bins(read(), peaks == 0), peaks, tpow)
 
 
 def _are_dead(survey: Survey, silent: np.ndarray) -> bool:

@@ -7,15 +7,11 @@ import numpy as np
 
 from .. import report
 from ..estimate.spectrum import Spectrum
-from ..geometry.base import Geometry
-from ..geometry.grid import grid_for, receiver_spacing
+from ..geometry import EMPTY, Geometry, grid_for, lay_out, receiver_spacing
 from ..geometry.infill import Gaps, Infill, scan_moveout
-from ..geometry.layout import EMPTY, lay_out
 from ..geometry.moveout import Moveout
-from ..operators.base import IDENTITY, Transform
-from ..operators.spreading import WIDEN, cylindrical_spreading, stationary_phase_spreading
-from ..runtime.storage import Stored
-from ..runtime.workspace import Workspace
+from ..operators import IDENTITY, WIDEN, Transform, cylindrical_spreading, stationary_phase_spreading
+from ..runtime import Stored, Workspace
 from .reflections import Reflections
 
 _COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
@@ -54,12 +50,7 @@ class RegularLine:
         gaps, nt = self.filled, self.reflections.recording.survey.sampling.nt
         if not isinstance(gaps, Gaps):
             return self
-        filled = workspace.array((len(gaps), nt))
-
-        def interpolate(part: slice) -> None:
-            filled[part] = gaps[np.arange(part.start, part.stop)]
-
-        workspace.run("filling", interpolate, len(gaps), 8 * nt, most=_FILLED_TOGETHER)
+        filled = workspace.table("filling", gaps.__getitem__, (len(gaps), nt), 8 * nt, _FILLED_TOGETHER)
         return replace(self, filled=filled)
 
 

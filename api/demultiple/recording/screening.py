@@ -11,9 +11,8 @@ from ..estimate.faults import Fault, Faults, described
 from ..estimate.interference import Interference, find_swell, fit_waves, steady_waves, without_swell
 from ..estimate.outliers import FEWEST, find_outliers
 from ..estimate.spikes import despike, find_spikes
-from ..operators.tapers import ramp
-from ..runtime.threads import in_parallel, slices
-from ..runtime.workspace import Workspace
+from ..operators import ramp
+from ..runtime import Workspace, in_parallel, slices
 from .bad_shots import mark_bad_shots
 from .recording import Recording
 

@@ -1,1 +1,16 @@
 """Where arrays live and chunks run: memory, scratch files, threads, a cluster, and resuming."""
+
+from .checkpoint import resumable
+from .storage import FileArray, Rows, Stored, blocks, in_memory, release, scratch_folder
+from .threads import (
+    cached_without_lock,
+    for_each,
+    for_slices,
+    in_parallel,
+    shrinking_slices,
+    slices,
+    thread_count,
+    using_threads,
+    zeros,
+)
+from .workspace import MB, Workspace, free_memory, pieces

@@ -1,7 +1,5 @@
 """Chunks on dask.distributed. Workers read and write a shared folder; no samples pass through dask."""
 
-from __future__ import annotations
-
 import asyncio
 import ctypes
 import io

@@ -18,7 +18,7 @@ from .. import report
 from ..errors import DemultipleError, check_positive
 from ..text import parse_number
 from . import checkpoint, delivery
-from .storage import FileArray, Stored, scratch_folder
+from .storage import FileArray, Stored, release, scratch_folder
 from .threads import in_parallel, thread_count, using_threads, zeros
 
 MB = 1 << 20
@@ -29,6 +29,7 @@ _THREAD = 64 * MB  # with less for each, chunks are so small that more threads a
 _SLACK = 16 * MB  # an early step this small counts among Python and its libraries
 _SMALL_RESULT = 16 * MB  # written as quickly from memory
 _LARGE_RESULT = 256 * MB  # a smaller one is left in the cache for the next program
+_PIECE = 8 * MB  # of a pass that is too light to be shared out: more leaves the processor's cache
 _CGROUP_FILES = (  # limits, usage and the system's cache, which is part of that, in versions 2 and 1
     ("", ("memory.max", "memory.high"), "memory.current", ("inactive_file", "active_file")),
     (
@@ -223,6 +224,19 @@ class Workspace:
             if marks:
                 marks[chunk] = np.ones(chunk.stop - chunk.start, bool)
 
+    def table(
+        self,
+        label: str,
+        make: Callable[[np.ndarray], np.ndarray],
+        shape: tuple[int, ...],
+        each: float,
+        most: int | None = None,
+    ) -> Stored:
+        """An `array` whose rows are ``make(rows)``, which needs ``each`` bytes for one."""
+        table = self.array(shape)
+        self.run(label, lambda rows: table.__setitem__(rows, make(np.r_[rows])), len(table), each, most=most)
+        return table
+
     def _finished(
         self, task: Callable[[slice], None], chunks: Sequence[slice], workers: int
     ) -> Iterator[slice]:
@@ -231,6 +245,18 @@ class Workspace:
         # With too few chunks for the threads, or too little memory, the loops within a chunk use them.
         done = in_parallel(task, chunks, workers) if 2 * workers > thread_count() else map(task, chunks)
         return (chunk for _, chunk in zip(done, chunks, strict=True))
+
+
+def pieces(workspace: Workspace, count: int, each: float, *mapped: object, most: int = 0) -> Iterator[slice]:
+    """``range(count)`` in slices that fit, at ``each`` bytes a trace, and of at ``most`` so many.
+
+    After each, the pages that were read of the ``mapped`` arrays are given back.
+    """
+    step = min(workspace.capacity(each, "one trace"), most or 1 + int(_PIECE // each))
+    for start in range(0, count, step):
+        yield slice(start, min(start + step, count))
+        for array in mapped:
+            release(array)
 
 
 def _file(path: str, shape: tuple[int, ...], dtype: DTypeLike, purpose_and_cure: str) -> FileArray:

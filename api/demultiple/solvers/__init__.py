@@ -1,1 +1,5 @@
 """Iterative solvers and robust fits."""
+
+from .iterative import conjugate_gradients, inner, minimal_residual
+from .paths import best_path
+from .robust import l1_gain, least_squares, reweighted, sparsest_fit

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..operators.base import Map
+from ..operators import Map
 
 
 def inner(a: np.ndarray, b: np.ndarray, axes: int = 1) -> np.ndarray:

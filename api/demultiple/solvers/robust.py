@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..operators.base import Map
-from ..operators.tapers import local_power, smooth
-from ..runtime.threads import slices
+from ..operators import Map, local_power, smooth
+from ..runtime import slices
 
 Values = np.ndarray | float
 

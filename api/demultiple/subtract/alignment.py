@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..geometry.moveout import Resampler
 from ..operators import fourier as fft
+from ..operators import local_power, smooth
 from ..operators.patches import Patches
-from ..operators.tapers import local_power, smooth
 from ..units import Sampling
 from .matching import first_lead
 

@@ -6,8 +6,8 @@ fits the many late multiples leaves the first and strongest one half in.
 
 import numpy as np
 
-from ..operators.tapers import local_power
-from ..solvers.robust import least_squares
+from ..operators import local_power
+from ..solvers import least_squares
 
 _POWERS = (-1.2, 0.6)
 _CLEARER = 0.25  # fall of the mean log power of what is left. Primaries bring about 0.1 by chance

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..operators.tapers import local_power
+from ..operators import local_power
 from .alignment import align, whitened
 from .matching import LEAST_TRACES
 

@@ -19,8 +19,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from ..operators import local_power, smooth
 from ..operators.patches import Patches
-from ..operators.tapers import local_power, smooth
 from .matching import LEAST_TRACES, Matching
 
 # Gaussian radii in windows across, wavenumbers, windows down and frequencies.

@@ -8,7 +8,7 @@ from operator import attrgetter
 import numpy as np
 
 from ..estimate.interference import unmuted
-from ..operators.tapers import ramp
+from ..operators import ramp
 from .alignment import align, matched_shifts, shifted, whitened
 from .decay import fit_decay
 from .evidence import Evidence

@@ -6,10 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..estimate.onset import onset
+from ..operators import analytic_of_spectrum, local_power, onset
 from ..operators import fourier as fft
-from ..operators.analytic import analytic_of_spectrum
-from ..operators.tapers import local_power
 from ..units import Sampling
 from .regression import misfit, regression
 

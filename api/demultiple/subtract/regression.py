@@ -16,9 +16,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..estimate.interference import unmuted
-from ..operators.tapers import local_power
-from ..runtime.threads import slices, using_threads
-from ..solvers.robust import least_squares, reweighted
+from ..operators import local_power
+from ..runtime import slices, using_threads
+from ..solvers import least_squares, reweighted
 
 _RIDGE = 1e-6
 _QUIET = 0.03  # of the data's amplitude: below it, a residual counts as in least squares

@@ -7,10 +7,9 @@ import numpy as np
 
 from .. import report
 from ..estimate.interference import unmuted
-from ..geometry.survey import Survey
-from ..recording.recording import Recording
-from ..runtime.storage import Stored
-from ..runtime.workspace import Workspace
+from ..geometry import Survey
+from ..recording import Recording
+from ..runtime import Stored, Workspace
 from .matcher import Matcher
 from .matching import Matching
 from .removal import Removal, energies

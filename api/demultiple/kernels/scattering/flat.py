@@ -1,7 +1,5 @@
 """The inverse scattering series' leading internal-multiple term for traces and for flat earths."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,11 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ...geometry.base import Geometry
-from ...operators.band import Band
+from ...geometry import Geometry
+from ...operators import Band, TauP, ramp
 from ...operators.stolt import Stolt
-from ...operators.tapers import ramp
-from ...operators.taup import TauP
 from ...operators.triple import lower_higher_lower
 
 _FAINT = 0.02  # of the wavelet's peak amplitude: weaker frequencies are faded out, not boosted

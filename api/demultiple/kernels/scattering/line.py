@@ -1,7 +1,5 @@
 """The inverse scattering series' leading internal-multiple term for a line, in pseudo-depth."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import lru_cache
 
@@ -9,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ...operators.band import Band
+from ...operators import Band
 from ...operators.stolt import Stolt
-from ...runtime.threads import for_slices, slices
+from ...runtime import for_slices, slices
 from .flat import Domain, Setting
 
 _SLABS_IN_GAP = 3

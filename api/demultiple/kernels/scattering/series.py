@@ -1,7 +1,5 @@
 """The inverse scattering series over a whole input: gather by gather, or tile by tile along a line."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,15 +11,10 @@ from numpy.typing import NDArray
 from ... import units
 from ...dataset import Axis, Dataset
 from ...errors import DemultipleError
-from ...geometry.base import Gathers
-from ...geometry.flat import FlatGathers, Traces
-from ...geometry.stations import FixedSpread
-from ...job.job import Job
-from ...job.tiles import Mosaic, Tiling, shots_of
-from ...operators.band import Band
-from ...operators.tapers import edge_taper, end_taper
-from ...runtime.storage import Stored, in_memory
-from ...runtime.threads import thread_count, using_threads
+from ...geometry import FixedSpread, FlatGathers, Gathers, Traces
+from ...job import Job, Mosaic, Tiling, shots_of
+from ...operators import Band, edge_taper, end_taper
+from ...runtime import Stored, in_memory, thread_count, using_threads
 from .flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDomain
 from .line import LineDomain, line_bytes
 
@@ -80,7 +73,8 @@ class Series(ABC):
         return Axis(band.nt, size * band.t0, size * band.dt, "Pseudo-depth", unit), peak
 
     def _cube(self, make: Gathers, peak: float, *axes: Axis) -> Dataset:
-        values = in_memory(self.job.table(lambda shots: make(shots) / peak, (axes[1].n, axes[0].n), "b1", 8))
+        shape, each = (self.job.geometry.count, axes[1].n, axes[0].n), 8 * self.job.gather_bytes
+        values = in_memory(self.job.workspace.table("b1", lambda shots: make(shots) / peak, shape, each))
         return Dataset(values, axes) if len(values) > 1 else Dataset(values[0], axes[:2])
 
 

@@ -12,14 +12,12 @@ taken from the top down, each on the data that the last has cleaned, by solving
 for P, with one fitted number c that stands for the transmission.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.scattering.flat import Domain
-from ...operators.tapers import smooth
-from ...solvers.robust import l1_gain
+from ...operators import smooth
+from ...solvers import l1_gain
 
 _STAGES = 6
 _STAGE_ENERGY = 0.1  # of b1: a group of generators holds at least this

@@ -1,7 +1,5 @@
 """The parameters of the inverse scattering series, and its run over a whole input."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Unpack
 
@@ -11,19 +9,13 @@ from numpy.typing import NDArray
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...job.chunk import Chunk
-from ...job.critical import slowness_limit
-from ...job.job import OUTPUTS, Job
-from ...job.signature import USUAL_REFLECTION, apparent_wavelet
-from ...job.start import Shared, start_job
+from ...job import OUTPUTS, USUAL_REFLECTION, Chunk, Job, Shared, apparent_wavelet, slowness_limit, start_job
 from ...kernels.scattering.flat import Setting
 from ...kernels.scattering.series import SERIES, Series
-from ...operators.tapers import smooth
-from ...runtime.checkpoint import resumable
-from ...runtime.storage import Stored
-from ...solvers.robust import l1_gain
-from ...subtract.matching import Matching
-from ...subtract.removal import INTERNAL
+from ...operators import smooth
+from ...runtime import Stored, resumable
+from ...solvers import l1_gain
+from ...subtract import INTERNAL, Matching
 from .equation import cascade, leading_term
 
 _EPS = 1.5  # times the length of the wavelet

@@ -5,19 +5,17 @@ between the primaries. The measure is the sum of the logarithm of the local ener
 it gains more from emptying the places of many multiples than from cancelling one primary.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy import fft
 
-from ...job.job import Job
-from ...operators.analytic import analytic_of_spectrum
-from ...operators.tapers import ramp, smooth
-from ...runtime.threads import slices
-from ...solvers.robust import sparsest_fit
+from ...job import Job
+from ...operators import analytic_of_spectrum, ramp, smooth
+from ...runtime import slices
+from ...solvers import sparsest_fit
 from .equation import Scheme, solve
 from .systems import Domain, Systems, plane_waves
 
@@ -55,7 +53,7 @@ class Calibration:
     strong: np.ndarray
 
     @classmethod
-    def of(cls, domain: Domain, scheme: Scheme) -> Calibration:
+    def of(cls, domain: Domain, scheme: Scheme) -> Self:
         job, times = domain.job, domain.band.times
         shots = job.pilot(*pilot_size(job)).shots
         # The end of the record cuts events short.

@@ -9,16 +9,13 @@ energy. So for x = y / √A the system 1 - √A K √A is positive definite: con
 window from the last one's solution, and a direction in which it is not positive proves R too large.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from ...operators.base import diagonal
-from ...operators.tapers import ramp
-from ...solvers.iterative import conjugate_gradients, inner
+from ...operators import diagonal, ramp
+from ...solvers import conjugate_gradients, inner
 from .systems import Systems
 
 _MOST_ITERATIONS = 30  # for one window; the next carries on
@@ -58,7 +55,7 @@ class Scheme:
 class Solution:
     """The ``change`` to the data, and for each row the time at which it ``failed``, or infinity.
 
-    From then on a row keeps the last window that had a solution, which still removes the multiples of all above it.
+    From then on a row keeps its last solution, which still removes the multiples of all above it.
     """
 
     change: np.ndarray
@@ -66,7 +63,7 @@ class Solution:
 
 
 def solve(systems: Systems, scheme: Scheme) -> Solution:
-    """K does not depend on the window A, so moving that costs no product: x and K y carry on."""
+    """K does not depend on the window A, so moving that takes no product: x and K y carry on."""
     data, offsets, times = systems.data, systems.offsets, systems.band.times.astype(np.float32)
     lags = scheme.edge(times, np.hypot(scheme.eps, _FASTER * scheme.delays))
     (x, ky, change), failed = np.zeros((3, *data.shape), np.float32), np.full(len(data), np.inf)

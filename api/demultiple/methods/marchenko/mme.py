@@ -1,7 +1,5 @@
 """Marchenko multiple elimination: internal multiples at their true amplitude, with no picks or matching."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Unpack
@@ -11,17 +9,12 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_positive
-from ...job.chunk import Chunk
-from ...job.critical import slowness_limit
-from ...job.job import OUTPUTS, Job
-from ...job.selection import chosen_gathers
-from ...job.signature import Deconvolution, centred_samples, wavelet_dataset
-from ...job.start import Shared, start_job
-from ...operators.wavelet import Wavelet
-from ...runtime.checkpoint import resumable
-from ...runtime.storage import Stored
-from ...subtract.matching import Matching
-from ...subtract.removal import INTERNAL
+from ...job import OUTPUTS, Chunk, Deconvolution, Job, Shared, centred_samples, chosen_gathers, slowness_limit
+from ...job.signature import wavelet_dataset
+from ...job.start import start_job
+from ...operators import Wavelet
+from ...runtime import Stored, resumable
+from ...subtract import INTERNAL, Matching
 from .calibration import Calibration, pilot_size
 from .equation import Scheme, Solution, solve
 from .systems import Domain, Systems, plane_waves

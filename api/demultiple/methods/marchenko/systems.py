@@ -4,19 +4,14 @@ Gathers stay in offset and time. As plane waves they would be scalar systems, bu
 multiples that lie beyond the spread too, and these feed back until the solution diverges.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from ...geometry.convolution import Convolution
-from ...job.job import Job
-from ...job.signature import Deconvolution
-from ...operators.band import Band
-from ...operators.base import IDENTITY, Map, Operator, Transform, diagonal
-from ...operators.matrices import ALL
-from ...operators.tapers import ramp
+from ...geometry import Convolution
+from ...job import Deconvolution, Job
+from ...operators import ALL, IDENTITY, Band, Map, Operator, Transform, diagonal, ramp
 
 _STEEP = 0.4  # of the slownesses, tapered
 _FAR = 0.3  # of the offsets, tapered
@@ -42,7 +37,7 @@ class Systems:
     spatial: Transform = IDENTITY
     gains: np.ndarray | None = None
 
-    def take(self, rows: np.ndarray) -> Systems:
+    def take(self, rows: np.ndarray) -> Self:
         """Some rows, in rising order and perhaps repeated. They have no gains yet."""
         return replace(
             self, **{name: getattr(self, name)[rows] for name in ("data", "offsets", "taper", "names")}

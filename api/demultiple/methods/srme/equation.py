@@ -12,8 +12,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...geometry.convolution import Convolution
-from ...operators.base import Operator
+from ...geometry import Convolution
+from ...operators import Operator
 
 
 def step(data: Convolution, surface: Operator, multiples: np.ndarray | None) -> np.ndarray:

@@ -9,16 +9,11 @@ import numpy as np
 
 from ... import report
 from ...errors import DemultipleError
-from ...estimate.onset import onset
-from ...job.chunk import Chunk
-from ...job.job import Job
-from ...job.signature import zero_offset_traces
+from ...job import Chunk, Job, zero_offset_traces
 from ...kernels.divergence import bounded
 from ...kernels.wavefield import Wavefield
-from ...operators.matrices import ALL
-from ...subtract.evidence import Evidence
-from ...subtract.matching import GlobalFit, Matching, is_as_good
-from ...subtract.regression import misfit
+from ...operators import ALL, onset
+from ...subtract import Evidence, GlobalFit, Matching, is_as_good, misfit
 from .equation import iterate, step
 from .surface import Surface
 

@@ -9,16 +9,12 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...geometry.base import Fourier
-from ...geometry.convolution import Convolution
-from ...job.chunk import Chunk
-from ...job.job import OUTPUTS
-from ...job.start import Shared
+from ...geometry import Convolution, Fourier
+from ...job import OUTPUTS, Chunk, Shared
 from ...kernels.divergence import explaining_divergence
 from ...kernels.wavefield import Plan, Wavefield, start_wavefield
-from ...runtime.checkpoint import resumable
-from ...runtime.storage import Stored
-from ...subtract.matching import Matching
+from ...runtime import Stored, resumable
+from ...subtract import Matching
 from .equation import invert, iterate
 from .estimation import MOST_STEPS, estimate, orders_in_record
 from .surface import Surface, sea_surface
@@ -99,10 +95,7 @@ def srme(
         start_wavefield(data, shared, wavelet, plan) as waves,
     ):
         metres = waves.job.survey.metres
-        if max(zs, zr) * metres > waves.job.c0 * waves.job.band.times[-1] / 2:
-            raise DemultipleError(
-                f"zs={zs:g} zr={zr:g} is deeper than the record reaches; use the data's unit"
-            )
+        waves.job.check_depths(zs, zr)
         return _run(waves, sea_surface(waves, r0, zs * metres, zr * metres), plan, method, niter, order)
 
 
@@ -129,10 +122,10 @@ def _run(
 
 def predicted(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
     def task(data: Convolution, chunk: Chunk) -> np.ndarray:
-        distinct = {id(each): each for each in steps}
-        surfaces = {key: each.on(waves) for key, each in distinct.items()}
-        return iterate(data, [surfaces[id(each)] for each in steps], waves.window(chunk.shots), chunk.columns)
+        return iterate(data, surfaces, waves.window(chunk.shots), chunk.columns)
 
+    distinct = {key: each.on(waves) for key, each in {id(each): each for each in steps}.items()}
+    surfaces = [distinct[id(each)] for each in steps]
     return waves.predict(task, len(steps))
 
 

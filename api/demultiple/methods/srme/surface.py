@@ -9,12 +9,10 @@ from functools import partial
 import numpy as np
 
 from ...estimate.bubble import Bubble
-from ...geometry.base import Fourier
+from ...geometry import Fourier
 from ...kernels.wavefield import Wavefield
-from ...operators.band import Band, damped_inverse
-from ...operators.base import Operator
-from ...operators.wavelet import Wavelet
-from ...subtract.matching import GlobalFit, Matching, fit_global
+from ...operators import Band, Operator, Wavelet, damped_inverse
+from ...subtract import GlobalFit, Matching, fit_global
 
 _LEAST_LEVEL, _ESTIMATED_LEVEL = 1e-3, 0.1  # of the wavelet's peak
 _MAIN_BAND = 0.3  # of that peak

@@ -1,21 +1,16 @@
 """Internal multiples, generator after generator: the iteration of Ikelle (2006), section 5.2."""
 
-from __future__ import annotations
-
 from typing import Unpack
 
 import numpy as np
 
 from ...dataset import Dataset
 from ...errors import check_choice, check_not_negative
-from ...geometry.base import Gathers
-from ...job.job import OUTPUTS, Job
-from ...job.signature import Deconvolution, deconvolved
-from ...job.start import Shared, start_job
+from ...geometry import Gathers
+from ...job import OUTPUTS, Deconvolution, Job, Shared, deconvolved, start_job
 from ...picking.generators import found_horizons
 from ...picking.given import Values, given_horizons, picks_of, stacked
-from ...runtime.checkpoint import resumable
-from ...runtime.storage import Stored, blocks, in_memory
+from ...runtime import Stored, blocks, in_memory, resumable
 from .cut import Cut, check_gap
 from .equation import feedback_of, virtual_events
 from .removal import difference, removal_bytes, remove

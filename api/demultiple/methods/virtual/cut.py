@@ -1,14 +1,12 @@
 """The windows that cut the data at a horizon."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...errors import DemultipleError
-from ...job.job import Job
-from ...operators.tapers import ramp
+from ...job import Job
+from ...operators import ramp
 
 _FADE = 0.4  # of the horizon's moveout
 _FAR_OFFSETS = 0.15  # of the longest, tapered

@@ -14,11 +14,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry.base import Fourier, Gathers, Kernel
-from ...job.critical import slowness_limit
-from ...job.job import Job
-from ...operators.base import Map, Operator, diagonal
-from ...operators.tapers import ramp
+from ...geometry import Fourier, Gathers, Kernel
+from ...job import Job, slowness_limit
+from ...operators import Map, Operator, diagonal, ramp
 from .cut import Cut, aperture, offset_taper
 
 _SHORTEST_LAG = 0.75  # periods

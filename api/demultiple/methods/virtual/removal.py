@@ -4,19 +4,17 @@ Their gain is real, because the phase of the wavelet cancels in a virtual event.
 frequency, which is too stiff to bend onto a primary.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry.base import Gathers
-from ...job.job import Job
-from ...operators.tapers import ramp, smooth
-from ...runtime.storage import Stored
-from ...solvers.robust import sparsest_fit
+from ...geometry import Gathers
+from ...job import Job
+from ...operators import ramp, smooth
+from ...runtime import Stored
+from ...solvers import sparsest_fit
 from .equation import Feedback
 
 _MOST_ORDERS = 12

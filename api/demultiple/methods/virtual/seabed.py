@@ -4,21 +4,18 @@ The sum runs over the shots of one receiver on the sea floor, M[r, s] = -Σ_x O[
 receiver and each component stands alone, and its coupling does not matter.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 
 from ...dataset import Dataset
 from ...errors import DemultipleError
-from ...geometry.base import Gathers
-from ...job.job import Job
-from ...job.start import Shared
+from ...geometry import Gathers
+from ...job import Job, Shared
 from ...multicomponent.ocean_bottom import receiver_jobs
-from ...operators.tapers import ramp
+from ...operators import ramp
 from ...picking.generators import next_generator
-from ...recording.recording import trace_peaks
+from ...recording import trace_peaks
 from .cut import Cut
 from .equation import Feedback, lag_fourier, product_with
 from .removal import fit_gain

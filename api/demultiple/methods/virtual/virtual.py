@@ -1,7 +1,5 @@
 """Virtual events at one horizon, and the internal multiples that they make (Ikelle, 2006)."""
 
-from __future__ import annotations
-
 from typing import Unpack
 
 import numpy as np
@@ -9,13 +7,11 @@ import numpy as np
 from ... import report, units
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative
-from ...geometry.base import Gathers
-from ...job.job import OUTPUTS, Job
-from ...job.signature import Deconvolution, deconvolved
-from ...job.start import Shared, companion, start_job
+from ...geometry import Gathers
+from ...job import OUTPUTS, Deconvolution, Job, Shared, companion, deconvolved, start_job
 from ...picking.given import Values, given_horizons
-from ...recording.recording import trace_peaks
-from ...runtime.checkpoint import resumable
+from ...recording import trace_peaks
+from ...runtime import resumable
 from .cut import Cut, check_gap
 from .equation import feedback_of, lag_fourier, virtual_events
 from .removal import difference, removal_bytes, remove
