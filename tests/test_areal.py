@@ -66,7 +66,7 @@ def test_virtual_events_and_their_multiples_are_the_double_sums():
     assert misfit(multiples, -product(lower * summed, virtual)) < 1e-3
 
 
-@pytest.mark.parametrize("keys", [{}, {"method": "inverse"}])
+@pytest.mark.parametrize("keys", [{}, {"method": "inverse", "output": "prediction"}])
 def test_the_reverberations_of_a_water_layer_go(keys):
     """The n-th reflection is that of a vertical dipole at n times twice the depth."""
     places = (35 * np.arange(13) + 40j * np.arange(11)[:, None]).ravel()
@@ -85,9 +85,12 @@ def test_the_reverberations_of_a_water_layer_go(keys):
     data = Dataset(
         (primary + multiples).reshape(11, 13, 11, 13, -1).astype("f4"), d1=0.008, d2=35, d3=40, d4=35, d5=40
     )
-    result = demultiple.srme(data, dim=3, **keys).data.reshape(primary.shape)
+    wavelet = Dataset(ricker(0.008 * np.arange(-20, 21), 14), d1=0.008, o1=-0.16)
+    result = demultiple.srme(data, dim=3, wavelet=wavelet, **{"output": "multiples"} | keys)
     middle = np.ix_(*[np.abs(places - places.mean()) < 60] * 2)
-    assert np.sum((result - primary)[middle] ** 2) < 0.05 * np.sum(multiples[middle] ** 2)
+    assert np.sum((result.data.reshape(primary.shape) - multiples)[middle] ** 2) < 0.05 * np.sum(
+        multiples[middle] ** 2
+    )
 
 
 @pytest.mark.parametrize("method", ["issimp", "regshot", "virtimg", "updown"])

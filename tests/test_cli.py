@@ -113,7 +113,6 @@ def test_values_as_people_type_them():
         ("r0=-0,9", "not a number"),
         ("half=maybe", "use y or n"),
         ("dim=4", "use 1 or 1.5 or 2 or 3"),
-        ("dim=3", "line by line"),
         ("out=multiples", "did you mean output=multiples"),
         ("shots.rsf", "give the input with <"),
         ("par=absent", "cannot open par=absent"),

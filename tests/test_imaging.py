@@ -123,11 +123,11 @@ def test_gathers_in_chunks_on_disk_give_what_each_gives_alone(gather, tmp_path, 
 def test_a_model_that_outgrows_its_room_is_made_again():
     def make(gather):
         events = [np.full((50, 60), 10.0 * gather + layer) for layer in range(2 * gather)]
-        return Model(np.ones((1, 5)), events=events, doubt=f"{gather}")
+        return Model(np.ones((1, 5)), events=events, warning=f"{gather}")
 
     with Workspace(None, 1, None, False) as workspace:
         models = list(Archive(workspace, make, 3, 20, 1))
-    assert [model.doubt for model in models] == ["0", "1", "2"]
+    assert [model.warning for model in models] == ["0", "1", "2"]
     assert [[each.mean() for each in model.events] for model in models] == [[], [10, 11], [20, 21, 22, 23]]
 
 

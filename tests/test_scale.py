@@ -12,14 +12,14 @@ import pytest
 from surveys import headers
 
 import demultiple
-from demultiple import Dataset, DemultipleError, checkpoint
+from demultiple import Dataset, DemultipleError
 from demultiple.geometry import infill
 from demultiple.geometry.moveout import Moveout
 from demultiple.job import chunk
 from demultiple.job.start import start_job
 from demultiple.kernels import wavefield
 from demultiple.kernels.rolling import MovingLine
-from demultiple.runtime import threads
+from demultiple.runtime import checkpoint, threads
 from demultiple.runtime.storage import FileArray, mapping_of
 from demultiple.runtime.workspace import MB, Workspace, free_memory
 

@@ -22,8 +22,8 @@ def removal(result, data, traces=slice(None), **keys):
 def test_decomposed_records_lose_their_multiples(method, is_given):
     waves, wavelet = psdecomp(land(), **SURFACE), land(wavout=True).extras["wavout"]
     result = srme(waves, **ELASTIC, method=method, wavelet=wavelet if is_given else None)
-    assert result.axes == waves.axes and removal(result, waves).min() > 15
-    assert removal(result, waves, slice(8, -8)).min() > 20  # decomposition errs at the edges
+    assert result.axes == waves.axes and removal(result, waves).min() > 15.8
+    assert removal(result, waves, slice(8, -8)).min() > 21.4  # decomposition errs at the edges
 
 
 def test_it_beats_acoustic_removal_on_pp():
@@ -48,7 +48,7 @@ def test_a_line_whatever_the_memory():
     keys = {"nt": 150, "dt": 0.008, "freq": 10, "nh": 41, "dh": 25, "ns": 20}
     waves = land(wavefield="ps", **keys)
     result = srme(waves, **ELASTIC, niter=3)
-    assert removal(result, waves, **keys).min() > 12
+    assert removal(result, waves, **keys).min() > 16
     assert error(srme(waves, **ELASTIC, niter=3, memsize=60), result) < -70
 
 

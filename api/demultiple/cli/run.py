@@ -1,5 +1,7 @@
 """One run of a program: its parameters, its input and its outputs."""
 
+from __future__ import annotations
+
 import os
 import sys
 from collections.abc import Sequence

@@ -144,7 +144,7 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
             f"epsmax={epsmax:g} is below eps={eps:g} or far beyond the record; give it in seconds"
         )
     if pmax is None:
-        pmax = slowness_limit(job, job.gathers)[0]
+        pmax = slowness_limit(job, job.gathers, most=4)[0]
     elif pmax * job.c0 > 1.01:
         raise DemultipleError(
             "no wave at the receivers is slower than c0; "

@@ -40,7 +40,7 @@ def estimate(waves: Wavefield, given: Surface, niter: int | None = None) -> list
     surface = given = given.designatured(waves)
     terms = [waves.angle_filter(each) for each in given.terms(waves.fourier)]
     beyond = min(job.band.nt + int(_LOOK_AHEAD * job.period / dt), job.band.nfft)
-    field, last, steps, change = None, np.zeros_like(recorded), [], np.inf
+    field, last, steps, change, error = None, np.zeros_like(recorded), [], np.inf, np.inf
     for number in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
         fields = data.after_each(terms, data.minus(field))
         predictions = [waves.sampled(pilot, each, beyond) for each in fields]
@@ -51,10 +51,12 @@ def estimate(waves: Wavefield, given: Surface, niter: int | None = None) -> list
             return None
         settled = _SETTLED + (_WORTHWHILE * surface.fit.misfit) ** 2
         previous, change = change, _change(multiples, last)
-        # Guided waves lose nothing at a bounce, so once the steps stall their errors would only grow.
-        if not niter and (change <= settled or (number >= _SURE_STEPS and not change < _STALLED * previous)):
+        # Guided waves lose nothing at a bounce, so once steps and fit stall, their errors would only grow.
+        is_stalled = number >= _SURE_STEPS and not change < _STALLED * previous
+        if not niter and (change <= settled or (is_stalled and not surface.fit.misfit < error)):
             break
-        suited = matching.suited_to(0 if is_varied else surface.fit.misfit)
+        error = surface.fit.misfit
+        suited = matching.suited_to(0 if is_varied else error)
         if not number or suited.length > 1.1 * matching.length:
             matching = suited
         field, last = window(surface.filtered(fields, waves.fourier.band)), multiples
