@@ -44,3 +44,33 @@ def field_like(seed, delay=0.0, water=330, direct=False):
     keys = thin_beds(seed, water) | GATHER | {"wavelet": air_gun(delay), "zs": 6, "zr": 8, "ghosts": "both"}
     data, answer = (layermod(**keys, direct=direct, wavout=True, free=free) for free in (True, False))
     return data, answer.data, data.extras["wavout"]
+
+
+def shallow(depth, gap, **keys):
+    """A point source over three reflectors: the data with the direct wave, and their answer with it."""
+    earth = {
+        "z": (depth, depth + 230, depth + 600),
+        "vp": (1500, 1750, 2100, 2500),
+        "rho": (1000, 1900, 2100, 2400),
+    }
+    keys = (
+        earth
+        | {"source": "point", "nt": 450, "freq": 25, "zs": 6, "zr": 9, "nh": 81, "h0": gap, "direct": True}
+        | keys
+    )
+    return layermod(**keys), layermod(**keys, free=False, ghosts="both").data
+
+
+def sloping_floor(depth, degrees, bounces, shots=40):
+    """A line over a plane floor that reflects 0.4, from mirror images. It is so deep under the first shot."""
+    time, along = 0.006 * np.arange(130), np.exp(1j * np.radians(degrees))
+    image = 15.0 * np.arange(shots)[:, None, None] + 0j
+    receivers, traces = image.real + 75 + 15 * np.arange(28)[:, None], 0
+    for order in range(bounces):
+        image = 1j * depth + along**2 * np.conj(image - 1j * depth)
+        distance = np.abs(receivers - image)
+        lag = (np.pi * 18 * (time - distance / 1500)) ** 2
+        traces = traces - (-0.4) ** (order + 1) * image.imag / distance**1.5 * (1 - 2 * lag) * np.exp(-lag)
+        image = np.conj(image)
+    traces = np.fft.irfft(np.fft.rfft(traces, 400) * np.sqrt(1j * np.fft.rfftfreq(400)))[..., : len(time)]
+    return Dataset(traces, d1=0.006, o2=75, d2=15, d3=15)

@@ -6,7 +6,7 @@ import pytest
 from demultiple import Dataset
 from demultiple.geometry.areal import Areal
 from demultiple.geometry.base import Fourier
-from demultiple.geometry.convolution import BlockConvolution
+from demultiple.geometry.convolution import BlockConvolution, OtherField
 from demultiple.geometry.cube import survey_of
 from demultiple.geometry.flat import FlatGathers, Traces
 from demultiple.geometry.grid import grid_for
@@ -90,6 +90,7 @@ OPERATORS = {
     "convolution after angle filter": lambda c: (c.convolution() @ c.angle_filter(), c.field),
     "convolution after plain filter": lambda c: (c.convolution() @ c.angle_filter(count=1), c.field),
     "sum with an adjoint": lambda c: (c.convolution().H + c.angle_filter(), c.field),
+    "convolution with another field": lambda c: (OtherField(c.convolution(), c.field), c.field),
     "block convolution": lambda c: (BlockConvolution([c.convolution(i) for i in range(4)]), c.blocks),
     "block filter": lambda c: (blocks_of([c.angle_filter(i) for i in range(4)]), c.blocks),
     "sampling": lambda c: (c.sampler, c.gathers),

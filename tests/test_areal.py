@@ -93,7 +93,7 @@ def test_the_reverberations_of_a_water_layer_go(keys):
     )
 
 
-@pytest.mark.parametrize("method", ["issimp", "regshot", "virtimg", "updown"])
+@pytest.mark.parametrize("method", ["issimp", "mwd", "regshot", "virtimg", "updown"])
 def test_what_cannot_take_a_patch_says_so(method):
     keys = {"zr": 8} if method == "updown" else {}
     with pytest.raises(DemultipleError, match="dim=3"):

@@ -265,6 +265,8 @@ def _as_components(data):
 
 TINY_CALLS = {
     "srme": lambda data: demultiple.srme(data, source="point"),
+    "epsi": lambda data: demultiple.epsi(data),
+    "mwd": lambda data: demultiple.mwd(data, surface=True),
     "adsub": lambda data: demultiple.adsub(data, data),
     "issimp": lambda data: demultiple.issimp(data, output="primaries"),
     "virtual": lambda data: demultiple.virtual(data, t0=[0.08]),
@@ -291,5 +293,5 @@ def test_tiny_inputs_give_a_sane_result_or_a_message(name, spike):
             assert ";" in str(error), shape
         else:
             assert np.isfinite(result).all() and (spike or not result.any()), shape
-            if name in ("srme", "issimp", "bimg", "mme"):
+            if name in ("srme", "epsi", "mwd", "issimp", "bimg", "mme"):
                 assert np.abs(result).max() <= 1.01 * spike, shape

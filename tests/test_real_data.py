@@ -28,6 +28,16 @@ def test_reference_sets(shared, judge, name, floor):
     assert judge("score").score(folder, srme(demultiple.read(folder / "shots.rsf")).data) >= floor
 
 
+@pytest.mark.parametrize(
+    ("method", "name", "keys", "floor"),
+    [("epsi", "streamer", {}, 28), ("mwd", "shelf", {"surface": True}, 12)],
+)
+def test_reference_sets_with_missing_near_offsets(shared, judge, method, name, keys, floor):
+    folder = shared / "data/sets" / name
+    result = getattr(demultiple, method)(demultiple.read(folder / "shots.rsf"), **keys)
+    assert judge("score").score(folder, result.data) >= floor
+
+
 def test_a_real_shot_loses_its_multiples_and_nothing_above_them(shared, judge):
     folder = shared / "data/sets/gulf"
     data, top = (

@@ -24,6 +24,7 @@ from demultiple.runtime.storage import FileArray, mapping_of
 from demultiple.runtime.workspace import MB, Workspace, free_memory
 
 EARTH = {"z": [110, 230, 330], "vp": [1500, 1700, 1900, 2100], "rho": [1000, 2400, 1100, 2600]}
+SURFACE = ("srme", "epsi", "mwd")
 SPREAD = {"nt": 120, "dt": 0.008, "freq": 15, "nh": 16, "dh": 20, "h0": 40, "ns": 40, "ds": 20}
 
 
@@ -53,6 +54,8 @@ def least_memory(method, data, /, **keys):
         ("srme", {"output": "prediction", "source": "point", "zs": 5, "zr": 5}),
         ("srme", {"output": "prediction", "method": "inverse"}),
         ("srme", {"output": "multiples", "dim": 1.5}),
+        ("epsi", {"output": "multiples"}),
+        ("mwd", {"output": "multiples", "surface": True}),
         ("regshot", {"spacing": 10}),
         ("issimp", {}),
         ("virtual", {"t0": 0.22, "v": 1600, "output": "prediction"}),
@@ -62,11 +65,11 @@ def least_memory(method, data, /, **keys):
     ],
 )
 def test_the_smallest_chunks_give_the_result_of_one(name, keys):
-    method, data = getattr(demultiple, name), rolling_line(free=name == "srme")
+    method, data = getattr(demultiple, name), rolling_line(free=name in SURFACE)
     assert_same(least_memory(method, data, threads=2, **keys), method(data, threads=1, **keys))
 
 
-@pytest.mark.parametrize("name", ["srme", "bimg", "mme"])
+@pytest.mark.parametrize("name", [*SURFACE, "bimg", "mme"])
 def test_a_refusal_comes_before_any_chunk_is_run(name, monkeypatch):
     monkeypatch.setattr(Workspace, "run", lambda *_, **__: pytest.fail("work was begun"))
     with pytest.raises(DemultipleError, match="needs memsize="):
@@ -265,10 +268,10 @@ def cluster():
         yield running
 
 
-@pytest.mark.parametrize("name", ["srme", "issimp", "bimg", "mme"])
+@pytest.mark.parametrize("name", [*SURFACE, "issimp", "bimg", "mme"])
 def test_a_cluster_gives_the_same_result(cluster, name):
-    method, data = getattr(demultiple, name), rolling_line(free=name == "srme", ns=16)
-    keys = {"output": "multiples"}
+    method, data = getattr(demultiple, name), rolling_line(free=name in SURFACE, ns=16)
+    keys = {"output": "multiples"} | ({"surface": True} if name == "mwd" else {})
     assert_same(method(data, scheduler=cluster.scheduler_address, **keys), method(data, **keys))
 
 

@@ -22,6 +22,8 @@ _HOMES = {
     "segyload": "segy",
     "segysave": "segy",
     "srme": "methods.srme.srme",
+    "epsi": "methods.epsi.epsi",
+    "mwd": "methods.mwd.mwd",
     "signature": "methods.signature",
     "adsub": "methods.adsub",
     "issimp": "methods.iss.issimp",

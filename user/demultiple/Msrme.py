@@ -20,7 +20,7 @@ from demultiple.cli import Bool, Choice, Float, Int, Run, program, shared
     Float("r0", "reflection coefficient of the surface", -1.0),
     Float("zs", "source depth, to undo its ghost and obliquity exactly (0: fitted)", 0.0),
     Float("zr", "receiver depth, to undo its ghost exactly (0: fitted)", 0.0),
-    Int("taper", "traces over which the ends of a spread and of the line fade out", 8),
+    shared.TAPER,
     Bool("elastic", "the last axis holds PP, PS, SP and SS from sfpsdecomp, under a solid surface", False),
     Float("vp", "with elastic=y, the P velocity at the surface"),
     Float("vs", "with elastic=y, the S velocity at the surface"),

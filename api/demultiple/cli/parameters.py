@@ -116,6 +116,17 @@ class Input(Parameter):
     kind = "file"
 
 
+class FloatOrInput(Input):
+    """A number, or an RSF file of them."""
+
+    def parse(self, text: str) -> Any:
+        return text if (value := parse_number(text)) is None else value
+
+    @property
+    def shown_kind(self) -> str:
+        return "float|file"
+
+
 class Inputs(Parameter):
     """RSF files between commas; the library gets a list of datasets."""
 

@@ -50,7 +50,8 @@ class Run:
         self._check_outputs()
 
     def _named(self, *kinds: type[Parameter]) -> dict[str, str]:
-        return {key: text for key, text in self.values.items() if isinstance(self._declared[key], kinds)}
+        texts = {key: text for key, text in self.values.items() if isinstance(text, str)}
+        return {key: text for key, text in texts.items() if isinstance(self._declared[key], kinds)}
 
     def _headers(self) -> list[str]:
         """The RSF files that parameters name."""
@@ -103,7 +104,7 @@ class Run:
         return {name: self._as_keyword(self._declared[name], value) for name, value in self.values.items()}
 
     def _as_keyword(self, parameter: Parameter, value: Any) -> Any:
-        if isinstance(parameter, Input):
+        if isinstance(parameter, Input) and isinstance(value, str):
             return self.read(value)
         if isinstance(parameter, Inputs):
             return [self.read(path) for path in _listed(value)]

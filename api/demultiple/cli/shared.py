@@ -26,6 +26,7 @@ BAND = (
     Float("fmax", "highest frequency in Hz (default: from the data)"),
 )
 WAVELET = Input("wavelet", "what a flat reflector with coefficient 1 returns (default: estimated)")
+TAPER = Int("taper", "traces over which the ends of a spread and of the line fade out", 8)
 VERB = Bool("verb", "print every value that is taken from the data", False)
 THREADS = Int("threads", "threads to use (default: OMP_NUM_THREADS, or all cores)")
 MEMSIZE = Float("memsize", "memory to keep to, in MB (default: RSFMEMSIZE, or half of what is free)")

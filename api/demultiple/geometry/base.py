@@ -171,7 +171,7 @@ class Fourier(Operator):
         """`Band.window` for a field."""
         return self.geometry.spatial @ self.band.window(gains, ending) @ self.geometry.spatial.inverse
 
-    def vertical_wavenumber(self, velocity: float) -> np.ndarray:
+    def vertical_wavenumber(self, velocity: complex) -> np.ndarray:
         """k_z in rad/m as ``(frequencies, wavenumbers)``; exp(-i k_z z) decays where it is evanescent."""
         laplace = (self.band.damping + 1j * self.band.omega[:, None]) / velocity
         return -1j * np.sqrt(laplace**2 + self.geometry.wavenumbers**2 + 0j)

@@ -87,3 +87,17 @@ class BlockConvolution(Convolution):
 
     def adjoint(self, field: np.ndarray) -> np.ndarray:
         return self._blocks.adjoint(field)
+
+
+class OtherField(Convolution):
+    """A ``convolution`` in a feedback loop that starts from another ``field`` than its own."""
+
+    def __init__(self, convolution: Operator, field: np.ndarray) -> None:
+        super().__init__(field)
+        self._convolution = convolution
+
+    def forward(self, field: np.ndarray) -> np.ndarray:
+        return self._convolution(field)
+
+    def adjoint(self, field: np.ndarray) -> np.ndarray:
+        return self._convolution.adjoint(field)

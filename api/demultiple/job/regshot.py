@@ -36,39 +36,47 @@ def regshot(
         spacing=spacing, dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, mute=mute, **resources
     )
     with start_job(data, shared, need=_gather_bytes, as_recorded=True) as job:
-        if job.dim == 1:
-            raise DemultipleError("single traces have no offsets to regularise; give gathers or a line")
-        if job.dim == 3:
-            raise DemultipleError("dim=3 takes only cubes that are regular already; give one line at a time")
-        grid, metres = job.geometry, job.survey.metres
-        sources = job.survey.source
-        stations, _ = grid.locate(
-            job.survey, np.array([0, len(sources) - 1, sources.argmin(), sources.argmax()])
-        )
-        shots = np.arange(int(np.rint(stations.min())), int(np.rint(stations.max())) + 1)
-        steps = np.arange(-grid.reach, grid.reach + 1)
-        sense = job.survey.sense
-        shots = shots[::sense] if grid.is_line else shots
-        result = job.workspace.result((len(shots), len(steps), job.band.nt))
-        gathers = job.gathers
-
-        def collect(part: slice) -> None:
-            columns = grid.zero_offset(shots[part])[:, None] + sense * steps
-            cells = gathers.cells[shots[part, None], np.clip(columns, 0, grid.width - 1)]
-            result[part] = job.recording.unscaled(
-                gathers.traces(np.where((columns >= 0) & (columns < grid.width), cells, EMPTY))
-            )
-
-        job.workspace.run("collecting", collect, len(shots), _gather_bytes(job))
-        unit = units.NAMES[metres]
-        step = float(grid.dx / metres)
-        offsets = Axis(len(steps), -grid.reach * step, step, "Offset", unit)
-        axes = (data.axis(1), offsets, *_gather_axes(job, shots, sense, unit, tfile is not None))
-        shape = [axis.n for axis in axes[::-1]]
-        regular = data.like(in_memory(result).reshape(shape if len(shots) > 1 else shape[-2:]), axes)
-        if "head" in regular.keys:
-            regular.keys["head"] = ""  # those trace headers no longer describe it
+        check_regular(job)
+        regular = regular_dataset(job, tfile is not None)
         return job.flagged(regular)
+
+
+def check_regular(job: Job) -> None:
+    if job.dim == 1:
+        raise DemultipleError("single traces have no offsets to regularise; give gathers or a line")
+    if job.dim == 3:
+        raise DemultipleError("dim=3 takes only cubes that are regular already; give one line at a time")
+
+
+def regular_dataset(job: Job, has_headers: bool) -> Dataset:
+    """The job's gathers with the spreading, the bubble and the scale of the input."""
+    data, bubble = job.data, job.gathers.reflections.bubble
+    grid, metres = job.geometry, job.survey.metres
+    sources = job.survey.source
+    stations, _ = grid.locate(job.survey, np.array([0, len(sources) - 1, sources.argmin(), sources.argmax()]))
+    shots = np.arange(int(np.rint(stations.min())), int(np.rint(stations.max())) + 1)
+    steps = np.arange(-grid.reach, grid.reach + 1)
+    sense = job.survey.sense
+    shots = shots[::sense] if grid.is_line else shots
+    result = job.workspace.result((len(shots), len(steps), job.band.nt))
+    gathers = job.gathers
+
+    def collect(part: slice) -> None:
+        columns = grid.zero_offset(shots[part])[:, None] + sense * steps
+        cells = gathers.cells[shots[part, None], np.clip(columns, 0, grid.width - 1)]
+        traces = gathers.traces(np.where((columns >= 0) & (columns < grid.width), cells, EMPTY))
+        result[part] = job.recording.unscaled(bubble.applied(traces, job.band.dt) if bubble else traces)
+
+    job.workspace.run("collecting", collect, len(shots), _gather_bytes(job))
+    unit = units.NAMES[metres]
+    step = float(grid.dx / metres)
+    offsets = Axis(len(steps), -grid.reach * step, step, "Offset", unit)
+    axes = (data.axis(1), offsets, *_gather_axes(job, shots, sense, unit, has_headers))
+    shape = [axis.n for axis in axes[::-1]]
+    regular = data.like(in_memory(result).reshape(shape if len(shots) > 1 else shape[-2:]), axes)
+    if "head" in regular.keys:
+        regular.keys["head"] = ""  # those trace headers no longer describe it
+    return regular
 
 
 def _gather_bytes(job: Job) -> int:

@@ -78,6 +78,7 @@ def start_job(
     reads_once: bool = False,
     as_recorded: bool = False,
     is_quiet: bool = False,
+    is_fine: bool = False,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
@@ -85,7 +86,7 @@ def start_job(
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
     For a method that ``reads_once``, missing traces are interpolated as it goes, and not kept.
     The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
-    One that ``is_quiet`` leaves it to the caller to name the bad traces.
+    One that ``is_quiet`` leaves it to the caller to name the bad traces. See `regularise` for ``is_fine``.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
@@ -125,7 +126,14 @@ def start_job(
             reflections = reflections.muted(c0, period)
         reflections = reflections if as_recorded else reflections.balanced(period)
         gathers = regularise(
-            reflections, spectrum, workspace, c0, spacing and spacing * survey.metres, is_point, margin
+            reflections,
+            spectrum,
+            workspace,
+            c0,
+            spacing and spacing * survey.metres,
+            is_point,
+            margin,
+            is_fine,
         )
         job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, shared.get("flags", False))
         if need:

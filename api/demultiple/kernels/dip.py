@@ -11,7 +11,7 @@ A one-sided spread has no negative angles, but reflections are symmetric about Î
 import numpy as np
 
 from .. import report
-from ..geometry import Convolution, Kernel
+from ..geometry import Convolution, Kernel, OtherField
 from ..job import Job
 from ..operators import analytic_of_spectrum, local_power, ramp, smooth
 from ..operators import fourier as fft
@@ -44,18 +44,9 @@ def dipping(job: Job, flat: Kernel) -> Kernel:
                 dips[shot] = _find_dip(job, shot, waves)
             if dips[shot]:
                 turned[:, i] = waves.turned(dips[shot])
-        return _Turned(turned, field)
+        return OtherField(Convolution(turned), field)
 
     return kernel
-
-
-class _Turned(Convolution):
-    def __init__(self, turned: np.ndarray, recorded: np.ndarray) -> None:
-        super().__init__(turned)
-        self._recorded = recorded
-
-    def minus(self, field: np.ndarray | None) -> np.ndarray:
-        return self._recorded if field is None else self._recorded - field
 
 
 class _Waves:

@@ -33,7 +33,7 @@ def explaining_divergence(
         yield
     except DivergenceError as error:
         cures = ["check the scale of wavelet="] * bool(wavelet) + [f"check {medium}"] * bool(medium)
-        if method != "iterate":
+        if method in ("series", "inverse"):
             cures.append("use method=iterate")
         elif not cures:
             cures.append("check the input for a gain and for very strong traces")

@@ -155,10 +155,6 @@ class Plan:
 def start_wavefield(
     data: Dataset, shared: Shared, wavelet: Dataset | None, plan: Plan
 ) -> Iterator[Wavefield]:
-    def index_bytes(job: Job) -> int:
-        """The memory that tells where each trace of a rolling spread stands among the spectra."""
-        return 2 * job.gathers.cells.nbytes * isinstance(job.geometry, RollingSpread)
-
     def need(job: Job) -> float:
         pilots = job.pilot_bytes(cost=_PILOT_COST) * plan.has_pilot, job.pilot_bytes(4) * bool(wavelet)
         steps = job.chunk_bytes(_cost(job, 0 if plan.is_inverted else 2)), job.finish_bytes(plan.output)
@@ -167,6 +163,11 @@ def start_wavefield(
     with start_job(data, shared, wavelet, min(plan.taper, _MARGIN), need, reads_once=True) as job:
         job.workspace.pin(index_bytes(job))
         yield Wavefield(job, plan.taper, plan.is_fitted and not plan.is_inverted)
+
+
+def index_bytes(job: Job) -> int:
+    """The memory that tells where each trace of a rolling spread stands among the spectra."""
+    return 2 * job.gathers.cells.nbytes * isinstance(job.geometry, RollingSpread)
 
 
 def _cost(job: Job, steps: int) -> float:

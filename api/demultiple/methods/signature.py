@@ -46,7 +46,7 @@ def signature(data: Dataset, **shared: Unpack[Shared]) -> Dataset:
                 "give data that still have them, with no moveout or gain, or scale it with sfmme wavout="
             )
         else:
-            spectrum = _calibrated(job, spectrum, -steps[-1].weights(job.fourier)[:, 0])
+            spectrum = calibrated(job, spectrum, -steps[-1].weights(job.fourier)[:, 0])
         result = wavelet_dataset(job, spectrum, shared.get("source") == "point")
         result.keys["estimated_from"] = "reflection" if steps is None else "multiples"
         if bubble := job.gathers.reflections.bubble:
@@ -55,7 +55,7 @@ def signature(data: Dataset, **shared: Unpack[Shared]) -> Dataset:
         return job.flagged(result)
 
 
-def _calibrated(job: Job, pulse: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+def calibrated(job: Job, pulse: np.ndarray, inverse: np.ndarray) -> np.ndarray:
     """The pulse with the delay and the smooth change of gain and phase that make ``inverse`` its inverse.
 
     That filter is not inverted outright: it has notches wherever the multiples were weak.

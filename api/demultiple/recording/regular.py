@@ -22,13 +22,14 @@ _MOST_REFINEMENT = {1.5: 8, 2: 4}
 
 @dataclass(frozen=True)
 class RegularLine:
-    """``cells`` says which trace stands where (see `Layout`); ``filled`` gives the interpolated ones."""
+    """``cells`` says which trace stands where (see `Layout`); ``filled`` gives the ``gaps``."""
 
     geometry: Geometry
     cells: np.ndarray
     reflections: Reflections
     filled: Stored | Gaps
     spreading: Transform
+    gaps: Gaps | None = None
 
     def traces(self, cells: np.ndarray) -> np.ndarray:
         """The traces that these cells name, before any change of spreading."""
@@ -62,8 +63,12 @@ def regularise(
     spacing: float | None,
     is_point: bool,
     margin: int,
+    is_fine: bool = False,
 ) -> RegularLine:
-    """Choose the grid, and how its gaps are filled. ``c0`` is in m/s and ``spacing`` in metres."""
+    """Choose the grid, and how its gaps are filled. ``c0`` is in m/s and ``spacing`` in metres.
+
+    A grid that ``is_fine`` keeps grazing waves from aliasing at all frequencies, where that costs little.
+    """
     survey, period = reflections.recording.survey, 1 / spectrum.dominant
 
     @cache
@@ -73,7 +78,8 @@ def regularise(
     if survey.dim in _MOST_REFINEMENT and spacing is None:
         spacing = receiver_spacing(survey)
         # The sum in a product is aliased once there are fewer than two traces to a wavelength.
-        finer = int(np.ceil(0.8 * spacing / (c0 / (2 * max(spectrum.highest(0.1), spectrum.dominant)))))
+        highest = 1.1 * spectrum.highest(0.01) if is_fine and survey.dim < 2 else 0.8 * spectrum.highest(0.1)
+        finer = int(np.ceil(2 * spacing * max(highest, 0.8 * spectrum.dominant) / c0))
         if finer > 1 and moveout().coherence > _COHERENT:
             spacing /= min(finer, _MOST_REFINEMENT[survey.dim])
         report.note(f"spacing={spacing / survey.metres:g}")
@@ -91,4 +97,6 @@ def regularise(
         change = cylindrical_spreading(grid.width // 2, grid.reach, grid.dx)
     elif is_point and survey.dim == 2:
         change = stationary_phase_spreading(survey.sampling, c0, period)
-    return RegularLine(grid, layout.cells, reflections, filled, change)
+    return RegularLine(
+        grid, layout.cells, reflections, filled, change, filled if isinstance(filled, Gaps) else None
+    )

@@ -75,7 +75,9 @@ def refine(
     corrections = [coarse, fine]
     # A gain that only drifts with time, as the first step finds it, casts no doubt on the phase.
     if share := float(np.interp(sum(variances[1:]), _UNRELIABLE, (0, 1))):
-        is_multiple = _below(_mean(_power(match.left), _NEARBY), _LEFT * share * _mean(expected, _NEARBY))
+        is_multiple = _below(
+            gaussian_mean(_power(match.left), _NEARBY), _LEFT * share * gaussian_mean(expected, _NEARBY)
+        )
         corrections.append(patches.inverse(match.left * is_multiple))
     for correction, limit in zip(corrections, _OUTSTANDING, strict=False):
         multiples = multiples + size * correction * _below(present, limit * usual)
@@ -98,7 +100,9 @@ class _Match:
     def _weights_for(self, left: np.ndarray) -> np.ndarray:
         power = _power(left) + _BEST_MATCH**2 * self._power
         usual = power.mean(axis=(1, 3), keepdims=True)
-        return 1 / ((_mean(power, _NEARBY) + 1e-3 * usual if self._norm == "l1" else usual) + self._floor)
+        return 1 / (
+            (gaussian_mean(power, _NEARBY) + 1e-3 * usual if self._norm == "l1" else usual) + self._floor
+        )
 
     def _sums(
         self, model: np.ndarray, weights: np.ndarray, radii: Radii, thinned: bool = False
@@ -111,7 +115,7 @@ class _Match:
     def _chance(self, radii: Radii, information: np.ndarray) -> float:
         """ρ, from decoys with the phase of a neighbouring window and the power of this one."""
         if self._decoy is None:
-            size = np.sqrt(_mean(self._power, _NEARBY)) + 1e-12
+            size = np.sqrt(gaussian_mean(self._power, _NEARBY)) + 1e-12
             self._decoy = self.multiples / size, size
         counts = information / (
             information + 0.1 * np.median(information[information >= 1e-3 * information.max()])
@@ -180,9 +184,9 @@ def _likeliest_variance(information: np.ndarray, fit: np.ndarray) -> np.ndarray:
     for i, variance in enumerate(_DEVIATIONS[1:] ** 2, 1):
         spread = 1 + variance * information
         own[:, i] = variance * np.mean(fit / spread, axis=1) - np.mean(np.log(spread), axis=1)
-    own = _mean(own, (0, 0, 0, _BAND * fit.shape[3]))
+    own = gaussian_mean(own, (0, 0, 0, _BAND * fit.shape[3]))
     own = np.minimum(own, _COINCIDENCE * np.tanh(np.abs(own) / _COINCIDENCE))
-    likelihoods = _mean(own, _POOLED) + own.mean(axis=(0, 2), keepdims=True)
+    likelihoods = gaussian_mean(own, _POOLED) + own.mean(axis=(0, 2), keepdims=True)
     return (_UNDERRATED * _DEVIATIONS[likelihoods.argmax(axis=1, keepdims=True)]) ** 2
 
 
@@ -195,7 +199,7 @@ def _below(power: np.ndarray, limit: np.ndarray) -> np.ndarray:
     return 1 / (1 + (power / (limit + 1e-6 * power + 1e-30)) ** 2)
 
 
-def _mean(values: np.ndarray, radii: Radii) -> np.ndarray:
+def gaussian_mean(values: np.ndarray, radii: Radii) -> np.ndarray:
     return _sum(values, radii, is_mean=True)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..operators import analytic_of_spectrum, local_power, onset
+from ..operators import Band, analytic_of_spectrum, local_power, onset
 from ..operators import fourier as fft
 from ..units import Sampling
 from .regression import misfit, regression
@@ -118,6 +118,10 @@ class GlobalFit:
             tail[delay : delay + len(each)] += each
         longer = np.array([np.convolve(each, tail) for each in self.filters])
         return replace(self, filters=longer, lags=self.lags[0] - half + np.arange(longer.shape[1]))
+
+    def on(self, band: Band) -> np.ndarray:
+        """`response` on a band."""
+        return self.response((band.omega - 1j * band.damping) * band.dt)
 
     def response(self, omega: np.ndarray) -> np.ndarray:
         """The filters' spectra ``(predictions, frequencies)``, at ω in radians a sample."""

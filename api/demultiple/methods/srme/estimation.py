@@ -29,10 +29,13 @@ _CONFIDENT, _MISTIMED, _FAIR_FIT, _WORST_FIT = 0.8, 0.2, 0.9, 1.5  # see `Eviden
 
 
 def estimate(waves: Wavefield, given: Surface, niter: int | None = None) -> list[Surface] | None:
-    """Iterate until the multiples settle, fitting A anew at each step.
+    """The `fitted_steps`, or None if the prediction is right only locally, or not at all."""
+    steps, is_global = fitted_steps(waves, given, niter)
+    return steps if is_global else None
 
-    Returns None if the prediction is right only locally, or not at all.
-    """
+
+def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> tuple[list[Surface], bool]:
+    """Iterate until the multiples settle, fitting A anew at each step; or stop at once, and say False."""
     job, pilot = waves.job, waves.pilot()
     matching, dt, is_varied = Matching.for_period(job.period), job.band.dt, job.survey.gather_count >= _VARIED
     bubble = job.gathers.reflections.bubble if is_varied and not job.wavelet else None
@@ -48,7 +51,7 @@ def estimate(waves: Wavefield, given: Surface, niter: int | None = None) -> list
         steps.append(surface)
         assert surface.fit is not None
         if not number and not _is_global(recorded, predictions[0], pilot, surface.fit, job.period / dt):
-            return None
+            return steps, False
         settled = _SETTLED + (_WORTHWHILE * surface.fit.misfit) ** 2
         previous, change = change, _change(multiples, last)
         # Guided waves lose nothing at a bounce, so once steps and fit stall, their errors would only grow.
@@ -68,7 +71,7 @@ def estimate(waves: Wavefield, given: Surface, niter: int | None = None) -> list
             )
             if is_as_good(*(misfit(recorded, each, job.period / dt) for each in (physical, multiples))):
                 report.note("wavelet= explains the multiples as it is")
-                return series
+                return series, True
     if not niter and job.survey.gather_count > _LONG * len(pilot.members):
         # With the last A from the start, the steps need not wait for it to settle.
         field, final = None, surface.on(waves)
@@ -79,7 +82,7 @@ def estimate(waves: Wavefield, given: Surface, niter: int | None = None) -> list
                 break
             field = window(field)
     report.note(f"niter={len(steps)}, inverse wavelet of {matching.length:.3g} s")
-    return steps
+    return steps, True
 
 
 def _change(multiples: np.ndarray, other: np.ndarray) -> float:

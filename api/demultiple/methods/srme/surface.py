@@ -52,10 +52,9 @@ class Surface:
 
     def filtered(self, terms: Sequence[np.ndarray], band: Band) -> np.ndarray:
         """The sum of the `terms` under their fitted filters, or of the products with them."""
-        omega = (band.omega - 1j * band.damping) * band.dt
-        gains = self.angular.response(omega) if self.angular else np.ones((1, len(band)), np.complex64)
+        gains = self.angular.on(band) if self.angular else np.ones((1, len(band)), np.complex64)
         if self.fit:
-            gains = gains * self.fit.response(omega)
+            gains = gains * self.fit.on(band)
         parts = ((term.T * gain).T for term, gain in zip(terms, gains, strict=False))
         return np.ascontiguousarray(sum(parts), np.complex64)
 
@@ -111,8 +110,13 @@ def _sea_reflection(r0: float, zs: float, zr: float, c0: float, fourier: Fourier
         ghosts = (ghost(kz, zs, r0) / kz if zs else 1) * (ghost(kz, zr, r0) if zr else 1)
         relative = ghosts / np.asarray(ghosts)[:, :1]
         known = r0 * relative.conj() * (1 + _NOTCH**2) / (np.abs(relative) ** 2 + _NOTCH**2)
+    return [known * each for each in angle_terms(c0, fourier)]
+
+
+def angle_terms(c0: float, fourier: Fourier) -> list[np.ndarray]:
+    """1, and sin²θ if there are angles."""
     sine = c0 * np.abs(fourier.geometry.wavenumbers) / np.maximum(fourier.band.omega, 1e-9)[:, None]
-    return [known, known * np.minimum(sine, 1) ** 2] if sine.any() else [known]
+    return [np.ones(1), np.minimum(sine, 1) ** 2] if sine.any() else [np.ones(1)]
 
 
 def ghost(kz: np.ndarray, depth: float, r0: float) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Estimation of primaries by sparse inversion."""

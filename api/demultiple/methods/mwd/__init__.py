@@ -1,0 +1,1 @@
+"""Model-based water-layer demultiple."""

@@ -1,0 +1,46 @@
+"""A job's wavefield with its modelled water layer."""
+
+from functools import partial
+
+import numpy as np
+
+from ... import report
+from ...dataset import Dataset
+from ...geometry import Fourier
+from ...job import Job
+from ...kernels.water import water_kernel
+from ...kernels.wavefield import Wavefield
+from ...operators import Operator
+from ...picking.depth import found_depths, given_depths
+from .equation import reciprocal_below, water_layer
+from .estimation import estimate_floor
+
+_WRAP = 100  # how much weaker what wraps around in time comes back
+
+
+class WaterLayer:
+    """Finds the depths, unless they are given, and the sea floor."""
+
+    def __init__(self, job: Job, taper: int, depth: float | Dataset | None) -> None:
+        band, depths = (
+            job.band.damped(_WRAP),
+            found_depths(job) if depth is None else given_depths(job, depth),
+        )
+        self.floor, job = estimate_floor(job, band, depths, depth is None)
+        self.job, self.waves = job, Wavefield(job, taper, fourier=Fourier(band, job.geometry))
+        self._depths, self.depths = depths, depths + self.floor.deeper
+        low, high = (f"{each / job.survey.metres:.4g}" for each in (self.depths.min(), self.depths.max()))
+        report.note(f"depth={low}" + f" to {high}" * (high != low))
+        self._water = water_kernel(job, self.waves.fourier, depths, partial(self.floor.response, job.c0))
+        self._data = self.waves.whole()
+
+    def _mute(self, shots: np.ndarray) -> Operator:
+        depths = self.job.geometry.at_midpoints(self._depths, shots)
+        return self.floor.mute(self.job, self.waves.fourier, shots, depths)
+
+    def split(self, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The fields of the water layer's multiples, and of what is left below the sea floor."""
+        return water_layer(self._data(shots), self._water(shots), self._mute(shots))
+
+    def reciprocal(self, shots: np.ndarray) -> np.ndarray:
+        return reciprocal_below(self._data(shots).field, self._water(shots), self._mute(shots))

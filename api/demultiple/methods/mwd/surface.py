@@ -1,0 +1,54 @@
+"""All surface multiples, with the help of the water layer.
+
+They are those of the model, and those that SRME predicts below the floor. Where thin beds at the floor are
+as strong as it is, the model misses them, and SRME of the whole data does better. The errors of the two
+are largely independent, so each gets the weight that leaves the sparsest primaries.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ... import report
+from ...estimate.interference import unmuted
+from ...geometry import OtherField
+from ...kernels.divergence import bounded
+from ...operators import ALL, local_power
+from ..srme.equation import iterate
+from ..srme.estimation import estimate
+from ..srme.surface import sea_surface
+from .layer import WaterLayer
+
+_STEPS_BELOW = 3  # at most: without the floor, few orders are strong
+_SHARES = np.linspace(0, 1, 11)
+_HANDICAP = 0.08  # mean log power: what the fit of its signature gains SRME by chance on one gather
+_QUIET = 1e-3  # of the mean power
+
+
+def surface_multiples(layer: WaterLayer) -> Callable[[np.ndarray], np.ndarray] | None:
+    """Their field for any shots, or None if no one signature matches SRME's prediction."""
+    job, waves = layer.job, layer.waves
+    if (steps := estimate(waves, sea_surface(waves))) is None:
+        return None
+    surfaces, below = [each.on(waves) for each in steps], job.kernel(layer.reciprocal)
+
+    def modelled(shots: np.ndarray) -> np.ndarray:
+        (multiples, left), window = layer.split(shots), waves.window(shots)
+        loop = OtherField(below(shots), window(left))
+        return multiples + iterate(loop, surfaces[-1:] * min(len(steps), _STEPS_BELOW), window, ALL)
+
+    def whole(shots: np.ndarray) -> np.ndarray:
+        return iterate(waves.whole()(shots), surfaces, waves.window(shots), ALL)
+
+    pilot = waves.pilot()
+    recorded = waves.reflections(pilot)
+    first, second = (
+        recorded - bounded(waves.sampled, pilot, each(pilot.shots)) * unmuted(recorded)
+        for each in (modelled, whole)
+    )
+    radius, quiet = 0.5 * job.period / job.band.dt, _QUIET * np.mean(recorded**2)
+    measures = [np.log(local_power(x * first + (1 - x) * second, radius) + quiet).mean() for x in _SHARES]
+    share = _SHARES[np.argmin(measures - _SHARES * _HANDICAP / np.sqrt(len(pilot.members)))]
+    report.note(f"the water layer's model has a weight of {share:.1f}, and SRME of the whole data the rest")
+    parts = [(np.float32(weight), each) for weight, each in ((share, modelled), (1 - share, whole)) if weight]
+    return lambda shots: sum((weight * each(shots) for weight, each in parts), np.zeros(1, np.complex64))

@@ -1,0 +1,152 @@
+"""The depth of the water: as the user gives it, or from the period of its reverberations.
+
+A plane wave comes back from the floor and the surface reversed, and later by 2 h cos θ / c. So the
+autocorrelations of all plane waves, stacked along that curve, have a trough at the depth h, whatever the
+wavelet is and whether or not the floor itself was recorded. A bubble does not follow the curve.
+"""
+
+import numpy as np
+
+from .. import units
+from ..dataset import Axis, Dataset
+from ..errors import DemultipleError
+from ..geometry import Fourier
+from ..job import Job
+from ..kernels.water import flat_geometry, midpoint_gathers, unaliased
+from ..operators import fourier as fft
+from ..operators import onset, ramp, smooth
+from ..recording import trace_peaks
+from ..solvers import best_path
+
+_SHALLOWEST = 0.4  # wavelengths: in less, the reverberations are part of the wavelet
+_STEPS = 40  # trial depths in a wavelength
+_STEEPEST = 0.7  # sine of the angle: beyond it a floor may reflect totally, with another phase
+_WHITENING = 0.6  # of the dominant frequency: broader features of a spectrum belong to the source
+_EARLIEST, _LATE = 0.7, 8  # a faint floor may lie this share of the way to a strong event, less some periods
+_BINS = 32  # vertical wavenumbers for each trial
+_BALANCING = 6  # periods
+_APART = 0.6  # wavelengths between the midpoints of a line that are scanned
+_MOST_DIP, _STIFFNESS = 0.3, 0.5  # a slope, and what it costs as a share of the usual trough
+_COST = 10  # gathers of memory
+
+
+def found_depths(job: Job) -> np.ndarray:
+    """In metres, as ``(gathers, earths)``."""
+    grid, wavelength = job.geometry, job.c0 * job.period
+    trials = wavelength / _STEPS * np.arange(max(job.band.times[-1] / job.period / 4, 1) * _STEPS)
+    each = _COST * job.gather_bytes
+    if not grid.is_line:
+        shape = grid.count, grid.earths(1)[1]
+        return job.workspace.table(
+            "sounding", lambda shots: trials[_troughs(job, shots, trials).argmax(-1)], shape, each
+        )[:]
+    step = max(round(_APART * wavelength / grid.dx), 1)
+    stations = np.arange(0, grid.count, step)
+    shape = len(stations), len(trials)
+    score = job.workspace.table(
+        "sounding", lambda rows: _troughs(job, stations[rows], trials)[:, 0], shape, each
+    )[:]
+    reach = max(round(_MOST_DIP * step * grid.dx / wavelength * _STEPS), 1)
+    path = best_path(score, reach, _STIFFNESS * np.median(score.max(axis=1)) / reach**2)
+    # Where the line's ends leave few offsets, the troughs are faint and the neighbours count for more.
+    weights = np.maximum(score[np.arange(len(path)), path], 0) ** 2 + 1e-12
+    depths = smooth(weights * trials[path], 2) / smooth(weights, 2)
+    return np.interp(np.arange(grid.count), stations, depths)[:, None]
+
+
+def _troughs(job: Job, stations: np.ndarray, trials: np.ndarray) -> np.ndarray:
+    """Minus the stacked autocorrelation, as ``(stations, earths, trials)``."""
+    flat, band, period = flat_geometry(job), job.band, job.period / job.band.dt
+    gathers, is_recorded = midpoint_gathers(job, stations)
+    is_possible = _is_possible(job, gathers, np.where(is_recorded, flat.offsets(stations), np.inf), trials)
+    gathers = job.gathers.spreading(gathers) * flat.taper(stations, flat.reach / 3)[..., None]
+    # One gain for all offsets, so that late multiples count and plane waves stay plane.
+    near = ramp(2 - flat.offsets(stations) / max(flat.reach * flat.dx / 4, 1))
+    level = np.maximum(smooth(flat.stack(gathers**2, near), _BALANCING * period), 0)
+    gathers /= np.sqrt(level + 1e-3 * level.max(-1, keepdims=True) + 1e-30)
+    fourier = Fourier(band, flat)
+    sine = job.c0 * np.abs(flat.wavenumbers) / np.maximum(band.omega[:, None], 1e-9)
+    weights = (ramp((_STEEPEST - sine) / 0.3) * unaliased(flat)).astype(np.float32)[:, None]
+    power = (np.abs(fourier(gathers)) ** 2 * weights).reshape(len(band), -1, len(flat.wavenumbers))
+    usual = np.maximum(smooth(power.sum(-1), _WHITENING * band.nfft / period, 0), 0)
+    power /= (usual + 0.03 * usual.max(0) + 1e-30)[..., None]
+    # Binned by vertical wavenumber, the stack over all depths is one cosine transform.
+    count = fft.next_fast_len(_BINS * len(trials), real=True)
+    bins = np.rint(fourier.vertical_wavenumber(job.c0).real * count * trials[1] / np.pi).astype(int).ravel()
+    troughs = np.empty((power.shape[1], len(trials)), np.float32)
+    for row, each in zip(troughs, power.swapaxes(0, 1), strict=True):
+        binned = np.bincount(bins, each.ravel())
+        row[:] = -fft.rfft(binned - smooth(binned, _WHITENING * 2 * count / _STEPS), count).real[
+            : len(trials)
+        ]
+    return np.where(is_possible, troughs / len(band), -1).reshape(len(stations), -1, len(trials))
+
+
+def _is_possible(job: Job, gathers: np.ndarray, offsets: np.ndarray, trials: np.ndarray) -> np.ndarray:
+    """The floor is no later than the first strong event on the nearest trace, and not much earlier."""
+    offsets = offsets.reshape(-1, flat_geometry(job).fold)
+    nearest = np.arange(len(offsets)), offsets.argmin(axis=1)
+    traces = gathers.reshape(*offsets.shape, -1)[nearest]
+    path, wavelength = job.c0 * job.band.times[onset(traces), None], job.c0 * job.period
+    early = np.maximum(_EARLIEST * (path - _LATE * wavelength), 0)
+    shallowest = np.sqrt(np.maximum(early**2 - offsets[nearest][:, None] ** 2, 0)) / 2
+    deepest = np.where(traces.any(axis=1, keepdims=True), np.maximum(path, 0) / 2 + wavelength, np.inf)
+    return (trials >= np.maximum(shallowest, _SHALLOWEST * wavelength)) & (trials <= deepest)
+
+
+def given_depths(job: Job, depth: float | Dataset) -> np.ndarray:
+    """From a number, or from what `depth_dataset` makes."""
+    grid, shape = job.geometry, (job.geometry.count, job.geometry.earths(1)[1])
+    if isinstance(depth, Dataset):
+        trace_peaks(depth, "depth=")
+    values = np.ravel(depth.data if isinstance(depth, Dataset) else depth).astype(float)
+    metres, deepest = job.survey.metres, job.c0 * job.band.times[-1] / 2
+    if isinstance(depth, Dataset):
+        metres = units.stated_metres(Axis(1, unit=depth.keys.get("unit", ""))) or metres
+    if not 1 <= metres * values.min() <= metres * values.max() < deepest:
+        wrong = values.min() if not metres * values.min() >= 1 else values.max()
+        raise DemultipleError(
+            f"depth= has {wrong:g}, which is not between {1 / metres:g} and the record's end at "
+            f"{deepest / metres:.4g}; give the water's depth in the unit of the data"
+        )
+    if not isinstance(depth, Dataset) or len(values) == 1:
+        return np.full(shape, metres * values[0])
+    if grid.is_line:
+        return metres * _along_line(job, depth, values)[:, None]
+    gather, column = _places(job)
+    if len(values) != len(gather):
+        raise DemultipleError(
+            f"depth= has {len(values)} values for {len(gather)} {grid.parts}; give one each, or one"
+        )
+    depths = np.full(shape, values.mean())
+    depths[gather, column] = values
+    return metres * depths
+
+
+def _along_line(job: Job, depth: Dataset, values: np.ndarray) -> np.ndarray:
+    axis, stations = max(depth.axes, key=lambda each: each.n), job.line_axes("", "")[0].values
+    places = axis.values * (units.stated_metres(axis) or job.survey.metres) / job.survey.metres
+    midpoints = job.survey.sense * (job.survey.source + job.survey.offset / 2) / job.survey.metres
+    low, high = np.quantile(midpoints, [0.25, 0.75])
+    if axis.n != len(values) or not axis.has_spacing or places.min() > low or places.max() < high:
+        raise DemultipleError(
+            f"depth= is no profile along the line, whose midpoints run from {midpoints.min():g} to "
+            f"{midpoints.max():g}; give one axis, with o1= and d1= as positions"
+        )
+    return np.interp(stations, np.sort(places), values[np.argsort(places)])
+
+
+def _places(job: Job) -> tuple[np.ndarray, np.ndarray]:
+    """The gather and the column of each separate earth, in the input's order."""
+    survey = job.survey
+    firsts = survey.starts[:-1] if job.geometry.dimensions else np.arange(len(survey.order))
+    firsts = firsts[np.argsort(survey.order[firsts])]
+    return survey.gather_of(firsts), firsts - survey.starts[survey.gather_of(firsts)]
+
+
+def depth_dataset(job: Job, depths: np.ndarray) -> Dataset:
+    """A profile along a line; otherwise a depth for each gather, or for each trace that stands alone."""
+    unit = units.NAMES[job.survey.metres]
+    values = depths[:, 0] if job.geometry.is_line else depths[_places(job)]
+    axis = job.line_axes("Midpoint", unit)[0] if job.geometry.is_line else Axis(len(values), 1, 1)
+    return Dataset((values / job.survey.metres).astype(np.float32), [axis], label="Depth", unit=unit)
