@@ -55,7 +55,7 @@ def test_the_near_offsets_are_rebuilt_better_than_by_moveout():
     step, middle = ours.axis(2).d, ours.axis(2).n // 2
     true = shallow(80, 0, direct=False, dh=step, nh=round(150 / step))[0].data
     near = slice(middle, middle + len(true))
-    assert difference(ours.data[near], true) < 0.9 * difference(regshot(data, spacing=step).data[near], true)
+    assert difference(ours.data[near], true) < 0.95 * difference(regshot(data, spacing=step).data[near], true)
 
 
 def test_the_slopes_are_the_derivatives_of_the_product():

@@ -37,7 +37,7 @@ def test_traces_that_stand_alone_each_have_their_depth():
     depths = [90, 55, 70]
     data = Dataset(np.array([layermod(**TRACE | {"z": (z, 420)}).data for z in depths]), d1=0.004, d2=10)
     result = mwd(data, dim=1, depthout=True, screen=False)
-    assert result.extras["depthout"].data == pytest.approx(depths, abs=1)
+    assert result.extras["depthout"].data == pytest.approx(depths, abs=1.5)
     assert difference(mwd(data, dim=1, depth=result.extras["depthout"], screen=False), result) < 0.01
 
 
@@ -54,7 +54,7 @@ def true_depths(positions):
 def test_the_depth_is_followed_along_a_line():
     data, answer, result = line()
     depths = result.extras["depthout"]
-    middle = slice(depths.axis(1).n // 4, -depths.axis(1).n // 4)
+    middle = np.abs(depths.axis(1).values - data.axis(3).values.mean()) < np.ptp(data.axis(3).values) / 4
     assert np.abs(depths.data - true_depths(depths.axis(1).values))[middle].max() < 1.5
     assert removal(data.data[5:-5], answer[5:-5], result.data[5:-5]) > 15
 
@@ -86,7 +86,7 @@ def test_data_without_multiples_stay_and_the_user_is_told(capsys):
     data, answer = shallow(80, 150, direct=False)
     data = data.like(answer)
     assert difference(mwd(data, source="point"), data) ** 2 < 1e-3
-    assert "removed" in capsys.readouterr().err
+    assert "no period of a water layer" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,12 @@ wavelet is and whether or not the floor itself was recorded. A bubble does not f
 
 import numpy as np
 
-from .. import units
+from .. import report, units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
 from ..geometry import Fourier
 from ..job import Job
-from ..kernels.water import flat_geometry, midpoint_gathers, unaliased
+from ..kernels.water import flat_geometry, midpoint_gathers, pilot_midpoints, unaliased
 from ..operators import fourier as fft
 from ..operators import onset, ramp, smooth
 from ..recording import trace_peaks
@@ -24,17 +24,18 @@ _STEEPEST = 0.7  # sine of the angle: beyond it a floor may reflect totally, wit
 _WHITENING = 0.6  # of the dominant frequency: broader features of a spectrum belong to the source
 _EARLIEST, _LATE = 0.7, 8  # a faint floor may lie this share of the way to a strong event, less some periods
 _BINS = 32  # vertical wavenumbers for each trial
+_FAINT = 0.03  # of the peak power: weaker frequencies are not raised
+_EVIDENT = 0.2  # the correlation coefficient of a trough that counts as ringing
 _BALANCING = 6  # periods
 _APART = 0.6  # wavelengths between the midpoints of a line that are scanned
 _MOST_DIP, _STIFFNESS = 0.3, 0.5  # a slope, and what it costs as a share of the usual trough
-_COST = 10  # gathers of memory
+_PILOTS, _COST = 4, 10  # gathers, and the memory for each in gathers
 
 
 def found_depths(job: Job) -> np.ndarray:
     """In metres, as ``(gathers, earths)``."""
     grid, wavelength = job.geometry, job.c0 * job.period
-    trials = wavelength / _STEPS * np.arange(max(job.band.times[-1] / job.period / 4, 1) * _STEPS)
-    each = _COST * job.gather_bytes
+    trials, each = _trials(job), _COST * job.gather_bytes
     if not grid.is_line:
         shape = grid.count, grid.earths(1)[1]
         return job.workspace.table(
@@ -54,8 +55,22 @@ def found_depths(job: Job) -> np.ndarray:
     return np.interp(np.arange(grid.count), stations, depths)[:, None]
 
 
+def is_ringing(job: Job, depths: np.ndarray) -> bool:
+    """Whether the troughs at these depths are deeper than thin beds and ghosts make them by chance."""
+    stations, trials = pilot_midpoints(job, _PILOTS), _trials(job)
+    nearest = np.minimum(np.rint(depths[stations] / trials[1]).astype(int), len(trials) - 1)
+    troughs = np.take_along_axis(_troughs(job, stations, trials), nearest[..., None], -1)
+    report.note(f"the water layer's period has a correlation of {-np.median(troughs):.2f}")
+    return bool(np.median(troughs) > _EVIDENT)
+
+
+def _trials(job: Job) -> np.ndarray:
+    """The depths whose first multiple is in the record."""
+    return job.c0 * job.period / _STEPS * np.arange(max(job.band.times[-1] / job.period / 4, 1) * _STEPS)
+
+
 def _troughs(job: Job, stations: np.ndarray, trials: np.ndarray) -> np.ndarray:
-    """Minus the stacked autocorrelation, as ``(stations, earths, trials)``."""
+    """Minus the stacked autocorrelation coefficient, as ``(stations, earths, trials)``."""
     flat, band, period = flat_geometry(job), job.band, job.period / job.band.dt
     gathers, is_recorded = midpoint_gathers(job, stations)
     is_possible = _is_possible(job, gathers, np.where(is_recorded, flat.offsets(stations), np.inf), trials)
@@ -69,7 +84,8 @@ def _troughs(job: Job, stations: np.ndarray, trials: np.ndarray) -> np.ndarray:
     weights = (ramp((_STEEPEST - sine) / 0.3) * unaliased(flat)).astype(np.float32)[:, None]
     power = (np.abs(fourier(gathers)) ** 2 * weights).reshape(len(band), -1, len(flat.wavenumbers))
     usual = np.maximum(smooth(power.sum(-1), _WHITENING * band.nfft / period, 0), 0)
-    power /= (usual + 0.03 * usual.max(0) + 1e-30)[..., None]
+    power /= (usual + _FAINT * usual.max(0) + 1e-30)[..., None]
+    power /= power.sum(axis=(0, 2), keepdims=True) + 1e-30
     # Binned by vertical wavenumber, the stack over all depths is one cosine transform.
     count = fft.next_fast_len(_BINS * len(trials), real=True)
     bins = np.rint(fourier.vertical_wavenumber(job.c0).real * count * trials[1] / np.pi).astype(int).ravel()
@@ -79,7 +95,7 @@ def _troughs(job: Job, stations: np.ndarray, trials: np.ndarray) -> np.ndarray:
         row[:] = -fft.rfft(binned - smooth(binned, _WHITENING * 2 * count / _STEPS), count).real[
             : len(trials)
         ]
-    return np.where(is_possible, troughs / len(band), -1).reshape(len(stations), -1, len(trials))
+    return np.where(is_possible, troughs, -1).reshape(len(stations), -1, len(trials))
 
 
 def _is_possible(job: Job, gathers: np.ndarray, offsets: np.ndarray, trials: np.ndarray) -> np.ndarray:

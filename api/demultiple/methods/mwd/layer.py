@@ -11,8 +11,8 @@ from ...job import Job
 from ...kernels.water import water_kernel
 from ...kernels.wavefield import Wavefield
 from ...operators import Operator
-from ...picking.depth import found_depths, given_depths
-from .equation import reciprocal_below, water_layer
+from ...picking.depth import found_depths, given_depths, is_ringing
+from .equation import SeaFloor, reciprocal_below, water_layer
 from .estimation import estimate_floor
 
 _WRAP = 100  # how much weaker what wraps around in time comes back
@@ -26,7 +26,13 @@ class WaterLayer:
             job.band.damped(_WRAP),
             found_depths(job) if depth is None else given_depths(job, depth),
         )
-        self.floor, job = estimate_floor(job, band, depths, depth is None)
+        self.floor = SeaFloor(reflection=0.0, speed=1.0, loss=0.0, deeper=0.0, lag=0.0)
+        if depth is not None or is_ringing(job, depths):
+            self.floor, job = estimate_floor(job, band, depths, depth is None)
+        else:
+            report.warn(
+                "no period of a water layer stands out, so none is modelled; give depth=, or use sfsrme"
+            )
         self.job, self.waves = job, Wavefield(job, taper, fourier=Fourier(band, job.geometry))
         self._depths, self.depths = depths, depths + self.floor.deeper
         low, high = (f"{each / job.survey.metres:.4g}" for each in (self.depths.min(), self.depths.max()))
