@@ -37,6 +37,8 @@ COMMANDS = (
     ("sfsrme < sea.rsf > out.rsf", "sea.rsf@"),
     ("cat piped.rsf | sfsrme output=prediction tfile=keys.rsf | cat > out.rsf", "piped.rsf"),
     (f"sfsrme elastic=y {SOLID} niter=2 < waves.rsf > out.rsf", "waves.rsf@"),
+    ("sfepsi < sea.rsf > out.rsf", "sea.rsf@"),
+    ("sfmwd surface=y < sea.rsf > out.rsf", "sea.rsf@"),
     ("sfadsub mult=land.rsf < sea.rsf > out.rsf", "sea.rsf@"),
     ("sfsignature < sea.rsf > out.rsf", "sea.rsf@"),
     ("sfregshot < sea.rsf > out.rsf", "sea.rsf@"),

@@ -12,6 +12,8 @@ SOLID = "vp=1500 vs=800"
 COMMANDS = (
     ("sfsrme output=prediction < sea.rsf", 1),
     ("sfsrme < sea.rsf", 5),
+    ("sfepsi < sea.rsf", 15),
+    ("sfmwd < sea.rsf", 2),
     ("sfadsub mult=mult.rsf < sea.rsf", 0),
     ("sfsignature < sea.rsf", 0),
     ("sfregshot < sea.rsf", 0),

@@ -11,8 +11,8 @@ from processes import measure, scratch, write_line
 import demultiple
 
 sys.path[:0] = str(Path(__file__).parents[1] / "tests"), str(SETS.parents[1] / "tools")
-from marine import air_gun, shallow, thin_beds
-from surveys import removal
+from marine import air_gun, shallow, thin_beds  # noqa: E402
+from surveys import removal  # noqa: E402
 
 METHODS = {
     "sfsrme": demultiple.srme,

@@ -79,7 +79,8 @@ def epsi(
                     f"{_UNEXPLAINED}, so there is no impulse=, wavout= or rebuilt=; use sfsrme"
                 )
             report.warn(f"{_UNEXPLAINED}; if the data have surface multiples, try sfsrme or sfmwd")
-            return job.finish(output, job.workspace.result(job.recording.samples.shape), None, SURFACE)
+            nothing = job.workspace.result(job.recording.samples.shape)
+            return job.finish(output, nothing, None, SURFACE, in_place=True)
         near = NearOffsets.of(job, partial(found_depths, job), _FLOOR)
         if near:
             near = replace(near, job=near.with_multiples(_multiples(waves, start), _COST))

@@ -16,14 +16,8 @@ from ..srme.surface import angle_terms
 from .equation import ClosedLoop
 
 PILOTS, COST = 16, 24  # gathers, and the memory for each in gathers
-_ROUNDS, _SETTLED = (
-    6,
-    1e-3,
-)  # the second is a share of the multiples' energy, changed by a round
-_DAMPINGS = (
-    0.03,
-    0.005,
-)  # of the filters on A and on the near offsets, with that many gathers
+_ROUNDS, _SETTLED = 6, 1e-3  # the second is a share of the multiples' energy, changed by a round
+_DAMPINGS = 0.03, 0.005  # of the filters on A and on the near offsets, with that many gathers
 _MOST_STEPS, _SOLVED = 20, 0.01  # of the loop, and the misfit at which it ends
 UNSOLVED = 0.05  # the misfit from which the loop has not converged
 _QUIET = 1e-3  # of the mean power: less is no better than that

@@ -15,7 +15,6 @@ from .equation import ClosedLoop
 
 _GAINS = (np.geomspace(0.125, 8, 121) * [[1], [-1]]).ravel()
 _FEW_ORDERS = 10  # in the record: with more, SRME has seen enough of them
-
 _CANCELLED, _QUIET = 0.01, 1e-6  # of an event's power and of the mean: no one event can count for more
 _CLEARER = 0.1  # fall of the mean log power
 _LEVEL = 0.03  # of the first reflection's peak amplitude, below which it is not divided out

@@ -12,6 +12,7 @@ SRME, with B for the data: P = (B + G·B) - P·A·B.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -37,18 +38,23 @@ class SeaFloor:
 
     def response(self, c0: float, fourier: Fourier, depths: np.ndarray) -> np.ndarray:
         """G for each plane wave: Rayleigh's coefficient, and the way down and up."""
-        above = fourier.vertical_wavenumber(c0) + 1e-12
-        below = fourier.vertical_wavenumber(c0 * self.speed * (1 + 1j * self.loss))
+        above = _vertical_wavenumber(fourier, c0)
+        below = _vertical_wavenumber(fourier, c0 * self.speed * (1 + 1j * self.loss))
         impedance = (1 + self.reflection) / (1 - self.reflection) / (self.speed * (1 + 1j * self.loss))
         coefficient = (impedance * above - below) / (impedance * above + below) * unaliased(fourier.geometry)
-        path = -2j * above.astype(np.complex64)[:, None] * (depths + self.deeper).astype(np.float32)
+        path = -2j * above[:, None] * (depths + self.deeper).astype(np.float32)
         return coefficient.astype(np.complex64)[:, None] * np.exp(path)
 
     def mute(self, job: Job, fourier: Fourier, shots: np.ndarray, depths: np.ndarray) -> Operator:
         """Of a field, down to the end of the floor's reflection."""
         times = np.hypot(2 * (depths + self.deeper), fourier.geometry.offsets(shots)) / job.c0 + self.lag
-        weights = ramp((job.band.times - times[..., None]) / job.period + 0.5)
+        weights = ramp((fourier.band.times - times[..., None]) / job.period + 0.5)
         return fourier @ diagonal(weights) @ fourier.inverse
+
+
+@lru_cache(3)  # a fit asks for the same few again and again
+def _vertical_wavenumber(fourier: Fourier, velocity: complex) -> np.ndarray:
+    return (fourier.vertical_wavenumber(velocity) + 1e-12).astype(np.complex64)
 
 
 def water_layer(data: Convolution, water: Convolution, mute: Operator) -> tuple[np.ndarray, np.ndarray]:

@@ -23,6 +23,7 @@ _LAGS = (0.5, 1.0, 1.5, 2.25, 3.0, 4.0)  # periods
 _ROUNDS, _SETTLED = 6, 3e-4  # the second is a fall of the mean log power
 _QUIET = 1e-3  # of the mean power: less is no better than that
 _NEAR_ROUNDS, _CLEARER = 3, 0.01  # the second is such a fall, which thin beds alone do not bring
+_DEPTHS, _WAVELENGTHS = 4, 24  # their sum is the longest offset that is fitted, and the greatest depth
 _TAPER = 8  # traces
 _DAMPING = 0.03  # of the filters on the near offsets, with that many gathers
 
@@ -31,22 +32,38 @@ class Pilots:
     """Midpoint gathers, in which the layers are taken to be flat."""
 
     def __init__(self, job: Job, band: Band, depths: np.ndarray) -> None:
-        self.job, self.stations, flat = job, pilot_midpoints(job, PILOTS), flat_geometry(job)
-        self.fourier, self.all_depths, self.depths = Fourier(band, flat), depths, depths[self.stations]
+        self.job, self.stations, whole = job, pilot_midpoints(job, PILOTS), flat_geometry(job)
+        self.all_depths, self.depths = depths, depths[self.stations]
         self.traces, is_recorded = midpoint_gathers(job, self.stations)
-        self.offsets, self._taper = flat.offsets(self.stations), flat.taper(self.stations, _TAPER)
+        self.offsets = whole.offsets(self.stations)
+        # The floor shows in the first orders and the nearer offsets: the rest would only take time.
+        size = _DEPTHS * self.depths.max() + _WAVELENGTHS * job.c0 * job.period
+        flat = whole.widened(min(round(size / whole.dx), whole.reach) - whole.width // 2)
+        flat = replace(flat, reach=min(whole.reach, flat.width // 2))
+        self._nt = int(np.clip((2 * size / job.c0 - band.t0) / band.dt, min(band.nt, 8), band.nt))
+        self._columns = slice(side := (whole.width - flat.width) // 2, whole.width - side)
+        short = Band.between(
+            self._nt, band.dt, band.t0, *band.frequencies[[0, -1]] + [0, 1 / (self._nt * band.dt)]
+        )
+        self.fourier = Fourier(replace(short, damping=band.damping * band.nfft / short.nfft), flat)
+        self._taper = flat.taper(self.stations, _TAPER)
         # The two sides of a midpoint gather are mostly the same traces.
-        self.is_used = is_recorded & (self._taper > 0.99) & (flat.steps(self.stations) >= 0)
-        self.data, self.recorded = self.field(self.traces), self.traces[self.is_used]
-        self.is_valid = unmuted(self.recorded)
+        self.is_used = is_recorded[:, self._columns] & (self._taper > 0.99) & (flat.steps(self.stations) >= 0)
+        self.data, self.recorded = self.field(self.traces), self._cut(self.traces)[self.is_used]
+        self.is_valid = unmuted(self.traces[:, self._columns, : self._nt][self.is_used])
         self.quiet = _QUIET * np.sum(self.recorded**2) / max(self.recorded.size, 1)
 
+    def _cut(self, traces: np.ndarray) -> np.ndarray:
+        return self.job.gathers.spreading(traces)[:, self._columns, : self._nt]
+
     def field(self, traces: np.ndarray) -> np.ndarray:
-        ending = ramp((self.job.band.times[-1] - self.job.band.times) / self.job.period)
-        return self.fourier(self.job.gathers.spreading(traces) * self._taper[..., None] * ending)
+        times = self.fourier.band.times
+        return self.fourier(
+            self._cut(traces) * self._taper[..., None] * ramp((times[-1] - times) / self.job.period)
+        )
 
     def sampled(self, field: np.ndarray) -> np.ndarray:
-        return self.job.gathers.spreading.inverse(self.fourier.inverse(field))[self.is_used] * self.is_valid
+        return self.fourier.inverse(field)[self.is_used] * self.is_valid
 
     def multiples(self, floor: SeaFloor, data: np.ndarray) -> np.ndarray:
         water = Convolution(floor.response(self.job.c0, self.fourier, self.depths))

@@ -22,10 +22,8 @@ class WaterLayer:
     """Finds the depths, unless they are given, and the sea floor."""
 
     def __init__(self, job: Job, taper: int, depth: float | Dataset | None) -> None:
-        band, depths = (
-            job.band.damped(_WRAP),
-            found_depths(job) if depth is None else given_depths(job, depth),
-        )
+        band = job.band.damped(_WRAP)
+        depths = found_depths(job) if depth is None else given_depths(job, depth)
         self.floor = SeaFloor(reflection=0.0, speed=1.0, loss=0.0, deeper=0.0, lag=0.0)
         if depth is not None or is_ringing(job, depths):
             self.floor, job = estimate_floor(job, band, depths, depth is None)
