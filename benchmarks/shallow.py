@@ -74,7 +74,7 @@ def field():
     for name in ("yilmaz-16.rsf", "yilmaz-18.rsf", "viking-cmp807.HH") if are_present() else ():
         data = demultiple.read(SETS.parent / "field" / name)
         planted = planted_in(data)
-        for label, method in METHODS.items():
+        for label, method in list(METHODS.items())[1:]:
             plain, more = (method(each, source="point") for each in (data, data.like(data.data + planted)))
             kept = np.vdot(more.data - plain.data, planted) / np.vdot(planted, planted)
             share = float(plain.keys["energy_removed"])

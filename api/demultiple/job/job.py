@@ -192,11 +192,10 @@ class Job:
         matching: Matching | None,
         in_place: bool = False,
         among: np.ndarray | None = None,
-        others: Sequence[Stored] = (),
     ) -> tuple[Dataset, Removal]:
-        """The primaries or the multiples. With no ``matching``, all predictions are taken as they are."""
+        """The primaries or the multiples. With no ``matching``, the prediction is taken as it is."""
         traces, removal = subtract(
-            self.recording, [prediction, *others], matching, output, self.workspace, in_place, among
+            self.recording, [prediction], matching, output, self.workspace, in_place, among
         )
         return self.dataset(traces), removal
 

@@ -1,22 +1,28 @@
 """The parameters of water-layer demultiple, and its run over a whole input."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Unpack
+
+import numpy as np
 
 from ... import report
 from ...dataset import Dataset
 from ...errors import check_choice, check_not_negative
-from ...geometry import Gathers
 from ...job import OUTPUTS, Chunk, Job, Piecewise, Shared, start_job
-from ...kernels.divergence import explaining_divergence
+from ...kernels.divergence import bounded, explaining_divergence
 from ...kernels.water import WATER_GEOMETRIES
 from ...kernels.wavefield import index_bytes
 from ...picking.depth import depth_dataset
-from ...runtime import Stored, resumable
-from ...subtract import SURFACE, Matching, subtraction_bytes
+from ...runtime import resumable
+from ...subtract import Matching
 from .estimation import COST, PILOTS
 from .layer import WaterLayer
-from .surface import bare_product, surface_multiples
+from .surface import surface_multiples
 
+_SHALLOW = (
+    3  # wavelengths of water: in less, multiples have the dips of primaries, and local filters take both
+)
 _COST, _PILOT_COST = 12, 20  # gathers of memory for each shot
 
 
@@ -54,9 +60,7 @@ def mwd(
     def need(job: Job) -> float:
         job.own_kernel(WATER_GEOMETRIES, "sfmwd")
         pilots = job.pilot_bytes(PILOTS, COST), job.pilot_bytes(cost=_PILOT_COST)
-        return max(*pilots, job.chunk_bytes(_COST), subtraction_bytes(job.recording, 2, True)) + index_bytes(
-            job
-        )
+        return max(*pilots, job.chunk_bytes(_COST), job.finish_bytes(output)) + index_bytes(job)
 
     with (
         explaining_divergence("iterate", None, wavelet, ""),
@@ -65,25 +69,19 @@ def mwd(
         job.workspace.pin(index_bytes(job))
         layer = WaterLayer(job, taper, depth)
         fields = surface_multiples(layer) if surface else None
-        multiples = _sampled(layer, fields or (lambda shots: layer.split(shots)[0]), is_result=True)
-        if surface and fields is None and output != "prediction":
-            report.note(
-                "no one signature matches SRME's prediction, so its one product is matched adaptively"
-            )
-            others, matching = [_sampled(layer, bare_product(layer))], Matching.for_period(job.period)
-            result, removal = job.subtracted(output, multiples, matching, True, others=others)
-            result = removal.recorded_in(result, SURFACE)
-        else:
-            if surface and fields is None:
-                report.warn("no one signature matches SRME's prediction, so this is the water layer's alone")
-            result = layer.waves.finish(output, [multiples], Matching.local(job.period))
+        if surface and fields is None:
+            report.warn("no one signature matches the other surface multiples, so only the water layer's go")
+
+        def task(chunk: Chunk) -> list[Piecewise]:
+            field = fields(chunk.shots) if fields else layer.split(chunk.shots)[0]
+            return [partial(bounded, chunk.in_time(field, layer.waves.fourier))]
+
+        multiples = job.map(task, 1, "predicting", _COST, is_result=True)
+        is_shallow = np.median(layer.depths) < _SHALLOW * job.c0 * job.period
+        matching = Matching.local(job.period)
+        result = layer.waves.finish(
+            output, multiples, replace(matching, window=0) if is_shallow else matching
+        )
         if depthout:
             result.extras["depthout"] = depth_dataset(job, layer.depths)
         return result
-
-
-def _sampled(layer: WaterLayer, fields: Gathers, is_result: bool = False) -> Stored:
-    def task(chunk: Chunk) -> list[Piecewise]:
-        return [chunk.in_time(fields(chunk.shots), layer.waves.fourier)]
-
-    return layer.job.map(task, 1, "predicting", _COST, is_result=is_result)[0]

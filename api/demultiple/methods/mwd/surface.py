@@ -14,7 +14,7 @@ from ...estimate.interference import unmuted
 from ...geometry import OtherField
 from ...kernels.divergence import bounded
 from ...operators import ALL, local_power
-from ..srme.equation import iterate, step
+from ..srme.equation import iterate
 from ..srme.estimation import estimate
 from ..srme.surface import sea_surface
 from .layer import WaterLayer
@@ -52,9 +52,3 @@ def surface_multiples(layer: WaterLayer) -> Callable[[np.ndarray], np.ndarray] |
     report.note(f"the water layer's model has a weight of {share:.1f}, and SRME of the whole data the rest")
     parts = [(np.float32(weight), each) for weight, each in ((share, modelled), (1 - share, whole)) if weight]
     return lambda shots: sum((weight * each(shots) for weight, each in parts), np.zeros(1, np.complex64))
-
-
-def bare_product(layer: WaterLayer) -> Callable[[np.ndarray], np.ndarray]:
-    """The field of D·A·D, for data that need adaptive subtraction."""
-    surface, kernel = sea_surface(layer.waves).on(layer.waves), layer.waves.whole()
-    return lambda shots: step(kernel(shots), surface, None)
