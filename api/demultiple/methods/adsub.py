@@ -58,7 +58,7 @@ def adsub(
         recording = read_recording(
             data, workspace, tfile, partial(_gathers, data, tfile), resources.get("tpow", 0.0)
         )
-        models = [_checked(each, data) for each in predictions]
+        models = [checked_prediction(each, data) for each in predictions]
         if resources.get("screen", True):
             recording = _without_factors(screened(recording, workspace, strong_shots=False))
             warn_of_faults(recording)
@@ -90,7 +90,7 @@ def _gathers(data: Dataset, tfile: Dataset | None) -> Survey:
     return survey_of(data, 1, tfile)
 
 
-def _checked(prediction: Dataset | np.ndarray, data: Dataset) -> np.ndarray:
+def checked_prediction(prediction: Dataset | np.ndarray, data: Dataset) -> np.ndarray:
     """The prediction as ``(traces, nt)``, if it is sampled as the data are."""
     if not isinstance(prediction, Dataset):
         prediction = Dataset(prediction, data.axes if prediction.shape == data.shape else ())
