@@ -1,0 +1,99 @@
+"""The multiples of each midpoint gather of a job."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...estimate.interference import unmuted
+from ...estimate.spectrum import Spectrum
+from ...geometry.midpoints import Midpoints
+from ...job import Job
+from ...kernels.velocity_stack import VelocityStack, stack_bytes, windows_between
+from ...operators import local_power, ramp, smooth
+from ...picking.velocities import resolution
+from ...picking.velocity_field import LEAST_FOLD, Velocities, VelocityField, picking_bytes
+from ...runtime import Stored
+from .equation import separated, without_leak
+
+_RESOLVED = 0.7  # periods of moveout behind the primaries, at least, from which an event is a multiple
+_WIDEST = 0.65  # offset over c0 times the time: beyond it strong post-critical primaries cross the multiples
+_DIRECT = 2  # periods after offset / c0, for the direct wave; and before the first multiple, for a late gun
+_EARLIEST = 10  # periods: before that a gather has too few traces inside the widest angle
+_BAND = 0.01  # of the peak power
+_BALANCING, _BALANCED = 12, 0.75  # periods, and the share of the amplitude's changes that is divided out
+
+
+@dataclass(frozen=True)
+class Separation:
+    """``margin`` and ``tmin`` are the user's, if they were given."""
+
+    job: Job
+    field: VelocityField
+    margin: float | None = None
+    tmin: float | None = None
+
+    def gather(self, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """Its reflections where multiples are looked for, and those multiples."""
+        job, traces, velocities = self.job, self.field.midpoints[number], self.field[number]
+        sampling, period, reflections = job.survey.sampling, job.period, job.gathers.reflections
+        data, direct = reflections(traces), np.abs(job.survey.offset[traces]) / job.c0
+        times = np.maximum(sampling.times, sampling.dt).astype(np.float32)
+        first = max(2 * velocities.floor - _DIRECT * period, _EARLIEST * period)
+        first = first if self.tmin is None else max(self.tmin, _EARLIEST * period / 2)
+        opens = np.maximum(direct + _DIRECT * period, direct / _WIDEST)
+        is_live = reflections.recording.survey.live[traces]
+        onsets = np.where(is_live, np.maximum(opens, times[unmuted(job.recording.raw(traces)).argmax(1)]), 1e9)
+        inside = ramp((times - opens[:, None]) / period)
+        parts = np.zeros((2, *data.shape), np.float32)
+        if is_live.sum() < LEAST_FOLD or not data.any():
+            return parts[0], parts[1]
+        gain = _gain(data, times, is_live, period / sampling.dt)
+        gained, width = data * gain, resolution(velocities.times, direct[is_live], period)
+        cut = self._cut(velocities, width)
+        for window in windows_between(first, times[-1]):
+            rows = opens < window.end
+            if np.sum(is_live & rows) < LEAST_FOLD:
+                continue
+            fmax = Spectrum.of(gained * window.weights(times), sampling.dt).within(job.band).highest(_BAND)
+            stack = VelocityStack(direct[rows], onsets[rows], window, sampling, period, max(fmax, 1 / period))
+            edge, soft = (np.interp(stack.times, velocities.times, each) for each in (cut, width))
+            slow = ramp(0.5 + (stack.curvatures[:, None] - edge) / soft)
+            parts[:, rows] += separated(stack, gained[rows], slow * ramp((stack.times - first) / period + 1))
+        gap = np.interp(times, velocities.times, np.maximum(velocities.multiples, cut) - velocities.primaries)
+        apart = (gap / (2 * times * period)).astype(np.float32) * direct[:, None].astype(np.float32) ** 2
+        multiples = without_leak(gained, parts[0] * inside, parts[1] * inside, apart, period / sampling.dt)
+        return data * inside * (times > first), multiples / gain
+
+    def _cut(self, velocities: Velocities, width: np.ndarray) -> np.ndarray:
+        """Halfway to the fastest multiples, but no closer to the primaries than the spread resolves."""
+        if self.margin is not None:
+            return velocities.primaries / (1 - self.margin) ** 2
+        halfway = (velocities.multiples - velocities.primaries) / 2
+        return velocities.primaries + np.maximum(halfway, _RESOLVED * width)
+
+    def multiples(self) -> Stored:
+        """For the whole input, in its order and at its scale."""
+        job, midpoints = self.job, self.field.midpoints
+        result = job.workspace.result(job.recording.samples.shape)
+
+        def run(members: slice) -> None:
+            for number in range(members.start, members.stop):
+                traces = midpoints[number]
+                found = job.gathers.reflections.restored(self.gather(number)[1], traces)
+                result[job.survey.order[traces]] = job.recording.unscaled(found)
+
+        job.workspace.run("Radon", run, len(midpoints), separation_bytes(job, midpoints))
+        return result
+
+
+def separation_bytes(job: Job, midpoints: Midpoints) -> float:
+    fold, reach = int(midpoints.folds.max()), np.abs(job.survey.offset).max() / job.c0
+    panel = stack_bytes(fold, reach, job.band.times[-1], max(job.band.frequencies[-1], 1 / job.period))
+    return max(panel + 60 * fold * job.band.nt, picking_bytes(job, midpoints))
+
+
+def _gain(data: np.ndarray, times: np.ndarray, is_live: np.ndarray, period: float) -> np.ndarray:
+    """Smooth, and such that an event is about as strong at all offsets: then few samples of a panel make it."""
+    live = np.maximum(smooth(is_live.astype(np.float32), len(data) / 8), 0.1)[:, None]
+    level = np.maximum(smooth(local_power(data * times, _BALANCING * period), len(data) / 8, 0), 0) / live
+    return times * (level / (level.mean() + 1e-30) + 0.03) ** np.float32(-_BALANCED / 2)

@@ -1,0 +1,108 @@
+"""Velocity spectra (Taner and Koehler, 1969), and the stacking velocity of the primaries in them.
+
+Velocities are held as curvatures (c0 / v)², in which moveout is nearly linear. A multiple has spent its time
+in shallower and slower rock than a primary of the same time, so the primaries are the fastest events.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.moveout import Resampler
+from ..operators import local_power, onset, ramp, smooth
+from ..solvers import best_path
+from ..units import Sampling
+
+CURVATURES = np.linspace(0.06, 1.14, 109)
+_SAMPLES = 4  # in a period
+_WIDEST = 0.8  # offset over c0 times the time: beyond it events are no hyperbolas
+_MOST_TRACES, _LEAST_TRACES = 64, 4
+_BALANCING = 8  # periods
+_CLEAR = 0.25  # semblance above which an event counts in full, however strong
+_FAINT = 1e-3  # of the strongest event's power, with a gain of time: what is weaker may be any artefact
+_OUTRUN = 0.8  # how much an event counts against the slower ones below it
+_MOST_RISE, _STIFFNESS = 4, 0.03  # curvatures in a period; and the price of one, squared
+_STEEPEST = 2.2  # the stacking velocity's largest rise below the first reflection, in c0 a second
+
+
+@dataclass(frozen=True)
+class VelocitySpectrum:
+    """``semblance`` and stacked ``power`` as ``(times, curvatures)``.
+
+    ``resolution`` is, for each time, the curvature that moves the farthest trace by a period.
+    """
+
+    times: np.ndarray
+    semblance: np.ndarray
+    power: np.ndarray
+    resolution: np.ndarray
+
+    @classmethod
+    def of(
+        cls, gather: np.ndarray, direct: np.ndarray, sampling: Sampling, period: float
+    ) -> "VelocitySpectrum":
+        """``direct`` is each trace's offset over c0."""
+        some = slice(None, None, -(-len(gather) // _MOST_TRACES))
+        gather, direct = gather[some] * sampling.times.astype("f"), np.abs(direct[some]).astype("f")[:, None]
+        times = spectrum_times(sampling, period)
+        fine = (times[:, None] + period * (np.arange(_SAMPLES) / _SAMPLES - 0.5)).ravel().astype("f")
+        level = local_power(gather, _BALANCING * period / sampling.dt)
+        # Half of each trace's own level is divided out, so that no strong one decides alone.
+        scale = level + 0.1 * level.mean(axis=0) + 1e-6 * level.max() + 1e-30
+        read, rows = Resampler(gather * (level.mean(axis=0) / scale) ** 0.5, sampling), np.arange(len(gather))
+        stack, energy, fold = np.empty((3, len(CURVATURES), len(fine)), np.float32)
+        for i, curvature in enumerate(CURVATURES.astype("f")):
+            arrival = np.sqrt(fine**2 + curvature * direct**2)
+            is_used = (direct < _WIDEST * arrival) & (arrival < sampling.times[-1])
+            flat = read(rows, arrival) * is_used
+            stack[i], energy[i], fold[i] = flat.sum(0) ** 2, np.einsum("ij,ij->j", flat, flat), is_used.sum(0)
+        stack, energy, fold = (
+            smooth(each, _SAMPLES / 2).reshape(len(CURVATURES), -1, _SAMPLES).mean(-1).T
+            for each in (stack, energy, fold)
+        )
+        fold = np.maximum(fold, _LEAST_TRACES)
+        # Less what traces that share nothing give.
+        semblance = np.maximum(stack - energy, 0) / ((fold - 1) * energy + 1e-9 * stack.max() + 1e-30)
+        return cls(times, semblance, np.maximum(stack, 0) / fold**2, resolution(times, direct, period))
+
+    def primaries(self, floor: float, multiples: "VelocitySpectrum | None" = None) -> np.ndarray:
+        """Their curvature at each time. ``floor`` is the time of the first reflection."""
+        strength = np.minimum(self.semblance / _CLEAR, 1) * self.semblance**0.25
+        strength *= self.power / (self.power + _FAINT * self.power.max() + 1e-30)
+        strength *= self.power / (self.power.max(axis=1, keepdims=True) + 1e-30) > 0.02
+        fastest = (1.05 + _STEEPEST * np.maximum(self.times - floor, 0)) ** -2
+        strength *= (CURVATURES >= fastest[:, None]) & (self.times > 0.9 * floor)[:, None]
+        if multiples is not None:
+            strength *= 1 - 0.8 * multiples.shares()
+        faster = np.maximum.accumulate(np.maximum.accumulate(strength, axis=0), axis=1)
+        apart = np.rint(self.resolution / (CURVATURES[1] - CURVATURES[0])).astype(int)[:, None] + 1
+        places = np.arange(len(CURVATURES)) - apart
+        outrun = np.take_along_axis(faster, np.maximum(places, 0), 1) * (places >= 0)
+        score = strength * (1 - _OUTRUN * np.minimum(outrun / 0.6, 1) ** 2) - (CURVATURES < fastest[:, None])
+        path = best_path(score, _MOST_RISE, _STIFFNESS, falling=True)
+        return smooth(np.pad(CURVATURES[path], 2, "edge"), 2)[2:-2]
+
+    def shares(self) -> np.ndarray:
+        """The coherent power, as a share of the largest near each time."""
+        power = self.power * self.semblance
+        return power / (smooth(power.max(axis=1), 4)[:, None] + 1e-6 * power.max() + 1e-30).clip(
+            power.max(axis=1, keepdims=True)
+        )
+
+
+def spectrum_times(sampling: Sampling, period: float) -> np.ndarray:
+    return np.arange(0, max(sampling.times[-1], period) + period, period)
+
+
+def resolution(times: np.ndarray, direct: np.ndarray, period: float) -> np.ndarray:
+    """The change of curvature that moves the farthest useful trace by a period against the nearest."""
+    far = np.minimum(direct.max(), times * _WIDEST / np.sqrt(1 - _WIDEST**2))
+    span = np.maximum(far**2 - direct.min() ** 2, 1e-6)
+    return np.minimum(2 * period * np.hypot(times + period, 0.8 * far) / span, 2)
+
+
+def first_reflection_time(gather: np.ndarray, direct: np.ndarray, sampling: Sampling) -> float:
+    """At zero offset, from the nearest traces of a gather without its direct wave."""
+    nearest = np.argsort(np.abs(direct))[:3]
+    times = sampling.times[onset(gather[nearest])]
+    return float(np.sqrt(np.maximum(np.median(times**2 - direct[nearest] ** 2), 0)))
