@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -11,6 +12,19 @@ Item = TypeVar("Item")
 _speaker = ContextVar("speaker", default="demultiple")
 _verbose = ContextVar("verbose", default=False)
 _has_bar = ContextVar("has_bar", default=False)
+_stage = ContextVar("stage", default="")
+
+
+@dataclass
+class Log:
+    """What was said, each once. While a log ``holds`` the warnings, it is left to its owner to give them."""
+
+    holds: bool = False
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+_log: ContextVar[Log | None] = ContextVar("log", default=None)
 
 
 @contextmanager
@@ -34,16 +48,38 @@ def verbosity(verb: bool) -> Iterator[None]:
         yield
 
 
-def warn(message: str) -> None:
-    """Say something that the user must know, on one line."""
+@contextmanager
+def logged(log: Log | None = None, stage: str = "") -> Iterator[Log]:
+    """Keep what is said in this block. The name of a ``stage`` goes ahead of the progress bar."""
+    log = log or Log()
+    with _setting(_log, log), _setting(_stage, stage):
+        yield log
+
+
+def say(message: str) -> None:
+    """On one line."""
     erase_bar = "\r\033[K" if _has_bar.get() else ""
     print(f"{erase_bar}{_speaker.get()}: {' '.join(message.split())}", file=sys.stderr, flush=True)
 
 
+def warn(message: str) -> None:
+    """Say something that the user must know."""
+    log = _log.get()
+    if log is None or (_is_new(message, log.warnings) and not log.holds):
+        say(message)
+
+
 def note(message: str) -> None:
     """Say what was taken from the data, if the user asked with ``verb``."""
-    if _verbose.get():
-        warn(message)
+    log = _log.get()
+    if (log is None or _is_new(message, log.notes)) and _verbose.get():
+        say(message)
+
+
+def _is_new(message: str, said: list[str]) -> bool:
+    if is_new := message not in said:
+        said.append(message)
+    return is_new
 
 
 def progress(items: Iterable[Item], label: str, total: int | None = None) -> Iterator[Item]:
@@ -55,6 +91,6 @@ def progress(items: Iterable[Item], label: str, total: int | None = None) -> Ite
 
     _has_bar.set(True)
     try:
-        yield from tqdm(items, f"{_speaker.get()}: {label}", total, leave=False)
+        yield from tqdm(items, f"{_speaker.get()}: {_stage.get()}{label}", total, leave=False)
     finally:
         _has_bar.set(False)

@@ -1,7 +1,7 @@
 """From any input and the shared parameters to a job."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from typing import TypedDict
 
@@ -17,6 +17,7 @@ from ..operators import Band, Wavelet
 from ..recording import Recording, Reflections, read_recording, recording_of, regularise, screened
 from ..recording.recording import trace_peaks
 from ..recording.screening import warn_of_faults
+from ..recording.series import current, once
 from ..runtime import Workspace
 from .job import Job
 
@@ -54,9 +55,11 @@ class Shared(Screening, total=False):
     fmax: float | None
 
 
-def workspace_for(given: Resources, known: type = Resources) -> Workspace:
+def workspace_for(given: Resources, known: type = Resources) -> AbstractContextManager[Workspace]:
     if unknown := set(given) - set(known.__annotations__):
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    if series := current.get():
+        return nullcontext(series.workspace)
     return Workspace(
         given.get("memsize"), given.get("threads"), given.get("scheduler"), given.get("verb", False)
     )
@@ -98,12 +101,13 @@ def start_job(
         # The tests of a trace compare it with its neighbours along a cable.
         screen = shared.get("screen", True) and not recording.survey.patch
         if screen:
-            recording = screened(recording, workspace, low_cut=not as_recorded)
+            first = once("faults", recording.survey, lambda: screened(recording, workspace, not as_recorded))
+            recording = replace(first, samples=recording.samples)
             if not is_quiet:
                 warn_of_faults(recording)
         survey, is_point = recording.survey, shared.get("source") == "point"
         c0 = units.velocity("c0", shared.get("c0"), survey.metres)
-        spectrum = recording.spectrum()
+        spectrum = once("spectrum", survey, recording.spectrum)
         low, high = spectrum.signal_band
         low, high = (low if fmax is None or low < fmax else 0) if fmin is None else fmin, fmax or high
         band = Band.between(survey.sampling.nt, survey.sampling.dt, survey.sampling.t0, low, high)
@@ -116,9 +120,9 @@ def start_job(
         )
         period = 1 / spectrum.dominant
         if screen and not as_recorded and survey.dim > 1:
-            for warning in suitability_warnings(recording.pilot_spreads(3), survey.sampling, c0, period):
+            for warning in once("signs", survey, lambda: _signs(recording, c0, period)):
                 report.warn(warning)
-        bubble = None if as_recorded else _bubble(recording, given, period)
+        bubble = None if as_recorded else once("bubble", survey, lambda: _bubble(recording, given, period))
         if given and bubble:
             given = replace(given, samples=bubble.applied(given.samples, given.dt, -1))
         reflections = Reflections(recording, bubble)
@@ -141,6 +145,10 @@ def start_job(
         # A fixed spread is read gather by gather, in which interpolation would be slow.
         is_stored = not reads_once or job.geometry.is_fixed
         yield replace(job, gathers=gathers.stored(workspace)) if is_stored else job
+
+
+def _signs(recording: Recording, c0: float, period: float) -> list[str]:
+    return suitability_warnings(recording.pilot_spreads(3), recording.survey.sampling, c0, period)
 
 
 def _bubble(recording: Recording, wavelet: Wavelet | None, period: float) -> Bubble | None:

@@ -90,22 +90,22 @@ def _gathers(data: Dataset, tfile: Dataset | None) -> Survey:
     return survey_of(data, 1, tfile)
 
 
-def checked_prediction(prediction: Dataset | np.ndarray, data: Dataset) -> np.ndarray:
+def checked_prediction(prediction: Dataset | np.ndarray, data: Dataset, name: str = "mult=") -> np.ndarray:
     """The prediction as ``(traces, nt)``, if it is sampled as the data are."""
     if not isinstance(prediction, Dataset):
         prediction = Dataset(prediction, data.axes if prediction.shape == data.shape else ())
-    trace_peaks(prediction, "mult=")
+    trace_peaks(prediction, name)
     lengths = [[each.axis(i).n for i in range(1, 10)] for each in (prediction, data)]
     if lengths[0] != lengths[1]:
         raise DemultipleError(
-            f"mult= has the sizes {prediction.shape[::-1]} and the input {data.shape[::-1]}; cut both alike"
+            f"{name} has the sizes {prediction.shape[::-1]} and the input {data.shape[::-1]}; cut both alike"
         )
-    ours, theirs = units.sampling(data.axis(1)), units.sampling(prediction.axis(1), "mult=")
+    ours, theirs = units.sampling(data.axis(1)), units.sampling(prediction.axis(1), name)
     if not np.allclose(ours.times, theirs.times, rtol=0, atol=0.1 * ours.dt):
-        raise DemultipleError("mult= and the input differ in d1 or o1; give both the same times")
+        raise DemultipleError(f"{name} and the input differ in d1 or o1; give both the same times")
     for i in range(2, len(data.axes) + 1):
         a, b = data.axis(i), prediction.axis(i)
         is_comparable = a.n > 1 and a.has_spacing and b.has_spacing and a.unit == b.unit
         if is_comparable and not np.allclose(a.values, b.values, rtol=1e-5, atol=0.25 * abs(a.d)):
-            raise DemultipleError(f"mult= and the input differ in d{i} or o{i}; give both the same traces")
+            raise DemultipleError(f"{name} and the input differ in d{i} or o{i}; give both the same traces")
     return prediction.data.reshape(-1, ours.nt)

@@ -9,6 +9,7 @@ from ..estimate.balance import Balance, find_balance
 from ..estimate.bubble import Bubble
 from ..geometry.direct import DirectWave, find_with_tail
 from .recording import Recording
+from .series import once
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class Reflections:
         survey = self.recording.survey
         if survey.dim == 1:
             return self
-        direct = find_with_tail(survey, self, self.recording.pilot_gathers(6), c0, period)
+        pilots = self.recording.pilot_gathers(6)
+        direct = once("direct wave", survey, lambda: find_with_tail(survey, self, pilots, c0, period))
         if direct is None:
             return self
         report.note(
@@ -55,7 +57,9 @@ class Reflections:
     def balanced(self, period: float) -> "Reflections":
         """With shots and channels of one strength."""
         survey = self.recording.survey
-        balance = find_balance(survey, self, period) if survey.dim == 2 else None
+        balance = (
+            once("balance", survey, lambda: find_balance(survey, self, period)) if survey.dim == 2 else None
+        )
         if balance:
             shots, channels = (100 * np.log(each).std() for each in (balance.shots, balance.channels))
             report.note(f"shots differ in strength by {shots:.1f}% and channels by {channels:.1f}%")

@@ -13,6 +13,7 @@ from ..geometry.moveout import Moveout
 from ..operators import IDENTITY, WIDEN, Transform, cylindrical_spreading, stationary_phase_spreading
 from ..runtime import Stored, Workspace
 from .reflections import Reflections
+from .series import once
 
 _COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
 _FILLED_TOGETHER = 4096  # gaps in a chunk: enough to share their neighbours
@@ -73,7 +74,7 @@ def regularise(
 
     @cache
     def moveout() -> Moveout:
-        return scan_moveout(survey, reflections, c0, period)
+        return once("moveout", survey, lambda: scan_moveout(survey, reflections, c0, period))
 
     if survey.dim in _MOST_REFINEMENT and spacing is None:
         spacing = receiver_spacing(survey)
