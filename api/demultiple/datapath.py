@@ -88,6 +88,13 @@ def check_apart(outputs: dict[str, str], inputs: Collection[str]) -> None:
         taken.append(path)
 
 
+def check_writable(key: str, path: str) -> None:
+    target = os.path.realpath(path)
+    is_device = os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target)
+    if not is_device and (os.path.isdir(target) or not os.access(os.path.dirname(target), os.W_OK)):
+        raise DemultipleError(f"cannot write {key}={path}; name a file in a folder that you can write to")
+
+
 def path_of(descriptor: int) -> str | None:
     """The path of a file that the shell opened, where the system or the working directory tells it."""
     status = os.fstat(descriptor)

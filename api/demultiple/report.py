@@ -49,6 +49,13 @@ def verbosity(verb: bool) -> Iterator[None]:
 
 
 @contextmanager
+def silenced() -> Iterator[None]:
+    """For a trial, whose values and warnings are not those of the run."""
+    with _setting(_verbose, False), _setting(_log, Log(holds=True)):
+        yield
+
+
+@contextmanager
 def logged(log: Log | None = None, stage: str = "") -> Iterator[Log]:
     """Keep what is said in this block. The name of a ``stage`` goes ahead of the progress bar."""
     log = log or Log()
@@ -56,10 +63,11 @@ def logged(log: Log | None = None, stage: str = "") -> Iterator[Log]:
         yield log
 
 
-def say(message: str) -> None:
-    """On one line."""
+def say(message: str, *verbatim: str) -> None:
+    """On one line, with any lines that are to be copied ``verbatim`` below it."""
     erase_bar = "\r\033[K" if _has_bar.get() else ""
-    print(f"{erase_bar}{_speaker.get()}: {' '.join(message.split())}", file=sys.stderr, flush=True)
+    first = f"{erase_bar}{_speaker.get()}: {' '.join(message.split())}"
+    print(first, *verbatim, sep="\n    ", file=sys.stderr, flush=True)
 
 
 def warn(message: str) -> None:

@@ -4,8 +4,7 @@
 Each midpoint gather is taken apart into hyperbolas, and those that are slower than the primaries are
 subtracted. Give the data without NMO, in any sort: the output has the same order. See docs/radon.md.
 
-    sfsrme < shots.rsf output=multiples > mult.rsf
-    sfsrme < shots.rsf | sfradmult mult=mult.rsf > primaries.rsf
+    sfsrme < shots.rsf | sfradmult before=shots.rsf > primaries.rsf
 """
 
 import demultiple
@@ -16,10 +15,12 @@ from demultiple.cli import Float, FloatOrInput, Input, Output, Run, program, sha
     "sfradmult",
     __doc__,
     shared.output_choice("primaries"),
-    Input("mult", "predicted or removed multiples on the same traces, which show their velocities"),
+    Input("mult", "predicted multiples on the same traces, which show their velocities"),
+    Input("before", "or else the data before an earlier step, so that what it removed shows them"),
     FloatOrInput("velocity", "of the primaries: a number, or picks as from sfpick (default: from the data)"),
     Float("margin", "share by which a multiple is slower than the primaries (default: from the data)"),
     Float("tmin", "zero-offset time of the first multiple (default: twice the first reflection's)"),
+    Float("least", "leave the parts of the line in which less than this share of the energy is slow", 0.0),
     Output("velout", "the primaries' stacking velocities, as velocity= takes them"),
     *shared.GRID,
     *shared.BAND,

@@ -7,11 +7,11 @@ from typing import Literal
 from .parameters import Parameter
 
 _WIDTH = 100
-_REDIRECTIONS = {"same": "> out.rsf", "rsf": "> out.rsf", "picture": "> picture.png"}
+_REDIRECTIONS = {"same": "> out.rsf", "rsf": "> out.rsf", "picture": "> picture.png", "page": "> page.html"}
 
 
 # "same": RSF with the input's shape and axes, so that a dry run needs no work.
-Writes = Literal["same", "rsf", "text", "picture", "nothing"]
+Writes = Literal["same", "rsf", "text", "picture", "page", "nothing"]
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Declaration:
     """A command. ``doc`` is a summary line and a description.
 
     ``reads`` names what comes on standard input, if anything does, and ``files`` the bare words it takes.
+    If the parameter ``instead`` is given, the result goes to that file and not to standard output.
     """
 
     name: str
@@ -27,6 +28,7 @@ class Declaration:
     reads: str
     writes: Writes
     files: str
+    instead: str
 
     def synopsis(self) -> str:
         required = [f"{parameter.name}=..." for parameter in self.parameters if parameter.required]

@@ -74,9 +74,10 @@ def program(
     reads: str | Literal[False] = "in.rsf",
     writes: Writes = "same",
     files: str = "",
+    instead: str = "",
 ) -> Callable[[Callable[[Run], None]], Program]:
     """Make a function of a `Run` into a command."""
-    return lambda body: Program(name, doc, parameters, reads or "", writes, files, body)
+    return lambda body: Program(name, doc, parameters, reads or "", writes, files, instead, body)
 
 
 def _mend_streams() -> None:

@@ -5,10 +5,11 @@ from __future__ import annotations
 import os
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..datapath import check_apart, is_among, path_of
+from ..datapath import check_apart, check_writable, is_among, path_of
 from ..errors import DemultipleError
 from .arguments import split_arguments
 from .declaration import Declaration
@@ -34,6 +35,8 @@ class Run:
             if parameter.required and parameter.name not in given:
                 raise DemultipleError(f"{parameter.name}= is missing; give {parameter.help}")
         self.values = {k: self._declared[k].parse(text) for k, text in given.items() if k in self._declared}
+        if program.instead in given:
+            self._program = program = replace(program, writes="nothing")
         self.dryrun: bool = Bool("--dryrun", "").parse(given.get("--dryrun", "n"))
         self._out = given.get("--out", given.get("out"))
         self._datapath = given.get("datapath")
@@ -62,12 +65,7 @@ class Run:
         """Refuse, before any work is done, outputs that could not be kept or would cost an input."""
         outputs, stdout = self._named(Output, OutputPath), path_of(1)
         for key, path in outputs.items():
-            target = os.path.realpath(path)
-            is_device = os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target)
-            if not is_device and (os.path.isdir(target) or not os.access(os.path.dirname(target), os.W_OK)):
-                raise DemultipleError(
-                    f"cannot write {key}={path}; name a file in a folder that you can write to"
-                )
+            check_writable(key, path)
         if stdout and is_among(stdout, self.opened):
             emptied = "" if os.path.getsize(stdout) else "restore it, as the shell has emptied it, and "
             raise DemultipleError(
@@ -119,7 +117,7 @@ class Run:
         return rsf.binary_folder(sys.stdout.buffer, self._out, self._datapath)
 
     def write(self, result: Dataset) -> None:
-        """Write the optional outputs, then the result to standard output."""
+        """Write the optional outputs, then the result to standard output unless it went elsewhere."""
         from ..io import rsf
 
         name = self._program.name
@@ -131,6 +129,8 @@ class Run:
                 rsf.write_file(
                     self.values[key], extra, name, datapath=self._datapath, inputs=self.opened + others
                 )
+        if self._program.writes == "nothing":
+            return
         rsf.write_stream(
             sys.stdout.buffer,
             result,

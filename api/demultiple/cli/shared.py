@@ -49,5 +49,5 @@ SHARED = (WAVELET, *GRID, *BAND, *SCREENING, *RESOURCES)
 
 def output_choice(default: str, *others: str) -> Choice:
     """``output=``, with the three meanings that all methods share and any of their own."""
-    meaning = "the data without multiples, data minus that, or the bare prediction"
+    meaning = "the data without multiples; the data minus that; or the multiples before adaptive subtraction"
     return Choice("output", meaning, default, ("primaries", "multiples", "prediction", *others))

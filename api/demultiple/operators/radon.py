@@ -35,7 +35,9 @@ class Radon(Operator):
         # The model starts at the transform's first row, and the kernel wants it centred there.
         lag = (nodes - place).astype(np.float32)
         angle = np.float32(np.pi * (count - 1) / size) * lag
-        angle -= (2 * np.pi * (slopes[0] * positions[trace] * frequencies[frequency] % 1)).astype("f")[:, None]
+        angle -= (2 * np.pi * (slopes[0] * positions[trace] * frequencies[frequency] % 1)).astype("f")[
+            :, None
+        ]
         weights = _kernel(lag) * (np.cos(angle) + 1j * np.sin(angle))
         columns = nodes % size * len(frequencies) + frequency[:, None].astype(np.int32)
         starts = np.r_[0, _TAPS * np.cumsum(self._is_kept)].astype(np.int32)
@@ -65,7 +67,9 @@ class Radon(Operator):
         below = np.floor(place)
         cells = [(below.astype(int) + i) % count * columns + np.arange(columns) for i in (0, 1)]
         shares = [(1 - (place - below)) * self._is_kept, (place - below) * self._is_kept]
-        counts = sum(np.bincount(c.ravel(), s.ravel(), count * columns) for c, s in zip(cells, shares, strict=True))
+        counts = sum(
+            np.bincount(c.ravel(), s.ravel(), count * columns) for c, s in zip(cells, shares, strict=True)
+        )
         density = sum(np.take(counts, c) * s for c, s in zip(cells, shares, strict=True))
         return (self._is_kept / (count * np.maximum(_OVERLAP * density, 1))).astype(np.float32)
 

@@ -64,7 +64,9 @@ class VelocityField:
             data, direct = reflections(traces), survey.offset[traces] / job.c0
             floor, predicted = first_reflection_time(data, direct, survey.sampling), None
             if multiples and (model := multiples(traces)).any():
-                predicted = VelocitySpectrum.of(model / np.abs(model).max(), direct, survey.sampling, job.period)
+                predicted = VelocitySpectrum.of(
+                    model / np.abs(model).max(), direct, survey.sampling, job.period
+                )
             if known:
                 primaries = known(gather)
             else:

@@ -9,8 +9,8 @@ from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative
 from ...geometry.midpoints import Midpoints
 from ...job import OUTPUTS, Job, Shared, start_job
-from ...picking.velocity_field import LEAST_FOLD, VelocityField
-from ...runtime import Stored, resumable
+from ...picking.velocity_field import LEAST_FOLD, Reader, VelocityField
+from ...runtime import resumable
 from ...subtract import Kind
 from ..adsub import checked_prediction
 from .separation import Separation, separation_bytes
@@ -19,7 +19,7 @@ SLOW = Kind(
     1e-3,
     "check that the input has no moveout applied, that time zero is the shot (o1), and the picks in velout=",
 )
-_WIDEST_MARGIN = 0.5
+_LARGEST_SHARE = 0.5
 
 
 @resumable
@@ -28,9 +28,11 @@ def radmult(
     *,
     output: str = "primaries",
     mult: Dataset | None = None,
+    before: Dataset | None = None,
     velocity: float | Dataset | None = None,
     margin: float | None = None,
     tmin: float | None = None,
+    least: float = 0.0,
     velout: bool = False,
     **shared: Unpack[Shared],
 ) -> Dataset:
@@ -41,8 +43,9 @@ def radmult(
     data
         Gathers or a line in any sort, with no moveout applied.
     mult
-        A prediction of the multiples on the same traces, at any scale, or the multiples that an earlier step
-        removed. It shows their velocities.
+        A prediction of the multiples on the same traces, at any scale. It shows their velocities.
+    before
+        Or else the data as they were before an earlier step, so that what it removed shows them.
     velocity
         The primaries' stacking velocity in the data's unit: a number, or traces against time as ``sfpick``
         writes them. By default it is picked from the data.
@@ -51,23 +54,37 @@ def radmult(
         is halfway to the fastest multiples.
     tmin
         Zero-offset time of the first multiple, in seconds. By default twice that of the first reflection.
+    least
+        The share of the energy that must be slow. Parts of the line that have less are left as they are.
     velout
         Also return the primaries' velocities, in ``extras``.
     output, shared
         As in every method: see ``docs/reference.md``.
     """
     check_choice("output", output, OUTPUTS)
-    check_not_negative(margin=margin, tmin=tmin)
-    if (margin or 0) > _WIDEST_MARGIN:
-        raise DemultipleError(f"margin={margin:g} is over {_WIDEST_MARGIN}; give a share, such as 0.1 for 10%")
-    prediction = None if mult is None else checked_prediction(mult, data)
+    check_not_negative(margin=margin, tmin=tmin, least=least)
+    for name, share in (("margin", margin), ("least", least)):
+        if share and share > _LARGEST_SHARE:
+            raise DemultipleError(
+                f"{name}={share:g} is over {_LARGEST_SHARE}; give a share, as in 0.1 for 10%"
+            )
+    if mult is not None and before is not None:
+        raise DemultipleError("mult= and before= both show the multiples; give one of them")
+    other = mult if before is None else before
+    samples = (
+        None if other is None else checked_prediction(other, data, "mult=" if before is None else "before=")
+    )
     with start_job(data, shared, need=radon_bytes, reads_once=True) as job:
         if (tmin or 0) >= job.band.times[-1]:
             raise DemultipleError(f"tmin={tmin:g} is after the record's end; give it in seconds")
-        separation = replace(separation_of(job, prediction, velocity), margin=margin, tmin=tmin)
-        result = job.finish(output, separation.multiples(), None, SLOW, in_place=True)
+        midpoints = midpoints_of(job)
+        job.workspace.pin(midpoints.traces.nbytes)
+        known = None if samples is None else _known_multiples(job, samples, before is not None)
+        field = VelocityField.of(job, midpoints, known, velocity)
+        multiples = Separation(job, field, margin, tmin).multiples(least)
+        result = job.finish(output, multiples, None, SLOW, in_place=True)
         if velout:
-            result.extras["velout"] = separation.field.dataset(job)
+            result.extras["velout"] = field.dataset(job)
         return result
 
 
@@ -88,10 +105,9 @@ def radon_bytes(job: Job) -> float:
     return max(separation_bytes(job, midpoints), job.finish_bytes("primaries", False))
 
 
-def separation_of(job: Job, prediction: Stored | None, velocity: float | Dataset | None = None) -> Separation:
-    midpoints = midpoints_of(job)
-    job.workspace.pin(midpoints.traces.nbytes)
-    reader = None
-    if prediction is not None:
-        reader = replace(job.gathers.reflections, recording=job.recording.of(prediction))
-    return Separation(job, VelocityField.of(job, midpoints, reader, velocity))
+def _known_multiples(job: Job, samples: np.ndarray, hold_data: bool) -> Reader:
+    own = job.gathers.reflections
+    if not hold_data:
+        return replace(own, recording=job.recording.of(samples))
+    earlier = replace(own, recording=replace(own.recording, samples=samples))
+    return lambda traces: earlier(traces) - own(traces)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import report
 from ...estimate.interference import unmuted
 from ...estimate.spectrum import Spectrum
 from ...geometry.midpoints import Midpoints
@@ -13,12 +14,14 @@ from ...operators import local_power, ramp, smooth
 from ...picking.velocities import resolution
 from ...picking.velocity_field import LEAST_FOLD, Velocities, VelocityField, picking_bytes
 from ...runtime import Stored
+from ...subtract.removal import energies
 from .equation import separated, without_leak
 
 _RESOLVED = 0.7  # periods of moveout behind the primaries, at least, from which an event is a multiple
 _WIDEST = 0.65  # offset over c0 times the time: beyond it strong post-critical primaries cross the multiples
 _DIRECT = 2  # periods after offset / c0, for the direct wave; and before the first multiple, for a late gun
 _EARLIEST = 10  # periods: before that a gather has too few traces inside the widest angle
+_FADING = 0.6  # of the least share, over which the subtraction fades in
 _BAND = 0.01  # of the peak power
 _BALANCING, _BALANCED = 12, 0.75  # periods, and the share of the amplitude's changes that is divided out
 
@@ -42,7 +45,9 @@ class Separation:
         first = first if self.tmin is None else max(self.tmin, _EARLIEST * period / 2)
         opens = np.maximum(direct + _DIRECT * period, direct / _WIDEST)
         is_live = reflections.recording.survey.live[traces]
-        onsets = np.where(is_live, np.maximum(opens, times[unmuted(job.recording.raw(traces)).argmax(1)]), 1e9)
+        onsets = np.where(
+            is_live, np.maximum(opens, times[unmuted(job.recording.raw(traces)).argmax(1)]), 1e9
+        )
         inside = ramp((times - opens[:, None]) / period)
         parts = np.zeros((2, *data.shape), np.float32)
         if is_live.sum() < LEAST_FOLD or not data.any():
@@ -71,18 +76,39 @@ class Separation:
         halfway = (velocities.multiples - velocities.primaries) / 2
         return velocities.primaries + np.maximum(halfway, _RESOLVED * width)
 
-    def multiples(self) -> Stored:
-        """For the whole input, in its order and at its scale."""
-        job, midpoints = self.job, self.field.midpoints
-        result = job.workspace.result(job.recording.samples.shape)
+    def multiples(self, least: float = 0.0) -> Stored:
+        """For the whole input, in its order and at its scale. They fade out where under ``least`` is slow."""
+        job, midpoints, picked = self.job, self.field.midpoints, self.field.picked
+        result, each = job.workspace.result(job.recording.samples.shape), separation_bytes(job, midpoints)
+        shares, weights = job.workspace.array((len(picked), 1)), np.ones(len(midpoints))
 
-        def run(members: slice) -> None:
-            for number in range(members.start, members.stop):
-                traces = midpoints[number]
-                found = job.gathers.reflections.restored(self.gather(number)[1], traces)
-                result[job.survey.order[traces]] = job.recording.unscaled(found)
+        def store(number: int, found: np.ndarray) -> None:
+            traces = midpoints[number]
+            found = job.gathers.reflections.restored(found, traces)
+            result[job.survey.order[traces]] = job.recording.unscaled(found)
 
-        job.workspace.run("Radon", run, len(midpoints), separation_bytes(job, midpoints))
+        def weight(share: np.ndarray) -> np.ndarray:
+            return ramp((share / least - 1) / _FADING + 0.5) if least else np.ones_like(share)
+
+        def judge(rows: slice) -> None:
+            for row in range(rows.start, rows.stop):
+                data, found = self.gather(picked[row])
+                energy, slow = energies(data, found, job.band.times)[2:]
+                shares[row : row + 1] = share = np.full((1, 1), slow / (energy + 1e-300), np.float32)
+                store(picked[row], weight(share) * found)
+
+        def run(rows: slice) -> None:
+            for number in rest[rows]:
+                store(number, np.float32(weights[number]) * self.gather(number)[1])
+
+        job.workspace.run("looking for slow events", judge, len(picked), each)
+        low, high = np.quantile(shares[:], [0, 1])
+        report.note(
+            f"slow events hold {low:.1%}" + f" to {high:.1%}" * (len(picked) > 1) + " of the later energy"
+        )
+        weights = np.interp(midpoints.places, midpoints.places[picked], weight(shares[:][:, 0]))
+        rest = np.setdiff1d(np.flatnonzero(weights), picked)
+        job.workspace.run("separating", run, len(rest), each)
         return result
 
 

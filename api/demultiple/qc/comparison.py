@@ -1,0 +1,54 @@
+"""The traces of a job, and the same after multiples were removed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..dataset import Dataset
+from ..job import Job
+from ..runtime import in_parallel, slices
+
+_SAMPLES = 1 << 18  # at a time
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """``result`` has the shape of the job's data."""
+
+    job: Job
+    result: Dataset
+
+    def __call__(self, traces: np.ndarray) -> np.ndarray:
+        """Before and after, ``(2, traces, nt)``, as they stand in the files but at the job's scale."""
+        before = self.job.recording
+        after = replace(before, samples=self.result.data.reshape(before.samples.shape))
+        return np.array([before.raw(traces), after.raw(traces)]) * np.float32(1 / before.scale)
+
+    def cleaned(self, traces: np.ndarray) -> np.ndarray:
+        """The same without a declared gain, and with bad traces repaired or zero."""
+        before = self.job.recording
+        after = replace(before, samples=self.result.data.reshape(before.samples.shape))
+        return np.array([before(traces), after(traces)])
+
+    @cached_property
+    def energies(self) -> np.ndarray:
+        """Of the data and of what was removed, for each gather, without the bad traces."""
+        survey, sums = self.job.survey, np.zeros((2, self.job.survey.gather_count))
+
+        def measure(part: slice) -> tuple[np.ndarray, list[np.ndarray]]:
+            traces = np.arange(part.start, part.stop)
+            before, after = self.cleaned(traces)
+            return survey.gather_of(traces), [np.vecdot(each, each) for each in (before, before - after)]
+
+        for gathers, powers in in_parallel(
+            measure, slices(len(survey.order), _SAMPLES // survey.sampling.nt)
+        ):
+            for total, power in zip(sums, powers, strict=True):
+                np.add.at(total, gathers, power)
+        return sums
+
+    @property
+    def removed_share(self) -> float:
+        data, removed = self.energies.sum(axis=1)
+        return float(removed / (data or 1))

@@ -1,0 +1,1 @@
+"""One HTML page by which a result can be judged without an answer."""

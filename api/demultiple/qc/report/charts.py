@@ -1,0 +1,130 @@
+"""The curves and maps of the report."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...dataset import Dataset
+from ...estimate.faults import described
+from ...estimate.spectrum import Spectrum
+from ...geometry.keys import read_keys
+from ...job import Job, first_reflection, wavelet_dataset
+from ...operators import smooth
+from .drawing import Chart, Curve, Scale
+from .sections import Pictures
+
+_DECIBELS = 60
+_MAPPED = 5000  # traces
+
+
+def amplitude_spectra(pictures: Pictures) -> Chart:
+    job, (before, after) = pictures.comparison.job, pictures.pilot
+    gain = np.maximum(job.band.times, job.period).astype(np.float32) ** pictures.power
+    named = {"Before": before, "After": after, "Difference": before - after}
+    spectra = {name: Spectrum.of(each * gain, job.band.dt) for name, each in named.items() if each.any()}
+    powers = {name: smooth(each.power, 1.5 / each.frequencies[1]) for name, each in spectra.items()}
+    peak = max((each.max() for each in powers.values()), default=1.0)
+    curves = [
+        Curve(
+            name,
+            spectra[name].frequencies,
+            10 * np.log10(np.maximum(each / peak, 10 ** (-_DECIBELS / 10))),
+            name.lower(),
+        )
+        for name, each in powers.items()
+    ]
+    caption = "With the gain of the pictures. The band should keep its shape, and lose its ripples."
+    return Chart.of("Amplitude spectra", caption, "Frequency (Hz)", "dB", *curves)
+
+
+def energy_removed(pictures: Pictures) -> Chart:
+    data, removed = pictures.comparison.energies
+    gathers = np.flatnonzero(data)
+    label, places = pictures.along(gathers)
+    curve = Curve("Removed", places, 100 * removed[gathers] / data[gathers], "difference")
+    caption = "Of each gather. It should change with the sea floor, and not jump from shot to shot."
+    return Chart.of("Energy removed", caption, label, "%", curve, has_zero=True)
+
+
+def leak_chart(label: str, places: np.ndarray, leaks: np.ndarray) -> Chart:
+    caption = (
+        "The share of the stacked primaries' amplitude that is found in the stacked difference. A few percent "
+        "either way is chance. Multiples that are only partly removed and still stack also raise it."
+    )
+    curve = Curve("Leak", places, 100 * leaks, "difference")
+    return Chart.of("Primaries in the difference", caption, label, "%", curve, has_zero=True)
+
+
+def signature(job: Job) -> Chart:
+    if job.wavelet:
+        spectrum, origin = job.wavelet.on(job.band), "As wavelet= gives it"
+    else:
+        spectrum, origin = first_reflection(job)[0], "The pulse of the first reflection"
+    wavelet, bubble = wavelet_dataset(job, spectrum, False), job.gathers.reflections.bubble
+    echo = (
+        f"with the bubble that was divided out, of period {bubble.period:.3f} s"
+        if bubble
+        else "with no bubble"
+    )
+    curve = Curve(
+        "Signature", wavelet.axis(1).values, wavelet.data / (np.abs(wavelet.data).max() or 1), "before"
+    )
+    return Chart.of("Source signature", f"{origin}, {echo}.", "Time (s)", "Amplitude", curve)
+
+
+def geometry_map(pictures: Pictures, tfile: Dataset | None) -> Chart:
+    survey = pictures.comparison.job.survey
+    live = np.flatnonzero(survey.live)
+    some = np.sort(np.random.default_rng(0).choice(live, min(len(live), _MAPPED), replace=False))
+    if tfile is not None and len(some):
+        shots, receivers = read_keys(tfile, len(survey.order)).of(survey.order[some]).points(1.0)
+        if shots.any() and receivers.any():
+            ends = ("Receivers", np.unique(receivers), "before"), ("Sources", np.unique(shots), "difference")
+            curves = [Curve(name, each.real, each.imag, style, True) for name, each, style in ends]
+            return _widened(
+                Chart.of("Geometry", "From the coordinates in the trace headers.", "x", "y", *curves)
+            )
+    label, places = pictures.along(survey.gather_of(some))
+    curve = Curve("Traces", places, survey.sense * survey.offset[some] / survey.metres, "before", True)
+    return Chart.of("Geometry", "A sample of the live traces.", label, f"Offset ({pictures.unit})", curve)
+
+
+def _widened(chart: Chart) -> Chart:
+    """So that the scatter of a straight line's coordinates does not fill the map."""
+    longest = max(abs(each.last - each.first) for each in (chart.across, chart.down))
+
+    def widened(scale: Scale) -> Scale:
+        middle, half = (scale.first + scale.last) / 2, (scale.last - scale.first) / 2
+        half = np.copysign(max(abs(half), longest / 10), half)
+        return Scale(scale.label, middle - half, middle + half)
+
+    return replace(chart, across=widened(chart.across), down=widened(chart.down))
+
+
+def flagged_traces(pictures: Pictures) -> Chart:
+    survey, faults = pictures.comparison.job.survey, pictures.comparison.job.recording.faults
+    flags = faults.flags if faults else np.zeros(len(survey.order), int)
+    is_left_out = faults.left_out if faults else flags > 0
+    is_dead = ~survey.live & (flags == 0) & (True if survey.aside is None else ~survey.aside)
+    kinds = (
+        ("Repaired", (flags > 0) & ~is_left_out, "after"),
+        ("Left out", is_left_out, "difference"),
+        ("Dead", is_dead, "before"),
+    )
+    (label, places), offsets = (
+        pictures.along(np.arange(survey.gather_count)),
+        survey.sense * survey.offset / survey.metres,
+    )
+    curves = [
+        Curve(
+            f"{name} ({has.sum()})", places[survey.gather_of(np.flatnonzero(has))], offsets[has], style, True
+        )
+        for name, has, style in kinds
+        if has.any()
+    ]
+    found = described(flags, replace(survey, live=survey.live | (flags > 0))) if flags.any() else ""
+    up = Scale.around(f"Offset ({pictures.unit})", offsets)
+    caption = f"Found: {found}." if found else "No trace was flagged."
+    return Chart(
+        "Flagged traces", caption, Scale.around(label, places), Scale(up.label, up.last, up.first), curves
+    )

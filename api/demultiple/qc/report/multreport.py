@@ -1,0 +1,134 @@
+"""The parameters of the report, and the page itself."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ... import __version__, report
+from ...dataset import Dataset
+from ...job import Shared, start_job
+from ...methods.adsub import checked_prediction
+from ...text import legible
+from ..comparison import Comparison
+from ..stacking import Stacking
+from . import charts
+from .sections import Pictures
+
+_MOST_LINES, _LONGEST_LINE = 150, 1000  # of each list on the page, which so stays small
+_BYTES = 24 << 20  # of the pictures and of the page, and
+_SECTION_BYTES = 600 * 70  # for each sample of a trace, of the widest section while it is made
+
+
+@dataclass(frozen=True)
+class Story:
+    """What is known of the run that made a result."""
+
+    title: str
+    log: report.Log
+    decisions: Sequence[str] = ()
+    commands: Sequence[str] = ()
+
+
+def multreport(
+    result: Dataset,
+    *,
+    data: Dataset,
+    title: str | None = None,
+    dim: float | None = None,
+    tfile: Dataset | None = None,
+    absoff: bool | None = None,
+    half: bool = False,
+    source: str = "line",
+    c0: float | None = None,
+    tpow: float = 0.0,
+    screen: bool = True,
+    memsize: float | None = None,
+    threads: int | None = None,
+    verb: bool = False,
+) -> str:
+    """One HTML page that compares a ``result`` with the ``data`` that it was made from.
+
+    The page needs no network, and stays under 20 MB. It shows gathers, the near-offset section, a stack,
+    autocorrelations and spectra before and after, with what was found in the data. The other keywords are
+    those of every method: see ``docs/reference.md``.
+    """
+    checked_prediction(data, result, "data=")
+    checked_prediction(result, data, "the input")
+    layout = Shared(dim=dim, tfile=tfile, absoff=absoff, half=half, source=source, c0=c0)
+    shared = layout | Shared(tpow=tpow, screen=screen, memsize=memsize, threads=threads, verb=verb)
+    with report.logged() as log, start_job(data, shared, reads_once=True) as job:
+        comparison = Comparison(job, result)
+        if not comparison.removed_share:
+            report.warn(
+                "the input and data= are the same; give the result of a method, and its input as data="
+            )
+        return page(comparison, tfile, Story(title or "Multiple removal", log))
+
+
+def page(comparison: Comparison, tfile: Dataset | None, story: Story) -> str:
+    import jinja2
+
+    job, pictures, result = comparison.job, Pictures(comparison), comparison.result
+    job.workspace.admit(report_bytes(job.band.nt), "the report")
+    survey, stacking = job.survey, Stacking.of(comparison)
+    sections = [pictures.gathers(), pictures.near_offsets()]
+    curves = [charts.amplitude_spectra(pictures), charts.energy_removed(pictures)]
+    figures = [(f"{100 * comparison.removed_share:.3g}%", "of the energy removed")]
+    if stacking:
+        gathers, stacks = stacking.stacks()
+        is_full = stacking.midpoints.folds[gathers] >= 0.5 * stacking.midpoints.folds[gathers].max()
+        leaks = stacking.leaks(stacks[:, is_full])
+        sections += [pictures.stack(stacking, gathers, stacks), pictures.velocity_spectra(stacking)]
+        curves.append(charts.leak_chart(*pictures.at_midpoints(stacking, gathers[is_full]), leaks))
+        figures.append((f"{round(100 * np.median(leaks), 1) + 0.0:g}%", "of the primaries in the difference"))
+    sections.append(pictures.autocorrelations())
+    curves += [charts.signature(job), charts.geometry_map(pictures, tfile), charts.flagged_traces(pictures)]
+    faults = job.recording.faults
+    figures.append(
+        (f"{np.count_nonzero(faults.flags) if faults else 0}", f"of {len(survey.order)} traces flagged")
+    )
+    lists = {
+        "warnings": story.log.warnings,
+        "decisions": story.decisions,
+        "commands": story.commands,
+        "notes": [each for each in story.log.notes if each not in story.decisions],
+        "header": [f"{key}={text}" for key, text in result.keys.items()] + _axes(result),
+        "history": [line for line in result.history.splitlines() if line.strip()],
+    }
+    loader = jinja2.FileSystemLoader(os.fspath(Path(__file__).parent))
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template("page.html").render(
+        title=_shown(story.title),
+        version=__version__,
+        size=f"{survey.gather_count} gather{'s' * (survey.gather_count > 1)}, "
+        f"{job.band.nt} samples at {1000 * job.band.dt:g} ms",
+        figures=figures,
+        sections=list(filter(None, sections)),
+        charts=curves,
+        **{name: _shortened(lines) for name, lines in lists.items()},
+    )
+
+
+def report_bytes(nt: int) -> int:
+    return _BYTES + _SECTION_BYTES * nt
+
+
+def _axes(data: Dataset) -> list[str]:
+    return [
+        f"n{i}={axis.n} o{i}={axis.o:g} d{i}={axis.d:g} label{i}={axis.label} unit{i}={axis.unit}"
+        for i, axis in enumerate(data.axes, 1)
+    ]
+
+
+def _shortened(lines: Sequence[str]) -> list[str]:
+    more = [f"and {len(lines) - _MOST_LINES} more"] * (len(lines) > _MOST_LINES)
+    return [*map(_shown, lines[:_MOST_LINES]), *more]
+
+
+def _shown(text: str) -> str:
+    """Any text as characters that UTF-8 can hold."""
+    whole = legible(text[:_LONGEST_LINE]).encode("utf-8", "replace").decode()
+    return whole + "…" * (len(text) > _LONGEST_LINE)

@@ -1,0 +1,124 @@
+"""The programs that give the same result, as shell commands or as an SConstruct file."""
+
+import os
+import re
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+
+from ..flows.commands import quote
+from .steps import Step
+
+_names: ContextVar[Mapping[str, str] | None] = ContextVar("names", default=None)
+_UNNAMED = {"input": "in.rsf", "output": "primaries.rsf", "tfile": "headers.rsf", "wavelet": "wavelet.rsf"}
+_PLAIN = re.compile(r"[\w./][\w./-]*\.\w+", re.ASCII)
+_OWN = ("tfile", "wavelet", "flags", "verb", "resume")  # keywords that are not passed on as they are
+
+
+@contextmanager
+def files_named(names: Mapping[str, str]) -> Iterator[None]:
+    """Tell where the ``input``, ``output``, ``tfile`` and ``wavelet`` are: a `Dataset` does not know."""
+    token = _names.set(names)
+    try:
+        yield
+    finally:
+        _names.reset(token)
+
+
+def file_name(role: str) -> str:
+    return (_names.get() or {}).get(role) or _UNNAMED[role]
+
+
+@dataclass(frozen=True)
+class Command:
+    """``inputs`` and ``outputs`` are files by their parameters; standard input and output have the key ""."""
+
+    program: str
+    words: Mapping[str, object]
+    inputs: Mapping[str, str]
+    outputs: Mapping[str, str]
+
+
+def commands(
+    steps: Sequence[Step],
+    keywords: Mapping[str, object],
+    tape: str | None,
+    save: str | None,
+    folder: str = "",
+) -> list[Command]:
+    """``keywords`` are the wavelet and the shared parameters. Files in between get names that are free.
+
+    In a ``folder`` of its own, so does the result.
+    """
+    words = {key: value for key, value in keywords.items() if value is not None and key not in _OWN}
+
+    def place(name: str) -> str:
+        return os.path.relpath(name, folder) if folder else name
+
+    def unused(stem: str, suffix: str = ".rsf") -> str:
+        return (
+            unused(f"{stem}_", suffix)
+            if os.path.lexists(os.path.join(folder, stem + suffix))
+            else stem + suffix
+        )
+
+    given = {key: place(file_name(key)) for key in ("tfile", "wavelet") if keywords.get(key) is not None}
+    chain, first = [], place(file_name("input"))
+    if tape:
+        first, loaded = unused("step0-traces"), unused("step0-headers")
+        chain.append(Command("segyload", {}, {"tape": place(tape)}, {"": first, "tfile": loaded}))
+        given = {"tfile": loaded} | given
+    last = first
+    for number, step in enumerate(steps, 1):
+        files = {key: name for key, name in given.items() if key == "tfile" or step.takes_wavelet}
+        files = {"": last} | files | ({"before": first} if step.looks_back else {})
+        last = unused(f"step{number}-{step.name}")
+        chain.append(Command(step.name, step.keywords | words, files, {"": last}))
+    if save:
+        table = {key: name for key, name in given.items() if key == "tfile"}
+        target = unused("primaries", ".su" if save.lower().endswith(".su") else ".sgy") if folder else save
+        chain.append(Command("segysave", {}, {"": last} | table, {"tape": target}))
+    elif chain and not folder:
+        chain[-1] = replace(chain[-1], outputs={**chain[-1].outputs, "": file_name("output")})
+    return chain
+
+
+def _spelt(value: object) -> str:
+    if isinstance(value, bool):
+        return "ny"[value]
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def shell_lines(chain: Sequence[Command]) -> list[str]:
+    lines = []
+    for command in chain:
+        pairs = [*command.inputs.items(), *command.words.items(), *command.outputs.items()]
+        words = [f"{key}={shlex.quote(_spelt(value))}" for key, value in pairs if key]
+        source, target = (
+            [f"{sign} {shlex.quote(files[''])}"] if "" in files else []
+            for sign, files in (("<", command.inputs), (">", command.outputs))
+        )
+        lines.append(" ".join([f"sf{command.program}", *source, *words, *target]))
+    return lines
+
+
+def sconstruct_text(chain: Sequence[Command]) -> str:
+    """SCons would paste a source's name into the shell as it is, so an unusual one is given as quoted text."""
+    lines = ["from demultiple.proj import *", ""]
+    for command in chain:
+        sources = {key: name for key, name in command.inputs.items() if _PLAIN.fullmatch(name)}
+        unusual = {key: name for key, name in command.inputs.items() if key not in sources}
+        words = [command.program, *(f"{key}={quote(_spelt(value))}" for key, value in command.words.items())]
+        words += [f"{key}={quote(name)}" if key else f"< {quote(name)}" for key, name in unusual.items()]
+        for role, files in (("SOURCES", sources), ("TARGETS", command.outputs)):
+            words += [f"{key}=${{{role}[{i}]}}" for i, key in enumerate(files) if key]
+        options = ", stdin=0" * bool(sources and "" not in sources) + ", stdout=-1" * (
+            "" not in command.outputs
+        )
+        targets = list(command.outputs.values())
+        lines.append(f"Flow({targets!a}, {list(sources.values()) or None!a}, {' '.join(words)!a}{options})")
+        for name in unusual.values():
+            lines.append(f"project.Depends({targets!a}, {os.path.join('.', name).replace('$', '$$')!a})")
+    return "\n".join([*lines, "End()", ""])

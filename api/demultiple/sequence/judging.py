@@ -1,0 +1,63 @@
+"""Whether a step helped, on data that have no answer.
+
+Taking out real events leaves quiet where they were, so the mean logarithm of the local power falls. Taking out
+a prediction that only happens to match moves power about, and lowers it little.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..dataset import Dataset
+from ..job import Job
+from ..operators import local_power
+
+_QUIET = 1e-3  # of the mean power: less is no better than that
+_CONFIDENT = 0.75  # as for the warning of every method
+_SURFACE_FALL = 0.03  # random earths without multiples stay under a third of this
+# A generator's own tail passes for its multiples. On random earths without any, that brings a fall of up to
+# 0.22, and of up to 20 times the share of the energy that is removed.
+_INTERNAL_FALL, _FOR_EACH_SHARE = (0.12, 0.4), 25
+
+
+@dataclass(frozen=True)
+class Change:
+    """The ``fall`` of the mean log power, and the ``share`` of the energy removed, with a gain of time."""
+
+    fall: float
+    share: float
+    confidence: float
+
+    @classmethod
+    def between(cls, job: Job, before: np.ndarray, after: np.ndarray, result: Dataset) -> "Change":
+        before, after = before * job.band.times, after * job.band.times
+        radius, quiet = 0.5 * job.period / job.band.dt, _QUIET * np.mean(before**2) + 1e-30
+        first, second = (np.log(local_power(each, radius) + quiet).mean() for each in (before, after))
+        share = np.sum((before - after) ** 2) / (np.sum(before**2) + 1e-300)
+        return cls(float(first - second), float(share), float(result.keys["confidence"]))
+
+    @classmethod
+    def on_pilot(cls, job: Job, data: Dataset, result: Dataset) -> "Change":
+        """Both are read as the ``job`` reads its own traces."""
+        reflections, traces = job.gathers.reflections, job.survey.traces_of(job.recording.pilot_gathers(8))
+        before, after = (
+            replace(reflections, recording=replace(reflections.recording, samples=samples))(traces)
+            for samples in (each.data.reshape(-1, job.band.nt) for each in (data, result))
+        )
+        return cls.between(job, before, after, result)
+
+    @property
+    def shows_surface_multiples(self) -> bool:
+        return self.confidence >= _CONFIDENT and self.fall > _SURFACE_FALL
+
+    @property
+    def shows_internal_multiples(self) -> bool:
+        return self.confidence >= _CONFIDENT and self.fall > np.clip(
+            _FOR_EACH_SHARE * self.share, *_INTERNAL_FALL
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"it matches with confidence {self.confidence:.2f}, and the mean level falls by "
+            f"{10 * np.log10(np.e) * self.fall:.2f} dB"
+        )

@@ -1,0 +1,168 @@
+"""The parameters of the whole sequence, and its way from a file to files."""
+
+import os
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from typing import Unpack
+
+from .. import report as messages
+from ..datapath import check_apart, check_writable
+from ..dataset import Dataset
+from ..errors import DemultipleError
+from ..io.rsf import replacing
+from ..job import Shared, start_job, workspace_for
+from ..qc.comparison import Comparison
+from ..qc.report.multreport import Story, page, report_bytes
+from ..recording.series import in_series
+from ..runtime import resumable
+from ..runtime.checkpoint import kept_until_written
+from ..segy import Name, segyload, segysave
+from .chain import commands, file_name, sconstruct_text, shell_lines
+from .sequence import Sequencer
+from .steps import Step, given_steps
+
+_STALE = ("energy_removed", "confidence", "misfit")  # keys of single steps
+
+
+def primaries(
+    data: Dataset | None = None,
+    *,
+    tape: Name | None = None,
+    save: Name | None = None,
+    report: Name | None = None,
+    sconstruct: Name | None = None,
+    steps: str | Sequence[str] | None = None,
+    internal: bool = True,
+    wavelet: Dataset | None = None,
+    **shared: Unpack[Shared],
+) -> Dataset:
+    """Remove the multiples with the methods that suit the data, and keep each only if it helped.
+
+    The result's key ``steps`` names the methods that were kept. The same chain of programs is printed on
+    standard error.
+
+    Parameters
+    ----------
+    data, tape
+        The raw traces: a dataset, or the name of a SEG-Y or SU file. With a file, the source is a point unless
+        ``source`` says otherwise, and its trace headers come back as ``extras["tfile"]``.
+    save
+        Also write the result to this SEG-Y or SU file, under the headers of ``tape`` or ``tfile``.
+    report
+        Write the page of `multreport` to this file.
+    sconstruct
+        Write the chain of programs to this file, for ``scons``.
+    steps
+        The methods to run, in order and whatever they do to the data: any of ``srme``, ``mwd``, ``epsi``,
+        ``bimg``, ``issimp``, ``mme`` and ``radmult``.
+    internal
+        Whether internal multiples are looked for.
+    wavelet, shared
+        As in every method: see ``docs/reference.md``.
+    """
+    given = None if steps is None else given_steps(steps, internal)
+    tape, save = (each and os.fspath(each) for each in (tape, save))
+    _check_files(data, tape, save=save, report=report, sconstruct=sconstruct)
+    with ExitStack() as stack:
+        log = stack.enter_context(messages.logged())
+        if save:  # a run can also be killed while it writes
+            stack.enter_context(kept_until_written())
+        if tape:
+            shared = Shared(source="point") | shared
+            data = segyload(tape, memsize=shared.get("memsize"), verb=shared.get("verb", False))
+        assert data is not None
+        names = _Names(dict(shared, wavelet=wavelet), tape, save)
+        if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
+            shared["tfile"] = data.extras["tfile"]
+            names.keywords["tfile"] = None if tape else shared["tfile"]
+        outputs = _Outputs(names, log, report, sconstruct)
+        return _run(data, given, internal, wavelet, outputs, **shared)
+
+
+@dataclass(frozen=True)
+class _Names:
+    """What the chain of programs is to be given."""
+
+    keywords: dict[str, object]
+    tape: str | None
+    save: str | None
+
+
+@dataclass(frozen=True)
+class _Outputs:
+    names: _Names
+    log: messages.Log
+    report: Name | None
+    sconstruct: Name | None
+
+    def __repr__(self) -> str:
+        """A run may be resumed with other outputs."""
+        return "outputs"
+
+    def write(self, sequencer: Sequencer, comparison: Comparison) -> None:
+        """The result comes first: it is what took the time."""
+        names, shared = self.names, sequencer.shared
+        if names.save:
+            segysave(comparison.result, names.save, tfile=shared.get("tfile"), memsize=shared.get("memsize"))
+        lines = shell_lines(commands(sequencer.kept, names.keywords, names.tape, names.save))
+        if sequencer.kept:
+            messages.say("the same as", *lines)
+        if self.sconstruct:
+            folder = os.path.dirname(os.path.abspath(self.sconstruct))
+            chain = commands(sequencer.kept, names.keywords, names.tape, names.save, folder)
+            with replacing(os.fspath(self.sconstruct)) as stream:
+                stream.write(sconstruct_text(chain).encode())
+        if self.report:
+            title = os.path.basename(names.tape or file_name("input"))
+            text = page(comparison, shared.get("tfile"), Story(title, self.log, sequencer.decisions, lines))
+            with replacing(os.fspath(self.report)) as stream:
+                stream.write(text.encode())
+
+
+@resumable
+def _run(
+    data: Dataset,
+    given: list[Step] | None,
+    internal: bool,
+    wavelet: Dataset | None,
+    outputs: _Outputs,
+    **shared: Unpack[Shared],
+) -> Dataset:
+    with (
+        workspace_for(shared, Shared) as workspace,
+        in_series(workspace),
+        start_job(data, shared, wavelet, reads_once=True) as job,
+    ):
+        if outputs.report:
+            workspace.reserve(report_bytes(job.band.nt), "the report")
+        sequencer = Sequencer(job, wavelet, shared | Shared(flags=False, verb=False), outputs.log, data)
+        if given is None:
+            sequencer.run_chosen(internal)
+        else:
+            sequencer.run_given(given)
+        if not sequencer.kept:
+            messages.warn(
+                "no method found multiples, so the output is the input; check that it has no moveout or gain "
+                "applied, that time zero is the shot (o1), and its geometry, or force a method with steps="
+            )
+        result = job.flagged(data.like(sequencer.data.data))
+        result.keys = {key: text for key, text in result.keys.items() if key not in _STALE}
+        result.keys["steps"] = ",".join(step.name for step in sequencer.kept) or "none"
+        comparison = Comparison(job, result)
+        result.keys["energy_removed"] = f"{comparison.removed_share:.4g}"
+        if "tfile" in data.extras:
+            result.extras["tfile"] = data.extras["tfile"]
+        outputs.write(sequencer, comparison)
+        return result
+
+
+def _check_files(data: Dataset | None, tape: str | None, **outputs: Name | None) -> None:
+    if (data is None) == (tape is None):
+        raise DemultipleError(
+            f"there {'is no input' if tape is None else 'are two inputs'}; give data or tape="
+        )
+    paths = {key: os.fspath(path) for key, path in outputs.items() if path is not None}
+    check_apart(paths, [tape] if tape else [])
+    for key, path in paths.items():
+        check_writable(key, path)

@@ -1,0 +1,44 @@
+#!/usr/bin/env python3
+"""Remove multiples with the methods that suit the data: one command from raw traces to primaries.
+
+It looks at the water depth and the geometry, tries surface multiples, internal multiples and Radon
+demultiple, and keeps a step only if the data show that it helped. The same chain of programs is printed.
+With tape=, the source is a point unless source= says otherwise. See docs/primaries.md.
+
+    sfprimaries tape=line.sgy save=primaries.sgy report=qc.html
+    sfprimaries < shots.rsf source=point > primaries.rsf
+"""
+
+import os
+
+import demultiple
+from demultiple.cli import Bool, InputPath, OutputPath, Run, Text, program, shared
+from demultiple.datapath import path_of
+
+
+@program(
+    "sfprimaries",
+    __doc__,
+    InputPath("tape", "a SEG-Y or SU file to read, instead of standard input"),
+    OutputPath("save", "a SEG-Y or SU file to write, instead of standard output"),
+    OutputPath("report", "an HTML page to judge the result by, as from sfmultreport"),
+    OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
+    Text("steps", "any of srme, mwd, epsi, bimg, issimp, mme and radmult, between commas (default: chosen)"),
+    Bool("internal", "look for internal multiples too", True),
+    *shared.SHARED,
+    writes="rsf",
+    instead="save",
+)
+def main(run: Run) -> None:
+    from demultiple.sequence.chain import files_named
+
+    data = None if "tape" in run.values else run.read()
+    if run.dryrun:
+        run.find_binaries()
+        run.write(demultiple.segyload(run.values["tape"], tfile=False) if data is None else data)
+        return
+    ends = {role: os.path.relpath(path) for role, n in (("input", 0), ("output", 1)) if (path := path_of(n))}
+    with files_named(ends | {key: run.values[key] for key in ("tfile", "wavelet") if key in run.values}):
+        result = demultiple.primaries(data, **run.keywords)
+    result.extras.pop("tfile", None)  # to this program it is an input
+    run.write(result)
