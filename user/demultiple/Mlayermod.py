@@ -1,6 +1,7 @@
-"""Exact data over flat layers: a trace, a gather or a line.
+"""Exact data over flat layers: a trace, a gather, a line or a recorded survey.
 
     sflayermod z=300,700 vp=1500,2000,2600 rho=1000,1900,2200 nh=201 dh=12.5 > gather.rsf
+    sflayermod z=300,700 vp=1500,2000,2600 tfile=keys.rsf source=point > traces.rsf
 
 events=primaries gives the waves that were reflected once, and events=multiples all the others.
 The answer to surface-multiple removal, which keeps internal multiples, is free=n ghosts=both.
@@ -10,7 +11,7 @@ geophones (first letter) and forces (second), or with wavefield=ps PP, PS, SP an
 """
 
 import demultiple
-from demultiple.cli import Choice, Float, Floats, InputPath, Int, Output, Run, program, shared
+from demultiple.cli import Choice, Float, Floats, Input, InputPath, Int, Output, Run, program, shared
 
 from .modellers import RECORD
 
@@ -29,6 +30,7 @@ from .modellers import RECORD
     Choice("events", "which waves to keep", "all", ("all", "primaries", "multiples")),
     Choice("dim", "1 is a plane wave at normal incidence (default: 1 for a lone trace)", None, (1, 1.5, 2)),
     Choice("source", "a line source, or a point with its 3-D spreading", "line", ("line", "point")),
+    Input("tfile", "trace headers: model one trace for each, instead of a regular spread"),
     Int("nh", "receivers in a gather", 1),
     Float("dh", "receiver spacing (default: 12.5 m)"),
     Float("s0", "position of the first shot", 0.0),

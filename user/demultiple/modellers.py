@@ -3,8 +3,8 @@
 from demultiple.cli import Bool, Choice, Float, Input, Int, Output
 
 RECORD = (
-    Int("nt", "samples in a trace", 1000),
-    Float("dt", "sample interval in s", 0.004),
+    Int("nt", "samples in a trace; the record length in tfile= goes before the default", 1000),
+    Float("dt", "sample interval in s; that in tfile= goes before the default", 0.004),
     Float("h0", "first offset, or first receiver position with absoff=y (default: a centred spread)"),
     Int("ns", "number of shots", 1),
     Float("ds", "shot spacing (default: dh)"),

@@ -14,8 +14,9 @@ from ..operators.elastic import is_odd
 from ..runtime import Stored, Workspace, in_memory
 from .elastic import elastic_traces
 from .exact import layered_traces
-from .gathers import Gathers, Noise
+from .gathers import Gathers, Noise, node_spacing
 from .layers import Layers, Real
+from .recorded import DT, NT, Recorded
 from .records import choose_shootings, shear_velocities, stacked
 from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet
 
@@ -31,8 +32,9 @@ def layermod(
     las: str | os.PathLike[str] | None = None,
     block: float | None = None,
     unit: str | None = None,
-    nt: int = 1000,
-    dt: float = 0.004,
+    tfile: Dataset | None = None,
+    nt: int = NT,
+    dt: float = DT,
     nh: int = 1,
     dh: float | None = None,
     h0: float | None = None,
@@ -61,11 +63,12 @@ def layermod(
     threads: int | None = None,
     verb: bool = False,
 ) -> Dataset:
-    """Model a trace, a gather or a line over flat layers, by the reflectivity method.
+    """Model a trace, a gather, a line or a survey over flat layers, by the reflectivity method.
 
     ``z`` holds the depths of the interfaces; ``vp`` and ``rho`` one value more. The result has the
     shape ``(ns, nh, nt)``, less leading axes of length 1. ``sflayermod --help`` describes every
-    keyword, and docs/modelling.md the conventions.
+    keyword, and docs/modelling.md the conventions. With ``tfile``, a table of trace headers, the result
+    has one trace for each header, at the distance from its source to its receiver.
 
     ``events="primaries"`` gives the waves that were reflected once, with their transmission losses;
     ``"multiples"`` gives all the others. The answer to surface-multiple removal, which keeps the
@@ -80,18 +83,28 @@ def layermod(
     check_not_negative(seed=seed)
     if vs is not None and las is not None:
         raise DemultipleError("vs= does not go with las=, whose shear log is not read; list z= vp= vs= rho=")
+    has_unit = unit is not None
     with report.verbosity(verb):
         layers, unit = (
             _listed(z, vp, rho, block, unit) if las is None else _logged(las, block, z, vp, rho, unit)
         )
-    if nh == 1 and dh is not None and h0 is None and dim is None:
-        raise DemultipleError("dh= is given for a single trace; give the number of offsets as nh=")
-    space = 1 if dim == 1 or (dim is None and nh == ns == 1 and h0 is None) else 3 if source == "point" else 2
-    dh = 12.5 / METRES[unit] if dh is None else dh
-    h0 = (s0 if absoff else -(nh // 2) * dh) if h0 is None else h0
-    spread = Spread.of(
-        Axis(nt, 0, dt), Axis(nh, h0, dh), Axis(ns, s0, dh if ds is None else ds), absoff, unit
-    )
+    spread: Spread | Recorded
+    if tfile is None:
+        if nh == 1 and dh is not None and h0 is None and dim is None:
+            raise DemultipleError("dh= is given for a single trace; give the number of offsets as nh=")
+        dim = dim or (1 if nh == ns == 1 and h0 is None else 2)
+        dh = 12.5 / METRES[unit] if dh is None else dh
+        h0 = (s0 if absoff else -(nh // 2) * dh) if h0 is None else h0
+        spread = Spread.of(
+            Axis(nt, 0, dt), Axis(nh, h0, dh), Axis(ns, s0, dh if ds is None else ds), absoff, unit
+        )
+    else:
+        spread = Recorded.of(
+            tfile, nt, dt, unit, nh=nh != 1, dh=dh, h0=h0, ns=ns != 1, ds=ds, s0=s0 != 0, absoff=absoff
+        )
+        _check_recorded(spread, dim, unit, has_unit or las is not None)
+    space = 1 if dim == 1 else 3 if source == "point" else 2
+    nt, dt = spread.time.n, spread.time.d
     pulse = choose_wavelet(freq, wavelet, dt)
     if 2 * np.sum(layers.thickness / layers.vp[:-1]) < dt:
         raise DemultipleError(
@@ -122,7 +135,7 @@ def layermod(
 
     records = " ".join(each.records for each in shootings) or "p"
     with Workspace(memsize, threads, None, verb, "lower nt= or freq=") as workspace:
-        gathers = Gathers(spread, workspace)
+        gathers = Gathers(spread, workspace, node_spacing(layers, shear[0] or layers.vp[0], pulse, towing))
         signal, noise = traces(events, direct), None
         if snr is not None and events != "multiples":
             levels = [gathers.rms(each) for each in traces("primaries", False)]
@@ -138,6 +151,15 @@ def layermod(
         table = np.column_stack(list(columns.values())).astype(np.float32)
         result.extras["model"] = Dataset(table, label1=", ".join(columns), label2="Layer")
     return result
+
+
+def _check_recorded(spread: Recorded, dim: float | None, unit: str, is_unit_certain: bool) -> None:
+    if dim != 1 and not (spread.places.has_coordinates or spread.signed.any()):
+        raise DemultipleError("tfile= has no coordinates and no offsets; set sx, sy, gx and gy, or offset")
+    if dim == 1 and spread.signed.any():
+        raise DemultipleError("dim=1 is normal incidence, and tfile= has offsets; leave one of them out")
+    if spread.places.stored == METRES["ft"] and not is_unit_certain:
+        report.warn(f"tfile= is in feet, and z= and vp= are taken in {unit}; give unit=ft or unit={unit}")
 
 
 def _listed(z: Values, vp: Values, rho: Values, block: float | None, unit: str | None) -> tuple[Layers, str]:

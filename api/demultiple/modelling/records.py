@@ -10,6 +10,7 @@ from ..errors import DemultipleError, check_choice
 from ..operators.elastic import COMPONENTS, MODES, SENSORS, WAVES, Medium
 from .elastic import Shooting
 from .layers import Layers, Real
+from .recorded import Recorded
 from .survey import Spread
 from .towing import Towing
 
@@ -64,7 +65,7 @@ def choose_shootings(
     return [Shooting(towing, MODES if wavefield == "ps" else COMPONENTS, free)]
 
 
-def stacked(spread: Spread, gathers: np.ndarray, records: str) -> Dataset:
+def stacked(spread: Spread | Recorded, gathers: np.ndarray, records: str) -> Dataset:
     """Samples (records, traces, nt), with the records on a last axis if there are several."""
     first = spread.dataset(gathers[0])
     if len(gathers) == 1:

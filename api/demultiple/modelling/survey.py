@@ -35,17 +35,8 @@ class Spread:
                 raise DemultipleError(
                     f"{name}0={axis.o:g} d{name}={axis.d:g} is no axis; give a spacing other than 0"
                 )
-        if time.d >= 0.5:
-            raise DemultipleError(
-                f"dt={time.d:g} is too long for seismic data; give it in seconds, as in 0.004"
-            )
-        if time.n > LONGEST_TRACE or time.n * channel.n * shot.n > MOST_SAMPLES:
-            raise DemultipleError(
-                f"nt={time.n} nh={channel.n} ns={shot.n} is too much; keep nt under {LONGEST_TRACE} "
-                "and the output under 8 GB"
-            )
         return cls(
-            Axis(time.n, 0.0, time.d, "Time", "s"),
+            checked_time(time, channel.n * shot.n, f"nh={channel.n} ns={shot.n}"),
             Axis(channel.n, channel.o, channel.d, "Receiver" if fixed else "Offset", unit),
             Axis(shot.n, shot.o, shot.d, "Shot", unit),
             fixed,
@@ -71,6 +62,17 @@ class Spread:
         return Dataset(
             gathers.reshape([a.n for a in axes[::-1]]), (self.time, self.channel, self.shot)[:kept]
         )
+
+
+def checked_time(time: Axis, traces: int, named: str) -> Axis:
+    """The labelled axis of so many traces, which a refusal calls ``named``."""
+    if time.d >= 0.5:
+        raise DemultipleError(f"dt={time.d:g} is too long for seismic data; give it in seconds, as in 0.004")
+    if time.n > LONGEST_TRACE or time.n * traces > MOST_SAMPLES:
+        raise DemultipleError(
+            f"nt={time.n} {named} is too much; keep nt under {LONGEST_TRACE} and the output under 8 GB"
+        )
+    return Axis(int(time.n), 0.0, float(time.d), "Time", "s")
 
 
 def choose_wavelet(freq: float | None, given: Dataset | None, dt: float) -> Wavelet:
