@@ -9,3 +9,4 @@ from .layout import BLOCK, EMPTY, lay_out
 from .sampling import Sampler, weighted_sums
 from .stations import FixedSpread, RollingSpread, Stations
 from .survey import KEPT_BYTES, Survey
+from .track import NotALineError

@@ -68,6 +68,14 @@ class Geometry:
         """How many separate earths lie under so many gathers, and under the traces of each."""
         return 1 if self.is_one_earth else gathers, self.width // self.fold
 
+    def product_band(self, band: Band) -> Band:
+        """The transform in which products are made."""
+        return band
+
+    def pilot_area(self, survey: Survey) -> np.ndarray | None:
+        """The recorded gathers among which pilots are chosen, if not all."""
+        return None
+
     def widened(self, count: int) -> Self:
         """With so many more offsets on each side. A fixed spread keeps its stations."""
         return replace(self, width=self.width + 2 * count * (not self.is_fixed), reach=self.reach + count)

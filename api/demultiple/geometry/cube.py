@@ -40,8 +40,8 @@ def survey_of(
     """
     check_choice("dim", 1 if dim is None else dim, (1, 1.5, 2, 3))
     sampling = units.sampling(data.axis(1))
-    if dim == 3:
-        return _areal(data, sampling, tfile is not None or half)
+    if dim == 3 and tfile is None:
+        return _areal(data, sampling, half)
     if tfile is not None:
         from .headers import survey_from_headers
 
@@ -88,7 +88,7 @@ def survey_of(
     return replace(survey, is_binned=absoff or is_midpoint or is_receiver)
 
 
-def _areal(data: Dataset, sampling: units.Sampling, has_other_layout: bool) -> Survey:
+def _areal(data: Dataset, sampling: units.Sampling, half: bool) -> Survey:
     axes = [data.axis(i) for i in range(2, 6)]
     sizes = [units.metres(axis, i) if axis.n > 1 else 0 for i, axis in enumerate(axes, 2)]
     x, y, sx, sy = (axis.values * size for axis, size in zip(axes, sizes, strict=True))
@@ -97,10 +97,10 @@ def _areal(data: Dataset, sampling: units.Sampling, has_other_layout: bool) -> S
         len(sy),
         math.prod(data.shape[:-3]),
     )
-    if has_other_layout or not is_regular or np.abs(np.r_[x - sx, y - sy]).max() > 0.05 * abs(x[1] - x[0]):
+    if half or not is_regular or np.abs(np.r_[x - sx, y - sy]).max() > 0.05 * abs(x[1] - x[0]):
         raise DemultipleError(
             "dim=3 takes a cube with the receiver's x and y on axes 2 and 3, and a shot at each of those "
-            "stations on axes 4 and 5; give other surveys line by line"
+            "stations on axes 4 and 5; give other surveys with tfile="
         )
     places = (x + 1j * y[:, None]).ravel()
     gather, offset = np.arange(len(places)).repeat(len(places)), np.abs(places - places[:, None]).ravel()

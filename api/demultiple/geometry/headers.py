@@ -11,6 +11,7 @@ from ..io import trid
 from ..io.history import check_given_table
 from ..runtime import slices
 from ..units import Sampling
+from .cables import map_survey
 from .keys import Keys, read_keys
 from .live import check_times, check_weights, live_traces
 from .scatter import averaged, with_one_source_a_shot
@@ -40,6 +41,8 @@ def survey_from_headers(
         source, offset = np.zeros(len(dead)), keys["offset"] * stored
         return Survey.sorted(sampling, 1, metres, keys["fldr"], source, offset).without(dead)
     keys, scatter, fold = with_one_source_a_shot(keys, live, stored)
+    if dim == 3:
+        return _areal_survey(keys, live, may_be_placed, sampling, metres, stored)
     if track := _checked_track(keys, live, stored, track):
         rounding = _ROUNDING * keys.of(live).scale(stored).max()
         source, offset, placed = _located(keys, live, stored, track)
@@ -67,8 +70,25 @@ def survey_from_headers(
     return replace(survey.setting_aside(~placed[survey.order]), track=track)
 
 
-def _checked_track(keys: Keys, live: np.ndarray, stored: float, given: Track | None) -> Track | None:
-    """The line through the live traces, or the given one. None if their coordinates tell no offsets."""
+def _areal_survey(
+    keys: Keys, live: np.ndarray, may_be_placed: np.ndarray, sampling: Sampling, metres: float, stored: float
+) -> Survey:
+    if _checked_points(keys, live, stored) is None:
+        raise DemultipleError("dim=3 needs the places of sources and receivers; set sx, sy, gx and gy")
+    points = keys.points(stored)
+    distance = np.abs(points[1] - points[0])
+    _check_wild_offsets(distance, live)
+    placed = may_be_placed & (live | np.isin(points[0], points[0, live]) & _among(distance, live))
+    area, offset = map_survey(points[0], points[1], keys["fldr"], placed)
+    del points, distance
+    gather = area.shots * (area.cables.max() + 2.0) + area.cables
+    source = area.sources.real[area.shots]
+    survey = Survey.sorted(sampling, 3, metres, gather, source, offset).without(~live)
+    return replace(survey.setting_aside(~placed[survey.order]), area=area)
+
+
+def _checked_points(keys: Keys, live: np.ndarray, stored: float) -> np.ndarray | None:
+    """The sources and receivers of the live traces. None if their coordinates tell no offsets."""
     keys = keys.of(live)
     points = shots, receivers = keys.points(stored)
     if not _has_places(shots, receivers, keys["offset"] * stored):
@@ -78,10 +98,17 @@ def _checked_track(keys: Keys, live: np.ndarray, stored: float, given: Track | N
     _check_wild_points(points, live)
     scalar = np.median(keys.scale(stored)) / stored
     _check_offsets(np.abs(receivers - shots), np.abs(keys["offset"] * stored), scalar, live)
+    return points
+
+
+def _checked_track(keys: Keys, live: np.ndarray, stored: float, given: Track | None) -> Track | None:
+    """The line through the live traces, or the given one. None if their coordinates tell no offsets."""
+    if (points := _checked_points(keys, live, stored)) is None:
+        return None
     if given:
         return given
-    track = Track.through(shots, receivers, keys["fldr"])
-    track.check_two_dimensional(shots, receivers)
+    track = Track.through(points[0], points[1], keys.of(live)["fldr"])
+    track.check_two_dimensional(*points)
     return track
 
 

@@ -13,45 +13,19 @@ from ..operators import ALL, Frequencies, FunctionOperator, Matrices, Operator, 
 from ..operators import fourier as fft
 from ..runtime import Stored, Workspace, cached_without_lock, for_slices
 from ..solvers import conjugate_gradients, inner
-from .base import Gathers, Geometry, Kernel, snap
+from .base import Gathers, Kernel, snap
 from .convolution import AngleFilter, Convolution
+from .lattice import Lattice
 from .survey import Survey
 
-_CACHED = 1 << 19  # bytes of a field that are filtered at a time
 _LEAST_TILE = 64  # stations
 _INVERSE_STEPS, _INVERSE_ERROR = 30, 1e-5  # the second is a share of the strongest frequency's energy
 
 
-class Stations(Geometry):
+class Stations(Lattice):
     """Each of the ``count`` stations is a shot into all of them."""
 
-    accuracy, is_one_earth, is_fixed = 0.02, True, True
-
-    @property
-    def lattice(self) -> tuple[int, ...]:
-        """The traces of a gather along each direction."""
-        return (self.width,)
-
-    @property
-    def _padded(self) -> tuple[int, ...]:
-        return tuple(fft.next_fast_len(each + min(each, self.padding)) for each in self.lattice)
-
-    def by_wavenumber(self, field: np.ndarray, sizes: tuple[int, ...] | None = None) -> np.ndarray:
-        return fft.fftn(field.reshape(*field.shape[:2], *self.lattice), sizes or self.lattice)
-
-    def _weigh(self, field: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        if weights.shape[1] == 1:
-            return super()._weigh(field, weights)
-        weighed, sizes, kept = np.empty(field.shape, np.complex64), self._padded, [*map(slice, self.lattice)]
-
-        def transform(part: slice) -> None:
-            waves = self.by_wavenumber(field[part], sizes)
-            waves *= weights[part].reshape(-1, 1, *sizes)
-            waves = fft.ifftn(waves, sizes, overwrite_x=True)[:, :, *kept]
-            weighed[part] = waves.reshape(*waves.shape[:2], -1)
-
-        for_slices(transform, len(field), _CACHED // field[0].nbytes)
-        return weighed
+    accuracy, is_fixed = 0.02, True
 
     def kernel(self, fields: Gathers, frequencies: int, workspace: Workspace, cost: float) -> Kernel:
         spectra = workspace.array((frequencies, self.count * self.width), np.complex64)

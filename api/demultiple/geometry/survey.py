@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..units import Sampling
+from .cables import Area
 from .track import Track
 
 KEPT_BYTES = 26  # a trace, in a `Survey`
@@ -22,7 +23,8 @@ class Survey:
 
     Traces that are ``aside`` are dead and have no place: they only borrow that of a neighbour in this order.
     A cube ``is_binned`` if its axes are not offset and shot, so that some of its slots were never recorded.
-    For ``dim=3``, offsets are distances, and ``patch`` has the stations along y and x, then their spacings.
+    For ``dim=3``, offsets are distances. A cube's ``patch`` has the stations along y and x, then their
+    spacings. Trace headers give an ``area``, in which a gather is one cable of one shot.
     """
 
     sampling: Sampling
@@ -37,6 +39,7 @@ class Survey:
     aside: np.ndarray | None = None
     is_binned: bool = False
     patch: tuple[int, int, float, float] | None = None
+    area: Area | None = None
 
     @classmethod
     def sorted(
@@ -75,6 +78,15 @@ class Survey:
         """Each trace's gather."""
         return np.repeat(np.arange(self.gather_count), np.diff(self.starts))
 
+    @property
+    def lines(self) -> list[np.ndarray]:
+        """The gathers that follow one another along a line. In an area, each cable makes one."""
+        if not self.area:
+            return [np.arange(self.gather_count)]
+        cables = self.area.cables[self.order[self.starts[:-1]]]
+        order = np.argsort(cables, kind="stable")[np.count_nonzero(cables < 0) :]
+        return np.split(order, np.flatnonzero(np.diff(cables[order])) + 1)
+
     def wavelet_unit(self, is_point: bool) -> float:
         """A wavelet is an integral over as many distances as the source spreads in."""
         return self.metres ** (0 if self.dim == 1 else 2 if is_point or self.dim == 3 else 1)
@@ -92,14 +104,14 @@ class Survey:
     def setting_aside(self, unplaced: np.ndarray) -> "Survey":
         """With more traces aside, by a mask in this order, so that they shape neither gathers nor the grid.
 
-        On a line they make gathers of their own at its end. Otherwise each gather ends with some of them.
+        In a line or an area they make gathers of their own at the end. Else each gather ends with some.
         """
         if not unplaced.any():
             return self
         aside = unplaced if self.aside is None else unplaced | self.aside
         kept, rest = np.flatnonzero(~aside), np.flatnonzero(aside)
         starts = np.unique(np.searchsorted(kept, self.starts))
-        if self.dim == 2:
+        if self.dim >= 2:
             at = np.full(len(rest), len(kept))
             more = np.arange(len(kept), len(aside), np.diff(starts).max())
             starts = np.r_[starts[:-1], more, len(aside)]

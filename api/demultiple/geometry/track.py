@@ -13,6 +13,10 @@ _SKID = 60.0  # metres that neighbouring shots may lie abreast: two guns, or a d
 _BLOCK = 1 << 14  # traces at a time
 
 
+class NotALineError(DemultipleError):
+    """The traces cover an area."""
+
+
 @dataclass(frozen=True)
 class Track:
     """A smooth curve through the sources and receivers, in a frame at ``centre`` that points to ``heading``.
@@ -77,7 +81,7 @@ class Track:
             cables.append(_is_abreast(np.diff(self._framed(receivers[traces]))[moves == 0], 1.0))
             sail_lines.append(_is_abreast(moves[moves != 0], _SKID))
         if is_wide or _is_often(cables) or _is_often(sail_lines):
-            raise DemultipleError(
+            raise NotALineError(
                 f"the traces lie up to {width:.0f} m to the side of any one line, as in a 3-D survey; "
                 "select one sail line and one cable"
             )

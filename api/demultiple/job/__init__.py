@@ -15,5 +15,5 @@ from .signature import (
     wavelet_dataset,
     zero_offset_traces,
 )
-from .start import Screening, Shared, companion, read_survey, start_job, workspace_for
+from .start import MARGIN, Screening, Shared, companion, read_survey, start_job, workspace_for
 from .tiles import Mosaic, Strips, Tiling, shots_of

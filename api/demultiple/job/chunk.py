@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..geometry import Fourier, Sampler
+from ..geometry.legs import NodeSampler
 from ..recording import Recording, RegularLine
 from ..runtime import cached_without_lock, slices
 
@@ -28,8 +29,8 @@ class Chunk:
         return self.recording.survey.traces_of(self.members)
 
     @cached_without_lock
-    def sampler(self) -> Sampler:
-        return Sampler(self.gathers.geometry, self.recording.survey, self.traces)
+    def sampler(self) -> Sampler | NodeSampler:
+        return self.gathers.sampler(self.recording.survey, self.traces)
 
     @property
     def shots(self) -> np.ndarray:

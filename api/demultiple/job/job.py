@@ -51,7 +51,7 @@ class Job:
 
     @property
     def fourier(self) -> Fourier:
-        return Fourier(self.band, self.geometry)
+        return Fourier(self.geometry.product_band(self.band), self.geometry)
 
     @property
     def dim(self) -> float:
@@ -65,7 +65,7 @@ class Job:
     @property
     def gather_bytes(self) -> int:
         """The size of one gather's field or samples, whichever is larger: the unit of every ``cost``."""
-        return max(8 * len(self.band) * self.geometry.columns, 4 * self.geometry.width * self.band.nt)
+        return max(8 * len(self.fourier.band) * self.geometry.columns, 4 * self.geometry.width * self.band.nt)
 
     def line_axes(self, label: str, unit: str) -> tuple[Axis, Axis]:
         """The grid's stations and offsets in the data's unit and direction; the grid may have turned it."""
@@ -86,7 +86,10 @@ class Job:
     def pilot(self, most: int = 8, cost: float = 6) -> Chunk:
         """The gathers that estimates for the whole line are made on, so that all chunks share them."""
         self.workspace.capacity(self.pilot_bytes(most, cost), "estimating from a few gathers")
-        return self.chunk(self.recording.pilot_gathers(most))
+        return self._pilot(most)
+
+    def _pilot(self, most: int) -> Chunk:
+        return self.chunk(self.recording.pilot_gathers(most, among=self.geometry.pilot_area(self.survey)))
 
     def once(self, estimate: Callable[[np.ndarray], Result], cost: float = 6) -> Result | None:
         """``estimate(shots)`` on the pilot if all gathers are over one earth. Else each needs its own."""
@@ -97,7 +100,7 @@ class Job:
 
     def pilot_bytes(self, most: int = 8, cost: float = 6) -> float:
         """The memory that `pilot` asks for."""
-        return cost * self.gather_bytes * len(self.chunk(self.recording.pilot_gathers(most)).shots)
+        return cost * self.gather_bytes * len(self._pilot(most).shots)
 
     def chunk_bytes(self, cost: float) -> float:
         """The memory that `map` asks for, for each gather. One between stations needs both."""

@@ -59,7 +59,8 @@ def zero_offset_traces(job: Job) -> np.ndarray:
     """Those of the pilot that are live."""
     shots = job.pilot().shots
     gathers = job.gathers(shots)
-    traces = gathers[job.geometry.offsets(shots) == 0]
+    offsets = job.geometry.offsets(shots)
+    traces = gathers[offsets == offsets.min(axis=1, keepdims=True)]
     return traces[traces.any(axis=1)] if traces.any() else gathers.sum(axis=1)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import TypedDict
 
 import numpy as np
@@ -12,14 +13,15 @@ from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_positive
 from ..estimate.bubble import Bubble, find_bubble
 from ..estimate.suitability import suitability_warnings
-from ..geometry import Survey, survey_of
+from ..geometry import NotALineError, Survey, survey_of
 from ..operators import Band, Wavelet
-from ..recording import Recording, Reflections, read_recording, recording_of, regularise, screened
+from ..recording import Recording, Reflections, read_recording, recording_of, regularise, regularise_area, screened
 from ..recording.recording import trace_peaks
 from ..recording.screening import warn_of_faults
 from ..runtime import Workspace
 from .job import Job
 
+MARGIN = 8  # stations by which a line is continued, at most. An area is then continued by its aperture
 _BUBBLE_TRACES = 400
 
 
@@ -62,9 +64,16 @@ def workspace_for(given: Resources, known: type = Resources) -> Workspace:
     )
 
 
-def read_survey(data: Dataset, shared: Shared) -> Survey:
+def read_survey(data: Dataset, shared: Shared, takes_area: bool = False) -> Survey:
     dim, tfile, absoff = shared.get("dim"), shared.get("tfile"), shared.get("absoff")
-    return survey_of(data, dim, tfile, absoff, shared.get("half", False))
+    if dim == 3 and tfile is not None and not takes_area:
+        raise NotALineError("this program takes no 3-D survey; select one sail line and one cable")
+    try:
+        return survey_of(data, dim, tfile, absoff, shared.get("half", False))
+    except NotALineError:
+        if dim or not takes_area:
+            raise
+    return survey_of(data, 3, tfile)
 
 
 @contextmanager
@@ -79,6 +88,8 @@ def start_job(
     as_recorded: bool = False,
     is_quiet: bool = False,
     is_fine: bool = False,
+    takes_area: bool = False,
+    aperture: float | None = None,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
@@ -87,14 +98,14 @@ def start_job(
     For a method that ``reads_once``, missing traces are interpolated as it goes, and not kept.
     The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
     One that ``is_quiet`` leaves it to the caller to name the bad traces. See `regularise` for ``is_fine``.
+    A method that ``takes_area`` is given a 3-D survey whole, with this ``aperture`` in the data's unit.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
-    check_positive(spacing=spacing, fmax=fmax)
+    check_positive(spacing=spacing, fmax=fmax, aperture=aperture)
     with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
-        recording = read_recording(
-            data, workspace, shared.get("tfile"), lambda: read_survey(data, shared), shared.get("tpow", 0.0)
-        )
+        read = partial(read_survey, data, shared, takes_area)
+        recording = read_recording(data, workspace, shared.get("tfile"), read, shared.get("tpow", 0.0))
         # The tests of a trace compare it with its neighbours along a cable.
         screen = shared.get("screen", True) and not recording.survey.patch
         if screen:
@@ -125,15 +136,11 @@ def start_job(
         if shared.get("mute", True):
             reflections = reflections.muted(c0, period)
         reflections = reflections if as_recorded else reflections.balanced(period)
-        gathers = regularise(
-            reflections,
-            spectrum,
-            workspace,
-            c0,
-            spacing and spacing * survey.metres,
-            is_point,
-            margin,
-            is_fine,
+        spacing, aperture = (each and each * survey.metres for each in (spacing, aperture))
+        gathers = (
+            regularise_area(reflections, spectrum, band, workspace, c0, spacing, aperture, margin / MARGIN)
+            if survey.area
+            else regularise(reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine)
         )
         job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, shared.get("flags", False))
         if need:

@@ -12,8 +12,9 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..geometry import Convolution, Fourier, Kernel, RollingSpread
-from ..job import Chunk, Job, Piecewise, Shared, first_pulse, start_job
+from ..job import MARGIN, Chunk, Job, Piecewise, Shared, first_pulse, start_job
 from ..operators import Operator, Wavelet, ramp
+from ..recording import RegularArea
 from ..runtime import MB, Stored
 from ..subtract import SURFACE, Matching
 from .dip import dipping, is_one_sided
@@ -21,8 +22,7 @@ from .divergence import bounded
 from .rolling import MovingLine
 
 _SECTION = 256 * MB  # of spectra, besides the halo
-_MARGIN = 8  # stations by which a line is continued, at most
-_PILOT_COST = 10  # gathers of memory for each shot
+_PILOT_COST, _AREA_COST = 10, 6  # gathers of memory for each shot
 
 # The field of the multiples of a chunk, from the convolution at its shots.
 Task = Callable[[Convolution, Chunk], np.ndarray]
@@ -86,6 +86,8 @@ class Wavefield:
         return self.job.finish(output, multiples[0], matching, SURFACE, in_place=True)
 
     def whole(self) -> Kernel:
+        if isinstance(self.job.gathers, RegularArea):
+            return self.job.gathers.kernel(self.gathers, self.fourier)
         if self._whole is None and isinstance(self.job.geometry, RollingSpread):
             self._whole = self._around(np.arange(self.job.geometry.count))
         if self._whole is None:
@@ -102,6 +104,8 @@ class Wavefield:
     def in_sections(self) -> tuple[Kernel, Iterator[slice] | None]:
         """A kernel, and runs of gathers. It serves each run from when that is yielded."""
         grid, survey = self.job.geometry, self.job.survey
+        if survey.area:
+            return self.whole(), None
         # Under half a spread, picking the halo out would take longer than multiplying by it.
         length = max(_SECTION / (grid.width * 4 * len(self.job.band)), grid.width / 2)
         count = math.ceil(grid.count / length)
@@ -149,6 +153,8 @@ class Plan:
     has_pilot: bool
     is_inverted: bool
     output: str
+    takes_area: bool = False
+    aperture: float | None = None
 
 
 @contextmanager
@@ -160,7 +166,10 @@ def start_wavefield(
         steps = job.chunk_bytes(_cost(job, 0 if plan.is_inverted else 2)), job.finish_bytes(plan.output)
         return max(*pilots, *steps) + index_bytes(job)
 
-    with start_job(data, shared, wavelet, min(plan.taper, _MARGIN), need, reads_once=True) as job:
+    margin = min(plan.taper, MARGIN)
+    with start_job(
+        data, shared, wavelet, margin, need, reads_once=True, takes_area=plan.takes_area, aperture=plan.aperture
+    ) as job:
         job.workspace.pin(index_bytes(job))
         yield Wavefield(job, plan.taper, plan.is_fitted and not plan.is_inverted)
 
@@ -173,6 +182,8 @@ def index_bytes(job: Job) -> int:
 def _cost(job: Job, steps: int) -> float:
     """On a line all steps work in one field, and a single step only in the recorded offsets of one."""
     geometry = job.geometry
+    if job.survey.area:
+        return _AREA_COST * geometry.count / job.survey.gather_count
     if not geometry.is_one_earth or not steps:
         return 7
     recorded = (np.ptp(job.survey.offset) / geometry.dx + 9) / geometry.width

@@ -7,8 +7,9 @@ import numpy as np
 
 from .. import report
 from ..estimate.spectrum import Spectrum
-from ..geometry import EMPTY, Geometry, grid_for, lay_out, receiver_spacing
+from ..geometry import EMPTY, Geometry, Sampler, Survey, grid_for, lay_out, receiver_spacing
 from ..geometry.infill import Gaps, Infill, scan_moveout
+from ..geometry.legs import NodeSampler
 from ..geometry.moveout import Moveout
 from ..operators import IDENTITY, WIDEN, Transform, cylindrical_spreading, stationary_phase_spreading
 from ..runtime import Stored, Workspace
@@ -45,6 +46,10 @@ class RegularLine:
 
     def __call__(self, shots: np.ndarray) -> np.ndarray:
         return self.spreading.forward(self.traces(self.cells[shots]))
+
+    def sampler(self, survey: Survey, traces: np.ndarray) -> Sampler | NodeSampler:
+        """The way back to some recorded traces."""
+        return Sampler(self.geometry, survey, traces)
 
     def stored(self, workspace: Workspace) -> "RegularLine":
         """With every gap interpolated now and kept, for a job that reads them more than once."""

@@ -42,7 +42,7 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
     data, window, recorded = waves.at(pilot.shots), waves.window(pilot.shots), waves.reflections(pilot)
     surface = given = given.designatured(waves)
     terms = [waves.angle_filter(each) for each in given.terms(waves.fourier)]
-    beyond = min(job.band.nt + int(_LOOK_AHEAD * job.period / dt), job.band.nfft)
+    beyond = min(job.band.nt + int(_LOOK_AHEAD * job.period / dt), waves.fourier.band.nfft)
     field, last, steps, change, error = None, np.zeros_like(recorded), [], np.inf, np.inf
     for number in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
         fields = data.after_each(terms, data.minus(field))

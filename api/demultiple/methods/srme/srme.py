@@ -37,6 +37,7 @@ def srme(
     zs: float = 0.0,
     zr: float = 0.0,
     taper: int = 8,
+    aperture: float | None = None,
     elastic: bool = False,
     vp: float | None = None,
     vs: float | None = None,
@@ -79,7 +80,7 @@ def srme(
         is_fitted = method == "iterate" and output != "prediction"
     else:  # only the one bare product can do without an estimate
         is_fitted = not (method == "iterate" and output == "prediction" and niter is None)
-    plan = Plan(taper, is_fitted, is_fitted or method == "series", method == "inverse", output)
+    plan = Plan(taper, is_fitted, is_fitted or method == "series", method == "inverse", output, True, aperture)
     if elastic or (vp, vs, rho) != (None, None, None):
         from ...multicomponent.wavefield import start_elastic  # acoustic jobs need not wait for its imports
 

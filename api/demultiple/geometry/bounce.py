@@ -1,0 +1,136 @@
+"""A 3-D survey as it was recorded: each shot has a window of bounce points, all on one lattice."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from ..operators import Band, ramp
+from ..operators import fourier as fft
+from .lattice import Rows
+from .survey import Survey
+
+TAPS = 4  # nodes along each direction from which a receiver is interpolated
+_FADE = 0.65  # of the aperture
+_INNER = 0.75  # of the offsets: a leg is shorter than the trace whose multiple it builds
+_PADDING, _WRAP = 1.22, 50  # of the record; and how much weaker what then wraps around comes back
+_PILOT_SHOTS, _PILOT_AREAS = 4, 2000  # the second is shots for each place at which the pilots lie
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class BouncePoints(Rows):
+    """``dim=3`` from trace headers. The node (i, j) of the lattice lies at i dx + j dy i in the area's frame.
+
+    A shot's window has ``rows`` of nodes along x, from the node ``origins[shot]``. A leg counts in full
+    within the box of offsets that its sail line has, and fades out over the ``aperture`` around that.
+    Nothing bounces outside the ``bounds``. On a ``is_dense`` patch all legs were recorded.
+    """
+
+    aperture: float
+    is_dense: bool
+    sources: np.ndarray = field(repr=False)
+    sail_lines: np.ndarray = field(repr=False)
+    origins: np.ndarray = field(repr=False)
+    boxes: np.ndarray = field(repr=False)
+    bounds: np.ndarray = field(repr=False)
+
+    accuracy, parts = 0.05, "shots"
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    @classmethod
+    def of(cls, survey: Survey, dx: float, dy: float, aperture: float, beyond: float, is_dense: bool) -> Self:
+        """The survey is continued by ``beyond`` metres at its edges."""
+        assert survey.area
+        area, firsts = survey.area, survey.starts[:-1]
+        offsets, shots = area.offsets(survey.order), area.shots[survey.order[firsts]]
+        low, high = np.zeros((2, len(area.sources), 2))
+        for i, part in enumerate((offsets.real, offsets.imag)):
+            np.minimum.at(low[:, i], shots, np.minimum.reduceat(part, firsts))
+            np.maximum.at(high[:, i], shots, np.maximum.reduceat(part, firsts))
+        lines, sources = np.flatnonzero(np.diff(area.sail_lines, prepend=-1)), _pairs(area.sources)
+        boxes = np.stack([np.minimum.reduceat(low, lines), np.maximum.reduceat(high, lines)], axis=1)
+        boxes *= 1 if is_dense else _INNER
+        bounds = np.array([(sources + low).min(axis=0) - beyond, (sources + high).max(axis=0) + beyond])
+        steps, taps, box = np.array([dx, dy]), TAPS / 2 * (not is_dense), boxes[area.sail_lines]
+        ends = (
+            np.maximum(sources + np.maximum(box[:, 0], low) - aperture, bounds[0]) / steps,
+            np.minimum(sources + np.minimum(box[:, 1], high) + aperture, bounds[1]) / steps,
+        )
+        first = np.floor(np.minimum(ends[0], (sources + low) / steps - taps) + 0.01).astype(int)
+        last = np.ceil(np.maximum(ends[1], (sources + high) / steps + taps) - 0.01).astype(int)
+        columns, rows = (int(each) + 1 for each in (last - first).max(axis=0))
+        return cls(
+            len(sources),
+            rows * columns,
+            dx,
+            int(np.ceil(np.abs(offsets).max() / dx)),
+            padding=8,
+            rows=rows,
+            dy=dy,
+            aperture=aperture,
+            is_dense=is_dense,
+            sources=area.sources,
+            sail_lines=area.sail_lines,
+            origins=first,
+            boxes=boxes,
+            bounds=bounds,
+        )
+
+    def product_band(self, band: Band) -> Band:
+        """Legs cost more than all else, so their transforms are damped, and hardly padded."""
+        if self.is_dense:
+            return band
+        nfft = fft.next_fast_len(int(_PADDING * (band.nt + abs(band.t0) / band.dt)), real=True)
+        first, stop = (each * nfft / band.nfft for each in (band.first, band.stop - 1))
+        return replace(band, nfft=nfft, first=int(first), stop=int(stop) + 1).damped(_WRAP)
+
+    def pilot_area(self, survey: Survey) -> np.ndarray:
+        """Shots that lie close together share their legs."""
+        assert survey.area
+        shots = survey.area.shots[survey.order[survey.starts[:-1]]]
+        fold = np.bincount(shots, np.add.reduceat(survey.live, survey.starts[:-1], dtype=int), self.count)
+        is_full = fold >= 0.8 * np.quantile(fold[fold > 0] if fold.any() else 0, 0.9)
+        full, is_chosen = np.flatnonzero(is_full), np.zeros(self.count, bool)
+        areas = min(1 + self.count // _PILOT_AREAS, 3)
+        for part in np.array_split(full, areas):
+            middle = part[np.abs(self.sources[part] - self.sources[part].mean()).argmin()]
+            line = part[self.sail_lines[part] == self.sail_lines[middle]]
+            is_chosen[line[np.argsort(np.abs(line - middle), kind="stable")[:_PILOT_SHOTS]]] = True
+        return is_chosen[shots]
+
+    def nodes(self, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return (columns * self.dx + 1j * self.dy * rows).astype(np.complex64)
+
+    def points(self, shots: np.ndarray) -> np.ndarray:
+        """The windows of these shots, as ``(shots, width)``."""
+        rows, columns = np.indices(self.lattice).reshape(2, -1)
+        return self.nodes(self.origins[shots, :1] + columns, self.origins[shots, 1:] + rows)
+
+    def steps(self, shots: np.ndarray) -> np.ndarray:
+        return (self.points(shots) - self.sources[shots, None]) / self.dx
+
+    def zero_offset(self, shots: np.ndarray) -> np.ndarray:
+        return np.abs(self.steps(shots)).argmin(axis=1)
+
+    def locate(self, survey: Survey, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        assert survey.area
+        rows = survey.order[traces]
+        return survey.area.shots[rows], survey.area.offsets(rows) / self.dx
+
+    def taper(self, shots: np.ndarray, length: float) -> np.ndarray:
+        points = self.points(shots)
+        is_inside = (np.abs(_pairs(points) - self.bounds.mean(axis=0)) <= np.ptp(self.bounds, axis=0) / 2 + 0.1)
+        offsets = points - self.sources[shots, None]
+        return self.weights(offsets, self.boxes[self.sail_lines[shots], None]) * is_inside.all(axis=-1)
+
+    def weights(self, offsets: np.ndarray, box: np.ndarray) -> np.ndarray:
+        """Of legs with these offset vectors."""
+        x, y = (
+            np.maximum(np.maximum(box[..., 0, i] - part, part - box[..., 1, i]), 0).astype(np.float32)
+            for i, part in enumerate((offsets.real, offsets.imag))
+        )
+        return ramp((self.aperture - np.hypot(x, y)) / np.float32(_FADE * self.aperture))
+
+
+def _pairs(points: np.ndarray) -> np.ndarray:
+    return np.stack([points.real, points.imag], axis=-1).astype(float)
