@@ -81,9 +81,9 @@ def test_four_records_in_the_least_memory(name, wavefield, keys):
 
 def test_a_refined_earth_is_linear_in_slowness_and_density():
     velocity, density = np.random.default_rng(0).uniform(1000, 3000, (2, 6, 5))
-    earth = Earth(velocity, density, 1000, 3000, 0, 30, 20).refined(10)
+    earth = Earth(velocity, density, 1000, 3000, (0,), (30, 20), (1, 1)).refined(10)
     slowness, expected = (zoom(a, (16 / 6, 9 / 5), order=1, mode="nearest") for a in (1 / velocity, density))
-    assert (earth.nx, earth.nz, earth.dx, earth.dz) == (16, 9, 10, 10)
+    assert (earth.shape, earth.spacing) == ((16, 9), (10, 10))
     np.testing.assert_allclose(earth.at(np.arange(16), np.arange(9)), [1 / slowness, expected])
     np.testing.assert_allclose(earth.level(3), [1 / slowness[::3, 3], expected[::3, 3]])
 

@@ -11,9 +11,9 @@ geophones (first letter) and forces (second), or with wavefield=ps PP, PS, SP an
 """
 
 import demultiple
-from demultiple.cli import Choice, Float, Floats, Input, InputPath, Int, Output, Run, program, shared
+from demultiple.cli import Choice, Float, Floats, InputPath, Int, Output, Run, program, shared
 
-from .modellers import RECORD
+from .modellers import RECORD, TFILE
 
 
 @program(
@@ -30,7 +30,7 @@ from .modellers import RECORD
     Choice("events", "which waves to keep", "all", ("all", "primaries", "multiples")),
     Choice("dim", "1 is a plane wave at normal incidence (default: 1 for a lone trace)", None, (1, 1.5, 2)),
     Choice("source", "a line source, or a point with its 3-D spreading", "line", ("line", "point")),
-    Input("tfile", "trace headers: model one trace for each, instead of a regular spread"),
+    TFILE,
     Int("nh", "receivers in a gather", 1),
     Float("dh", "receiver spacing (default: 12.5 m)"),
     Float("s0", "position of the first shot", 0.0),

@@ -2,6 +2,7 @@
 
 from demultiple.cli import Bool, Choice, Float, Input, Int, Output
 
+TFILE = Input("tfile", "trace headers: model one trace for each, instead of a regular spread")
 RECORD = (
     Int("nt", "samples in a trace; the record length in tfile= goes before the default", 1000),
     Float("dt", "sample interval in s; that in tfile= goes before the default", 0.004),

@@ -9,7 +9,7 @@ from ..errors import DemultipleError
 from ..operators import Wavelet
 from ..runtime import Stored, Workspace, pieces
 from .layers import Layers, Real
-from .recorded import Recorded
+from .recorded import TRACE_BYTES, Recorded
 from .survey import Spread
 from .towing import Towing
 
@@ -56,7 +56,7 @@ class Gathers:
         distinct, repeats = np.unique(distances, return_counts=True)
         self.distances, self._exact = distinct, len(distinct)  # how many come before the nodes
         if isinstance(spread, Recorded):
-            workspace.pin(96 * count)
+            workspace.pin(TRACE_BYTES * count)
             self._choose_nodes()
         self._shares = np.bincount(self._rows(distinct), repeats, len(self.distances)) / len(distances)
         workspace.pin(2 * self.distances.nbytes)

@@ -16,13 +16,14 @@ _WILD = 10  # times the usual long offset
 
 @dataclass(frozen=True)
 class Places:
-    """Points are x + iy, in the caller's unit. Without coordinates, each source is at the origin.
+    """Points are x + iy, in a unit of so many ``metres``. Without coordinates, each source is at 0.
 
     ``stored`` is the metres in a unit of the keys. Traces that are not ``live`` may have any place.
     """
 
     keys: Keys
     stored: float
+    metres: float
     sources: Complex
     receivers: Complex
     live: np.ndarray
@@ -33,6 +34,12 @@ class Places:
         vectors = self.receivers - self.sources
         signs = self.keys["offset"] if vectors.imag[self.live].any() else vectors.real
         return np.where(signs < 0, -1, 1) * np.abs(vectors)
+
+    def check(self) -> None:
+        """Refuse coordinates that cannot be right."""
+        distance, keys = np.abs(self.receivers - self.sources), self.keys.of(self.live)
+        _check_scale(distance[self.live], np.abs(keys["offset"]) * self.stored / self.metres, keys.scale(1))
+        _check_wild(distance, self.live)
 
 
 def read_places(tfile: Dataset, metres: float | None) -> Places:
@@ -51,11 +58,9 @@ def read_places(tfile: Dataset, metres: float | None) -> Places:
         if np.isin(keys.of(live)["counit"], (2, 3, 4)).all():
             raise DemultipleError("the coordinates are angles (counit is 2, 3 or 4); project them to metres")
         live &= ~_is_padding(points, live)
-        _check_scale(np.abs(points[1] - points[0])[live], np.abs(stated[live]), keys.of(live).scale(1))
     else:
         points[0], points[1] = 0, stated
-    _check_wild(np.abs(points[1] - points[0]), live)
-    return Places(keys, stored, points[0], points[1], live, has_coordinates)
+    return Places(keys, stored, metres or stored, points[0], points[1], live, has_coordinates)
 
 
 def _stored_metres(tfile: Dataset, keys: Keys, metres: float) -> float:

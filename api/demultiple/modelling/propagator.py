@@ -3,10 +3,11 @@
     rho dv/dt = -grad p + f,      dp/dt = -rho c² (div v - q)
 
 Eighth order in space and second in time, inside a split perfectly matched layer (Berenger).
-Arrays are (x, z); v sits half a cell after p along its own direction.
+Arrays are (x, z) or (y, x, z); v sits half a cell after p along its own direction.
 """
 
 import ctypes.util
+import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,34 +17,24 @@ import numpy as np
 
 from ..errors import DemultipleError
 from .layers import Real
+from .probes import RADIUS, Probe
 
 STENCIL = (1225 / 1024, -245 / 3072, 49 / 5120, -5 / 7168)
 ABSORBING = 20  # cells
-RADIUS = 4  # cells over which a source or a receiver is spread
 
 
 @dataclass(frozen=True)
-class Probe:
-    """Weights, down a column of the grid, through which pressure or vertical velocity is driven or read."""
+class Box:
+    """Some steps, and the first and last cell on each axis that are worth computing during them."""
 
-    velocity: bool
-    weights: Real
+    steps: range
+    first: tuple[int, ...]
+    last: tuple[int, ...]
 
 
-def stable_step(fastest: float, dx: float, dz: float) -> float:
+def stable_step(fastest: float, spacing: tuple[float, ...]) -> float:
     """A time step safely inside the stability limit."""
-    return float(0.9 / (fastest * np.abs(STENCIL).sum() * np.hypot(1 / dx, 1 / dz)))
-
-
-def spread(cells: Real, n: int) -> Real:
-    """Weights (points, n) that place points between nodes: a sinc under a Kaiser window (Hicks)."""
-    lag = np.arange(n) - cells[:, None]
-    inside = np.abs(lag) < RADIUS
-    weights = np.zeros_like(lag)
-    weights[inside] = (
-        np.sinc(lag[inside]) * np.i0(6.3 * np.sqrt(1 - (lag[inside] / RADIUS) ** 2)) / np.i0(6.3)
-    )
-    return weights
+    return float(0.9 / (fastest * np.abs(STENCIL).sum() * math.hypot(*(1 / d for d in spacing))))
 
 
 @contextmanager
@@ -77,8 +68,8 @@ class Propagator:
 
     def __init__(
         self,
-        shape: tuple[int, int],
-        spacing: tuple[float, float],
+        shape: tuple[int, ...],
+        spacing: tuple[float, ...],
         step: float,
         pulse: Real,
         source: Probe,
@@ -89,7 +80,8 @@ class Propagator:
         dv = import_devito()
         self.step = step
         grid = dv.Grid(shape=shape, dtype=np.float32)
-        x, z = grid.dimensions
+        *lateral, z = self._dimensions = grid.dimensions
+        axes, down = range(len(shape)), len(shape) - 1
         t, time = grid.stepping_dim, grid.time_dim
 
         def table(name: str, dimensions: tuple[Any, ...], values: Real) -> Any:
@@ -101,61 +93,69 @@ class Propagator:
             """Factors of the old value and of the derivative, for one step of u' + damping u = derivative."""
             cell = np.arange(shape[axis]) + shift
             depth = np.maximum(cell - (shape[axis] - 1 - ABSORBING), 0)
-            if axis == 0 or surface is None:
+            if axis != down or surface is None:
                 depth += np.maximum(ABSORBING - cell, 0)
             loss = step * 12 * fastest / (ABSORBING * spacing[axis]) * (depth / ABSORBING) ** 3
             along = (grid.dimensions[axis],)
             gain = 1 / (1 + loss) / spacing[axis]
             return table("keep" + name, along, (1 - loss) / (1 + loss)), table("gain" + name, along, gain)
 
-        # One time level is enough: each sweep reads only its own cell of the field that it updates.
-        self._fields = [
-            dv.TimeFunction(name=name, grid=grid, space_order=RADIUS, time_order=1, save=dv.Buffer(1))
-            for name in ("p", "px", "pz", "vx", "vz")
-        ]
-        self._medium = [dv.Function(name=name, grid=grid, space_order=0) for name in ("modulus", "bx", "bz")]
-        p, px, pz, vx, vz = self._fields
-        modulus, bx, bz = self._medium
-        self._lateral = table("lateral", (x,), np.zeros(shape[0]))
-        self._row = table("row", (time, x), np.zeros((len(pulse), shape[0])))
-        vertical = table("vertical", (z,), source.weights / (spacing[0] * spacing[1]))
+        def wavefield(name: str) -> Any:
+            # One time level is enough: each sweep reads only its own cell of the field that it updates.
+            return dv.TimeFunction(name=name, grid=grid, space_order=RADIUS, time_order=1, save=dv.Buffer(1))
+
+        p = wavefield("p")
+        parts, v = ([wavefield(f"{name}{axis}") for axis in axes] for name in "pv")
+        self._fields = [p, *parts, *v]
+        names = ["modulus", *(f"buoyancy{axis}" for axis in axes)]
+        self._medium = [dv.Function(name=name, grid=grid, space_order=0) for name in names]
+        modulus, *buoyancy = self._medium
+        self._lateral = table("lateral", tuple(lateral), np.zeros(shape[:-1]))
+        self._level = table("level", (time, *lateral), np.broadcast_to(0.0, (len(pulse), *shape[:-1])))
+        vertical = table("vertical", (z,), source.weights / math.prod(spacing))
         drive = table("pulse", (time,), pulse) * self._lateral * vertical
         shallow = dv.SubDimension.left("shallow", z, _rows(source.weights)[-1][0] + 1)
 
-        def derivative(field: Any, level: Any, ix: int, iz: int, ahead: int) -> Any:
+        def derivative(field: Any, level: Any, axis: int, ahead: int) -> Any:
             def at(k: int) -> Any:
-                return field[level, x + ix * k, z + iz * k]
+                return field[(level, *(d + k * (i == axis) for i, d in enumerate(grid.dimensions)))]
 
             return sum(c * (at(k + ahead) - at(ahead - 1 - k)) for k, c in enumerate(STENCIL))
 
+        def accelerate(axis: int) -> Any:
+            keep, gain = relax(f"v{axis}", axis, 0.5)
+            return dv.Eq(v[axis].forward, keep * v[axis] - gain * buoyancy[axis] * derivative(p, t, axis, 1))
+
+        def compress(axis: int) -> Any:
+            keep, gain = relax(f"p{axis}", axis, 0)
+            change = gain * modulus * derivative(v[axis], t + 1, axis, 0)
+            return dv.Eq(parts[axis].forward, keep * parts[axis] - change)
+
         def inject(field: Any, material: Any) -> list[Any]:
             return [dv.Eq(field.forward, field.forward + material * drive).subs(z, shallow)]
+
+        def row(field: Any, k: int) -> Any:
+            return field[(t + 1, *lateral, k)]
 
         def mirror(field: Any, sign: int, stagger: int) -> list[Any]:
             if surface is None:
                 return []
             return [
-                dv.Eq(field[t + 1, x, surface - k], sign * field[t + 1, x, surface + k - stagger])
+                dv.Eq(row(field, surface - k), sign * row(field, surface + k - stagger))
                 for k in range(1, RADIUS + 1)
             ]
 
-        keep_vx, gain_vx = relax("vx", 0, 0.5)
-        keep_vz, gain_vz = relax("vz", 1, 0.5)
-        keep_px, gain_px = relax("px", 0, 0)
-        keep_pz, gain_pz = relax("pz", 1, 0)
-        read = vz if receiver.velocity else p
+        read = v[down] if receiver.velocity else p
         self._operator = dv.Operator(
             [
-                dv.Eq(vx.forward, keep_vx * vx - gain_vx * bx * derivative(p, t, 1, 0, 1)),
-                dv.Eq(vz.forward, keep_vz * vz - gain_vz * bz * derivative(p, t, 0, 1, 1)),
-                *(inject(vz, bz) if source.velocity else []),
-                *mirror(vz, 1, 1),
-                dv.Eq(pz.forward, keep_pz * pz - gain_pz * modulus * derivative(vz, t + 1, 0, 1, 0)),
-                dv.Eq(px.forward, keep_px * px - gain_px * modulus * derivative(vx, t + 1, 1, 0, 0)),
-                dv.Eq(p.forward, px.forward + pz.forward),
-                *([] if source.velocity else inject(p, modulus) + inject(pz, modulus)),
+                *map(accelerate, axes),
+                *(inject(v[down], buoyancy[down]) if source.velocity else []),
+                *mirror(v[down], 1, 1),
+                *map(compress, reversed(axes)),
+                dv.Eq(p.forward, sum(part.forward for part in parts)),
+                *([] if source.velocity else inject(p, modulus) + inject(parts[down], modulus)),
                 *mirror(p, -1, 0),
-                dv.Eq(self._row, sum(w * read[t + 1, x, k] for k, w in _rows(receiver.weights))),
+                dv.Eq(self._level, sum(w * row(read, k) for k, w in _rows(receiver.weights))),
             ],
             language="C",
             opt=("advanced", {"cire-mingain": 1000}),
@@ -171,24 +171,24 @@ class Propagator:
 
     def load(self, velocity: Real, density: Real) -> None:
         """Set the medium, given on the pressure nodes."""
-        modulus, bx, bz = self._medium
-        padded = np.pad(density, (0, 1), mode="edge")
+        modulus, *buoyancies = self._medium
         modulus.data[:] = self.step * density * velocity**2
-        bx.data[:] = 2 * self.step / (density + padded[1:, :-1])
-        bz.data[:] = 2 * self.step / (density + padded[:-1, 1:])
+        for axis, (buoyancy, n) in enumerate(zip(buoyancies, density.shape, strict=True)):
+            after = density.take(np.arange(1, n + 1), axis, mode="clip")
+            buoyancy.data[:] = 2 * self.step / (density + after)
 
-    def shoot(self, lateral: Real, boxes: Iterable[dict[str, int]]) -> Real:
-        """Fire a source spread along x by `lateral`; return the receivers' row, (steps, x).
-
-        Each of `boxes` bounds the steps and the cells worth computing during them; Devito calls depth y.
-        """
-        for field in (*self._fields, self._row):
+    def shoot(self, lateral: Real, boxes: Iterable[Box]) -> Real:
+        """Fire a source that is spread sideways by `lateral`; return the receivers' level, (steps, nodes)."""
+        for field in (*self._fields, self._level):
             field.data_with_halo[:] = 0
         self._lateral.data[:] = lateral
         with keeping_subnormals():
             for box in boxes:
-                self._operator.apply(**box)
-        return np.asarray(self._row.data)
+                bounds = {"time_m": box.steps[0], "time_M": box.steps[-1]}
+                for dimension, first, last in zip(self._dimensions, box.first, box.last, strict=True):
+                    bounds |= {f"{dimension.name}_m": first, f"{dimension.name}_M": last}
+                self._operator.apply(**bounds)
+        return np.asarray(self._level.data).reshape(-1, lateral.size)
 
 
 def _rows(weights: Real) -> list[tuple[int, float]]:

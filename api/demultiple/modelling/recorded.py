@@ -21,6 +21,7 @@ class _Interval(float):
 
 
 NT, DT = _Count(1000), _Interval(0.004)  # the table's own sampling goes before these
+TRACE_BYTES = 96  # that the keys and the places of a trace take
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Recorded:
                 f"leave out {' '.join(given)}, or tfile="
             )
         places = read_places(tfile, METRES[unit])
+        places.check()
         count = len(places.live)
         time = checked_time(_sampling(places, nt, dt), count, f"for {count} traces")
         return cls(time, places, places.offsets() * places.live)

@@ -6,13 +6,16 @@ from .. import report, units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
 from ..runtime import Stored, Workspace, blocks, in_memory, resumable, thread_count, using_threads
+from .acquisition import Acquisition, RecordedShots, RegularShots
 from .earth import Earth
 from .propagator import import_devito
+from .recorded import DT, NT, TRACE_BYTES, Recorded
 from .shots import Simulation
 from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet
 from .towing import Towing
 
 POINTS_PER_WAVELENGTH = 2.9  # where the wavelet is 26 dB down; about 7 at a Ricker wavelet's peak
+_UPDATES_AN_HOUR = 1e12  # of cells, by one core
 
 
 @resumable
@@ -20,8 +23,9 @@ def shotmod(
     velocity: Dataset,
     *,
     den: Dataset | None = None,
-    nt: int = 1000,
-    dt: float = 0.004,
+    tfile: Dataset | None = None,
+    nt: int = NT,
+    dt: float = DT,
     nh: int | None = None,
     dh: float | None = None,
     h0: float | None = None,
@@ -45,29 +49,35 @@ def shotmod(
     resume: str | None = None,
     verb: bool = False,
 ) -> Dataset:
-    """Model acoustic shot gathers from line sources, with Devito.
+    """Model acoustic shot gathers with Devito: from line sources over a 2-D grid, from points over a cube.
 
-    ``velocity`` and ``den`` have depth on axis 1, from zero, and distance on axis 2. The result has
-    the shape ``(ns, nh, nt)``. Keywords and amplitudes are those of `layermod`; ``sfshotmod --help``
-    describes them. ``resume`` and ``scheduler`` work shot by shot.
+    ``velocity`` and ``den`` have depth on axis 1, from zero, x on axis 2 and, in a cube, y on axis 3. The
+    result has the shape ``(ns, nh, nt)``, or with ``tfile`` one trace for each header. Keywords and
+    amplitudes are those of `layermod`; ``sfshotmod --help`` describes them. ``resume`` and ``scheduler``
+    work shot by shot.
     """
     import_devito()
     earth, unit = _earth(velocity, den)
-    across = velocity.axis(2)
-    dh = abs(across.d) if dh is None else dh
-    ds = dh if ds is None else ds
-    width = (earth.nx - 1) * earth.dx
-    nh = int(width / abs(dh or 1) + 1.001) if nh is None else nh
-    middle = earth.x0 + width / 2
-    s0 = middle - (ns - 1) / 2 * ds if s0 is None else s0
-    h0 = (middle - (nh - 1) / 2 * dh if absoff else -(nh // 2) * dh) if h0 is None else h0
-    spread = Spread.of(Axis(nt, 0, dt), Axis(nh, h0, dh), Axis(ns, s0, ds), absoff, unit)
-    sources = spread.shot.values
-    if sources.min() < earth.x0 - earth.dx / 2 or sources.max() > earth.x0 + width + earth.dx / 2:
-        raise DemultipleError(
-            f"the shots run from {sources.min():g} to {sources.max():g}, outside the model's {earth.x0:g} to "
-            f"{earth.x0 + width:g}; change s0=, ds= or ns="
+    spread: Spread | Recorded
+    survey: Acquisition
+    if tfile is None:
+        middle = (earth.origin + earth.ends) / 2
+        dh = earth.spacing[-2] if dh is None else dh
+        ds = dh if ds is None else ds
+        nh = int((earth.ends[-1] - earth.origin[-1]) / abs(dh or 1) + 1.001) if nh is None else nh
+        s0 = float(middle[-1] - (ns - 1) / 2 * ds) if s0 is None else s0
+        h0 = (float(middle[-1] - (nh - 1) / 2 * dh) if absoff else -(nh // 2) * dh) if h0 is None else h0
+        spread = Spread.of(Axis(nt, 0, dt), Axis(nh, h0, dh), Axis(ns, s0, ds), absoff, unit)
+        survey = RegularShots(spread, middle[:-1].sum())
+        _check_inside(survey, earth, "change s0=, ds= or ns=")
+    else:
+        spread = Recorded.of(
+            tfile, nt, dt, unit, nh=nh, dh=dh, h0=h0, ns=ns != 1, ds=ds, s0=s0, absoff=absoff
         )
+        _check_coordinates(spread, earth)
+        survey = RecordedShots(spread)
+        _check_inside(survey, earth, "give its axes the coordinates of tfile=, with o2= and o3=")
+    dt = spread.time.d
     pulse = choose_wavelet(freq, wavelet, dt)
     depth = earth.dz if free else 0.0
     towing = choose_towing(
@@ -76,27 +86,37 @@ def shotmod(
     _check_towing(towing, earth, free, ghosts, direct)
 
     earth = earth.refined(earth.slowest / pulse.highest_frequency(0.05) / POINTS_PER_WAVELENGTH)
-    simulation = Simulation(earth, pulse, spread, towing, free, direct)
-    with Workspace(memsize, threads, scheduler, verb, "lower nt=, nh= or freq=") as workspace:
+    simulation = Simulation(earth, pulse, survey, towing, free, direct)
+    with Workspace(
+        memsize, threads, scheduler, verb, "lower nt= or freq=, or shorten the spread"
+    ) as workspace:
+        workspace.pin(0 if tfile is None else TRACE_BYTES * spread.count)
+        cells = " x ".join(map(str, (*simulation.lateral[::-1], simulation.nz)))
+        sizes = " x ".join(f"{d:g}" for d in (*earth.spacing[-2::-1], earth.dz))
         report.note(
-            f"each shot takes {len(simulation.clock.times)} steps of {simulation.clock.step:.3g} s on "
-            f"{simulation.nx} x "
-            f"{simulation.nz} cells of {earth.dx:g} x {earth.dz:g} {unit}; zs={towing.zs:g} zr={towing.zr:g}"
+            f"each of {len(survey.sources)} shots takes {len(simulation.clock.times)} steps of "
+            f"{simulation.clock.step:.3g} s on {cells} cells of {sizes} {unit}; "
+            f"zs={towing.zs:g} zr={towing.zr:g}"
         )
         result = spread.dataset(in_memory(_shoot(simulation, workspace, scheduler is None)))
     if wavout:
-        column = np.clip([round((sources[0] - earth.x0) / earth.dx)], 0, earth.nx - 1)
-        speed, density = (each.item() for each in earth.at(column, np.array([simulation.row])))
+        column = np.clip(earth.cells(survey.sources[:1])[0].round(), 0, np.array(earth.shape[:-1]) - 1)
+        node = np.append(column.astype(int), simulation.row)
+        speed, density = (each.item() for each in earth.at(*node[:, None]))
         result.extras["wavout"] = returned_wavelet(pulse, towing, speed, density, dt)
     return result
 
 
 def _shoot(simulation: Simulation, workspace: Workspace, is_here: bool) -> Stored:
     """All gathers, each computed by one thread: of this process if ``is_here``, else of a worker."""
-    spread, cost = simulation.survey, simulation.shot_bytes
+    survey, cost = simulation.survey, simulation.shot_bytes
     workspace.reserve(cost, "one shot")
-    gathers = workspace.result((spread.shot.n, spread.channel.n, spread.time.n))
-    threads = min(thread_count(), len(gathers), workspace.capacity(cost))
+    gathers, count = workspace.result((survey.count, survey.time.n)), len(survey.sources)
+    if (hours := simulation.updates / _UPDATES_AN_HOUR) > 2 and not workspace.is_durable:
+        report.warn(
+            f"the {count} shots may take {hours:.0f} hours of one core; consider resume= or scheduler="
+        )
+    threads = min(thread_count(), count, workspace.capacity(cost))
     simulation.prepare(threads if is_here else 0)
 
     def shoot(shots: slice) -> None:
@@ -104,26 +124,31 @@ def _shoot(simulation: Simulation, workspace: Workspace, is_here: bool) -> Store
             gather = simulation.gather(shot)
             if not np.isfinite(gather).all():
                 raise DemultipleError("the simulation diverged; smooth the sharpest contrasts of density")
-            gathers[shot : shot + 1] = gather
+            gathers[survey.traces(shot)] = gather
 
     with using_threads(threads):
-        workspace.run("shots", shoot, len(gathers), cost, most=1)
+        workspace.run("shots", shoot, count, cost, most=1)
     return gathers
 
 
 def _earth(velocity: Dataset, den: Dataset | None) -> tuple[Earth, str]:
-    down, across = velocity.axis(1), velocity.axis(2)
-    if velocity.data.ndim != 2 or min(velocity.shape) < 2:
-        raise DemultipleError("the velocity is not a 2-D grid; give depth on axis 1 and distance on axis 2")
-    if not (down.has_spacing and across.has_spacing and down.d > 0 and across.d):
-        raise DemultipleError("the velocity has no usable spacing; set d1= above 0 and d2= in its header")
+    down, *sides = velocity.axes[: velocity.data.ndim]
+    if velocity.data.ndim not in (2, 3) or min(velocity.shape) < 2:
+        raise DemultipleError(
+            "the velocity is not a 2-D or 3-D grid; give depth on axis 1, x on axis 2, and any y on axis 3"
+        )
+    if down.d < 0 or not all(axis.has_spacing and axis.d for axis in (down, *sides)):
+        others = "d2= and d3=" if sides[1:] else "d2="
+        raise DemultipleError(
+            f"the velocity has no usable spacing; set d1= above 0 and {others} in its header"
+        )
     if abs(down.o) > 1e-3 * down.d:
         raise DemultipleError(f"the velocity starts at depth {down.o:g}; it must start at the surface, o1=0")
     if den is not None and (
         den.shape != velocity.shape
         or any(
             a.has_spacing and not np.allclose([a.o, a.d], [b.o, b.d], atol=1e-3 * abs(b.d))
-            for a, b in zip(den.axes, (down, across), strict=False)
+            for a, b in zip(den.axes, (down, *sides), strict=False)
         )
     ):
         raise DemultipleError("den= is on another grid than the velocity; give both the same n#, o# and d#")
@@ -131,16 +156,43 @@ def _earth(velocity: Dataset, den: Dataset | None) -> tuple[Earth, str]:
     slowest, fastest = _range(velocity.data, "velocity")
     if den is not None:
         _range(den.data, "density")
-    metres = units.metres(across, 2, units.stated_metres(down))
+    metres = units.metres(sides[0], 2, units.stated_metres(down))
     unit = min(METRES, key=lambda name: abs(METRES[name] - metres))
     dz = down.d * (units.metres(down, 1) / metres if down.unit else 1)
     if (unit == "km") != (slowest < 20):
         raise DemultipleError(
             f"the grid is in {unit} but the velocity is {slowest:g}; give it in {unit}/s, or set unit2="
         )
-    rising = slice(None, None, 1 if across.d > 0 else -1)
+    sizes = [1.0, *(units.metres(axis, 3, metres) / metres for axis in sides[1:])]
+    lateral = list(zip(sides, sizes, strict=True))[::-1]
+    rising = tuple(slice(None, None, 1 if axis.d > 0 else -1) for axis, _ in lateral)
     grids = velocity.data[rising], None if den is None else den.data[rising]
-    return Earth(*grids, slowest, fastest, float(across.values.min()), abs(across.d), dz), unit
+    origin = tuple(float(axis.values.min()) * size for axis, size in lateral)
+    spacing = (*(abs(axis.d) * size for axis, size in lateral), dz)
+    return Earth(*grids, slowest, fastest, origin, spacing, (1,) * len(spacing)), unit
+
+
+def _check_coordinates(recorded: Recorded, earth: Earth) -> None:
+    places = recorded.places
+    if not places.has_coordinates:
+        raise DemultipleError("tfile= does not say where on the model the shots are; set sx, sy, gx and gy")
+    width = np.ptp([places.sources.imag[places.live], places.receivers.imag[places.live]])
+    if len(earth.origin) == 1 and width > earth.spacing[0] / 2:
+        raise DemultipleError(
+            f"the velocity is 2-D, and sy and gy in tfile= vary by {width:g}; give a cube, or a line along x"
+        )
+
+
+def _check_inside(survey: Acquisition, earth: Earth, cure: str) -> None:
+    cells = earth.cells(survey.sources)
+    for axis, name in zip(range(-1, -1 - len(earth.origin), -1), "xy", strict=False):
+        ends = np.array([cells[:, axis].min(), cells[:, axis].max()])
+        if ends[0] < -0.5 or ends[1] > earth.shape[axis - 1] - 0.5:
+            first, last = earth.origin[axis] + earth.spacing[axis - 1] * ends
+            raise DemultipleError(
+                f"the shots run from {name}={first:.8g} to {last:.8g}, outside the model's "
+                f"{earth.origin[axis]:.8g} to {earth.ends[axis]:.8g}; {cure}"
+            )
 
 
 def _range(grid: np.ndarray, name: str) -> tuple[float, float]:
@@ -152,7 +204,7 @@ def _range(grid: np.ndarray, name: str) -> tuple[float, float]:
 
 
 def _check_towing(towing: Towing, earth: Earth, free: bool, ghosts: str | None, direct: bool) -> None:
-    bottom = (earth.nz - 1) * earth.dz
+    bottom = (earth.shape[-1] - 1) * earth.dz
     if max(towing.zs, towing.zr) > bottom:
         raise DemultipleError(
             f"zs= or zr= is below the model, which ends at {bottom:g}; give a smaller depth"

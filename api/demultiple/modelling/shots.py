@@ -12,10 +12,11 @@ import numpy as np
 from ..errors import DemultipleError
 from ..operators import Wavelet
 from ..runtime import slices
+from .acquisition import Acquisition
 from .earth import Earth
 from .layers import Real
-from .propagator import ABSORBING, RADIUS, Probe, Propagator, import_devito, spread, stable_step
-from .survey import Spread
+from .probes import RADIUS, Probe, footprint, sampler, spread
+from .propagator import ABSORBING, Box, Propagator, import_devito, stable_step
 from .towing import Towing
 
 EDGE = ABSORBING + RADIUS  # cells added around the part of the earth that matters
@@ -76,33 +77,34 @@ class Simulation:
     """
 
     def __init__(
-        self, earth: Earth, wavelet: Wavelet, survey: Spread, towing: Towing, free: bool, direct: bool
+        self, earth: Earth, wavelet: Wavelet, survey: Acquisition, towing: Towing, free: bool, direct: bool
     ) -> None:
         self.earth, self.survey, self.towing, self.free, self.direct = earth, survey, towing, free, direct
-        step = stable_step(earth.fastest, earth.dx, earth.dz)
+        step = stable_step(earth.fastest, earth.spacing)
         self.clock = Clock(wavelet, survey.time.n, survey.time.d, step)
         images = max(towing.zs * towing.source_ghost, towing.zr * towing.receiver_ghost)
         self.top = RADIUS if free else EDGE + math.ceil(images / earth.dz)  # the row of depth zero
-        self.nz = self.top + earth.nz + EDGE
+        self.nz = self.top + earth.shape[-1] + EDGE
         self.row = round(towing.zs / earth.dz)  # the source's, in the earth
 
-        self.sources = sources = (survey.shot.values - earth.x0) / earth.dx
-        low, high = np.array([self._receivers(shot)[[0, -1]] for shot in range(len(sources))]).T
-        low, high = np.minimum(low, high), np.maximum(low, high)
+        # In cells of the earth, as (shots, lateral axes).
+        self.sources = sources = earth.cells(survey.sources)
+        spreads = map(self._receivers, range(len(sources)))
+        low, high = np.array([(each.min(axis=0), each.max(axis=0)) for each in spreads]).swapaxes(0, 1)
         left, right = np.minimum(sources, low), np.maximum(sources, high)
-        reach = earth.fastest * (self.clock.times[-1] - self.clock.times[0]) / earth.dx
+        reach = earth.fastest * (self.clock.times[-1] - self.clock.times[0]) / np.array(earth.spacing[:-1])
         margin = np.maximum(reach - np.abs(sources - np.clip(sources, low, high)), 0) / 2
         first = np.minimum(left, np.maximum(left - margin, 0))
-        last = np.maximum(right, np.minimum(right + margin, earth.nx - 1))
+        last = np.maximum(right, np.minimum(right + margin, np.array(earth.shape[:-1]) - 1))
         self.first = np.floor(first).astype(int) - EDGE  # each shot's first column of the earth
-        self.nx = int(np.ceil(last - self.first).max()) + EDGE + 1
-        _refuse_cells(self.nx * max(self.nz, len(self.clock.times)))
+        self.lateral = tuple(math.ceil(n) + EDGE + 1 for n in (last - self.first).max(axis=0))
+        _refuse_cells(math.prod(self.lateral) * max(self.nz, len(self.clock.times)))
 
         # Where the source's medium is the same for all shots, one run of it is shifted onto each.
-        self._shared_nx = 0
+        self._shared: tuple[int, ...] = (0,)
         if not direct and not np.ptp(earth.level(self.row), axis=1).any():
-            half = math.ceil(np.maximum(sources - left, right - sources).max()) + 2 * RADIUS + 2
-            self._shared_nx = 2 * (half + EDGE) + 1
+            farthest = np.maximum(sources - left, right - sources).max(axis=0)
+            self._shared = tuple(2 * (math.ceil(n) + 2 * RADIUS + 2 + EDGE) + 1 for n in farthest)
         self._idle: queue.SimpleQueue[Propagator] = queue.SimpleQueue()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -115,10 +117,22 @@ class Simulation:
     @property
     def shot_bytes(self) -> int:
         """The memory that one shot takes, and what all shots share."""
-        nt, nh, steps = self.survey.time.n, self.survey.channel.n, len(self.clock.times)
-        shared = 4 * nt * (steps // self.clock.stride + self._shared_nx) + 48 * _BLOCK
-        column = 88 * (self.nz + 2 * RADIUS) + 4 * steps + 16 * nt
-        return shared + column * max(self.nx, self._shared_nx) + nh * (28 * self.nx + 8 * nt)
+        nt, steps, ways = self.survey.time.n, len(self.clock.times), len(self.lateral)
+        kept = steps // self.clock.stride
+        shared = 4 * nt * (kept + math.prod(self._shared)) + 48 * _BLOCK
+        column = (72 + 16 * ways) * (self.nz + 2 * RADIUS) + 4 * (steps + kept) + 8 * nt
+        trace = 24 * (4 * RADIUS) ** ways + 4 * kept + 12 * nt
+        return (
+            shared + column * max(map(math.prod, (self.lateral, self._shared))) + trace * self.survey.channels
+        )
+
+    @property
+    def updates(self) -> float:
+        """Cells times steps, for all shots, if no cell were skipped."""
+        runs = len(self.sources) * (1 if self.direct or all(self._shared) else 2)
+        return (
+            float(runs * math.prod(self.lateral) + math.prod(self._shared)) * self.nz * len(self.clock.times)
+        )
 
     def prepare(self, threads: int) -> None:
         """Make what the shots share, and compile for so many threads before any of them runs."""
@@ -131,90 +145,85 @@ class Simulation:
             self.source = Probe(True, self.source.weights / 2)
         self.pulse = 2 * self.clock.pulse(0.0 if towing.dipole else 0.5)
         self.unwarp = self.clock.unwarp(0.5 if towing.vertical_velocity else 1.0)
-        self._green = self._direct_wave(self._shared_nx) if self._shared_nx else None
+        self._green = self._direct_wave(self._shared) if all(self._shared) else None
         import_devito().clear_cache()  # frees the fields of that run
         for _ in range(threads):
-            self._idle.put(self._propagator(self.nx))
+            self._idle.put(self._propagator(self.lateral))
 
     def gather(self, shot: int) -> Real:
         """One shot's traces (nh, nt)."""
-        first, green = self.first[shot], self._green
-        columns = np.clip(first + np.arange(self.nx), 0, self.earth.nx - 1)
-        layers = np.clip(np.arange(self.nz) - self.top, 0, self.earth.nz - 1)
+        first, (*sides, depth) = self.first[shot], self.earth.shape
+        columns = [np.clip(first[i] + np.arange(n), 0, sides[i] - 1) for i, n in enumerate(self.lateral)]
+        layers = np.clip(np.arange(self.nz) - self.top, 0, depth - 1)
         source, receivers = self.sources[shot] - first, self._receivers(shot) - first
+        reading = sampler(receivers, self.lateral)
         try:
             propagator = self._idle.get_nowait()
         except queue.Empty:  # on a cluster's worker
-            propagator = self._propagator(self.nx)
+            propagator = self._propagator(self.lateral)
         try:
-            field = self._run(propagator, columns, layers, source, receivers)
-            if not self.direct and green is None:
-                field -= self._run(propagator, columns, np.full(self.nz, self.row), source, receivers)
+            traces = reading @ self._run(propagator, columns, layers, source, receivers)
+            if not self.direct and self._green is None:
+                traces -= reading @ self._run(
+                    propagator, columns, np.full(self.nz, self.row), source, receivers
+                )
         finally:
             self._idle.put(propagator)
-        if green is not None:
-            centre, weights = green.shape[1] // 2, spread(np.array([source]), self.nx)[0]
-            heard = np.arange(math.floor(receivers.min()) - RADIUS, math.ceil(receivers.max()) + RADIUS)
-            for column in np.flatnonzero(np.abs(weights) > 1e-9):
-                field[:, heard] -= weights[column] * green[:, heard - column + centre]
-        return np.asarray(spread(receivers, self.nx).astype("f4") @ field.T)
+        traces = traces @ self.unwarp.T
+        if self._green is not None:
+            traces -= sampler(receivers, self._shared, source - np.array(self._shared) // 2) @ self._green
+        return np.asarray(traces)
 
     def _receivers(self, shot: int) -> Real:
-        """In columns of the earth."""
-        shots, nh = self.survey.shot, self.survey.channel.n
-        offsets = self.survey.offsets(slice(shot * nh, (shot + 1) * nh))
-        return (shots.o + shots.d * shot + offsets - self.earth.x0) / self.earth.dx
+        return self.earth.cells(self.survey.receivers(shot))
 
-    def _direct_wave(self, nx: int) -> Real:
-        """A shot in the middle of so many columns of the source's own medium."""
-        ends = np.array([EDGE, nx - EDGE], dtype=float)
-        return self._run(self._propagator(nx), np.zeros(nx, int), np.full(self.nz, self.row), nx // 2, ends)
+    def _direct_wave(self, lateral: tuple[int, ...]) -> Real:
+        """The field (nodes, nt) of a shot in the middle of so many columns of the source's own medium."""
+        sides, columns = np.array(lateral), [np.zeros(n, int) for n in lateral]
+        heard = np.array([np.full(len(sides), EDGE), sides - EDGE], float)
+        rows, middle = np.full(self.nz, self.row), (sides // 2).astype(float)
+        return np.asarray(self._run(self._propagator(lateral), columns, rows, middle, heard) @ self.unwarp.T)
 
     def _run(
-        self, propagator: Propagator, columns: np.ndarray, rows: np.ndarray, source: float, heard: Real
+        self, propagator: Propagator, columns: list[np.ndarray], rows: np.ndarray, source: Real, heard: Real
     ) -> Real:
-        """The field (nt, x) at the receivers' depth, over the given cells of the earth."""
-        velocity, density = self.earth.at(columns, rows)
+        """The field (nodes, kept steps) at the receivers' depth, over the given cells of the earth."""
+        velocity, density = self.earth.at(*columns, rows)
         propagator.load(velocity, density)
-        lateral = spread(np.array([source], dtype=float), len(columns))[0]
+        lateral = footprint(source, velocity.shape[:-1])
         if not self.towing.dipole:
-            at = round(source), self.top + self.row
+            at = (*map(round, source), self.top + self.row)
             lateral /= velocity[at] * density[at]
-        row = propagator.shoot(lateral, self._boxes(velocity, source, heard))
-        return np.asarray(self.unwarp @ row[:: self.clock.stride])
+        level = propagator.shoot(lateral, self._boxes(velocity, source, heard))
+        return level[:: self.clock.stride].T
 
-    def _boxes(self, velocity: Real, source: float, heard: Real) -> Iterator[dict[str, int]]:
+    def _boxes(self, velocity: Real, source: Real, heard: Real) -> Iterator[Box]:
         """Skip the cells that the wave has not reached, and those from which it cannot return in time."""
-        step, dx, dz = self.clock.step, self.earth.dx, self.earth.dz
+        step, sideways, dz = self.clock.step, np.array(self.earth.spacing[:-1]), self.earth.dz
         steps, slack = len(self.pulse), 3 * RADIUS
         deepest = self.top + math.ceil(max(self.towing.zs, self.towing.zr) / dz) + slack
-        descent = np.cumsum(dz / velocity[:, deepest:].max(axis=0))
-        edges = np.linspace(0, steps, STAGES + 1).astype(int)
+        fastest = velocity.reshape(-1, self.nz).max(axis=0)
+        descent = np.cumsum(dz / fastest[deepest:])
+        edges = np.linspace(0, steps, STAGES + 1).astype(int).tolist()
         for start, stop in pairwise(edges):
             out, back = stop * step, (steps - start) * step
-            ahead, behind = (velocity.max() * seconds / dx + slack for seconds in (out, back))
-            left, right = (
-                max(source - ahead, heard.min() - behind, 0),
-                min(source + ahead, heard.max() + behind),
-            )
-            if left < right:
-                yield {
-                    "time_m": int(start),
-                    "time_M": int(stop) - 1,
-                    "x_m": int(left),
-                    "x_M": min(int(right), len(velocity) - 1),
-                    "y_M": min(deepest + int(np.searchsorted(descent, min(out, back))), self.nz - 1),
-                }
+            ahead, behind = (fastest.max() * seconds / sideways + slack for seconds in (out, back))
+            left = np.maximum(source - ahead, heard.min(axis=0) - behind).clip(0)
+            right = np.minimum(source + ahead, heard.max(axis=0) + behind)
+            if (left < right).all():
+                last = np.append(right, deepest + np.searchsorted(descent, min(out, back)))
+                last = np.minimum(last, np.array(velocity.shape) - 1)
+                yield Box(range(start, stop), (*map(int, left), 0), tuple(map(int, last)))
 
     def _probe(self, velocity: bool, depth: float, image: float) -> Probe:
         cells = self.top + np.array([depth, -depth]) / self.earth.dz - velocity / 2
         return Probe(velocity, np.array([1, image]) @ spread(cells, self.nz))
 
-    def _propagator(self, nx: int) -> Propagator:
+    def _propagator(self, lateral: tuple[int, ...]) -> Propagator:
         with _BUILDING:
             return Propagator(
-                (nx, self.nz),
-                (self.earth.dx, self.earth.dz),
+                (*lateral, self.nz),
+                self.earth.spacing,
                 self.clock.step,
                 self.pulse,
                 self.source,
@@ -228,6 +237,5 @@ def _refuse_cells(count: int) -> None:
     if count > MOST_CELLS:
         raise DemultipleError(
             f"the simulation needs an array of {count:.2g} cells, which is too many; "
-            "check that the grid, the "
-            "velocities and the geometry share one unit, or lower freq= or nt="
+            "check that the grid, the velocities and the geometry share one unit, or lower freq= or nt="
         )
