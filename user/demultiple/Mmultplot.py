@@ -1,6 +1,8 @@
-"""Draw gathers side by side on a common clip, as PNG or PDF.
+"""Draw gathers or time slices side by side on a common clip, or the map of a survey, as PNG or PDF.
 
     sfmultplot shots.rsf primaries.rsf diff=y titles=Before,After > picture.png
+    sfmultplot traces.rsf primaries.rsf tfile=keys.rsf time=1.2 > slices.png
+    sfmultplot tfile=keys.rsf map=y > map.png
 
 The panels are standard input, if there is any, and then the files. Single traces are drawn as curves.
 """
@@ -11,7 +13,7 @@ import sys
 import warnings
 
 import demultiple
-from demultiple.cli import Bool, Choice, Float, Run, Text, program, shared
+from demultiple.cli import Bool, Choice, Float, Floats, Input, Run, Text, program, shared
 
 
 @program(
@@ -19,8 +21,14 @@ from demultiple.cli import Bool, Choice, Float, Run, Text, program, shared
     __doc__,
     Text("titles", "titles of the panels, between commas (default: the names of the files)"),
     Text("title", "title of the whole picture"),
-    Float("shot", "position on axis 3 of the gather to draw (default: the middle one)"),
-    Float("offset", "draw the section at this offset instead of a gather"),
+    Input("tfile", "trace headers; the panels are then lists of traces in any order"),
+    Float(
+        "shot", "the gather to draw: its position on axis 3, or with tfile= its fldr (default: the middle)"
+    ),
+    Float("offset", "draw the section at this offset instead of a gather; with time=, the offset to slice"),
+    Float("time", "draw the time slice at this time, in s: of axes 2 and 3, or with tfile= of midpoint bins"),
+    Bool("map", "draw the sources, receivers and fold of tfile=, or of a table that is the input", False),
+    Floats("bin", "size of the midpoint bins: one value, or in-line and cross-line (default: from the data)"),
     Bool("diff", "add a panel: the first minus the second", False),
     Float("clip", "amplitude of full black and white (default: from pclip)"),
     Float("pclip", "percentile of the first panel to clip at", 99.0),
@@ -41,7 +49,9 @@ def main(run: Run) -> None:
 
     if sys.stdout.isatty():
         raise demultiple.DemultipleError("the picture would go to the terminal; add > picture.png")
-    paths = ([None] if not run.files or _has_input() else []) + list(run.files)
+    has_table = "tfile" in run.values
+    is_piped = not (has_table and run.values.get("map")) and (not (run.files or has_table) or _has_input())
+    paths = ([None] if is_piped else []) + list(run.files)
     names = [os.path.basename(path or path_of(0) or "").removesuffix(".rsf") for path in paths]
     keywords = {"titles": names, **run.keywords}
     kind = keywords.pop("format", "pdf" if (path_of(1) or "").lower().endswith(".pdf") else "png")
