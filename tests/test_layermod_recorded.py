@@ -82,6 +82,13 @@ def test_the_sampling_is_that_of_the_table_unless_it_is_given():
     assert [(time.n, time.d) for time in times] == [(60, 0.008), (120, 0.004), (30, 0.008)]
 
 
+def test_a_line_source_in_a_3_d_survey_draws_a_warning(capsys):
+    layermod(**EARTH, tfile=headers(np.full(3, UTM), UTM + (3 + 4j) * np.array([-20, 10, 30])))
+    assert not capsys.readouterr().err
+    layermod(**EARTH, tfile=scattered(np.full(5, 100)))
+    assert "add source=point" in capsys.readouterr().err
+
+
 def test_little_memory_gives_the_same_traces():
     keys = scattered(np.linspace(0, 3000, 6000))
     assert difference(layermod(**EARTH, tfile=keys, memsize=5), layermod(**EARTH, tfile=keys)) < 1e-6

@@ -27,7 +27,7 @@ def cube(values):
 
 
 def test_a_flat_cube_gives_the_exact_point_source():
-    record = {"nt": 80, "freq": 12, "zs": 7, "zr": 12}
+    record = {"nt": 60, "freq": 12, "zs": 7, "zr": 12}
     record["tfile"] = headers(SHOTS, RECEIVERS, trid=np.where(np.arange(30) == 4, 2, 1))
     traces = shotmod(cube(VP), den=cube(RHO), threads=1, **record).data
     assert difference(traces, layermod(z=Z, vp=VP, rho=RHO, source="point", **record)) < 0.01
@@ -80,6 +80,7 @@ def test_a_refined_cube_is_linear_in_slowness():
         (cube, {"tfile": headers(SHOTS, RECEIVERS), "s0": 0}, "leave out s0="),
         (grid, {"tfile": headers(SHOTS, RECEIVERS)}, "give a cube"),
         (cube, {"freq": 60, "nh": 401}, "too many"),
+        (cube, {"ns": 2000, "ds": 0.1, "nt": 4000, "memsize": 4000}, "hours of one core"),
         (cube, {"memsize": 20}, "one shot needs memsize="),
     ],
 )

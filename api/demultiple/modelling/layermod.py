@@ -102,7 +102,7 @@ def layermod(
         spread = Recorded.of(
             tfile, nt, dt, unit, nh=nh != 1, dh=dh, h0=h0, ns=ns != 1, ds=ds, s0=s0 != 0, absoff=absoff
         )
-        _check_recorded(spread, dim, unit, has_unit or las is not None)
+        _check_recorded(spread, dim, source, unit, has_unit or las is not None)
     space = 1 if dim == 1 else 3 if source == "point" else 2
     nt, dt = spread.time.n, spread.time.d
     pulse = choose_wavelet(freq, wavelet, dt)
@@ -153,11 +153,15 @@ def layermod(
     return result
 
 
-def _check_recorded(spread: Recorded, dim: float | None, unit: str, is_unit_certain: bool) -> None:
+def _check_recorded(
+    spread: Recorded, dim: float | None, source: str, unit: str, is_unit_certain: bool
+) -> None:
     if dim != 1 and not (spread.places.has_coordinates or spread.signed.any()):
         raise DemultipleError("tfile= has no coordinates and no offsets; set sx, sy, gx and gy, or offset")
     if dim == 1 and spread.signed.any():
         raise DemultipleError("dim=1 is normal incidence, and tfile= has offsets; leave one of them out")
+    if source == "line" and spread.places.is_areal:
+        report.warn("tfile= has offsets of many azimuths, and the source is a line; add source=point for 3-D")
     if spread.places.stored == METRES["ft"] and not is_unit_certain:
         report.warn(f"tfile= is in feet, and z= and vp= are taken in {unit}; give unit=ft or unit={unit}")
 

@@ -35,6 +35,12 @@ class Places:
         signs = self.keys["offset"] if vectors.imag[self.live].any() else vectors.real
         return np.where(signs < 0, -1, 1) * np.abs(vectors)
 
+    @property
+    def is_areal(self) -> bool:
+        """Whether the offsets point in many directions, as those of a 2-D line do not."""
+        squares = (self.receivers - self.sources)[self.live] ** 2
+        return bool(abs(squares.sum()) < 0.95 * np.abs(squares).sum())
+
     def check(self) -> None:
         """Refuse coordinates that cannot be right."""
         distance, keys = np.abs(self.receivers - self.sources), self.keys.of(self.live)

@@ -111,11 +111,9 @@ def _shoot(simulation: Simulation, workspace: Workspace, is_here: bool) -> Store
     """All gathers, each computed by one thread: of this process if ``is_here``, else of a worker."""
     survey, cost = simulation.survey, simulation.shot_bytes
     workspace.reserve(cost, "one shot")
+    if not workspace.is_durable:
+        _check_duration(simulation)
     gathers, count = workspace.result((survey.count, survey.time.n)), len(survey.sources)
-    if (hours := simulation.updates / _UPDATES_AN_HOUR) > 2 and not workspace.is_durable:
-        report.warn(
-            f"the {count} shots may take {hours:.0f} hours of one core; consider resume= or scheduler="
-        )
     threads = min(thread_count(), count, workspace.capacity(cost))
     simulation.prepare(threads if is_here else 0)
 
@@ -129,6 +127,16 @@ def _shoot(simulation: Simulation, workspace: Workspace, is_here: bool) -> Store
     with using_threads(threads):
         workspace.run("shots", shoot, count, cost, most=1)
     return gathers
+
+
+def _check_duration(simulation: Simulation) -> None:
+    """For a run that would lose everything if it were killed. A cube makes a huge one of a small command."""
+    hours = simulation.updates / _UPDATES_AN_HOUR
+    cause = f"the {len(simulation.sources)} shots may take {hours:.0f} hours of one core"
+    if hours > 10 and len(simulation.lateral) > 1:
+        raise DemultipleError(f"{cause}; lower freq= or nt=, or give resume= or scheduler= to run them")
+    if hours > 2:
+        report.warn(f"{cause}; consider resume= or scheduler=")
 
 
 def _earth(velocity: Dataset, den: Dataset | None) -> tuple[Earth, str]:
