@@ -80,7 +80,7 @@ def test_a_refined_cube_is_linear_in_slowness():
         (cube, {"tfile": headers(SHOTS, RECEIVERS), "s0": 0}, "leave out s0="),
         (grid, {"tfile": headers(SHOTS, RECEIVERS)}, "give a cube"),
         (cube, {"freq": 60, "nh": 401}, "too many"),
-        (cube, {"ns": 2000, "ds": 0.1, "nt": 4000, "memsize": 4000}, "hours of one core"),
+        (cube, {"ns": 3000, "ds": 0.05, "nt": 4000, "freq": 40, "memsize": 4000}, "hours of one core"),
         (cube, {"memsize": 20}, "one shot needs memsize="),
     ],
 )
