@@ -3,11 +3,12 @@
 
 Multiples are predicted by convolving the data with themselves along the surface, so no model of the
 earth is needed. The input must have no moveout, and no gain but that of tpow=. For field data add
-source=point. After Verschuur and others (1988), and Berkhout and Verschuur (1997).
+source=point. A 3-D survey with tfile= is predicted at its true azimuths: see docs/3d.md.
+After Verschuur and others (1988), and Berkhout and Verschuur (1997).
 """
 
 import demultiple
-from demultiple.cli import Bool, Choice, Float, Int, Run, program, shared
+from demultiple.cli import Bool, Choice, Float, Int, Ints, Run, program, shared
 
 
 @program(
@@ -21,6 +22,8 @@ from demultiple.cli import Bool, Choice, Float, Int, Run, program, shared
     Float("zs", "source depth, to undo its ghost and obliquity exactly (0: fitted)", 0.0),
     Float("zr", "receiver depth, to undo its ghost exactly (0: fitted)", 0.0),
     shared.TAPER,
+    shared.APERTURE,
+    Ints("shots", "the shots to work on, counted from 0; the others help, and pass unchanged (default: all)"),
     Bool("elastic", "the last axis holds PP, PS, SP and SS from sfpsdecomp, under a solid surface", False),
     Float("vp", "with elastic=y, the P velocity at the surface"),
     Float("vs", "with elastic=y, the S velocity at the surface"),

@@ -11,7 +11,7 @@ C0 = Float("c0", "velocity at the receivers (default: 1500 m/s in the unit of th
 GRID = (
     Choice(
         "dim",
-        "each trace alone, each gather alone, the line, or a patch (default: by the rank)",
+        "each trace alone, each gather alone, the line, or an area (default: by the rank or by tfile=)",
         None,
         (1, 1.5, 2, 3),
     ),
@@ -27,6 +27,9 @@ BAND = (
 )
 WAVELET = Input("wavelet", "what a flat reflector with coefficient 1 returns (default: estimated)")
 TAPER = Int("taper", "traces over which the ends of a spread and of the line fade out", 8)
+APERTURE = Float(
+    "aperture", "in 3-D, how far around the spread multiples may bounce (default: from the data)"
+)
 VERB = Bool("verb", "print every value that is taken from the data", False)
 THREADS = Int("threads", "threads to use (default: OMP_NUM_THREADS, or all cores)")
 MEMSIZE = Float("memsize", "memory to keep to, in MB (default: RSFMEMSIZE, or half of what is free)")

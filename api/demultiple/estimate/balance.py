@@ -15,6 +15,7 @@ from ..runtime import slices
 
 _LEAST = 16  # shots or channels, among which a smooth trend can be told from jumps
 _GATHERS, _CHANNELS = 48, 24  # that tell the strength of a channel, and of a shot
+_PROBES = np.linspace(0.1, 0.9, 6)  # places along a cable
 _NEGLIGIBLE = 0.008  # rms of the logarithms of the strengths
 _STIFFNESS = 10.0 ** np.arange(-3, 6.1, 0.5)
 _OUTLIER = 4  # standard deviations, beyond which a value no longer bends the trend
@@ -62,6 +63,27 @@ def find_balance(survey: Survey, read: Callable[[np.ndarray], np.ndarray], perio
     if not shots.any() and not channels.any():
         return None
     return Balance(np.exp(shots), np.exp(channels), first, spacing)
+
+
+def find_shot_balance(
+    survey: Survey, read: Callable[[np.ndarray], np.ndarray], period: float
+) -> Balance | None:
+    """For an area: of the shots along each sail line, from a few traces of all their cables."""
+    assert survey.area
+    shots, lines = survey.shots, survey.area.sail_lines
+    probes = survey.starts[:-1, None] + (np.diff(survey.starts)[:, None] * _PROBES).astype(int)
+    levels, jumps = np.empty(probes.shape), np.zeros(len(lines))
+    for part in slices(len(probes), _SAMPLES // (len(_PROBES) * survey.sampling.nt)):
+        levels[part] = _level(read(probes[part].ravel()), survey, period).reshape(-1, len(_PROBES))
+    cables = survey.area.cables[survey.order[survey.starts[:-1]]]
+    for line in np.unique(lines):
+        first, stop = np.searchsorted(lines, [line, line + 1])
+        some = np.flatnonzero((lines[shots] == line) & (cables >= 0))
+        names = np.unique(cables[some], return_inverse=True)[1]
+        table = np.full((names.max() + 1, len(_PROBES), stop - first), np.nan)
+        table[names, :, shots[some] - first] = levels[some]
+        jumps[first:stop] = _jumps(_column_effects(table.reshape(-1, stop - first)))
+    return Balance(np.exp(jumps[shots]), np.ones(1), 0.0, np.inf) if jumps.any() else None
 
 
 def _level(traces: np.ndarray, survey: Survey, period: float) -> np.ndarray:

@@ -84,7 +84,9 @@ def _places(has_fault: np.ndarray, survey: Survey) -> str:
     offsets, which, counts = np.unique(survey.offset[traces].round(), return_inverse=True, return_counts=True)
     is_channel = (counts >= max(_LEAST_CHANNEL, survey.gather_count / 2)) & (survey.dim > 1)
     groups = (
-        ("shot" if survey.dim == 2 else "gather", np.flatnonzero(is_whole) + 1),
+        ("the cable of trace", np.sort(np.minimum.reduceat(survey.order, survey.starts[:-1])[is_whole]) + 1)
+        if survey.area
+        else ("shot" if survey.dim == 2 else "gather", np.flatnonzero(is_whole) + 1),
         ("the channel at offset", offsets[is_channel] / survey.metres),
         ("trace", np.sort(survey.order[traces[~is_channel[which]]]) + 1),
     )
@@ -93,6 +95,6 @@ def _places(has_fault: np.ndarray, survey: Survey) -> str:
 
 def _listed(name: str, numbers: np.ndarray) -> str:
     if len(numbers) > 1:
-        name = name.replace(" at ", "s at ") + "s"
+        name = name.replace(" at ", "s at ").replace(" of ", "s of ") + "s"
     more = f" and {len(numbers) - _NAMED} more" * (len(numbers) > _NAMED)
     return f"{name} {' '.join(f'{number:.10g}' for number in numbers[:_NAMED].round(3))}{more}"

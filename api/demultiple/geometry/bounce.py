@@ -11,6 +11,7 @@ from .lattice import Rows
 from .survey import Survey
 
 TAPS = 4  # nodes along each direction from which a receiver is interpolated
+_ON_NODE = 0.03  # of the spacing
 _FADE = 0.65  # of the aperture
 _INNER = 0.75  # of the offsets: a leg is shorter than the trace whose multiple it builds
 _PADDING, _WRAP = 1.22, 50  # of the record; and how much weaker what then wraps around comes back
@@ -23,14 +24,17 @@ class BouncePoints(Rows):
 
     A shot's window has ``rows`` of nodes along x, from the node ``origins[shot]``. A leg counts in full
     within the box of offsets that its sail line has, and fades out over the ``aperture`` around that.
-    Nothing bounces outside the ``bounds``. On a ``is_dense`` patch all legs were recorded.
+    Nothing bounces outside the ``bounds``. ``spreads`` are the corners of each shot's source and receivers.
+    If the survey ``is_dense``, they all stand on nodes. Products end at the frequency ``highest``.
     """
 
     aperture: float
     is_dense: bool
+    highest: float
     sources: np.ndarray = field(repr=False)
     sail_lines: np.ndarray = field(repr=False)
     origins: np.ndarray = field(repr=False)
+    spreads: np.ndarray = field(repr=False)
     boxes: np.ndarray = field(repr=False)
     bounds: np.ndarray = field(repr=False)
 
@@ -38,11 +42,20 @@ class BouncePoints(Rows):
     __eq__, __hash__ = object.__eq__, object.__hash__
 
     @classmethod
-    def of(cls, survey: Survey, dx: float, dy: float, aperture: float, beyond: float, is_dense: bool) -> Self:
+    def of(
+        cls,
+        survey: Survey,
+        dx: float,
+        dy: float,
+        aperture: float,
+        beyond: float,
+        is_dense: bool,
+        highest: float,
+    ) -> Self:
         """The survey is continued by ``beyond`` metres at its edges."""
         assert survey.area
         area, firsts = survey.area, survey.starts[:-1]
-        offsets, shots = area.offsets(survey.order), area.shots[survey.order[firsts]]
+        offsets, shots = area.offsets(survey.order), survey.shots
         low, high = np.zeros((2, len(area.sources), 2))
         for i, part in enumerate((offsets.real, offsets.imag)):
             np.minimum.at(low[:, i], shots, np.minimum.reduceat(part, firsts))
@@ -69,6 +82,8 @@ class BouncePoints(Rows):
             dy=dy,
             aperture=aperture,
             is_dense=is_dense,
+            highest=highest,
+            spreads=np.stack([sources + low, sources + high], axis=1),
             sources=area.sources,
             sail_lines=area.sail_lines,
             origins=first,
@@ -77,17 +92,11 @@ class BouncePoints(Rows):
         )
 
     def product_band(self, band: Band) -> Band:
-        """Legs cost more than all else, so their transforms are damped, and hardly padded."""
-        if self.is_dense:
-            return band
-        nfft = fft.next_fast_len(int(_PADDING * (band.nt + abs(band.t0) / band.dt)), real=True)
-        first, stop = (each * nfft / band.nfft for each in (band.first, band.stop - 1))
-        return replace(band, nfft=nfft, first=int(first), stop=int(stop) + 1).damped(_WRAP)
+        return band if self.is_dense else short_band(band, self.highest)
 
     def pilot_area(self, survey: Survey) -> np.ndarray:
         """Shots that lie close together share their legs."""
-        assert survey.area
-        shots = survey.area.shots[survey.order[survey.starts[:-1]]]
+        shots = survey.shots
         fold = np.bincount(shots, np.add.reduceat(survey.live, survey.starts[:-1], dtype=int), self.count)
         is_full = fold >= 0.8 * np.quantile(fold[fold > 0] if fold.any() else 0, 0.9)
         full, is_chosen = np.flatnonzero(is_full), np.zeros(self.count, bool)
@@ -97,6 +106,27 @@ class BouncePoints(Rows):
             line = part[self.sail_lines[part] == self.sail_lines[middle]]
             is_chosen[line[np.argsort(np.abs(line - middle), kind="stable")[:_PILOT_SHOTS]]] = True
         return is_chosen[shots]
+
+    def near(self, shots: np.ndarray) -> np.ndarray:
+        """Which shots have midpoints where the legs of these have theirs."""
+        sources = _pairs(self.sources)[:, None]
+        ours, theirs = (
+            self.spreads[shots] + [[-self.aperture / 2], [self.aperture / 2]],
+            (sources + self.spreads) / 2,
+        )
+        is_near = np.zeros(self.count, bool)
+        for low, high in ours:
+            is_near |= np.all((theirs[:, 1] >= low) & (theirs[:, 0] <= high), axis=1)
+        return is_near
+
+    def leg_count(self, shots: np.ndarray) -> float:
+        """About how many one product needs for the receivers of these shots."""
+        count = 0.0
+        for line in np.unique(self.sail_lines[shots]):
+            spreads = self.spreads[shots[self.sail_lines[shots] == line]]
+            receivers = np.ptp(spreads, axis=(0, 1)) + TAPS * self.dx
+            count += receivers.prod() * (np.ptp(self.boxes[line], axis=0) + 1.8 * self.aperture).prod()
+        return count / self.cell**2
 
     def nodes(self, columns: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return (columns * self.dx + 1j * self.dy * rows).astype(np.complex64)
@@ -119,7 +149,7 @@ class BouncePoints(Rows):
 
     def taper(self, shots: np.ndarray, length: float) -> np.ndarray:
         points = self.points(shots)
-        is_inside = (np.abs(_pairs(points) - self.bounds.mean(axis=0)) <= np.ptp(self.bounds, axis=0) / 2 + 0.1)
+        is_inside = np.abs(_pairs(points) - self.bounds.mean(axis=0)) <= np.ptp(self.bounds, axis=0) / 2 + 0.1
         offsets = points - self.sources[shots, None]
         return self.weights(offsets, self.boxes[self.sail_lines[shots], None]) * is_inside.all(axis=-1)
 
@@ -130,6 +160,33 @@ class BouncePoints(Rows):
             for i, part in enumerate((offsets.real, offsets.imag))
         )
         return ramp((self.aperture - np.hypot(x, y)) / np.float32(_FADE * self.aperture))
+
+
+def station_spacings(survey: Survey) -> tuple[float, float] | None:
+    """Along x and y, if sources and receivers stand on one lattice, and each fill most of their part of it."""
+    assert survey.area
+    area, steps = survey.area, []
+    ends = [
+        _pairs(each) for each in (area.sources, np.unique(area.receivers[:: 1 + len(survey.order) // 50_000]))
+    ]
+    for values in np.concatenate(ends).T:
+        gaps = np.diff(np.unique(values))
+        if not len(gaps := gaps[gaps > _ON_NODE * area.interval]):
+            return None
+        steps.append(float(np.ptp(values) / round(np.ptp(values) / gaps.min())))
+    for nodes in (each / steps for each in ends):
+        if np.abs(nodes - np.rint(nodes)).max() > _ON_NODE:
+            return None
+        if 2 * len(np.unique(np.rint(nodes), axis=0)) < np.prod(np.ptp(nodes, axis=0) + 1):
+            return None
+    return steps[0], steps[1]
+
+
+def short_band(band: Band, highest: float) -> Band:
+    """Legs cost more than all else, so their transforms are damped, hardly padded, and end at ``highest`` Hz."""
+    nfft = fft.next_fast_len(int(_PADDING * (band.nt + abs(band.t0) / band.dt)), real=True)
+    first, last = (int(each * nfft * band.dt) for each in np.minimum(band.frequencies[[0, -1]], highest))
+    return replace(band, nfft=nfft, first=first, stop=last + 1).damped(_WRAP)
 
 
 def _pairs(points: np.ndarray) -> np.ndarray:

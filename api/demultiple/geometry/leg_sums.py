@@ -6,15 +6,15 @@ a block of nodes against another, and the sum is a product of matrices for each 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..operators import ALL
+from ..operators import ALL, Operator
 from ..runtime import cached_without_lock, for_each, slices
 from .base import Gathers
-from .bounce import BouncePoints
+from .bounce import TAPS, BouncePoints
 from .convolution import Convolution
 
 _COLUMNS, _NODES = 4, 128  # of a block
@@ -60,7 +60,7 @@ class LegConvolution(Convolution):
             vars(narrow)["field"] = self.field
         return narrow
 
-    def after_each(self, filters: list, field: np.ndarray) -> list[np.ndarray]:  # type: ignore[override]
+    def after_each(self, filters: Sequence[Operator], field: np.ndarray) -> list[np.ndarray]:
         """With one making of the legs."""
         rows = np.stack([each(field) for each in filters], axis=2).reshape(len(field), -1, field.shape[2])
         product = self.rows(np.arange(len(self._shots)).repeat(len(filters)))(rows)
@@ -113,7 +113,11 @@ class LegConvolution(Convolution):
                     )
             theirs.scatter(total, block, result)
 
-        for_each(finish, theirs.blocks())
+        blocks, spreads = theirs.blocks(), geometry.spreads[theirs.shots, :, 0] / geometry.dx
+        if self._wanted != ALL and not is_adjoint:  # then only the receivers are asked for
+            low, high = spreads.min() - TAPS / 2, spreads.max() + TAPS / 2
+            blocks = [each for each in blocks if each.columns[-1] >= low and each.columns[0] <= high]
+        for_each(finish, blocks)
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,17 @@ from typing import Self
 
 import numpy as np
 
-from ..operators import Band
 from ..operators import fourier as fft
-from ..runtime import Stored, Workspace, in_memory, release
+from ..runtime import Stored, Workspace, in_memory
 from ..units import Sampling
 from .infill import Traces
 from .survey import Survey
 
 INDEX_BYTES = 28  # a trace
 _CELL = 0.4  # wavelengths
-_AZIMUTH = 0.05  # the weight of a turn of the offset vector against a shift of the midpoint
+PATH = 0.4  # the weight of a longer path against a shift of the midpoint, where dips may conflict
+_AZIMUTH = 0.05  # and that of a turn of the offset vector
+_ENOUGH = 1.5  # cells: a neighbour so near ends the search
 _PER_CYCLE = 5.5  # samples at the highest frequency, between which traces are interpolated linearly
 _TOGETHER = 4096  # traces in a chunk
 
@@ -22,22 +23,31 @@ _TOGETHER = 4096  # traces in a chunk
 def places(sources: np.ndarray, receivers: np.ndarray, depth: float) -> np.ndarray:
     """``(traces, 5)``: midpoint x and y, the path to a reflector at this ``depth``, and offset x and y.
 
-    Times follow the path, and not the offset: short offsets differ little.
+    Times follow the path, and not the offset: short offsets differ little. It has its weight, `PATH`.
     """
     midpoints, offsets = ((receivers + sources) / 2).ravel(), (receivers - sources).ravel()
     table = np.empty((len(offsets), 5), np.float32)
     table[:, 0], table[:, 1], table[:, 3], table[:, 4] = (
-        midpoints.real, midpoints.imag, offsets.real, offsets.imag
+        midpoints.real,
+        midpoints.imag,
+        offsets.real,
+        offsets.imag,
     )
-    table[:, 2] = np.sqrt(offsets.real**2 + offsets.imag**2 + np.float32(2 * depth) ** 2)
+    table[:, 2] = PATH * np.sqrt(offsets.real**2 + offsets.imag**2 + np.float32(2 * depth) ** 2)
     return table
 
 
-def fine_sampling(band: Band) -> Sampling:
+def fine_sampling(record: Sampling, highest: float) -> Sampling:
     """That of traces which are to be moved. It divides the record's interval, or is a multiple of it."""
-    ratio = _PER_CYCLE * band.frequencies[-1] * band.dt
-    dt = band.dt / np.ceil(ratio) if ratio > 1 else band.dt * int(1 / max(ratio, 0.02))
-    return Sampling(int((band.nt - 1) * band.dt / dt + 1e-6) + 3, float(dt), band.t0)
+    ratio = _PER_CYCLE * highest * record.dt
+    return at_interval(
+        record, record.dt / np.ceil(ratio) if ratio > 1 else record.dt * int(1 / max(ratio, 0.02))
+    )
+
+
+def at_interval(record: Sampling, dt: float) -> Sampling:
+    """With room for the zeros of `resampled`."""
+    return Sampling(int((record.nt - 1) * record.dt / dt + 1e-6) + 3, float(dt), record.t0)
 
 
 def resampled(traces: np.ndarray, dt: float, fine: Sampling) -> np.ndarray:
@@ -91,13 +101,18 @@ class Neighbours:
         table[:, :2] -= self.corner
         return table
 
-    def nearest(self, wanted: np.ndarray, within: float) -> tuple[np.ndarray, np.ndarray]:
+    def nearest(
+        self, wanted: np.ndarray, within: float, is_exact: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
         """The nearest to each place in midpoint, offset and azimuth, or -1; and how many metres away it is."""
         from .loops import nearest
 
         found, distances = np.empty(len(wanted), np.int64), np.empty(len(wanted), np.float32)
         rings = int(within / self.cell) + 1
-        nearest(wanted, self.known, self.starts, self.rows, self.cell, rings, _AZIMUTH, found, distances)
+        cells = self.known, self.starts, self.rows, self.cell
+        nearest(
+            wanted, *cells, rings, _AZIMUTH * PATH, 0.0 if is_exact else _ENOUGH * self.cell, found, distances
+        )
         return found, distances
 
     def stored(self, read: Traces, dt: float, fine: Sampling, workspace: Workspace) -> Stored:
@@ -120,11 +135,16 @@ def moved(
     weights: np.ndarray,
     slopes: tuple[np.ndarray, np.ndarray],
     times: np.ndarray,
+    envelope: np.ndarray | None = None,
+    out: np.ndarray | None = None,
 ) -> np.ndarray:
     """``fine[rows]``, from the first places of the ``pairs`` to the second, by a table and its nodes."""
     from .loops import move
 
-    out, traces = np.empty((len(rows), len(times)), np.float32), in_memory(fine)
-    move(traces, sampling.t0, sampling.dt, rows, *pairs, weights, *slopes, times.astype(np.float32), out)
-    release(traces)
+    out = np.empty((len(rows), len(times)), np.float32) if out is None else out
+    axes = (
+        np.asarray(each, np.float32)
+        for each in (times, np.ones(len(times)) if envelope is None else envelope)
+    )
+    move(in_memory(fine), float(sampling.t0), sampling.dt, rows, *pairs, weights, *slopes, *axes, out)
     return out

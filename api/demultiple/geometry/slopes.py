@@ -9,24 +9,25 @@ q is the moveout and a = ∇t₀² the dip. The last term is how a dip changes t
 destruction (Fomel, 2002): first on pairs too close to be aliased, then on wider ones.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from ..operators import local_power, smooth
+from ..operators import smooth
 from ..runtime import Stored, Workspace, in_memory
 from ..units import Sampling
-from .neighbours import Neighbours, moved
+from .neighbours import PATH, Neighbours, moved
 
-_TILE, _RING = 4.0, 1.5  # wavelengths between nodes in midpoint, and in path
+_TILE, _RING = 2.5, 1.5  # wavelengths between nodes in midpoint, and in path
 _MOST_RINGS = 32
 _PAIRS = 18
-_BASELINES = (0.3, 0.3, 0.6, 1.0)  # wavelengths between the traces of a pair, in each step
+_SAMPLED, _STEEP = 256, 0.8  # nodes, and the quantile of their dips
+_BASELINES = (0.3, 0.3, 0.5)  # wavelengths between the traces of a pair, in each step
 _PRIOR = np.array([0.7, 0, 0, 1.5])  # of c₀² q, c₀ a / t and n, where there are no events
 _BOUNDS = np.array([[0.02, -3, -3, -1], [1.3, 3, 3, 4]])
-_STIFFNESS = np.array([0.03, 0.03, 0.03, 1.0])  # of each towards its mean over a longer time
-_WINDOW, _LONGER = 1.2, 6  # periods
+# A fit over the first window, in periods, is the prior of one over the second. Each is held to its prior so.
+_WINDOWS, _STIFFNESS = (6, 0.6), np.array([[0.003] * 4, [0.03, 0.03, 0.03, 1.0]])
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class Slopes:
     origin: np.ndarray
     steps: np.ndarray
     shape: tuple[int, ...]
+
+    @classmethod
+    def none(cls) -> Self:
+        return cls(np.empty(0), np.empty(0), np.zeros(3), np.ones(3), (0, 0, 0))
 
     def at(self, wanted: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """A table at these times, and the nearest node to each of these places in it."""
@@ -58,15 +63,15 @@ class Slopes:
     def fitted(
         cls,
         neighbours: Neighbours,
-        fine: Stored,
         sampling: Sampling,
         times: np.ndarray,
         c0: float,
         period: float,
+        fine: Stored,
         workspace: Workspace,
     ) -> Self:
         low, size = neighbours.known[:, :3].min(axis=0), np.ptp(neighbours.known[:, :3], axis=0)
-        steps = c0 * period * np.array([_TILE, _TILE, _RING])
+        steps = c0 * period * np.array([_TILE, _TILE, _RING * PATH])
         steps = np.maximum(steps, [2 * neighbours.cell, 2 * neighbours.cell, size[2] / _MOST_RINGS])
         shape = tuple(int(each) + 1 for each in size / steps)
         origin = low + (size - (np.array(shape) - 1) * steps) / 2
@@ -78,10 +83,14 @@ class Slopes:
         size, each = (int(np.prod(shape)), 5, len(times)), 64 * _PAIRS * len(times)
         return cls(workspace.table("measuring dips", make, size, each, 32), times, origin, steps, shape)
 
-    def without_dips(self) -> Self:
-        table = np.array(self.table[:])
-        table[:, 1:3] = 0
-        return replace(self, table=table)
+    def steep_dip(self, c0: float, first: float) -> float:
+        """The sine of a dip that few events exceed, from the time ``first`` to the middle of the record."""
+        nodes = np.unique(np.linspace(0, len(self.table) - 1, _SAMPLED).astype(int))
+        is_early = (
+            (self.times >= first) & (self.times <= max(self.times[-1] / 2, 1.5 * first)) & (self.times > 0)
+        )
+        dips = np.hypot(*self.table[nodes][:, 1:3, is_early].swapaxes(0, 1)) * c0 / (4 * self.times[is_early])
+        return float(np.quantile(dips, _STEEP)) if dips.size else 0.0
 
 
 @dataclass(frozen=True)
@@ -106,7 +115,7 @@ class _Fit:
         directions = np.resize(np.r_[np.eye(3), -np.eye(3)], (_PAIRS, 3))
         for baseline in _BASELINES:
             wanted = self.neighbours.known[np.maximum(first, 0)].reshape(count, _PAIRS, 5)
-            wanted[..., :3] += baseline * self.c0 * self.period * directions
+            wanted[..., :3] += baseline * self.c0 * self.period * directions * [1, 1, PATH]
             second = np.where(first < 0, -1, self._nearest(wanted.reshape(-1, 5)))
             values = self._improved(values, ours, self._moved(second, first, values), second, first)
         return self._table(values, self.neighbours.known[first].reshape(count, _PAIRS, 5))
@@ -140,21 +149,25 @@ class _Fit:
         shifts = ((a - b)[..., :2] / (2 * self.c0))[..., None]
         mean = (ours + theirs) / 2 * theirs.any(axis=-1, keepdims=True)
         slope = _derivative(mean) / np.float32(dt)
-        design = np.stack([slope * squares, slope * shifts[:, :, 0], slope * shifts[:, :, 1], mean * squares / times])
+        design = np.stack(
+            [slope * squares, slope * shifts[:, :, 0], slope * shifts[:, :, 1], mean * squares / times]
+        )
         design[3] *= values[:, None, 0]
         normal = np.einsum("inpt,jnpt->ntij", design, design)
         right = np.einsum("inpt,npt->nti", design, ours - theirs)
         # For the new values, not for their change: a smooth change would keep the roughness of the last.
         right += np.einsum("ntij,njt->nti", normal, values)
         floor = 1e-4 * np.einsum("ntii->ni", normal)[:, None] / len(times) + 1e-30
-        prior = _PRIOR
-        for radius, stiffness in ((_LONGER, np.full(4, 0.003)), (_WINDOW, _STIFFNESS)):
-            matrix, side = (smooth(each.astype(float), radius * period, 1) for each in (normal, right))
-            wide = matrix if radius == _LONGER else wide
-            hold = stiffness * np.abs(np.einsum("ntii->nti", wide)) + floor
+        sums = [
+            [smooth(each.astype(float), radius * period, 1) for each in (normal, right)]
+            for radius in _WINDOWS
+        ]
+        prior, usual = _PRIOR, np.abs(np.einsum("ntii->nti", sums[0][0]))
+        for (matrix, side), stiffness in zip(sums, _STIFFNESS, strict=True):
+            hold = stiffness * usual + floor
             hold += 1e-6 * hold.max(axis=-1, keepdims=True)
-            prior = np.linalg.solve(matrix + hold[..., None] * np.eye(4), (side + hold * prior)[..., None])[..., 0]
-            prior = np.clip(prior, *_BOUNDS)
+            matrix += hold[..., None] * np.eye(4)
+            prior = np.clip(np.linalg.solve(matrix, (side + hold * prior)[..., None])[..., 0], *_BOUNDS)
         return prior.swapaxes(1, 2).astype(np.float32)
 
 

@@ -79,6 +79,11 @@ class Survey:
         return np.repeat(np.arange(self.gather_count), np.diff(self.starts))
 
     @property
+    def shots(self) -> np.ndarray:
+        """For each gather, a number that only the other cables of its shot share."""
+        return self.area.shots[self.order[self.starts[:-1]]] if self.area else np.arange(self.gather_count)
+
+    @property
     def lines(self) -> list[np.ndarray]:
         """The gathers that follow one another along a line. In an area, each cable makes one."""
         if not self.area:

@@ -1,5 +1,6 @@
 """One run of a method on one input: its gathers, its chunks and the way back to the recorded traces."""
 
+from .cables import cable_by_cable
 from .chunk import PIECE, Chunk, Piecewise
 from .critical import slowness_limit
 from .job import OUTPUTS, Job

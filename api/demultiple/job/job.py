@@ -29,6 +29,7 @@ class Job:
 
     ``gathers(shots)`` gives ``(shots, width, nt)`` of the ``geometry``: complete on both sides of the source,
     without the direct wave, as from a line source, and divided by ``recording.scale``.
+    If only some recorded gathers are ``wanted``, the others get no prediction.
     """
 
     recording: Recording
@@ -40,6 +41,7 @@ class Job:
     workspace: Workspace = field(repr=False)
     data: Dataset = field(repr=False)
     wants_flags: bool = False
+    wanted: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def survey(self) -> Survey:
@@ -167,15 +169,19 @@ class Job:
             for part in slices(len(rows), _WRITTEN // values.shape[1]):
                 result[rows[part]] = self.recording.unscaled(values[part])
 
-        def run(first: int, members: slice) -> None:
-            chunk = self.chunk(first + np.arange(members.start, members.stop))
+        def run(starts: np.ndarray, part: slice) -> None:
+            members = np.arange(starts[part.start], starts[part.stop])
+            chunk = self.chunk(members if self.wanted is None else members[self.wanted[members]])
             for result, traces in zip(results, task(chunk), strict=True):
                 for_each(partial(store, result, traces), chunk.pieces if callable(traces) else [chunk])
 
-        each = self.chunk_bytes(cost)
+        # The cables of a shot share its field, so they stay in one chunk.
+        each, is_first = self.chunk_bytes(cost), np.diff(self.survey.shots, prepend=-1) != 0
+        is_first &= True if self.wanted is None else self.wanted
         for section in sections or [slice(0, self.survey.gather_count)]:
-            size = section.stop - section.start
-            self.workspace.run(label, partial(run, section.start), size, each, in_turn=in_turn)
+            starts = section.start + np.flatnonzero(is_first[section])
+            starts = np.r_[starts, section.stop]
+            self.workspace.run(label, partial(run, starts), len(starts) - 1, each, in_turn=in_turn)
         return results
 
     def predict(
@@ -197,6 +203,7 @@ class Job:
         among: np.ndarray | None = None,
     ) -> tuple[Dataset, Removal]:
         """The primaries or the multiples. With no ``matching``, the prediction is taken as it is."""
+        among = self.wanted if among is None else among
         traces, removal = subtract(
             self.recording, [prediction], matching, output, self.workspace, in_place, among
         )

@@ -15,7 +15,15 @@ from ..estimate.bubble import Bubble, find_bubble
 from ..estimate.suitability import suitability_warnings
 from ..geometry import NotALineError, Survey, survey_of
 from ..operators import Band, Wavelet
-from ..recording import Recording, Reflections, read_recording, recording_of, regularise, regularise_area, screened
+from ..recording import (
+    Recording,
+    Reflections,
+    read_recording,
+    recording_of,
+    regularise,
+    regularise_area,
+    screened,
+)
 from ..recording.recording import trace_peaks
 from ..recording.screening import warn_of_faults
 from ..runtime import Workspace

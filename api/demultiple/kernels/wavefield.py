@@ -1,8 +1,7 @@
 """The recorded wavefield as an operator with tapered edges, for the methods that bounce it at the surface."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -12,9 +11,8 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..geometry import Convolution, Fourier, Kernel, RollingSpread
-from ..job import MARGIN, Chunk, Job, Piecewise, Shared, first_pulse, start_job
+from ..job import Chunk, Job, Piecewise, first_pulse
 from ..operators import Operator, Wavelet, ramp
-from ..recording import RegularArea
 from ..runtime import MB, Stored
 from ..subtract import SURFACE, Matching
 from .dip import dipping, is_one_sided
@@ -22,7 +20,7 @@ from .divergence import bounded
 from .rolling import MovingLine
 
 _SECTION = 256 * MB  # of spectra, besides the halo
-_PILOT_COST, _AREA_COST = 10, 6  # gathers of memory for each shot
+PILOT_COST = 10  # gathers of memory for each shot
 
 # The field of the multiples of a chunk, from the convolution at its shots.
 Task = Callable[[Convolution, Chunk], np.ndarray]
@@ -35,6 +33,7 @@ class Wavefield:
     """
 
     fading = 1.0  # periods: an event that is cut off is broad-band, and would grow under the inverse wavelet
+    moves_traces = False  # nearly all its traces stand in for others
 
     def __init__(self, job: Job, taper: int, may_dip: bool = False, fourier: Fourier | None = None) -> None:
         self.job, self.taper, self.fourier, self._may_dip = job, taper, fourier or job.fourier, may_dip
@@ -61,7 +60,7 @@ class Wavefield:
         return first_pulse(self.job)
 
     def pilot(self) -> Chunk:
-        return self.job.pilot(cost=_PILOT_COST)
+        return self.job.pilot(cost=PILOT_COST)
 
     def reflections(self, chunk: Chunk) -> np.ndarray:
         """The recorded traces, muted as the wavefield is."""
@@ -80,14 +79,29 @@ class Wavefield:
                 traces = chunk.in_time(task(kernel(chunk.shots), chunk), self.fourier)
             return [traces if steps == 1 else partial(bounded, traces)]
 
-        return job.map(run, 1, "predicting", _cost(job, steps), sections, True, job.geometry.is_one_earth)
+        return job.map(run, 1, "predicting", self.cost(job, steps), sections, True, job.geometry.is_one_earth)
+
+    @staticmethod
+    def cost(job: Job, steps: int) -> float:
+        """On a line all steps work in one field, and a single step only in the recorded offsets of one."""
+        geometry = job.geometry
+        if not geometry.is_one_earth or not steps:
+            return 7
+        recorded = (np.ptp(job.survey.offset) / geometry.dx + 9) / geometry.width
+        return 1.2 * (min(recorded, 1) if steps == 1 and not geometry.is_fixed else 1)
+
+    def around(self) -> "Wavefield":
+        """For the wanted gathers and all whose traces they need. Only one that `moves_traces` is asked."""
+        raise NotImplementedError
+
+    def without(self, multiples: list[Stored]) -> "Wavefield":
+        """What these leave of it. Only one that `moves_traces` is asked."""
+        raise NotImplementedError
 
     def finish(self, output: str, multiples: list[Stored], matching: Matching) -> Dataset:
         return self.job.finish(output, multiples[0], matching, SURFACE, in_place=True)
 
     def whole(self) -> Kernel:
-        if isinstance(self.job.gathers, RegularArea):
-            return self.job.gathers.kernel(self.gathers, self.fourier)
         if self._whole is None and isinstance(self.job.geometry, RollingSpread):
             self._whole = self._around(np.arange(self.job.geometry.count))
         if self._whole is None:
@@ -104,8 +118,6 @@ class Wavefield:
     def in_sections(self) -> tuple[Kernel, Iterator[slice] | None]:
         """A kernel, and runs of gathers. It serves each run from when that is yielded."""
         grid, survey = self.job.geometry, self.job.survey
-        if survey.area:
-            return self.whole(), None
         # Under half a spread, picking the halo out would take longer than multiplying by it.
         length = max(_SECTION / (grid.width * 4 * len(self.job.band)), grid.width / 2)
         count = math.ceil(grid.count / length)
@@ -155,36 +167,9 @@ class Plan:
     output: str
     takes_area: bool = False
     aperture: float | None = None
-
-
-@contextmanager
-def start_wavefield(
-    data: Dataset, shared: Shared, wavelet: Dataset | None, plan: Plan
-) -> Iterator[Wavefield]:
-    def need(job: Job) -> float:
-        pilots = job.pilot_bytes(cost=_PILOT_COST) * plan.has_pilot, job.pilot_bytes(4) * bool(wavelet)
-        steps = job.chunk_bytes(_cost(job, 0 if plan.is_inverted else 2)), job.finish_bytes(plan.output)
-        return max(*pilots, *steps) + index_bytes(job)
-
-    margin = min(plan.taper, MARGIN)
-    with start_job(
-        data, shared, wavelet, margin, need, reads_once=True, takes_area=plan.takes_area, aperture=plan.aperture
-    ) as job:
-        job.workspace.pin(index_bytes(job))
-        yield Wavefield(job, plan.taper, plan.is_fitted and not plan.is_inverted)
+    shots: Sequence[int] | None = None
 
 
 def index_bytes(job: Job) -> int:
     """The memory that tells where each trace of a rolling spread stands among the spectra."""
     return 2 * job.gathers.cells.nbytes * isinstance(job.geometry, RollingSpread)
-
-
-def _cost(job: Job, steps: int) -> float:
-    """On a line all steps work in one field, and a single step only in the recorded offsets of one."""
-    geometry = job.geometry
-    if job.survey.area:
-        return _AREA_COST * geometry.count / job.survey.gather_count
-    if not geometry.is_one_earth or not steps:
-        return 7
-    recorded = (np.ptp(job.survey.offset) / geometry.dx + 9) / geometry.width
-    return 1.2 * (min(recorded, 1) if steps == 1 and not geometry.is_fixed else 1)

@@ -12,7 +12,7 @@ from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
 from ..estimate.faults import Fault
 from ..geometry import Survey, survey_of
-from ..job import Screening, workspace_for
+from ..job import Screening, read_survey, workspace_for
 from ..recording import Recording, read_recording, screened, trace_peaks, warn_of_faults
 from ..runtime import in_memory, resumable
 from ..subtract import ANY, Matching, subtract
@@ -86,7 +86,7 @@ def _gathers(data: Dataset, tfile: Dataset | None) -> Survey:
     """Subtraction only needs neighbours, so where the headers describe no line, their field records serve."""
     if tfile is not None:
         with suppress(DemultipleError):
-            return survey_of(data, None, tfile)
+            return read_survey(data, {"tfile": tfile}, takes_area=True)
     return survey_of(data, 1, tfile)
 
 

@@ -13,7 +13,8 @@ from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..job import Job, Shared, first_reflection, wavelet_dataset
-from ..kernels.wavefield import Plan, start_wavefield
+from ..kernels.start import start_wavefield
+from ..kernels.wavefield import Plan
 from ..operators import smooth
 from ..runtime import resumable
 from .srme.estimation import estimate
@@ -32,7 +33,7 @@ def signature(data: Dataset, **shared: Unpack[Shared]) -> Dataset:
     ``estimated_from`` is ``multiples`` or, if only its shape could be told, ``reflection``. The keywords are
     those of every method: see ``docs/reference.md``.
     """
-    with start_wavefield(data, shared, None, Plan(_TAPER, True, True, False, "prediction")) as waves:
+    with start_wavefield(data, shared, None, Plan(_TAPER, True, True, False, "prediction", True)) as waves:
         job = waves.job
         spectrum, steps = first_reflection(job)[0], estimate(waves, sea_surface(waves))
         if not spectrum.any():

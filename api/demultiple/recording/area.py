@@ -1,42 +1,60 @@
 """The recorded traces of a 3-D survey as the gathers of bounce points that the methods need."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from .. import report
+from ..errors import DemultipleError
 from ..estimate.spectrum import Spectrum
 from ..geometry import Fourier, Gathers, Kernel, Survey
-from ..geometry.bounce import BouncePoints
+from ..geometry.bounce import BouncePoints, short_band, station_spacings
+from ..geometry.coverage import check_coverage
+from ..geometry.infill import Traces
 from ..geometry.leg_sums import LegConvolution
-from ..geometry.legs import Legs, NodeSampler
-from ..geometry.neighbours import INDEX_BYTES, Neighbours, fine_sampling
-from ..geometry.slopes import Slopes
+from ..geometry.legs import Legs, NodeSampler, leg_band
+from ..geometry.neighbours import INDEX_BYTES, Neighbours
 from ..operators import IDENTITY, Band, onset, ramp
-from ..runtime import Workspace
+from ..runtime import Stored, Workspace
 from .reflections import Reflections
 from .regular import RegularLine
+
+_FAINT = 1.5e-3  # of the peak power: higher frequencies are not predicted
+_UNALIASED = 0.85  # of the highest frequency with a tenth of the peak power
+_FRESNEL_ZONES = 1.15  # in the aperture, besides the way that the dips move a bounce
+_COARSE = 1.5  # times the spacing that the band asks for: stations no further apart serve as they are
+_MOST_POINTS = 250_000  # for one shot
 
 
 @dataclass(frozen=True)
 class RegularArea(RegularLine):
-    """No gather is kept: ``legs`` makes each when it is asked for."""
+    """No gather is kept: ``legs`` makes each when it is asked for, from traces that fade by ``ending``."""
 
     geometry: BouncePoints
     legs: Legs = field(kw_only=True)
+    ending: np.ndarray = field(kw_only=True)
 
     def __call__(self, shots: np.ndarray) -> np.ndarray:
         grid, times = self.geometry, self.reflections.recording.survey.sampling.times
         return self.legs(grid.sources[shots, None], grid.points(shots), grid.taper(shots, 1) > 0, times)
 
     def sampler(self, survey: Survey, traces: np.ndarray) -> NodeSampler:
-        return NodeSampler(self.geometry, self.legs, survey.sampling.dt, survey, traces)
+        return NodeSampler(self.geometry, self.legs, survey, traces)
 
     def kernel(self, gathers: Gathers, fourier: Fourier) -> Kernel:
         """The convolution with these legs, where ``gathers`` are those from the sources."""
         legs = partial(self.legs.spectra, fourier.band)
         return partial(LegConvolution, self.geometry, lambda shots: fourier(gathers(shots)), legs)
+
+    def without(self, multiples: Stored, workspace: Workspace) -> Self:
+        """With legs from what these ``multiples`` of the input leave."""
+        predicted = replace(self.reflections, recording=self.reflections.recording.of(multiples))
+        return self.reading(lambda traces: self.reflections(traces) - predicted(traces), workspace)
+
+    def reading(self, read: Traces, workspace: Workspace) -> Self:
+        return replace(self, legs=self.legs.reading(lambda traces: read(traces) * self.ending, workspace))
 
 
 def regularise_area(
@@ -49,18 +67,58 @@ def regularise_area(
     aperture: float | None,
     continued: float,
 ) -> RegularArea:
+    """Choose the bounce points, in metres. The survey is ``continued`` by this share of the aperture."""
     survey, period = reflections.recording.survey, 1 / spectrum.dominant
-    depth = _first_depth(reflections, c0, period)
+    depth, longest = _first_depth(reflections, c0, period), float(np.abs(survey.offset).max())
     workspace.pin(INDEX_BYTES * len(survey.order))
-    neighbours, sampling = Neighbours.of(survey, depth, c0 * period), fine_sampling(band)
-    ending = ramp((band.times[-1] + band.dt - band.times) / period) if continued else 1
-    fine = neighbours.stored(lambda traces: reflections(traces) * ending, band.dt, sampling, workspace)
-    slopes = Slopes.fitted(neighbours, fine, sampling, band.times, c0, period, workspace)
-    spacing, aperture = spacing or 30, aperture or 450
-    grid = BouncePoints.of(survey, spacing, spacing, aperture, continued * aperture, False)
-    report.note(f"{grid} {depth} {spectrum.highest(.1)} {spectrum.highest(.01)}")
-    legs = Legs(neighbours, fine, sampling, slopes, aperture)
-    return RegularArea(grid, np.empty((0, 0), int), reflections, np.empty(0), IDENTITY, legs=legs)
+    neighbours = Neighbours.of(survey, depth, c0 * period)
+    check_coverage(survey, neighbours, c0 * period)
+    # The sum is aliased once the two legs together turn by a cycle from one point to the next.
+    sine = max(longest / np.hypot(longest, 2 * depth), 0.6)
+    wanted = c0 / (2 * sine * _UNALIASED * max(spectrum.highest(0.1), spectrum.dominant))
+    steps = station_spacings(survey)
+    is_dense = steps is not None and (
+        np.isclose(steps, spacing, rtol=0.01).any() if spacing else max(steps) < _COARSE * wanted
+    )
+    dx, dy = steps if steps and is_dense else (spacing or float(f"{wanted:.2g}"),) * 2
+    _check_size(survey, dx, dy, aperture or 0)
+    highest = spectrum.highest(_FAINT)
+    ending = ramp((band.times[-1] + band.dt - band.times) / period) if continued else np.ones(1, np.float32)
+    sampled = band if is_dense else leg_band(short_band(band, highest), False)
+    legs = Legs.of(neighbours, survey.sampling, sampled, c0, period, bool(is_dense))
+    legs = legs.reading(lambda traces: reflections(traces) * ending, workspace)
+    if not aperture:
+        path = max(2 * depth, c0 * band.times[-1] / 4)
+        dip = legs.slopes.steep_dip(c0, 2 * depth / c0)
+        aperture = float(f"{_FRESNEL_ZONES * np.sqrt(c0 * period * path) + path * dip:.2g}")
+        _check_size(survey, dx, dy, aperture)
+    grid = BouncePoints.of(survey, dx, dy, aperture, continued * aperture, bool(is_dense), highest)
+    report.note(
+        f"{grid.count} shots on {grid.sail_lines[-1] + 1} sail lines; spacing={dx / survey.metres:.4g} "
+        f"aperture={aperture / survey.metres:.4g}, which is {grid.width} bounce points for each"
+    )
+    legs = replace(legs, within=max(aperture, 2 * c0 * period))
+    return RegularArea(
+        grid, np.empty((0, 0), int), reflections, np.empty(0), IDENTITY, legs=legs, ending=ending
+    )
+
+
+def _check_size(survey: Survey, dx: float, dy: float, aperture: float) -> None:
+    assert survey.area
+    offsets = survey.area.offsets(survey.order[:: 1 + len(survey.order) // 10_000])
+    along, across = (np.abs(each).max() + 2 * aperture for each in (offsets.real, offsets.imag))
+    given = f"spacing={dx / survey.metres:.4g}"
+    if along * across > _MOST_POINTS * dx * dy:
+        raise DemultipleError(
+            f"a shot would have over {_MOST_POINTS} bounce points at {given}; "
+            "give a larger spacing=, a smaller aperture= or a lower fmax="
+        )
+    if dx > np.abs(survey.offset).max() / 2:
+        raise DemultipleError(f"{given} is as long as the spread; give it in the unit of the data")
+    if 0 < aperture < dx:
+        raise DemultipleError(
+            f"aperture={aperture / survey.metres:.4g} is less than {given}; give both in the unit of the data"
+        )
 
 
 def _first_depth(reflections: Reflections, c0: float, period: float) -> float:

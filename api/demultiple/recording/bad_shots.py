@@ -15,10 +15,20 @@ _PROBES = np.linspace(0.15, 0.85, 7)  # places in the spread at which shots are 
 def mark_bad_shots(recording: Recording, comparison: Comparison, faults: Faults, by_strength: bool) -> None:
     """Add the faults of whole gathers, from a few of their traces at the same offsets."""
     probes = _probes(recording)
-    gathers = np.flatnonzero(np.sum(probes >= 0, axis=1) >= 3)
-    if len(gathers) < FEWEST:
-        return
-    probes, step = probes[gathers], max((1 << 18) // (probes.shape[1] * recording.samples.shape[1]), 1)
+    for line in recording.survey.lines:
+        if len(gathers := line[np.sum(probes[line] >= 0, axis=1) >= 3]) >= FEWEST:
+            _mark_line(recording, comparison, faults, by_strength, gathers, probes[gathers])
+
+
+def _mark_line(
+    recording: Recording,
+    comparison: Comparison,
+    faults: Faults,
+    by_strength: bool,
+    gathers: np.ndarray,
+    probes: np.ndarray,
+) -> None:
+    step = max((1 << 18) // (probes.shape[1] * recording.samples.shape[1]), 1)
     known: dict[tuple[int, int], np.ndarray] = {}
 
     def measured(pairs: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import report
-from ..estimate.balance import Balance, find_balance
+from ..estimate.balance import Balance, find_balance, find_shot_balance
 from ..estimate.bubble import Bubble
 from ..geometry.direct import DirectWave, find_with_tail
 from .recording import Recording
@@ -55,7 +55,8 @@ class Reflections:
     def balanced(self, period: float) -> "Reflections":
         """With shots and channels of one strength."""
         survey = self.recording.survey
-        balance = find_balance(survey, self, period) if survey.dim == 2 else None
+        find = find_shot_balance if survey.area else find_balance
+        balance = find(survey, self, period) if survey.dim == 2 or survey.area else None
         if balance:
             shots, channels = (100 * np.log(each).std() for each in (balance.shots, balance.channels))
             report.note(f"shots differ in strength by {shots:.1f}% and channels by {channels:.1f}%")

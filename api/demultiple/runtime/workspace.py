@@ -115,6 +115,10 @@ class Workspace:
         """A task that goes to a worker takes the budget along, and nothing that belongs to this process."""
         return vars(self) | {"_cleanup": None, "_cluster": None, "_checkpoint": None}
 
+    @property
+    def has_cluster(self) -> bool:
+        return self._cluster is not None
+
     def _scratch(self) -> str:
         if not self._folder:
             parent = self._checkpoint.folder if self._checkpoint else scratch_folder()

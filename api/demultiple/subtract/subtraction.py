@@ -15,11 +15,16 @@ from .matching import Matching
 from .removal import Removal, energies
 
 _COST = {True: 30, False: 4}  # gathers in memory while one is subtracted from, with matching and without
+_PANEL = 300  # traces, beyond which no further cable is added
 
 
 def subtraction_bytes(recording: Recording, predictions: int, is_matched: bool) -> int:
     """The memory that `subtract` needs."""
-    gather = 4 * recording.samples.shape[1] * int(np.diff(recording.survey.starts).max())
+    gather = (
+        4
+        * recording.samples.shape[1]
+        * int(np.diff(recording.survey.starts[_panels(recording.survey)]).max())
+    )
     return (_COST[is_matched] + 4 * predictions) * gather
 
 
@@ -56,29 +61,47 @@ def subtract(
         )
     in_place &= not workspace.is_durable
     result = predictions[0] if in_place else workspace.result(recording.samples.shape)
-    sums = workspace.array((survey.gather_count, 4), float)
+    panels = _panels(survey)
+    sums = workspace.array((len(panels) - 1, 4), float)
 
     def run(members: slice) -> None:
-        for gather in range(members.start, members.stop):
-            traces = np.arange(*survey.starts[gather : gather + 2])
+        for panel in range(members.start, members.stop):
+            gathers = range(*panels[panel : panel + 2])
+            traces = np.arange(*survey.starts[[gathers.start, gathers.stop]])
             data, parts = recording(traces), [model(traces) for model in models]
             multiples, is_valid = np.zeros_like(data), unmuted(data)
-            placed = _placed(survey, gather) - traces[0]
+            # Out along one cable and back along the next, so that neighbours stay so.
+            placed = np.concatenate([_placed(survey, each)[:: (-1) ** i] for i, each in enumerate(gathers)])
+            placed -= traces[0]
             # A trace that is left out tells nothing, but may still hold its multiples.
             holds = unmuted(recording.raw(traces)) * faults.factors[traces, None] if faults else is_valid
-            if holds.any():
+            if holds.any() and (among is None or among[gathers.start]):
                 parts = [each[placed] for each in parts]
                 multiples[placed] = matcher(data[placed], parts, is_valid[placed]) if matcher else sum(parts)
-            sums[gather : gather + 1] = energies(data, multiples * is_valid, survey.sampling.times)[None]
+            sums[panel : panel + 1] = energies(data, multiples * is_valid, survey.sampling.times)[None]
             multiples = recording.unscaled(multiples * holds)
             result[survey.order[traces]] = (
                 recording.raw(traces) - multiples if output == "primaries" else multiples
             )
 
-    workspace.run("subtracting", run, survey.gather_count, need)
+    workspace.run("subtracting", run, len(sums), need)
     return result, Removal(
-        sums[:][slice(None) if among is None else among].sum(axis=0), matcher.confidence if matcher else 1.0
+        sums[:][slice(None) if among is None else among[panels[:-1]]].sum(axis=0),
+        matcher.confidence if matcher else 1.0,
     )
+
+
+def _panels(survey: Survey) -> np.ndarray:
+    """The first gather of each run that is matched together, then their count.
+
+    Along one short cable a primary may keep beside a multiple. The other cables of the shot tell them apart.
+    """
+    shots = survey.shots
+    before = survey.starts[:-1] - survey.starts[np.searchsorted(shots, shots)]
+    is_first = (np.diff(shots, prepend=-1) != 0) | (np.diff(before // _PANEL, prepend=-1) != 0)
+    if survey.aside is not None:
+        is_first |= survey.aside[survey.starts[:-1]]
+    return np.r_[np.flatnonzero(is_first), len(shots)]
 
 
 def _placed(survey: Survey, gather: int) -> np.ndarray:

@@ -72,7 +72,7 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
             if is_as_good(*(misfit(recorded, each, job.period / dt) for each in (physical, multiples))):
                 report.note("wavelet= explains the multiples as it is")
                 return series, True
-    if not niter and job.survey.gather_count > _LONG * len(pilot.members):
+    if not niter and job.survey.gather_count > _LONG * len(pilot.members) and not waves.moves_traces:
         # With the last A from the start, the steps need not wait for it to settle.
         field, final = None, surface.on(waves)
         for count in range(1, len(steps)):

@@ -10,12 +10,13 @@ from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ...geometry import Convolution, Fourier
-from ...job import OUTPUTS, Chunk, Shared
+from ...job import OUTPUTS, Chunk, Shared, cable_by_cable
 from ...kernels.divergence import explaining_divergence
-from ...kernels.wavefield import Plan, Wavefield, start_wavefield
+from ...kernels.start import start_wavefield
+from ...kernels.wavefield import Plan, Wavefield
 from ...runtime import Stored, resumable
 from ...subtract import Matching
-from .equation import invert, iterate
+from .equation import between_primaries, invert, iterate
 from .estimation import MOST_STEPS, estimate, orders_in_record
 from .surface import Surface, sea_surface
 
@@ -26,6 +27,7 @@ _WRAP = 300  # how much the direct inverse weakens what wraps around in time
 
 
 @resumable
+@cable_by_cable
 def srme(
     data: Dataset,
     *,
@@ -38,6 +40,7 @@ def srme(
     zr: float = 0.0,
     taper: int = 8,
     aperture: float | None = None,
+    shots: Sequence[int] | None = None,
     elastic: bool = False,
     vp: float | None = None,
     vs: float | None = None,
@@ -50,7 +53,7 @@ def srme(
     Parameters
     ----------
     data
-        A trace, gathers or a line, with no gain or moveout applied.
+        A trace, gathers, a line or a 3-D survey, with no gain or moveout applied.
     output
         ``"primaries"``; ``"multiples"``, which is the data minus that; or ``"prediction"``, with no
         adaptive subtraction. For ``"iterate"`` that is the one product D·A·D, unless ``niter`` is given.
@@ -66,6 +69,11 @@ def srme(
         Depths of source and receivers in the data's unit, to undo their ghosts and the obliquity exactly.
     taper
         Traces over which the ends of a spread and of the line fade out.
+    aperture
+        In a 3-D survey, how far around the source and the receivers a multiple may bounce, in the data's
+        unit. By default it comes from the data's dips and band.
+    shots
+        The shots to work on, counted from 0 in the input's order. The others help, and pass unchanged.
     elastic, vp, vs, rho
         The data are PP, PS, SP and SS on the last axis, from `psdecomp`, under the free surface of this
         solid (the paper's eq. 9). Velocities are in the data's unit; the result does not depend on ``rho``.
@@ -80,10 +88,14 @@ def srme(
         is_fitted = method == "iterate" and output != "prediction"
     else:  # only the one bare product can do without an estimate
         is_fitted = not (method == "iterate" and output == "prediction" and niter is None)
-    plan = Plan(taper, is_fitted, is_fitted or method == "series", method == "inverse", output, True, aperture)
+    plan = Plan(
+        taper, is_fitted, is_fitted or method == "series", method == "inverse", output, True, aperture, shots
+    )
     if elastic or (vp, vs, rho) != (None, None, None):
         from ...multicomponent.wavefield import start_elastic  # acoustic jobs need not wait for its imports
 
+        if shots is not None:
+            raise DemultipleError("shots= does not go with elastic=y; window the result instead")
         medium = _medium(elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None))
         with (
             explaining_divergence(method, niter, wavelet, "vp= and vs="),
@@ -116,6 +128,8 @@ def _run(
     if method == "inverse":
         waves = Wavefield(job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
         multiples = waves.predict(lambda data, chunk: invert(data, steps[-1].on(waves), chunk.columns), 0)
+    elif waves.moves_traces and method == "iterate" and not niter and len(steps) > 1:
+        multiples = predicted_from_primaries(waves, steps)
     else:
         multiples = predicted(waves, steps)
     return waves.finish(plan.output, multiples, matching)
@@ -128,6 +142,19 @@ def predicted(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
     distinct = {key: each.on(waves) for key, each in {id(each): each for each in steps}.items()}
     surfaces = [distinct[id(each)] for each in steps]
     return waves.predict(task, len(steps))
+
+
+def predicted_from_primaries(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
+    """In two passes. The first need not reach the last order of multiple, which bounces no more."""
+    count = max(min(len(steps), orders_in_record(waves.job) - 2), 1)
+    primaries, surface = waves.without(predicted(waves.around(), steps[-count:])).whole(), steps[-1].on(waves)
+
+    def task(data: Convolution, chunk: Chunk) -> np.ndarray:
+        return between_primaries(
+            data, primaries(chunk.shots), surface, waves.window(chunk.shots), chunk.columns
+        )
+
+    return waves.predict(task, 2)
 
 
 def _medium(

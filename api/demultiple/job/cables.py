@@ -1,0 +1,106 @@
+"""A 3-D survey for a method of lines: sail line by sail line, and cable by cable."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, Concatenate, ParamSpec
+
+import numpy as np
+
+from .. import report, units
+from ..dataset import Axis, Dataset
+from ..errors import DemultipleError
+from ..geometry import NotALineError, Survey, survey_of
+from ..geometry.keys import COLUMNS, KEY_COUNT
+from ..runtime import Workspace, in_memory, release
+
+Parameters = ParamSpec("Parameters")
+Method = Callable[Concatenate[Dataset, Parameters], Dataset]
+
+_FIGURES = ("energy_removed", "confidence")
+
+
+def cable_by_cable(method: Method[Parameters]) -> Method[Parameters]:
+    """Let a method take a 3-D survey so, if it finds that its input is no line."""
+
+    @functools.wraps(method)
+    def run(data: Dataset, *args: Parameters.args, **kwargs: Parameters.kwargs) -> Dataset:
+        try:
+            return method(data, *args, **kwargs)
+        except NotALineError:
+            if args:
+                raise
+        return _in_turn(method, data, kwargs)
+
+    return run  # type: ignore[return-value]
+
+
+def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, Any]) -> Dataset:
+    if keywords.get("shots") is not None:
+        raise DemultipleError("shots= counts the gathers of one line; select those traces, or leave it out")
+    survey, samples = survey_of(data, 3, keywords["tfile"]), data.data.reshape(-1, data.shape[-1])
+    lines, dim = survey.lines, None if keywords.get("dim") == 3 else keywords.get("dim")
+    report.warn(
+        f"this 3-D survey is taken as {len(lines)} lines, cable by cable, so dips across them are ignored"
+    )
+    is_kept = keywords.get("output", _default_output(method)) == "primaries"
+    with Workspace(keywords.get("memsize"), None, None, False) as workspace:
+        result, flags = workspace.result(samples.shape), np.zeros(len(samples), np.int32)
+        if is_kept and survey.aside is not None:
+            rows = np.sort(survey.order[survey.aside])
+            result[rows] = samples[rows]
+        figures, failures = [], []
+        for gathers in report.progress(lines, "cables"):
+            traces = survey.traces_of(gathers)
+            rows, (line, table) = survey.order[traces], _as_line(data, survey, traces)
+            release(samples)
+            try:
+                done = method(line, **keywords | {"tfile": table, "dim": dim})
+            except DemultipleError as error:
+                failures.append((rows.min(), error))
+                result[rows] = line.data * is_kept
+                continue
+            if others := [name for name in done.extras if name != "flags"] + ["output"] * (
+                done.shape != line.shape
+            ):
+                raise DemultipleError(f"{others[0]}= describes one line; select one sail line and one cable")
+            result[rows], flags[rows] = done.data, done.extras["flags"].data if done.extras else 0
+            figures += (
+                [[float(done.keys[name]) for name in _FIGURES]] if set(_FIGURES) <= set(done.keys) else []
+            )
+        if len(failures) == len(lines):
+            raise failures[0][1]
+        if failures:
+            row, cause = failures[0]
+            report.warn(
+                f"nothing was removed from {len(failures)} cables, first that of trace {row + 1}: {cause}"
+            )
+        whole = data.like(in_memory(result))
+    if figures:
+        whole.keys |= {
+            name: f"{mean:.4g}" for name, mean in zip(_FIGURES, np.mean(figures, axis=0), strict=True)
+        }
+    if keywords.get("flags"):
+        whole.extras["flags"] = Dataset(flags.reshape(data.shape[:-1]), data.axes[1:])
+    return whole
+
+
+def _default_output(method: Callable[..., Dataset]) -> str | None:
+    return (getattr(method, "__kwdefaults__", None) or {}).get("output")
+
+
+def _as_line(data: Dataset, survey: Survey, traces: np.ndarray) -> tuple[Dataset, Dataset]:
+    """The traces of one cable, and headers that put them on a straight line at their true offsets."""
+    assert survey.area
+    area, rows, offsets = survey.area, survey.order[traces], survey.offset[traces]
+    receivers = area.receivers[rows] - area.receivers[rows].mean()
+    along = np.exp(0.5j * np.angle(np.sum(receivers.astype(complex) ** 2)))
+    along *= -1 if np.sum((area.offsets(rows) / along).real * offsets) < 0 else 1
+    sources = (area.sources[area.shots[rows]] / along).real
+    table, size = np.zeros((len(rows), KEY_COUNT), np.int32), 100 / min(survey.metres, 1)
+    keys = {"fldr": area.shots[rows] + 1, "trid": 2 - survey.live[traces], "scalco": -100}
+    for name, values in (
+        keys | {"sx": sources * size, "gx": (sources + offsets) * size, "sy": 1, "gy": 1}
+    ).items():
+        table[:, COLUMNS[name]] = np.rint(values)
+    axes = data.axis(1), Axis(len(rows), unit=units.NAMES[survey.metres])
+    return Dataset(data.data.reshape(-1, data.shape[-1])[rows], axes), Dataset(table)
