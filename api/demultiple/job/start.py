@@ -25,6 +25,7 @@ from ..recording import (
     screened,
 )
 from ..recording.recording import trace_peaks
+from ..recording.regular import ungridded
 from ..recording.screening import warn_of_faults
 from ..recording.series import current, once
 from ..runtime import Workspace
@@ -101,6 +102,7 @@ def start_job(
     is_fine: bool = False,
     takes_area: bool = False,
     aperture: float | None = None,
+    has_grid: bool = True,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
@@ -110,12 +112,13 @@ def start_job(
     The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
     One that ``is_quiet`` leaves it to the caller to name the bad traces. See `regularise` for ``is_fine``.
     A method that ``takes_area`` is given a 3-D survey whole, with this ``aperture`` in the data's unit.
+    A job that ``has_grid`` false reads only recorded traces, and takes any survey.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
     check_positive(spacing=spacing, fmax=fmax, aperture=aperture)
     with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
-        read = partial(read_survey, data, shared, takes_area)
+        read = partial(read_survey, data, shared, takes_area or not has_grid)
         recording = read_recording(data, workspace, shared.get("tfile"), read, shared.get("tpow", 0.0))
         # The tests of a trace compare it with its neighbours along a cable.
         screen = shared.get("screen", True) and not recording.survey.patch
@@ -150,7 +153,11 @@ def start_job(
         reflections = reflections if as_recorded else reflections.balanced(period)
         spacing, aperture = (each and each * survey.metres for each in (spacing, aperture))
         gathers = (
-            regularise_area(reflections, spectrum, band, workspace, c0, spacing, aperture, margin / MARGIN)
+            ungridded(reflections)
+            if not has_grid
+            else regularise_area(
+                reflections, spectrum, band, workspace, c0, spacing, aperture, margin / MARGIN
+            )
             if survey.area
             else regularise(reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine)
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import report
 from ..estimate.spectrum import Spectrum
-from ..geometry import EMPTY, Geometry, Sampler, Survey, grid_for, lay_out, receiver_spacing
+from ..geometry import EMPTY, Geometry, Sampler, Survey, Traces, grid_for, lay_out, receiver_spacing
 from ..geometry.infill import Gaps, Infill, scan_moveout
 from ..geometry.legs import NodeSampler
 from ..geometry.moveout import Moveout
@@ -59,6 +59,11 @@ class RegularLine:
             return self
         filled = workspace.table("filling", gaps.__getitem__, (len(gaps), nt), 8 * nt, _FILLED_TOGETHER)
         return replace(self, filled=filled)
+
+
+def ungridded(reflections: Reflections) -> RegularLine:
+    """With no gathers, for a job that needs only the ``reflections``."""
+    return RegularLine(Traces(0, 0), np.empty((0, 0), int), reflections, np.empty(0), IDENTITY)
 
 
 def regularise(

@@ -18,7 +18,7 @@ Estimate = TypeVar("Estimate")
 @dataclass(frozen=True)
 class Series:
     workspace: Workspace
-    estimates: dict[tuple[object, ...], Any] = field(default_factory=dict)
+    estimates: dict[str, Any] = field(default_factory=dict)
 
 
 current: ContextVar[Series | None] = ContextVar("series", default=None)
@@ -35,13 +35,15 @@ def in_series(workspace: Workspace) -> Iterator[None]:
 
 
 def once(name: str, survey: Survey, estimate: Callable[[], Estimate]) -> Estimate:
-    """``estimate()``; in a series, as it was for the first job with this geometry."""
+    """``estimate()``; in a series, as it was the first time. A part of the survey gets its own."""
     if (series := current.get()) is None:
         return estimate()
-    places = (
-        zlib.crc32(np.ascontiguousarray(each).data) for each in (survey.order, survey.source, survey.offset)
+    geometry = (
+        survey.dim,
+        *(zlib.crc32(np.ascontiguousarray(each).data) for each in (survey.order, survey.offset)),
     )
-    key = name, survey.dim, *places
-    if key not in series.estimates:
-        series.estimates[key] = estimate()
-    return series.estimates[key]
+    if series.estimates.setdefault("geometry", geometry) != geometry:
+        return estimate()
+    if name not in series.estimates:
+        series.estimates[name] = estimate()
+    return series.estimates[name]
