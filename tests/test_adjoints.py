@@ -12,15 +12,19 @@ from demultiple.geometry.flat import FlatGathers, Traces
 from demultiple.geometry.grid import grid_for
 from demultiple.geometry.sampling import Sampler
 from demultiple.geometry.stations import FixedSpread, RollingSpread
+from demultiple.kernels.velocity_stack import VelocityStack, Window
 from demultiple.operators.band import Band
 from demultiple.operators.base import Operator, blocks_of, diagonal
 from demultiple.operators.patches import Patches
+from demultiple.operators.radon import Radon
 from demultiple.operators.spreading import cylindrical_spreading, stationary_phase_spreading
 from demultiple.operators.stolt import Stolt
 from demultiple.operators.taup import TauP
 from demultiple.runtime.workspace import Workspace
+from demultiple.units import Sampling
 
 NT = 24
+OFFSETS = np.array([0.05, 0.11, 0.2, 0.22, 0.4])
 BAND = Band.between(NT, 0.004, 0.008, fmax=90).damped(10)
 # The sizes of axes 2 and beyond, their keys, dim=, and the geometry that these must give.
 SURVEYS = {
@@ -30,6 +34,11 @@ SURVEYS = {
     "rolling": ((4, 30), {"o2": 2, "d2": 10, "d3": 13}, 2, RollingSpread),
     "areal": ((4, 3, 4, 3), {"d2": 10, "d3": 15, "d4": 10, "d5": 15}, 3, Areal),
 }
+
+
+def velocity_stack():
+    stack = VelocityStack(OFFSETS, OFFSETS, Window(0.3, 0.4, 0.7, 0.8), Sampling(200, 0.004, 0), 0.04, 40)
+    return stack, np.zeros((len(stack.curvatures), len(stack.times)), "c8")
 
 
 def noise(like, seed):
@@ -102,6 +111,11 @@ OPERATORS = {
     "stationary phase inverse": lambda c: (c.stationary().inverse, c.gathers),
     "migration": lambda c: (c.stolt()[0].migrate, c.stolt()[1]),
     "demigration": lambda c: (c.stolt()[0].demigrate, c.stolt()[1]),
+    "Radon": lambda c: (
+        Radon(np.arange(12.0), OFFSETS**2, np.linspace(-0.1, 1, 9), 9 + OFFSETS),
+        np.zeros((9, 12), "c8"),
+    ),
+    "velocity stack": lambda c: velocity_stack(),
     "patches": lambda c: (Patches(c.gathers[0].shape, (4, 8), 0.3), c.gathers[0]),
 }
 

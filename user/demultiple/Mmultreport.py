@@ -13,7 +13,7 @@ import sys
 import demultiple
 from demultiple.cli import Input, Run, Text, program, shared
 
-_READING = ("dim", "tfile", "absoff", "half", "source", "c0", "tpow", "screen", "memsize", "threads", "verb")
+_READING = ("dim", "tfile", "absoff", "half", "c0", "tpow", "screen", "memsize", "threads", "verb")
 
 
 @program(

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.moveout import Resampler
-from ..operators import local_power, onset, ramp, smooth
+from ..operators import local_power, onset, smooth
 from ..solvers import best_path
 from ..units import Sampling
 
@@ -47,13 +47,13 @@ class VelocitySpectrum:
         times = spectrum_times(sampling, period)
         fine = (times[:, None] + period * (np.arange(_SAMPLES) / _SAMPLES - 0.5)).ravel().astype("f")
         level = local_power(gather, _BALANCING * period / sampling.dt)
-        # Half of each trace's own level is divided out, so that no strong one decides alone.
+        # The traces are brought near to one level, so that no strong one decides alone.
         scale = level + 0.1 * level.mean(axis=0) + 1e-6 * level.max() + 1e-30
         read, rows = Resampler(gather * (level.mean(axis=0) / scale) ** 0.5, sampling), np.arange(len(gather))
         stack, energy, fold = np.empty((3, len(CURVATURES), len(fine)), np.float32)
         for i, curvature in enumerate(CURVATURES.astype("f")):
             arrival = np.sqrt(fine**2 + curvature * direct**2)
-            is_used = (direct < _WIDEST * arrival) & (arrival < sampling.times[-1])
+            is_used = direct < _WIDEST * arrival  # those past the record's end count, as zeros
             flat = read(rows, arrival) * is_used
             stack[i], energy[i], fold[i] = flat.sum(0) ** 2, np.einsum("ij,ij->j", flat, flat), is_used.sum(0)
         stack, energy, fold = (
@@ -71,14 +71,14 @@ class VelocitySpectrum:
         strength *= self.power / (self.power + _FAINT * self.power.max() + 1e-30)
         strength *= self.power / (self.power.max(axis=1, keepdims=True) + 1e-30) > 0.02
         fastest = (1.05 + _STEEPEST * np.maximum(self.times - floor, 0)) ** -2
-        strength *= (CURVATURES >= fastest[:, None]) & (self.times > 0.9 * floor)[:, None]
+        strength *= (fastest[:, None] <= CURVATURES) & (self.times > 0.9 * floor)[:, None]
         if multiples is not None:
             strength *= 1 - 0.8 * multiples.shares()
         faster = np.maximum.accumulate(np.maximum.accumulate(strength, axis=0), axis=1)
         apart = np.rint(self.resolution / (CURVATURES[1] - CURVATURES[0])).astype(int)[:, None] + 1
         places = np.arange(len(CURVATURES)) - apart
         outrun = np.take_along_axis(faster, np.maximum(places, 0), 1) * (places >= 0)
-        score = strength * (1 - _OUTRUN * np.minimum(outrun / 0.6, 1) ** 2) - (CURVATURES < fastest[:, None])
+        score = strength * (1 - _OUTRUN * np.minimum(outrun / 0.6, 1) ** 2) - (fastest[:, None] > CURVATURES)
         path = best_path(score, _MOST_RISE, _STIFFNESS, falling=True)
         return smooth(np.pad(CURVATURES[path], 2, "edge"), 2)[2:-2]
 
@@ -101,8 +101,10 @@ def resolution(times: np.ndarray, direct: np.ndarray, period: float) -> np.ndarr
     return np.minimum(2 * period * np.hypot(times + period, 0.8 * far) / span, 2)
 
 
-def first_reflection_time(gather: np.ndarray, direct: np.ndarray, sampling: Sampling) -> float:
-    """At zero offset, from the nearest traces of a gather without its direct wave."""
-    nearest = np.argsort(np.abs(direct))[:3]
+def first_reflection_time(
+    gather: np.ndarray, direct: np.ndarray, sampling: Sampling, count: int = 3
+) -> float:
+    """At zero offset, from so many of the nearest traces, without their direct wave."""
+    nearest = np.argsort(np.abs(direct))[:count]
     times = sampling.times[onset(gather[nearest])]
     return float(np.sqrt(np.maximum(np.median(times**2 - direct[nearest] ** 2), 0)))

@@ -82,7 +82,7 @@ class VelocityField:
             (len(picked), 3, len(times)),
             picking_bytes(job, midpoints),
         )
-        if midpoints.is_line:
+        if midpoints.are_joined:
             table = table[:]
             if known is None and len(table) > 2:  # one gather may have followed the wrong events
                 table[1:-1, :2] = np.median([table[:-2, :2], table[1:-1, :2], table[2:, :2]], axis=0)
@@ -100,7 +100,7 @@ class VelocityField:
     def dataset(self, job: Job) -> Dataset:
         """The primaries' velocities as ``sfpick`` writes them: a trace for each midpoint."""
         survey, places, unit = job.survey, self.midpoints.places, units.NAMES[job.survey.metres]
-        if self.midpoints.is_line:
+        if survey.dim == 2:
             step = float(np.diff(places).min()) if len(places) > 1 else 1.0
             every = places[0] + step * np.arange(round(np.ptp(places) / step) + 1)
             gathers = np.rint(np.interp(every, places, np.arange(len(places)))).astype(int)[:: survey.sense]
@@ -157,7 +157,7 @@ def _given_curvatures(
             "give both in the unit of the data"
         )
     rows = np.zeros(len(midpoints))
-    if len(values) > 1 and midpoints.is_line:
+    if len(values) > 1 and job.dim == 2:
         places = along.values * (units.stated_metres(along) or job.survey.metres)
         wanted = job.survey.sense * midpoints.places
         first, last = np.quantile(wanted, [0.25, 0.75])

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..dataset import Dataset
 from ..job import Job
+from ..recording import Recording
 from ..runtime import in_parallel, slices
 
 _SAMPLES = 1 << 18  # at a time
@@ -19,16 +20,19 @@ class Comparison:
     job: Job
     result: Dataset
 
+    @property
+    def _recordings(self) -> tuple[Recording, Recording]:
+        before = self.job.recording
+        return before, replace(before, samples=self.result.data.reshape(before.samples.shape))
+
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """Before and after, ``(2, traces, nt)``, as they stand in the files but at the job's scale."""
-        before = self.job.recording
-        after = replace(before, samples=self.result.data.reshape(before.samples.shape))
+        before, after = self._recordings
         return np.array([before.raw(traces), after.raw(traces)]) * np.float32(1 / before.scale)
 
     def cleaned(self, traces: np.ndarray) -> np.ndarray:
         """The same without a declared gain, and with bad traces repaired or zero."""
-        before = self.job.recording
-        after = replace(before, samples=self.result.data.reshape(before.samples.shape))
+        before, after = self._recordings
         return np.array([before(traces), after(traces)])
 
     @cached_property

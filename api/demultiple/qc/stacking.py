@@ -18,7 +18,7 @@ _NEARBY = 20  # periods, over which the level of the primaries is evened out
 
 @dataclass(frozen=True)
 class Analysis:
-    """The velocity ``spectra`` of one gather before, after and of their difference, and the primaries' picks."""
+    """The velocity ``spectra`` of a gather before, after and of the difference; the primaries' picks."""
 
     gather: int
     spectra: list[VelocitySpectrum]
@@ -80,7 +80,7 @@ class Stacking:
         """Some gathers along the line, and their stacks before and after as ``(2, gathers, nt)``."""
         gathers = np.arange(0, len(self.midpoints), -(-len(self.midpoints) // _MOST_GATHERS))
         stacks = np.zeros((2, len(gathers), self.comparison.job.band.nt), np.float32)
-        for column, gather in enumerate(gathers):
+        for column, gather in enumerate(gathers.tolist()):
             if self.comparison.job.survey.live[self.midpoints[gather]].any():
                 flat, mute = self.flattened(gather)
                 stacks[:, column] = flat.sum(axis=1) / np.maximum(mute.sum(axis=0), 1)

@@ -31,6 +31,11 @@ class Reflections:
             values /= self.balance(survey, traces)
         return values
 
+    def of(self, samples: np.ndarray) -> "Reflections":
+        """Reads other samples of the same traces, such as a method's result."""
+        traces = samples.reshape(self.recording.samples.shape)
+        return replace(self, recording=replace(self.recording, samples=traces))
+
     def restored(self, values: np.ndarray, traces: np.ndarray) -> np.ndarray:
         """Events that were predicted for these traces, with the strength and the bubble that they have."""
         survey = self.recording.survey

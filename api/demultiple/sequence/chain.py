@@ -105,7 +105,7 @@ def shell_lines(chain: Sequence[Command]) -> list[str]:
 
 
 def sconstruct_text(chain: Sequence[Command]) -> str:
-    """SCons would paste a source's name into the shell as it is, so an unusual one is given as quoted text."""
+    """SCons would paste a source's name into the shell as it is, so an unusual one is quoted instead."""
     lines = ["from demultiple.proj import *", ""]
     for command in chain:
         sources = {key: name for key, name in command.inputs.items() if _PLAIN.fullmatch(name)}

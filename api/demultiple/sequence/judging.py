@@ -1,10 +1,10 @@
 """Whether a step helped, on data that have no answer.
 
-Taking out real events leaves quiet where they were, so the mean logarithm of the local power falls. Taking out
-a prediction that only happens to match moves power about, and lowers it little.
+Taking out real events leaves quiet where they were, so the mean logarithm of the local power falls.
+Taking out a prediction that only happens to match moves power about, and lowers it little.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -40,10 +40,7 @@ class Change:
     def on_pilot(cls, job: Job, data: Dataset, result: Dataset) -> "Change":
         """Both are read as the ``job`` reads its own traces."""
         reflections, traces = job.gathers.reflections, job.survey.traces_of(job.recording.pilot_gathers(8))
-        before, after = (
-            replace(reflections, recording=replace(reflections.recording, samples=samples))(traces)
-            for samples in (each.data.reshape(-1, job.band.nt) for each in (data, result))
-        )
+        before, after = (reflections.of(each.data)(traces) for each in (data, result))
         return cls.between(job, before, after, result)
 
     @property

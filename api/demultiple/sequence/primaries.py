@@ -45,8 +45,8 @@ def primaries(
     Parameters
     ----------
     data, tape
-        The raw traces: a dataset, or the name of a SEG-Y or SU file. With a file, the source is a point unless
-        ``source`` says otherwise, and its trace headers come back as ``extras["tfile"]``.
+        The raw traces: a dataset, or the name of a SEG-Y or SU file. With a file, the source is a point
+        unless ``source`` says otherwise, and the trace headers come back as ``extras["tfile"]``.
     save
         Also write the result to this SEG-Y or SU file, under the headers of ``tape`` or ``tfile``.
     report
@@ -62,13 +62,13 @@ def primaries(
         As in every method: see ``docs/reference.md``.
     """
     given = None if steps is None else given_steps(steps, internal)
-    tape, save = (each and os.fspath(each) for each in (tape, save))
+    tape, save = _text(tape), _text(save)
     _check_files(data, tape, save=save, report=report, sconstruct=sconstruct)
     with ExitStack() as stack:
         log = stack.enter_context(messages.logged())
         if save:  # a run can also be killed while it writes
             stack.enter_context(kept_until_written())
-        if tape:
+        if tape is not None:
             shared = Shared(source="point") | shared
             data = segyload(tape, memsize=shared.get("memsize"), verb=shared.get("verb", False))
         assert data is not None
@@ -132,7 +132,7 @@ def _run(
     with (
         workspace_for(shared, Shared) as workspace,
         in_series(workspace),
-        start_job(data, shared, wavelet, reads_once=True) as job,
+        start_job(data, shared, wavelet, has_grid=False) as job,
     ):
         if outputs.report:
             workspace.reserve(report_bytes(job.band.nt), "the report")
@@ -155,6 +155,10 @@ def _run(
             result.extras["tfile"] = data.extras["tfile"]
         outputs.write(sequencer, comparison)
         return result
+
+
+def _text(name: Name | None) -> str | None:
+    return None if name is None else os.fspath(name)
 
 
 def _check_files(data: Dataset | None, tape: str | None, **outputs: Name | None) -> None:

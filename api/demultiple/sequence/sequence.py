@@ -9,6 +9,7 @@ from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..job import Job, Shared, start_job, zero_offset_traces
+from ..job.nearest import nearest_reflections
 from ..kernels.divergence import DivergenceError
 from ..methods.radon.radmult import has_moveout, midpoints_of
 from ..methods.virtual.bimg import bimg
@@ -95,9 +96,13 @@ class Sequencer:
 
     def _internal_trial(self) -> Change:
         """On a few zero-offset traces, which costs far less than a run over the whole input."""
+        job = self.job
         with report.silenced():
-            with start_job(self.data, self.shared, self.wavelet, reads_once=True) as job:
-                spreading = np.maximum(job.band.times, job.period) ** (job.geometry.dimensions / 2)
-                traces = (zero_offset_traces(job)[:16] * spreading).astype(np.float32)
+            if job.survey.area:  # whose grid would take long to make again
+                traces, dimensions = nearest_reflections(job, self.data)[0], 2
+            else:
+                with start_job(self.data, self.shared, self.wavelet, reads_once=True) as regular:
+                    traces, dimensions = zero_offset_traces(regular)[:16], regular.geometry.dimensions
+            traces = (traces * np.maximum(job.band.times, job.period) ** (dimensions / 2)).astype(np.float32)
             result = bimg(Dataset(traces, d1=job.band.dt, o1=job.band.t0), dim=1, screen=False)
         return Change.between(job, traces, result.data, result)

@@ -5,21 +5,20 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
-import numpy as np
-
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..job import Job, Shared
+from ..job.nearest import nearest_reflections
 from ..picking.velocities import first_reflection_time
 
 SURFACE_STEPS, INTERNAL_STEPS = ("srme", "mwd", "epsi"), ("bimg", "issimp", "mme")
 NAMES = (*SURFACE_STEPS, *INTERNAL_STEPS, "radmult")
-# In wavelengths of water. Under the first, SRME lacks the near offsets that its multiples are made of. Under
-# the second, the closed loop cannot rebuild them either.
-_SHALLOW, _VERY_SHALLOW = 4.0, 1.3
-# The share of the later energy that must be slow. Random earths without multiples have under 1%, but converted
-# and guided waves bring up to 9% in shallow water.
+# In wavelengths of water. Under the first, SRME lacks the near offsets that its multiples are made of.
+# Under the second, the closed loop cannot rebuild them either.
+_SHALLOW, _VERY_SHALLOW = 4.0, 1.5
+# The share of the later energy that must be slow. Random earths without multiples have under 1%, but
+# converted and guided waves bring up to 9% in shallow water.
 _SLOW, _CLEARLY_SLOW = 0.045, 0.2
 
 
@@ -59,26 +58,19 @@ def given_steps(steps: str | Sequence[str], internal: bool) -> list[Step]:
 
 def water_depth(job: Job) -> float:
     """In wavelengths, from the time of the first reflection."""
-    survey, times = job.gathers.reflections.recording.survey, []
-    for gather in job.recording.pilot_gathers(8):
-        traces = survey.traces_of(gather[None])
-        if len(traces := traces[survey.live[traces]]):
-            near = traces[np.argsort(np.abs(survey.offset[traces]))[:3]]
-            direct = survey.offset[near] / job.c0 * (job.dim > 1)
-            times.append(first_reflection_time(job.gathers.reflections(near), direct, survey.sampling))
-    time = float(np.median(times or [0]))
+    time = first_reflection_time(*nearest_reflections(job), job.survey.sampling, 8)
+    depth, wavelengths = time * job.c0 / 2 / job.survey.metres, time / 2 / job.period
     report.note(
-        f"the first reflection is at {time:.3f} s, as from a depth of {time * job.c0 / 2 / job.survey.metres:.3g}, "
-        f"which is {time / 2 / job.period:.1f} wavelengths"
+        f"the first reflection is at {time:.3f} s: a depth of {depth:.4g}, or {wavelengths:.1f} wavelengths"
     )
-    return time / 2 / job.period
+    return wavelengths
 
 
 def surface_steps(job: Job, depth: float) -> list[Step]:
     """To be tried in this order, until one helps."""
     if depth >= _SHALLOW or job.survey.patch:
         return [Step.named("srme")]
-    # On a line the closed loop does best, as it learns from many gathers. On one, the water layer's model does.
+    # The closed loop does best where it learns from a line of gathers, and the model of the water elsewhere.
     names = ["epsi"] * (job.dim == 2 and depth >= _VERY_SHALLOW) + ["mwd", "srme"]
     return [Step.named(each) for each in names]
 

@@ -8,7 +8,7 @@ _FIRST = 0.6  # of the level: the first threshold lets only the strongest events
 
 
 def sparse_inverse(misfit: Map, start: np.ndarray, level: np.ndarray, last: float, steps: int) -> np.ndarray:
-    """By accelerated shrinkage (Beck and Teboulle, 2009) under a threshold that falls to ``last`` × ``level``.
+    """By accelerated shrinkage (Beck and Teboulle, 2009) as the threshold falls to ``last`` × ``level``.
 
     ``misfit(model)`` takes what the model leaves of the data back to the model, with a norm of at most 1, and
     ``start`` is that for no model. Breiman's garrote shrinks, because it leaves strong events their size.

@@ -1,7 +1,7 @@
 """High-resolution Radon demultiple (Thorson and Claerbout, 1985; Hampson, 1986; Sacchi and Ulrych, 1995).
 
-L turns a panel m of velocities and times into a midpoint gather d. The panel is the sparsest that explains the
-gather, and the multiples are its slow side::
+L turns a panel m of velocities and times into a midpoint gather d. The panel is the sparsest that explains
+the gather, and the multiples are its slow side::
 
     d ≈ L m        M = L (slow · m)
 

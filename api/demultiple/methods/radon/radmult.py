@@ -74,7 +74,7 @@ def radmult(
     samples = (
         None if other is None else checked_prediction(other, data, "mult=" if before is None else "before=")
     )
-    with start_job(data, shared, need=radon_bytes, reads_once=True) as job:
+    with start_job(data, shared, need=radon_bytes, has_grid=False) as job:
         if (tmin or 0) >= job.band.times[-1]:
             raise DemultipleError(f"tmin={tmin:g} is after the record's end; give it in seconds")
         midpoints = midpoints_of(job)
@@ -109,5 +109,5 @@ def _known_multiples(job: Job, samples: np.ndarray, hold_data: bool) -> Reader:
     own = job.gathers.reflections
     if not hold_data:
         return replace(own, recording=job.recording.of(samples))
-    earlier = replace(own, recording=replace(own.recording, samples=samples))
+    earlier = own.of(samples)
     return lambda traces: earlier(traces) - own(traces)

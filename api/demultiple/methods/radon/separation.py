@@ -119,7 +119,7 @@ def separation_bytes(job: Job, midpoints: Midpoints) -> float:
 
 
 def _gain(data: np.ndarray, times: np.ndarray, is_live: np.ndarray, period: float) -> np.ndarray:
-    """Smooth, and such that an event is about as strong at all offsets: then few samples of a panel make it."""
+    """Smooth, and such that an event is as strong at all offsets: then few samples of a panel make it."""
     live = np.maximum(smooth(is_live.astype(np.float32), len(data) / 8), 0.1)[:, None]
     level = np.maximum(smooth(local_power(data * times, _BALANCING * period), len(data) / 8, 0), 0) / live
     return times * (level / (level.mean() + 1e-30) + 0.03) ** np.float32(-_BALANCED / 2)

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ... import report
 from ...dataset import Dataset
 from ...estimate.faults import described
 from ...estimate.spectrum import Spectrum
 from ...geometry.keys import read_keys
-from ...job import Job, first_reflection, wavelet_dataset
+from ...job import Job, Shared, first_reflection, start_job, wavelet_dataset
+from ...job.nearest import nearest_reflections
 from ...operators import smooth
 from .drawing import Chart, Curve, Scale
 from .sections import Pictures
@@ -48,27 +50,29 @@ def energy_removed(pictures: Pictures) -> Chart:
 
 def leak_chart(label: str, places: np.ndarray, leaks: np.ndarray) -> Chart:
     caption = (
-        "The share of the stacked primaries' amplitude that is found in the stacked difference. A few percent "
-        "either way is chance. Multiples that are only partly removed and still stack also raise it."
+        "The share of the stacked primaries' amplitude that is in the stacked difference. Swings to both "
+        "sides are chance. A stretch that stays above 10% needs a look."
     )
     curve = Curve("Leak", places, 100 * leaks, "difference")
     return Chart.of("Primaries in the difference", caption, label, "%", curve, has_zero=True)
 
 
 def signature(job: Job) -> Chart:
-    if job.wavelet:
-        spectrum, origin = job.wavelet.on(job.band), "As wavelet= gives it"
-    else:
-        spectrum, origin = first_reflection(job)[0], "The pulse of the first reflection"
-    wavelet, bubble = wavelet_dataset(job, spectrum, False), job.gathers.reflections.bubble
-    echo = (
-        f"with the bubble that was divided out, of period {bubble.period:.3f} s"
-        if bubble
-        else "with no bubble"
-    )
-    curve = Curve(
-        "Signature", wavelet.axis(1).values, wavelet.data / (np.abs(wavelet.data).max() or 1), "before"
-    )
+    """Its shape is that of the nearest traces, each taken as a plane wave."""
+    traces = Dataset(nearest_reflections(job)[0], d1=job.band.dt, o1=job.band.t0)
+    with (
+        report.silenced(),
+        start_job(traces, Shared(dim=1, screen=False), beside=job, as_recorded=True) as near,
+    ):
+        spectrum = job.wavelet.on(near.band) if job.wavelet else first_reflection(near)[0]
+        wavelet = wavelet_dataset(near, spectrum, False)
+    samples, time, echo = wavelet.data, wavelet.axis(1), "with no bubble"
+    if bubble := job.gathers.reflections.bubble:
+        samples = bubble.applied(np.pad(samples, (0, round(bubble.times[-1] / time.d))), time.d)
+        echo = f"with the bubble that was divided out, of period {bubble.period:.3f} s"
+    times = time.o + time.d * np.arange(len(samples))
+    curve = Curve("Signature", times, samples / (np.abs(samples).max() or 1), "before")
+    origin = "As wavelet= gives it" if job.wavelet else "The pulse of the first reflection"
     return Chart.of("Source signature", f"{origin}, {echo}.", "Time (s)", "Amplitude", curve)
 
 

@@ -41,7 +41,6 @@ def multreport(
     tfile: Dataset | None = None,
     absoff: bool | None = None,
     half: bool = False,
-    source: str = "line",
     c0: float | None = None,
     tpow: float = 0.0,
     screen: bool = True,
@@ -57,9 +56,9 @@ def multreport(
     """
     checked_prediction(data, result, "data=")
     checked_prediction(result, data, "the input")
-    layout = Shared(dim=dim, tfile=tfile, absoff=absoff, half=half, source=source, c0=c0)
+    layout = Shared(dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0)
     shared = layout | Shared(tpow=tpow, screen=screen, memsize=memsize, threads=threads, verb=verb)
-    with report.logged() as log, start_job(data, shared, reads_once=True) as job:
+    with report.logged() as log, start_job(data, shared, has_grid=False) as job:
         comparison = Comparison(job, result)
         if not comparison.removed_share:
             report.warn(

@@ -65,8 +65,8 @@ class Pictures:
 
     def at_midpoints(self, stacking: Stacking, gathers: np.ndarray) -> tuple[str, np.ndarray]:
         survey = self.comparison.job.survey
-        if not stacking.midpoints.is_line:
-            return self.along(gathers)
+        if survey.dim != 2:
+            return "Midpoint gather" if survey.area else "Gather", gathers + 1.0
         return f"Midpoint ({self.unit})", survey.sense * stacking.midpoints.places[gathers] / survey.metres
 
     def gathers(self) -> Section:
@@ -80,7 +80,7 @@ class Pictures:
             )
         caption = (
             f"The traces as they stand in the files, with a gain of time to the power {self.power:g}. The "
-            "difference should hold nothing before the first multiple, and no event that is still there after."
+            "difference should be empty above the first multiple, and share no event with the result."
         )
         return Section("gathers", "Gathers", caption, triples)
 
@@ -102,9 +102,7 @@ class Pictures:
     def near_offsets(self) -> Section | None:
         if self.comparison.job.survey.gather_count < 2:
             return None
-        caption = (
-            "The nearest trace of each gather. A sea-floor multiple has twice the time and twice the dip."
-        )
+        caption = "The nearest trace of each gather. The sea floor's multiple has twice its time and dip."
         return Section("near", "Near-offset section", caption, [self._triple("", *self._nearest)])
 
     def autocorrelations(self) -> Section:
@@ -121,8 +119,8 @@ class Pictures:
         values = fft.irfft(np.abs(spectra) ** 2, nfft)[..., :lags]
         values /= values[:1, :, :1] + 1e-30
         caption = (
-            "Of the nearest traces, each over its energy before. Reverberations show as bands at the period of "
-            "the water layer. Those at short lags belong to the wavelet and its bubble, and stay."
+            "Of the nearest traces, each over its energy before. Reverberations show as bands at the "
+            "period of the water layer. Those at short lags belong to the wavelet and its bubble, and stay."
         )
         triple = Triple("", across, Scale("Lag (s)", 0, lags * band.dt), seismic_images(values, 92))
         return Section("autocorrelations", "Autocorrelations", caption, [triple])
@@ -174,8 +172,8 @@ class Pictures:
                 )
             )
         caption = (
-            "Semblance, weighted by the stack's amplitude. The line follows the primaries. Multiples lie to its "
-            "left, and the difference should be empty along it."
+            "Semblance, weighted by the stack's amplitude. The line follows the primaries. Multiples "
+            "lie to its left, and the difference should be empty along it."
         )
         return Section("velocities", "Velocity spectra", caption, triples)
 
