@@ -1,8 +1,8 @@
 """sfradmult beside Madagascar's sfradon and PyLops' sparse Radon, on the same midpoint gathers.
 
 The peers are given the true velocities and the best of a grid of settings, chosen by the true answer. Their
-moveout correction and its inverse are not timed. sfradmult has its defaults, and its time is that of the whole
-process, with its start and its velocity picking.
+moveout correction and its inverse are not timed. sfradmult has its defaults, and its time is that of the
+whole process, with its start and its velocity picking.
 """
 
 import importlib.util
@@ -82,19 +82,30 @@ def sfradon(program, gathers, setting):
 
 
 def pylops_radon(gathers, setting):
+    import pylops
     from pylops.optimization.sparsity import fista
-    from pylops.signalprocessing import FourierRadon2D
+    from pylops.signalprocessing import FFT, Fredholm1
 
     threshold, steps = setting
-    band = 0, int(70 * 1024 * DT)
-    radon = FourierRadon2D(TIMES, OFFSETS / OFFSETS[-1], MOVEOUTS, 1024, band, "parabolic", dtype="float32")
+    # FourierRadon2D makes its matrices anew for each product. Kept, they are many times faster.
+    nfft, band = 900, int(75 * 900 * DT)
+    delays = np.outer((OFFSETS / OFFSETS[-1]) ** 2, MOVEOUTS)
+    matrices = np.exp(-2j * np.pi * np.fft.rfftfreq(nfft, DT)[:band, None, None] * delays).astype("c8")
+
+    def spectra(count):
+        transform = FFT((count, NT), nfft=nfft, real=True, engine="scipy", dtype="float32")
+        kept = pylops.Restriction(transform.dimsd, np.arange(band), axis=1, dtype="c8")
+        return pylops.Transpose(kept.dimsd, (1, 0), dtype="c8") @ kept @ transform
+
+    radon = spectra(len(OFFSETS)).H @ Fredholm1(matrices, dtype="c8") @ spectra(len(MOVEOUTS))
+    radon.dtype, radon.clinear = np.dtype("f"), False
     length, panels = 1 / (len(OFFSETS) * len(MOVEOUTS)), []
     start = time.process_time()
     for gather in gathers:
-        level = threshold * np.abs(radon.H @ gather).max()
+        level = threshold * np.abs(radon.H @ gather.ravel()).max()
         panels.append(fista(radon, gather.ravel(), niter=steps, eps=level, alpha=length, tol=0)[0])
     panels = np.reshape(panels, (len(gathers), len(MOVEOUTS), NT))
-    return lambda mute: np.array([radon @ (each * mute) for each in panels]), time.process_time() - start
+    return lambda mute: np.reshape([radon @ (each * mute).ravel() for each in panels], gathers.shape), time.process_time() - start
 
 
 def scores(cases, transform, setting, stretch, cuts):
@@ -143,14 +154,14 @@ def main(names):
             (cost.user + cost.system) / len(cases),
         )
         if "sfradon" in names and (program := find("sfradon")):
-            settings = [f"spk=n eps={eps}" for eps in (0.1, 1, 10)]
+            settings = [f"spk=n eps={eps}" for eps in (0.3, 1, 3)]
             settings += [
                 f"spk=y eps={eps} ns={ns} perc={perc} niter=20"
-                for eps, ns, perc in itertools.product((0.1, 1), (1, 3), (50, 90))
+                for eps, ns, perc in ((0.3, 1, 50), (1, 1, 50), (1, 1, 90), (3, 1, 90), (1, 3, 50))
             ]
             tuned("sfradon", cases, lambda *each: sfradon(program, *each), settings)
         if "pylops" in names and importlib.util.find_spec("pylops"):
-            tuned("PyLops", cases, pylops_radon, list(itertools.product((0.003, 0.01, 0.03), (100,))))
+            tuned("PyLops", cases, pylops_radon, list(itertools.product((0.0003, 0.001, 0.003, 0.01), (30, 100))))
         elif "pylops" in names:
             print("PyLops: skipped, it is not installed")
 

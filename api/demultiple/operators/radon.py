@@ -6,7 +6,7 @@ from . import fourier as fft
 from .base import Operator
 
 _OVERSAMPLING, _TAPS, _SHAPE = 1.5, 4, 8.1  # of the kernel exp(β √(1 - z²)): errors stay under -40 dB
-_OVERLAP = 1.6  # how far the density of traces underrates the norm where they are few
+_OVERLAP = 1.75  # how far the density of traces underrates the norm where they are few
 
 
 class Radon(Operator):

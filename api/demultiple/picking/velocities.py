@@ -20,7 +20,13 @@ _MOST_TRACES, _LEAST_TRACES = 64, 4
 _BALANCING = 8  # periods
 _CLEAR = 0.25  # semblance above which an event counts in full, however strong
 _FAINT = 1e-3  # of the strongest event's power, with a gain of time: what is weaker may be any artefact
-_OUTRUN = 0.8  # how much an event counts against the slower ones below it
+_SIDE_LOBE = 0.02  # of the largest power at the same time
+_SURE = 0.6  # the strength from which an event counts in full against others
+# How much it counts against an event that a faster one lies above, that it is predicted, or that it has an
+# ancestor. No one sign is proof.
+_OUTRUN, _PREDICTED, _ECHOED = 0.8, 0.8, 0.9
+_SUPPORTED = 0.45  # of the best score along the picks: below the last such event they are not believed
+_ABOVE, _MOST_INTERVAL = 0.7, 1.4  # of its time, for the interval velocity; which is at most so many times the rms
 _MOST_RISE, _STIFFNESS = 4, 0.03  # curvatures in a period; and the price of one, squared
 _STEEPEST = 2.2  # the stacking velocity's largest rise below the first reflection, in c0 a second
 
@@ -65,22 +71,56 @@ class VelocitySpectrum:
         semblance = np.maximum(stack - energy, 0) / ((fold - 1) * energy + 1e-9 * stack.max() + 1e-30)
         return cls(times, semblance, np.maximum(stack, 0) / fold**2, resolution(times, direct, period))
 
-    def primaries(self, floor: float, multiples: "VelocitySpectrum | None" = None) -> np.ndarray:
-        """Their curvature at each time. ``floor`` is the time of the first reflection."""
+    def fastest_events(self, floor: float, multiples: "VelocitySpectrum | None" = None) -> np.ndarray:
+        """Their curvature at each time, but for those of the predicted ``multiples``.
+
+        ``floor`` is the time of the first reflection.
+        """
+        strength = self._strength(floor)
+        if multiples is not None:
+            strength *= 1 - _PREDICTED * multiples.shares()
+        return _smoothed(CURVATURES[self._path(self._score(strength, floor))])
+
+    def primaries(self, floor: float) -> np.ndarray:
+        """The same among strong multiples, which below the last primary would be the fastest events."""
+        strength = self._strength(floor)
+        score = self._score(strength * (1 - _ECHOED * self._ancestors(strength, floor)), floor)
+        along = smooth(np.take_along_axis(score, self._path(score)[:, None], 1)[:, 0], 4)
+        last = np.flatnonzero(along > _SUPPORTED * along.max()).max(initial=0)
+        return _smoothed(_continued(self.times, CURVATURES[self._path(score[: last + 1])]))
+
+    def _is_possible(self, floor: float) -> np.ndarray:
+        return (1.05 + _STEEPEST * np.maximum(self.times[:, None] - floor, 0)) ** -2 <= CURVATURES
+
+    def _strength(self, floor: float) -> np.ndarray:
+        """From 0 to 1: how sure each event is."""
         strength = np.minimum(self.semblance / _CLEAR, 1) * self.semblance**0.25
         strength *= self.power / (self.power + _FAINT * self.power.max() + 1e-30)
-        strength *= self.power / (self.power.max(axis=1, keepdims=True) + 1e-30) > 0.02
-        fastest = (1.05 + _STEEPEST * np.maximum(self.times - floor, 0)) ** -2
-        strength *= (fastest[:, None] <= CURVATURES) & (self.times > 0.9 * floor)[:, None]
-        if multiples is not None:
-            strength *= 1 - 0.8 * multiples.shares()
+        strength *= self.power > _SIDE_LOBE * self.power.max(axis=1, keepdims=True)
+        return strength * self._is_possible(floor) * (self.times[:, None] > 0.9 * floor)
+
+    def _score(self, strength: np.ndarray, floor: float) -> np.ndarray:
+        """An event counts for little if a clearly faster one came before it."""
         faster = np.maximum.accumulate(np.maximum.accumulate(strength, axis=0), axis=1)
         apart = np.rint(self.resolution / (CURVATURES[1] - CURVATURES[0])).astype(int)[:, None] + 1
         places = np.arange(len(CURVATURES)) - apart
         outrun = np.take_along_axis(faster, np.maximum(places, 0), 1) * (places >= 0)
-        score = strength * (1 - _OUTRUN * np.minimum(outrun / 0.6, 1) ** 2) - (fastest[:, None] > CURVATURES)
-        path = best_path(score, _MOST_RISE, _STIFFNESS, falling=True)
-        return smooth(np.pad(CURVATURES[path], 2, "edge"), 2)[2:-2]
+        return strength * (1 - _OUTRUN * np.minimum(outrun / _SURE, 1) ** 2) - ~self._is_possible(floor)
+
+    @staticmethod
+    def _path(score: np.ndarray) -> np.ndarray:
+        return best_path(score, _MOST_RISE, _STIFFNESS, falling=True)
+
+    def _ancestors(self, strength: np.ndarray, floor: float) -> np.ndarray:
+        """For each event, the strength of the one that it would be a peg-leg of, if that one is larger."""
+        from scipy.ndimage import maximum_filter
+
+        times, step = self.times[:, None], CURVATURES[1] - CURVATURES[0]
+        rows = np.rint((times - floor) / self.times[1]).astype(int).clip(0)
+        curvatures = (times - floor) / np.maximum(times / CURVATURES - floor, 1e-6)
+        columns = np.rint((curvatures - CURVATURES[0]) / step).astype(int).clip(0, len(CURVATURES) - 1)
+        found, power = (maximum_filter(each, (3, 1))[rows, columns] for each in (strength, self.power))
+        return np.minimum(found / _SURE, 1) * np.minimum(power / (self.power + 1e-30), 1)
 
     def shares(self) -> np.ndarray:
         """The coherent power, as a share of the largest near each time."""
@@ -88,6 +128,21 @@ class VelocitySpectrum:
         return power / (smooth(power.max(axis=1), 4)[:, None] + 1e-6 * power.max() + 1e-30).clip(
             power.max(axis=1, keepdims=True)
         )
+
+
+def _continued(times: np.ndarray, picks: np.ndarray) -> np.ndarray:
+    """Below the last pick the rock is taken to stay as it was just above, by Dix's equation."""
+    last, squares = len(picks) - 1, times[: len(picks)] / picks
+    if not last:
+        return np.full(len(times), picks[0])
+    above = int(last * _ABOVE)
+    interval = (squares[last] - squares[above]) / (times[last] - times[above])
+    below = squares[last] + min(interval, _MOST_INTERVAL**2 / picks[last]) * (times[last:] - times[last])
+    return np.r_[picks[:last], np.maximum(times[last:] / below, CURVATURES[0])]
+
+
+def _smoothed(picks: np.ndarray) -> np.ndarray:
+    return smooth(np.pad(picks, 2, "edge"), 2)[2:-2]
 
 
 def spectrum_times(sampling: Sampling, period: float) -> np.ndarray:

@@ -70,10 +70,9 @@ class VelocityField:
             if known:
                 primaries = known(gather)
             else:
-                primaries = VelocitySpectrum.of(data, direct, survey.sampling, job.period).primaries(
-                    floor, predicted
-                )
-            fastest = predicted.primaries(floor) if predicted else peg_legs(times, primaries, floor)
+                own = VelocitySpectrum.of(data, direct, survey.sampling, job.period)
+                primaries = own.fastest_events(floor, predicted) if predicted else own.primaries(floor)
+            fastest = predicted.fastest_events(floor) if predicted else peg_legs(times, primaries, floor)
             return np.array([primaries, fastest, np.full(len(times), floor)])
 
         table = job.workspace.table(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..geometry.midpoints import Midpoints
 from ..geometry.moveout import Resampler
-from ..operators import local_power, ramp
+from ..operators import local_power, ramp, smooth
 from ..picking.velocities import VelocitySpectrum, first_reflection_time
 from ..picking.velocity_field import LEAST_FOLD
 from .comparison import Comparison
@@ -46,7 +46,7 @@ class Stacking:
                     for each in (before, after, before - after)
                 ]
                 floor = first_reflection_time(before, direct, sampling)
-                stacking.analyses.append(Analysis(gather, spectra, spectra[1].primaries(floor), floor))
+                stacking.analyses.append(Analysis(gather, spectra, spectra[1].fastest_events(floor), floor))
         return stacking if stacking.analyses else None
 
     def read(self, gather: int) -> tuple[np.ndarray, np.ndarray]:
@@ -89,13 +89,13 @@ class Stacking:
     def leaks(self, stacks: np.ndarray) -> np.ndarray:
         """For each stack, the share of the primaries' amplitude that went into the difference.
 
-        Multiples mostly stack out, so what the difference still shares with the result is primaries. The
-        regression counts each time alike, from the first multiple on.
+        Multiples mostly stack out, so what the difference still shares with the result is primaries. One
+        multiple may lie on a primary, so this is the median over the events, from the first multiple on.
         """
         job, (before, after) = self.comparison.job, stacks.astype(float)
-        level = local_power(before, _NEARBY * job.period / job.band.dt)
-        weights = (job.band.times > 2 * min(each.floor for each in self.analyses) - 2 * job.period) / (
-            level + 1e-5 * level.max() + 1e-300
-        )
-        lost, kept = (np.sum(weights * after * each, axis=1) for each in (before - after, after))
-        return lost / (kept + np.maximum(lost, 0) + 1e-300)
+        period, first = job.period / job.band.dt, 2 * min(each.floor for each in self.analyses)
+        lost, kept = smooth(after * (before - after), period), local_power(after, period)
+        level = local_power(before, _NEARBY * period)
+        weights = kept * (job.band.times > first - 2 * job.period) / (level + 1e-3 * level.max() + 1e-300)
+        shares = lost / (kept + np.abs(lost) + 1e-300)
+        return np.quantile(shares, 0.5, axis=1, weights=weights + 1e-300, method="inverted_cdf")

@@ -77,4 +77,4 @@ def surface_steps(job: Job, depth: float) -> list[Step]:
 
 def radon_step(depth: float, after_surface: bool, is_first: bool) -> Step:
     least = _SLOW if after_surface and depth >= _SHALLOW else _CLEARLY_SLOW
-    return replace(Step.named("radmult", is_first), keywords={"least": least})
+    return replace(Step.named("radmult", is_first), keywords={"protect": True, "least": least})

@@ -15,8 +15,8 @@ from ...kernels.velocity_stack import VelocityStack
 from ...operators import smooth
 from ...solvers.sparse import sparse_inverse
 
-_STEPS = 20  # twice as many gain nothing on random earths
-_FAINTEST, _NEARBY = 0.01, 6  # the last threshold, as a share of the strongest event within so many periods
+_STEPS = 15  # twice as many gain nothing on random earths
+_FAINTEST, _NEARBY = 0.005, 6  # the last threshold, as a share of the strongest event within so many periods
 _LEAK, _TANGENT_LEAK = 0.01, 0.3  # of the primaries' power: at any offset, and where the two moveouts agree
 _TANGENT = 0.25  # periods of moveout between them
 _PERIODS, _PARTS = 2, 8  # the window that powers are compared in: its length, and how many span a gather

@@ -32,6 +32,7 @@ def radmult(
     velocity: float | Dataset | None = None,
     margin: float | None = None,
     tmin: float | None = None,
+    protect: bool | None = None,
     least: float = 0.0,
     velout: bool = False,
     **shared: Unpack[Shared],
@@ -54,6 +55,9 @@ def radmult(
         is halfway to the fastest multiples.
     tmin
         Zero-offset time of the first multiple, in seconds. By default twice that of the first reflection.
+    protect
+        Leave the multiples at near offsets and wide angles unless they are stronger than the primaries there.
+        By default that is done after an earlier step, which ``before`` tells of.
     least
         The share of the energy that must be slow. Parts of the line that have less are left as they are.
     velout
@@ -81,7 +85,8 @@ def radmult(
         job.workspace.pin(midpoints.traces.nbytes)
         known = None if samples is None else _known_multiples(job, samples, before is not None)
         field = VelocityField.of(job, midpoints, known, velocity)
-        multiples = Separation(job, field, margin, tmin).multiples(least)
+        protects = before is not None if protect is None else protect
+        multiples = Separation(job, field, margin, tmin, protects).multiples(least)
         result = job.finish(output, multiples, None, SLOW, in_place=True)
         if velout:
             result.extras["velout"] = field.dataset(job)

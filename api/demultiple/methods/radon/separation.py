@@ -17,8 +17,9 @@ from ...runtime import Stored
 from ...subtract.removal import energies
 from .equation import separated, without_leak
 
-_RESOLVED = 0.7  # periods of moveout behind the primaries, at least, from which an event is a multiple
-_WIDEST = 0.65  # offset over c0 times the time: beyond it strong post-critical primaries cross the multiples
+# Each by whether the primaries are protected. The periods of moveout behind them, at least, from which an event
+# is a multiple; and the largest offset over c0 times the time, beyond which post-critical primaries cross those.
+_RESOLVED, _WIDEST = {False: 0.4, True: 0.7}, {False: 0.85, True: 0.65}
 _DIRECT = 2  # periods after offset / c0, for the direct wave; and before the first multiple, for a late gun
 _EARLIEST = 10  # periods: before that a gather has too few traces inside the widest angle
 _FADING = 0.6  # of the least share, over which the subtraction fades in
@@ -28,12 +29,13 @@ _BALANCING, _BALANCED = 12, 0.75  # periods, and the share of the amplitude's ch
 
 @dataclass(frozen=True)
 class Separation:
-    """``margin`` and ``tmin`` are the user's, if they were given."""
+    """``margin`` and ``tmin`` are the user's, if they were given. One that ``protects`` spares primaries."""
 
     job: Job
     field: VelocityField
     margin: float | None = None
     tmin: float | None = None
+    protects: bool = False
 
     def gather(self, number: int) -> tuple[np.ndarray, np.ndarray]:
         """Its reflections where multiples are looked for, and those multiples."""
@@ -43,7 +45,7 @@ class Separation:
         times = np.maximum(sampling.times, sampling.dt).astype(np.float32)
         first = max(2 * velocities.floor - _DIRECT * period, _EARLIEST * period)
         first = first if self.tmin is None else max(self.tmin, _EARLIEST * period / 2)
-        opens = np.maximum(direct + _DIRECT * period, direct / _WIDEST)
+        opens = np.maximum(direct + _DIRECT * period, direct / _WIDEST[self.protects])
         is_live = reflections.recording.survey.live[traces]
         onsets = np.where(
             is_live, np.maximum(opens, times[unmuted(job.recording.raw(traces)).argmax(1)]), 1e9
@@ -64,17 +66,20 @@ class Separation:
             edge, soft = (np.interp(stack.times, velocities.times, each) for each in (cut, width))
             slow = ramp(0.5 + (stack.curvatures[:, None] - edge) / soft)
             parts[:, rows] += separated(stack, gained[rows], slow * ramp((stack.times - first) / period + 1))
+        looked_at = data * inside * (times > first)
+        if not self.protects:
+            return looked_at, parts[0] * inside / gain
         gap = np.interp(times, velocities.times, np.maximum(velocities.multiples, cut) - velocities.primaries)
         apart = (gap / (2 * times * period)).astype(np.float32) * direct[:, None].astype(np.float32) ** 2
         multiples = without_leak(gained, parts[0] * inside, parts[1] * inside, apart, period / sampling.dt)
-        return data * inside * (times > first), multiples / gain
+        return looked_at, multiples / gain
 
     def _cut(self, velocities: Velocities, width: np.ndarray) -> np.ndarray:
         """Halfway to the fastest multiples, but no closer to the primaries than the spread resolves."""
         if self.margin is not None:
             return velocities.primaries / (1 - self.margin) ** 2
         halfway = (velocities.multiples - velocities.primaries) / 2
-        return velocities.primaries + np.maximum(halfway, _RESOLVED * width)
+        return velocities.primaries + np.maximum(halfway, _RESOLVED[self.protects] * width)
 
     def multiples(self, least: float = 0.0) -> Stored:
         """For the whole input, in its order and at its scale. They fade out where under ``least`` is slow."""

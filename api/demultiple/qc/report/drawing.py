@@ -28,7 +28,7 @@ class Scale:
 
     @classmethod
     def around(cls, label: str, *values: np.ndarray) -> "Scale":
-        every = np.concatenate([np.ravel(each) for each in values])
+        every = np.concatenate([[], *map(np.ravel, values)])
         low, high = (float(every.min()), float(every.max())) if len(every) else (0.0, 1.0)
         room = 0.04 * (high - low) or max(0.1 * abs(high), 1e-3)
         return cls(label, low - room, high + room)
