@@ -1,6 +1,7 @@
-"""./sconsw              model a line, remove its surface multiples, plot and score
+"""./sconsw              model a field-like line, run sfprimaries on it, plot and score
 ./sconsw book         remake every example and check its scores; only=TEXT picks folders by name
 ./sconsw test         run the tests
+./sconsw docs         build the manual as a site, in build/site
 ./sconsw bench        run the benchmarks
 ./sconsw install      install into $RSFROOT; extras=model adds Devito
 ./sconsw uninstall    undo that
@@ -13,7 +14,7 @@ from pathlib import Path
 
 import rsfroot
 
-FIRST = Path("book/demultiple/srme/line")
+FIRST = Path("book/demultiple/primaries/line")
 BOOK = [
     script.parent
     for script in sorted(Path("book/demultiple").glob("*/*/SConstruct"))
@@ -44,7 +45,8 @@ def remake(folders, *options):
 def first():
     status = remake([FIRST])
     if not status:
-        print(f"{(FIRST / 'score.txt').read_text()}Before and after: {FIRST / 'Fig' / 'srme.png'}")
+        print(f"{(FIRST / 'score.txt').read_text()}Before and after: {FIRST / 'Fig' / 'primaries.png'}")
+        print(f"The report: {FIRST / 'qc.html'}")
     return status
 
 
@@ -62,6 +64,7 @@ def task(name, function):
 task("first", first)
 task("book", book)
 task("test", lambda: python("-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"))
+task("docs", lambda: python("-m", "mkdocs", "build", "--strict"))
 task("bench", lambda: python("benchmarks/run.py"))
 task("install", lambda: rsfroot.install(rsfroot.find(ARGUMENTS.get("RSFROOT")), ARGUMENTS.get("extras")))
 task("uninstall", lambda: rsfroot.uninstall(rsfroot.find(ARGUMENTS.get("RSFROOT"))))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from marine import shallow, thin_beds
+from marine import GATHER, air_gun, shallow, thin_beds
 from surveys import difference, removal
 
 import demultiple
@@ -47,7 +47,7 @@ def test_internal_multiples_go_unless_they_are_to_stay():
 
 
 def test_data_without_multiples_stay_as_they_are(capsys):
-    data = layermod(**thin_beds(11, 450), **SMALL, free=False, events="primaries", snr=25)
+    data = layermod(**thin_beds(11), **GATHER, wavelet=air_gun(), free=False, events="primaries", snr=25)
     result = primaries(data)
     np.testing.assert_array_equal(result.data, data.data)
     assert result.keys["steps"] == "none" and "no method found multiples" in capsys.readouterr().err

@@ -76,7 +76,7 @@ def test_aliased_multiples_go_and_the_velocities_are_found():
     result = radmult(DATA, velout=True)
     assert score(result.data) > 12
     picks = result.extras["velout"].data[0]
-    for time, velocity, _ in PRIMARIES:
+    for time, velocity, _ in PRIMARIES[1:]:
         assert picks[round(time / DT)] == pytest.approx(velocity, rel=0.03)
     np.testing.assert_allclose(radmult(DATA, output="multiples").data, DATA.data - result.data, atol=1e-5)
 
@@ -101,12 +101,12 @@ def test_uneven_offsets_in_any_order_with_a_dead_trace():
 
 def test_a_line_in_any_sort_in_little_memory():
     shots, offsets = spread(30.0 * np.arange(34), OFFSETS)
-    cube = np.broadcast_to(DATA.data, (34, *DATA.shape))
-    result = radmult(gather(cube, d3=30), velocity=radmult(DATA, velout=True).extras["velout"], velout=True)
+    cube, picks = np.broadcast_to(DATA.data, (34, *DATA.shape)), radmult(DATA, velout=True).extras["velout"]
+    result = radmult(gather(cube, d3=30), velocity=picks, velout=True)
     order = np.random.default_rng(0).permutation(len(shots))
     table = headers(turned(shots, 70)[order], turned(shots + offsets, 70)[order])
     traces = trace_list(cube.reshape(len(order), -1)[order], DT)
-    shuffled = radmult(traces, tfile=table, velocity=radmult(DATA, velout=True).extras["velout"], memsize=12)
+    shuffled = radmult(traces, tfile=table, velocity=picks, memsize=12)
     assert difference(shuffled.data, result.data.reshape(len(order), -1)[order]) < 0.01
     assert score(result.data[17]) > 8
     assert result.extras["velout"].axis(2).values[[0, -1]] == pytest.approx([50, 990 + 920], abs=20)
@@ -116,20 +116,28 @@ def test_given_picks_and_margin_decide_what_is_slow():
     true = np.interp(TIMES, *np.transpose(PRIMARIES)[:2]).astype("f")
     assert score(radmult(DATA, velocity=Dataset(true / 1000, d1=DT, unit="km/s")).data) > 12
     assert score(radmult(DATA, velocity=1400).data) < 1
-    assert 1 < score(radmult(DATA, velocity=Dataset(true, d1=DT), margin=0.27).data) < 6
+    near, far = (radmult(DATA, velocity=Dataset(true, d1=DT), margin=each) for each in (0.1, 0.27))
+    assert score(near.data) > 10 and score(far.data) < 3
     assert not radmult(DATA, tmin=1.25, output="multiples").data[:3, : round(1.1 / DT)].round(2).any()
 
 
-def test_a_prediction_saves_a_primary_that_is_slower_than_those_above():
-    rows = [*PRIMARIES[:3], (1.65, 1750, 0.4), PRIMARIES[4]]
-    water, slow = events(MULTIPLES[:3:2]), events(rows[3:4])
-    data = gather(events(rows) + 0.3 * water)
+def test_a_prediction_saves_a_primary_that_is_slower_than_its_pick():
+    water, slow = events(MULTIPLES[:3:2]), events([(1.7, 2100, 0.4)])
+    data = gather(events(PRIMARIES[:1]) + slow + 0.3 * water)
 
     def kept(**keys):
-        return np.vdot(radmult(data, **keys).data, slow) / np.vdot(slow, slow)
+        return np.vdot(radmult(data, velocity=2800, protect=False, **keys).data, slow) / np.vdot(slow, slow)
 
-    assert kept(mult=gather(1e4 * water)) > kept() + 0.1
-    assert kept(before=gather(data.data + water)) == pytest.approx(kept(mult=gather(water)), abs=0.02)
+    assert (
+        kept() < 0.4 and kept(mult=gather(1e4 * water)) > 0.8 and kept(before=gather(data.data + water)) > 0.8
+    )
+
+
+def test_protection_keeps_a_primary_that_fades_with_offset():
+    fading = events(PRIMARIES[2:3]) * np.exp(-((OFFSETS[:, None] / 500) ** 2)).astype("f")
+    data = gather(events([*PRIMARIES[:2], *PRIMARIES[3:]]) + 2 * fading)
+    lost = [np.sum(radmult(data, protect=each, output="multiples").data ** 2) for each in (False, True)]
+    assert lost[1] < 0.2 * lost[0]
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from ..operators import local_power
 
 _QUIET = 1e-3  # of the mean power: less is no better than that
 _CONFIDENT = 0.75  # as for the warning of every method
-_SURFACE_FALL = 0.03  # random earths without multiples stay under a third of this
+_SURFACE_FALL = 0.08  # on random earths, real multiples bring twice this or more
 # A generator's own tail passes for its multiples. On random earths without any, that brings a fall of up to
 # 0.22, and of up to 20 times the share of the energy that is removed.
 _INTERNAL_FALL, _FOR_EACH_SHARE = (0.12, 0.4), 25
