@@ -19,7 +19,8 @@ from demultiple.cli import Bool, FloatOrInput, Output, Run, program, shared
     FloatOrInput("depth", "of the water: a number, or a file as from depthout= (default: from the data)"),
     Bool("surface", "also remove the other surface multiples, by SRME", False),
     shared.TAPER,
-    Output("depthout", "the depths that were used: along a line, or one for each gather"),
+    shared.APERTURE,
+    Output("depthout", "the depths that were used: along a line, for each gather, or in 3-D for each trace"),
     *shared.SHARED,
 )
 def main(run: Run) -> None:

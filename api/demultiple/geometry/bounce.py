@@ -8,10 +8,12 @@ import numpy as np
 from ..operators import Band, ramp
 from ..operators import fourier as fft
 from .lattice import Rows
+from .soundings import Soundings
 from .survey import Survey
 
 TAPS = 4  # nodes along each direction from which a receiver is interpolated
 _ON_NODE = 0.03  # of the spacing
+_SOUNDED = 4  # bounce points from one depth of the water to the next
 _FADE = 0.65  # of the aperture
 _INNER = 0.75  # of the offsets: a leg is shorter than the trace whose multiple it builds
 _PADDING, _WRAP = 1.22, 50  # of the record; and how much weaker what then wraps around comes back
@@ -37,6 +39,7 @@ class BouncePoints(Rows):
     spreads: np.ndarray = field(repr=False)
     boxes: np.ndarray = field(repr=False)
     bounds: np.ndarray = field(repr=False)
+    soundings: Soundings = field(repr=False)
 
     accuracy, parts = 0.05, "shots"
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -55,16 +58,17 @@ class BouncePoints(Rows):
         """The survey is continued by ``beyond`` metres at its edges."""
         assert survey.area
         area, firsts = survey.area, survey.starts[:-1]
+        sail_lines = area.sail_lines * (not is_dense)  # over stations, all shots share their legs
         offsets, shots = area.offsets(survey.order), survey.shots
         low, high = np.zeros((2, len(area.sources), 2))
         for i, part in enumerate((offsets.real, offsets.imag)):
             np.minimum.at(low[:, i], shots, np.minimum.reduceat(part, firsts))
             np.maximum.at(high[:, i], shots, np.maximum.reduceat(part, firsts))
-        lines, sources = np.flatnonzero(np.diff(area.sail_lines, prepend=-1)), _pairs(area.sources)
+        lines, sources = np.flatnonzero(np.diff(sail_lines, prepend=-1)), _pairs(area.sources)
         boxes = np.stack([np.minimum.reduceat(low, lines), np.maximum.reduceat(high, lines)], axis=1)
         boxes *= 1 if is_dense else _INNER
         bounds = np.array([(sources + low).min(axis=0) - beyond, (sources + high).max(axis=0) + beyond])
-        steps, taps, box = np.array([dx, dy]), TAPS / 2 * (not is_dense), boxes[area.sail_lines]
+        steps, taps, box = np.array([dx, dy]), TAPS / 2 * (not is_dense), boxes[sail_lines]
         ends = (
             np.maximum(sources + np.maximum(box[:, 0], low) - aperture, bounds[0]) / steps,
             np.minimum(sources + np.minimum(box[:, 1], high) + aperture, bounds[1]) / steps,
@@ -85,10 +89,11 @@ class BouncePoints(Rows):
             highest=highest,
             spreads=np.stack([sources + low, sources + high], axis=1),
             sources=area.sources,
-            sail_lines=area.sail_lines,
+            sail_lines=sail_lines,
             origins=first,
             boxes=boxes,
             bounds=bounds,
+            soundings=Soundings.over(area, _SOUNDED * dx),
         )
 
     def product_band(self, band: Band) -> Band:
@@ -142,6 +147,10 @@ class BouncePoints(Rows):
     def zero_offset(self, shots: np.ndarray) -> np.ndarray:
         return np.abs(self.steps(shots)).argmin(axis=1)
 
+    def at_midpoints(self, values: np.ndarray, shots: np.ndarray) -> np.ndarray:
+        """From ``values`` at the `soundings`."""
+        return self.soundings.at(values, (self.points(shots) + self.sources[shots, None]) / 2)
+
     def locate(self, survey: Survey, traces: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         assert survey.area
         rows = survey.order[traces]
@@ -163,7 +172,7 @@ class BouncePoints(Rows):
 
 
 def station_spacings(survey: Survey) -> tuple[float, float] | None:
-    """Along x and y, if sources and receivers stand on one lattice, and each fill most of their part of it."""
+    """Along x and y, if sources and receivers stand on one lattice, and each fill half their part of it."""
     assert survey.area
     area, steps = survey.area, []
     ends = [
@@ -183,7 +192,7 @@ def station_spacings(survey: Survey) -> tuple[float, float] | None:
 
 
 def short_band(band: Band, highest: float) -> Band:
-    """Legs cost more than all else, so their transforms are damped, hardly padded, and end at ``highest`` Hz."""
+    """Legs cost most, so their transforms are damped, hardly padded, and end at ``highest`` Hz."""
     nfft = fft.next_fast_len(int(_PADDING * (band.nt + abs(band.t0) / band.dt)), real=True)
     first, last = (int(each * nfft * band.dt) for each in np.minimum(band.frequencies[[0, -1]], highest))
     return replace(band, nfft=nfft, first=first, stop=last + 1).damped(_WRAP)

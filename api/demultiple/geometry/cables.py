@@ -1,4 +1,4 @@
-"""The shots, sail lines and cables of a 3-D survey, from its coordinates alone. Points are x + iy, in metres."""
+"""The shots, sail lines and cables of a 3-D survey, from its coordinates. Points are x + iy, in metres."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -7,6 +7,7 @@ import numpy as np
 
 _ABREAST = 0.6  # receiver intervals: how far to the side the next receiver of a cable may lie
 _GUNS = 70.0  # metres that the shots of one sail line may lie abreast
+_GUNS_APART, _TURNS = 8.0, 12  # metres at least; and shots in which each fires equally often
 _AHEAD = 8  # times those two distances: the longest gap along a cable or a sail line
 _ONE_SIDED = 0.3  # the mean offset vector over the mean offset, from which a spread is towed
 _STRIP = 0.5  # longest offsets: a wider carpet of shots is cut into strips
@@ -37,6 +38,16 @@ class Area:
     def offsets(self, rows: np.ndarray) -> np.ndarray:
         """From the source to the receiver, for traces of the input."""
         return self.receivers[rows] - self.sources[self.shots[rows]]
+
+
+def guns(sources: np.ndarray) -> np.ndarray:
+    """Number the rows in which the shots of a sail line lie, when several guns fire in turn."""
+    from scipy.ndimage import uniform_filter1d
+
+    across = ((sources - sources[0]) / (sources[-1] - sources[0] or 1) * abs(sources[-1] - sources[0])).imag
+    across = across - uniform_filter1d(across, _TURNS, mode="mirror")
+    rows = np.sort(across)
+    return np.searchsorted(rows[1:][np.diff(rows) > _GUNS_APART], across, "right")
 
 
 def map_survey(

@@ -28,14 +28,14 @@ def check_coverage(survey: Survey, neighbours: Neighbours, wavelength: float) ->
         )
     if (apart := np.quantile(_leg_distances(survey, neighbours, longest), 0.75)) > _TOO_FAR * wavelength:
         raise DemultipleError(
-            f"the survey is too sparse for 3-D: its midpoints have too few offsets, so the nearest trace to a "
-            f"leg is often {min(apart, longest) / unit:.3g} away; add the shots around these, {_BY_CABLE}"
+            f"the survey is too sparse for 3-D: its midpoints have too few offsets, so the trace nearest "
+            f"a leg is often {min(apart, longest) / unit:.3g} away; add the shots around these, {_BY_CABLE}"
         )
     if share > _WORTH_NAMING:
         place = neighbours.corner + neighbours.cell * (np.array(widest) + 0.5)
         point = survey.area.on_map(place @ [1, 1j]) / unit
         report.warn(
-            f"{share:.0%} of the area has no midpoint within a wavelength; the widest hole is {width} across, "
+            f"{share:.0%} of the area has no midpoint within a wavelength; the widest hole is {width} wide, "
             f"at x={point.real:.8g} y={point.imag:.8g}; multiples that bounce there are predicted poorly"
         )
 

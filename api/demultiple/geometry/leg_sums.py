@@ -1,4 +1,4 @@
-"""The sum over bounce points in 3-D, with legs that are made when they are needed (Dragoset and others, 2010).
+"""The sum over bounce points in 3-D, with legs that are made as needed (Dragoset and others, 2010).
 
 The shots of a sail line share the legs between the nodes of the lattice. So those are made once for them all,
 a block of nodes against another, and the sum is a product of matrices for each frequency.
@@ -26,7 +26,7 @@ LegSpectra = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class _Block:
-    """The nodes in some ``columns`` and ``rows`` of the lattice, and the run of shots that have any of them."""
+    """The nodes in some ``columns`` and ``rows`` of the lattice, and the run of shots that have any."""
 
     columns: np.ndarray
     rows: np.ndarray
@@ -149,7 +149,10 @@ class _Windows:
         """Each shot, and the rows and columns that it shares with the block: in its window, and in that."""
         overlaps, sizes = [], np.array([self.geometry.lattice[1], len(self.rows)])
         shifts = np.array([block.columns[0], block.rows[0]]) - self._corners[block.shots]
-        low, high = np.maximum(shifts, 0), np.minimum(shifts + [len(block.columns), len(block.rows)], sizes)
+        low, high = (
+            np.maximum(shifts, 0),
+            np.minimum(np.add(shifts, (len(block.columns), len(block.rows))), sizes),
+        )
         for shot, ((x0, y0), (x1, y1), (dx, dy)) in enumerate(zip(low, high, shifts, strict=True)):
             if x0 < x1 and y0 < y1:
                 inner = slice(y0 - dy, y1 - dy), slice(x0 - dx, x1 - dx)

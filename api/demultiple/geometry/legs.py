@@ -53,7 +53,7 @@ class Legs:
     def _found(
         self, sources: np.ndarray, receivers: np.ndarray, weights: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Which legs have a weight and a neighbour, counted through all; their places, and those neighbours."""
+        """The flat indices of the legs that have a weight and a neighbour; their places; the neighbours."""
         which = np.flatnonzero(weights)
         ends = (np.broadcast_to(each, weights.shape).ravel()[which] for each in (sources, receivers))
         wanted = self.neighbours.places(*ends)

@@ -10,9 +10,11 @@ from typing import Any
 import numba
 import numpy as np
 
+_TIE = np.float32(0.1)  # m²: it keeps the search going among equals, of which a reciprocal trace loses
+
 
 def _compiled(loop: Callable[..., object]) -> Any:
-    options = {"nogil": True, "fastmath": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(loop)
     except RuntimeError:  # there is no folder to keep the code in
@@ -35,7 +37,10 @@ def _distances(known: np.ndarray, j: int, place: tuple[float, ...]) -> tuple[flo
     """Squared: in midpoint and path, and with the azimuth too."""
     (x, y, path, hx, hy), row = place, np.uint64(j)
     apart = (known[row, 0] - x) ** 2 + (known[row, 1] - y) ** 2 + (known[row, 2] - path) ** 2
-    return apart, apart + (known[row, 3] * hy - known[row, 4] * hx) ** 2
+    is_reciprocal = known[row, 3] * hx + known[row, 4] * hy < 0
+    return apart + _TIE, apart + (known[row, 3] * hy - known[row, 4] * hx) ** 2 + _TIE * np.float32(
+        is_reciprocal
+    )
 
 
 @_compiled

@@ -104,7 +104,7 @@ class Neighbours:
     def nearest(
         self, wanted: np.ndarray, within: float, is_exact: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The nearest to each place in midpoint, offset and azimuth, or -1; and how many metres away it is."""
+        """The nearest to each place in midpoint, offset and azimuth, or -1; and its distance in metres."""
         from .loops import nearest
 
         found, distances = np.empty(len(wanted), np.int64), np.empty(len(wanted), np.float32)

@@ -31,7 +31,7 @@ def cable_by_cable(method: Method[Parameters]) -> Method[Parameters]:
                 raise
         return _in_turn(method, data, kwargs)
 
-    return run  # type: ignore[return-value]
+    return run
 
 
 def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, Any]) -> Dataset:

@@ -14,11 +14,11 @@ def chosen_gathers(job: Job, shots: Sequence[int] | np.ndarray | int | None) -> 
     if shots is None:
         return np.ones(survey.gather_count, bool)
     first, last = (each.reduceat(survey.order, survey.starts[:-1]) for each in (np.minimum, np.maximum))
+    is_placed = np.ones(len(first), bool) if survey.aside is None else ~survey.aside[survey.starts[:-1]]
     if survey.area:
         earliest = np.full(len(survey.area.sources), len(survey.order))
-        np.minimum.at(earliest, survey.shots, first)
+        np.minimum.at(earliest, survey.shots[is_placed], first[is_placed])
         return _among(shots, earliest.argsort().argsort()[survey.shots], len(earliest))
-    is_placed = np.ones(len(first), bool) if survey.aside is None else ~survey.aside[survey.starts[:-1]]
     # Traces that stand alone are kept in panels, of which a gather may have several.
     number, count = first // job.data.axis(2).n, len(survey.order) // job.data.axis(2).n
     if job.dim > 1 and (count == 1 or np.any((number != last // job.data.axis(2).n) & is_placed)):

@@ -11,6 +11,7 @@ import numpy as np
 from .. import report
 from ..errors import DemultipleError
 from ..geometry import Kernel
+from ..geometry.infill import Traces
 from ..job import Job
 from ..recording import RegularArea
 from ..runtime import Stored
@@ -28,7 +29,7 @@ class AreaWavefield(Wavefield):
         return cast(RegularArea, self.job.gathers)
 
     @property
-    def moves_traces(self) -> bool:  # type: ignore[override]
+    def moves_traces(self) -> bool:
         return not self._area.geometry.is_dense
 
     def gathers(self, shots: np.ndarray) -> np.ndarray:
@@ -38,13 +39,16 @@ class AreaWavefield(Wavefield):
         return self._area.kernel(self.gathers, self.fourier)
 
     def in_sections(self) -> tuple[Kernel, Iterator[slice] | None]:
+        return self.whole(), self.sections()
+
+    def sections(self) -> Iterator[slice] | None:
         """A chunk that had shots of two sail lines would share fewer legs."""
         grid, survey = self._area.geometry, self.job.survey
         if self.job.workspace.has_cluster:
-            return self.whole(), None
+            return None
         lines = grid.sail_lines[survey.shots]
         edges = np.r_[np.flatnonzero(np.diff(lines, prepend=-1)), len(lines)]
-        return self.whole(), report.progress([*map(slice, edges[:-1], edges[1:])], "predicting")
+        return report.progress([*map(slice, edges[:-1], edges[1:])], "predicting")
 
     @staticmethod
     def cost(job: Job, steps: int) -> float:
@@ -61,9 +65,9 @@ class AreaWavefield(Wavefield):
         shots = survey.shots
         return AreaWavefield(replace(self.job, wanted=grid.near(np.unique(shots[wanted]))[shots]), self.taper)
 
-    def without(self, multiples: list[Stored]) -> Wavefield:
-        gathers = self._area.without(multiples[0], self.job.workspace)
-        return AreaWavefield(replace(self.job, gathers=gathers), self.taper)
+    def without(self, multiples: list[Stored], mute: Traces | None = None) -> Wavefield:
+        gathers = self._area.without(multiples[0], mute, self.job.workspace)
+        return AreaWavefield(replace(self.job, gathers=gathers), self.taper, fourier=self.fourier)
 
 
 def announce_cost(job: Job) -> None:

@@ -35,10 +35,14 @@ class NearOffsets:
 
     @classmethod
     def of(cls, job: Job, find_depths: Callable[[], np.ndarray], length: float) -> Self:
-        """With no filters, and no search for the depths, if there is no gap."""
+        """With no filters, and no search for the depths, if there is no gap, or in an area."""
         survey, grid = job.gathers.reflections.recording.survey, job.geometry
         gap = float(np.abs(survey.offset[survey.live]).min(initial=grid.reach * grid.dx))
-        return cls(job, find_depths(), gap, length) if gap > 1.5 * grid.dx else cls(job, np.empty(0), 0, 0)
+        return (
+            cls(job, find_depths(), gap, length)
+            if gap > 1.5 * grid.dx and not survey.area
+            else cls(job, np.empty(0), 0, 0)
+        )
 
     def __len__(self) -> int:
         """The number of filters."""

@@ -1,18 +1,14 @@
 """The water layer as a wavefield, and the gathers in which each midpoint sees a flat one."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..geometry import EMPTY, FixedSpread, FlatGathers, Fourier, Geometry, Kernel, Traces
+from ..geometry.bounce import BouncePoints
 from ..job import Job
-from ..operators import ramp
+from ..operators import Operator, cylindrical_spreading, ramp
+from .water_area import NODES, Response, areal_kernel, flat_gathers, midpoint_legs, soundings
 
-_NODES = 1.08  # ratio of the depths between which a response is interpolated
 _ALIASED = 0.25  # of the wavenumbers, faded out: a cut at the highest would ring along the whole spread
-
-# The plane waves ``(frequencies, gathers, columns)`` that come back from these depths, ``(gathers, earths)``.
-Response = Callable[[Fourier, np.ndarray], np.ndarray]
 
 
 def unaliased(geometry: Geometry) -> np.ndarray:
@@ -23,11 +19,23 @@ def unaliased(geometry: Geometry) -> np.ndarray:
 def flat_geometry(job: Job) -> Geometry:
     """That of `midpoint_gathers`."""
     grid = job.geometry
+    if job.survey.area:
+        return flat_gathers(job)
     return FlatGathers(grid.count, 2 * grid.reach + 1, grid.dx, grid.reach) if grid.is_line else grid
+
+
+def flat_spreading(job: Job) -> Operator:
+    """From `midpoint_gathers` to those of a line source."""
+    flat = flat_geometry(job)
+    return (
+        cylindrical_spreading(flat.reach, flat.reach, flat.dx) if job.survey.area else job.gathers.spreading
+    )
 
 
 def midpoint_gathers(job: Job, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Those of some stations, with the recorded spreading; and which traces are at recorded offsets."""
+    if job.survey.area:
+        return midpoint_legs(job, stations)
     grid, offsets = job.geometry, flat_geometry(job).offsets(stations)
     is_recorded = offsets > np.abs(job.survey.offset[job.survey.live]).min(initial=np.inf) - grid.dx / 2
     if not grid.is_line:
@@ -50,6 +58,8 @@ def water_kernel(job: Job, fourier: Fourier, depths: np.ndarray, response: Respo
     That is exact to the first order of the dip.
     """
     grid, band = job.geometry, fourier.band
+    if job.survey.area:
+        return areal_kernel(job, fourier, depths, response)
     if not grid.dimensions:
         return job.kernel(lambda shots: response(fourier, depths[shots]))
     wide = Fourier(band, FlatGathers(1, 4 * grid.reach + 1, grid.dx, grid.reach))
@@ -59,7 +69,7 @@ def water_kernel(job: Job, fourier: Fourier, depths: np.ndarray, response: Respo
         return np.exp(-laplace * np.hypot(2 * depth, steps * grid.dx).astype(np.float32))
 
     # Without its travel time, the response changes slowly with depth.
-    count = int(np.log(depths.max() / depths.min()) / np.log(_NODES)) + 2
+    count = int(np.log(depths.max() / depths.min()) / np.log(NODES)) + 2
     nodes, steps = np.geomspace(depths.min(), depths.max() + 1e-3, count), np.arange(grid.reach + 1)
     table = job.workspace.array((count, len(band), len(steps)), np.complex64)
     for i, node in enumerate(nodes):
@@ -84,9 +94,19 @@ def water_kernel(job: Job, fourier: Fourier, depths: np.ndarray, response: Respo
     return job.kernel(fields)
 
 
+def under_traces(job: Job, depths: np.ndarray, traces: np.ndarray) -> np.ndarray:
+    """The depths at the midpoints of some recorded traces of an area, as a column."""
+    assert job.survey.area
+    area, rows = job.survey.area, job.survey.order[traces]
+    return soundings(job).at(depths, area.receivers[rows] - area.offsets(rows) / 2)[:, None]
+
+
 def pilot_midpoints(job: Job, most: int) -> np.ndarray:
     """The stations of a few well-filled `midpoint_gathers`."""
     gathers = job.recording.pilot_gathers(most)
+    if area := job.survey.area:
+        rows = job.survey.order[(job.survey.starts[gathers] + job.survey.starts[gathers + 1]) // 2]
+        return np.unique(soundings(job).nearest(area.receivers[rows] - area.offsets(rows) / 2))
     if not job.geometry.is_line:
         return gathers
     midpoints = [
@@ -96,4 +116,4 @@ def pilot_midpoints(job: Job, most: int) -> np.ndarray:
     return np.unique(np.rint((np.array(midpoints) - job.geometry.x0) / job.geometry.dx).astype(int))
 
 
-WATER_GEOMETRIES: dict[type, None] = dict.fromkeys((Traces, FlatGathers, FixedSpread))
+WATER_GEOMETRIES: dict[type, None] = dict.fromkeys((Traces, FlatGathers, FixedSpread, BouncePoints))

@@ -11,6 +11,7 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..geometry import Convolution, Fourier, Kernel, RollingSpread
+from ..geometry.infill import Traces
 from ..job import Chunk, Job, Piecewise, first_pulse
 from ..operators import Operator, Wavelet, ramp
 from ..runtime import MB, Stored
@@ -33,13 +34,17 @@ class Wavefield:
     """
 
     fading = 1.0  # periods: an event that is cut off is broad-band, and would grow under the inverse wavelet
-    moves_traces = False  # nearly all its traces stand in for others
 
     def __init__(self, job: Job, taper: int, may_dip: bool = False, fourier: Fourier | None = None) -> None:
         self.job, self.taper, self.fourier, self._may_dip = job, taper, fourier or job.fourier, may_dip
         self._whole: Kernel | None = None
         count = min(round(self.fading * job.period / job.band.dt), job.band.nt // 4) if taper else 0
         self._ending = ramp(np.arange(count, 0, -1) / (count + 1))
+
+    @property
+    def moves_traces(self) -> bool:
+        """Whether nearly all its traces are recorded ones that were moved to other places."""
+        return False
 
     def tapered(self, gathers: np.ndarray, shots: np.ndarray) -> np.ndarray:
         gathers *= self.fourier.geometry.taper(shots, self.taper)[..., None]
@@ -94,7 +99,7 @@ class Wavefield:
         """For the wanted gathers and all whose traces they need. Only one that `moves_traces` is asked."""
         raise NotImplementedError
 
-    def without(self, multiples: list[Stored]) -> "Wavefield":
+    def without(self, multiples: list[Stored], mute: Traces | None = None) -> "Wavefield":
         """What these leave of it. Only one that `moves_traces` is asked."""
         raise NotImplementedError
 
@@ -114,6 +119,10 @@ class Wavefield:
         """For a few shots. If they reach much of the line, all of it is transformed now, and only now."""
         is_local = self._may_move and 2 * len(shots) * self.job.geometry.width < self.job.geometry.count
         return (self._around(shots) if is_local else self.whole())(shots)
+
+    def sections(self) -> Iterator[slice] | None:
+        """The runs of gathers in which `whole` works best."""
+        return None
 
     def in_sections(self) -> tuple[Kernel, Iterator[slice] | None]:
         """A kernel, and runs of gathers. It serves each run from when that is yielded."""

@@ -12,7 +12,15 @@ from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
 from ..geometry import Fourier
 from ..job import Job
-from ..kernels.water import flat_geometry, midpoint_gathers, pilot_midpoints, unaliased
+from ..kernels.water import (
+    flat_geometry,
+    flat_spreading,
+    midpoint_gathers,
+    pilot_midpoints,
+    unaliased,
+    under_traces,
+)
+from ..kernels.water_area import soundings
 from ..operators import fourier as fft
 from ..operators import onset, ramp, smooth
 from ..recording import trace_peaks
@@ -29,6 +37,7 @@ _EVIDENT = 0.2  # the correlation coefficient of a trough that counts as ringing
 _BALANCING = 6  # periods
 _APART = 0.6  # wavelengths between the midpoints of a line that are scanned
 _MOST_DIP, _STIFFNESS = 0.3, 0.5  # a slope, and what it costs as a share of the usual trough
+_COVERED, _TOGETHER = 0.5, 16  # of the offsets, for a sounding to count; and soundings in a chunk
 _PILOTS, _COST = 4, 10  # gathers, and the memory for each in gathers
 
 
@@ -36,6 +45,8 @@ def found_depths(job: Job) -> np.ndarray:
     """In metres, as ``(gathers, earths)``."""
     grid, wavelength = job.geometry, job.c0 * job.period
     trials, each = _trials(job), _COST * job.gather_bytes
+    if job.survey.area:
+        return _mapped(job, trials)
     if not grid.is_line:
         shape = grid.count, grid.earths(1)[1]
         return job.workspace.table(
@@ -53,6 +64,26 @@ def found_depths(job: Job) -> np.ndarray:
     weights = np.maximum(score[np.arange(len(path)), path], 0) ** 2 + 1e-12
     depths = smooth(weights * trials[path], 2) / smooth(weights, 2)
     return np.interp(np.arange(grid.count), stations, depths)[:, None]
+
+
+def _mapped(job: Job, trials: np.ndarray) -> np.ndarray:
+    """Each sounding's deepest trough, unless the plane through its neighbours lies elsewhere."""
+    from scipy.ndimage import distance_transform_edt, median_filter
+
+    def deepest(stations: np.ndarray) -> np.ndarray:
+        troughs, is_recorded = _troughs(job, stations, trials)[:, 0], midpoint_gathers(job, stations)[1]
+        return np.c_[trials[troughs.argmax(-1)], troughs.max(-1) * (is_recorded.mean(axis=1) > _COVERED)]
+
+    grid = soundings(job)
+    table = job.workspace.table("sounding", deepest, (len(grid), 2), _COST * job.gather_bytes, _TOGETHER)[:]
+    depths, strengths = table.T.reshape(2, *grid.shape)
+    is_faint = strengths < 0.5 * np.quantile(strengths[strengths > 0] if strengths.max() > 0 else 0, 0.75)
+    for _ in range(2):
+        filled = depths[*distance_transform_edt(is_faint, return_distances=False, return_indices=True)]
+        is_wild = np.abs(filled - median_filter(filled, 5, mode="nearest")) > _MOST_DIP * grid.step
+        is_faint |= is_wild * (~(is_faint | is_wild)).any()
+    filled = median_filter(filled, 3, mode="nearest")
+    return np.maximum(filled, _SHALLOWEST * job.c0 * job.period).reshape(-1, 1)
 
 
 def is_ringing(job: Job, depths: np.ndarray) -> bool:
@@ -74,7 +105,7 @@ def _troughs(job: Job, stations: np.ndarray, trials: np.ndarray) -> np.ndarray:
     flat, band, period = flat_geometry(job), job.band, job.period / job.band.dt
     gathers, is_recorded = midpoint_gathers(job, stations)
     is_possible = _is_possible(job, gathers, np.where(is_recorded, flat.offsets(stations), np.inf), trials)
-    gathers = job.gathers.spreading(gathers) * flat.taper(stations, flat.reach / 3)[..., None]
+    gathers = flat_spreading(job)(gathers) * flat.taper(stations, flat.reach / 3)[..., None]
     # One gain for all offsets, so that late multiples count and plane waves stay plane.
     near = ramp(2 - flat.offsets(stations) / max(flat.reach * flat.dx / 4, 1))
     level = np.maximum(smooth(flat.stack(gathers**2, near), _BALANCING * period), 0)
@@ -112,7 +143,7 @@ def _is_possible(job: Job, gathers: np.ndarray, offsets: np.ndarray, trials: np.
 
 def given_depths(job: Job, depth: float | Dataset) -> np.ndarray:
     """From a number, or from what `depth_dataset` makes."""
-    grid, shape = job.geometry, (job.geometry.count, job.geometry.earths(1)[1])
+    grid, shape = job.geometry, (flat_geometry(job).count, job.geometry.earths(1)[1])
     if isinstance(depth, Dataset):
         trace_peaks(depth, "depth=")
     values = np.ravel(depth.data if isinstance(depth, Dataset) else depth).astype(float)
@@ -127,6 +158,8 @@ def given_depths(job: Job, depth: float | Dataset) -> np.ndarray:
         )
     if not isinstance(depth, Dataset) or len(values) == 1:
         return np.full(shape, metres * values[0])
+    if job.survey.area:
+        return metres * _under_soundings(job, values)[:, None]
     if grid.is_line:
         return metres * _along_line(job, depth, values)[:, None]
     gather, column = _places(job)
@@ -137,6 +170,24 @@ def given_depths(job: Job, depth: float | Dataset) -> np.ndarray:
     depths = np.full(shape, values.mean())
     depths[gather, column] = values
     return metres * depths
+
+
+def _under_soundings(job: Job, values: np.ndarray) -> np.ndarray:
+    """From a depth for each trace: the mean of those whose midpoints are nearest, or else of the next."""
+    from scipy.ndimage import distance_transform_edt
+
+    assert job.survey.area
+    area, grid, rows = job.survey.area, soundings(job), job.survey.order[job.survey.live]
+    if len(values) != len(area.shots):
+        raise DemultipleError(
+            f"depth= has {len(values)} values for {len(area.shots)} traces; give one for each, or one"
+        )
+    stations = grid.nearest(area.receivers[rows] - area.offsets(rows) / 2)
+    sums, counts = (
+        np.bincount(stations, each, len(grid)).reshape(grid.shape) for each in (values[rows], None)
+    )
+    known = distance_transform_edt(counts == 0, return_distances=False, return_indices=True)
+    return (sums[*known] / counts[*known]).ravel()
 
 
 def _along_line(job: Job, depth: Dataset, values: np.ndarray) -> np.ndarray:
@@ -161,8 +212,11 @@ def _places(job: Job) -> tuple[np.ndarray, np.ndarray]:
 
 
 def depth_dataset(job: Job, depths: np.ndarray) -> Dataset:
-    """A profile along a line; otherwise a depth for each gather, or for each trace that stands alone."""
+    """A profile along a line; otherwise a depth for each gather, or for each trace in 1-D and 3-D."""
     unit = units.NAMES[job.survey.metres]
-    values = depths[:, 0] if job.geometry.is_line else depths[_places(job)]
+    if job.survey.area:
+        values = under_traces(job, depths, np.argsort(job.survey.order))[:, 0]
+    else:
+        values = depths[:, 0] if job.geometry.is_line else depths[_places(job)]
     axis = job.line_axes("Midpoint", unit)[0] if job.geometry.is_line else Axis(len(values), 1, 1)
     return Dataset((values / job.survey.metres).astype(np.float32), [axis], label="Depth", unit=unit)

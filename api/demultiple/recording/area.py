@@ -48,13 +48,16 @@ class RegularArea(RegularLine):
         legs = partial(self.legs.spectra, fourier.band)
         return partial(LegConvolution, self.geometry, lambda shots: fourier(gathers(shots)), legs)
 
-    def without(self, multiples: Stored, workspace: Workspace) -> Self:
-        """With legs from what these ``multiples`` of the input leave."""
+    def without(self, multiples: Stored, mute: Traces | None, workspace: Workspace) -> Self:
+        """With legs from what these ``multiples`` of the input leave, under the weights ``mute(traces)``."""
         predicted = replace(self.reflections, recording=self.reflections.recording.of(multiples))
-        return self.reading(lambda traces: self.reflections(traces) - predicted(traces), workspace)
 
-    def reading(self, read: Traces, workspace: Workspace) -> Self:
-        return replace(self, legs=self.legs.reading(lambda traces: read(traces) * self.ending, workspace))
+        def read(traces: np.ndarray) -> np.ndarray:
+            return (
+                (self.reflections(traces) - predicted(traces)) * self.ending * (mute(traces) if mute else 1)
+            )
+
+        return replace(self, legs=self.legs.reading(read, workspace))
 
 
 def regularise_area(

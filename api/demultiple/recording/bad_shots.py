@@ -5,6 +5,7 @@ import numpy as np
 from ..estimate.comparison import Comparison, normalised
 from ..estimate.faults import Fault, Faults
 from ..estimate.outliers import FEWEST, find_outliers
+from ..geometry.cables import guns
 from ..runtime import in_parallel, slices
 from .recording import Recording
 
@@ -15,7 +16,11 @@ _PROBES = np.linspace(0.15, 0.85, 7)  # places in the spread at which shots are 
 def mark_bad_shots(recording: Recording, comparison: Comparison, faults: Faults, by_strength: bool) -> None:
     """Add the faults of whole gathers, from a few of their traces at the same offsets."""
     probes = _probes(recording)
-    for line in recording.survey.lines:
+    survey, lines = recording.survey, recording.survey.lines
+    if survey.area:  # over a dip, guns that lie abreast see different times
+        rows = [guns(survey.area.sources[survey.shots[each]]) for each in lines]
+        lines = [line[row == gun] for line, row in zip(lines, rows, strict=True) for gun in np.unique(row)]
+    for line in lines:
         if len(gathers := line[np.sum(probes[line] >= 0, axis=1) >= 3]) >= FEWEST:
             _mark_line(recording, comparison, faults, by_strength, gathers, probes[gathers])
 

@@ -11,7 +11,7 @@ from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative
 from ...geometry import Gathers
-from ...job import OUTPUTS, Chunk, Job, Shared, first_reflection, start_job, wavelet_dataset
+from ...job import OUTPUTS, Chunk, Job, Shared, cable_by_cable, first_reflection, start_job, wavelet_dataset
 from ...job.regshot import check_regular, regular_dataset
 from ...kernels.divergence import explaining_divergence
 from ...kernels.near import NearOffsets
@@ -32,6 +32,7 @@ _COST = 8  # gathers of memory for each shot
 
 
 @resumable
+@cable_by_cable
 def epsi(
     data: Dataset,
     *,

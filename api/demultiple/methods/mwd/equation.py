@@ -47,9 +47,13 @@ class SeaFloor:
 
     def mute(self, job: Job, fourier: Fourier, shots: np.ndarray, depths: np.ndarray) -> Operator:
         """Of a field, down to the end of the floor's reflection."""
-        times = np.hypot(2 * (depths + self.deeper), fourier.geometry.offsets(shots)) / job.c0 + self.lag
-        weights = ramp((fourier.band.times - times[..., None]) / job.period + 0.5)
+        weights = self.below(job, fourier.band.times, fourier.geometry.offsets(shots), depths)
         return fourier @ diagonal(weights) @ fourier.inverse
+
+    def below(self, job: Job, times: np.ndarray, offsets: np.ndarray, depths: np.ndarray) -> np.ndarray:
+        """The weights of that mute."""
+        ends = np.hypot(2 * (depths + self.deeper), offsets) / job.c0 + self.lag
+        return ramp((times / job.period + 0.5).astype("f") - (ends / job.period).astype("f")[..., None])
 
 
 @lru_cache(3)  # a fit asks for the same few again and again

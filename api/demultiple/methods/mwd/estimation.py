@@ -10,7 +10,7 @@ from ...estimate.interference import unmuted
 from ...geometry import Convolution, Fourier
 from ...job import Job
 from ...kernels.near import NearOffsets
-from ...kernels.water import flat_geometry, midpoint_gathers, pilot_midpoints
+from ...kernels.water import flat_geometry, flat_spreading, midpoint_gathers, pilot_midpoints
 from ...operators import Band, local_power, ramp
 from ...solvers import least_squares
 from ...subtract.spectral import SpectralFit
@@ -35,6 +35,7 @@ class Pilots:
         self.job, self.stations, whole = job, pilot_midpoints(job, PILOTS), flat_geometry(job)
         self.all_depths, self.depths = depths, depths[self.stations]
         self.traces, is_recorded = midpoint_gathers(job, self.stations)
+        self._spreading = flat_spreading(job)
         self.offsets = whole.offsets(self.stations)
         # The floor shows in the first orders and the nearer offsets: the rest would only take time.
         size = _DEPTHS * self.depths.max() + _WAVELENGTHS * job.c0 * job.period
@@ -54,7 +55,7 @@ class Pilots:
         self.quiet = _QUIET * np.sum(self.recorded**2) / max(self.recorded.size, 1)
 
     def _cut(self, traces: np.ndarray) -> np.ndarray:
-        return self.job.gathers.spreading(traces)[:, self._columns, : self._nt]
+        return self._spreading(traces)[:, self._columns, : self._nt]
 
     def field(self, traces: np.ndarray) -> np.ndarray:
         times = self.fourier.band.times

@@ -8,8 +8,8 @@ from ... import report
 from ...dataset import Dataset
 from ...geometry import Fourier
 from ...job import Job
-from ...kernels.water import water_kernel
-from ...kernels.wavefield import Wavefield
+from ...kernels.start import wavefield_type
+from ...kernels.water import under_traces, water_kernel
 from ...operators import Operator
 from ...picking.depth import found_depths, given_depths, is_ringing
 from .equation import SeaFloor, reciprocal_below, water_layer
@@ -22,7 +22,7 @@ class WaterLayer:
     """Finds the depths, unless they are given, and the sea floor."""
 
     def __init__(self, job: Job, taper: int, depth: float | Dataset | None) -> None:
-        band = job.band.damped(_WRAP)
+        band = job.fourier.band.damped(_WRAP)
         depths = found_depths(job) if depth is None else given_depths(job, depth)
         self.floor = SeaFloor(reflection=0.0, speed=1.0, loss=0.0, deeper=0.0, lag=0.0)
         if depth is not None or is_ringing(job, depths):
@@ -31,7 +31,7 @@ class WaterLayer:
             report.warn(
                 "no period of a water layer stands out, so none is modelled; give depth=, or use sfsrme"
             )
-        self.job, self.waves = job, Wavefield(job, taper, fourier=Fourier(band, job.geometry))
+        self.job, self.waves = job, wavefield_type(job)(job, taper, fourier=Fourier(band, job.geometry))
         self._depths, self.depths = depths, depths + self.floor.deeper
         low, high = (f"{each / job.survey.metres:.4g}" for each in (self.depths.min(), self.depths.max()))
         report.note(f"depth={low}" + f" to {high}" * (high != low))
@@ -48,3 +48,8 @@ class WaterLayer:
 
     def reciprocal(self, shots: np.ndarray) -> np.ndarray:
         return reciprocal_below(self._data(shots).field, self._water(shots), self._mute(shots))
+
+    def below_floor(self, traces: np.ndarray) -> np.ndarray:
+        """The mute for some recorded traces of an area."""
+        job, depths = self.job, under_traces(self.job, self._depths, traces)[:, 0]
+        return self.floor.below(job, job.band.times, job.survey.offset[traces], depths)

@@ -9,7 +9,7 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import check_choice, check_not_negative
-from ...job import OUTPUTS, Chunk, Job, Piecewise, Shared, start_job
+from ...job import OUTPUTS, Chunk, Job, Piecewise, Shared, cable_by_cable, start_job
 from ...kernels.divergence import bounded, explaining_divergence
 from ...kernels.water import WATER_GEOMETRIES
 from ...kernels.wavefield import index_bytes
@@ -18,15 +18,15 @@ from ...runtime import resumable
 from ...subtract import Matching
 from .estimation import COST, PILOTS
 from .layer import WaterLayer
-from .surface import surface_multiples
+from .surface import deeper_multiples, surface_multiples
 
-_SHALLOW = (
-    3  # wavelengths of water: in less, multiples have the dips of primaries, and local filters take both
-)
+# Wavelengths of water: in less, multiples have the dips of primaries, and local filters take both.
+_SHALLOW = 3
 _COST, _PILOT_COST = 12, 20  # gathers of memory for each shot
 
 
 @resumable
+@cable_by_cable
 def mwd(
     data: Dataset,
     *,
@@ -34,6 +34,7 @@ def mwd(
     depth: float | Dataset | None = None,
     surface: bool = False,
     taper: int = 8,
+    aperture: float | None = None,
     depthout: bool = False,
     wavelet: Dataset | None = None,
     **shared: Unpack[Shared],
@@ -49,6 +50,8 @@ def mwd(
         Also remove the other surface multiples, by SRME on what the water layer leaves.
     taper
         Traces over which the ends of a spread and of the line fade out.
+    aperture
+        In a 3-D survey, as in `srme`.
     depthout
         Also return the depths that were used, in ``extras``.
     output, wavelet, shared
@@ -64,23 +67,27 @@ def mwd(
 
     with (
         explaining_divergence("iterate", None, wavelet, ""),
-        start_job(data, shared, wavelet, min(taper, 8), need, is_fine=True) as job,
+        start_job(
+            data, shared, wavelet, min(taper, 8), need, is_fine=True, takes_area=True, aperture=aperture
+        ) as job,
     ):
         job.workspace.pin(index_bytes(job))
         layer = WaterLayer(job, taper, depth)
-        fields = surface_multiples(layer) if surface else None
-        if surface and fields is None:
-            report.warn("no one signature matches the other surface multiples, so only the water layer's go")
+        waves = layer.waves
+        fields = surface_multiples(layer) if surface and not waves.moves_traces else None
 
         def task(chunk: Chunk) -> list[Piecewise]:
             field = fields(chunk.shots) if fields else layer.split(chunk.shots)[0]
-            return [partial(bounded, chunk.in_time(field, layer.waves.fourier))]
+            return [partial(bounded, chunk.in_time(field, waves.fourier))]
 
-        multiples = job.map(task, 1, "predicting", _COST, is_result=True)
+        multiples = job.map(task, 1, "predicting", _COST, waves.sections(), True, waves.moves_traces)
+        deeper = deeper_multiples(layer, multiples) if surface and waves.moves_traces else None
+        if surface and fields is None and deeper is None:
+            report.warn("no one signature matches the other surface multiples, so only the water layer's go")
         is_shallow = np.median(layer.depths) < _SHALLOW * job.c0 * job.period
         matching = Matching.local(job.period)
         result = layer.waves.finish(
-            output, multiples, replace(matching, window=0) if is_shallow else matching
+            output, deeper or multiples, replace(matching, window=0) if is_shallow else matching
         )
         if depthout:
             result.extras["depthout"] = depth_dataset(job, layer.depths)

@@ -12,14 +12,17 @@ import numpy as np
 from ... import report
 from ...estimate.interference import unmuted
 from ...geometry import OtherField
+from ...job import Chunk
 from ...kernels.divergence import bounded
 from ...operators import ALL, local_power
+from ...runtime import Stored
 from ..srme.equation import iterate
 from ..srme.estimation import estimate
 from ..srme.surface import sea_surface
 from .layer import WaterLayer
 
 _STEPS_BELOW = 3  # at most: without the floor, few orders are strong
+_STEPS_IN_3D = 2
 _SHARES = np.linspace(0, 1, 11)
 _HANDICAP = 0.08  # mean log power: what the fit of its signature gains SRME by chance on one gather
 _QUIET = 1e-3  # of the mean power
@@ -52,3 +55,23 @@ def surface_multiples(layer: WaterLayer) -> Callable[[np.ndarray], np.ndarray] |
     report.note(f"the water layer's model has a weight of {share:.1f}, and SRME of the whole data the rest")
     parts = [(np.float32(weight), each) for weight, each in ((share, modelled), (1 - share, whole)) if weight]
     return lambda shots: sum((weight * each(shots) for weight, each in parts), np.zeros(1, np.complex64))
+
+
+def deeper_multiples(layer: WaterLayer, multiples: list[Stored]) -> list[Stored] | None:
+    """The water layer's ``multiples`` and the others, where legs must come from recorded traces.
+
+    Those cannot tell a source from a receiver, so B is taken without the ringing on either side.
+    """
+    job, waves = layer.job, layer.waves
+    if (steps := estimate(waves, sea_surface(waves))) is None:
+        return None
+    below, surfaces = waves.without(multiples, layer.below_floor), [steps[-1].on(waves)]
+    first = job.recording.of(multiples[0])
+
+    def task(chunk: Chunk) -> list[np.ndarray]:
+        field = iterate(
+            below.at(chunk.shots), surfaces * _STEPS_IN_3D, waves.window(chunk.shots), chunk.columns
+        )
+        return [first(chunk.traces) + bounded(waves.sampled, chunk, field)]
+
+    return job.map(task, 1, "predicting", waves.cost(job, 2), waves.sections(), True, True)
