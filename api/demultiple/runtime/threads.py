@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
-from threadpoolctl import ThreadpoolController
 
 from ..errors import check_positive
 
@@ -44,7 +43,9 @@ def _default_count() -> int:
 
 
 @cache
-def _controller() -> ThreadpoolController:
+def _controller() -> Any:
+    from threadpoolctl import ThreadpoolController  # the Python of SCons may lack it, and only reads files
+
     return ThreadpoolController()
 
 

@@ -32,6 +32,7 @@ _POOLED = (4, 0, 4, 0)  # windows that share their evidence, besides all of the 
 _DEVIATIONS = np.array([0, 0.03, 0.06, 0.1, 0.16, 0.25, 0.4, 0.63, 1], np.float32)
 _COINCIDENCE = 0.3  # the most log likelihood that a window may bring: a primary can lie on a multiple
 _UNDERRATED = 1.22  # the factor on σ that makes up for that limit
+_TIED = 1e-4  # of the range of likelihoods: closer ones share, so that rounding cannot tip a result
 _BAND = 0.2  # of the frequencies, which share their evidence
 _CLEARED = (0.3, 0.7)  # fall of the mean log power from which such a gain begins to apply, and does in full
 _BEST_MATCH = 0.03  # no match is perfect: what is left never counts as less than this share of the multiples
@@ -187,7 +188,11 @@ def _likeliest_variance(information: np.ndarray, fit: np.ndarray) -> np.ndarray:
     own = gaussian_mean(own, (0, 0, 0, _BAND * fit.shape[3]))
     own = np.minimum(own, _COINCIDENCE * np.tanh(np.abs(own) / _COINCIDENCE))
     likelihoods = gaussian_mean(own, _POOLED) + own.mean(axis=(0, 2), keepdims=True)
-    return (_UNDERRATED * _DEVIATIONS[likelihoods.argmax(axis=1, keepdims=True)]) ** 2
+    best, worst = likelihoods.max(axis=1, keepdims=True), likelihoods.min(axis=1, keepdims=True)
+    shares = np.maximum(1 - (best - likelihoods) / (_TIED * (best - worst) + 1e-30), 0)
+    shares[:, 1:] *= best > worst
+    deviation = np.sum(shares * _DEVIATIONS[:, None, None], axis=1) / shares.sum(axis=1)
+    return (_UNDERRATED * deviation[:, None]) ** 2
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
