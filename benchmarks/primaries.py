@@ -14,7 +14,7 @@ import demultiple
 
 sys.path.insert(0, str(SETS.parents[1] / "tools"))
 VIKING = SETS.parent / "field" / "viking-cmp807.HH"
-SEEDS = range(400, 410)
+SEEDS, REPEATS = range(400, 410), 2
 
 
 def sets():
@@ -70,7 +70,7 @@ def earths():
 
 
 def _cpu(command):
-    return min(cost.user + cost.system for cost in (measure(command) for _ in range(2)))
+    return min(cost.user + cost.system for cost in (measure(command) for _ in range(REPEATS)))
 
 
 def times():
@@ -84,18 +84,15 @@ def times():
             whole = _cpu(command)
             lines = [line.strip() for line in Path("said.txt").read_text().splitlines() if line[0] == " "]
             chain = _cpu("(" + " && ".join(lines) + ") 2> /dev/null")
-            given = _cpu(f"{command} steps=srme,radmult internal=n")
-            steps = _cpu(
-                f"(sfsegyload tape=in.sgy tfile=h.rsf > a.rsf && sfsrme < a.rsf tfile=h.rsf source=point {keys} | "
-                f"sfradmult tfile=h.rsf before=a.rsf {keys} | sfsegysave tfile=h.rsf tape=out.sgy) 2> /dev/null"
-            )
+            names = ",".join(line.split()[0] for line in lines[1:-1])
+            given = _cpu(f"{command} steps={names}")
             measure("sfsegyload tape=out.sgy > out.rsf")
-            report = _report_seconds(*map(demultiple.read, ("out.rsf", "a.rsf", "h.rsf")))
+            files = "out.rsf", "step0-traces.rsf", "step0-headers.rsf"
+            report = _report_seconds(*map(demultiple.read, files))
             print(
-                f"{source.parent.name}: sfprimaries {whole:.1f} s, its chain {chain:.1f} s; with steps= {given:.1f} s, "
-                f"one by one {steps:.1f} s; the report {report:.2f} s",
-                flush=True,
+                f"{source.parent.name}: sfprimaries {whole:.1f} s, with steps={names} {given:.1f} s;", end=" "
             )
+            print(f"one by one {chain:.1f} s; the report {report:.2f} s", flush=True)
 
 
 def _report_seconds(result, data, tfile):
@@ -118,10 +115,8 @@ def line(shots=240):
         write_line("line.rsf", case.data, shots)
         measure("sfsegysave < line.rsf tape=line.sgy")
         cost = measure("sfprimaries tape=line.sgy save=out.sgy report=qc.html")
-        size = Path("qc.html").stat().st_size / 1e6
-        print(
-            f"{shots} shots x {case.data.shape}: {cost}, {cost.user + cost.system:.0f} s of CPU; report {size:.1f} MB"
-        )
+        size, seconds = Path("qc.html").stat().st_size / 1e6, cost.user + cost.system
+        print(f"{shots} x {case.data.shape}: {cost}, {seconds:.0f} s of CPU; the report has {size:.1f} MB")
 
 
 if __name__ == "__main__":

@@ -105,7 +105,9 @@ def pylops_radon(gathers, setting):
         level = threshold * np.abs(radon.H @ gather.ravel()).max()
         panels.append(fista(radon, gather.ravel(), niter=steps, eps=level, alpha=length, tol=0)[0])
     panels = np.reshape(panels, (len(gathers), len(MOVEOUTS), NT))
-    return lambda mute: np.reshape([radon @ (each * mute).ravel() for each in panels], gathers.shape), time.process_time() - start
+    return lambda mute: np.reshape(
+        [radon @ (each * mute).ravel() for each in panels], gathers.shape
+    ), time.process_time() - start
 
 
 def scores(cases, transform, setting, stretch, cuts):
@@ -161,7 +163,12 @@ def main(names):
             ]
             tuned("sfradon", cases, lambda *each: sfradon(program, *each), settings)
         if "pylops" in names and importlib.util.find_spec("pylops"):
-            tuned("PyLops", cases, pylops_radon, list(itertools.product((0.0003, 0.001, 0.003, 0.01), (30, 100))))
+            tuned(
+                "PyLops",
+                cases,
+                pylops_radon,
+                list(itertools.product((0.0003, 0.001, 0.003, 0.01), (30, 100))),
+            )
         elif "pylops" in names:
             print("PyLops: skipped, it is not installed")
 

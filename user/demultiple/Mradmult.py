@@ -20,7 +20,7 @@ from demultiple.cli import Bool, Float, FloatOrInput, Input, Output, Run, progra
     FloatOrInput("velocity", "of the primaries: a number, or picks as from sfpick (default: from the data)"),
     Float("margin", "share by which a multiple is slower than the primaries (default: from the data)"),
     Float("tmin", "zero-offset time of the first multiple (default: twice the first reflection's)"),
-    Bool("protect", "spare primaries at near offsets and wide angles, and remove less (default: with before=)"),
+    Bool("protect", "spare primaries at near offsets and wide angles (default: y with before=)"),
     Float("least", "leave the parts of the line in which less than this share of the energy is slow", 0.0),
     Output("velout", "the primaries' stacking velocities, as velocity= takes them"),
     *shared.GRID,

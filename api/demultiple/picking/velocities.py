@@ -26,7 +26,8 @@ _SURE = 0.6  # the strength from which an event counts in full against others
 # ancestor. No one sign is proof.
 _OUTRUN, _PREDICTED, _ECHOED = 0.8, 0.8, 0.9
 _SUPPORTED = 0.45  # of the best score along the picks: below the last such event they are not believed
-_ABOVE, _MOST_INTERVAL = 0.7, 1.4  # of its time, for the interval velocity; which is at most so many times the rms
+_ABOVE = 0.7  # of that event's time: from here down to it the interval velocity is measured
+_MOST_INTERVAL = 1.4  # times the rms velocity
 _MOST_RISE, _STIFFNESS = 4, 0.03  # curvatures in a period; and the price of one, squared
 _STEEPEST = 2.2  # the stacking velocity's largest rise below the first reflection, in c0 a second
 

@@ -17,8 +17,8 @@ from ...runtime import Stored
 from ...subtract.removal import energies
 from .equation import separated, without_leak
 
-# Each by whether the primaries are protected. The periods of moveout behind them, at least, from which an event
-# is a multiple; and the largest offset over c0 times the time, beyond which post-critical primaries cross those.
+# Each by whether the primaries are protected. The least moveout behind them, in periods, of a multiple; and
+# the largest offset over c0 times the time, beyond which post-critical primaries cross the multiples.
 _RESOLVED, _WIDEST = {False: 0.4, True: 0.7}, {False: 0.85, True: 0.65}
 _DIRECT = 2  # periods after offset / c0, for the direct wave; and before the first multiple, for a late gun
 _EARLIEST = 10  # periods: before that a gather has too few traces inside the widest angle
