@@ -167,7 +167,7 @@ def main(names):
                 "PyLops",
                 cases,
                 pylops_radon,
-                list(itertools.product((0.0003, 0.001, 0.003, 0.01), (30, 100))),
+                list(itertools.product((0.003, 0.01, 0.03, 0.1), (100, 300))),
             )
         elif "pylops" in names:
             print("PyLops: skipped, it is not installed")
