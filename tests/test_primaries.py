@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from marine import GATHER, air_gun, shallow, thin_beds
 from surveys import difference, removal
+from swaths import flat, keys_of, towed
 
 import demultiple
 from demultiple import Dataset, DemultipleError, layermod, primaries
@@ -127,3 +128,12 @@ def test_the_chain_quotes_names_and_overwrites_no_file():
 def test_what_cannot_be_done_is_refused_before_any_work(keys, message):
     with pytest.raises(DemultipleError, match=message):
         primaries(**{"data": Dataset(np.full((2, 2), np.nan))} | keys)
+
+
+def test_a_survey_of_several_cables_goes_through_every_step(capsys):
+    table = keys_of(*towed(lines=1, shots=12, cables=2, channels=16, step=40, near=40, apart=60))
+    data, answer = flat(table, z=[400], vp=[1500, 1900], nt=120, dt=0.012, freq=10)
+    result = primaries(data, tfile=table, source="point", report="qc.html", verb=True)
+    said = capsys.readouterr().err
+    assert "dim=3" in said and "slow events hold" in said and "Midpoint gather" in Path("qc.html").read_text()
+    assert result.keys["steps"] == "mwd" and removal(data, answer, result) > 6

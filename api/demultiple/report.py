@@ -49,9 +49,9 @@ def verbosity(verb: bool) -> Iterator[None]:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
+def silenced(stage: str = "") -> Iterator[None]:
     """For a trial, whose values and warnings are not those of the run."""
-    with _setting(_verbose, False), _setting(_log, Log(holds=True)):
+    with _setting(_verbose, False), logged(Log(holds=True), stage):
         yield
 
 

@@ -53,8 +53,9 @@ class Change:
             _FOR_EACH_SHARE * self.share, *_INTERNAL_FALL
         )
 
+    @property
+    def decibels(self) -> float:
+        return float(10 * np.log10(np.e) * self.fall)
+
     def __str__(self) -> str:
-        return (
-            f"it matches with confidence {self.confidence:.2f}, and the mean level falls by "
-            f"{10 * np.log10(np.e) * self.fall:.2f} dB"
-        )
+        return f"the confidence is {self.confidence:.2f}, and the mean level falls by {self.decibels:.2f} dB"

@@ -45,8 +45,11 @@ class Sequencer:
         trial = self._internal_trial() if internal or had_surface else None
         if internal and trial and trial.shows_internal_multiples:
             self._try(Step.named("bimg"), self._judge_internal)
-        elif internal:
-            self._decide("bimg", False, f"on zero-offset traces {trial}, as may happen by chance")
+        elif internal and trial:
+            reason = (
+                f"on zero-offset traces the mean level falls by {trial.decibels:.2f} dB, as it may by chance"
+            )
+            self._decide("bimg", False, reason)
         if not has_moveout(self.job, midpoints_of(self.job)):
             self._decide("radmult", False, "the midpoint gathers have too few offsets")
         elif not internal and (trial is None or trial.shows_internal_multiples):
@@ -97,7 +100,7 @@ class Sequencer:
     def _internal_trial(self) -> Change:
         """On a few zero-offset traces, which costs far less than a run over the whole input."""
         job = self.job
-        with report.silenced():
+        with report.silenced("trying bimg: "):
             if job.survey.area:  # whose grid would take long to make again
                 traces, dimensions = nearest_reflections(job, self.data)[0], 2
             else:

@@ -10,6 +10,7 @@ from ...estimate.spectrum import Spectrum
 from ...geometry.midpoints import Midpoints
 from ...job import Job
 from ...kernels.velocity_stack import VelocityStack, stack_bytes, windows_between
+from ...operators import fourier as fft
 from ...operators import local_power, ramp, smooth
 from ...picking.velocities import resolution
 from ...picking.velocity_field import LEAST_FOLD, Velocities, VelocityField, picking_bytes
@@ -23,7 +24,7 @@ _RESOLVED, _WIDEST = {False: 0.4, True: 0.7}, {False: 0.85, True: 0.65}
 _DIRECT = 2  # periods after offset / c0, for the direct wave; and before the first multiple, for a late gun
 _EARLIEST = 10  # periods: before that a gather has too few traces inside the widest angle
 _FADING = 0.6  # of the least share, over which the subtraction fades in
-_BAND = 0.01  # of the peak power
+_BAND, _ROLL_OFF = 0.01, 1.5  # of the peak power; and times that frequency, from where nothing is removed
 _BALANCING, _BALANCED = 12, 0.75  # periods, and the share of the amplitude's changes that is divided out
 
 
@@ -56,23 +57,24 @@ class Separation:
             return parts[0], parts[1]
         gain = _gain(data, times, is_live, period / sampling.dt)
         gained, width = data * gain, resolution(velocities.times, direct[is_live], period)
-        cut = self._cut(velocities, width)
+        cut, highest = self._cut(velocities, width), 1 / period
         for window in windows_between(first, times[-1]):
             rows = opens < window.end
             if np.sum(is_live & rows) < LEAST_FOLD:
                 continue
             fmax = Spectrum.of(gained * window.weights(times), sampling.dt).within(job.band).highest(_BAND)
             stack = VelocityStack(direct[rows], onsets[rows], window, sampling, period, max(fmax, 1 / period))
+            highest = max(highest, fmax)
             edge, soft = (np.interp(stack.times, velocities.times, each) for each in (cut, width))
             slow = ramp(0.5 + (stack.curvatures[:, None] - edge) / soft)
             parts[:, rows] += separated(stack, gained[rows], slow * ramp((stack.times - first) / period + 1))
-        looked_at = data * inside * (times > first)
-        if not self.protects:
-            return looked_at, parts[0] * inside / gain
-        gap = np.interp(times, velocities.times, np.maximum(velocities.multiples, cut) - velocities.primaries)
-        apart = (gap / (2 * times * period)).astype(np.float32) * direct[:, None].astype(np.float32) ** 2
-        multiples = without_leak(gained, parts[0] * inside, parts[1] * inside, apart, period / sampling.dt)
-        return looked_at, multiples / gain
+        multiples, primaries = parts * inside
+        if self.protects:
+            fastest = np.maximum(velocities.multiples, cut)
+            gap = np.interp(times, velocities.times, fastest - velocities.primaries)
+            apart = np.outer(direct**2, gap / (2 * times * period)).astype(np.float32)
+            multiples = without_leak(gained, multiples, primaries, apart, period / sampling.dt)
+        return data * inside * (times > first), _low_passed(multiples, highest * sampling.dt) / gain
 
     def _cut(self, velocities: Velocities, width: np.ndarray) -> np.ndarray:
         """Halfway to the fastest multiples, but no closer to the primaries than the spread resolves."""
@@ -121,6 +123,13 @@ def separation_bytes(job: Job, midpoints: Midpoints) -> float:
     fold, reach = int(midpoints.folds.max()), np.abs(job.survey.offset).max() / job.c0
     panel = stack_bytes(fold, reach, job.band.times[-1], max(job.band.frequencies[-1], 1 / job.period))
     return max(panel + 60 * fold * job.band.nt, picking_bytes(job, midpoints))
+
+
+def _low_passed(traces: np.ndarray, highest: float) -> np.ndarray:
+    """In cycles a sample. Late in a window, squared time has room for frequencies that the data lack."""
+    nfft = fft.next_fast_len(traces.shape[1] + 32, real=True)
+    weights = ramp((_ROLL_OFF - fft.rfftfreq(nfft) / highest) / (_ROLL_OFF - 1))
+    return fft.irfft(fft.rfft(traces, nfft) * weights, nfft)[:, : traces.shape[1]]
 
 
 def _gain(data: np.ndarray, times: np.ndarray, is_live: np.ndarray, period: float) -> np.ndarray:

@@ -73,7 +73,7 @@ class Curve:
             f"{x:.2f} {y:.2f}"
             for x, y in zip(across.percent(self.x[some]), down.percent(self.y[some]), strict=True)
         ]
-        return "".join(f"M{each}h0" for each in points) if self.dots or count < 2 else "M" + "L".join(points)
+        return "".join(f"M{each}h0" for each in points) if self.dots else "M" + "L".join(points)
 
 
 @dataclass(frozen=True)
@@ -83,6 +83,10 @@ class Chart:
     across: Scale
     down: Scale
     curves: Sequence[Curve]
+
+    @property
+    def is_one_value(self) -> bool:
+        return any(len(each.x) == 1 and not each.dots for each in self.curves)
 
     @classmethod
     def of(cls, title: str, caption: str, x: str, y: str, *curves: Curve, has_zero: bool = False) -> "Chart":

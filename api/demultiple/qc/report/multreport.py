@@ -106,7 +106,7 @@ def page(comparison: Comparison, tfile: Dataset | None, story: Story) -> str:
         f"{job.band.nt} samples at {1000 * job.band.dt:g} ms",
         figures=figures,
         sections=list(filter(None, sections)),
-        charts=curves,
+        charts=[each for each in curves if not each.is_one_value],
         **{name: _shortened(lines) for name, lines in lists.items()},
     )
 
