@@ -1,4 +1,4 @@
-"""MkDocs hooks: the README is the site's first page, the book follows, and Python's reference is filled in."""
+"""MkDocs hooks that add the README, the book and the reference of the Python functions to the site."""
 
 import re
 from pathlib import Path
@@ -33,4 +33,6 @@ def on_page_markdown(markdown, page, **_):
     if "/" not in page.file.src_uri:
         markdown = markdown.replace("](../book/", "](book/")
     homes = (getattr(demultiple, name) for name in demultiple.__all__ if FUNCTIONS in markdown)
-    return markdown.replace(FUNCTIONS, "\n\n".join(f"::: {each.__module__}.{each.__name__}" for each in homes))
+    return markdown.replace(
+        FUNCTIONS, "\n\n".join(f"::: {each.__module__}.{each.__name__}" for each in homes)
+    )

@@ -19,7 +19,10 @@ def test_the_tutorial_runs_as_it_is_written(shell):
             Path("step").write_text(code)
             done = shell(f"{'bash -e' if language == 'sh' else sys.executable} step")
             printed += done.stdout + done.stderr
-    promised, found = re.search(r"more than (\d+) dB", text), re.search(r"multiple removal: (\d+) dB", printed)
+    promised, found = (
+        re.search(r"more than (\d+) dB", text),
+        re.search(r"multiple removal: (\d+) dB", printed),
+    )
     assert int(found[1]) > int(promised[1]) and Path("qc.html").read_text().count("<img") > 20
 
 

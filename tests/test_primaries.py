@@ -2,6 +2,7 @@
 
 import os
 import shlex
+import subprocess
 import sys
 from functools import cache
 from pathlib import Path
@@ -99,6 +100,15 @@ def test_seg_y_keeps_every_header_byte_and_the_sconstruct_file_repeats_the_run(s
     shell(f"cd flow && {sys.executable} -m SCons -Q")
     assert difference(demultiple.segyload("flow/primaries.sgy").data, ours) < 1e-5
     assert not list(Path().rglob("x"))
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+def test_a_report_that_fails_does_not_cost_the_result():
+    demultiple.write("in.rsf", deep())
+    command = "sfprimaries steps=radmult report=/dev/full < in.rsf > out.rsf"
+    done = subprocess.run(command, shell=True, capture_output=True, text=True)
+    assert done.returncode == 1 and "the result is written, but not its report" in done.stderr
+    assert demultiple.read("out.rsf").keys["steps"] == "radmult"
 
 
 def test_the_chain_quotes_names_and_overwrites_no_file():

@@ -10,6 +10,7 @@ With tape=, the source is a point unless source= says otherwise. See docs/primar
 """
 
 import os
+import sys
 
 import demultiple
 from demultiple.cli import Bool, InputPath, OutputPath, Run, Text, program, shared
@@ -31,6 +32,7 @@ from demultiple.datapath import path_of
 )
 def main(run: Run) -> None:
     from demultiple.sequence.chain import files_named
+    from demultiple.sequence.primaries import result_first
 
     data = None if "tape" in run.values else run.read()
     if run.dryrun:
@@ -38,7 +40,9 @@ def main(run: Run) -> None:
         run.write(demultiple.segyload(run.values["tape"], tfile=False) if data is None else data)
         return
     ends = {role: os.path.relpath(path) for role, n in (("input", 0), ("output", 1)) if (path := path_of(n))}
-    with files_named(ends | {key: run.values[key] for key in ("tfile", "wavelet") if key in run.values}):
+    names = ends | {key: run.values[key] for key in ("tfile", "wavelet") if key in run.values}
+    with files_named(names), result_first():
         result = demultiple.primaries(data, **run.keywords)
-    result.extras.pop("tfile", None)  # to this program it is an input
-    run.write(result)
+        result.extras.pop("tfile", None)  # to this program it is an input
+        run.write(result)
+        sys.stdout.flush()

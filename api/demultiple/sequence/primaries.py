@@ -1,8 +1,9 @@
 """The parameters of the whole sequence, and its way from a file to files."""
 
 import os
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -22,6 +23,7 @@ from .chain import commands, file_name, sconstruct_text, shell_lines
 from .sequence import Sequencer
 from .steps import Step, given_steps
 
+_failures: ContextVar[list[Exception] | None] = ContextVar("failures", default=None)
 _STALE = ("energy_removed", "confidence", "misfit")  # keys of single steps
 
 
@@ -114,10 +116,31 @@ class _Outputs:
             with replacing(os.fspath(self.sconstruct)) as stream:
                 stream.write(sconstruct_text(chain).encode())
         if self.report:
-            title = os.path.basename(names.tape or file_name("input"))
-            text = page(comparison, shared.get("tfile"), Story(title, self.log, sequencer.decisions, lines))
-            with replacing(os.fspath(self.report)) as stream:
-                stream.write(text.encode())
+            story = Story(
+                os.path.basename(names.tape or file_name("input")), self.log, sequencer.decisions, lines
+            )
+            try:
+                text = page(comparison, shared.get("tfile"), story)
+                with replacing(os.fspath(self.report)) as stream:
+                    stream.write(text.encode())
+            except Exception as error:
+                if (held := _failures.get()) is None:
+                    raise
+                held.append(error)
+
+
+@contextmanager
+def result_first() -> Iterator[None]:
+    """A report that fails does so at the end of this block, in which the result can still be written."""
+    held: list[Exception] = []
+    token = _failures.set(held)
+    try:
+        yield
+    finally:
+        _failures.reset(token)
+    if held:
+        messages.warn("the result is written, but not its report")
+        raise held[0]
 
 
 @resumable
