@@ -105,7 +105,8 @@ def regularise(
         workspace.pin(filled.nbytes)
     change = IDENTITY
     if is_point and survey.dim == 1.5:
-        change = cylindrical_spreading(grid.width // 2, grid.reach, grid.dx)
+        sizes = grid.width // 2, grid.reach, grid.dx
+        change = once(f"spreading {sizes}", survey, lambda: cylindrical_spreading(*sizes))
     elif is_point and survey.dim == 2:
         change = stationary_phase_spreading(survey.sampling, c0, period)
     return RegularLine(

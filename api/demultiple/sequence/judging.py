@@ -30,7 +30,7 @@ class Change:
 
     @classmethod
     def between(cls, job: Job, before: np.ndarray, after: np.ndarray, result: Dataset) -> "Change":
-        before, after = before * job.band.times, after * job.band.times
+        before, after = (each * job.band.times[: each.shape[1]] for each in (before, after))
         radius, quiet = 0.5 * job.period / job.band.dt, _QUIET * np.mean(before**2) + 1e-30
         first, second = (np.log(local_power(each, radius) + quiet).mean() for each in (before, after))
         share = np.sum((before - after) ** 2) / (np.sum(before**2) + 1e-300)

@@ -16,6 +16,7 @@ from ..methods.virtual.bimg import bimg
 from .judging import Change
 from .steps import Step, radon_step, surface_steps, water_depth
 
+_TRIAL = 56  # periods below the first reflection: each generator in them costs the trial a pass
 _UNSOLVED = 0.05  # the misfit from which a closed loop has not converged
 
 # Whether a result is kept, and why.
@@ -42,7 +43,7 @@ class Sequencer:
         """The methods that predict come first, since they need the multiples as they were recorded."""
         depth = water_depth(self.job)
         had_surface = any(self._try(each, self._judge_surface) for each in surface_steps(self.job, depth))
-        trial = self._internal_trial() if internal or had_surface else None
+        trial = self._internal_trial(depth) if internal or had_surface else None
         if internal and trial and trial.shows_internal_multiples:
             self._try(Step.named("bimg"), self._judge_internal)
         elif internal and trial:
@@ -97,7 +98,7 @@ class Sequencer:
             f"slow events {'stand out' if is_found else 'are too weak to be told from primaries'}",
         )
 
-    def _internal_trial(self) -> Change:
+    def _internal_trial(self, depth: float) -> Change:
         """On a few zero-offset traces, which costs far less than a run over the whole input."""
         job = self.job
         with report.silenced("trying bimg: "):
@@ -107,5 +108,6 @@ class Sequencer:
                 with start_job(self.data, self.shared, self.wavelet, reads_once=True) as regular:
                     traces, dimensions = zero_offset_traces(regular)[:16], regular.geometry.dimensions
             traces = (traces * np.maximum(job.band.times, job.period) ** (dimensions / 2)).astype(np.float32)
+            traces = traces[:, : np.searchsorted(job.band.times, (2 * depth + _TRIAL) * job.period) + 1]
             result = bimg(Dataset(traces, d1=job.band.dt, o1=job.band.t0), dim=1, screen=False)
         return Change.between(job, traces, result.data, result)
