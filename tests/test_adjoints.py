@@ -10,6 +10,7 @@ from demultiple.geometry.convolution import BlockConvolution, OtherField
 from demultiple.geometry.cube import survey_of
 from demultiple.geometry.flat import FlatGathers, Traces
 from demultiple.geometry.grid import grid_for
+from demultiple.geometry.leg_sums import LegConvolution
 from demultiple.geometry.sampling import Sampler
 from demultiple.geometry.stations import FixedSpread, RollingSpread
 from demultiple.operators.band import Band
@@ -123,4 +124,5 @@ def test_no_kind_of_operator_is_left_out():
         return {each for child in parent.__subclasses__() for each in (child, *kinds(child))}
 
     tested = {type(make(Case(name))[0]) for make in OPERATORS.values() for name in ("flat", "fixed")}
+    tested.add(LegConvolution)  # it needs a whole job, so test_survey3d.py has its dot test
     assert {each for each in kinds(Operator) if not each.__name__.startswith("_")} <= tested

@@ -11,8 +11,9 @@ import demultiple
 ROOT = Path(demultiple.__file__).parent
 SOURCES = {path.relative_to(ROOT).with_suffix("").parts: path.read_text() for path in ROOT.rglob("*.py")}
 METHODS = {name: text for name, text in SOURCES.items() if name[0] == "methods"}
-KINDS = {"dim", "dimensions", "is_line", "is_fixed", "is_one_earth", "lattice", "patch"}
+KINDS = {"dim", "dimensions", "is_line", "is_fixed", "is_one_earth", "lattice", "patch", "area"}
 KINDS |= {"Traces", "FlatGathers", "Stations", "FixedSpread", "RollingSpread", "Areal", "MatrixConvolution"}
+KINDS |= {"BouncePoints", "LegConvolution", "AreaWavefield", "RegularArea"}
 
 
 def imports(module, text):

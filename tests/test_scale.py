@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from surveys import headers
+from swaths import flat, keys_of, towed
 
 import demultiple
 from demultiple import Dataset, DemultipleError
@@ -275,9 +276,13 @@ def test_a_cluster_gives_the_same_result(cluster, name):
     assert_same(method(data, scheduler=cluster.scheduler_address, **keys), method(data, **keys))
 
 
-def test_a_cluster_finishes_when_a_worker_is_killed(cluster, monkeypatch, tmp_path):
-    data = rolling_line(ns=150)  # large enough to go by the shared folder
-    expected = demultiple.srme(data, output="prediction")
+@pytest.mark.parametrize("is_3d", [False, True])
+def test_a_cluster_finishes_when_a_worker_is_killed(cluster, is_3d, monkeypatch, tmp_path):
+    data, keys = rolling_line(ns=150), {"output": "prediction"}  # large enough to go by the shared folder
+    if is_3d:
+        keys["tfile"] = keys_of(*towed(lines=4))
+        data = flat(keys["tfile"], z=[200], vp=[1500, 1900], nt=70, dt=0.012, freq=9)[0]
+    expected = demultiple.srme(data, **keys)
     run, witness = Workspace.run, tmp_path / "killed"
 
     def run_and_kill(self, label, task, *sizes, **keys):
@@ -290,7 +295,7 @@ def test_a_cluster_finishes_when_a_worker_is_killed(cluster, monkeypatch, tmp_pa
         run(self, label, deadly, *sizes, **keys)
 
     monkeypatch.setattr(Workspace, "run", run_and_kill)
-    assert_same(demultiple.srme(data, output="prediction", scheduler=cluster.scheduler_address), expected)
+    assert_same(demultiple.srme(data, scheduler=cluster.scheduler_address, **keys), expected)
     assert int(witness.read_text()) != os.getpid()
 
 

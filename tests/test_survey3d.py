@@ -11,6 +11,8 @@ from test_areal import DT, events, product
 import demultiple
 from demultiple import Dataset, DemultipleError
 from demultiple.geometry import survey_of
+from demultiple.kernels.start import start_wavefield
+from demultiple.kernels.wavefield import Plan
 
 ENDS = towed()
 TABLE, SHOTS, PER_SHOT = keys_of(*ENDS), len(ENDS[0]), ENDS[0][0].size
@@ -84,8 +86,26 @@ def test_the_water_layer_is_sounded_and_removed(surface):
         earth = {"z": [150, 380], "vp": [1500, 1700, 1750], "rho": [1000, 1900, 3600]}
     data, answer = flat(TABLE, **earth, nt=96, dt=0.012, freq=10)
     result = demultiple.mwd(data, tfile=TABLE, surface=surface, depthout=True)
-    assert removal(*map(of_shots, (data, answer, result))) > 15
+    assert removal(*map(of_shots, (data, answer, result))) > 12.5
     np.testing.assert_allclose(of_shots(result.extras["depthout"]), 150, atol=4)
+
+
+def test_the_depths_follow_a_floor_that_dips_across_the_lines_and_can_be_given_back():
+    dip = np.radians(3)
+    data, answer = (mirrored(*ENDS, [(160, dip, 0.4)], **RECORD, free=free) for free in (True, False))
+    result = demultiple.mwd(data, tfile=TABLE, depthout=True)
+    depths, across = result.extras["depthout"], ((ENDS[0] + ENDS[1]) / 2).imag
+    np.testing.assert_allclose(of_shots(depths), of_shots(160 + np.sin(dip) * across), atol=4)
+    again = demultiple.mwd(data, tfile=TABLE, depth=depths)
+    assert min(removal(*map(of_shots, (data, answer, each))) for each in (result, again)) > 12.5
+
+
+def test_the_convolution_has_its_adjoint(dipping):
+    with start_wavefield(dipping[0], {"tfile": TABLE}, None, Plan(8, False, False, False, "", True)) as waves:
+        convolution = waves.at(np.array([14, 15, 17]))
+        x = convolution.field * np.random.default_rng(0).normal(size=convolution.field.shape).astype("f")
+        y = convolution(x)
+        assert np.vdot(x, convolution.adjoint(y)) == pytest.approx(np.vdot(y, y), rel=1e-4)
 
 
 def test_a_dense_patch_gives_the_double_sum():

@@ -15,7 +15,6 @@ TAPS = 4  # nodes along each direction from which a receiver is interpolated
 _ON_NODE = 0.03  # of the spacing
 _SOUNDED = 4  # bounce points from one depth of the water to the next
 _FADE = 0.65  # of the aperture
-_INNER = 0.75  # of the offsets: a leg is shorter than the trace whose multiple it builds
 _PADDING, _WRAP = 1.22, 50  # of the record; and how much weaker what then wraps around comes back
 _PILOT_SHOTS, _PILOT_AREAS = 4, 2000  # the second is shots for each place at which the pilots lie
 
@@ -54,8 +53,12 @@ class BouncePoints(Rows):
         beyond: float,
         is_dense: bool,
         highest: float,
+        longest_leg: float,
     ) -> Self:
-        """The survey is continued by ``beyond`` metres at its edges."""
+        """The survey is continued by ``beyond`` metres at its edges.
+
+        The ``longest_leg`` is a share of the offset of the trace whose multiple it builds.
+        """
         assert survey.area
         area, firsts = survey.area, survey.starts[:-1]
         sail_lines = area.sail_lines * (not is_dense)  # over stations, all shots share their legs
@@ -66,7 +69,7 @@ class BouncePoints(Rows):
             np.maximum.at(high[:, i], shots, np.maximum.reduceat(part, firsts))
         lines, sources = np.flatnonzero(np.diff(sail_lines, prepend=-1)), _pairs(area.sources)
         boxes = np.stack([np.minimum.reduceat(low, lines), np.maximum.reduceat(high, lines)], axis=1)
-        boxes *= 1 if is_dense else _INNER
+        boxes *= 1 if is_dense else longest_leg
         bounds = np.array([(sources + low).min(axis=0) - beyond, (sources + high).max(axis=0) + beyond])
         steps, taps, box = np.array([dx, dy]), TAPS / 2 * (not is_dense), boxes[sail_lines]
         ends = (

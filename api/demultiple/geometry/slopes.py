@@ -22,6 +22,7 @@ from .neighbours import PATH, Neighbours, moved
 _TILE, _RING = 2.5, 1.5  # wavelengths between nodes in midpoint, and in path
 _MOST_RINGS = 32
 _PAIRS = 18
+_SILENT = 1e-7  # of the mean power: late events are that much weaker, and must still count
 _SAMPLED, _STEEP = 256, 0.8  # nodes, and the quantile of their dips
 _BASELINES = (0.3, 0.3, 0.5)  # wavelengths between the traces of a pair, in each step
 _PRIOR = np.array([0.7, 0, 0, 1.5])  # of c₀² q, c₀ a / t and n, where there are no events
@@ -157,7 +158,7 @@ class _Fit:
         right = np.einsum("inpt,npt->nti", design, ours - theirs)
         # For the new values, not for their change: a smooth change would keep the roughness of the last.
         right += np.einsum("ntij,njt->nti", normal, values)
-        floor = 1e-4 * np.einsum("ntii->ni", normal)[:, None] / len(times) + 1e-30
+        floor = _SILENT * np.einsum("ntii->ni", normal)[:, None] / len(times) + 1e-30
         sums = [
             [smooth(each.astype(float), radius * period, 1) for each in (normal, right)]
             for radius in _WINDOWS

@@ -16,6 +16,7 @@ from ..recording import RegularArea
 
 NODES = 1.08  # ratio of the depths between which a response is interpolated
 _FINER = 4  # offsets of the table to a bounce point
+_STEEPER = 1.5  # times the lattice's Nyquist wavenumber: a sum is aliased only at twice that
 _NEAR = 1.0  # wavelengths: a trace from further away does not count as recorded at a midpoint
 
 # The plane waves ``(frequencies, gathers, columns)`` that come back from these depths, ``(gathers, earths)``.
@@ -51,7 +52,7 @@ def areal_kernel(job: Job, fourier: Fourier, depths: np.ndarray, response: Respo
 
     grid, band = cast(RegularArea, job.gathers).geometry, fourier.band
     reach = int(np.hypot(*np.multiply(grid.lattice, (grid.dy, grid.dx))) / grid.dx) + 1
-    wide = Fourier(band, FlatGathers(1, 4 * reach + 1, grid.dx, reach))
+    wide = Fourier(band, FlatGathers(1, 6 * reach + 1, grid.dx / _STEEPER, reach))
     offsets, k = np.arange(_FINER * reach + 1) * grid.dx / _FINER, np.abs(wide.geometry.wavenumbers)
     hankel = (j0(np.outer(k, offsets)) * k[:, None] / 2).astype(np.float32)
     hankel *= np.float32(k.max() / np.pi / len(k))

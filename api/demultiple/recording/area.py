@@ -95,7 +95,11 @@ def regularise_area(
         dip = legs.slopes.steep_dip(c0, 2 * depth / c0)
         aperture = float(f"{_FRESNEL_ZONES * np.sqrt(c0 * period * path) + path * dip:.2g}")
         _check_size(survey, dx, dy, aperture)
-    grid = BouncePoints.of(survey, dx, dy, aperture, continued * aperture, bool(is_dense), highest)
+    # The other leg goes at least to the first reflector, if more steeply than a straight ray would.
+    longest_leg = 1 - min(depth / (c0 * max(band.times[-1], period)), 0.25)
+    grid = BouncePoints.of(
+        survey, dx, dy, aperture, continued * aperture, bool(is_dense), highest, longest_leg
+    )
     report.note(
         f"{grid.count} shots on {grid.sail_lines[-1] + 1} sail lines; spacing={dx / survey.metres:.4g} "
         f"aperture={aperture / survey.metres:.4g}, which is {grid.width} bounce points for each"
