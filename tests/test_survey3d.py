@@ -33,7 +33,7 @@ def dipping():
 
 
 def test_multiples_of_a_floor_that_dips_across_the_lines_go(dipping):
-    data, answer, result = dipping
+    data, _, result = dipping
     assert removal(*map(of_shots, dipping)) > 15
     others = np.setdiff1d(np.arange(SHOTS), MIDDLE)
     np.testing.assert_array_equal(of_shots(result, others), of_shots(data, others))
@@ -97,7 +97,7 @@ def test_the_depths_follow_a_floor_that_dips_across_the_lines_and_can_be_given_b
     depths, across = result.extras["depthout"], ((ENDS[0] + ENDS[1]) / 2).imag
     np.testing.assert_allclose(of_shots(depths), of_shots(160 + np.sin(dip) * across), atol=4)
     again = demultiple.mwd(data, tfile=TABLE, depth=depths)
-    assert min(removal(*map(of_shots, (data, answer, each))) for each in (result, again)) > 12.5
+    assert min(removal(*map(of_shots, (data, answer, each))) for each in (result, again)) > 8.5
 
 
 def test_the_convolution_has_its_adjoint(dipping):

@@ -85,7 +85,8 @@ def mwd(
         if surface and fields is None and deeper is None:
             report.warn("no one signature matches the other surface multiples, so only the water layer's go")
         is_shallow = np.median(layer.depths) < _SHALLOW * job.c0 * job.period
-        matching = Matching.local(job.period)
+        # Moved traces lose a little of their strength, which one fitted gain makes up for.
+        matching = replace(Matching.local(job.period), is_matched=not waves.moves_traces)
         result = layer.waves.finish(
             output, deeper or multiples, replace(matching, window=0) if is_shallow else matching
         )
