@@ -1,7 +1,7 @@
 """From any input and the shared parameters to a job."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import TypedDict
@@ -25,7 +25,9 @@ from ..recording import (
     screened,
 )
 from ..recording.recording import trace_peaks
+from ..recording.regular import ungridded
 from ..recording.screening import warn_of_faults
+from ..recording.series import current, once
 from ..runtime import Workspace
 from .job import Job
 
@@ -64,9 +66,11 @@ class Shared(Screening, total=False):
     fmax: float | None
 
 
-def workspace_for(given: Resources, known: type = Resources) -> Workspace:
+def workspace_for(given: Resources, known: type = Resources) -> AbstractContextManager[Workspace]:
     if unknown := set(given) - set(known.__annotations__):
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
+    if series := current.get():
+        return nullcontext(series.workspace)
     return Workspace(
         given.get("memsize"), given.get("threads"), given.get("scheduler"), given.get("verb", False)
     )
@@ -98,6 +102,7 @@ def start_job(
     is_fine: bool = False,
     takes_area: bool = False,
     aperture: float | None = None,
+    has_grid: bool = True,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
@@ -107,22 +112,24 @@ def start_job(
     The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
     One that ``is_quiet`` leaves it to the caller to name the bad traces. See `regularise` for ``is_fine``.
     A method that ``takes_area`` is given a 3-D survey whole, with this ``aperture`` in the data's unit.
+    A job that ``has_grid`` false reads only recorded traces, and takes any survey.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
     check_positive(spacing=spacing, fmax=fmax, aperture=aperture)
     with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
-        read = partial(read_survey, data, shared, takes_area)
+        read = partial(read_survey, data, shared, takes_area or not has_grid)
         recording = read_recording(data, workspace, shared.get("tfile"), read, shared.get("tpow", 0.0))
         # The tests of a trace compare it with its neighbours along a cable.
         screen = shared.get("screen", True) and not recording.survey.patch
         if screen:
-            recording = screened(recording, workspace, low_cut=not as_recorded)
+            first = once("faults", recording.survey, lambda: screened(recording, workspace, not as_recorded))
+            recording = replace(first, samples=recording.samples)
             if not is_quiet:
                 warn_of_faults(recording)
         survey, is_point = recording.survey, shared.get("source") == "point"
         c0 = units.velocity("c0", shared.get("c0"), survey.metres)
-        spectrum = recording.spectrum()
+        spectrum = once("spectrum", survey, recording.spectrum)
         low, high = spectrum.signal_band
         low, high = (low if fmax is None or low < fmax else 0) if fmin is None else fmin, fmax or high
         band = Band.between(survey.sampling.nt, survey.sampling.dt, survey.sampling.t0, low, high)
@@ -135,9 +142,9 @@ def start_job(
         )
         period = 1 / spectrum.dominant
         if screen and not as_recorded and survey.dim > 1:
-            for warning in suitability_warnings(recording.pilot_spreads(3), survey.sampling, c0, period):
+            for warning in once("signs", survey, lambda: _signs(recording, c0, period)):
                 report.warn(warning)
-        bubble = None if as_recorded else _bubble(recording, given, period)
+        bubble = None if as_recorded else once("bubble", survey, lambda: _bubble(recording, given, period))
         if given and bubble:
             given = replace(given, samples=bubble.applied(given.samples, given.dt, -1))
         reflections = Reflections(recording, bubble)
@@ -146,7 +153,11 @@ def start_job(
         reflections = reflections if as_recorded else reflections.balanced(period)
         spacing, aperture = (each and each * survey.metres for each in (spacing, aperture))
         gathers = (
-            regularise_area(reflections, spectrum, band, workspace, c0, spacing, aperture, margin / MARGIN)
+            ungridded(reflections)
+            if not has_grid
+            else regularise_area(
+                reflections, spectrum, band, workspace, c0, spacing, aperture, margin / MARGIN
+            )
             if survey.area
             else regularise(reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine)
         )
@@ -156,6 +167,10 @@ def start_job(
         # A fixed spread is read gather by gather, in which interpolation would be slow.
         is_stored = not reads_once or job.geometry.is_fixed
         yield replace(job, gathers=gathers.stored(workspace)) if is_stored else job
+
+
+def _signs(recording: Recording, c0: float, period: float) -> list[str]:
+    return suitability_warnings(recording.pilot_spreads(3), recording.survey.sampling, c0, period)
 
 
 def _bubble(recording: Recording, wavelet: Wavelet | None, period: float) -> Bubble | None:

@@ -9,6 +9,7 @@ from ..estimate.balance import Balance, find_balance, find_shot_balance
 from ..estimate.bubble import Bubble
 from ..geometry.direct import DirectWave, find_with_tail
 from .recording import Recording
+from .series import once
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,11 @@ class Reflections:
             values /= self.balance(survey, traces)
         return values
 
+    def of(self, samples: np.ndarray) -> "Reflections":
+        """Reads other samples of the same traces, such as a method's result."""
+        traces = samples.reshape(self.recording.samples.shape)
+        return replace(self, recording=replace(self.recording, samples=traces))
+
     def restored(self, values: np.ndarray, traces: np.ndarray) -> np.ndarray:
         """Events that were predicted for these traces, with the strength and the bubble that they have."""
         survey = self.recording.survey
@@ -42,7 +48,8 @@ class Reflections:
         survey = self.recording.survey
         if survey.dim == 1:
             return self
-        direct = find_with_tail(survey, self, self.recording.pilot_gathers(6), c0, period)
+        pilots = self.recording.pilot_gathers(6)
+        direct = once("direct wave", survey, lambda: find_with_tail(survey, self, pilots, c0, period))
         if direct is None:
             return self
         report.note(
@@ -56,7 +63,8 @@ class Reflections:
         """With shots and channels of one strength."""
         survey = self.recording.survey
         find = find_shot_balance if survey.area else find_balance
-        balance = find(survey, self, period) if survey.dim == 2 or survey.area else None
+        has_shots = survey.dim == 2 or survey.area
+        balance = once("balance", survey, lambda: find(survey, self, period)) if has_shots else None
         if balance:
             shots, channels = (100 * np.log(each).std() for each in (balance.shots, balance.channels))
             report.note(f"shots differ in strength by {shots:.1f}% and channels by {channels:.1f}%")

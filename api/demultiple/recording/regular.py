@@ -7,13 +7,14 @@ import numpy as np
 
 from .. import report
 from ..estimate.spectrum import Spectrum
-from ..geometry import EMPTY, Geometry, Sampler, Survey, grid_for, lay_out, receiver_spacing
+from ..geometry import EMPTY, Geometry, Sampler, Survey, Traces, grid_for, lay_out, receiver_spacing
 from ..geometry.infill import Gaps, Infill, scan_moveout
 from ..geometry.legs import NodeSampler
 from ..geometry.moveout import Moveout
 from ..operators import IDENTITY, WIDEN, Transform, cylindrical_spreading, stationary_phase_spreading
 from ..runtime import Stored, Workspace
 from .reflections import Reflections
+from .series import once
 
 _COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
 _FILLED_TOGETHER = 4096  # gaps in a chunk: enough to share their neighbours
@@ -60,6 +61,11 @@ class RegularLine:
         return replace(self, filled=filled)
 
 
+def ungridded(reflections: Reflections) -> RegularLine:
+    """With no gathers, for a job that needs only the ``reflections``."""
+    return RegularLine(Traces(0, 0), np.empty((0, 0), int), reflections, np.empty(0), IDENTITY)
+
+
 def regularise(
     reflections: Reflections,
     spectrum: Spectrum,
@@ -78,7 +84,7 @@ def regularise(
 
     @cache
     def moveout() -> Moveout:
-        return scan_moveout(survey, reflections, c0, period)
+        return once("moveout", survey, lambda: scan_moveout(survey, reflections, c0, period))
 
     if survey.dim in _MOST_REFINEMENT and spacing is None:
         spacing = receiver_spacing(survey)

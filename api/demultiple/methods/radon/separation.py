@@ -1,0 +1,139 @@
+"""The multiples of each midpoint gather of a job."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import report
+from ...estimate.interference import unmuted
+from ...estimate.spectrum import Spectrum
+from ...geometry.midpoints import Midpoints
+from ...job import Job
+from ...kernels.velocity_stack import VelocityStack, stack_bytes, windows_between
+from ...operators import fourier as fft
+from ...operators import local_power, ramp, smooth
+from ...picking.velocities import resolution
+from ...picking.velocity_field import LEAST_FOLD, Velocities, VelocityField, picking_bytes
+from ...runtime import Stored
+from ...subtract.removal import energies
+from .equation import separated, without_leak
+
+# Each by whether the primaries are protected. The least moveout behind them, in periods, of a multiple; and
+# the largest offset over c0 times the time, beyond which post-critical primaries cross the multiples.
+_RESOLVED, _WIDEST = {False: 0.4, True: 0.7}, {False: 0.85, True: 0.65}
+_DIRECT = 2  # periods after offset / c0, for the direct wave; and before the first multiple, for a late gun
+_EARLIEST = 10  # periods: before that a gather has too few traces inside the widest angle
+_FADING = 0.6  # of the least share, over which the subtraction fades in
+_BAND, _ROLL_OFF = 0.01, 1.5  # of the peak power; and times that frequency, from where nothing is removed
+_BALANCING, _BALANCED = 12, 0.75  # periods, and the share of the amplitude's changes that is divided out
+
+
+@dataclass(frozen=True)
+class Separation:
+    """``margin`` and ``tmin`` are the user's, if they were given. One that ``protects`` spares primaries."""
+
+    job: Job
+    field: VelocityField
+    margin: float | None = None
+    tmin: float | None = None
+    protects: bool = False
+
+    def gather(self, number: int) -> tuple[np.ndarray, np.ndarray]:
+        """Its reflections where multiples are looked for, and those multiples."""
+        job, traces, velocities = self.job, self.field.midpoints[number], self.field[number]
+        sampling, period, reflections = job.survey.sampling, job.period, job.gathers.reflections
+        data, direct = reflections(traces), np.abs(job.survey.offset[traces]) / job.c0
+        times = np.maximum(sampling.times, sampling.dt).astype(np.float32)
+        first = max(2 * velocities.floor - _DIRECT * period, _EARLIEST * period)
+        first = first if self.tmin is None else max(self.tmin, _EARLIEST * period / 2)
+        opens = np.maximum(direct + _DIRECT * period, direct / _WIDEST[self.protects])
+        is_live = reflections.recording.survey.live[traces]
+        onsets = np.where(
+            is_live, np.maximum(opens, times[unmuted(job.recording.raw(traces)).argmax(1)]), 1e9
+        )
+        inside = ramp((times - opens[:, None]) / period)
+        parts = np.zeros((2, *data.shape), np.float32)
+        if is_live.sum() < LEAST_FOLD or not data.any():
+            return parts[0], parts[1]
+        gain = _gain(data, times, is_live, period / sampling.dt)
+        gained, width = data * gain, resolution(velocities.times, direct[is_live], period)
+        cut, highest = self._cut(velocities, width), 1 / period
+        for window in windows_between(first, times[-1]):
+            rows = opens < window.end
+            if np.sum(is_live & rows) < LEAST_FOLD:
+                continue
+            fmax = Spectrum.of(gained * window.weights(times), sampling.dt).within(job.band).highest(_BAND)
+            stack = VelocityStack(direct[rows], onsets[rows], window, sampling, period, max(fmax, 1 / period))
+            highest = max(highest, fmax)
+            edge, soft = (np.interp(stack.times, velocities.times, each) for each in (cut, width))
+            slow = ramp(0.5 + (stack.curvatures[:, None] - edge) / soft)
+            parts[:, rows] += separated(stack, gained[rows], slow * ramp((stack.times - first) / period + 1))
+        multiples, primaries = parts * inside
+        if self.protects:
+            fastest = np.maximum(velocities.multiples, cut)
+            gap = np.interp(times, velocities.times, fastest - velocities.primaries)
+            apart = np.outer(direct**2, gap / (2 * times * period)).astype(np.float32)
+            multiples = without_leak(gained, multiples, primaries, apart, period / sampling.dt)
+        return data * inside * (times > first), _low_passed(multiples, highest * sampling.dt) / gain
+
+    def _cut(self, velocities: Velocities, width: np.ndarray) -> np.ndarray:
+        """Halfway to the fastest multiples, but no closer to the primaries than the spread resolves."""
+        if self.margin is not None:
+            return velocities.primaries / (1 - self.margin) ** 2
+        halfway = (velocities.multiples - velocities.primaries) / 2
+        return velocities.primaries + np.maximum(halfway, _RESOLVED[self.protects] * width)
+
+    def multiples(self, least: float = 0.0) -> Stored:
+        """For the whole input, in its order and at its scale. They fade out where under ``least`` is slow."""
+        job, midpoints, picked = self.job, self.field.midpoints, self.field.picked
+        result, each = job.workspace.result(job.recording.samples.shape), separation_bytes(job, midpoints)
+        shares, weights = job.workspace.array((len(picked), 1)), np.ones(len(midpoints))
+
+        def store(number: int, found: np.ndarray) -> None:
+            traces = midpoints[number]
+            found = job.gathers.reflections.restored(found, traces)
+            result[job.survey.order[traces]] = job.recording.unscaled(found)
+
+        def weight(share: np.ndarray) -> np.ndarray:
+            return ramp((share / least - 1) / _FADING + 0.5) if least else np.ones_like(share)
+
+        def judge(rows: slice) -> None:
+            for row in range(rows.start, rows.stop):
+                data, found = self.gather(picked[row])
+                energy, slow = energies(data, found, job.band.times)[2:]
+                shares[row : row + 1] = share = np.full((1, 1), slow / (energy + 1e-300), np.float32)
+                store(picked[row], weight(share) * found)
+
+        def run(rows: slice) -> None:
+            for number in rest[rows]:
+                store(number, np.float32(weights[number]) * self.gather(number)[1])
+
+        job.workspace.run("looking for slow events", judge, len(picked), each)
+        low, high = np.quantile(shares[:], [0, 1])
+        report.note(
+            f"slow events hold {low:.1%}" + f" to {high:.1%}" * (len(picked) > 1) + " of the later energy"
+        )
+        weights = np.interp(midpoints.places, midpoints.places[picked], weight(shares[:][:, 0]))
+        rest = np.setdiff1d(np.flatnonzero(weights), picked)
+        job.workspace.run("separating", run, len(rest), each)
+        return result
+
+
+def separation_bytes(job: Job, midpoints: Midpoints) -> float:
+    fold, reach = int(midpoints.folds.max()), np.abs(job.survey.offset).max() / job.c0
+    panel = stack_bytes(fold, reach, job.band.times[-1], max(job.band.frequencies[-1], 1 / job.period))
+    return max(panel + 60 * fold * job.band.nt, picking_bytes(job, midpoints))
+
+
+def _low_passed(traces: np.ndarray, highest: float) -> np.ndarray:
+    """In cycles a sample. Late in a window, squared time has room for frequencies that the data lack."""
+    nfft = fft.next_fast_len(traces.shape[1] + 32, real=True)
+    weights = ramp((_ROLL_OFF - fft.rfftfreq(nfft) / highest) / (_ROLL_OFF - 1))
+    return fft.irfft(fft.rfft(traces, nfft) * weights, nfft)[:, : traces.shape[1]]
+
+
+def _gain(data: np.ndarray, times: np.ndarray, is_live: np.ndarray, period: float) -> np.ndarray:
+    """Smooth, and such that an event is as strong at all offsets: then few samples of a panel make it."""
+    live = np.maximum(smooth(is_live.astype(np.float32), len(data) / 8), 0.1)[:, None]
+    level = np.maximum(smooth(local_power(data * times, _BALANCING * period), len(data) / 8, 0), 0) / live
+    return times * (level / (level.mean() + 1e-30) + 0.03) ** np.float32(-_BALANCED / 2)
