@@ -84,8 +84,6 @@ def times():
             whole = _cpu(command)
             lines = [line.strip() for line in Path("said.txt").read_text().splitlines() if line[0] == " "]
             chain = _cpu("(" + " && ".join(lines) + ") 2> /dev/null")
-            names = ",".join(line.split()[0] for line in lines[1:-1])
-            given = _cpu(f"{command} steps={names}")
             measure("sfsegyload tape=out.sgy > out.rsf")
             files = "out.rsf", "step0-traces.rsf", "step0-headers.rsf"
             report = _report_seconds(*map(demultiple.read, files))
