@@ -87,10 +87,7 @@ def times():
             measure("sfsegyload tape=out.sgy > out.rsf")
             files = "out.rsf", "step0-traces.rsf", "step0-headers.rsf"
             report = _report_seconds(*map(demultiple.read, files))
-            print(
-                f"{source.parent.name}: sfprimaries {whole:.1f} s, with steps={names} {given:.1f} s;", end=" "
-            )
-            print(f"one by one {chain:.1f} s; the report {report:.2f} s", flush=True)
+            print(f"{source}: {whole:.1f} s, one by one {chain:.1f} s; the report {report:.2f} s", flush=True)
 
 
 def _report_seconds(result, data, tfile):

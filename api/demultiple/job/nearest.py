@@ -1,4 +1,4 @@
-"""What the recorded traces nearest to the source show, with no need of a grid."""
+"""A few traces near the source, which cost far less than the gathers that they stand in."""
 
 import numpy as np
 
@@ -14,3 +14,10 @@ def nearest_reflections(job: Job, data: Dataset | None = None) -> tuple[np.ndarr
     live = [each[survey.live[each]] for each in gathers]
     traces = np.array([each[np.abs(survey.offset[each]).argmin()] for each in live if len(each)] or [0])
     return reflections(traces), np.abs(survey.offset[traces]) / job.c0 * (job.dim > 1)
+
+
+def zero_offset_reflections(job: Job) -> np.ndarray:
+    """Recorded or interpolated, with the source's own spreading."""
+    shots = job.pilot(4).shots
+    cells = job.gathers.cells[shots][job.geometry.offsets(shots) == 0]
+    return job.gathers.traces(cells[:: 1 + len(cells) // 8])

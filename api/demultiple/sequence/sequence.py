@@ -8,8 +8,8 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..job import Job, Shared, start_job, zero_offset_traces
-from ..job.nearest import nearest_reflections
+from ..job import Job, Shared, start_job
+from ..job.nearest import nearest_reflections, zero_offset_reflections
 from ..kernels.divergence import DivergenceError
 from ..methods.radon.radmult import has_moveout, midpoints_of
 from ..methods.virtual.bimg import bimg
@@ -103,11 +103,13 @@ class Sequencer:
         job = self.job
         with report.silenced("trying bimg: "):
             if job.survey.area:  # whose grid would take long to make again
-                traces, dimensions = nearest_reflections(job, self.data)[0], 2
+                traces = nearest_reflections(job, self.data)[0]
             else:
                 with start_job(self.data, self.shared, self.wavelet, reads_once=True) as regular:
-                    traces, dimensions = zero_offset_traces(regular)[:16], regular.geometry.dimensions
-            traces = (traces * np.maximum(job.band.times, job.period) ** (dimensions / 2)).astype(np.float32)
+                    traces = zero_offset_reflections(regular)
+            is_point = job.dim == 3 or self.shared.get("source") == "point"
+            power = 0 if job.dim == 1 else 1 if is_point else 0.5
+            traces = (traces * np.maximum(job.band.times, job.period) ** power).astype(np.float32)
             traces = traces[:, : np.searchsorted(job.band.times, (2 * depth + _TRIAL) * job.period) + 1]
             result = bimg(Dataset(traces, d1=job.band.dt, o1=job.band.t0), dim=1, screen=False)
         return Change.between(job, traces, result.data, result)
