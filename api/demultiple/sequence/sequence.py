@@ -11,13 +11,13 @@ from ..errors import DemultipleError
 from ..job import Job, Shared, start_job
 from ..job.nearest import nearest_reflections, zero_offset_reflections
 from ..kernels.divergence import DivergenceError
-from ..methods.radon.radmult import has_moveout, midpoints_of
+from ..methods.epsi.inversion import UNSOLVED
+from ..methods.radon.radmult import has_moveout, midpoints_of, radon_bytes
 from ..methods.virtual.bimg import bimg
 from .judging import Change
 from .steps import Step, radon_step, surface_steps, water_depth
 
 _TRIAL = 56  # periods below the first reflection: each generator in them costs the trial a pass
-_UNSOLVED = 0.05  # the misfit from which a closed loop has not converged
 
 # Whether a result is kept, and why.
 Verdict = Callable[[Dataset], tuple[bool, str]]
@@ -41,7 +41,9 @@ class Sequencer:
 
     def run_chosen(self, internal: bool) -> None:
         """The methods that predict come first, since they need the multiples as they were recorded."""
-        depth = water_depth(self.job)
+        depth, has_offsets = water_depth(self.job), has_moveout(self.job, midpoints_of(self.job))
+        if has_offsets:  # now, and not after the long steps
+            self.job.workspace.reserve(radon_bytes(self.job), "Radon demultiple")
         had_surface = any(self._try(each, self._judge_surface) for each in surface_steps(self.job, depth))
         trial = self._internal_trial(depth) if internal or had_surface else None
         if internal and trial and trial.shows_internal_multiples:
@@ -51,7 +53,7 @@ class Sequencer:
                 f"on zero-offset traces the mean level falls by {trial.decibels:.2f} dB, as it may by chance"
             )
             self._decide("bimg", False, reason)
-        if not has_moveout(self.job, midpoints_of(self.job)):
+        if not has_offsets:
             self._decide("radmult", False, "the midpoint gathers have too few offsets")
         elif not internal and (trial is None or trial.shows_internal_multiples):
             self._decide("radmult", False, "the slow events may be internal multiples")
@@ -82,7 +84,7 @@ class Sequencer:
         report.note(self.decisions[-1])
 
     def _judge_surface(self, result: Dataset) -> tuple[bool, str]:
-        if float(result.keys.get("misfit", 0)) > _UNSOLVED:
+        if float(result.keys.get("misfit", 0)) > UNSOLVED:
             return False, "its loop did not converge"
         change = Change.on_pilot(self.job, self.data, result)
         return change.shows_surface_multiples, str(change)
@@ -92,11 +94,9 @@ class Sequencer:
         return change.shows_internal_multiples, str(change)
 
     def _judge_radon(self, result: Dataset) -> tuple[bool, str]:
-        is_found = float(result.keys["energy_removed"]) > 0
-        return (
-            is_found,
-            f"slow events {'stand out' if is_found else 'are too weak to be told from primaries'}",
-        )
+        if float(result.keys["energy_removed"]):
+            return True, "slow events stand out"
+        return False, "slow events are too weak to be told from primaries"
 
     def _internal_trial(self, depth: float) -> Change:
         """On a few zero-offset traces, which costs far less than a run over the whole input."""
