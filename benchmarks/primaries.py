@@ -14,7 +14,7 @@ import demultiple
 
 sys.path.insert(0, str(SETS.parents[1] / "tools"))
 VIKING = SETS.parent / "field" / "viking-cmp807.HH"
-SEEDS, REPEATS = range(400, 410), 2
+SEEDS, REPEATS = range(400, 410), 3
 
 
 def sets():
@@ -69,21 +69,23 @@ def earths():
         print(name, "sfsrme {:.1f} dB, sfprimaries {:.1f} dB, change {:.2g}%".format(*pick(found, axis=0)))
 
 
-def _cpu(command):
-    return min(cost.user + cost.system for cost in (measure(command) for _ in range(REPEATS)))
+def _cpu(*commands):
+    """The least time of each. They take turns, so that other work on the machine hits all alike."""
+    costs = [[measure(each) for each in commands] for _ in range(REPEATS)]
+    return [min(cost.user + cost.system for cost in each) for each in zip(*costs, strict=True)]
 
 
-def times():
+def times(count=2):
     """From SEG-Y to SEG-Y, against the chain of programs that it prints."""
 
     sources = [VIKING, SETS / "slope" / "shots.rsf"] if are_present() else []
-    for source, keys in zip(sources, ("", "source=line"), strict=False):
+    for source, keys in zip(sources[:count], ("", "source=line"), strict=False):
         with scratch():
             demultiple.segysave(demultiple.read(source), "in.sgy")
             command = f"sfprimaries tape=in.sgy save=out.sgy {keys} 2> said.txt"
-            whole = _cpu(command)
+            measure(command)
             lines = [line.strip() for line in Path("said.txt").read_text().splitlines() if line[0] == " "]
-            chain = _cpu("(" + " && ".join(lines) + ") 2> /dev/null")
+            whole, chain = _cpu(command, "(" + " && ".join(lines) + ") 2> /dev/null")
             measure("sfsegyload tape=out.sgy > out.rsf")
             files = "out.rsf", "step0-traces.rsf", "step0-headers.rsf"
             report = _report_seconds(*map(demultiple.read, files))
