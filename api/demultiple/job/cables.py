@@ -1,6 +1,7 @@
 """A 3-D survey for a method of lines: sail line by sail line, and cable by cable."""
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec
 
@@ -48,17 +49,19 @@ def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, 
         if is_kept and survey.aside is not None:
             rows = np.sort(survey.order[survey.aside])
             result[rows] = samples[rows]
-        figures, failures = [], []
+        figures, failures, warnings = [], [], []
         for gathers in report.progress(lines, "cables"):
             traces = survey.traces_of(gathers)
             rows, (line, table) = survey.order[traces], _as_line(data, survey, traces)
             release(samples)
             try:
-                done = method(line, **keywords | {"tfile": table, "dim": dim})
+                with report.logged(report.Log(holds=True)) as log:
+                    done = method(line, **keywords | {"tfile": table, "dim": dim})
             except DemultipleError as error:
                 failures.append((rows.min(), error))
                 result[rows] = line.data * is_kept
                 continue
+            warnings += [(rows.min(), each) for each in log.warnings]
             if others := [name for name in done.extras if name != "flags"] + ["output"] * (
                 done.shape != line.shape
             ):
@@ -74,6 +77,7 @@ def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, 
             report.warn(
                 f"nothing was removed from {len(failures)} cables, first that of trace {row + 1}: {cause}"
             )
+        _warn_once_of_each_kind(warnings)
         whole = data.like(in_memory(result))
     if figures:
         whole.keys |= {
@@ -82,6 +86,15 @@ def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, 
     if keywords.get("flags"):
         whole.extras["flags"] = Dataset(flags.reshape(data.shape[:-1]), data.axes[1:])
     return whole
+
+
+def _warn_once_of_each_kind(warnings: list[tuple[int, str]]) -> None:
+    """Each comes with the first trace of its cable. Those of a kind differ only in their numbers."""
+    kinds: dict[str, list[tuple[int, str]]] = {}
+    for each in warnings:
+        kinds.setdefault(re.sub(r"[\d. ]+", "", each[1]), []).append(each)
+    for (row, message), *others in kinds.values():
+        report.warn(f"in the cable of trace {row + 1}{f' and {len(others)} more' * bool(others)}, {message}")
 
 
 def _default_output(method: Callable[..., Dataset]) -> str | None:
