@@ -42,6 +42,10 @@ class Deconvolution:
         inverse = amplitude / (np.maximum(amplitude, noise) ** 2 + _DAMPING**2) / peak
         return cls(spectrum, inverse.astype(np.float32))
 
+    def with_gain(self, gain: np.ndarray) -> Self:
+        """That of the wavelet which makes the response so many times larger at each frequency."""
+        return type(self)(self.spectrum / gain, self.inverse * gain)
+
 
 def deconvolved(job: Job, gathers: Gathers, deconvolution: Deconvolution) -> Gathers:
     """As a reflection response. That comes before any cut, whose low frequencies it would raise."""

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...job import OUTPUTS, USUAL_REFLECTION, Chunk, Job, Shared, apparent_wavelet, slowness_limit, start_job
+from ...job import OUTPUTS, USUAL_REFLECTION, Chunk, Job, Shared, apparent_wavelet, slowness_limit
+from ...job.internal import start_internal
 from ...kernels.scattering.flat import Setting
 from ...kernels.scattering.series import SERIES, Series
 from ...operators import smooth
 from ...runtime import Stored, resumable
 from ...solvers import l1_gain
 from ...subtract import INTERNAL, Matching
+from ..marchenko.calibration import calibrated
 from .equation import cascade, leading_term
 
 _EPS = 1.5  # times the length of the wavelet
@@ -88,7 +90,7 @@ def issimp(
         cost = _PROBABILITY_COST if prob else 8 if b1 else 3
         return max(series, job.pilot_bytes(), job.chunk_bytes(cost), job.finish_bytes(output))
 
-    with start_job(data, shared, wavelet, need=need) as job:
+    with start_internal(data, shared, wavelet, need) as job:
         series, metres = series_of(job), job.survey.metres
         if zmin * metres >= (deepest := job.c0 * job.band.times[-1] / 2) and zmin:
             raise DemultipleError(
@@ -128,6 +130,8 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
     if job.wavelet:
         if np.abs(spectrum).max() < 1e-3 * np.abs(job.wavelet.samples).max() * job.wavelet.dt / band.dt:
             raise DemultipleError("wavelet= has nothing in the band of the data; check its d1= and unit1=")
+    elif (found := calibrated(job))[1]:
+        spectrum = found[0].spectrum
     else:
         geometry, shots = job.geometry, job.pilot(4).shots
         normal_incidence = geometry.stack(job.gathers(shots), geometry.taper(shots, geometry.reach))

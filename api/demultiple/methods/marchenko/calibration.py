@@ -1,8 +1,9 @@
-"""The scale and tilt of the wavelet, from the one thing that fixes them: the multiples must cancel.
+"""The wavelet's amplitude spectrum, from the one thing that fixes it: the multiples must cancel.
 
-A multiple is cubic in the reflection response and a primary linear, so only the true scale leaves nothing
-between the primaries. The measure is the sum of the logarithm of the local energy. Unlike the energy itself,
-it gains more from emptying the places of many multiples than from cancelling one primary.
+The spectrum of the data has the colour of the beds as well as that of the source. But a multiple is cubic in
+the reflection response and a primary linear, so only the true amplitude at each frequency leaves nothing
+between the primaries. The measure is the mean logarithm of the local energy. Unlike the energy itself, it
+gains more from emptying the places of many multiples than from cancelling one primary.
 """
 
 from dataclasses import dataclass, replace
@@ -12,25 +13,27 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from ...job import Job
-from ...operators import analytic_of_spectrum, ramp, smooth
+from ...job import Deconvolution, Job, centred_samples, slowness_limit
+from ...job.internal import flat_pilot
+from ...operators import Wavelet, analytic_of_spectrum, local_power, ramp
 from ...runtime import slices
-from ...solvers import sparsest_fit
+from ...solvers.spectral_gain import gain_terms, sparsest_step
 from .equation import Scheme, solve
-from .systems import Domain, Systems, plane_waves
+from .systems import Domain, Systems
 
 # Trial sizes of the response. They crowd towards 1, where the multiples depend on it most sharply.
 _SIZES = np.array([0.05, 0.1, 0.18, 0.28, 0.4, 0.52, 0.63, 0.73, 0.82, 0.9, 0.97, 1.06, 1.2])
 _NUDGE = -0.025  # downwards, because a larger response may have no solution
 _ROUNDS = 8
+_LONGEST_STEP = 0.3  # of the gain's logarithm
 _EXACT = 0.003  # the tolerance for plane waves, which have no errors of aperture
+_ROUGH = 0.02  # that for gathers
 _BATCH = 7  # trials on a line that are solved at a time
 _EMPTY = 4e-4  # of the mean energy
-
-
-def pilot_size(job: Job) -> tuple[int, int]:
-    """The most gathers that gains are tried on, and the gathers of memory that each takes."""
-    return 4 if plane_waves(job) else 2, 16 * _BATCH
+_MOST_WAVES, _FIT_TRACES = 16, 24  # plane waves in all, and traces of a gather
+_STRONG = 0.3  # of the wavelet's peak amplitude
+CONVINCING = 0.03  # the benefit that it takes to overrule a given wavelet
+WAVE_PILOT, GATHER_PILOT = (4, 16), (2, 16 * _BATCH)  # most gathers, and the gathers of memory for each
 
 
 @dataclass(frozen=True)
@@ -50,26 +53,34 @@ class Calibration:
     scheme: Scheme
     trust: np.ndarray
     period: float
-    strong: np.ndarray
+    amplitude: np.ndarray
 
     @classmethod
-    def of(cls, domain: Domain, scheme: Scheme) -> Self:
-        job, times = domain.job, domain.band.times
-        shots = job.pilot(*pilot_size(job)).shots
+    def on_plane_waves(cls, job: Job, deconvolution: Deconvolution, eps: float, slowness: float) -> Self | None:
+        """They cost next to nothing, but on a line they hold only as far as the beds are flat."""
+        flat, shots = flat_pilot(job, *WAVE_PILOT)
+        if not flat.geometry.plane_waves(flat.band, 0.0, 1):
+            return None
+        domain = Domain(flat, deconvolution, slowness)
+        systems = domain.plane_waves(shots)
+        live = np.flatnonzero(systems.data.any((1, 2)))
+        systems = systems.take(live[:: -(-len(live) // _MOST_WAVES)] if len(live) else np.zeros(1, int))
+        return cls._of(domain, systems, Scheme(eps, eps / 2, False, domain.delays[:1], _EXACT), 1.0)
+
+    @classmethod
+    def on_gathers(cls, domain: Domain, scheme: Scheme) -> Self:
+        job = domain.job
+        systems = domain.systems(job.pilot(*GATHER_PILOT).shots)
+        reach = np.maximum(domain.slowness * job.c0**2 * domain.band.times, 4 * job.geometry.dx)
+        trust = ramp(2 - 2 * systems.offsets[..., None] * job.geometry.dx / reach)
+        return cls._of(domain, systems, replace(scheme, transmission=False, tolerance=_ROUGH), trust)
+
+    @classmethod
+    def _of(cls, domain: Domain, systems: Systems, scheme: Scheme, trust: np.ndarray | float) -> Self:
+        times, amplitude = domain.band.times, np.abs(domain.deconvolution.spectrum)
         # The end of the record cuts events short.
-        trust = ramp((times[-1] - times) / (0.1 * times[-1]))
-        if (systems := domain.plane_waves(shots)) is None:
-            systems = domain.systems(shots)
-            reach = np.maximum(domain.slowness * job.c0**2 * times, 4 * job.geometry.dx)
-            trust = trust * ramp(2 - 2 * systems.offsets[..., None] * job.geometry.dx / reach)
-        else:
-            live = np.flatnonzero(systems.data.any((1, 2)))
-            systems = systems.take(live[:: 1 + len(live) // 16] if len(live) else np.zeros(1, int))
-            scheme = replace(scheme, delays=scheme.delays[:1], tolerance=_EXACT)
-        scheme = replace(scheme, transmission=False, tolerance=min(scheme.tolerance, 0.01))
-        amplitude = np.abs(domain.deconvolution.spectrum)
-        trust = np.broadcast_to(trust, systems.data.shape)
-        return cls(systems, scheme, trust, job.period, amplitude >= 0.3 * amplitude.max())
+        trust = np.broadcast_to(trust * ramp((times[-1] - times) / (0.1 * times[-1])), systems.data.shape)
+        return cls(systems, scheme, trust, domain.job.period, amplitude / (amplitude.max() or 1))
 
     @cached_property
     def size(self) -> float:
@@ -77,40 +88,47 @@ class Calibration:
         response = self.systems.response()
         field = response.H(self.systems.band(self.systems.data))
         ratio = np.linalg.norm(response(field), axis=-1) / (np.linalg.norm(field, axis=-1) + 1e-30)
-        return float(ratio[self.strong].max())
+        return float(ratio[self.amplitude >= _STRONG].max(initial=0))
 
-    def of_unit_gain(self) -> Trial:
-        results, is_definite = self._results(np.zeros((1, 3)))
-        return Trial(self._gain(np.zeros(3)), self._benefit(results[0]), is_definite)
+    def tried(self, gain: np.ndarray) -> Trial:
+        results, is_definite = self._results(np.log(gain)[None])
+        return Trial(gain, self._benefit(results[0]), bool(is_definite[0]))
 
-    def best(self, given: Trial | None) -> Trial:
-        """A scan over the scale, unless the ``given`` one is close; then Gauss-Newton steps on a parabola."""
-        best, benefit, step = np.zeros(3), 0.0, np.zeros(3)
-        if not self.size:
-            return Trial(self._gain(best), 0.0)
-        if given is None or not given.is_definite or given.benefit <= 0 or self.size < 0.3:
-            trials = np.outer(np.log(_SIZES / self.size), [1, 0, 0])
-            best = trials[np.argmax([self._benefit(each) for each in self._results(trials)[0]])]
-        for _ in range(_ROUNDS):
-            results = self._results(best + step + _NUDGE * np.eye(4, 3, -1))[0]
-            if (latest := self._benefit(results[0])) > benefit:
-                best, benefit, step = (
-                    best + step,
-                    latest,
-                    self._step(results[0], (results[1:] - results[0]) / _NUDGE),
-                )
+    def scanned(self) -> np.ndarray:
+        """The best gain that is the same at all frequencies."""
+        trials = np.outer(np.log(_SIZES / (self.size or 1)), np.ones(len(self.amplitude)))
+        return np.exp(trials[np.argmax([self._benefit(each) for each in self._results(trials)[0]])])
+
+    def refined(self, start: np.ndarray, has_detail: bool, rounds: int = _ROUNDS) -> Trial:
+        """By Gauss-Newton steps on the logarithm of the gain.
+
+        A gain at one frequency changes the result at nearly that frequency alone. So one nudge of the whole
+        gain gives the slopes for all its terms, and a step takes two solutions however many they are.
+        """
+        band = self.systems.band
+        terms = gain_terms(band.frequencies * self.period, has_detail)
+        (best, step), found = np.zeros((2, len(terms))), Trial(start.astype(np.float32), -np.inf)
+        for _ in range(rounds):
+            logarithm = np.log(start) + (best + step) @ terms
+            (result, nudged), is_definite = self._results(np.array([logarithm, logarithm + _NUDGE]))
+            if (benefit := self._benefit(result)) > found.benefit:
+                best, found = best + step, Trial(np.exp(logarithm, dtype="f"), benefit, bool(is_definite[0]))
+                slope = band((nudged - result) / np.float32(_NUDGE))
+                basis = np.array([band.inverse(slope * each[:, None, None]) for each in terms])
+                step = sparsest_step(basis, result, best, self._radius, self._floor, self._some(self.trust))
+                step /= max(self._change(step @ terms) / _LONGEST_STEP, 1)
             else:
                 step /= 3
-            if np.abs(step).max() < self.scheme.tolerance / 2:
-                break
-        return Trial(self._gain(best), benefit)
+            if self._change(step @ terms) < self.scheme.tolerance:
+                return replace(found, gain=found.gain * np.exp(step @ terms, dtype="f"))
+        return found
 
     def surface_multiples(self) -> tuple[float, float]:
         """How alike the data are to their own product with the response, from 0 to 1, and by what factor."""
         systems, band = self.systems, self.systems.band
         product = band.inverse(systems.response()(band(systems.data)))
         product *= self.trust
-        weights = np.sqrt(np.abs(self._local(product**2)))
+        weights = np.sqrt(local_power(product, self._radius))
         own, theirs = (
             np.sum(weights * each**2, dtype=float) for each in (product, systems.data * self.trust)
         )
@@ -122,39 +140,60 @@ class Calibration:
         correlation = np.abs(analytic[np.arange(-reach, reach + 1) % band.nfft]).max() / np.sqrt(own * theirs)
         return float(correlation), float(analytic[0].real / own)
 
-    def _gain(self, weights: np.ndarray) -> np.ndarray:
-        relative = np.minimum(self.systems.band.frequencies * self.period - 1, 1.2)
-        return np.exp(np.polynomial.polynomial.polyval(relative, weights)).astype(np.float32)
+    def _change(self, logarithm: np.ndarray) -> float:
+        return float(np.abs(logarithm[self.amplitude >= _STRONG]).max(initial=0))
 
-    def _results(self, trials: np.ndarray) -> tuple[np.ndarray, bool]:
-        """The primaries for each trial, and whether the equations had a solution throughout."""
-        results, is_definite, data = [], True, self.systems.data
-        for batch in slices(len(trials), _BATCH if data.shape[1] > 1 else len(trials)):
-            gains = np.array([self._gain(each) for each in trials[batch]]).T
+    def _some(self, gathers: np.ndarray) -> np.ndarray:
+        """Neighbouring traces tell the same."""
+        return gathers[..., :: 1 + gathers.shape[-2] // _FIT_TRACES, :]
+
+    def _results(self, logarithms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`_some` of the primaries for each gain, and whether the equations had a solution."""
+        results, shares, data = [], [], self.systems.data
+        for batch in slices(len(logarithms), _BATCH if data.shape[1] > 1 else len(logarithms)):
+            gains = np.exp(logarithms[batch], dtype="f").T
             rows = np.repeat(np.arange(len(data)), gains.shape[1])
             solution = solve(replace(self.systems.take(rows), gains=np.tile(gains, len(data))), self.scheme)
-            results.append(data + solution.change.reshape(len(data), -1, *data.shape[1:]).swapaxes(0, 1))
-            is_definite &= bool(np.isinf(solution.failed).mean() > 0.5)
-        return np.concatenate(results), is_definite
+            changes = solution.change.reshape(len(data), -1, *data.shape[1:]).swapaxes(0, 1)
+            results.append(self._some(data) + self._some(changes))
+            shares.append(solution.shares.reshape(len(data), -1))
+        return np.concatenate(results), np.mean(np.hstack(shares) == 1, axis=0) > 0.5
 
-    def _local(self, values: np.ndarray) -> np.ndarray:
-        return smooth(values, 0.7 * self.period / self.systems.band.dt)
+    @property
+    def _radius(self) -> float:
+        return 0.7 * self.period / self.systems.band.dt
+
+    @cached_property
+    def _before(self) -> np.ndarray:
+        return local_power(self._some(self.systems.data), self._radius)
 
     @cached_property
     def _floor(self) -> float:
         """The energy below which a place counts as empty."""
-        energy = self._local(self.systems.data**2)[self.trust > 0.5]
-        return float(max(_EMPTY * energy.mean(), np.quantile(energy, 0.25), 1e-30))
-
-    def _energy(self, result: np.ndarray) -> np.ndarray:
-        return np.abs(self._local(result**2)) + self._floor
+        energy = self._before[self._some(self.trust) > 0.5]
+        return float(max(_EMPTY * energy.mean(), 0.25 * np.quantile(energy, 0.25), 1e-30))
 
     def _benefit(self, result: np.ndarray) -> float:
-        change = np.log(self._energy(self.systems.data) / self._energy(result))
-        return float(np.sum(self.trust * change, dtype=float) / self.trust.sum())
+        ratio = (self._before + self._floor) / (local_power(result, self._radius) + self._floor)
+        return float(np.average(np.log(ratio, dtype=float), weights=self._some(self.trust)))
 
-    def _step(self, result: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-        radius = 0.7 * self.period / self.systems.band.dt
-        result, trust = (each.reshape(1, -1, each.shape[-1]) for each in (result, self.trust))
-        step = sparsest_fit(-slopes, result, np.zeros((1, 3)), radius, self._floor, trust)[0]
-        return step / max(np.abs(step).max() / 0.3, 1)
+
+def usual_eps(job: Job, deconvolution: Deconvolution) -> float:
+    """The margin of the windows in seconds: 1.3 periods, and more for a wavelet that rings."""
+    length = Wavelet(centred_samples(job, np.abs(deconvolution.spectrum)), job.band.dt, 0).length()
+    return float(np.clip(0.8 * length, 1.3 * job.period, EPSMAX * job.period))
+
+
+EPSMAX = 2.5
+
+
+def calibrated(job: Job) -> tuple[Deconvolution, bool]:
+    """The wavelet for any method, and whether it has its true scale: given, or told by the multiples."""
+    deconvolution = Deconvolution.of(job)
+    if job.wavelet:
+        return deconvolution, True
+    slowness = slowness_limit(job, job.gathers, most=4)[0]
+    waves = Calibration.on_plane_waves(job, deconvolution, usual_eps(job, deconvolution), slowness)
+    if waves is None or (best := waves.refined(waves.scanned(), True)).benefit < CONVINCING:
+        return deconvolution, False
+    return deconvolution.with_gain(best.gain), True

@@ -18,7 +18,7 @@ from ...operators import diagonal, ramp
 from ...solvers import conjugate_gradients, inner
 from .systems import Systems
 
-_MOST_ITERATIONS = 30  # for one window; the next carries on
+_RETREATS = (0.95, 0.9, 0.8, 0.7, 0.5, 0.25)  # factors on a row's share of K, at each failure in one window
 _SINGULAR = 0.02  # curvature below which errors in R would be raised without bound
 _NEGLIGIBLE = 1e-4  # of the data's energy
 _EDGE = 1.4  # length of a window's edge, in eps
@@ -31,6 +31,7 @@ class Scheme:
 
     To undo ``transmission`` losses they end after the time of the output, not before. They follow hyperbolas
     with the asymptote ``delays``, ``(offsets, 1)``. The ``tolerance`` is a share of the change to the data.
+    What a window has not reached after so many ``iterations`` is left to the next.
     """
 
     eps: float
@@ -38,6 +39,7 @@ class Scheme:
     transmission: bool
     delays: np.ndarray
     tolerance: float = 0.01
+    iterations: int = 30
 
     def curve(self, time: float) -> np.ndarray:
         return np.hypot(time, self.delays)
@@ -53,46 +55,49 @@ class Scheme:
 
 @dataclass(frozen=True)
 class Solution:
-    """The ``change`` to the data, and for each row the time at which it ``failed``, or infinity.
-
-    From then on a row keeps its last solution, which still removes the multiples of all above it.
-    """
+    """The ``change`` to the data, and the ``shares`` of K with which each row had a solution."""
 
     change: np.ndarray
-    failed: np.ndarray
+    shares: np.ndarray
 
 
 def solve(systems: Systems, scheme: Scheme) -> Solution:
-    """K does not depend on the window A, so moving that takes no product: x and K y carry on."""
+    """K does not depend on the window A, so moving that takes no product: x and K y carry on.
+
+    A row that proves R too large goes on with a smaller share of K, and keeps part of its later multiples.
+    """
     data, offsets, times = systems.data, systems.offsets, systems.band.times.astype(np.float32)
     lags = scheme.edge(times, np.hypot(scheme.eps, _FASTER * scheme.delays))
-    (x, ky, change), failed = np.zeros((3, *data.shape), np.float32), np.full(len(data), np.inf)
+    (x, ky, change), shares = np.zeros((3, *data.shape), np.float32), np.ones((len(data), 1, 1), np.float32)
     negligible, last_root = _NEGLIGIBLE * inner(data, data, 2), np.zeros_like(lags)
     for time in np.arange(scheme.step, times[-1] + scheme.step, scheme.step):
         root = np.sqrt(scheme.window(times, time))
         inside = np.s_[..., : max(int(np.count_nonzero(root.any(0))), 1)]
         x[inside] *= (last_root / np.maximum(root, 1e-10))[inside][offsets]
         last_root, root = root, root[inside][offsets] * np.sqrt(systems.taper[..., None])
-        residual = root * (data[inside] + ky[inside]) - x[inside]
-        enough = scheme.tolerance**2 * (inner(ky, ky, 2) + negligible)
-        rows = np.flatnonzero(np.isinf(failed) & (inner(residual, residual, 2) > enough).ravel())
-        if not len(rows):
-            continue
-        normal = partial(_normal, systems, rows, root[rows], lags[inside])
-        (step, update), is_definite = conjugate_gradients(
-            normal, residual[rows], enough[rows], _MOST_ITERATIONS, 2, _SINGULAR
-        )
-        is_definite = is_definite.ravel()
-        failed[rows[~is_definite]] = time
-        rows, update = rows[is_definite], update[is_definite]
-        x[inside][rows] += step[is_definite]
-        ky[rows] += update
         # The output passes smoothly from one window's solution to the next.
         earlier, later = scheme.curve(time - scheme.step), scheme.curve(time)
         first = max(int(earlier.min() / systems.band.dt), 0)
         blend = np.clip((times[first:] - earlier) / (later - earlier), 0, 1).astype(np.float32)
-        change[rows, :, first:] += blend[offsets[rows]] * update[..., first:]
-    return Solution(change, failed)
+        is_open = np.ones(len(data), bool)
+        for retreat in _RETREATS:
+            residual = root * (data[inside] + ky[inside]) - x[inside]
+            enough = scheme.tolerance**2 * (inner(ky, ky, 2) + negligible)
+            rows = np.flatnonzero(is_open & (inner(residual, residual, 2) > enough).ravel())
+            if not len(rows):
+                break
+            normal = partial(_normal, systems, rows, root[rows], lags[inside], shares[rows])
+            (step, update), is_definite = conjugate_gradients(
+                normal, residual[rows], enough[rows], scheme.iterations, 2, _SINGULAR
+            )
+            is_open[:], failed = False, ~is_definite.ravel()
+            is_open[rows[failed]] = True
+            shares[is_open] *= retreat
+            step[failed], update[failed] = 0, (retreat - 1) * ky[is_open]
+            x[inside][rows] += step
+            ky[rows] += update
+            change[rows, :, first:] += blend[offsets[rows]] * update[..., first:]
+    return Solution(change, shares.ravel())
 
 
 def _normal(
@@ -100,16 +105,15 @@ def _normal(
     rows: np.ndarray,
     root: np.ndarray,
     lags: np.ndarray,
+    shares: np.ndarray,
     x: np.ndarray,
     is_active: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """(1 - √A K √A) x and K y, for those of the ``rows`` that are active."""
     band, active, count = systems.band, np.flatnonzero(is_active), x.shape[-1]
     some, ky = rows[active], np.zeros((len(rows), *systems.data.shape[1:]), np.float32)
-    response, window = (
-        systems.response(some),
-        diagonal(lags[systems.offsets[some]] * systems.taper[some, :, None]),
-    )
+    response = systems.response(some)
+    window = diagonal(lags[systems.offsets[some]] * (systems.taper[some, :, None] * shares[active]))
     k = band.inverse @ response @ band @ window @ band.inverse_to(count) @ response.H @ band
     ky[active] = k((root * x)[active])
     return x - root * ky[..., :count], ky

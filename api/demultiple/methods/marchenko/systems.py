@@ -5,17 +5,20 @@ multiples that lie beyond the spread too, and these feed back until the solution
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from ...geometry import Convolution
+from ...geometry import Convolution, Kernel
 from ...job import Deconvolution, Job
+from ...kernels.passive import passive
 from ...operators import ALL, IDENTITY, Band, Map, Operator, Transform, diagonal, ramp
 
 _STEEP = 0.4  # of the slownesses, tapered
 _FAR = 0.3  # of the offsets, tapered
-_PLANE_WAVES, _NEAR_VERTICAL = 4, 0.3  # their number, and their share of the slownesses
+_PLANE_WAVES, _NEAR_VERTICAL = 4, 0.15  # their number, and their share of the slownesses
+_MOST = 0.98  # of a plane wave, that the earth may return
 _LINE_END = 3  # stations, tapered
 
 
@@ -63,7 +66,15 @@ class Domain:
         # The time that the steepest wave takes over each offset.
         self.delays = (np.arange(job.geometry.fold) * job.geometry.dx * slowness).astype(np.float32)[:, None]
         self._phase = np.exp(1j * np.angle(deconvolution.spectrum)).astype(np.complex64)[:, None, None]
-        self._kernel = job.kernel(self._response)
+
+    @cached_property
+    def _kernel(self) -> Kernel:
+        return self.job.kernel(lambda shots: passive(self.job.geometry, self._response(shots), _MOST))
+
+    def excess(self, shots: np.ndarray) -> float:
+        """The share of the response that is more than an earth can return, and is cut off."""
+        field = self._response(shots)
+        return float(1 - np.linalg.norm(passive(self.job.geometry, field, _MOST)) / np.linalg.norm(field)) if field.any() else 0.0
 
     def _taper(self, shots: np.ndarray) -> np.ndarray:
         return self.job.geometry.offset_taper(shots, _FAR * self.job.geometry.reach)
@@ -90,10 +101,10 @@ class Domain:
             self.band, data, offsets, taper, np.arange(len(data)), self._kernel(shots), geometry.spatial
         )
 
-    def plane_waves(self, shots: np.ndarray) -> Systems | None:
-        """A few, so near the vertical that no multiple leaves the spread. None if the earth mixes them."""
-        if (transform := plane_waves(self.job, self.slowness)) is None:
-            return None
+    def plane_waves(self, shots: np.ndarray) -> Systems:
+        """A few of a flat earth, so near the vertical that no multiple leaves the spread."""
+        transform = plane_waves(self.job, self.slowness)
+        assert transform is not None
         waves = transform(self._spectra(shots) * self._taper(shots)).reshape(len(self.band), -1, 1)
         ones, response = (
             np.ones(waves.shape[1:], np.float32),

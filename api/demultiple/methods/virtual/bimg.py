@@ -7,10 +7,12 @@ import numpy as np
 from ...dataset import Dataset
 from ...errors import check_choice, check_not_negative
 from ...geometry import Gathers
-from ...job import OUTPUTS, Deconvolution, Job, Shared, deconvolved, start_job
+from ...job import OUTPUTS, Job, Shared, deconvolved
+from ...job.internal import start_internal
 from ...picking.generators import found_horizons
 from ...picking.given import Values, given_horizons, picks_of, stacked
 from ...runtime import Stored, blocks, in_memory, resumable
+from ..marchenko.calibration import calibrated
 from .cut import Cut, check_gap
 from .equation import feedback_of, virtual_events
 from .removal import difference, removal_bytes, remove
@@ -41,9 +43,10 @@ def bimg(
     """
     check_choice("output", output, OUTPUTS)
     check_not_negative(gap=gap)
-    with start_job(data, shared, wavelet, need=removal_bytes) as job:
+    with start_internal(data, shared, wavelet, removal_bytes) as job:
         check_gap(job, gap)
-        deconvolution, gains = Deconvolution.of(job), np.array(float(wavelet is not None))
+        deconvolution, is_scaled = calibrated(job)
+        gains = np.array(float(is_scaled))
         gathers: Gathers = job.gathers
         horizons: list[np.ndarray] = []
         removed = []
