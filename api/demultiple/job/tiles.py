@@ -37,7 +37,7 @@ class Tiling:
     @property
     def size(self) -> int:
         wanted = self.reach + 3 * self.stride // 2 + 2 * self.margin
-        return self.count if self.count < 1.25 * wanted else wanted
+        return self.count if self.count < 1.45 * wanted else wanted
 
     @cached_property
     def starts(self) -> NDArray:

@@ -10,6 +10,8 @@ from ..geometry import Geometry
 from ..geometry.stations import Stations
 from ..operators import fourier as fft
 
+_FOCUSING = 1.1  # a syncline gathers into one shot's plane waves what it takes from its neighbours'
+
 
 def passive(geometry: Geometry, field: np.ndarray, limit: float) -> np.ndarray:
     """The field of a reflection response, with each gather's plane waves cut down to ``limit``.
@@ -20,6 +22,6 @@ def passive(geometry: Geometry, field: np.ndarray, limit: float) -> np.ndarray:
         return field * (limit / np.maximum(np.abs(field), np.float32(limit)))
     sizes = tuple(fft.next_fast_len(each + each // 4) for each in geometry.lattice)
     waves = geometry.by_wavenumber(field, sizes)
-    limit /= geometry.cell
+    limit *= _FOCUSING / geometry.cell
     waves *= limit / np.maximum(np.abs(waves), np.float32(limit))
     return fft.ifftn(waves, sizes, overwrite_x=True)[:, :, *map(slice, geometry.lattice)].reshape(field.shape)

@@ -6,7 +6,7 @@ is drawn to a multiple that lies on a primary; this is drawn to those that stand
 
 import numpy as np
 
-from ..operators import local_power, smooth
+from ..operators import Band, local_power, smooth
 
 Values = np.ndarray | float
 
@@ -15,6 +15,8 @@ _DETAIL, _WIDTH = 0.11, 0.08  # that of a bump, and its width as a share of the 
 _HIGHEST = 2.5  # times the dominant frequency: above it the gain stays as it is
 _SAMPLES_IN_PERIOD = 2.0  # independent ones. Traces of one earth share their primaries, and count as one
 _REWEIGHTINGS = 3
+_LEVEL = 0.5  # the expected error of a first guess at the level
+EMPTY = 4e-4  # of the mean energy: a place with less counts as empty
 
 
 def gain_terms(frequencies: np.ndarray, has_detail: bool) -> np.ndarray:
@@ -40,3 +42,17 @@ def sparsest_step(
         weighted = rows * np.maximum(smooth(trust / energy, radius), 0).ravel() * (count / result.size)
         step = -np.linalg.solve(weighted @ rows.T + np.eye(len(rows)), weighted @ result.ravel() + weights)
     return step
+
+
+def fitted_gain(
+    data: np.ndarray, prediction: np.ndarray, band: Band, period: float, level: float
+) -> np.ndarray:
+    """The gain at each frequency of the band, near ``level``, that best takes a prediction out of some traces."""
+    terms, radius = level * gain_terms(band.frequencies * period, DET), 0.7 * period / band.dt
+    terms[0] *= _LEVEL / _PARABOLA[0]
+    spectra, energy = band(prediction), local_power(data, radius)
+    slopes = np.array([band.inverse(spectra * -each[:, None]) for each in terms])
+    floor = EMPTY * energy.mean() + 0.25 * np.quantile(energy, 0.25) + 1e-30
+    step = sparsest_step(slopes, data - level * prediction, np.zeros(len(terms)), radius, floor, 1.0)
+    return np.clip(level + step @ terms, 0, 3 * level).astype(np.float32)
+DET=True

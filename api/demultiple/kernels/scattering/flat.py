@@ -97,6 +97,7 @@ class Domain(ABC):
     """Where the nested sum is taken. ``gap`` is epsilon at normal incidence, in samples of b1."""
 
     gap: int
+    band: Band
 
     @abstractmethod
     def image(self, traces: NDArray) -> NDArray:

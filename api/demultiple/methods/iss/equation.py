@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 
 from ...kernels.scattering.flat import Domain
 from ...operators import smooth
+from ...runtime import slices
 from ...solvers import l1_gain
+from ...solvers.spectral_gain import fitted_gain
 
 _STAGES = 6
 _STAGE_ENERGY = 0.1  # of b1: a group of generators holds at least this
@@ -26,6 +28,8 @@ _SETTLED = 0.08  # of the multiples found so far
 _CHANCE = 0.03  # a prediction that explains less is not in the data
 _FINISHED = 0.8  # of the rows, whose generators have reached the end
 _SEARCHED_SAMPLES = 1 << 20
+_FILTERED, _FIT_TRACES = 1 << 18, 100
+V=0
 
 
 def leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float) -> NDArray:
@@ -36,7 +40,7 @@ def leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArr
     return multiples
 
 
-def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0) -> NDArray:
+def cascade(period: float, domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0) -> NDArray:
     """The internal multiples of some traces ``(traces, time)``, with their own amplitudes.
 
     ``taper`` weighs the traces on their way into the domain, and ``restore`` the predictions on their way
@@ -48,6 +52,8 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
     least = _STAGE_ENERGY * domain.energy(image).sum(axis=1, keepdims=True)
     depth = np.arange(domain.energy(image).shape[1])
     top, fitted = np.zeros(least.shape, int), slice(None, None, 1 + data.size // _SEARCHED_SAMPLES)
+    whole = np.flatnonzero((taper[:, 0] >= 0.99 * taper.max()) & data.any(axis=1))
+    some = np.random.default_rng(0).permutation(whole)[:_FIT_TRACES]
     earlier, found = np.zeros_like(data), np.zeros_like(data)
     for stage in range(_STAGES):
         bottom = (
@@ -62,7 +68,14 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
             spare, found = found, domain.multiples(first, image, generators)
             found *= restore
             gain, explained = l1_gain(data[fitted], found[fitted] * taper[fitted])
-            found *= gain * (explained > _CHANCE)
+            if explained > _CHANCE:
+                band = domain.band
+                response = fitted_gain(data[some], found[some] * taper[some], band, period, gain)
+                for part in slices(len(found), _FILTERED // band.nt):
+                    found[part] = band.filter(response)(found[part])
+            else:
+                found.fill(0)
+            if V: print(stage, top.ravel()[0], bottom.ravel()[0], round(gain,2), round(explained,2), explained>_CHANCE and response[::25].round(2))
             change = np.linalg.norm(np.subtract(found, spare, out=spare))
             is_settled = change <= _SETTLED * np.linalg.norm(np.add(earlier, found, out=spare))
             np.subtract(data, np.multiply(found, taper, out=spare), out=spare)

@@ -1,6 +1,7 @@
 """The parameters of the inverse scattering series, and its run over a whole input."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -113,7 +114,7 @@ def issimp(
             result = job.dataset(bare if job.wavelet else _scaled_to_data(job, bare))
         else:
             # The series is cut short, so its amplitudes need the local step even among few events.
-            multiples = series.run(cascade, "removing", True, is_cascade=True)
+            multiples = series.run(partial(cascade, job.period), "removing", True, is_cascade=True)
             matching = replace(Matching.local(job.period), leak=_LEAK)
             result = job.finish(output, multiples, matching, INTERNAL, in_place=True)
         if prob and bare is not None:

@@ -6,6 +6,7 @@ between the primaries. The measure is the mean logarithm of the local energy. Un
 gains more from emptying the places of many multiples than from cancelling one primary.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -25,6 +26,7 @@ from .systems import Domain, Systems
 _SIZES = np.array([0.05, 0.1, 0.18, 0.28, 0.4, 0.52, 0.63, 0.73, 0.82, 0.9, 0.97, 1.06, 1.2])
 _NUDGE = -0.025  # downwards, because a larger response may have no solution
 _ROUNDS = 8
+_RISE = 0.5  # 1/s: its expected size
 _LONGEST_STEP = 0.3  # of the gain's logarithm
 _EXACT = 0.003  # the tolerance for plane waves, which have no errors of aperture
 _ROUGH = 0.02  # that for gathers
@@ -38,10 +40,15 @@ WAVE_PILOT, GATHER_PILOT = (4, 16), (2, 16 * _BATCH)  # most gathers, and the ga
 
 @dataclass(frozen=True)
 class Trial:
-    """A ``gain`` on the response at each frequency, and the ``benefit``: how far it lowers the measure."""
+    """A ``gain`` on the response at each frequency, and the ``benefit``: how far it lowers the measure.
+
+    The ``rise`` in 1/s is that of `Systems`. It is positive under absorption, which makes deep generators look
+    too weak, and negative where the data are too rough to follow the deep ones' multiples in full.
+    """
 
     gain: np.ndarray
-    benefit: float
+    rise: float = 0.0
+    benefit: float = 0.0
     is_definite: bool = True
 
 
@@ -90,38 +97,47 @@ class Calibration:
         ratio = np.linalg.norm(response(field), axis=-1) / (np.linalg.norm(field, axis=-1) + 1e-30)
         return float(ratio[self.amplitude >= _STRONG].max(initial=0))
 
-    def tried(self, gain: np.ndarray) -> Trial:
-        results, is_definite = self._results(np.log(gain)[None])
-        return Trial(gain, self._benefit(results[0]), bool(is_definite[0]))
+    def tried(self, trial: Trial) -> Trial:
+        results, is_definite = self._results([trial])
+        return replace(trial, benefit=self._benefit(results[0]), is_definite=bool(is_definite[0]))
 
-    def scanned(self) -> np.ndarray:
+    def scanned(self) -> Trial:
         """The best gain that is the same at all frequencies."""
-        trials = np.outer(np.log(_SIZES / (self.size or 1)), np.ones(len(self.amplitude)))
-        return np.exp(trials[np.argmax([self._benefit(each) for each in self._results(trials)[0]])])
+        trials = [Trial(np.full(len(self.amplitude), size / (self.size or 1), "f")) for size in _SIZES]
+        return trials[int(np.argmax([self._benefit(each) for each in self._results(trials)[0]]))]
 
-    def refined(self, start: np.ndarray, has_detail: bool, rounds: int = _ROUNDS) -> Trial:
-        """By Gauss-Newton steps on the logarithm of the gain.
+    def refined(self, start: Trial, has_detail: bool, rounds: int = _ROUNDS, may_rise: bool = False) -> Trial:
+        """By Gauss-Newton steps on the logarithm of the gain, and on the rise if it ``may_rise``.
 
         A gain at one frequency changes the result at nearly that frequency alone. So one nudge of the whole
-        gain gives the slopes for all its terms, and a step takes two solutions however many they are.
+        gain gives the slopes for all its terms, however many they are.
         """
         band = self.systems.band
         terms = gain_terms(band.frequencies * self.period, has_detail)
-        (best, step), found = np.zeros((2, len(terms))), Trial(start.astype(np.float32), -np.inf)
+        (best, step), found = np.zeros((2, len(terms) + may_rise)), replace(start, benefit=-np.inf)
+
+        def moved(weights: np.ndarray) -> Trial:
+            rise = _RISE * weights[len(terms) :].sum()
+            logarithm = weights[: len(terms)] @ terms - rise * self._centre / 2
+            return Trial(start.gain * np.exp(logarithm, dtype="f"), start.rise + rise)
+
+        nudges = np.eye(len(best))[[0, -1][: 1 + may_rise]] * np.array([_NUDGE / terms[0, 0], -0.2])[: 1 + may_rise, None]
         for _ in range(rounds):
-            logarithm = np.log(start) + (best + step) @ terms
-            (result, nudged), is_definite = self._results(np.array([logarithm, logarithm + _NUDGE]))
-            if (benefit := self._benefit(result)) > found.benefit:
-                best, found = best + step, Trial(np.exp(logarithm, dtype="f"), benefit, bool(is_definite[0]))
-                slope = band((nudged - result) / np.float32(_NUDGE))
-                basis = np.array([band.inverse(slope * each[:, None, None]) for each in terms])
-                step = sparsest_step(basis, result, best, self._radius, self._floor, self._some(self.trust))
-                step /= max(self._change(step @ terms) / _LONGEST_STEP, 1)
+            trials = [moved(best + step + each) for each in (0, *nudges)]
+            results, is_definite = self._results(trials)
+            if (benefit := self._benefit(results[0])) > found.benefit:
+                best, found = best + step, replace(trials[0], benefit=benefit, is_definite=is_definite[0])
+                level, *rise = (results[1:] - results[0]) / nudges.sum(1, "f")[:, None, None, None]
+                slopes = [band.inverse(band(level) * each[:, None, None] / terms[0, 0]) for each in terms]
+                trust = self._some(self.trust)
+                step = sparsest_step(np.array(slopes + rise), results[0], best, self._radius, self._floor, trust)
+                step /= max(self._change(found, moved(best + step)) / _LONGEST_STEP, 1)
             else:
                 step /= 3
-            if self._change(step @ terms) < self.scheme.tolerance:
-                return replace(found, gain=found.gain * np.exp(step @ terms, dtype="f"))
-        return found
+            if self._change(found, moved(best + step)) < self.scheme.tolerance:
+                break
+        # Half of the last step, which no trial has checked.
+        return replace(moved(best + step / 2), benefit=found.benefit, is_definite=found.is_definite)
 
     def surface_multiples(self) -> tuple[float, float]:
         """How alike the data are to their own product with the response, from 0 to 1, and by what factor."""
@@ -140,20 +156,30 @@ class Calibration:
         correlation = np.abs(analytic[np.arange(-reach, reach + 1) % band.nfft]).max() / np.sqrt(own * theirs)
         return float(correlation), float(analytic[0].real / own)
 
-    def _change(self, logarithm: np.ndarray) -> float:
-        return float(np.abs(logarithm[self.amplitude >= _STRONG]).max(initial=0))
+    def _change(self, old: Trial, new: Trial) -> float:
+        """The most by which the logarithm of the gain differs, for the middle generator and those around."""
+        rise = (new.rise - old.rise) * self._centre / 2
+        change = (np.log(new.gain / old.gain) + rise)[self.amplitude >= _STRONG]
+        return float(np.abs(change).max(initial=0) + abs(rise) / 2)
+
+    @cached_property
+    def _centre(self) -> float:
+        """The time of the middle generator."""
+        power = np.sum(self.systems.data**2 * self.trust, axis=(0, 1), dtype=float)
+        return float(np.average(self.systems.band.times, weights=power + 1e-300))
 
     def _some(self, gathers: np.ndarray) -> np.ndarray:
         """Neighbouring traces tell the same."""
         return gathers[..., :: 1 + gathers.shape[-2] // _FIT_TRACES, :]
 
-    def _results(self, logarithms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`_some` of the primaries for each gain, and whether the equations had a solution."""
+    def _results(self, trials: Sequence[Trial]) -> tuple[np.ndarray, np.ndarray]:
+        """`_some` of the primaries for each trial, and whether the equations had a solution."""
         results, shares, data = [], [], self.systems.data
-        for batch in slices(len(logarithms), _BATCH if data.shape[1] > 1 else len(logarithms)):
-            gains = np.exp(logarithms[batch], dtype="f").T
-            rows = np.repeat(np.arange(len(data)), gains.shape[1])
-            solution = solve(replace(self.systems.take(rows), gains=np.tile(gains, len(data))), self.scheme)
+        for batch in slices(len(trials), _BATCH if data.shape[1] > 1 else len(trials)):
+            systems = self.systems.take(np.repeat(np.arange(len(data)), len(trials[batch])))
+            gains = np.tile(np.transpose([each.gain for each in trials[batch]]), len(data))
+            rises = np.tile([each.rise for each in trials[batch]], len(data))
+            solution = solve(replace(systems, gains=gains, rises=rises), self.scheme)
             changes = solution.change.reshape(len(data), -1, *data.shape[1:]).swapaxes(0, 1)
             results.append(self._some(data) + self._some(changes))
             shares.append(solution.shares.reshape(len(data), -1))

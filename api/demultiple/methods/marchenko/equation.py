@@ -19,7 +19,6 @@ from ...solvers import conjugate_gradients, inner
 from .systems import Systems
 
 _RETREATS = (0.95, 0.9, 0.8, 0.7, 0.5, 0.25)  # factors on a row's share of K, at each failure in one window
-_SINGULAR = 0.02  # curvature below which errors in R would be raised without bound
 _NEGLIGIBLE = 1e-4  # of the data's energy
 _EDGE = 1.4  # length of a window's edge, in eps
 _FASTER = 0.8  # moveout of B's edge against A's: virtual events must pass, and theirs is the smaller
@@ -31,7 +30,8 @@ class Scheme:
 
     To undo ``transmission`` losses they end after the time of the output, not before. They follow hyperbolas
     with the asymptote ``delays``, ``(offsets, 1)``. The ``tolerance`` is a share of the change to the data.
-    What a window has not reached after so many ``iterations`` is left to the next.
+    What a window has not reached after so many ``iterations`` is left to the next. Below the curvature
+    ``singular``, errors in R would be raised without bound.
     """
 
     eps: float
@@ -40,6 +40,7 @@ class Scheme:
     delays: np.ndarray
     tolerance: float = 0.01
     iterations: int = 30
+    singular: float = 0.02
 
     def curve(self, time: float) -> np.ndarray:
         return np.hypot(time, self.delays)
@@ -69,12 +70,15 @@ def solve(systems: Systems, scheme: Scheme) -> Solution:
     data, offsets, times = systems.data, systems.offsets, systems.band.times.astype(np.float32)
     lags = scheme.edge(times, np.hypot(scheme.eps, _FASTER * scheme.delays))
     (x, ky, change), shares = np.zeros((3, *data.shape), np.float32), np.ones((len(data), 1, 1), np.float32)
+    # A generator's time is that of a deeper event less their lag, so the two windows can weigh it.
+    rises = np.broadcast_to(np.float32(systems.rises), len(data))[:, None, None]
+    rising, scale = np.exp(rises * times / 2), np.sqrt(systems.taper[..., None])
     negligible, last_root = _NEGLIGIBLE * inner(data, data, 2), np.zeros_like(lags)
     for time in np.arange(scheme.step, times[-1] + scheme.step, scheme.step):
         root = np.sqrt(scheme.window(times, time))
         inside = np.s_[..., : max(int(np.count_nonzero(root.any(0))), 1)]
         x[inside] *= (last_root / np.maximum(root, 1e-10))[inside][offsets]
-        last_root, root = root, root[inside][offsets] * np.sqrt(systems.taper[..., None])
+        last_root, root = root, root[inside][offsets] * scale * rising[inside]
         # The output passes smoothly from one window's solution to the next.
         earlier, later = scheme.curve(time - scheme.step), scheme.curve(time)
         first = max(int(earlier.min() / systems.band.dt), 0)
@@ -86,9 +90,9 @@ def solve(systems: Systems, scheme: Scheme) -> Solution:
             rows = np.flatnonzero(is_open & (inner(residual, residual, 2) > enough).ravel())
             if not len(rows):
                 break
-            normal = partial(_normal, systems, rows, root[rows], lags[inside], shares[rows])
+            normal = partial(_normal, systems, rows, root[rows], lags[inside], shares[rows] / rising[inside][rows] ** 2)
             (step, update), is_definite = conjugate_gradients(
-                normal, residual[rows], enough[rows], scheme.iterations, 2, _SINGULAR
+                normal, residual[rows], enough[rows], scheme.iterations, 2, scheme.singular
             )
             is_open[:], failed = False, ~is_definite.ravel()
             is_open[rows[failed]] = True
@@ -105,7 +109,7 @@ def _normal(
     rows: np.ndarray,
     root: np.ndarray,
     lags: np.ndarray,
-    shares: np.ndarray,
+    weights: np.ndarray,
     x: np.ndarray,
     is_active: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +117,7 @@ def _normal(
     band, active, count = systems.band, np.flatnonzero(is_active), x.shape[-1]
     some, ky = rows[active], np.zeros((len(rows), *systems.data.shape[1:]), np.float32)
     response = systems.response(some)
-    window = diagonal(lags[systems.offsets[some]] * (systems.taper[some, :, None] * shares[active]))
+    window = diagonal(lags[systems.offsets[some]] * systems.taper[some, :, None] * weights[active])
     k = band.inverse @ response @ band @ window @ band.inverse_to(count) @ response.H @ band
     ky[active] = k((root * x)[active])
     return x - root * ky[..., :count], ky

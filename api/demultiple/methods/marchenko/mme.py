@@ -19,14 +19,14 @@ from .calibration import CONVINCING, GATHER_PILOT, WAVE_PILOT, Calibration, Tria
 from .equation import Scheme, Solution, solve
 from .systems import Domain, Systems, plane_waves
 
-ITER,ROUNDS = 1,2
-_MANY_ITERATIONS=30
+_FLAT = 0.3  # the benefit on a line's plane waves from which their scale is a good start
+_ROUGHLY_SINGULAR = 0.2
 _EXCESS = 0.08  # of the response
 _NEARLY = 1.15  # the largest error of a wavelet's scale that is corrected in silence
 _SURFACE = "surface multiples seem to be left in"
 _ALIKE = 0.7  # correlation of the data with their own product, from which they hold surface multiples
 _STEP_ERROR = 0.02  # of windows that move by eps
-_LINE_ROUNDS = 3  # of calibration on whole gathers, after that on plane waves
+_LINE_ROUNDS = 5  # of calibration on whole gathers, after that on plane waves
 _COST = 16  # gathers of memory for each shot
 
 
@@ -64,18 +64,18 @@ def mme(
         chosen = chosen_gathers(job, shots)
         deconvolution = Deconvolution.of(job)
         plan = _Plan(job, deconvolution, _eps(job, deconvolution, eps), transmission, _slowness(job, angle))
-        gain = plan.gain(calibrate)
+        domain, trial = plan.calibration(calibrate)
         multiples = (
-            plan.multiples(gain, chosen) if gain.any() else job.workspace.array(job.recording.samples.shape)
+            plan.multiples(domain, trial, chosen) if trial else job.workspace.array(job.recording.samples.shape)
         )
         # With the transmission undone, the change holds part of each primary, which must not be matched.
         matching = None if transmission else Matching.local(job.period, True)
         result = job.finish(output, multiples, matching, INTERNAL, in_place=True, among=chosen)
         if wavout:
-            if not gain.any():
+            if not trial:
                 raise DemultipleError("with no multiples the wavelet has no scale; leave out wavout=")
             result.extras["wavout"] = wavelet_dataset(
-                job, deconvolution.spectrum / gain, shared.get("source") == "point"
+                job, domain.deconvolution.spectrum / trial.gain, shared.get("source") == "point"
             )
         return result
 
@@ -98,53 +98,53 @@ class _Plan:
         return Domain(self.job, self.deconvolution.with_gain(gain), self.slowness)
 
     def _scheme(self, domain: Domain) -> Scheme:
-        # Longer steps and fewer iterations cost less, and serve where the geometry's own errors are larger.
         accuracy = self.job.geometry.accuracy
-        step, iterations = (self.eps, ITER) if accuracy >= _STEP_ERROR else (self.eps / 2, _MANY_ITERATIONS)
-        return Scheme(self.eps, step, self.transmission, domain.delays, accuracy, iterations)
+        scheme = Scheme(self.eps, self.eps / 2, self.transmission, domain.delays, accuracy)
+        if accuracy < _STEP_ERROR:
+            return scheme
+        # Longer steps of one iteration each serve where the geometry's own errors are larger than theirs.
+        # One iteration finds only the curvature along itself, so that must keep further from zero.
+        return replace(scheme, step=self.eps, iterations=1, singular=_ROUGHLY_SINGULAR)
 
-    def _on_gathers(self, gain: np.ndarray) -> Calibration:
-        domain = self._domain(gain)
-        return Calibration.on_gathers(domain, self._scheme(domain))
-
-    def gain(self, calibrate: bool) -> np.ndarray:
-        """What the response must be multiplied by at each frequency; zero if nothing gives it a scale."""
-        job, unit = self.job, np.ones(len(self.job.band), np.float32)
+    def calibration(self, calibrate: bool) -> tuple[Domain, Trial | None]:
+        """Where to solve, and with what further gain; with none if nothing gives the response a scale."""
+        job, unit = self.job, Trial(np.ones(len(self.job.band), np.float32))
+        domain = self._domain(unit.gain)
         waves = Calibration.on_plane_waves(job, self.deconvolution, self.eps, self.slowness)
-        # A response that is too large would be cut off, so trials on gathers scale up a weak one.
-        first = waves or self._on_gathers(unit)
+        first = waves or Calibration.on_gathers(domain, self._scheme(domain))
         given = first.tried(unit) if job.wavelet else None
         _check_surface(first, given)
         if not calibrate:
-            return unit
+            return domain, unit
         is_close = given is not None and given.is_definite and given.benefit > 0 and first.size >= 0.3
-        best = first.refined(unit if is_close else first.scanned(), given is None)
-        if waves and not plane_waves(job) and ROUNDS:
-            gathers = self._on_gathers(best.gain)
-            start = unit if best.benefit > CONVINCING else gathers.scanned()
-            given = given and replace(given, benefit=gathers.tried(1 / best.gain).benefit)
-            better = gathers.refined(start, given is None, ROUNDS)
-            best = replace(better, gain=better.gain * best.gain)
+        start = unit if is_close else first.scanned()
+        best = first.refined(start, given is None)
+        found, rest = self._domain(best.gain), replace(best, gain=unit.gain)
+        if not plane_waves(job):
+            gathers = Calibration.on_gathers(found, self._scheme(found))
+            given = given and replace(given, benefit=gathers.tried(Trial(1 / best.gain)).benefit)
+            start = unit if best.benefit > _FLAT else gathers.scanned()
+            rest = gathers.refined(start, given is None, _LINE_ROUNDS, may_rise=True)
         if given is None:
-            if best.benefit <= 0 and self.transmission:
+            if rest.benefit <= 0 and self.transmission:
                 raise DemultipleError("no internal multiples give the data a scale; give wavelet=")
-            if best.benefit <= 0:
+            if rest.benefit <= 0:
                 report.warn("no internal multiples stand out, so nothing is removed; give wavelet= to go on")
-            return best.gain * (best.benefit > 0)
-        scale = 1 / np.average(best.gain, weights=np.abs(self.deconvolution.spectrum) ** 2 + 1e-30)
+            return found, rest if rest.benefit > 0 else None
+        power = np.abs(self.deconvolution.spectrum) ** 2 + 1e-30
+        scale = 1 / np.average(best.gain * rest.gain, weights=power)
         is_near = 1 / _NEARLY < scale < _NEARLY
         # A primary that a multiple hides makes the true scale look wrong, so another must prove itself.
-        if best.benefit < CONVINCING or (
-            given.is_definite and given.benefit > (0.97 if is_near else 0.5) * best.benefit
+        if rest.benefit < CONVINCING or (
+            given.is_definite and given.benefit > (0.97 if is_near else 0.5) * rest.benefit
         ):
-            return unit
+            return domain, unit
         say = report.note if is_near else report.warn
         say(f"the multiples cancel with {scale:.3g} times wavelet=, which is used; calibrate=n keeps yours")
-        return best.gain
+        return found, rest
 
-    def multiples(self, gain: np.ndarray, chosen: np.ndarray) -> Stored:
-        job, domain = self.job, self._domain(gain)
-        scheme = self._scheme(domain)
+    def multiples(self, domain: Domain, trial: Trial, chosen: np.ndarray) -> Stored:
+        job, scheme = self.job, self._scheme(domain)
         if (excess := domain.excess(job.pilot().shots)) > _EXCESS:
             report.warn(
                 f"the response is too large for an earth, so {excess:.0%} of it is cut off and part of each "
@@ -158,7 +158,8 @@ class _Plan:
             if chosen[chunk.members].any():
                 some = replace(chunk, members=chunk.members[chosen[chunk.members]])
                 systems = domain.systems(some.shots)
-                solution = solve(systems, scheme)
+                gains = np.broadcast_to(trial.gain[:, None], (len(trial.gain), len(systems.data)))
+                solution = solve(replace(systems, gains=gains, rises=trial.rise), scheme)
                 weakened[some.members[:1]] = _drop_diverged(systems, solution)
                 multiples = domain.gathers(-solution.change, len(some.shots))
                 traces[np.isin(chunk.traces, some.traces)] = some.sample(multiples)

@@ -28,7 +28,8 @@ class Systems:
 
     ``data`` is ``(rows, width, nt)`` on ``band``, which begins at time zero. ``offsets`` indexes a scheme's
     delays and ``taper`` weighs the traces; both are ``(rows, width)``. R is the ``convolution`` at the rows
-    ``names``, after the ``spatial`` transform, and ``gains[frequency, row]`` scales it.
+    ``names``, after the ``spatial`` transform, and ``gains[frequency, row]`` scales it. A row's generators
+    count by exp(``rises`` · t) at their time t, in seconds.
     """
 
     band: Band
@@ -39,6 +40,7 @@ class Systems:
     convolution: Convolution
     spatial: Transform = IDENTITY
     gains: np.ndarray | None = None
+    rises: np.ndarray | float = 0.0
 
     def take(self, rows: np.ndarray) -> Self:
         """Some rows, in rising order and perhaps repeated. They have no gains yet."""
