@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..operators import Map, local_power, smooth
+from ..operators import Map
 from ..runtime import slices
 
 Values = np.ndarray | float
@@ -12,7 +12,6 @@ _REWEIGHTINGS = 4
 _BLOCK = 1 << 17  # numbers of a basis that are worked on at a time
 _FIT_SAMPLES = 100_000
 _FAINT = 0.01  # of a prediction's peak: weaker samples say nothing of its gain
-_PARABOLA = np.array([1e-9, 1e-3, 1e-3])  # damping of a gain, its slope and its curvature in frequency
 
 
 def least_squares(basis: np.ndarray, target: np.ndarray, weights: np.ndarray, damping: Values) -> np.ndarray:
@@ -38,28 +37,6 @@ def reweighted(
     for _ in range(_REWEIGHTINGS):
         start = least_squares(basis, target, weigh(target - (basis @ start[..., None])[..., 0]), damping)
     return start
-
-
-def sparsest_fit(
-    basis: np.ndarray,
-    target: np.ndarray,
-    start: np.ndarray,
-    radius: float,
-    floor: Values,
-    trust: Values = 1,
-) -> np.ndarray:
-    """The three terms of a parabola in frequency that minimise Σ trust · log(local energy + floor).
-
-    Even the L1 norm is drawn to a multiple that lies on a primary; this is drawn to those that stand alone.
-    ``basis`` is ``(term, system, trace, time)``, and energy is a mean within ``radius`` samples.
-    """
-
-    def weigh(residual: np.ndarray) -> np.ndarray:
-        energy = local_power(residual.reshape(target.shape), radius) + floor
-        return np.maximum(smooth(trust / energy, radius), 0).reshape(residual.shape)
-
-    columns = np.moveaxis(basis.reshape(3, len(target), -1), 0, -1).astype(float, copy=False)
-    return reweighted(columns, target.reshape(len(target), -1), weigh, start, _PARABOLA)
 
 
 def l1_gain(data: NDArray, prediction: NDArray) -> tuple[float, float]:

@@ -1,7 +1,8 @@
 """A real gain that changes with frequency, fitted to minimise the logarithm of the local energy.
 
 That measure is the likelihood of primaries whose strength is unknown and changes with time. Even the L1 norm
-is drawn to a multiple that lies on a primary; this is drawn to those that stand alone.
+is drawn to a multiple that lies on a primary; this is drawn to those that stand alone. Each term of the gain
+has an expected size, so that the data must pay for all detail.
 """
 
 import numpy as np
@@ -10,13 +11,14 @@ from ..operators import Band, local_power, smooth
 
 Values = np.ndarray | float
 
-_PARABOLA = (3.0, 0.5, 0.4)  # expected sizes of the gain's level, slope and curvature, in its logarithm
+RADIUS = 0.7  # periods over which energy is local
+_PARABOLA = (1.0, 0.5, 0.4)  # expected sizes of the gain's level, slope and curvature, as shares of it
 _DETAIL, _WIDTH = 0.11, 0.08  # that of a bump, and its width as a share of the dominant frequency
 _HIGHEST = 2.5  # times the dominant frequency: above it the gain stays as it is
-_SAMPLES_IN_PERIOD = 2.0  # independent ones. Traces of one earth share their primaries, and count as one
+_MOST = 3  # times the first guess
+_EMPTY = 4e-4  # of the mean energy
+_SAMPLES_IN_PERIOD = 2.0  # independent ones. The traces of one earth share their primaries, and count as one
 _REWEIGHTINGS = 3
-_LEVEL = 0.5  # the expected error of a first guess at the level
-EMPTY = 4e-4  # of the mean energy: a place with less counts as empty
 
 
 def gain_terms(frequencies: np.ndarray, has_detail: bool) -> np.ndarray:
@@ -28,31 +30,39 @@ def gain_terms(frequencies: np.ndarray, has_detail: bool) -> np.ndarray:
     return np.array(terms, np.float32)
 
 
+def empty_energy(energy: np.ndarray, axis: tuple[int, ...] | None = None) -> np.ndarray:
+    """The local energy below which a place counts as empty."""
+    quiet = np.quantile(energy, 0.25, axis, keepdims=True)
+    return _EMPTY * energy.mean(axis, keepdims=True) + quiet / 4 + 1e-30
+
+
 def sparsest_step(
-    slopes: np.ndarray, result: np.ndarray, weights: np.ndarray, radius: float, floor: Values, trust: Values
+    slopes: np.ndarray, result: np.ndarray, weights: Values, period: float, floor: Values, trust: Values = 1.0
 ) -> np.ndarray:
     """The change of the ``weights`` of `gain_terms` that makes ``result + change @ slopes`` most probable.
 
-    ``slopes`` is ``(term, ..., time)``. Energy is a mean within ``radius`` samples, 0.7 periods, plus ``floor``.
+    ``result`` is ``(earth, trace, time)``, and ``slopes`` has the terms after the earth. ``period`` is in samples.
     """
-    rows, step = slopes.reshape(len(slopes), -1), np.zeros(len(slopes))
-    count = _SAMPLES_IN_PERIOD * 0.7 * result.shape[-1] / radius
+    rows, radius = slopes.reshape(*slopes.shape[:2], -1), RADIUS * period
+    step, count = np.zeros(rows.shape[:2], np.float32), _SAMPLES_IN_PERIOD / period / result.shape[1]
     for _ in range(_REWEIGHTINGS):
-        energy = local_power(result + (step.astype(np.float32) @ rows).reshape(result.shape), radius) + floor
-        weighted = rows * np.maximum(smooth(trust / energy, radius), 0).ravel() * (count / result.size)
-        step = -np.linalg.solve(weighted @ rows.T + np.eye(len(rows)), weighted @ result.ravel() + weights)
+        energy = local_power(result + (step[:, None] @ rows).reshape(result.shape), radius) + floor
+        weighted = rows * np.maximum(smooth(count * trust / energy, radius), 0).reshape(len(rows), 1, -1)
+        normal, right = weighted @ rows.mT, (weighted @ result.reshape(len(rows), -1, 1))[..., 0] + weights
+        step = -np.linalg.solve(normal + np.eye(rows.shape[1]), right[..., None])[..., 0].astype(np.float32)
     return step
 
 
 def fitted_gain(
-    data: np.ndarray, prediction: np.ndarray, band: Band, period: float, level: float
+    data: np.ndarray, prediction: np.ndarray, band: Band, period: float, level: np.ndarray, has_detail: bool
 ) -> np.ndarray:
-    """The gain at each frequency of the band, near ``level``, that best takes a prediction out of some traces."""
-    terms, radius = level * gain_terms(band.frequencies * period, DET), 0.7 * period / band.dt
-    terms[0] *= _LEVEL / _PARABOLA[0]
-    spectra, energy = band(prediction), local_power(data, radius)
-    slopes = np.array([band.inverse(spectra * -each[:, None]) for each in terms])
-    floor = EMPTY * energy.mean() + 0.25 * np.quantile(energy, 0.25) + 1e-30
-    step = sparsest_step(slopes, data - level * prediction, np.zeros(len(terms)), radius, floor, 1.0)
-    return np.clip(level + step @ terms, 0, 3 * level).astype(np.float32)
-DET=True
+    """The gain ``(earth, frequency)`` near ``level`` that best takes a prediction out of the data.
+
+    Both are ``(earth, trace, time)``, and the dominant ``period`` is in seconds.
+    """
+    terms, first = gain_terms(band.frequencies * period, has_detail), level[:, None, None] * prediction
+    spectra, samples = band(-first), period / band.dt
+    slopes = np.stack([band.inverse(spectra * each[:, None, None]) for each in terms], axis=1)
+    floor = empty_energy(local_power(data, RADIUS * samples), (1, 2))
+    step = sparsest_step(slopes, data - first, 0.0, samples, floor)
+    return (level[:, None] * np.clip(1 + step @ terms, 0, _MOST)).astype(np.float32)
