@@ -53,7 +53,9 @@ def coal_measures(random):
 
 def logged(path, thickness=900.0):
     """The last ``thickness`` metres of a log in blocks of 2 m, under 300 m of water."""
-    top, vp, rho = demultiple.layermod(las=path, block=2, nt=8, model=True).extras["model"].data.astype(float).T
+    top, vp, rho = (
+        demultiple.layermod(las=path, block=2, nt=8, model=True).extras["model"].data.astype(float).T
+    )
     is_kept = top >= max(top[-1] - thickness, top[np.flatnonzero(np.diff(top) > 2.1)[-1] + 1])
     return 300 + top[is_kept] - top[is_kept][0], np.r_[1500, vp[is_kept]], np.r_[1000, rho[is_kept]]
 

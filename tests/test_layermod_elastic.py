@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from solids import LAND, SEA, error, finite_differences, zoeppritz
+from solids import LAND, SEA, error, zoeppritz
+from virieux import finite_differences
 
 import demultiple
 from demultiple import DemultipleError, layermod
@@ -126,8 +127,8 @@ def test_the_four_records_agree_with_finite_differences():
     earth = {"z": [120, 240], "vp": [2000, 2600, 3000], "vs": [1100, 1500, 1700], "rho": [1900, 2300, 2500]}
     keys = {"nt": 110, "dt": 0.006, "freq": 10, "nh": 8, "h0": -330, "dh": 90}
     grid = 10, 110, 0.006, -330 + 90 * np.arange(8.0), 3
-    whole = finite_differences(earth, *grid)
-    reflected = whole - finite_differences({k: [v[0]] * len(v) for k, v in earth.items()}, *grid)
+    whole = finite_differences(earth, *grid)[:, 0]
+    reflected = whole - finite_differences({k: [v[0]] * len(v) for k, v in earth.items()}, *grid)[:, 0]
     for direct, records in ((True, whole), (False, reflected)):
         errors = list(map(error, records, layermod(**earth, **keys, direct=direct).data))
         assert max(errors) < -22, errors

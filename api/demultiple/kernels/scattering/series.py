@@ -19,6 +19,7 @@ from .flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDomain
 from .line import LineDomain, line_bytes
 
 _GATHER_COST = 16
+_STEEP_POWER = 0.1  # of the peak: frequencies with less are kept at smaller angles only
 
 # What is made of some traces, which it may use up, in a domain, given the weights on the way in and out.
 Task = Callable[[Domain, NDArray, NDArray, NDArray | float], NDArray]
@@ -42,6 +43,9 @@ class Series(ABC):
             raise DemultipleError(f"epsmax= is for dim=1.5, and this is dim={job.dim:g}; give eps= alone")
         if domain == "taup" and job.dim == 2:
             raise DemultipleError("domain=taup needs a flat earth; use dim=1.5, or leave domain= out")
+
+    def usual_kmax(self, pmax: float) -> float:
+        return np.inf
 
     def memory(self, pmax: float, is_cascade: bool, threads: int = 1) -> float:
         return self.job.chunk_bytes(_GATHER_COST)
@@ -116,6 +120,10 @@ class LineSeries(Series):
         """A trace's multiples come back to the surface within a few wavelengths of its ends."""
         job, grid = self.job, self.job.geometry
         return Tiling(grid.count, grid.reach, round(4 * job.c0 * job.period / grid.dx) + self.taper)
+
+    def usual_kmax(self, pmax: float) -> float:
+        """Waves that are both steep and of high frequency cost most of the time, and make few multiples."""
+        return pmax * self.job.spectrum.highest(_STEEP_POWER)
 
     def memory(self, pmax: float, is_cascade: bool, threads: int = 1) -> float:
         grid = self.job.geometry

@@ -9,14 +9,14 @@ taken from the top down, each on the data that the last has cleaned, by solving
 
     P = D - c · b3(D, generators in P, P)
 
-for P, with one fitted number c that stands for the transmission.
+for P, with a fitted gain c that stands for the transmission. Under thin beds that changes with frequency.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.scattering.flat import Domain
-from ...operators import smooth
+from ...operators import Band, smooth
 from ...runtime import slices
 from ...solvers import l1_gain
 from ...solvers.spectral_gain import fitted_gain
@@ -28,8 +28,8 @@ _SETTLED = 0.08  # of the multiples found so far
 _CHANCE = 0.03  # a prediction that explains less is not in the data
 _FINISHED = 0.8  # of the rows, whose generators have reached the end
 _SEARCHED_SAMPLES = 1 << 20
-_FILTERED, _FIT_TRACES = 1 << 18, 100
-V=0
+_FILTERED = 1 << 18  # samples at a time
+_FIT_TRACES = 100
 
 
 def leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float) -> NDArray:
@@ -40,7 +40,9 @@ def leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArr
     return multiples
 
 
-def cascade(period: float, domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0) -> NDArray:
+def cascade(
+    period: float, domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0
+) -> NDArray:
     """The internal multiples of some traces ``(traces, time)``, with their own amplitudes.
 
     ``taper`` weighs the traces on their way into the domain, and ``restore`` the predictions on their way
@@ -51,9 +53,7 @@ def cascade(period: float, domain: Domain, traces: NDArray, taper: NDArray, rest
     image = domain.image(data)
     least = _STAGE_ENERGY * domain.energy(image).sum(axis=1, keepdims=True)
     depth = np.arange(domain.energy(image).shape[1])
-    top, fitted = np.zeros(least.shape, int), slice(None, None, 1 + data.size // _SEARCHED_SAMPLES)
-    whole = np.flatnonzero((taper[:, 0] >= 0.99 * taper.max()) & data.any(axis=1))
-    some = np.random.default_rng(0).permutation(whole)[:_FIT_TRACES]
+    top = np.zeros(least.shape, int)
     earlier, found = np.zeros_like(data), np.zeros_like(data)
     for stage in range(_STAGES):
         bottom = (
@@ -67,15 +67,7 @@ def cascade(period: float, domain: Domain, traces: NDArray, taper: NDArray, rest
         for _ in range(_PASSES):
             spare, found = found, domain.multiples(first, image, generators)
             found *= restore
-            gain, explained = l1_gain(data[fitted], found[fitted] * taper[fitted])
-            if explained > _CHANCE:
-                band = domain.band
-                response = fitted_gain(data[some], found[some] * taper[some], band, period, gain)
-                for part in slices(len(found), _FILTERED // band.nt):
-                    found[part] = band.filter(response)(found[part])
-            else:
-                found.fill(0)
-            if V: print(stage, top.ravel()[0], bottom.ravel()[0], round(gain,2), round(explained,2), explained>_CHANCE and response[::25].round(2))
+            _match(found, data, taper, domain.band, period)
             change = np.linalg.norm(np.subtract(found, spare, out=spare))
             is_settled = change <= _SETTLED * np.linalg.norm(np.add(earlier, found, out=spare))
             np.subtract(data, np.multiply(found, taper, out=spare), out=spare)
@@ -91,6 +83,20 @@ def cascade(period: float, domain: Domain, traces: NDArray, taper: NDArray, rest
         if np.mean(top == len(depth)) > _FINISHED:
             break
     return earlier
+
+
+def _match(found: NDArray, data: NDArray, taper: NDArray, band: Band, period: float) -> None:
+    """Give a prediction the gain c, in place; or none, if the data do not hold it."""
+    searched = slice(None, None, 1 + data.size // _SEARCHED_SAMPLES)
+    level, explained = l1_gain(data[searched], found[searched] * taper[searched])
+    if explained <= _CHANCE:
+        found.fill(0)
+        return
+    whole = np.flatnonzero((taper[:, 0] >= 0.5 * taper.max()) & data.any(axis=1))
+    some = np.random.default_rng(0).permutation(whole)[None, :_FIT_TRACES]
+    gain = fitted_gain(data[some], found[some] * taper[some], band, period, np.float32([level]), True)[0]
+    for part in slices(len(found), _FILTERED // band.nt):
+        found[part] = band.filter(gain)(found[part])
 
 
 def _next_cut(energy: NDArray, top: NDArray, least: NDArray, gap: int) -> NDArray:

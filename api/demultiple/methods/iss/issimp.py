@@ -18,7 +18,7 @@ from ...operators import smooth
 from ...runtime import Stored, resumable
 from ...solvers import l1_gain
 from ...subtract import INTERNAL, Matching
-from ..marchenko.calibration import calibrated
+from ..marchenko.calibration import LONGEST_EPS, calibrated
 from .equation import cascade, leading_term
 
 _EPS = 1.5  # times the length of the wavelet
@@ -97,9 +97,10 @@ def issimp(
             raise DemultipleError(
                 f"zmin={zmin:g} is below the record, which ends at {deepest / metres:.4g}; give less"
             )
+        setting = _setting(job, eps, epsmax, pmax and pmax / metres, series.in_kz)
         series.setting = replace(
-            _setting(job, eps, epsmax, pmax and pmax / metres, series.in_kz),
-            kmax=kmax / metres if kmax else np.inf,
+            setting,
+            kmax=kmax / metres if kmax else np.inf if pmax else series.usual_kmax(setting.pmax),
             zmin=zmin * metres,
             zmax=zmax * metres if zmax else np.inf,
             zs=zs * metres,
@@ -138,7 +139,9 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
         normal_incidence = geometry.stack(job.gathers(shots), geometry.taper(shots, geometry.reach))
         spectrum *= (float(np.abs(normal_incidence).max()) * geometry.cell or 1.0) / USUAL_REFLECTION
     if eps is None:
-        eps = min(_EPS * wavelet.length(), epsmax or np.inf)
+        eps = min(
+            _EPS * wavelet.length(), epsmax or np.inf, np.inf if job.wavelet else LONGEST_EPS * job.period
+        )
         report.note(f"eps={eps:.3g}")
     elif eps >= band.nt * band.dt / 2:
         raise DemultipleError(

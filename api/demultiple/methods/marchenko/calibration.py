@@ -18,7 +18,7 @@ from ...job import Deconvolution, Job, centred_samples, slowness_limit
 from ...job.internal import flat_pilot
 from ...operators import Wavelet, analytic_of_spectrum, local_power, ramp
 from ...runtime import slices
-from ...solvers.spectral_gain import gain_terms, sparsest_step
+from ...solvers.spectral_gain import RADIUS, empty_energy, gain_terms, sparsest_step
 from .equation import Scheme, solve
 from .systems import Domain, Systems
 
@@ -31,9 +31,9 @@ _LONGEST_STEP = 0.3  # of the gain's logarithm
 _EXACT = 0.003  # the tolerance for plane waves, which have no errors of aperture
 _ROUGH = 0.02  # that for gathers
 _BATCH = 7  # trials on a line that are solved at a time
-_EMPTY = 4e-4  # of the mean energy
 _MOST_WAVES, _FIT_TRACES = 16, 24  # plane waves in all, and traces of a gather
 _STRONG = 0.3  # of the wavelet's peak amplitude
+LONGEST_EPS = 2.5  # periods: a wavelet that seems longer has the ripple of the beds in its spectrum
 CONVINCING = 0.03  # the benefit that it takes to overrule a given wavelet
 WAVE_PILOT, GATHER_PILOT = (4, 16), (2, 16 * _BATCH)  # most gathers, and the gathers of memory for each
 
@@ -63,7 +63,9 @@ class Calibration:
     amplitude: np.ndarray
 
     @classmethod
-    def on_plane_waves(cls, job: Job, deconvolution: Deconvolution, eps: float, slowness: float) -> Self | None:
+    def on_plane_waves(
+        cls, job: Job, deconvolution: Deconvolution, eps: float, slowness: float
+    ) -> Self | None:
         """They cost next to nothing, but on a line they hold only as far as the beds are flat."""
         flat, shots = flat_pilot(job, *WAVE_PILOT)
         if not flat.geometry.plane_waves(flat.band, 0.0, 1):
@@ -89,13 +91,16 @@ class Calibration:
         trust = np.broadcast_to(trust * ramp((times[-1] - times) / (0.1 * times[-1])), systems.data.shape)
         return cls(systems, scheme, trust, domain.job.period, amplitude / (amplitude.max() or 1))
 
-    @cached_property
-    def size(self) -> float:
+    def size(self, gain: np.ndarray | float = 1.0) -> float:
         """The response's largest gain where the wavelet is strong. For an earth it is under 1."""
+        return float((gain * self._sizes)[self.amplitude >= _STRONG].max(initial=0))
+
+    @cached_property
+    def _sizes(self) -> np.ndarray:
         response = self.systems.response()
         field = response.H(self.systems.band(self.systems.data))
         ratio = np.linalg.norm(response(field), axis=-1) / (np.linalg.norm(field, axis=-1) + 1e-30)
-        return float(ratio[self.amplitude >= _STRONG].max(initial=0))
+        return ratio.max(axis=1)
 
     def tried(self, trial: Trial) -> Trial:
         results, is_definite = self._results([trial])
@@ -103,7 +108,7 @@ class Calibration:
 
     def scanned(self) -> Trial:
         """The best gain that is the same at all frequencies."""
-        trials = [Trial(np.full(len(self.amplitude), size / (self.size or 1), "f")) for size in _SIZES]
+        trials = [Trial(np.full(len(self.amplitude), size / (self.size() or 1), "f")) for size in _SIZES]
         return trials[int(np.argmax([self._benefit(each) for each in self._results(trials)[0]]))]
 
     def refined(self, start: Trial, has_detail: bool, rounds: int = _ROUNDS, may_rise: bool = False) -> Trial:
@@ -112,32 +117,38 @@ class Calibration:
         A gain at one frequency changes the result at nearly that frequency alone. So one nudge of the whole
         gain gives the slopes for all its terms, however many they are.
         """
-        band = self.systems.band
-        terms = gain_terms(band.frequencies * self.period, has_detail)
+        terms = gain_terms(self.systems.band.frequencies * self.period, has_detail)
         (best, step), found = np.zeros((2, len(terms) + may_rise)), replace(start, benefit=-np.inf)
+        nudges = _NUDGE * np.eye(len(best))[[0, -1] if may_rise else [0]]
 
         def moved(weights: np.ndarray) -> Trial:
             rise = _RISE * weights[len(terms) :].sum()
             logarithm = weights[: len(terms)] @ terms - rise * self._centre / 2
             return Trial(start.gain * np.exp(logarithm, dtype="f"), start.rise + rise)
 
-        nudges = np.eye(len(best))[[0, -1][: 1 + may_rise]] * np.array([_NUDGE / terms[0, 0], -0.2])[: 1 + may_rise, None]
         for _ in range(rounds):
             trials = [moved(best + step + each) for each in (0, *nudges)]
             results, is_definite = self._results(trials)
             if (benefit := self._benefit(results[0])) > found.benefit:
                 best, found = best + step, replace(trials[0], benefit=benefit, is_definite=is_definite[0])
-                level, *rise = (results[1:] - results[0]) / nudges.sum(1, "f")[:, None, None, None]
-                slopes = [band.inverse(band(level) * each[:, None, None] / terms[0, 0]) for each in terms]
-                trust = self._some(self.trust)
-                step = sparsest_step(np.array(slopes + rise), results[0], best, self._radius, self._floor, trust)
+                step = self._step(results, terms, best)
                 step /= max(self._change(found, moved(best + step)) / _LONGEST_STEP, 1)
             else:
                 step /= 3
             if self._change(found, moved(best + step)) < self.scheme.tolerance:
                 break
-        # Half of the last step, which no trial has checked.
+        # Only half of the last step, which no trial has checked.
         return replace(moved(best + step / 2), benefit=found.benefit, is_definite=found.is_definite)
+
+    def _step(self, results: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """From the results at these ``weights``, with the level nudged, and perhaps with the rise nudged."""
+        band = self.systems.band
+        result, level, *rise = results.reshape(len(results), -1, band.nt)
+        spectra = band((level - result) / np.float32(_NUDGE))
+        slopes = [band.inverse(spectra * each[:, None]) for each in terms]
+        slopes += [(each - result) / np.float32(_NUDGE) for each in rise]
+        trust, period = self._some(self.trust).reshape(result.shape), self.period / band.dt
+        return sparsest_step(np.array([slopes]), result[None], weights, period, self._floor, trust)[0]
 
     def surface_multiples(self) -> tuple[float, float]:
         """How alike the data are to their own product with the response, from 0 to 1, and by what factor."""
@@ -187,7 +198,7 @@ class Calibration:
 
     @property
     def _radius(self) -> float:
-        return 0.7 * self.period / self.systems.band.dt
+        return RADIUS * self.period / self.systems.band.dt
 
     @cached_property
     def _before(self) -> np.ndarray:
@@ -195,9 +206,7 @@ class Calibration:
 
     @cached_property
     def _floor(self) -> float:
-        """The energy below which a place counts as empty."""
-        energy = self._before[self._some(self.trust) > 0.5]
-        return float(max(_EMPTY * energy.mean(), 0.25 * np.quantile(energy, 0.25), 1e-30))
+        return float(empty_energy(self._before[self._some(self.trust) > 0.5])[0])
 
     def _benefit(self, result: np.ndarray) -> float:
         ratio = (self._before + self._floor) / (local_power(result, self._radius) + self._floor)
@@ -207,10 +216,7 @@ class Calibration:
 def usual_eps(job: Job, deconvolution: Deconvolution) -> float:
     """The margin of the windows in seconds: 1.3 periods, and more for a wavelet that rings."""
     length = Wavelet(centred_samples(job, np.abs(deconvolution.spectrum)), job.band.dt, 0).length()
-    return float(np.clip(0.8 * length, 1.3 * job.period, EPSMAX * job.period))
-
-
-EPSMAX = 2.5
+    return float(np.clip(0.8 * length, 1.3 * job.period, LONGEST_EPS * job.period))
 
 
 def calibrated(job: Job) -> tuple[Deconvolution, bool]:

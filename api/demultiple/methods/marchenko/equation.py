@@ -90,7 +90,9 @@ def solve(systems: Systems, scheme: Scheme) -> Solution:
             rows = np.flatnonzero(is_open & (inner(residual, residual, 2) > enough).ravel())
             if not len(rows):
                 break
-            normal = partial(_normal, systems, rows, root[rows], lags[inside], shares[rows] / rising[inside][rows] ** 2)
+            normal = partial(
+                _normal, systems, rows, root[rows], lags[inside], shares[rows] / rising[inside][rows] ** 2
+            )
             (step, update), is_definite = conjugate_gradients(
                 normal, residual[rows], enough[rows], scheme.iterations, 2, scheme.singular
             )

@@ -20,6 +20,7 @@ from .equation import Scheme, Solution, solve
 from .systems import Domain, Systems, plane_waves
 
 _FLAT = 0.3  # the benefit on a line's plane waves from which their scale is a good start
+_STRONG_EARTH = 0.7  # the share of a near-vertical wave that it returns, at some frequency
 _ROUGHLY_SINGULAR = 0.2
 _EXCESS = 0.08  # of the response
 _NEARLY = 1.15  # the largest error of a wavelet's scale that is corrected in silence
@@ -66,7 +67,9 @@ def mme(
         plan = _Plan(job, deconvolution, _eps(job, deconvolution, eps), transmission, _slowness(job, angle))
         domain, trial = plan.calibration(calibrate)
         multiples = (
-            plan.multiples(domain, trial, chosen) if trial else job.workspace.array(job.recording.samples.shape)
+            plan.multiples(domain, trial, chosen)
+            if trial
+            else job.workspace.array(job.recording.samples.shape)
         )
         # With the transmission undone, the change holds part of each primary, which must not be matched.
         matching = None if transmission else Matching.local(job.period, True)
@@ -82,7 +85,10 @@ def mme(
 
 def _need(job: Job) -> float:
     return max(
-        job.pilot_bytes(), job.pilot_bytes(*WAVE_PILOT), job.once_bytes(GATHER_PILOT[1] / 4), job.chunk_bytes(_COST)
+        job.pilot_bytes(),
+        job.pilot_bytes(*WAVE_PILOT),
+        job.pilot_bytes(*GATHER_PILOT) * (plane_waves(job) is None),
+        job.chunk_bytes(_COST),
     )
 
 
@@ -94,8 +100,10 @@ class _Plan:
     transmission: bool
     slowness: float
 
-    def _domain(self, gain: np.ndarray) -> Domain:
-        return Domain(self.job, self.deconvolution.with_gain(gain), self.slowness)
+    def _domain(self, gain: np.ndarray, calibration: Calibration | None = None) -> Domain:
+        # A weak earth exceeds 1 only at the critical angle, where cutting does more harm than the excess.
+        is_strong = calibration is not None and calibration.size(gain) > _STRONG_EARTH
+        return Domain(self.job, self.deconvolution.with_gain(gain), self.slowness, is_strong)
 
     def _scheme(self, domain: Domain) -> Scheme:
         accuracy = self.job.geometry.accuracy
@@ -114,13 +122,14 @@ class _Plan:
         first = waves or Calibration.on_gathers(domain, self._scheme(domain))
         given = first.tried(unit) if job.wavelet else None
         _check_surface(first, given)
+        domain = self._domain(unit.gain, first)
         if not calibrate:
             return domain, unit
-        is_close = given is not None and given.is_definite and given.benefit > 0 and first.size >= 0.3
+        is_close = given is not None and given.is_definite and given.benefit > 0 and first.size() >= 0.3
         start = unit if is_close else first.scanned()
         best = first.refined(start, given is None)
-        found, rest = self._domain(best.gain), replace(best, gain=unit.gain)
-        if not plane_waves(job):
+        found, rest = self._domain(best.gain, first), replace(best, gain=unit.gain)
+        if waves and not plane_waves(job):
             gathers = Calibration.on_gathers(found, self._scheme(found))
             given = given and replace(given, benefit=gathers.tried(Trial(1 / best.gain)).benefit)
             start = unit if best.benefit > _FLAT else gathers.scanned()
@@ -150,7 +159,7 @@ class _Plan:
                 f"the response is too large for an earth, so {excess:.0%} of it is cut off and part of each "
                 "multiple stays; check the scale of wavelet=, remove surface multiples, and undo any gain"
             )
-        domain._kernel
+        domain.kernel()  # once, before the chunks share it
         weakened = job.workspace.array((job.survey.gather_count, 2))
 
         def predict(chunk: Chunk) -> list[np.ndarray]:

@@ -5,7 +5,6 @@ multiples that lie beyond the spread too, and these feed back until the solution
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -56,27 +55,35 @@ class Systems:
 
 class Domain:
     """Where the equations are solved: with the wavelet made zero-phase, at slownesses up to ``slowness``
-    (s/m), and sampled no more finely than the band needs."""
+    (s/m), and sampled no more finely than the band needs. If R ``is_passive``, it is cut down to an earth's."""
 
-    def __init__(self, job: Job, deconvolution: Deconvolution, slowness: float) -> None:
+    def __init__(
+        self, job: Job, deconvolution: Deconvolution, slowness: float, is_passive: bool = False
+    ) -> None:
         self.job, self.deconvolution, self.slowness, self.band = (
             job,
             deconvolution,
             slowness,
             job.band.decimated(),
         )
+        self.is_passive = is_passive
+        self._kernel: Kernel | None = None
         # The time that the steepest wave takes over each offset.
         self.delays = (np.arange(job.geometry.fold) * job.geometry.dx * slowness).astype(np.float32)[:, None]
         self._phase = np.exp(1j * np.angle(deconvolution.spectrum)).astype(np.complex64)[:, None, None]
 
-    @cached_property
-    def _kernel(self) -> Kernel:
-        return self.job.kernel(lambda shots: passive(self.job.geometry, self._response(shots), _MOST))
+    def kernel(self) -> Kernel:
+        """The convolution with R, which is made on the first call."""
+        self._kernel = self._kernel or self.job.kernel(lambda shots: self._limited(self._response(shots)))
+        return self._kernel
 
     def excess(self, shots: np.ndarray) -> float:
         """The share of the response that is more than an earth can return, and is cut off."""
         field = self._response(shots)
-        return float(1 - np.linalg.norm(passive(self.job.geometry, field, _MOST)) / np.linalg.norm(field)) if field.any() else 0.0
+        return float(1 - (np.linalg.norm(self._limited(field)) + 1e-30) / (np.linalg.norm(field) + 1e-30))
+
+    def _limited(self, field: np.ndarray) -> np.ndarray:
+        return passive(self.job.geometry, field, _MOST) if self.is_passive else field
 
     def _taper(self, shots: np.ndarray) -> np.ndarray:
         return self.job.geometry.offset_taper(shots, _FAR * self.job.geometry.reach)
@@ -100,7 +107,7 @@ class Domain:
         offsets = np.rint(np.abs(geometry.steps(shots))).astype(int).reshape(rows)
         taper = (self._taper(shots) * geometry.taper(shots, _LINE_END)).reshape(rows)
         return Systems(
-            self.band, data, offsets, taper, np.arange(len(data)), self._kernel(shots), geometry.spatial
+            self.band, data, offsets, taper, np.arange(len(data)), self.kernel()(shots), geometry.spatial
         )
 
     def plane_waves(self, shots: np.ndarray) -> Systems:

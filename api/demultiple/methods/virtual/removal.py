@@ -1,7 +1,7 @@
 """The multiples of one generator, at the strength that they have in the data.
 
-Their gain is real, because the phase of the wavelet cancels in a virtual event. It is fitted as a parabola in
-frequency, which is too stiff to bend onto a primary.
+Their gain is real, because the phase of the wavelet cancels in a virtual event. It is smooth in frequency,
+and so too stiff to bend onto a primary.
 """
 
 import math
@@ -14,12 +14,12 @@ from ...geometry import Gathers
 from ...job import Job
 from ...operators import ramp, smooth
 from ...runtime import Stored
-from ...solvers import sparsest_fit
+from ...solvers.spectral_gain import RADIUS, fitted_gain
 from .equation import Feedback
 
 _MOST_ORDERS = 12
 _SETTLED = 0.01  # change of the multiples from one order to the next
-_FIT_TRACES = 64  # of a gather
+_FIT_TRACES = 32  # of a gather
 _TRIALS = np.r_[0, 2 ** np.arange(-10, 0.6, 0.5)]  # of the scale that matches the data's energy
 _TRUSTED = 0.7  # offset over distance travelled, beyond which the aperture is too short for a full prediction
 _STRAY = 40  # periods of cancelled events that it takes to leave the expected gain
@@ -30,20 +30,10 @@ _RISE = 1.3  # of the gain from one generator to the next, as coefficients of 0.
 
 @dataclass(frozen=True)
 class Gain:
-    """``weights[shot, trace, power]`` of a polynomial in frequency, and the ``orders`` that it took."""
+    """The ``response[frequency, shot, trace]``, and the ``orders`` that it took."""
 
-    weights: np.ndarray
+    response: np.ndarray
     orders: int = 0
-
-    def response(self, job: Job) -> np.ndarray:
-        return np.maximum(np.einsum("pf,swp->fsw", _powers(job), self.weights.astype(np.float32)), 0)
-
-
-def _powers(job: Job) -> np.ndarray:
-    """1, u and u² for the frequency u, measured from the dominant one."""
-    return (np.minimum(job.band.frequencies * job.period - 1, 1.5) ** np.arange(3)[:, None]).astype(
-        np.float32
-    )
 
 
 def fit_gain(feedback: Feedback, expected: np.ndarray | float = 0.0) -> tuple[np.ndarray, Gain]:
@@ -56,23 +46,23 @@ def fit_gain(feedback: Feedback, expected: np.ndarray | float = 0.0) -> tuple[np
     )
     trust *= data[:, some].any(-1, keepdims=True)
     target = (data[:, some] * trust).reshape(math.prod(earths), -1, job.band.nt)
-    weights, is_open, orders = np.zeros((*earths, 3)), np.ones((*earths, 1), bool), 0
+    response, is_open, orders = np.zeros((len(job.band), *earths), "f"), np.ones((*earths, 1), bool), 0
 
     def energy(gathers: np.ndarray) -> np.ndarray:
         return np.square(gathers).reshape(*earths, -1).sum(-1, float, keepdims=True)
 
     while is_open.any() and orders < _MOST_ORDERS:
         spectra, orders = feedback.product(multiples), orders + 1
-        basis = [job.band.inverse(spectra[..., some] * each[:, None, None]) * trust for each in _powers(job)]
-        fitted = _sparsest_gain(
-            np.reshape(basis, (3, *target.shape)), target, 0.7 * job.period / job.band.dt, expected
-        )
+        prediction = (job.band.inverse(spectra[..., some]) * trust).reshape(target.shape)
+        level = _level(prediction, target, RADIUS * job.period / job.band.dt, expected)
+        # One trace cannot tell detail in the gain from its own primaries.
+        fitted = fitted_gain(target, prediction, job.band, job.period, level, job.geometry.fold > 1)
         # Each earth stops for itself, so that its result does not depend on its companions.
-        weights = np.where(is_open, fitted.reshape(weights.shape), weights)
-        update = np.where(is_open, feedback.scaled(spectra, Gain(weights).response(job)), multiples)
+        response = np.where(is_open[..., 0], fitted.T.reshape(response.shape), response)
+        update = np.where(is_open, feedback.scaled(spectra, response), multiples)
         is_open &= energy(update - multiples) > _SETTLED**2 * energy(update)
         multiples = update
-    return multiples, Gain(weights, orders)
+    return multiples, Gain(response, orders * bool(response.any()))
 
 
 def removal_bytes(job: Job) -> float:
@@ -96,14 +86,16 @@ def remove(
     gains = job.workspace.array((job.geometry.count, job.geometry.earths(1)[1]))
     expected = np.broadcast_to(_RISE * above, gains.shape)
 
+    dominant = np.abs(job.band.frequencies * job.period - 1).argmin()
+
     def remainder(shots: np.ndarray) -> np.ndarray:
         each = feedback(shots)
         multiples, gain = (
-            (each.multiples(common.response(job), common.orders), common)
+            (each.multiples(common.response, common.orders), common)
             if common
             else fit_gain(each, expected[shots])
         )
-        gains[shots] = np.broadcast_to(gain.weights[..., 0], expected[shots].shape)
+        gains[shots] = np.broadcast_to(gain.response[dominant], expected[shots].shape)
         return each.data - multiples
 
     return job.line(remainder, "removing", 10 if common else _fit_cost(job)), np.maximum(above, gains[:])
@@ -114,14 +106,14 @@ def difference(job: Job, before: Gathers, after: Gathers) -> Stored:
     return job.predict(lambda shots: before(shots) - after(shots), "sampling")
 
 
-def _sparsest_gain(
-    basis: np.ndarray, target: np.ndarray, radius: float, expected: np.ndarray | float
+def _level(
+    prediction: np.ndarray, target: np.ndarray, radius: float, expected: np.ndarray | float
 ) -> np.ndarray:
-    """`sparsest_fit` for each earth. Its measure has several minima, so a scan over the scale comes first."""
-    basis, target = basis.astype(float), target.astype(float)
+    """The one gain for each earth that leaves the least log energy. That has several minima, so it is scanned."""
+    prediction, target = prediction.astype(float), target.astype(float)
     coarse = slice(None, None, max(int(radius / 2), 1))
     data, cross, own = (
-        smooth(each, radius)[..., coarse] for each in (target**2, target * basis[0], basis[0] ** 2)
+        smooth(each, radius)[..., coarse] for each in (target**2, target * prediction, prediction**2)
     )
     mean = data.mean((1, 2), keepdims=True)
     floor = _EMPTY * mean + np.quantile(np.abs(data), 0.25, (1, 2), keepdims=True) + 1e-100
@@ -134,6 +126,4 @@ def _sparsest_gain(
     expected = np.ravel(expected).astype(float)
     stray = np.log((scales + 1e-100) / (expected + 1e-100)) ** 2 * (expected > 0)
     measures += _STRAY * radius / coarse.step * np.minimum(stray, 1)
-    start = scales[measures.argmin(0), np.arange(len(target)), None]
-    weights = sparsest_fit(basis, target, start * [1, 0, 0], radius, floor)
-    return weights * np.clip(2 * start / (weights[:, :1] + 1e-300), 0, 1)
+    return scales[measures.argmin(0), np.arange(len(target))].astype(np.float32)

@@ -1,0 +1,58 @@
+"""Elastic SRME on a line over dipping layers, shot by finite differences: python benchmarks/elastic_dip.py."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from elastic import errors, show, timed
+
+import demultiple
+from demultiple import Dataset
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from virieux import finite_differences
+
+EARTH = {"z": [260, 600], "vp": [2000, 2700, 3200], "vs": [1100, 1500, 1850], "rho": [1900, 2200, 2400]}
+DIPS = np.tan(np.radians([4.0, -3.0]))
+SURFACE = {key: EARTH[key][0] for key in ("vp", "vs", "rho")}
+DT, STEP, SHOTS, REACH = 0.008, 20.0, 72, 45
+INNER = np.s_[:, 22:-22]  # shots away from the ends
+EDGE = 10  # traces at the far offsets
+
+
+def records(free):
+    """Without the waves that were never reflected."""
+    survey = {"freq": 10, "nt": 200, "dt": DT, "offsets": STEP * np.arange(-REACH, REACH + 1), "h": 5.0}
+    survey |= {"free": free, "margin": 150}
+    shots = STEP * (np.arange(SHOTS) - SHOTS // 2)
+    # Far down the dip, the same grid holds the top layer alone.
+    direct = finite_differences(EARTH, **survey, shots=[1e6], dips=1.0)
+    return finite_differences(EARTH, **survey, shots=shots, dips=DIPS) - direct
+
+
+def decomposed(samples, first, free):
+    """From the offset ``first``, in stations."""
+    line = Dataset(samples[:, :, REACH + first :], d1=DT, d2=STEP, o2=first * STEP, d3=STEP, unit2="m")
+    return demultiple.psdecomp(line, **SURFACE, free=free)
+
+
+def main(shot=None):
+    with_surface, without = shot or (records(True), records(False))
+    answer = decomposed(without, -REACH, False).data
+    print(f"{'Removal away from the ends, dB':58}     PP     PS     SP     SS")
+    whole = decomposed(with_surface, -REACH, True)
+    for name, first, keys in (
+        ("split spread", -REACH, {}),
+        ("split spread, method=inverse", -REACH, {"method": "inverse"}),
+        ("one side", 0, {}),
+        ("one side from 60 m", 3, {}),
+    ):
+        waves = whole if first == -REACH else decomposed(with_surface, first, True)
+        result, seconds = timed(demultiple.srme, waves, elastic=True, **SURFACE, **keys)
+        scored = (*INNER, slice(EDGE * (first == -REACH), -EDGE))
+        truth = answer[:, :, REACH + first :][scored]
+        show(name, errors(waves.data[scored], truth) - errors(result.data[scored], truth), seconds)
+
+
+if __name__ == "__main__":
+    main()
