@@ -1,5 +1,7 @@
 """sfmme against modelled primaries, true reflection coefficients, and the scheme as a slow loop."""
 
+import re
+
 import numpy as np
 import pytest
 from earths import (
@@ -18,6 +20,10 @@ from earths import (
 
 import demultiple
 from demultiple import Dataset, DemultipleError, mme
+from demultiple.geometry import Convolution
+from demultiple.methods.marchenko.equation import Scheme, solve
+from demultiple.methods.marchenko.systems import Systems
+from demultiple.operators import Band
 
 NEAR = np.s_[32:129]
 # The multiple of the first layer arrives with the third primary, and r3 = r1 r2² / (1 - r2²) cancels it.
@@ -132,10 +138,11 @@ def test_a_wrong_scale_is_corrected_and_a_large_error_is_reported(factor, capsys
 
 
 @pytest.mark.parametrize("geometry", [{}, GATHER], ids=["trace", "gather"])
-def test_a_response_that_is_too_large_stops_with_its_cause(geometry):
+def test_a_response_that_is_too_large_is_reported_with_its_cause(geometry, capsys):
     survey, marine = modelled(**STRONG, **geometry), modelled(**STRONG, **geometry, free=True)
-    with pytest.raises(DemultipleError, match=r"too large.*scale"):
-        mme(survey.data, wavelet=survey.wavelet.like(survey.wavelet.data / 2), calibrate=False)
+    result = mme(survey.data, wavelet=survey.wavelet.like(survey.wavelet.data / 2), calibrate=False)
+    assert np.linalg.norm(result.data) < 1.05 * np.linalg.norm(survey.data.data)
+    assert re.search(r"too large.*scale", capsys.readouterr().err)
     with pytest.raises(DemultipleError, match="surface multiples seem"):
         mme(marine.data, wavelet=marine.wavelet)
 
@@ -152,11 +159,23 @@ def test_post_critical_energy_is_kept_out_and_said_so(capsys):
     assert "post-critical energy is kept out of the equations: angle=3" in capsys.readouterr().err
 
 
-def test_equations_with_no_solution_are_restricted_until_they_have_one(capsys):
+def test_equations_with_no_solution_degrade_smoothly():
     survey = modelled(z=(150, 400, 700), vp=(1500, 2600, 2000, 3500), rho=(1000, 2200, 1800, 2600), **GATHER)
-    weak = survey.wavelet.like(0.9 * survey.wavelet.data)
-    assert survey.score(mme(survey.data, wavelet=weak, angle=90, calibrate=False), NEAR) > 3
-    assert "leave no solution, so angle=" in capsys.readouterr().err
+    wavelets = (survey.wavelet.like(factor * survey.wavelet.data) for factor in (1, 0.95, 0.9))
+    scores = [survey.score(mme(survey.data, wavelet=each, angle=90, calibrate=False), NEAR) for each in wavelets]
+    assert scores[0] > scores[1] > scores[2] > 3
+
+
+def test_a_row_with_no_solution_keeps_a_share_of_its_response():
+    band = Band.between(200, DT)
+    traces = np.float32([1, 2])[:, None, None] * np.eye(200, dtype="f")[[30, 70]].sum(0) * 0.4
+    rows, ones = np.arange(2), np.ones((2, 1), "f")
+    systems = Systems(band, traces, np.zeros((2, 1), int), ones, rows, Convolution(band(traces)))
+    solution = solve(systems, Scheme(6 * DT, 3 * DT, False, np.zeros((1, 1), "f")))
+    assert solution.shares[0] == 1 and 0.3 < solution.shares[1] < 0.9
+    # The first multiple of two spikes r is -r³ / (1 - r²), and is made before the failure.
+    assert solution.change[0, 0, 110] == pytest.approx(0.4**3 / (1 - 0.4**2), rel=0.02)
+    assert solution.change[1, 0, 110] > 0.8**3 and np.isfinite(solution.change).all()
 
 
 def test_shots_are_counted_as_in_the_input_whatever_is_dead(capsys):
@@ -182,7 +201,7 @@ def test_one_wild_trace_does_not_diverge(capsys):
     result = mme(Dataset(traces, d1=DT), dim=1, wavelet=survey.wavelet).data
     assert survey.score(result[0]) > 25
     assert np.linalg.norm(result[3]) <= np.linalg.norm(traces[3])
-    assert "1 traces" in capsys.readouterr().err
+    assert "too large" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def finite_differences(earth, freq, nt, dt, offsets, h, shots=(0.0,), dips=0.0, 
     )
     for pair, at in ((source, np.zeros(1)), (geophones, offsets)):
         for points, shift in zip(pair, (-h / 2, 0), strict=True):
-            points.coordinates.data[:] = np.c_[middle * h + at + shift, 0 * at + top * h]
+            points.coordinates.data[:] = np.c_[middle * h + at + shift, 0 * at + max(top * h + shift, 0)]
     force = step / (earth["rho"][0] * h * h)
     operator = devito.Operator(
         [
