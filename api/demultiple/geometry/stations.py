@@ -185,13 +185,17 @@ class MatrixConvolution(Convolution):
     def rows(self, rows: np.ndarray) -> Convolution:
         return MatrixConvolution(self._geometry, self._matrices, self._shots[rows])
 
+    def square(self, stations: np.ndarray) -> Frequencies:
+        """D between these stations, as ``(frequency, source, receiver)``."""
+        return self._matrices.reader(self._matrices.matrix(stations[:, None], stations))
+
     def open_loop(self, surface: Operator) -> np.ndarray:
         weights, groups = cast(AngleFilter, surface).weights, self._geometry.neighbourhoods(self._shots)
         return np.concatenate([self._opened(weights, *each) for each in groups], axis=1)
 
     def _opened(self, weights: np.ndarray, shots: np.ndarray, stations: np.ndarray) -> np.ndarray:
         geometry, matrices = self._geometry, self._matrices
-        read = matrices.reader(matrices.matrix(stations[:, None], stations))
+        read = self.square(stations)
         columns = matrices.columns(shots[:, None], stations)
         inside = (columns >= 0) & (columns < geometry.width)
         wanted = np.nonzero(inside)[0], columns[inside]

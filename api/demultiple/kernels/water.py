@@ -34,14 +34,18 @@ def midpoint_gathers(job: Job, stations: np.ndarray) -> tuple[np.ndarray, np.nda
         return job.gathers.traces(job.gathers.cells[stations]), is_recorded & (
             job.gathers.cells[stations] != EMPTY
         )
+    cells = midpoint_cells(job, stations)
+    return job.gathers.traces(cells), is_recorded & (cells != EMPTY)
+
+
+def midpoint_cells(job: Job, stations: np.ndarray) -> np.ndarray:
+    """Which trace of a line stands at each offset of the gathers around these midpoints."""
+    grid = job.geometry
     steps = np.arange(-grid.reach, grid.reach + 1)
     shots = stations[:, None] - steps // 2
     is_inside = (np.minimum(shots, shots + steps) >= 0) & (np.maximum(shots, shots + steps) < grid.count)
     shots = shots * is_inside
-    cells = np.where(
-        is_inside, job.gathers.cells[shots, (grid.zero_offset(shots) + steps) * is_inside], EMPTY
-    )
-    return job.gathers.traces(cells), is_recorded & (cells != EMPTY)
+    return np.where(is_inside, job.gathers.cells[shots, (grid.zero_offset(shots) + steps) * is_inside], EMPTY)
 
 
 def water_kernel(job: Job, fourier: Fourier, depths: np.ndarray, response: Response) -> Kernel:

@@ -83,7 +83,7 @@ def srme(
     if elastic or (vp, vs, rho) != (None, None, None):
         from ...multicomponent.wavefield import start_elastic  # acoustic jobs need not wait for its imports
 
-        medium = _medium(elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None))
+        medium = _medium(elastic, vp, vs, rho, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None))
         with (
             explaining_divergence(method, niter, wavelet, "vp= and vs="),
             start_elastic(data, shared, wavelet, plan, medium) as land,
@@ -113,7 +113,8 @@ def _run(
     if method == "series":
         steps = steps[-1:] * (order or orders_in_record(job))
     if method == "inverse":
-        waves = Wavefield(job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
+        if not waves.fourier.band.damping:  # an elastic one is damped already
+            waves = Wavefield(job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
         multiples = waves.predict(lambda data, chunk: invert(data, steps[-1].on(waves), chunk.columns), 0)
     else:
         multiples = predicted(waves, steps)
@@ -130,7 +131,7 @@ def predicted(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
 
 
 def _medium(
-    elastic: bool, vp: float | None, vs: float | None, rho: float | None, method: str, is_marine: bool
+    elastic: bool, vp: float | None, vs: float | None, rho: float | None, is_marine: bool
 ) -> "Medium":
     """The solid at the surface, if the other parameters of `srme` go with one."""
     if not elastic:
@@ -139,8 +140,6 @@ def _medium(
         )
     if is_marine:
         raise DemultipleError("r0=, zs=, zr= and c0= describe the sea; leave them out with elastic=y")
-    if method == "inverse":
-        raise DemultipleError("method=inverse is acoustic; with elastic=y use method=iterate or series")
     from ...multicomponent.ground import solid
 
     return solid(vp, vs, rho)
