@@ -1,11 +1,15 @@
 """Accuracy of sfvirtimg, given only vmin= and vmax=: python benchmarks/imaging.py [random earths]."""
 
 import importlib.util
+import io
 import sys
 import time
+from collections import Counter
+from contextlib import redirect_stderr
 from pathlib import Path
 
 import numpy as np
+from scipy import signal
 
 import demultiple
 
@@ -40,6 +44,46 @@ def random_earth(seed, elastic):
     keys = {name: list(values) for name, values in earth.items()} | ({"wavefield": "ps"} if elastic else {})
     truth = np.column_stack([earth[name][:count] for name in ("z", "vp", "vs") if name in earth])
     return demultiple.layermod(**keys, **SURVEY, freq=random.uniform(20, 30)), truth
+
+
+def awkward_earth(seed):
+    """Every other one has a bed of 15 to 60 m. Two in three have a causal wavelet, up to 50 ms late."""
+    random = np.random.default_rng([seed, 2])
+    count = random.integers(2, 6)
+    thickness, rho = random.uniform(200, 450, count), random.uniform(1200, 2800, count + 1)
+    vp = np.r_[random.uniform(1500, 2000), random.uniform(1700, 4000, count)]
+    if seed % 2:
+        thickness[random.integers(1, count)] = random.uniform(15, 60)
+    keys = {"freq": random.uniform(20, 30)}
+    if seed % 3:
+        filters = signal.butter(4, random.uniform((6, 30), (12, 45)), "band", fs=250, output="sos")
+        pulse = signal.sosfilt(filters, np.eye(1, 100)[0]) * signal.windows.hann(200)[100:]
+        keys = {"wavelet": demultiple.Dataset(pulse, d1=0.004, o1=random.uniform(0, 0.05))}
+    z, survey = np.cumsum(thickness), SURVEY | {"nh": 101, "dh": 16, "h0": 0, "nt": 500}
+    return demultiple.layermod(z=z, vp=vp, rho=rho, **survey, **keys), np.column_stack([z, vp[:-1]])
+
+
+def worst_and_warnings(data, truth):
+    """In percent, against the nearest interface and the layer that fills most of a row; rows; warnings."""
+    with redirect_stderr(io.StringIO()) as said:
+        try:
+            found = demultiple.virtimg(data, vmin=1400, vmax=5000, layers=True).extras["layers"].data
+        except demultiple.DemultipleError as error:
+            return 0.0, 0, str(error)
+    bases, tops = truth[:, 0], np.r_[0, truth[:-1, 0]]
+    shared = np.minimum(found[:, :1], bases) - np.maximum(np.r_[0, found[:-1, 0]][:, None], tops)
+    nearest = np.c_[bases[np.abs(found[:, :1] - bases).argmin(axis=1)], truth[shared.argmax(axis=1), 1]]
+    return 100 * np.abs(found / nearest - 1).max(), len(found), said.getvalue()
+
+
+def awkward(seeds):
+    tally = Counter()
+    for seed in seeds:
+        worst, _, said = worst_and_warnings(*awkward_earth(seed))
+        tally["over 3% off" if worst > 3 else "within 3%", "doubted" if "may be" in said else "not doubted"] += 1
+        if worst > 3 and "may be" not in said:
+            print(f"  seed {seed}: {worst:.1f}% off with no warning", flush=True)
+    print("awkward earths: " + "; ".join(f"{n} {a} and {b}" for (a, b), n in sorted(tally.items())))
 
 
 def ensemble(count, versions):
@@ -112,6 +156,7 @@ def main(count=40):
     long_line()
     ensemble(count, (1, 2))
     ensemble(count // 2, (3,))
+    awkward(range(1000, 1000 + 5 * count // 2))
 
 
 if __name__ == "__main__":

@@ -21,11 +21,18 @@ from .stripping_line import LineOverburden, Reader, square_bytes, tiling_of
 
 _RESOLVED = {1.5: 0.03, 2: 0.04}  # the greatest error of a velocity that is reported
 _ZERO_PHASE = np.radians(10)
+_ON_TIME = 0.3  # periods of delay, which is the error of its estimate
+_FAINT = 0.02  # of a wavelet's peak amplitude: weaker frequencies keep their phase
+_SINGLE = 0.992  # correlation with the wavelet: single reflectors of random earths have 0.994 or more
+_SURE = 0.5  # of that greatest error: true errors reach twice the estimated ones
 _MOST_LAYERS, _MOST_DEPTHS = 50, 50_000
 _GATHER_COPIES = 25  # of a gather's spectra, at the peak
 _USUAL_LAYERS = 8  # a gather with more is imaged twice, if its scans or events are wanted
 _BAND = {1.5: 1e-5, 2: 1e-3}  # of the peak power
 _WIDEST = {1.5: 3.0, 2: 2.4}  # dominant frequencies: what lies beyond is noise
+
+Turn = complex | NDArray  # a factor on the data, at each frequency
+Found = tuple[Layer, NDArray]  # and its scan
 
 
 def _band_of(job: Job) -> Band:
@@ -75,10 +82,10 @@ class Imager:
         report.note(f"dz={step:g}; reflectors closer than {0.9 * length:.3f} s count as one")
         self.depths = step * metres * np.arange(int(count) + 1)
 
-    def _spectra(self, traces: NDArray, factor: complex) -> NDArray:
+    def _spectra(self, traces: NDArray, factor: Turn) -> NDArray:
         return (self.recorded.forward(traces).T * (self.dephase * factor)).T.astype(np.complex64, order="C")
 
-    def _flat(self, gather: int, turn: complex) -> Overburden:
+    def _flat(self, gather: int, turn: Turn) -> Overburden:
         spectra, converted = self._spectra(self.job.gathers(np.array([gather]))[0], turn), None
         if self.converted:
             traces = self.converted.gathers(np.array([gather]))[0]
@@ -87,7 +94,7 @@ class Imager:
             converted = self._spectra(traces, turn)
         return FlatOverburden(self.job, self.pulse, spectra, converted, self.version, self.velocities[0])
 
-    def _line(self, turn: complex) -> Overburden:
+    def _line(self, turn: Turn) -> Overburden:
         def reader(job: Job, is_mirrored: bool) -> Reader:
             def read(square: slice) -> NDArray:
                 stations = np.arange(square.start, square.stop)
@@ -125,25 +132,56 @@ class Imager:
         job.workspace.reserve(each, "one gather")
         return Archive(job.workspace, model, grid.count, 4 * samples, each)
 
-    def _next(self, earth: Overburden) -> tuple[Layer, NDArray] | None:
+    def _next(self, earth: Overburden) -> Found | None:
         found = earth.next_reflector(self.velocities)
         return found and (earth.refined(found[0]), found[1])
 
-    def _model(self, overburden: Callable[[complex], Overburden], image: Stored) -> Model:
+    def _with_signature(
+        self, overburden: Callable[[Turn], Overburden], earth: Overburden, found: Found
+    ) -> tuple[Overburden, Found | None, str]:
+        """The start again without the wavelet's phase and delay, if it has any; and a doubt about them."""
+        pulse, direct, turn, latest = self.pulse, self.job.gathers.reflections.direct, np.array(1 + 0j), found
+        shape = earth.aligned(found[0]).shape(pulse, 0.3 * found[0].limit)
+        shape *= np.copysign(1, shape.real @ pulse.spectrum)  # the reflector keeps its sign
+        if is_turned := shape.real @ np.abs(shape) < np.cos(_ZERO_PHASE):
+            report.note("the wavelet's phase is that of the first reflection")
+            turn = np.exp(-1j * np.angle(shape + _FAINT * np.abs(shape).max()))
+            earth = overburden(turn)
+            if (latest := self._next(earth)) is None or latest[0].amplitude is None:
+                return earth, latest, ""
+        delay = direct.delay if direct else earth.delay(latest[0]) or 0.0
+        if not is_turned and abs(delay) < _ON_TIME * pulse.period:
+            return earth, latest, ""
+        report.note(f"the wavelet peaks at {delay:.3f} s")
+        del earth
+        earth = overburden(turn * np.exp(1j * pulse.band.omega * delay))
+        doubt = (
+            f"the wavelet is late or not of zero phase, and with no direct wave its delay of {delay:.3f} s is a "
+            "guess, so depths and velocities may be over 3% off; give wavelet="
+        )
+        return earth, self._next(earth), "" if direct else doubt
+
+    def _doubt(self, earth: Overburden, layer: Layer, number: int) -> str:
+        """Why a layer that is reported may still be wrong, as ``cause; cure``, or nothing."""
+        shape, single = earth.aligned(layer).shape(self.pulse, 0.3 * layer.limit), self.pulse.spectrum
+        so = f"so layer {number} and those below may be over 3% off"
+        if abs(shape.real @ single) < _SINGLE * np.linalg.norm(single):
+            return f"a base is no single reflection, as at a thin bed or in noise, {so}; check it in events="
+        if earth.faint is not None:
+            time = earth.time + earth.faint
+            return f"a faint event at {time:.3f} s was not taken for a reflector, {so}; check it in events="
+        if layer.error > _SURE * _RESOLVED[self.job.dim]:
+            return f"the moveout gives a velocity only to {layer.error:.1%}, {so}; longer offsets would help"
+        return ""
+
+    def _model(self, overburden: Callable[[Turn], Overburden], image: Stored) -> Model:
         """The loop. ``overburden`` starts it from the data times a factor. It fills in the ``image``."""
         metres, pulse = self.job.survey.metres, self.pulse
         earth = overburden(1)
-        found = self._next(earth)
+        found, doubt = self._next(earth), ""
         if found and self.job.wavelet is None and found[0].amplitude is not None:
-            phase = earth.aligned(found[0]).phase(pulse, 0.3 * found[0].limit)
-            if abs(phase) > _ZERO_PHASE:
-                report.note(
-                    f"the wavelet's phase is {np.degrees(phase):.0f} degrees, by the first reflection"
-                )
-                del earth
-                earth = overburden(np.exp(-1j * phase))
-                found = self._next(earth)
-        converted, model = self.converted and ShearScan(earth), Model(image)
+            earth, found, doubt = self._with_signature(overburden, earth, found)
+        converted, model = self.converted and ShearScan(earth), Model(image, doubt=doubt)
         while found:
             (layer, scan), number = found, len(model.bases) + 1
             if "scans" in self.wanted:
@@ -156,6 +194,7 @@ class Imager:
                     f"layer {number}, under {earth.time:.3f} s, is not resolved, nor any below it: {warning}"
                 )
                 break
+            model.doubt = model.doubt or self._doubt(earth, layer, number)
             error = layer.error
             if converted and not (error := converted.add(layer)) < _RESOLVED[self.job.dim]:
                 model.shear_warning = (

@@ -19,6 +19,7 @@ class Model:
     """The lists have an entry for each layer, in metres and seconds. A base has a depth for each station.
 
     ``warning`` says what could not be resolved. That layer has an error, a scan and events, and nothing else.
+    ``doubt`` is about the first layer that is reported although it may be wrong.
     """
 
     image: Section
@@ -30,12 +31,13 @@ class Model:
     events: list[Section] = field(default_factory=list)
     warning: str = ""
     shear_warning: str = ""
+    doubt: str = ""
 
     def packed(self) -> NDArray:
         """As bytes, which hold arrays alone: unlike a pickle, they cannot run code when they are read."""
         stream = io.BytesIO()
         table = [self.velocities, self.shear, self.errors, [len(self.scans), len(self.events)]]
-        for each in (self.bases, *table, [self.warning, self.shear_warning]):
+        for each in (self.bases, *table, [self.warning, self.shear_warning, self.doubt]):
             np.save(stream, np.array(each))
         for section in (self.image, *self.scans, *self.events):
             np.save(stream, section[:].astype(np.float32))

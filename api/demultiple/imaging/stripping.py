@@ -114,14 +114,14 @@ class Aligned:
     model: NDArray
     slowness: NDArray
 
-    def phase(self, pulse: Pulse, limit: float) -> float:
-        """The reflection's constant phase up to this slowness, within a quarter turn of zero."""
-        near = self.slowness <= limit
-        spectrum = np.sum(self.data[:, near] * self.model[:, near].conj(), axis=1)
-        signal = spectrum @ np.exp(
-            1j * np.outer(pulse.band.omega, np.linspace(-0.4, 0.4, 161) * pulse.period)
+    def shape(self, pulse: Pulse, limit: float) -> NDArray:
+        """The reflection's wavelet up to this slowness over a single reflector's, at the frequencies."""
+        near = self.slowness <= max(limit, self.slowness[min(2, len(self.slowness) - 1)])
+        data, model = (
+            pulse.at_lags.conj() @ (each[:, near].sum(axis=1) @ pulse.at_lags).real
+            for each in (self.data, self.model)
         )
-        return float(np.angle(signal[np.abs(signal).argmax()] ** 2) / 2)
+        return data * np.exp(-1j * np.angle(model)) / (np.linalg.norm(data) + 1e-30)
 
 
 class Overburden(ABC):
@@ -133,6 +133,7 @@ class Overburden(ABC):
         self.strongest = 0.0  # in the first virtual events, which are the data
         self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
         self._is_calibrated = False
+        self.faint: float | None = None  # the time of an event that was nearly taken for the next reflector
 
     @property
     def time(self) -> float:
@@ -165,6 +166,10 @@ class Overburden(ABC):
     @abstractmethod
     def converted(self, layer: Layer, shear: list[float]) -> Aligned:
         """Waves that went down to this layer's base as P, and came up at these shear velocities."""
+
+    def delay(self, first: Layer) -> float | None:
+        """The source's, as far as the first layer's base tells it."""
+        return None
 
     def refined(self, layer: Layer) -> Layer:
         """Between the steps of the scan: flatten the virtual event by Gauss-Newton steps."""

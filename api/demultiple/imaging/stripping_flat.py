@@ -12,6 +12,7 @@ from ..job import Job
 from ..operators import TauP, analytic, analytic_of_spectrum, edge_taper, ramp
 from ..operators.stolt import Stolt
 from ..solvers import minimal_residual
+from .delay import source_delay
 from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, finer
 
 _TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from
@@ -19,6 +20,7 @@ _UPRIGHT = 3e-5  # s/m
 _FAINTEST = 0.012  # of the strongest reflection
 _LEFT_OVER = 0.2  # of a multiple that was removed may be its remains
 _ABOVE_NOISE = 4.5  # times the median envelope
+_NEARLY = 0.6  # of what a reflection must exceed
 _ORDERS = 8
 
 
@@ -102,9 +104,12 @@ class FlatOverburden(Overburden):
         edges = envelope(self.spectra * (1 - self._inner))
         least = np.maximum(np.hypot(_FAINTEST * self.strongest + remains, _ABOVE_NOISE * noise), 2 * edges)
         peaks = np.flatnonzero(level == maximum_filter1d(level, span + 1))
-        for peak in peaks[inside[peaks] & (level[peaks] > least[peaks])]:
+        self.faint = None
+        for peak in peaks[inside[peaks] & (level[peaks] > _NEARLY * least[peaks])]:
             if np.all(level[peak] > level[peaks] * self.pulse.ringing(times[peaks] - times[peak])):
-                return float(times[peak])
+                if level[peak] > least[peak]:
+                    return float(times[peak])
+                self.faint = self.faint or float(times[peak])
         return None
 
     def _wavenumbers(self, events: NDArray) -> tuple[NDArray, NDArray]:
@@ -162,6 +167,11 @@ class FlatOverburden(Overburden):
     def converted(self, layer: Layer, shear: list[float]) -> Aligned:
         assert self._converted is not None
         return self._compared(self._converted, self._rays([*self.layers, layer], shear), -1)
+
+    def delay(self, first: Layer) -> float | None:
+        offsets = self.dx * np.abs(np.arange(self.spectra.shape[1]) - self.spectra.shape[1] // 2)
+        traces = self.band.inverse(self.spectra)
+        return source_delay(traces, offsets, self.band.dt, self.pulse.period, first.time, first.velocity)
 
     def events(self) -> NDArray:
         return self.band.inverse(self._gather(self.band.forward(self._virtual)))

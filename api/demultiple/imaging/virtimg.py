@@ -86,7 +86,7 @@ def virtimg(
                 models[0].warning or "no reflector stands out; check that the data hold reflections"
             )
         for number, model in enumerate(models, 1):
-            for warning in filter(None, (model.shear_warning, model.warning)):
+            for warning in filter(None, (model.doubt, model.shear_warning, model.warning)):
                 report.warn(f"gather {number}: " * (len(models) > 1) + warning)
         axes = imager.depths, imager.velocities, imager.pulse
         named = results(job, models, ["image", *names], *axes, version == 3)

@@ -19,7 +19,7 @@ from ..job import Chunk, Job, Shared, read_survey, start_job
 from ..operators.elastic import COMPONENTS, MODES, is_odd
 from ..recording import Recording, Reflections, recording_of, screened, trace_peaks, warn_of_faults
 from ..runtime import MB, Stored, Workspace, blocks, free_memory, in_memory, slices
-from .snapping import refill_along_line, snapped
+from .snapping import refill_along_line, refill_near_gap, snapped
 
 _TRACE_BYTES = 24  # kept for each trace of a record: its peak, whether it is live, and its snapped offset
 
@@ -58,10 +58,14 @@ class Folded(Recording):
 
 @dataclass(frozen=True)
 class Records:
-    """One job for each of the records that ``kind`` names. They share geometry, band and workspace."""
+    """One job for each of the records that ``kind`` names. They share geometry, band and workspace.
+
+    On a one-sided line of P and S waves, ``conversion`` is vp / vs: see `_reciprocal`.
+    """
 
     jobs: Sequence[Job]
     kind: str
+    conversion: float | None = None
 
     @property
     def job(self) -> Job:
@@ -80,7 +84,7 @@ class Records:
 
         result = np.empty((len(records or self.jobs), *is_behind.shape, self.job.band.nt), np.float32)
         for values, record in zip(result, records or range(len(self.jobs)), strict=True):
-            partner, sign = _reciprocal(self.kind, record)
+            partner, sign = _reciprocal(self.kind, record, self.conversion)
             if (partner, sign) == (record, 1) or not is_behind.any():
                 values[...] = folded(record)
             else:
@@ -149,8 +153,14 @@ class Records:
         return self.flagged(data.like(in_memory(joined).reshape([axis.n for axis in axes[::-1]]), axes))
 
 
-def _reciprocal(kind: str, record: int) -> tuple[int, int]:
-    """The record that this one becomes when source and receiver change places, and its sign."""
+def _reciprocal(kind: str, record: int, conversion: float | None) -> tuple[int, float]:
+    """The record that this one is made from when source and receiver change places, and the factor on it.
+
+    Over dipping layers PS has the times of the reciprocal SP, and near normal incidence 1 / ``conversion`` of
+    its amplitude. Where both sides are recorded, a mirror image is enough to fill small gaps.
+    """
+    if conversion and record in (1, 2):
+        return 3 - record, -(conversion if record == 2 else 1 / conversion)
     if kind == COMPONENTS:
         return (0, 2, 1, 3)[record], 1
     return record, -1 if is_odd(kind)[record] else 1
@@ -164,6 +174,7 @@ def start_records(
     need: Callable[[Job], float],
     wavelet: Dataset | None = None,
     margin: int = 0,
+    conversion: float | None = None,
 ) -> Iterator[Records]:
     """`start_job` for each record. Pressure has a scale of its own; all other records share one.
 
@@ -188,9 +199,9 @@ def start_records(
         if job.dim > 1 and job.geometry.dx > 0.9 * receiver_spacing(job.survey):
             shortest = job.c0 / max(job.spectrum.highest(1e-2), job.spectrum.dominant)
             sources = [snapped(each, job.geometry.dx, shortest) for each in recordings]
-        jobs = []
+        jobs, partners = [], [_reciprocal(kind, i, conversion) for i in range(len(records))]
         for i, (record, recording) in enumerate(zip(records, recordings, strict=True)):
-            source, gathers = _folded(sources, kind, i), job.gathers
+            source, gathers = _folded(sources, i, *partners[i]), job.gathers
             if i != leader or source is not recording:
                 gathers = job.regularised(
                     Reflections(source), bool(gathers.reflections.direct), False, margin
@@ -199,7 +210,9 @@ def start_records(
             if job.dim == 2 and kind in (COMPONENTS, MODES):
                 refill_along_line(gathers, job.workspace)
             jobs.append(replace(job, recording=recording, gathers=gathers, data=record))
-        yield Records(jobs, kind)
+        if job.dim > 1 and kind in (COMPONENTS, MODES):
+            refill_near_gap([each.gathers for each in jobs], partners, job.c0, job.workspace)
+        yield Records(jobs, kind, conversion)
 
 
 def _recordings(
@@ -238,8 +251,7 @@ def _recordings(
     ]
 
 
-def _folded(recordings: Sequence[Recording], kind: str, record: int) -> Recording:
-    other, sign = _reciprocal(kind, record)
+def _folded(recordings: Sequence[Recording], record: int, other: int, sign: float) -> Recording:
     own, partner = recordings[record], recordings[other]
     if partner is own and sign == 1:
         return own

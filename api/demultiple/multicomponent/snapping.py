@@ -4,18 +4,23 @@ Traces that lie between the offsets of the grid, as when a source is between two
 them within the band of the waves. Gaps in a line are filled from their own offset.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
 import numpy as np
 
 from ..geometry import EMPTY, ON_GRID, weighted_sums
 from ..geometry.infill import Gaps
+from ..operators import fourier as fft
 from ..recording import Recording, RegularLine
-from ..runtime import Workspace
+from ..runtime import Stored, Workspace
 
 _NEIGHBOURS = 12
 _BANDS = 0.4, 0.8  # of the Nyquist wavenumber: the least and the most that is taken to hold signal
 _NOISE = 1e-6  # of the power
+_NEAR_SINE, _GAP_NOISE = 0.5, 1e-3  # the steepest S wave beside a near gap, and the share of power beyond it
+_WIDEST_GAP = 8  # traces: across more, a band of wavenumbers tells less than moveout does
 
 
 def snapped(recording: Recording, dx: float, wavelength: float) -> Recording:
@@ -74,3 +79,45 @@ def refill_along_line(line: RegularLine, workspace: Workspace) -> None:
         filled[rows[part]] = first + share[part] * (second - first)
 
     workspace.run("filling", fill, len(rows), 24 * filled.shape[1])
+
+
+def refill_near_gap(
+    lines: Sequence[RegularLine], partners: Sequence[tuple[int, float]], vs: float, workspace: Workspace
+) -> None:
+    """Interpolate the offsets inside the nearest recorded one anew, from both sides of each midpoint.
+
+    Near the source all reflections are close to flat, so at each frequency they fill a narrow band of
+    wavenumbers. A record's other side is one of its ``partners`` times a factor, so odd ones pass through zero.
+    """
+    grid, survey = lines[0].geometry, lines[0].reflections.recording.survey
+    nt, recorded = survey.sampling.nt, len(survey.order)
+    near = int(np.rint(np.abs(survey.offset[survey.live]).min(initial=grid.reach * grid.dx) / grid.dx))
+    known = near + np.arange(min(_NEIGHBOURS // 2, grid.reach - near))
+    if not 0 < near <= _WIDEST_GAP or len(known) < 2:
+        return
+    places, nfft = np.r_[known, -known], fft.next_fast_len(nt + nt // 4, real=True)
+    bands = (2 * _NEAR_SINE / vs * grid.dx * fft.rfftfreq(nfft, survey.sampling.dt))[:, None, None]
+    weights = np.linalg.solve(
+        np.sinc(bands * (places - places[:, None])) + _GAP_NOISE * np.eye(len(places)),
+        np.sinc(bands * (places[:, None] - np.arange(near))),
+    ).astype(np.complex64)
+
+    def around(line: RegularLine, station: int, step: int) -> np.ndarray:
+        """The spectra of the known offsets at the midpoint of a gap. Half of them lie between two stations."""
+        left = station + grid.is_line * (step - known) / 2
+        ends = np.clip([np.floor(left), np.ceil(left)], 0, grid.count - 1 - grid.is_line * known).astype(int)
+        return fft.rfft(line.traces(line.cells[ends, grid.zero_offset(ends) + known]).mean(axis=0), nfft)
+
+    for line, (other, factor) in zip(lines, partners, strict=True):
+        stations, steps = np.nonzero(np.arange(grid.count)[:, None] + grid.is_line * np.arange(near) < grid.count)
+        # Past the last midpoint, many cells share one trace. It is made once, where it first stands.
+        rows, first = np.unique(line.cells[stations, grid.zero_offset(stations) + steps] - recorded, True)
+        gaps = np.column_stack([rows, stations[first], steps[first]])[rows >= 0]
+
+        def fill(part: slice, pair: tuple[RegularLine, ...] = (line, lines[other]), factor: float = factor, gaps: np.ndarray = gaps) -> None:
+            for row, station, step in gaps[part]:
+                own, opposite = (around(each, station, step) for each in pair)
+                spectrum = np.einsum("fk,kf->f", weights[..., step], np.r_[own, factor * opposite])
+                cast(Stored, pair[0].filled)[row : row + 1] = fft.irfft(spectrum, nfft)[None, :nt]
+
+        workspace.run("filling", fill, len(gaps), 40 * len(places) * nfft)

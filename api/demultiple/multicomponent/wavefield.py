@@ -8,16 +8,17 @@ from functools import partial
 import numpy as np
 
 from ..dataset import Dataset
-from ..errors import DemultipleError, check_choice
-from ..geometry import BlockConvolution, Convolution, Fourier, Geometry, Sampler
+from ..errors import check_choice
+from ..geometry import Convolution, Fourier, Geometry, Sampler
 from ..job import Chunk, Job, Shared
 from ..kernels.divergence import bounded
 from ..kernels.wavefield import Plan, Task, Wavefield
-from ..operators import IDENTITY, Operator, blocks_of, stationary_phase_spreading
+from ..operators import IDENTITY, Operator, stationary_phase_spreading
 from ..operators.aperture import extend, weights_of
 from ..operators.elastic import MODES, Medium
 from ..runtime import Stored, slices
 from ..subtract import SURFACE, Matching, Removal
+from .blocks import BlockFilter, ElasticConvolution
 from .components import split_records
 from .ground import Ground, in_metres
 from .land_mute import LandMute
@@ -25,6 +26,7 @@ from .multicomponent import Records, on_own_spacing, start_records, survey_for
 
 _BEYOND = 48  # traces by which a spread is continued
 _FIELDS = 24  # in memory at once: D, P and P·A·D before and after a step, and what is on its way
+_GRAZING = 0.4  # the least cosine that counts
 _WRAP = 30  # how much weaker what wraps around in time comes back
 _PILOT, _FIT_COST = 4, 16  # gathers that the estimates are made on, and more in memory for each of them
 
@@ -56,6 +58,7 @@ class ElasticWavefield(Wavefield):
         band, wide = job.band.damped(_WRAP), _padded(job, medium)
         super().__init__(job, taper, fourier=Fourier(band, wide))
         self._data, self._records, self._cost = data, records, _cost(job, medium)
+        self._medium = medium
         self._mute = LandMute.found(records, medium) if mute else None
         # A wave spreads as the integral of its velocity squared over time, which for PS is vp·vs·t.
         speeds = [(a * b) ** 0.5 for a in (medium.vp, medium.vs) for b in (medium.vp, medium.vs)]
@@ -82,12 +85,27 @@ class ElasticWavefield(Wavefield):
                 spectra = np.pad(job.band.forward(gather), ((0, 0), (0, 0), sides))
                 known = self._records.known(shots[one, None], np.arange(job.geometry.width))
                 extend(spectra[None], np.pad(known, ((0, 0), sides)), _BEYOND)
+                if self._records.conversion and record in (1, 2):
+                    spectra = self._with_obliquity(spectra, record, shots[one])
                 gather = job.band.inverse(spectra)
             gathers[one] = gather
         return self.tapered(gathers, shots)
 
+    def _with_obliquity(self, spectra: np.ndarray, record: int, shots: np.ndarray) -> np.ndarray:
+        """The side of a converted wave that reciprocity has supplied, with its own change by angle.
+
+        SP times vs cos θ of S equals its reciprocal PS times vp cos θ of P. The fold has the velocities.
+        """
+        grid, omega = self.fourier.geometry, np.maximum(self.job.band.omega, 1e-9)[:, None]
+        of_p, of_s = (
+            np.sqrt(np.maximum(1 - (v * grid.wavenumbers / omega) ** 2, _GRAZING**2))
+            for v in (self._medium.vp, self._medium.vs)
+        )
+        filtered = grid.angle_filter(of_p / of_s if record == 2 else of_s / of_p)(spectra)
+        return np.where(grid.steps(shots) * self.job.survey.offset.mean() < 0, filtered, spectra)
+
     def at(self, shots: np.ndarray) -> Convolution:
-        return BlockConvolution([each(shots) for each in self._kernels])
+        return ElasticConvolution([each(shots) for each in self._kernels], self.fourier.geometry, shots)
 
     def window(self, shots: np.ndarray) -> Operator:
         return self.fourier.window(
@@ -95,7 +113,7 @@ class ElasticWavefield(Wavefield):
         )
 
     def angle_filter(self, weights: np.ndarray) -> Operator:
-        return blocks_of([self.fourier.geometry.angle_filter(weights[:, *cell]) for cell in np.ndindex(2, 2)])
+        return BlockFilter(self.fourier.geometry, weights)
 
     def first_pulse(self) -> None:
         return None
@@ -147,11 +165,7 @@ def start_elastic(
     parts, _ = split_records(data, [MODES], "decompose the four records zz zx xz xx with sfpsdecomp")
     survey = survey_for(parts[0], shared)
     short, long = sorted((survey.offset.max(), -survey.offset.min()))
-    if survey.dim == 2 and short < 0.25 * long:
-        raise DemultipleError(
-            "the spread is one-sided, and PS traces are not the reciprocals of SP traces; "
-            "give a split spread, or use dim=1.5"
-        )
+    conversion = medium.vp / medium.vs if survey.dim == 2 and short < 0.25 * long else None
     medium, source, mute = in_metres(medium, survey), shared.get("source", "line"), shared.get("mute", True)
     check_choice("source", source, ("line", "point"))
     # A job's own corrections are for a scalar wave in water.
@@ -167,5 +181,5 @@ def start_elastic(
         pilots = job.pilot_bytes(_PILOT, cost + _FIT_COST if plan.has_pilot else 6)
         return max(pilots, job.chunk_bytes(cost), job.finish_bytes(plan.output))
 
-    with start_records(parts, MODES, shared, need, wavelet, margin=min(plan.taper, 8)) as records:
+    with start_records(parts, MODES, shared, need, wavelet, min(plan.taper, 8), conversion) as records:
         yield ElasticWavefield(data, records, medium, plan.taper, source == "point" and survey.dim > 1, mute)

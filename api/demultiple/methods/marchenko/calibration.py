@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from ...job import Deconvolution, Job, centred_samples, slowness_limit
-from ...job.internal import flat_pilot
+from ...kernels.flat_pilot import flat_pilot
 from ...operators import Wavelet, analytic_of_spectrum, local_power, ramp
 from ...runtime import slices
 from ...solvers.spectral_gain import RADIUS, empty_energy, gain_terms, sparsest_step
