@@ -1,4 +1,4 @@
-"""Elastic SRME on a line over dipping layers, shot by finite differences: python benchmarks/elastic_dip.py."""
+"""Elastic SRME over dipping layers, shot by finite differences: python benchmarks/elastic_dip.py."""
 
 import sys
 from pathlib import Path

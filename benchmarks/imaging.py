@@ -80,7 +80,9 @@ def awkward(seeds):
     tally = Counter()
     for seed in seeds:
         worst, _, said = worst_and_warnings(*awkward_earth(seed))
-        tally["over 3% off" if worst > 3 else "within 3%", "doubted" if "may be" in said else "not doubted"] += 1
+        tally[
+            "over 3% off" if worst > 3 else "within 3%", "doubted" if "may be" in said else "not doubted"
+        ] += 1
         if worst > 3 and "may be" not in said:
             print(f"  seed {seed}: {worst:.1f}% off with no warning", flush=True)
     print("awkward earths: " + "; ".join(f"{n} {a} and {b}" for (a, b), n in sorted(tally.items())))

@@ -162,7 +162,9 @@ def test_post_critical_energy_is_kept_out_and_said_so(capsys):
 def test_equations_with_no_solution_degrade_smoothly():
     survey = modelled(z=(150, 400, 700), vp=(1500, 2600, 2000, 3500), rho=(1000, 2200, 1800, 2600), **GATHER)
     wavelets = (survey.wavelet.like(factor * survey.wavelet.data) for factor in (1, 0.95, 0.9))
-    scores = [survey.score(mme(survey.data, wavelet=each, angle=90, calibrate=False), NEAR) for each in wavelets]
+    scores = [
+        survey.score(mme(survey.data, wavelet=each, angle=90, calibrate=False), NEAR) for each in wavelets
+    ]
     assert scores[0] > scores[1] > scores[2] > 3
 
 

@@ -17,7 +17,7 @@ def removal(result, data, traces=slice(None), **keys):
     return errors(data, answer) - errors(result, answer)
 
 
-@pytest.mark.parametrize("method", ["iterate", "series"])
+@pytest.mark.parametrize("method", ["iterate", "series", "inverse"])
 @pytest.mark.parametrize("is_given", [False, True])
 def test_decomposed_records_lose_their_multiples(method, is_given):
     waves, wavelet = psdecomp(land(), **SURFACE), land(wavout=True).extras["wavout"]
@@ -50,6 +50,13 @@ def test_a_line_whatever_the_memory():
     result = srme(waves, **ELASTIC, niter=3)
     assert removal(result, waves, **keys).min() > 16
     assert error(srme(waves, **ELASTIC, niter=3, memsize=60), result) < -70
+
+
+@pytest.mark.parametrize("method", ["iterate", "inverse"])
+def test_a_one_sided_line_with_a_near_gap(method):
+    keys = {"nt": 150, "dt": 0.008, "freq": 10, "nh": 22, "dh": 25, "h0": 50, "ns": 20}
+    waves = land(wavefield="ps", **keys)
+    assert removal(srme(waves, **ELASTIC, method=method), waves, slice(4, -4), **keys).min() > 14
 
 
 def test_the_prediction_on_a_line_is_the_block_product():
@@ -131,9 +138,7 @@ def test_the_command(shell):
         ({}, {"rho": -1}, "rho=-1"),
         ({}, {"elastic": False}, "add elastic=y"),
         ({}, {"zr": 8}, "describe the sea"),
-        ({}, {"method": "inverse"}, "is acoustic"),
         ({"wavefield": "components"}, {}, "with sfpsdecomp"),
-        ({"nt": 60, "nh": 9, "h0": 0, "ns": 5}, {}, "one-sided"),
     ],
 )
 def test_bad_input_names_its_cause(model, keys, cause):

@@ -10,9 +10,9 @@ SPONGE = 70  # cells
 def finite_differences(earth, freq, nt, dt, offsets, h, shots=(0.0,), dips=0.0, free=True, margin=None):
     """The records zz, zx, xz, xx of line forces, as ``(4, shots, offsets, nt)``.
 
-    The interfaces pass through ``earth["z"]`` at x = 0 with the slopes ``dips``. The surface passes through the
-    nodes of vx and the normal stresses. With no ``margin`` the grid is too large for its edges to be heard;
-    else they absorb, that many metres beyond the spread and the deepest interface.
+    The interfaces pass through ``earth["z"]`` at x = 0 with the slopes ``dips``. The surface passes
+    through the nodes of vx and the normal stresses. With no ``margin`` the grid is too large for its edges to
+    be heard; else they absorb, that many metres beyond the spread and the deepest interface.
     """
     import devito
 
@@ -48,17 +48,23 @@ def finite_differences(earth, freq, nt, dt, offsets, h, shots=(0.0,), dips=0.0, 
     for pair, at in ((source, np.zeros(1)), (geophones, offsets)):
         for points, shift in zip(pair, (-h / 2, 0), strict=True):
             points.coordinates.data[:] = np.c_[middle * h + at + shift, 0 * at + max(top * h + shift, 0)]
+    # vz lies half a cell under a free surface. There ∂vz/∂z = -λ / (λ + 2μ) ∂vx/∂x, which takes it up to the
+    # surface. By reciprocity, a couple of horizontal forces does the same for the vertical one.
+    lift = free * (0.5 - (earth["vs"][0] / earth["vp"][0]) ** 2)
+    couple = devito.SparseTimeFunction(name="couple", grid=grid, npoint=2, nt=steps + 1)
+    couple.coordinates.data[:] = [[(middle + 1) * h, 0], [(middle - 1) * h, 0]]
     force = step / (earth["rho"][0] * h * h)
     operator = devito.Operator(
         [
             devito.Eq(vx.forward, kept * (vx + bx * (xx - xx[t, x - 1, z] + xz - xz[t, x, z - 1]))),
             devito.Eq(vz.forward, kept * (vz + bz * (xz[t, x + 1, z] - xz + zz[t, x, z + 1] - zz))),
             source[0].inject(vz.forward, source[0] * force),
+            couple.inject(vx.forward, couple * force),
             source[1].inject(vx.forward, source[1] * force * (1 + free)),
             devito.Eq(xx.forward, kept * (xx + c11 * stretch + c13 * squeeze)),
             devito.Eq(zz.forward, kept * (zz + c13 * stretch + c33 * squeeze)),
             devito.Eq(xz.forward, kept * (xz + mu * shear)),
-            geophones[0].interpolate(vz),
+            geophones[0].interpolate(vz + lift * (vx[t, x + 1, z] - vx)),
             geophones[1].interpolate(vx),
         ],
         opt="advanced" if sponge else "noop",
@@ -73,6 +79,7 @@ def finite_differences(earth, freq, nt, dt, offsets, h, shots=(0.0,), dips=0.0, 
             for field in (*fields, *source):
                 field.data[:] = 0
             source[direction].data[:, 0] = (1 - 2 * phase) * np.exp(-phase)
+            couple.data[:] = source[0].data * [lift, -lift]
             with keeping_subnormals():
                 operator.apply(time_M=steps - 1)
             records[:, direction, number] = [

@@ -19,7 +19,9 @@ from demultiple.cli import Bool, Choice, Float, Int, Output, Run, program, share
     Float("epsmax", "dim=1.5: the same at the highest wavenumber or slowness (default: from eps)"),
     Choice("domain", "dim=1.5: where to sum (default: taup, or kz with epsmax)", None, ("taup", "kz")),
     Float("pmax", "highest slowness, in s per unit of distance (default: where total reflection sets in)"),
-    Float("kmax", "highest wavenumber, in cycles per unit of distance (default: no limit)"),
+    Float(
+        "kmax", "highest wavenumber, in cycles per unit of distance (default: none, or from pmax on a line)"
+    ),
     Float("zmin", "least pseudo-depth of a subevent, c0 t/2", 0.0),
     Float("zmax", "greatest pseudo-depth of a subevent (default: no limit)"),
     Int("taper", "traces over which the ends of the spread fade (default: from the wavelength)"),

@@ -140,24 +140,24 @@ class Imager:
         self, overburden: Callable[[Turn], Overburden], earth: Overburden, found: Found
     ) -> tuple[Overburden, Found | None, str]:
         """The start again without the wavelet's phase and delay, if it has any; and a doubt about them."""
-        pulse, direct, turn, latest = self.pulse, self.job.gathers.reflections.direct, np.array(1 + 0j), found
+        pulse, direct, turn = self.pulse, self.job.gathers.reflections.direct, np.array(1 + 0j)
         shape = earth.aligned(found[0]).shape(pulse, 0.3 * found[0].limit)
         shape *= np.copysign(1, shape.real @ pulse.spectrum)  # the reflector keeps its sign
         if is_turned := shape.real @ np.abs(shape) < np.cos(_ZERO_PHASE):
             report.note("the wavelet's phase is that of the first reflection")
             turn = np.exp(-1j * np.angle(shape + _FAINT * np.abs(shape).max()))
             earth = overburden(turn)
-            if (latest := self._next(earth)) is None or latest[0].amplitude is None:
-                return earth, latest, ""
-        delay = direct.delay if direct else earth.delay(latest[0]) or 0.0
+            if (again := self._next(earth)) is None or again[0].amplitude is None:
+                return earth, again, ""
+            found = again
+        delay = direct.delay if direct else earth.delay(found[0]) or 0.0
         if not is_turned and abs(delay) < _ON_TIME * pulse.period:
-            return earth, latest, ""
+            return earth, found, ""
         report.note(f"the wavelet peaks at {delay:.3f} s")
-        del earth
         earth = overburden(turn * np.exp(1j * pulse.band.omega * delay))
         doubt = (
-            f"the wavelet is late or not of zero phase, and with no direct wave its delay of {delay:.3f} s is a "
-            "guess, so depths and velocities may be over 3% off; give wavelet="
+            f"the wavelet is late or not of zero phase, and with no direct wave its delay of {delay:.3f} s "
+            "is a guess, so depths and velocities may be over 3% off; give wavelet="
         )
         return earth, self._next(earth), "" if direct else doubt
 
@@ -176,7 +176,7 @@ class Imager:
 
     def _model(self, overburden: Callable[[Turn], Overburden], image: Stored) -> Model:
         """The loop. ``overburden`` starts it from the data times a factor. It fills in the ``image``."""
-        metres, pulse = self.job.survey.metres, self.pulse
+        metres = self.job.survey.metres
         earth = overburden(1)
         found, doubt = self._next(earth), ""
         if found and self.job.wavelet is None and found[0].amplitude is not None:

@@ -14,15 +14,20 @@ from .start import Shared, start_job
 
 @contextmanager
 def start_internal(
-    data: Dataset, shared: Shared, wavelet: Dataset | None, need: Callable[[Job], float]
+    data: Dataset,
+    shared: Shared,
+    wavelet: Dataset | None,
+    need: Callable[[Job], float],
+    is_whole: bool = False,
 ) -> Iterator[Job]:
     """`start_job`, without the frequencies whose multiples would drown in the errors of the products.
 
-    The time of these methods grows with up to the fourth power of the highest frequency.
+    The time of these methods grows with up to the fourth power of the highest frequency. A band that
+    ``is_whole``, or that the user has set, stays as it is.
     """
 
     def narrowed(job: Job) -> Job:
-        if shared.get("fmax"):
+        if is_whole or shared.get("fmax"):
             return job
         highest = job.spectrum.highest(job.geometry.accuracy**2)
         stop = job.band.first + int(np.searchsorted(job.band.frequencies, highest)) + 1

@@ -1,7 +1,7 @@
 """The energy condition: an earth returns no plane wave stronger than it came (Dukalski and others, 2019).
 
 Thin beds reflect nearly all of some frequencies. A short spread, a near gap or a wavelet that is a few per
-cent off then lifts the response over 1 here and there, and equations that divide by 1 - |R|² have no solution.
+cent off then lifts the response over 1 here and there, and what divides by 1 - |R|² has no solution.
 """
 
 import numpy as np

@@ -40,9 +40,14 @@ class ElasticConvolution(BlockConvolution):
         loop[[0, 1], [0, 1]] += 1
         return times(inverse(loop), data).reshape(4, *data.shape[2:]).swapaxes(0, 1)
 
-    def _opened(self, line: Stations, weights: np.ndarray, shots: np.ndarray, stations: np.ndarray) -> np.ndarray:
+    def _opened(
+        self, line: Stations, weights: np.ndarray, shots: np.ndarray, stations: np.ndarray
+    ) -> np.ndarray:
         """One system for each frequency, in the P and S waves at all ``stations``."""
-        count, readers = len(stations), [cast(MatrixConvolution, each).square(stations) for each in self._parts]
+        count, readers = (
+            len(stations),
+            [cast(MatrixConvolution, each).square(stations) for each in self._parts],
+        )
         receivers = shots[:, None] + line.steps(shots) - stations[0]
         inside, sources = (receivers >= 0) & (receivers < count), shots - stations[0]
         field = np.zeros((len(weights), 4, *inside.shape), np.complex64)

@@ -6,6 +6,7 @@ them within the band of the waves. Gaps in a line are filled from their own offs
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -103,21 +104,21 @@ def refill_near_gap(
     ).astype(np.complex64)
 
     def around(line: RegularLine, station: int, step: int) -> np.ndarray:
-        """The spectra of the known offsets at the midpoint of a gap. Half of them lie between two stations."""
+        """The spectra of the known offsets at a gap's midpoint. Half of them lie between stations."""
         left = station + grid.is_line * (step - known) / 2
         ends = np.clip([np.floor(left), np.ceil(left)], 0, grid.count - 1 - grid.is_line * known).astype(int)
         return fft.rfft(line.traces(line.cells[ends, grid.zero_offset(ends) + known]).mean(axis=0), nfft)
 
+    def fill(line: RegularLine, other: RegularLine, factor: float, gaps: np.ndarray, part: slice) -> None:
+        for row, station, step in gaps[part]:
+            sides = np.r_[around(line, station, step), factor * around(other, station, step)]
+            spectrum = np.einsum("fk,kf->f", weights[..., step], sides)
+            cast(Stored, line.filled)[row : row + 1] = fft.irfft(spectrum, nfft)[None, :nt]
+
+    stations, steps = np.nonzero(np.arange(grid.count)[:, None] + grid.is_line * np.arange(near) < grid.count)
     for line, (other, factor) in zip(lines, partners, strict=True):
-        stations, steps = np.nonzero(np.arange(grid.count)[:, None] + grid.is_line * np.arange(near) < grid.count)
         # Past the last midpoint, many cells share one trace. It is made once, where it first stands.
         rows, first = np.unique(line.cells[stations, grid.zero_offset(stations) + steps] - recorded, True)
         gaps = np.column_stack([rows, stations[first], steps[first]])[rows >= 0]
-
-        def fill(part: slice, pair: tuple[RegularLine, ...] = (line, lines[other]), factor: float = factor, gaps: np.ndarray = gaps) -> None:
-            for row, station, step in gaps[part]:
-                own, opposite = (around(each, station, step) for each in pair)
-                spectrum = np.einsum("fk,kf->f", weights[..., step], np.r_[own, factor * opposite])
-                cast(Stored, pair[0].filled)[row : row + 1] = fft.irfft(spectrum, nfft)[None, :nt]
-
-        workspace.run("filling", fill, len(gaps), 40 * len(places) * nfft)
+        task = partial(fill, line, lines[other], factor, gaps)
+        workspace.run("filling", task, len(gaps), 40 * len(places) * nfft)

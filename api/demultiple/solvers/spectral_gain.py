@@ -25,7 +25,7 @@ def gain_terms(frequencies: np.ndarray, has_detail: bool) -> np.ndarray:
     """A parabola and perhaps a row of bumps, each at its expected size. The dominant frequency is 1."""
     relative = np.minimum(frequencies, _HIGHEST)
     terms = [size * (relative - 1) ** power for power, size in enumerate(_PARABOLA)]
-    centres = np.arange(_WIDTH, relative[-1], 1.5 * _WIDTH) if has_detail else []
+    centres = np.arange(_WIDTH, relative[-1] * has_detail, 1.5 * _WIDTH)
     terms += [_DETAIL * np.exp(-0.5 * ((relative - each) / _WIDTH) ** 2) for each in centres]
     return np.array(terms, np.float32)
 
@@ -41,7 +41,8 @@ def sparsest_step(
 ) -> np.ndarray:
     """The change of the ``weights`` of `gain_terms` that makes ``result + change @ slopes`` most probable.
 
-    ``result`` is ``(earth, trace, time)``, and ``slopes`` has the terms after the earth. ``period`` is in samples.
+    ``result`` is ``(earth, trace, time)``, and ``slopes`` has the terms after the earth. The dominant
+    ``period`` is in samples.
     """
     rows, radius = slopes.reshape(*slopes.shape[:2], -1), RADIUS * period
     step, count = np.zeros(rows.shape[:2], np.float32), _SAMPLES_IN_PERIOD / period / result.shape[1]

@@ -94,7 +94,7 @@ def _match(found: NDArray, data: NDArray, taper: NDArray, band: Band, period: fl
         return
     whole = np.flatnonzero((taper[:, 0] >= 0.5 * taper.max()) & data.any(axis=1))
     some = np.random.default_rng(0).permutation(whole)[None, :_FIT_TRACES]
-    gain = fitted_gain(data[some], found[some] * taper[some], band, period, np.float32([level]), True)[0]
+    gain = fitted_gain(data[some], found[some] * taper[some], band, period, np.full(1, level, "f"), True)[0]
     for part in slices(len(found), _FILTERED // band.nt):
         found[part] = band.filter(gain)(found[part])
 

@@ -91,7 +91,9 @@ def issimp(
         cost = _PROBABILITY_COST if prob else 8 if b1 else 3
         return max(series, job.pilot_bytes(), job.chunk_bytes(cost), job.finish_bytes(output))
 
-    with start_internal(data, shared, wavelet, need) as job:
+    # The bare term is left whole, since the user may match it to any part of the data.
+    is_bare = output == "prediction"
+    with start_internal(data, shared, wavelet, need, is_bare) as job:
         series, metres = series_of(job), job.survey.metres
         if zmin * metres >= (deepest := job.c0 * job.band.times[-1] / 2) and zmin:
             raise DemultipleError(
@@ -100,7 +102,7 @@ def issimp(
         setting = _setting(job, eps, epsmax, pmax and pmax / metres, series.in_kz)
         series.setting = replace(
             setting,
-            kmax=kmax / metres if kmax else np.inf if pmax else series.usual_kmax(setting.pmax),
+            kmax=kmax / metres if kmax else np.inf if pmax or is_bare else series.usual_kmax(setting.pmax),
             zmin=zmin * metres,
             zmax=zmax * metres if zmax else np.inf,
             zs=zs * metres,

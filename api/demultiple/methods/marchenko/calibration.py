@@ -42,8 +42,8 @@ WAVE_PILOT, GATHER_PILOT = (4, 16), (2, 16 * _BATCH)  # most gathers, and the ga
 class Trial:
     """A ``gain`` on the response at each frequency, and the ``benefit``: how far it lowers the measure.
 
-    The ``rise`` in 1/s is that of `Systems`. It is positive under absorption, which makes deep generators look
-    too weak, and negative where the data are too rough to follow the deep ones' multiples in full.
+    The ``rise`` in 1/s is that of `Systems`. It is positive where deep generators look too weak, as under
+    absorption, and negative where the data are too rough to follow the deep ones' multiples in full.
     """
 
     gain: np.ndarray

@@ -39,7 +39,7 @@ class Scheme:
     transmission: bool
     delays: np.ndarray
     tolerance: float = 0.01
-    iterations: int = 30
+    iterations: int = 8
     singular: float = 0.02
 
     def curve(self, time: float) -> np.ndarray:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Unpack
 
 import numpy as np
@@ -133,7 +132,7 @@ class _Plan:
             gathers = Calibration.on_gathers(found, self._scheme(found))
             given = given and replace(given, benefit=gathers.tried(Trial(1 / best.gain)).benefit)
             start = unit if best.benefit > _FLAT else gathers.scanned()
-            rest = gathers.refined(start, given is None, _LINE_ROUNDS, may_rise=True)
+            rest = gathers.refined(start, given is None, _LINE_ROUNDS, may_rise=not self.transmission)
         if given is None:
             if rest.benefit <= 0 and self.transmission:
                 raise DemultipleError("no internal multiples give the data a scale; give wavelet=")
@@ -178,9 +177,9 @@ class _Plan:
         count, total = weakened[:].sum(axis=0)
         if count:
             report.warn(
-                f"the response of {count:.0f} {job.geometry.parts} is too large for an earth, so it is scaled by "
-                f"{total / count:.2f} and part of their multiples stays; check the scale of wavelet=, "
-                "lower angle=, and look for bursts of noise or a gain"
+                f"the response of {count:.0f} {job.geometry.parts} is too large for an earth, so it is "
+                f"scaled by {total / count:.2f} and part of their multiples stays; check the scale of "
+                "wavelet=, lower angle=, and look for bursts of noise or a gain"
             )
         return multiples
 

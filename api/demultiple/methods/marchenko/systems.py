@@ -55,7 +55,7 @@ class Systems:
 
 class Domain:
     """Where the equations are solved: with the wavelet made zero-phase, at slownesses up to ``slowness``
-    (s/m), and sampled no more finely than the band needs. If R ``is_passive``, it is cut down to an earth's."""
+    (s/m), and sampled no more finely than the band needs. If R ``is_passive``, it is cut down to 1."""
 
     def __init__(
         self, job: Job, deconvolution: Deconvolution, slowness: float, is_passive: bool = False

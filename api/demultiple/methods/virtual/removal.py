@@ -109,7 +109,7 @@ def difference(job: Job, before: Gathers, after: Gathers) -> Stored:
 def _level(
     prediction: np.ndarray, target: np.ndarray, radius: float, expected: np.ndarray | float
 ) -> np.ndarray:
-    """The one gain for each earth that leaves the least log energy. That has several minima, so it is scanned."""
+    """The gain for each earth that leaves the least log energy, which has several minima."""
     prediction, target = prediction.astype(float), target.astype(float)
     coarse = slice(None, None, max(int(radius / 2), 1))
     data, cross, own = (
