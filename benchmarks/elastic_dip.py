@@ -17,7 +17,7 @@ DIPS = np.tan(np.radians([4.0, -3.0]))
 SURFACE = {key: EARTH[key][0] for key in ("vp", "vs", "rho")}
 DT, STEP, SHOTS, REACH = 0.008, 20.0, 72, 45
 INNER = np.s_[:, 22:-22]  # shots away from the ends
-EDGE = 10  # traces at the far offsets
+LONGEST = 700, 460  # m: the offsets that are scored
 
 
 def records(free):
@@ -49,9 +49,11 @@ def main(shot=None):
     ):
         waves = whole if first == -REACH else decomposed(with_surface, first, True)
         result, seconds = timed(demultiple.srme, waves, elastic=True, **SURFACE, **keys)
-        scored = (*INNER, slice(EDGE * (first == -REACH), -EDGE))
-        truth = answer[:, :, REACH + first :][scored]
-        show(name, errors(waves.data[scored], truth) - errors(result.data[scored], truth), seconds)
+        for longest in LONGEST:
+            scored = (*INNER, np.abs(waves.axis(2).values) <= longest)
+            truth = answer[:, :, REACH + first :][scored]
+            removal = errors(waves.data[scored], truth) - errors(result.data[scored], truth)
+            show(f"{name}, offsets to {longest} m", removal, seconds)
 
 
 if __name__ == "__main__":

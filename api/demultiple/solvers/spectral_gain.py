@@ -17,7 +17,7 @@ _DETAIL, _WIDTH = 0.11, 0.08  # that of a bump, and its width as a share of the 
 _HIGHEST = 2.5  # times the dominant frequency: above it the gain stays as it is
 _MOST = 3  # times the first guess
 _EMPTY = 4e-4  # of the mean energy
-_SAMPLES_IN_PERIOD = 2.0  # independent ones. The traces of one earth share their primaries, and count as one
+_SAMPLES_IN_PERIOD = 2.0  # independent ones. Traces at one place share their primaries, and count as one
 _REWEIGHTINGS = 3
 
 
@@ -37,15 +37,21 @@ def empty_energy(energy: np.ndarray, axis: tuple[int, ...] | None = None) -> np.
 
 
 def sparsest_step(
-    slopes: np.ndarray, result: np.ndarray, weights: Values, period: float, floor: Values, trust: Values = 1.0
+    slopes: np.ndarray,
+    result: np.ndarray,
+    weights: Values,
+    period: float,
+    floor: Values,
+    trust: Values = 1.0,
+    places: int = 1,
 ) -> np.ndarray:
     """The change of the ``weights`` of `gain_terms` that makes ``result + change @ slopes`` most probable.
 
     ``result`` is ``(earth, trace, time)``, and ``slopes`` has the terms after the earth. The dominant
-    ``period`` is in samples.
+    ``period`` is in samples. The traces of an earth come from so many ``places`` along it.
     """
     rows, radius = slopes.reshape(*slopes.shape[:2], -1), RADIUS * period
-    step, count = np.zeros(rows.shape[:2], np.float32), _SAMPLES_IN_PERIOD / period / result.shape[1]
+    step, count = np.zeros(rows.shape[:2], np.float32), places * _SAMPLES_IN_PERIOD / period / result.shape[1]
     for _ in range(_REWEIGHTINGS):
         energy = local_power(result + (step[:, None] @ rows).reshape(result.shape), radius) + floor
         weighted = rows * np.maximum(smooth(count * trust / energy, radius), 0).reshape(len(rows), 1, -1)
@@ -55,7 +61,13 @@ def sparsest_step(
 
 
 def fitted_gain(
-    data: np.ndarray, prediction: np.ndarray, band: Band, period: float, level: np.ndarray, has_detail: bool
+    data: np.ndarray,
+    prediction: np.ndarray,
+    band: Band,
+    period: float,
+    level: np.ndarray,
+    has_detail: bool,
+    places: int,
 ) -> np.ndarray:
     """The gain ``(earth, frequency)`` near ``level`` that best takes a prediction out of the data.
 
@@ -65,5 +77,5 @@ def fitted_gain(
     spectra, samples = band(-first), period / band.dt
     slopes = np.stack([band.inverse(spectra * each[:, None, None]) for each in terms], axis=1)
     floor = empty_energy(local_power(data, RADIUS * samples), (1, 2))
-    step = sparsest_step(slopes, data - first, 0.0, samples, floor)
+    step = sparsest_step(slopes, data - first, 0.0, samples, floor, places=places)
     return (level[:, None] * np.clip(1 + step @ terms, 0, _MOST)).astype(np.float32)

@@ -98,6 +98,7 @@ class Domain(ABC):
 
     gap: int
     band: Band
+    places = 1  # over which its traces have different primaries
 
     @abstractmethod
     def image(self, traces: NDArray) -> NDArray:

@@ -18,6 +18,7 @@ _FAINT = 1e-6  # of the greatest product of a slab's energy and that under it: n
 _EDGE = 16  # stations of zeros, for what migration moves past the ends of the line
 _BATCH = 1 << 18  # samples that are transformed at a time
 _PASSES = 32
+_PLACES = 6  # about as many Fresnel zones as a square is wide
 
 
 def _wavenumbers(count: int, dx: float, highest: float) -> tuple[int, int]:
@@ -48,7 +49,7 @@ class LineDomain(Domain):
 
     def __init__(self, setting: Setting, count: int, dx: float, reach: int) -> None:
         self.setting, self.count, self.dx = setting, count, dx
-        self.band, self.times = setting.band, setting.depths
+        self.band, self.times, self.places = setting.band, setting.depths, _PLACES
         highest = min(setting.kmax, setting.pmax * self.band.frequencies[-1])
         period, self.half = _wavenumbers(count, dx, highest)
         self.dk, self.dz = 1 / (period * dx), setting.c0 * self.times.dt / 2

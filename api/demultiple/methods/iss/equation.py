@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.scattering.flat import Domain
-from ...operators import Band, smooth
+from ...operators import smooth
 from ...runtime import slices
 from ...solvers import l1_gain
 from ...solvers.spectral_gain import fitted_gain
@@ -67,7 +67,7 @@ def cascade(
         for _ in range(_PASSES):
             spare, found = found, domain.multiples(first, image, generators)
             found *= restore
-            _match(found, data, taper, domain.band, period)
+            _match(found, data, taper, domain, period)
             change = np.linalg.norm(np.subtract(found, spare, out=spare))
             is_settled = change <= _SETTLED * np.linalg.norm(np.add(earlier, found, out=spare))
             np.subtract(data, np.multiply(found, taper, out=spare), out=spare)
@@ -85,7 +85,7 @@ def cascade(
     return earlier
 
 
-def _match(found: NDArray, data: NDArray, taper: NDArray, band: Band, period: float) -> None:
+def _match(found: NDArray, data: NDArray, taper: NDArray, domain: Domain, period: float) -> None:
     """Give a prediction the gain c, in place; or none, if the data do not hold it."""
     searched = slice(None, None, 1 + data.size // _SEARCHED_SAMPLES)
     level, explained = l1_gain(data[searched], found[searched] * taper[searched])
@@ -94,7 +94,8 @@ def _match(found: NDArray, data: NDArray, taper: NDArray, band: Band, period: fl
         return
     whole = np.flatnonzero((taper[:, 0] >= 0.5 * taper.max()) & data.any(axis=1))
     some = np.random.default_rng(0).permutation(whole)[None, :_FIT_TRACES]
-    gain = fitted_gain(data[some], found[some] * taper[some], band, period, np.full(1, level, "f"), True)[0]
+    band, levels = domain.band, np.full(1, level, "f")
+    gain = fitted_gain(data[some], found[some] * taper[some], band, period, levels, True, domain.places)[0]
     for part in slices(len(found), _FILTERED // band.nt):
         found[part] = band.filter(gain)(found[part])
 

@@ -148,7 +148,8 @@ class Calibration:
         slopes = [band.inverse(spectra * each[:, None]) for each in terms]
         slopes += [(each - result) / np.float32(_NUDGE) for each in rise]
         trust, period = self._some(self.trust).reshape(result.shape), self.period / band.dt
-        return sparsest_step(np.array([slopes]), result[None], weights, period, self._floor, trust)[0]
+        places = len(results[0]) if results.shape[2] > 1 else 1  # plane waves share their earth
+        return sparsest_step(np.array([slopes]), result[None], weights, period, self._floor, trust, places)[0]
 
     def surface_multiples(self) -> tuple[float, float]:
         """How alike the data are to their own product with the response, from 0 to 1, and by what factor."""

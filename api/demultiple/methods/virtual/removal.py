@@ -56,7 +56,8 @@ def fit_gain(feedback: Feedback, expected: np.ndarray | float = 0.0) -> tuple[np
         prediction = (job.band.inverse(spectra[..., some]) * trust).reshape(target.shape)
         level = _level(prediction, target, RADIUS * job.period / job.band.dt, expected)
         # One trace cannot tell detail in the gain from its own primaries.
-        fitted = fitted_gain(target, prediction, job.band, job.period, level, job.geometry.fold > 1)
+        has_detail, places = job.geometry.fold > 1, len(data) // earths[0]
+        fitted = fitted_gain(target, prediction, job.band, job.period, level, has_detail, places)
         # Each earth stops for itself, so that its result does not depend on its companions.
         response = np.where(is_open[..., 0], fitted.T.reshape(response.shape), response)
         update = np.where(is_open, feedback.scaled(spectra, response), multiples)
