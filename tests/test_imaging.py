@@ -1,6 +1,7 @@
 """sfvirtimg must give back the earth that was modelled."""
 
 import re
+from dataclasses import replace
 
 import curved
 import numpy as np
@@ -86,6 +87,21 @@ def test_a_wavelet_that_rings_or_is_turned_or_delayed():
     np.testing.assert_allclose(table(model(wavelet=delayed, freq=None), wavelet=delayed), TRUTH, rtol=0.015)
 
 
+def test_a_late_wavelet_and_a_thin_bed_are_doubted_and_a_plain_earth_is_not(gather, capsys):
+    table(gather)
+    assert "may be" not in capsys.readouterr().err
+    table(Dataset(gather.data, (replace(gather.axis(1), o=0.06), gather.axis(2))))
+    assert "wavelet seems late" in capsys.readouterr().err
+    table(model(z=[300, 330, 700], vp=[1500, 1800, 2000, 2800], rho=[1000, 2100, 1500, 2400]))
+    assert "no single reflection" in capsys.readouterr().err
+
+
+def test_the_direct_wave_tells_the_delay_of_a_real_source(shared):
+    gather = demultiple.read(shared / "data" / "field" / "viking-cmp807.HH")
+    water = virtimg(gather, source="point", layers=True).extras["layers"].data[0]
+    assert water[1] == pytest.approx(1.48, rel=0.02)
+
+
 def test_a_layer_that_the_offsets_cannot_resolve_is_reported(capsys):
     image = virtimg(model(nh=41), layers=True, confidence=True, **SCAN)
     found = image.extras["layers"].data
@@ -110,7 +126,7 @@ def test_gathers_in_chunks_on_disk_give_what_each_gives_alone(gather, tmp_path, 
     short = gather.data * (np.abs(gather.axis(2).values) <= 300)[:, None]
     wanted = {"dim": 1.5, "velocity": True, "scans": True, "events": True, **SCAN}
     both = virtimg(Dataset(np.stack([short, gather.data]), gather.axes), resume=tmp_path, threads=2, **wanted)
-    assert capsys.readouterr().err.startswith("demultiple: gather 1: layer")
+    assert "demultiple: gather 1: layer" in capsys.readouterr().err
     assert both.keys["unresolved"] == "1"
     alone = virtimg(gather, **wanted)
     np.testing.assert_allclose(both.extras["velocity"].data[1], alone.extras["velocity"].data, rtol=0.005)

@@ -25,6 +25,10 @@ _ON_TIME = 0.3  # periods of delay, which is the error of its estimate
 _FAINT = 0.02  # of a wavelet's peak amplitude: weaker frequencies keep their phase
 _SINGLE = 0.992  # correlation with the wavelet: single reflectors of random earths have 0.994 or more
 _SURE = 0.5  # of that greatest error: true errors reach twice the estimated ones
+_LATE = (
+    "the wavelet seems late or not of zero phase, and no direct wave tells its delay, so depths and "
+    "velocities may be over 3% off; give wavelet="
+)
 _MOST_LAYERS, _MOST_DEPTHS = 50, 50_000
 _GATHER_COPIES = 25  # of a gather's spectra, at the peak
 _USUAL_LAYERS = 8  # a gather with more is imaged twice, if its scans or events are wanted
@@ -142,6 +146,9 @@ class Imager:
         """The start again without the wavelet's phase and delay, if it has any; and a doubt about them."""
         pulse, direct, turn = self.pulse, self.job.gathers.reflections.direct, np.array(1 + 0j)
         shape = earth.aligned(found[0]).shape(pulse, 0.3 * found[0].limit)
+        # The event's time is that of its envelope's peak.
+        shifts = np.exp(1j * np.outer(np.linspace(-0.5, 0.5, 201) * pulse.period, pulse.band.omega))
+        shape *= shifts[np.abs(shifts @ shape).argmax()]
         shape *= np.copysign(1, shape.real @ pulse.spectrum)  # the reflector keeps its sign
         if is_turned := shape.real @ np.abs(shape) < np.cos(_ZERO_PHASE):
             report.note("the wavelet's phase is that of the first reflection")
@@ -150,16 +157,13 @@ class Imager:
             if (again := self._next(earth)) is None or again[0].amplitude is None:
                 return earth, again, ""
             found = again
-        delay = direct.delay if direct else earth.delay(found[0]) or 0.0
-        if not is_turned and abs(delay) < _ON_TIME * pulse.period:
-            return earth, found, ""
-        report.note(f"the wavelet peaks at {delay:.3f} s")
-        earth = overburden(turn * np.exp(1j * pulse.band.omega * delay))
-        doubt = (
-            f"the wavelet is late or not of zero phase, and with no direct wave its delay of {delay:.3f} s "
-            "is a guess, so depths and velocities may be over 3% off; give wavelet="
-        )
-        return earth, self._next(earth), "" if direct else doubt
+        if direct and (is_turned or abs(direct.delay) > _ON_TIME * pulse.period):
+            report.note(f"the wavelet peaks at {direct.delay:.3f} s, by the direct wave")
+            earth = overburden(turn * np.exp(1j * pulse.band.omega * direct.delay))
+            return earth, self._next(earth), ""
+        # The reflection tells a delay too roughly to correct it.
+        is_late = not direct and (is_turned or (earth.delay(found[0]) or 0.0) > _ON_TIME * pulse.period)
+        return earth, found, _LATE if is_late else ""
 
     def _doubt(self, earth: Overburden, layer: Layer, number: int) -> str:
         """Why a layer that is reported may still be wrong, as ``cause; cure``, or nothing."""
