@@ -164,6 +164,7 @@ def test_a_missing_sail_line_is_named_by_its_place(capsys):
         ({"method": "inverse"}, "in 3-D use method=iterate"),
         ({"spacing": 0.03}, "bounce points at spacing=0.03; give a larger"),
         ({"aperture": 0.4}, "aperture=0.4 is less than"),
+        ({"aperture": 300, "dim": 2}, "aperture= is for a 3-D survey"),
         ({"shots": [SHOTS]}, f"from 0 to {SHOTS - 1}"),
     ],
 )

@@ -120,6 +120,8 @@ def start_job(
     with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
         read = partial(read_survey, data, shared, takes_area or not has_grid)
         recording = read_recording(data, workspace, shared.get("tfile"), read, shared.get("tpow", 0.0))
+        if aperture and not recording.survey.area:
+            raise DemultipleError("aperture= is for a 3-D survey with tfile=, and this is none; leave it out")
         # The tests of a trace compare it with its neighbours along a cable.
         screen = shared.get("screen", True) and not recording.survey.patch
         if screen:

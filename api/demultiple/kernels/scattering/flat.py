@@ -97,6 +97,8 @@ class Domain(ABC):
     """Where the nested sum is taken. ``gap`` is epsilon at normal incidence, in samples of b1."""
 
     gap: int
+    band: Band
+    places = 1  # over which its traces have different primaries
 
     @abstractmethod
     def image(self, traces: NDArray) -> NDArray:

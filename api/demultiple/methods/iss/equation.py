@@ -9,7 +9,7 @@ taken from the top down, each on the data that the last has cleaned, by solving
 
     P = D - c · b3(D, generators in P, P)
 
-for P, with one fitted number c that stands for the transmission.
+for P, with a fitted gain c that stands for the transmission. Under thin beds that changes with frequency.
 """
 
 import numpy as np
@@ -17,7 +17,9 @@ from numpy.typing import NDArray
 
 from ...kernels.scattering.flat import Domain
 from ...operators import smooth
+from ...runtime import slices
 from ...solvers import l1_gain
+from ...solvers.spectral_gain import fitted_gain
 
 _STAGES = 6
 _STAGE_ENERGY = 0.1  # of b1: a group of generators holds at least this
@@ -26,6 +28,8 @@ _SETTLED = 0.08  # of the multiples found so far
 _CHANCE = 0.03  # a prediction that explains less is not in the data
 _FINISHED = 0.8  # of the rows, whose generators have reached the end
 _SEARCHED_SAMPLES = 1 << 20
+_FILTERED = 1 << 18  # samples at a time
+_FIT_TRACES = 100
 
 
 def leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float) -> NDArray:
@@ -36,7 +40,9 @@ def leading_term(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArr
     return multiples
 
 
-def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0) -> NDArray:
+def cascade(
+    period: float, domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | float = 1.0
+) -> NDArray:
     """The internal multiples of some traces ``(traces, time)``, with their own amplitudes.
 
     ``taper`` weighs the traces on their way into the domain, and ``restore`` the predictions on their way
@@ -47,7 +53,7 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
     image = domain.image(data)
     least = _STAGE_ENERGY * domain.energy(image).sum(axis=1, keepdims=True)
     depth = np.arange(domain.energy(image).shape[1])
-    top, fitted = np.zeros(least.shape, int), slice(None, None, 1 + data.size // _SEARCHED_SAMPLES)
+    top = np.zeros(least.shape, int)
     earlier, found = np.zeros_like(data), np.zeros_like(data)
     for stage in range(_STAGES):
         bottom = (
@@ -61,8 +67,7 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
         for _ in range(_PASSES):
             spare, found = found, domain.multiples(first, image, generators)
             found *= restore
-            gain, explained = l1_gain(data[fitted], found[fitted] * taper[fitted])
-            found *= gain * (explained > _CHANCE)
+            _match(found, data, taper, domain, period)
             change = np.linalg.norm(np.subtract(found, spare, out=spare))
             is_settled = change <= _SETTLED * np.linalg.norm(np.add(earlier, found, out=spare))
             np.subtract(data, np.multiply(found, taper, out=spare), out=spare)
@@ -78,6 +83,21 @@ def cascade(domain: Domain, traces: NDArray, taper: NDArray, restore: NDArray | 
         if np.mean(top == len(depth)) > _FINISHED:
             break
     return earlier
+
+
+def _match(found: NDArray, data: NDArray, taper: NDArray, domain: Domain, period: float) -> None:
+    """Give a prediction the gain c, in place; or none, if the data do not hold it."""
+    searched = slice(None, None, 1 + data.size // _SEARCHED_SAMPLES)
+    level, explained = l1_gain(data[searched], found[searched] * taper[searched])
+    if explained <= _CHANCE:
+        found.fill(0)
+        return
+    whole = np.flatnonzero((taper[:, 0] >= 0.5 * taper.max()) & data.any(axis=1))
+    some = np.random.default_rng(0).permutation(whole)[None, :_FIT_TRACES]
+    band, levels = domain.band, np.full(1, level, "f")
+    gain = fitted_gain(data[some], found[some] * taper[some], band, period, levels, True, domain.places)[0]
+    for part in slices(len(found), _FILTERED // band.nt):
+        found[part] = band.filter(gain)(found[part])
 
 
 def _next_cut(energy: NDArray, top: NDArray, least: NDArray, gap: int) -> NDArray:

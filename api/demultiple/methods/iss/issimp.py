@@ -1,6 +1,7 @@
 """The parameters of the inverse scattering series, and its run over a whole input."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -9,13 +10,15 @@ from numpy.typing import NDArray
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...job import OUTPUTS, USUAL_REFLECTION, Chunk, Job, Shared, apparent_wavelet, slowness_limit, start_job
+from ...job import OUTPUTS, USUAL_REFLECTION, Chunk, Job, Shared, apparent_wavelet, slowness_limit
+from ...job.internal import start_internal
 from ...kernels.scattering.flat import Setting
 from ...kernels.scattering.series import SERIES, Series
 from ...operators import smooth
 from ...runtime import Stored, resumable
 from ...solvers import l1_gain
 from ...subtract import INTERNAL, Matching
+from ..marchenko.calibration import LONGEST_EPS, calibrated
 from .equation import cascade, leading_term
 
 _EPS = 1.5  # times the length of the wavelet
@@ -88,15 +91,18 @@ def issimp(
         cost = _PROBABILITY_COST if prob else 8 if b1 else 3
         return max(series, job.pilot_bytes(), job.chunk_bytes(cost), job.finish_bytes(output))
 
-    with start_job(data, shared, wavelet, need=need) as job:
+    # The bare term is left whole, since the user may match it to any part of the data.
+    is_bare = output == "prediction"
+    with start_internal(data, shared, wavelet, need, is_bare) as job:
         series, metres = series_of(job), job.survey.metres
         if zmin * metres >= (deepest := job.c0 * job.band.times[-1] / 2) and zmin:
             raise DemultipleError(
                 f"zmin={zmin:g} is below the record, which ends at {deepest / metres:.4g}; give less"
             )
+        setting = _setting(job, eps, epsmax, pmax and pmax / metres, series.in_kz)
         series.setting = replace(
-            _setting(job, eps, epsmax, pmax and pmax / metres, series.in_kz),
-            kmax=kmax / metres if kmax else np.inf,
+            setting,
+            kmax=kmax / metres if kmax else np.inf if pmax or is_bare else series.usual_kmax(setting.pmax),
             zmin=zmin * metres,
             zmax=zmax * metres if zmax else np.inf,
             zs=zs * metres,
@@ -111,7 +117,7 @@ def issimp(
             result = job.dataset(bare if job.wavelet else _scaled_to_data(job, bare))
         else:
             # The series is cut short, so its amplitudes need the local step even among few events.
-            multiples = series.run(cascade, "removing", True, is_cascade=True)
+            multiples = series.run(partial(cascade, job.period), "removing", True, is_cascade=True)
             matching = replace(Matching.local(job.period), leak=_LEAK)
             result = job.finish(output, multiples, matching, INTERNAL, in_place=True)
         if prob and bare is not None:
@@ -128,12 +134,16 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
     if job.wavelet:
         if np.abs(spectrum).max() < 1e-3 * np.abs(job.wavelet.samples).max() * job.wavelet.dt / band.dt:
             raise DemultipleError("wavelet= has nothing in the band of the data; check its d1= and unit1=")
+    elif (found := calibrated(job))[1]:
+        spectrum = found[0].spectrum
     else:
         geometry, shots = job.geometry, job.pilot(4).shots
         normal_incidence = geometry.stack(job.gathers(shots), geometry.taper(shots, geometry.reach))
         spectrum *= (float(np.abs(normal_incidence).max()) * geometry.cell or 1.0) / USUAL_REFLECTION
     if eps is None:
-        eps = min(_EPS * wavelet.length(), epsmax or np.inf)
+        eps = min(
+            _EPS * wavelet.length(), epsmax or np.inf, np.inf if job.wavelet else LONGEST_EPS * job.period
+        )
         report.note(f"eps={eps:.3g}")
     elif eps >= band.nt * band.dt / 2:
         raise DemultipleError(

@@ -9,24 +9,24 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_positive
-from ...job import OUTPUTS, Chunk, Deconvolution, Job, Shared, centred_samples, chosen_gathers, slowness_limit
+from ...job import OUTPUTS, Chunk, Deconvolution, Job, Shared, chosen_gathers, slowness_limit
+from ...job.internal import start_internal
 from ...job.signature import wavelet_dataset
-from ...job.start import start_job
-from ...operators import Wavelet
 from ...runtime import Stored, resumable
 from ...subtract import INTERNAL, Matching
-from .calibration import Calibration, pilot_size
+from .calibration import CONVINCING, GATHER_PILOT, WAVE_PILOT, Calibration, Trial, usual_eps
 from .equation import Scheme, Solution, solve
 from .systems import Domain, Systems, plane_waves
 
-# Shares of the slowness limit and of the response, tried in turn until the equations have a solution.
-_RESTRICTIONS = ((1.0, 1.0), (0.8, 1.0), (0.64, 1.0), (0.64, 0.95), (0.64, 0.88), (0.5, 0.8))
+_FLAT = 0.3  # the benefit on a line's plane waves from which their scale is a good start
+_STRONG_EARTH = 0.7  # the share of a near-vertical wave that it returns, at some frequency
+_ROUGHLY_SINGULAR = 0.2
+_EXCESS = 0.08  # of the response
 _NEARLY = 1.15  # the largest error of a wavelet's scale that is corrected in silence
-_CONVINCING = 0.03  # the benefit that it takes to overrule a given wavelet
 _SURFACE = "surface multiples seem to be left in"
 _ALIKE = 0.7  # correlation of the data with their own product, from which they hold surface multiples
 _STEP_ERROR = 0.02  # of windows that move by eps
-_PILOTS = 4
+_LINE_ROUNDS = 5  # of calibration on whole gathers, after that on plane waves
 _COST = 16  # gathers of memory for each shot
 
 
@@ -60,29 +60,35 @@ def mme(
         raise DemultipleError(f"angle={angle:g} is out of range; give degrees from 5 to 90")
     if wavelet is None and not calibrate:
         raise DemultipleError("calibrate=n leaves the data with no scale; give wavelet= too")
-    with start_job(data, shared, wavelet, need=_need) as job:
+    with start_internal(data, shared, wavelet, _need) as job:
         chosen = chosen_gathers(job, shots)
         deconvolution = Deconvolution.of(job)
         plan = _Plan(job, deconvolution, _eps(job, deconvolution, eps), transmission, _slowness(job, angle))
-        gain = plan.gain(calibrate)
+        domain, trial = plan.calibration(calibrate)
         multiples = (
-            plan.multiples(gain, chosen) if gain.any() else job.workspace.array(job.recording.samples.shape)
+            plan.multiples(domain, trial, chosen)
+            if trial
+            else job.workspace.array(job.recording.samples.shape)
         )
         # With the transmission undone, the change holds part of each primary, which must not be matched.
         matching = None if transmission else Matching.local(job.period, True)
         result = job.finish(output, multiples, matching, INTERNAL, in_place=True, among=chosen)
         if wavout:
-            if not gain.any():
+            if not trial:
                 raise DemultipleError("with no multiples the wavelet has no scale; leave out wavout=")
             result.extras["wavout"] = wavelet_dataset(
-                job, deconvolution.spectrum / gain, shared.get("source") == "point"
+                job, domain.deconvolution.spectrum / trial.gain, shared.get("source") == "point"
             )
         return result
 
 
 def _need(job: Job) -> float:
-    pilots = job.pilot_bytes(), job.pilot_bytes(_PILOTS, _COST), job.pilot_bytes(*pilot_size(job))
-    return max(*pilots, job.chunk_bytes(_COST))
+    return max(
+        job.pilot_bytes(),
+        job.pilot_bytes(*WAVE_PILOT),
+        job.pilot_bytes(*GATHER_PILOT) * (plane_waves(job) is None),
+        job.chunk_bytes(_COST),
+    )
 
 
 @dataclass(frozen=True)
@@ -93,119 +99,116 @@ class _Plan:
     transmission: bool
     slowness: float
 
+    def _domain(self, gain: np.ndarray, calibration: Calibration | None = None) -> Domain:
+        # A weak earth exceeds 1 only at the critical angle, where cutting does more harm than the excess.
+        is_strong = calibration is not None and calibration.size(gain) > _STRONG_EARTH
+        return Domain(self.job, self.deconvolution.with_gain(gain), self.slowness, is_strong)
+
     def _scheme(self, domain: Domain) -> Scheme:
-        # Longer steps cost less, and serve where the geometry's own errors are larger than theirs.
         accuracy = self.job.geometry.accuracy
-        step = self.eps * max(accuracy / _STEP_ERROR, 0.5)
-        return Scheme(self.eps, step, self.transmission, domain.delays, accuracy)
+        scheme = Scheme(self.eps, self.eps / 2, self.transmission, domain.delays, accuracy)
+        if accuracy < _STEP_ERROR:
+            return scheme
+        # Longer steps of one iteration each serve where the geometry's own errors are larger than theirs.
+        # One iteration finds only the curvature along itself, so that must keep further from zero.
+        return replace(scheme, step=self.eps, iterations=1, singular=_ROUGHLY_SINGULAR)
 
-    def _solve(self, domain: Domain, shots: np.ndarray, gain: np.ndarray) -> tuple[Systems, Solution]:
-        systems = domain.systems(shots)
-        systems = replace(systems, gains=np.broadcast_to(gain[:, None], (len(gain), len(systems.data))))
-        return systems, solve(systems, self._scheme(domain))
-
-    def _restrict(self, gain: np.ndarray) -> tuple[Domain, float] | None:
-        """The widest domain and largest share of the gain that give the pilot a solution, bar odd rows."""
-        job, domain = self.job, None
-        shots = job.pilot(_PILOTS, _COST).shots
-        for narrowing, share in _RESTRICTIONS:
-            if domain is None or domain.slowness != narrowing * self.slowness:
-                domain = Domain(job, self.deconvolution, narrowing * self.slowness)
-            if np.isfinite(self._solve(domain, shots, share * gain)[1].failed).mean() < 0.5:
-                return domain, share
-        return None
-
-    def gain(self, calibrate: bool) -> np.ndarray:
-        """What the response must be multiplied by at each frequency; zero if nothing gives it a scale."""
-        job, unit = self.job, np.ones(len(self.job.band), np.float32)
-        # Without plane waves to try gains on, post-critical waves could make the true scale look too large.
-        is_mixed = plane_waves(job) is None
-        found = self._restrict(unit) if job.wavelet and is_mixed else None
-        domain = (
-            found[0] if found else Domain(job, self.deconvolution, self.slowness * _RESTRICTIONS[is_mixed][0])
-        )
-        calibration = Calibration.of(domain, self._scheme(domain))
-        given = calibration.of_unit_gain() if job.wavelet else None
-        correlation, factor = calibration.surface_multiples()
-        is_too_large = given is not None and not given.is_definite
-        if correlation > _ALIKE and is_too_large:
-            raise DemultipleError(f"the response is too large for an earth, and {_SURFACE}; run sfsrme first")
-        if correlation > _ALIKE and (given is None or 0.5 < abs(factor) < 1.5):
-            report.warn(f"{_SURFACE}, and would pass for primaries; run sfsrme first")
+    def calibration(self, calibrate: bool) -> tuple[Domain, Trial | None]:
+        """Where to solve, and with what further gain; with none if nothing gives the response a scale."""
+        job, unit = self.job, Trial(np.ones(len(self.job.band), np.float32))
+        domain = self._domain(unit.gain)
+        waves = Calibration.on_plane_waves(job, self.deconvolution, self.eps, self.slowness)
+        first = waves or Calibration.on_gathers(domain, self._scheme(domain))
+        given = first.tried(unit) if job.wavelet else None
+        _check_surface(first, given)
+        domain = self._domain(unit.gain, first)
         if not calibrate:
-            return unit
-        best = calibration.best(given)
-        scale = 1 / np.average(best.gain, weights=np.abs(self.deconvolution.spectrum) ** 2 + 1e-30)
+            return domain, unit
+        is_close = given is not None and given.is_definite and given.benefit > 0 and first.size() >= 0.3
+        start = unit if is_close else first.scanned()
+        best = first.refined(start, given is None)
+        found, rest = self._domain(best.gain, first), replace(best, gain=unit.gain)
+        if waves and not plane_waves(job):
+            gathers = Calibration.on_gathers(found, self._scheme(found))
+            given = given and replace(given, benefit=gathers.tried(Trial(1 / best.gain)).benefit)
+            start = unit if best.benefit > _FLAT else gathers.scanned()
+            rest = gathers.refined(start, given is None, _LINE_ROUNDS, may_rise=not self.transmission)
         if given is None:
-            if best.benefit <= 0 and self.transmission:
+            if rest.benefit <= 0 and self.transmission:
                 raise DemultipleError("no internal multiples give the data a scale; give wavelet=")
-            if best.benefit <= 0:
+            if rest.benefit <= 0:
                 report.warn("no internal multiples stand out, so nothing is removed; give wavelet= to go on")
-            return best.gain * (best.benefit > 0)
+            return found, rest if rest.benefit > 0 else None
+        power = np.abs(self.deconvolution.spectrum) ** 2 + 1e-30
+        scale = 1 / np.average(best.gain * rest.gain, weights=power)
         is_near = 1 / _NEARLY < scale < _NEARLY
         # A primary that a multiple hides makes the true scale look wrong, so another must prove itself.
-        if best.benefit < _CONVINCING or (
-            given.is_definite and given.benefit > (0.97 if is_near else 0.5) * best.benefit
+        if rest.benefit < CONVINCING or (
+            given.is_definite and given.benefit > (0.97 if is_near else 0.5) * rest.benefit
         ):
-            return unit
+            return domain, unit
         say = report.note if is_near else report.warn
         say(f"the multiples cancel with {scale:.3g} times wavelet=, which is used; calibrate=n keeps yours")
-        return best.gain
+        return found, rest
 
-    def multiples(self, gain: np.ndarray, chosen: np.ndarray) -> Stored:
-        job, found = self.job, self._restrict(gain)
-        if found is None:
-            raise DemultipleError(
-                "the response is too large for an earth, so the equations have no solution; "
-                "check the scale of wavelet=, remove surface multiples, and undo any gain"
-            )
-        domain, share = found
-        if share < 1:
+    def multiples(self, domain: Domain, trial: Trial, chosen: np.ndarray) -> Stored:
+        job, scheme = self.job, self._scheme(domain)
+        if (excess := domain.excess(job.pilot().shots)) > _EXCESS:
             report.warn(
-                f"the earth seems to reflect all of some waves, so the response is scaled by {share:g} and "
-                "part of each multiple stays; check the scale of wavelet=, or lower fmax="
+                f"the response is too large for an earth, so {excess:.0%} of it is cut off and part of each "
+                "multiple stays; check the scale of wavelet=, remove surface multiples, and undo any gain"
             )
-        if domain.slowness < self.slowness:
-            report.warn(
-                f"post-critical waves leave no solution, so angle={_degrees(job, domain.slowness)} is used"
-            )
-        failures = job.workspace.array((job.survey.gather_count, 1))
+        domain.kernel()  # once, before the chunks share it
+        weakened = job.workspace.array((job.survey.gather_count, 2))
 
         def predict(chunk: Chunk) -> list[np.ndarray]:
             traces = np.zeros((len(chunk.traces), job.band.nt), np.float32)
             if chosen[chunk.members].any():
                 some = replace(chunk, members=chunk.members[chosen[chunk.members]])
-                systems, solution = self._solve(domain, some.shots, share * gain)
-                failures[some.members[:1]] = _drop_diverged(systems, solution)
+                systems = domain.systems(some.shots)
+                gains = np.broadcast_to(trial.gain[:, None], (len(trial.gain), len(systems.data)))
+                solution = solve(replace(systems, gains=gains, rises=trial.rise), scheme)
+                weakened[some.members[:1]] = _drop_diverged(systems, solution)
                 multiples = domain.gathers(-solution.change, len(some.shots))
                 traces[np.isin(chunk.traces, some.traces)] = some.sample(multiples)
             return [traces]
 
         multiples = job.map(predict, 1, "eliminating", _COST, is_result=True)[0]
-        if count := int(failures[:].sum()):
+        count, total = weakened[:].sum(axis=0)
+        if count:
             report.warn(
-                f"the response of {count} {job.geometry.parts} is too large, so they "
-                "keep some or all of their multiples; look for post-critical waves, bursts of noise or a gain"
+                f"the response of {count:.0f} {job.geometry.parts} is too large for an earth, so it is "
+                f"scaled by {total / count:.2f} and part of their multiples stays; check the scale of "
+                "wavelet=, lower angle=, and look for bursts of noise or a gain"
             )
         return multiples
 
 
+def _check_surface(calibration: Calibration, given: Trial | None) -> None:
+    correlation, factor = calibration.surface_multiples()
+    if correlation > _ALIKE and given is not None and not given.is_definite:
+        raise DemultipleError(f"the response is too large for an earth, and {_SURFACE}; run sfsrme first")
+    if correlation > _ALIKE and (given is None or 0.5 < abs(factor) < 1.5):
+        report.warn(f"{_SURFACE}, and would pass for primaries; run sfsrme first")
+
+
 def _drop_diverged(systems: Systems, solution: Solution) -> np.ndarray:
-    """Undo the change to rows that failed and grew. Returns how many failed, as ``(1, 1)``."""
-    failed = np.flatnonzero(np.isfinite(solution.failed))
-    for row in failed:
+    """Undo the change to rows that were weakened and still grew.
+
+    Returns how many were weakened and the sum of the factors on their responses, as ``(1, 2)``.
+    """
+    weakened = np.flatnonzero(solution.shares < 1)
+    for row in weakened:
         if np.linalg.norm(systems.data[row] + solution.change[row]) > np.linalg.norm(systems.data[row]):
             solution.change[row] = 0
-    return np.full((1, 1), len(failed))
+    return np.array([[len(weakened), np.sqrt(solution.shares[weakened]).sum()]])
 
 
 def _eps(job: Job, deconvolution: Deconvolution, eps: float | None) -> float:
-    band = job.band
     if eps is None:
-        length = Wavelet(centred_samples(job, np.abs(deconvolution.spectrum)), band.dt, 0).length()
-        eps = float(np.clip(0.8 * length, 1.3 * job.period, 2.5 * job.period))
+        eps = usual_eps(job, deconvolution)
         report.note(f"eps={eps:.3g}")
-    elif not 0.99 * band.dt <= eps < band.nt * band.dt / 2:
+    elif not 0.99 * job.band.dt <= eps < job.band.nt * job.band.dt / 2:
         raise DemultipleError(
             f"eps={eps:g} is under a sample or over half the record; give seconds, near {job.period:.2g}"
         )

@@ -9,13 +9,15 @@ from typing import Self
 
 import numpy as np
 
-from ...geometry import Convolution
+from ...geometry import Convolution, Kernel
 from ...job import Deconvolution, Job
+from ...kernels.passive import passive
 from ...operators import ALL, IDENTITY, Band, Map, Operator, Transform, diagonal, ramp
 
 _STEEP = 0.4  # of the slownesses, tapered
 _FAR = 0.3  # of the offsets, tapered
-_PLANE_WAVES, _NEAR_VERTICAL = 4, 0.3  # their number, and their share of the slownesses
+_PLANE_WAVES, _NEAR_VERTICAL = 4, 0.15  # their number, and their share of the slownesses
+_MOST = 0.98  # of a plane wave, that the earth may return
 _LINE_END = 3  # stations, tapered
 
 
@@ -25,7 +27,8 @@ class Systems:
 
     ``data`` is ``(rows, width, nt)`` on ``band``, which begins at time zero. ``offsets`` indexes a scheme's
     delays and ``taper`` weighs the traces; both are ``(rows, width)``. R is the ``convolution`` at the rows
-    ``names``, after the ``spatial`` transform, and ``gains[frequency, row]`` scales it.
+    ``names``, after the ``spatial`` transform, and ``gains[frequency, row]`` scales it. A row's generators
+    count by exp(``rises`` · t) at their time t, in seconds.
     """
 
     band: Band
@@ -36,6 +39,7 @@ class Systems:
     convolution: Convolution
     spatial: Transform = IDENTITY
     gains: np.ndarray | None = None
+    rises: np.ndarray | float = 0.0
 
     def take(self, rows: np.ndarray) -> Self:
         """Some rows, in rising order and perhaps repeated. They have no gains yet."""
@@ -51,19 +55,35 @@ class Systems:
 
 class Domain:
     """Where the equations are solved: with the wavelet made zero-phase, at slownesses up to ``slowness``
-    (s/m), and sampled no more finely than the band needs."""
+    (s/m), and sampled no more finely than the band needs. If R ``is_passive``, it is cut down to 1."""
 
-    def __init__(self, job: Job, deconvolution: Deconvolution, slowness: float) -> None:
+    def __init__(
+        self, job: Job, deconvolution: Deconvolution, slowness: float, is_passive: bool = False
+    ) -> None:
         self.job, self.deconvolution, self.slowness, self.band = (
             job,
             deconvolution,
             slowness,
             job.band.decimated(),
         )
+        self.is_passive = is_passive
+        self._kernel: Kernel | None = None
         # The time that the steepest wave takes over each offset.
         self.delays = (np.arange(job.geometry.fold) * job.geometry.dx * slowness).astype(np.float32)[:, None]
         self._phase = np.exp(1j * np.angle(deconvolution.spectrum)).astype(np.complex64)[:, None, None]
-        self._kernel = job.kernel(self._response)
+
+    def kernel(self) -> Kernel:
+        """The convolution with R, which is made on the first call."""
+        self._kernel = self._kernel or self.job.kernel(lambda shots: self._limited(self._response(shots)))
+        return self._kernel
+
+    def excess(self, shots: np.ndarray) -> float:
+        """The share of the response that is more than an earth can return, and is cut off."""
+        field = self._response(shots)
+        return float(1 - (np.linalg.norm(self._limited(field)) + 1e-30) / (np.linalg.norm(field) + 1e-30))
+
+    def _limited(self, field: np.ndarray) -> np.ndarray:
+        return passive(self.job.geometry, field, _MOST) if self.is_passive else field
 
     def _taper(self, shots: np.ndarray) -> np.ndarray:
         return self.job.geometry.offset_taper(shots, _FAR * self.job.geometry.reach)
@@ -87,13 +107,13 @@ class Domain:
         offsets = np.rint(np.abs(geometry.steps(shots))).astype(int).reshape(rows)
         taper = (self._taper(shots) * geometry.taper(shots, _LINE_END)).reshape(rows)
         return Systems(
-            self.band, data, offsets, taper, np.arange(len(data)), self._kernel(shots), geometry.spatial
+            self.band, data, offsets, taper, np.arange(len(data)), self.kernel()(shots), geometry.spatial
         )
 
-    def plane_waves(self, shots: np.ndarray) -> Systems | None:
-        """A few, so near the vertical that no multiple leaves the spread. None if the earth mixes them."""
-        if (transform := plane_waves(self.job, self.slowness)) is None:
-            return None
+    def plane_waves(self, shots: np.ndarray) -> Systems:
+        """A few of a flat earth, so near the vertical that no multiple leaves the spread."""
+        transform = plane_waves(self.job, self.slowness)
+        assert transform is not None
         waves = transform(self._spectra(shots) * self._taper(shots)).reshape(len(self.band), -1, 1)
         ones, response = (
             np.ones(waves.shape[1:], np.float32),

@@ -96,7 +96,7 @@ def srme(
 
         if shots is not None:
             raise DemultipleError("shots= does not go with elastic=y; window the result instead")
-        medium = _medium(elastic, vp, vs, rho, method, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None))
+        medium = _medium(elastic, vp, vs, rho, (r0, zs, zr, shared.get("c0")) != (-1, 0, 0, None))
         with (
             explaining_divergence(method, niter, wavelet, "vp= and vs="),
             start_elastic(data, shared, wavelet, plan, medium) as land,
@@ -126,7 +126,8 @@ def _run(
     if method == "series":
         steps = steps[-1:] * (order or orders_in_record(job))
     if method == "inverse":
-        waves = Wavefield(job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
+        if not waves.fourier.band.damping:  # an elastic one is damped already
+            waves = Wavefield(job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
         multiples = waves.predict(lambda data, chunk: invert(data, steps[-1].on(waves), chunk.columns), 0)
     elif waves.moves_traces and method == "iterate" and not niter and len(steps) > 1:
         multiples = predicted_from_primaries(waves, steps)
@@ -158,7 +159,7 @@ def predicted_from_primaries(waves: Wavefield, steps: Sequence[Surface]) -> list
 
 
 def _medium(
-    elastic: bool, vp: float | None, vs: float | None, rho: float | None, method: str, is_marine: bool
+    elastic: bool, vp: float | None, vs: float | None, rho: float | None, is_marine: bool
 ) -> "Medium":
     """The solid at the surface, if the other parameters of `srme` go with one."""
     if not elastic:
@@ -167,8 +168,6 @@ def _medium(
         )
     if is_marine:
         raise DemultipleError("r0=, zs=, zr= and c0= describe the sea; leave them out with elastic=y")
-    if method == "inverse":
-        raise DemultipleError("method=inverse is acoustic; with elastic=y use method=iterate or series")
     from ...multicomponent.ground import solid
 
     return solid(vp, vs, rho)
