@@ -100,6 +100,15 @@ def test_the_depths_follow_a_floor_that_dips_across_the_lines_and_can_be_given_b
     assert min(removal(*map(of_shots, (data, answer, each))) for each in (result, again)) > 8.5
 
 
+def test_the_signature_is_found_at_its_true_size_and_serves_as_the_wavelet():
+    earth = {"z": [260], "vp": [1500, 1700], "rho": [1000, 1900], "nt": 84, "dt": 0.012, "freq": 9}
+    (data, answer), true = flat(TABLE, **earth), flat(TABLE, **earth, wavout=True)[0].extras["wavout"]
+    found = demultiple.signature(data, tfile=TABLE)
+    assert difference(found, np.interp(found.axis(1).values, true.axis(1).values, true.data, 0, 0)) < 0.3
+    result = demultiple.srme(data, tfile=TABLE, shots=MIDDLE, wavelet=true)
+    assert removal(*map(of_shots, (data, answer, result))) > 15
+
+
 def test_the_convolution_has_its_adjoint(dipping):
     with start_wavefield(dipping[0], {"tfile": TABLE}, None, Plan(8, False, False, False, "", True)) as waves:
         convolution = waves.at(np.array([14, 15, 17]))

@@ -11,7 +11,7 @@ from ..units import Sampling
 from .infill import Traces
 from .survey import Survey
 
-INDEX_BYTES = 28  # a trace
+INDEX_BYTES = 44  # a trace, with its place in the `Area`
 _CELL = 0.4  # wavelengths
 PATH = 0.4  # the weight of a longer path against a shift of the midpoint, where dips may conflict
 _AZIMUTH = 0.05  # and that of a turn of the offset vector

@@ -12,6 +12,7 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
+from ..geometry import Fourier
 from ..job import Job, Shared, first_reflection, wavelet_dataset
 from ..kernels.start import start_wavefield
 from ..kernels.wavefield import Plan
@@ -47,7 +48,7 @@ def signature(data: Dataset, **shared: Unpack[Shared]) -> Dataset:
                 "give data that still have them, with no moveout or gain, or scale it with sfmme wavout="
             )
         else:
-            spectrum = calibrated(job, spectrum, -steps[-1].weights(job.fourier)[:, 0])
+            spectrum = calibrated(job, spectrum, -steps[-1].weights(Fourier(job.band, job.geometry))[:, 0])
         result = wavelet_dataset(job, spectrum, shared.get("source") == "point")
         result.keys["estimated_from"] = "reflection" if steps is None else "multiples"
         if bubble := job.gathers.reflections.bubble:

@@ -95,7 +95,7 @@ def sea_surface(waves: Wavefield, r0: float = -1.0, zs: float = 0.0, zr: float =
         return surface
     deghost = waves.angle_filter(surface.reflection(job.fourier)[0])
     field = job.geometry.by_wavenumber(deghost(job.fourier(waves.gathers(job.pilot(4).shots))))
-    seen, source = np.abs(field).reshape(len(field), -1).max(axis=1), np.abs(job.wavelet.on(job.band))
+    seen, source = np.abs(field).reshape(len(field), -1).max(axis=1), np.abs(job.wavelet.on(job.fourier.band))
     source /= source.max()
     seen /= np.max(seen[source > _MAIN_BAND] / source[source > _MAIN_BAND]) + 1e-30
     return replace(surface, level=np.sqrt(np.maximum(seen**2 - source**2, _LEAST_LEVEL**2)))
