@@ -13,7 +13,7 @@ from demultiple import Dataset, DemultipleError, multreport
 from demultiple.qc.report import drawing, sections
 from demultiple.qc.report.drawing import Curve, Scale
 
-HOSTILE = "</title></pre><script>document.body.id=1</script><img src=x onerror=\"document.body.id=1\">{{7*7}}"
+HOSTILE = '</title></pre><script>document.body.id=1</script><img src=x onerror="document.body.id=1">{{7*7}}'
 
 
 def figure(page, meaning):
