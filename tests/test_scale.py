@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import socket
 import subprocess
 import sys
@@ -255,6 +256,13 @@ def test_a_run_that_other_code_began_is_not_resumed(monkeypatch):
         demultiple.srme(data, output="prediction", resume="kept")
     with pytest.raises(DemultipleError, match="version"):
         demultiple.srme(data, output="prediction", resume="kept")
+
+
+def test_a_change_anywhere_in_the_package_makes_other_code():
+    copy = shutil.copytree(Path(demultiple.__file__).parent, Path("copy"))
+    assert checkpoint._code(copy) == checkpoint._code()
+    (copy / "methods/adsub.py").write_text("")
+    assert checkpoint._code(copy) != checkpoint._code()
 
 
 @pytest.fixture(scope="module")

@@ -109,9 +109,9 @@ def resumable(method: Callable[Parameters, Result]) -> Callable[Parameters, Resu
     return run
 
 
-def _code() -> int:
+def _code(package: Path = Path(__file__).parents[1]) -> int:
     """Any change to it may change what the numbered files mean, whatever the version is called."""
-    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py"))))
+    return zlib.crc32(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py"))))
 
 
 def _describe(value: object) -> str:
