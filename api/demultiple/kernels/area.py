@@ -18,7 +18,7 @@ from ..runtime import Stored
 from .wavefield import Wavefield
 
 _FIELDS = 5.5  # of memory for each shot
-_LEG_SECONDS = 1.5e-8  # for each frequency of a leg and its products, on one core
+_LEG_SECONDS = 2e-8  # for each frequency of a leg and its products, on one core
 
 
 class AreaWavefield(Wavefield):
