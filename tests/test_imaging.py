@@ -92,7 +92,7 @@ def test_a_late_wavelet_and_a_thin_bed_are_doubted_and_a_plain_earth_is_not(gath
     assert "may be" not in capsys.readouterr().err
     table(Dataset(gather.data, (replace(gather.axis(1), o=0.06), gather.axis(2))))
     assert "wavelet seems late" in capsys.readouterr().err
-    table(model(z=[300, 330, 700], vp=[1500, 1800, 2000, 2800], rho=[1000, 2100, 1500, 2400]))
+    table(model(z=[300, 308, 700], vp=[1500, 1700, 2000, 2800], rho=[1000, 1500, 2100, 2400]))
     assert "no single reflection" in capsys.readouterr().err
 
 

@@ -88,7 +88,7 @@ def refill_near_gap(
     """Interpolate the offsets inside the nearest recorded one anew, from both sides of each midpoint.
 
     Near the source all reflections are close to flat, so at each frequency they fill a narrow band of
-    wavenumbers. A record's other side is one of its ``partners`` times a factor, so odd ones pass through zero.
+    wavenumbers. A record's other side is its partner times a factor, so odd records pass through zero.
     """
     grid, survey = lines[0].geometry, lines[0].reflections.recording.survey
     nt, recorded = survey.sampling.nt, len(survey.order)
