@@ -92,7 +92,7 @@ def _match(found: NDArray, data: NDArray, taper: NDArray, domain: Domain, period
     if explained <= _CHANCE:
         found.fill(0)
         return
-    whole = np.flatnonzero((taper[:, 0] >= 0.5 * taper.max()) & data.any(axis=1))
+    whole = np.flatnonzero((taper[:, 0] >= 0.99 * taper.max()) & data.any(axis=1))
     some = np.random.default_rng(0).permutation(whole)[None, :_FIT_TRACES]
     band, levels = domain.band, np.full(1, level, "f")
     gain = fitted_gain(data[some], found[some] * taper[some], band, period, levels, True, domain.places)[0]

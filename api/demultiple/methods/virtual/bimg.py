@@ -15,7 +15,7 @@ from ...runtime import Stored, blocks, in_memory, resumable
 from ..marchenko.calibration import calibrated
 from .cut import Cut, check_gap
 from .equation import feedback_of, virtual_events
-from .removal import difference, removal_bytes, remove
+from .removal import difference, removal_bytes, remove, supported
 
 
 @resumable
@@ -60,7 +60,7 @@ def bimg(
             gathers, gains = remove(job, feedback, gains)
             if passes:
                 removed.append(difference(job, before, gathers))
-        total = difference(job, job.gathers, gathers)
+        total = difference(job, job.gathers, supported(job, job.gathers, gathers))
         result = job.finish_internal(output, total)
         if passes:
             result.extras["passes"] = _passes(job, removed or [total])

@@ -14,6 +14,7 @@ from ...geometry import Gathers
 from ...job import Job
 from ...operators import ramp, smooth
 from ...runtime import Stored
+from ...solvers import inner
 from ...solvers.spectral_gain import RADIUS, fitted_gain
 from .equation import Feedback
 
@@ -25,6 +26,7 @@ _TRUSTED = 0.7  # offset over distance travelled, beyond which the aperture is t
 _STRAY = 40  # periods of cancelled events that it takes to leave the expected gain
 _EMPTY = 1e-3  # of the mean energy
 _FIT_COST, _BASIS_COST = 14, 16  # gathers of memory for each shot, and more if each trace is fitted
+_BALANCING = 3  # periods over which strong and weak parts of a gather are made to count alike
 _RISE = 1.3  # of the gain from one generator to the next, as coefficients of 0.35 give
 
 
@@ -104,7 +106,28 @@ def remove(
 
 def difference(job: Job, before: Gathers, after: Gathers) -> Stored:
     """What was taken out of the gathers, on the recorded traces."""
-    return job.predict(lambda shots: before(shots) - after(shots), "sampling")
+    return job.predict(lambda shots: before(shots) - after(shots), "sampling", 10)
+
+
+def supported(job: Job, before: Gathers, after: Gathers) -> Gathers:
+    """``after``, with less taken from the gathers that it has made stronger.
+
+    Gathers that share a gain were not all fitted. At the end of a streamer line the earth ahead is a guess,
+    and pass after pass its errors can grow beyond the multiples.
+    """
+    if job.geometry.earths(2)[0] > 1:
+        return after
+
+    def gathers(shots: np.ndarray) -> np.ndarray:
+        data = before(shots)
+        multiples = data - after(shots)
+        power = smooth(data**2 + multiples**2, _BALANCING * job.period / job.band.dt)
+        weighted = multiples / (np.abs(power) + _EMPTY**2 * power.max((1, 2), keepdims=True) + 1e-30)
+        fit = inner(weighted, data, 2) / (inner(weighted, multiples, 2) + 1e-30)
+        # Under a half, subtracting adds energy.
+        return data - multiples * np.interp(fit, (0, 0.5, 0.65), (0, 0.5, 1)).astype(np.float32)
+
+    return gathers
 
 
 def _level(
