@@ -19,7 +19,7 @@ from demultiple.geometry import infill
 from demultiple.geometry.moveout import Moveout
 from demultiple.job import chunk
 from demultiple.job.start import start_job
-from demultiple.kernels import wavefield
+from demultiple.kernels import start, wavefield
 from demultiple.kernels.rolling import MovingLine
 from demultiple.runtime import checkpoint, threads
 from demultiple.runtime.storage import FileArray, mapping_of
@@ -156,7 +156,7 @@ def test_interpolated_traces_do_not_depend_on_how_they_are_grouped(monkeypatch):
 def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work(monkeypatch):
     data, keys = rolling_line(ns=200, ds=40, nt=90), {"output": "prediction", "spacing": 10}
     with monkeypatch.context() as patch:
-        patch.setattr(wavefield, "start_job", lambda *given, reads_once: start_job(*given))
+        patch.setattr(start, "start_job", lambda *given, **_: start_job(*given))
         expected = demultiple.srme(data, **keys)
     sizes, moves, array, moved = [], [], Workspace.array, Moveout.moved
     monkeypatch.setattr(Workspace, "array", lambda *given: sizes.append(given[1]) or array(*given))

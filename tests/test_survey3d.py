@@ -141,6 +141,22 @@ def test_a_method_of_lines_goes_cable_by_cable_and_says_so(capsys):
         demultiple.regshot(data, tfile=table)
 
 
+@pytest.mark.parametrize("name", ["bimg", "issimp", "mme", "virtual"])
+def test_each_cable_gives_what_it_gives_as_a_line(name, capsys):
+    shots, offsets = np.meshgrid(25.0 * np.arange(6), 25.0 * np.arange(1, 11), indexing="ij")
+    line = headers(shots.ravel() + 500, (shots + offsets).ravel() + 500)
+    ends = (np.r_[each.ravel(), each.ravel() + 300j] + 500 for each in (shots, shots + offsets))
+    earth = {"z": [120, 260], "vp": [1500, 1600, 1700], "rho": [1000, 2500, 1100], "free": False}
+    data, method = (
+        demultiple.layermod(tfile=line, **earth, nt=70, dt=0.01, freq=14),
+        getattr(demultiple, name),
+    )
+    expected = method(data, tfile=line, output="prediction").data
+    result = method(trace_list(np.r_[data.data, data.data], 0.01), tfile=headers(*ends), output="prediction")
+    assert "cable by cable" in capsys.readouterr().err
+    assert difference(result, np.r_[expected, expected]) < 1e-3
+
+
 def noise(ends):
     wave = np.sin(0.2 * np.pi * 2 * np.arange(60)) * np.hanning(60)
     return trace_list(np.tile(wave.astype("f"), (ends[0].size, 1)), 0.008), keys_of(*ends)

@@ -10,7 +10,16 @@ from numpy.typing import NDArray
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...job import OUTPUTS, USUAL_REFLECTION, Chunk, Job, Shared, apparent_wavelet, slowness_limit
+from ...job import (
+    OUTPUTS,
+    USUAL_REFLECTION,
+    Chunk,
+    Job,
+    Shared,
+    apparent_wavelet,
+    cable_by_cable,
+    slowness_limit,
+)
 from ...job.internal import start_internal
 from ...kernels.scattering.flat import Setting
 from ...kernels.scattering.series import SERIES, Series
@@ -27,6 +36,7 @@ _PROBABILITY_COST = 12  # gathers of memory
 
 
 @resumable
+@cable_by_cable
 def issimp(
     data: Dataset,
     *,

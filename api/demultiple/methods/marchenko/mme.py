@@ -9,7 +9,7 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_positive
-from ...job import OUTPUTS, Chunk, Deconvolution, Job, Shared, chosen_gathers, slowness_limit
+from ...job import OUTPUTS, Chunk, Deconvolution, Job, Shared, cable_by_cable, chosen_gathers, slowness_limit
 from ...job.internal import start_internal
 from ...job.signature import wavelet_dataset
 from ...runtime import Stored, resumable
@@ -31,6 +31,7 @@ _COST = 16  # gathers of memory for each shot
 
 
 @resumable
+@cable_by_cable
 def mme(
     data: Dataset,
     *,

@@ -7,7 +7,7 @@ import numpy as np
 from ...dataset import Dataset
 from ...errors import check_choice, check_not_negative
 from ...geometry import Gathers
-from ...job import OUTPUTS, Job, Shared, deconvolved
+from ...job import OUTPUTS, Job, Shared, cable_by_cable, deconvolved
 from ...job.internal import start_internal
 from ...picking.generators import found_horizons
 from ...picking.given import Values, given_horizons, picks_of, stacked
@@ -19,6 +19,7 @@ from .removal import difference, removal_bytes, remove, supported
 
 
 @resumable
+@cable_by_cable
 def bimg(
     data: Dataset,
     *,

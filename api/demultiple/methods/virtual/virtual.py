@@ -8,7 +8,7 @@ from ... import report, units
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative
 from ...geometry import Gathers
-from ...job import OUTPUTS, Deconvolution, Job, Shared, companion, deconvolved, start_job
+from ...job import OUTPUTS, Deconvolution, Job, Shared, cable_by_cable, companion, deconvolved, start_job
 from ...picking.given import Values, given_horizons
 from ...recording import trace_peaks
 from ...runtime import resumable
@@ -19,6 +19,7 @@ from .seabed import seabed_multiples
 
 
 @resumable
+@cable_by_cable
 def virtual(
     data: Dataset,
     *,
