@@ -151,8 +151,9 @@ def test_each_cable_gives_what_it_gives_as_a_line(name, capsys):
         demultiple.layermod(tfile=line, **earth, nt=70, dt=0.01, freq=14),
         getattr(demultiple, name),
     )
-    expected = method(data, tfile=line, output="prediction").data
-    result = method(trace_list(np.r_[data.data, data.data], 0.01), tfile=headers(*ends), output="prediction")
+    keys = {"output": "prediction"} | ({"t0": 0.25, "v": 1500} if name == "virtual" else {})
+    expected = method(data, tfile=line, **keys).data
+    result = method(trace_list(np.r_[data.data, data.data], 0.01), tfile=headers(*ends), **keys)
     assert "cable by cable" in capsys.readouterr().err
     assert difference(result, np.r_[expected, expected]) < 1e-3
 
