@@ -39,6 +39,9 @@ class Area:
         """From the source to the receiver, for traces of the input."""
         return self.receivers[rows] - self.sources[self.shots[rows]]
 
+    def midpoints(self, rows: np.ndarray) -> np.ndarray:
+        return self.receivers[rows] - self.offsets(rows) / 2
+
 
 def guns(sources: np.ndarray) -> np.ndarray:
     """Number the rows in which the shots of a sail line lie, when several guns fire in turn."""

@@ -12,7 +12,7 @@ from ..io.history import check_given_table
 from ..runtime import slices
 from ..units import Sampling
 from .cables import map_survey
-from .keys import Keys, read_keys
+from .keys import Keys, check_projected, offset_factor, read_keys
 from .live import check_times, check_weights, live_traces
 from .scatter import averaged, with_one_source_a_shot
 from .survey import Survey
@@ -93,8 +93,7 @@ def _checked_points(keys: Keys, live: np.ndarray, stored: float) -> np.ndarray |
     points = shots, receivers = keys.points(stored)
     if not _has_places(shots, receivers, keys["offset"] * stored):
         return None
-    if np.all(np.isin(keys["counit"], (2, 3, 4))):
-        raise DemultipleError("the coordinates are angles (counit is 2, 3 or 4); project them to metres")
+    check_projected(keys)
     _check_wild_points(points, live)
     scalar = np.median(keys.scale(stored)) / stored
     _check_offsets(np.abs(receivers - shots), np.abs(keys["offset"] * stored), scalar, live)
@@ -195,20 +194,13 @@ def _check_offsets(distance: np.ndarray, stated: np.ndarray, scalar: float, live
     given = stated != 0
     if not given.any():
         return
-    ratio = np.median(stated[given]) / max(np.median(distance[given]), 1e-9)
-    # Some programs scale the key as they do the coordinates.
-    factors = [factor for factor in (1, scalar) if 0.7 < ratio * factor < 1.4]
-    if not factors:
-        raise DemultipleError(
-            f"the key offset is {ratio:.3g} times the distance from sx, sy to gx, gy; "
-            "correct scalco or the coordinates, or set offset to zero"
-        )
-    error = np.abs(distance - stated * factors[0]) * given
+    factor = offset_factor(distance, stated, scalar)
+    error = np.abs(distance - stated * factor) * given
     trace = error.argmax()
     if error[trace] > 0.5 * np.quantile(distance[given], 0.9) + 2:
         raise DemultipleError(
             f"the coordinates of trace {_number(trace, live)} are {distance[trace]:.0f} m apart but its key "
-            f"offset says {stated[trace] * factors[0]:.0f} m; correct the wild one, or mark the trace dead "
+            f"offset says {stated[trace] * factor:.0f} m; correct the wild one, or mark the trace dead "
             "with trid=2"
         )
 

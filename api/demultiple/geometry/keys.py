@@ -73,6 +73,27 @@ def read_keys(tfile: Dataset, traces: int) -> Keys:
     return _extended(keys, table) if _has_extension(table) else keys
 
 
+def check_projected(keys: Keys) -> None:
+    if np.isin(keys["counit"], (2, 3, 4)).all():
+        raise DemultipleError("the coordinates are angles (counit is 2, 3 or 4); project them to metres")
+
+
+def offset_factor(distance: np.ndarray, stated: np.ndarray, scalar: float) -> float:
+    """What turns the ``stated`` offsets into the ``distance`` between the coordinates. Others are refused."""
+    given = stated != 0
+    if not given.any():
+        return 1
+    ratio = np.median(stated[given]) / max(np.median(distance[given]), 1e-9)
+    # Some programs scale the key as they do the coordinates.
+    for factor in (1, scalar):
+        if 0.7 < ratio * factor < 1.4:
+            return factor
+    raise DemultipleError(
+        f"the key offset is {ratio:.3g} times the distance from sx, sy to gx, gy; "
+        "correct scalco or the coordinates, or set offset to zero"
+    )
+
+
 def _has_extension(table: np.ndarray) -> bool:
     name = table[0, _EXTENSION_NAME]
     return table.dtype.kind == "i" and name.astype(">i4").tobytes() in EXTENSION_NAMES

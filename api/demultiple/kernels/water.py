@@ -102,7 +102,7 @@ def under_traces(job: Job, depths: np.ndarray, traces: np.ndarray) -> np.ndarray
     """The depths at the midpoints of some recorded traces of an area, as a column."""
     assert job.survey.area
     area, rows = job.survey.area, job.survey.order[traces]
-    return soundings(job).at(depths, area.receivers[rows] - area.offsets(rows) / 2)[:, None]
+    return soundings(job).at(depths, area.midpoints(rows))[:, None]
 
 
 def pilot_midpoints(job: Job, most: int) -> np.ndarray:
@@ -110,7 +110,7 @@ def pilot_midpoints(job: Job, most: int) -> np.ndarray:
     gathers = job.recording.pilot_gathers(most)
     if area := job.survey.area:
         rows = job.survey.order[(job.survey.starts[gathers] + job.survey.starts[gathers + 1]) // 2]
-        return np.unique(soundings(job).nearest(area.receivers[rows] - area.offsets(rows) / 2))
+        return np.unique(soundings(job).nearest(area.midpoints(rows)))
     if not job.geometry.is_line:
         return gathers
     midpoints = [

@@ -7,7 +7,7 @@ import numpy as np
 from .. import units
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..geometry.keys import Keys, read_keys
+from ..geometry.keys import Keys, check_projected, offset_factor, read_keys
 from ..io import trid
 from .layers import Complex, Real
 
@@ -44,7 +44,8 @@ class Places:
     def check(self) -> None:
         """Refuse coordinates that cannot be right."""
         distance, keys = np.abs(self.receivers - self.sources), self.keys.of(self.live)
-        _check_scale(distance[self.live], np.abs(keys["offset"]) * self.stored / self.metres, keys.scale(1))
+        stated = np.abs(keys["offset"]) * self.stored / self.metres
+        offset_factor(distance[self.live], stated, float(np.median(keys.scale(1))))
         _check_wild(distance, self.live)
 
 
@@ -61,8 +62,7 @@ def read_places(tfile: Dataset, metres: float | None) -> Places:
     points, stated = keys.points(size), keys["offset"] * size
     has_coordinates = _has_coordinates(points[:, live], stated[live])
     if has_coordinates:
-        if np.isin(keys.of(live)["counit"], (2, 3, 4)).all():
-            raise DemultipleError("the coordinates are angles (counit is 2, 3 or 4); project them to metres")
+        check_projected(keys.of(live))
         live &= ~_is_padding(points, live)
     else:
         points[0], points[1] = 0, stated
@@ -98,19 +98,6 @@ def _is_padding(points: Complex, live: np.ndarray) -> np.ndarray:
     is_blank = ~points.any(axis=0)
     others = points[:, live & ~is_blank]
     return np.asarray(is_blank & (np.abs(others).min() > np.abs(others[1] - others[0]).max()))
-
-
-def _check_scale(distance: Real, stated: Real, scalars: Real) -> None:
-    given = stated != 0
-    if not given.any():
-        return
-    ratio = np.median(stated[given]) / max(np.median(distance[given]), 1e-9)
-    # Some programs scale the key as they do the coordinates.
-    if not any(0.7 < ratio * factor < 1.4 for factor in (1, np.median(scalars))):
-        raise DemultipleError(
-            f"the key offset is {ratio:.3g} times the distance from sx, sy to gx, gy; "
-            "correct scalco or the coordinates, or set offset to zero"
-        )
 
 
 def _check_wild(distance: Real, live: np.ndarray) -> None:

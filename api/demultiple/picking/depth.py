@@ -71,7 +71,8 @@ def _mapped(job: Job, trials: np.ndarray) -> np.ndarray:
     from scipy.ndimage import distance_transform_edt, median_filter
 
     def deepest(stations: np.ndarray) -> np.ndarray:
-        troughs, is_recorded = _troughs(job, stations, trials)[:, 0], midpoint_gathers(job, stations)[1]
+        gathers, is_recorded = midpoint_gathers(job, stations)
+        troughs = _troughs_in(job, stations, trials, gathers, is_recorded)[:, 0]
         return np.c_[trials[troughs.argmax(-1)], troughs.max(-1) * (is_recorded.mean(axis=1) > _COVERED)]
 
     grid = soundings(job)
@@ -102,8 +103,13 @@ def _trials(job: Job) -> np.ndarray:
 
 def _troughs(job: Job, stations: np.ndarray, trials: np.ndarray) -> np.ndarray:
     """Minus the stacked autocorrelation coefficient, as ``(stations, earths, trials)``."""
+    return _troughs_in(job, stations, trials, *midpoint_gathers(job, stations))
+
+
+def _troughs_in(
+    job: Job, stations: np.ndarray, trials: np.ndarray, gathers: np.ndarray, is_recorded: np.ndarray
+) -> np.ndarray:
     flat, band, period = flat_geometry(job), job.band, job.period / job.band.dt
-    gathers, is_recorded = midpoint_gathers(job, stations)
     is_possible = _is_possible(job, gathers, np.where(is_recorded, flat.offsets(stations), np.inf), trials)
     gathers = flat_spreading(job)(gathers) * flat.taper(stations, flat.reach / 3)[..., None]
     # One gain for all offsets, so that late multiples count and plane waves stay plane.
@@ -182,7 +188,7 @@ def _under_soundings(job: Job, values: np.ndarray) -> np.ndarray:
         raise DemultipleError(
             f"depth= has {len(values)} values for {len(area.shots)} traces; give one for each, or one"
         )
-    stations = grid.nearest(area.receivers[rows] - area.offsets(rows) / 2)
+    stations = grid.nearest(area.midpoints(rows))
     sums, counts = (
         np.bincount(stations, each, len(grid)).reshape(grid.shape) for each in (values[rows], None)
     )

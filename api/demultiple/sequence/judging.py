@@ -11,9 +11,9 @@ import numpy as np
 from ..dataset import Dataset
 from ..job import Job
 from ..operators import local_power
+from ..subtract.removal import DOUBTFUL
 
 _QUIET = 1e-3  # of the mean power: less is no better than that
-_CONFIDENT = 0.75  # as for the warning of every method
 _SURFACE_FALL = 0.08  # on random earths, real multiples bring twice this or more
 # A generator's own tail passes for its multiples. On random earths without any, that brings a fall of up to
 # 0.22, and of up to 20 times the share of the energy that is removed.
@@ -45,11 +45,11 @@ class Change:
 
     @property
     def shows_surface_multiples(self) -> bool:
-        return self.confidence >= _CONFIDENT and self.fall > _SURFACE_FALL
+        return self.confidence >= DOUBTFUL and self.fall > _SURFACE_FALL
 
     @property
     def shows_internal_multiples(self) -> bool:
-        return self.confidence >= _CONFIDENT and self.fall > np.clip(
+        return self.confidence >= DOUBTFUL and self.fall > np.clip(
             _FOR_EACH_SHARE * self.share, *_INTERNAL_FALL
         )
 

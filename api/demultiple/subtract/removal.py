@@ -7,7 +7,7 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 
-_DOUBTFUL = 0.75
+DOUBTFUL = 0.75
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Removal:
             report.warn(
                 f"nothing was removed: no prediction matches the data better than chance; {kind.cure}"
             )
-        elif self.confidence < _DOUBTFUL:
+        elif self.confidence < DOUBTFUL:
             report.warn(f"{removed} was removed, but the prediction hardly matches the data; {kind.cure}")
         elif visible < kind.least:
             report.warn(f"only {removed} was removed; if that is too little, {kind.cure}")

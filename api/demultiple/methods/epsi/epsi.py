@@ -11,7 +11,17 @@ from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative
 from ...geometry import Gathers
-from ...job import OUTPUTS, Chunk, Job, Shared, cable_by_cable, first_reflection, start_job, wavelet_dataset
+from ...job import (
+    MARGIN,
+    OUTPUTS,
+    Chunk,
+    Job,
+    Shared,
+    cable_by_cable,
+    first_reflection,
+    start_job,
+    wavelet_dataset,
+)
 from ...job.regshot import check_regular, regular_dataset
 from ...kernels.divergence import explaining_divergence
 from ...kernels.near import NearOffsets
@@ -70,7 +80,7 @@ def epsi(
 
     with (
         explaining_divergence("inversion", None, wavelet, ""),
-        start_job(data, shared, wavelet, min(taper, 8), need, is_fine=True) as job,
+        start_job(data, shared, wavelet, min(taper, MARGIN), need, is_fine=True) as job,
     ):
         job.workspace.pin(2 * index_bytes(job))
         waves = Wavefield(job, taper, may_dip=True)

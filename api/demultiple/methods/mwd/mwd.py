@@ -9,7 +9,7 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import check_choice, check_not_negative
-from ...job import OUTPUTS, Chunk, Job, Piecewise, Shared, cable_by_cable, start_job
+from ...job import MARGIN, OUTPUTS, Chunk, Job, Piecewise, Shared, cable_by_cable, start_job
 from ...kernels.divergence import bounded, explaining_divergence
 from ...kernels.water import WATER_GEOMETRIES
 from ...kernels.wavefield import index_bytes
@@ -68,7 +68,7 @@ def mwd(
     with (
         explaining_divergence("iterate", None, wavelet, ""),
         start_job(
-            data, shared, wavelet, min(taper, 8), need, is_fine=True, takes_area=True, aperture=aperture
+            data, shared, wavelet, min(taper, MARGIN), need, is_fine=True, takes_area=True, aperture=aperture
         ) as job,
     ):
         job.workspace.pin(index_bytes(job))
