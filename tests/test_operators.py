@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import scipy.fft
+import scipy.ndimage
 from hypothesis import given
 from hypothesis import strategies as st
 
 from demultiple.geometry.base import Fourier
 from demultiple.geometry.flat import FlatGathers, Traces
 from demultiple.geometry.stations import FixedSpread
-from demultiple.operators import fourier, matrices
+from demultiple.operators import fourier, products, smooth
 from demultiple.operators.band import Band
 from demultiple.operators.matrices import Matrices
 from demultiple.operators.taup import TauP
@@ -91,9 +92,41 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
         Matrices(width, 2.0, True, line.reshape(2, -1)),
     ):
         np.testing.assert_allclose(
-            stored.product(field.__getitem__, shots, transposed, wanted), expected, atol=1e-3
+            products.product(stored, field.__getitem__, shots, transposed, wanted), expected, atol=1e-3
         )
         np.testing.assert_array_equal(stored.gathers(shots)(slice(0, 2)), line[:, shots])
+
+
+@given(st.integers(1, 70), st.integers(1, 230), st.sampled_from([1, 3, None]), st.integers(1, 3), st.data())
+def test_feedback_on_some_offsets_is_the_dense_iteration(half, count, stride, steps, data):
+    rng = np.random.default_rng(count)
+    shots = np.arange(0, count, stride) if stride else np.unique(rng.integers(0, count, 9))
+    first, stop = data.draw(st.integers(0, half)), data.draw(st.integers(half + 1, 2 * half + 1))
+    line, weights = 0.05 * complex_noise(5, count, 2 * half + 1), rng.random(stop - first)
+    gains, filters = rng.random((len(shots), stop - first)), complex_noise(5, 1, stop - first, seed=1)
+    columns = np.arange(count) - np.arange(count)[:, None] + half - first
+    is_kept = (columns >= 0) & (columns < stop - first)
+    rows, columns = np.arange(count)[:, None], np.clip(columns, 0, stop - first - 1)
+    dense = line[:, rows, columns + first] * weights[columns] * is_kept
+    multiples = 0
+    for _ in range(steps):
+        weighed = (dense[:, shots] - multiples) * filters[:, 0, columns[shots]]
+        multiples = 2 * weighed @ dense * np.take_along_axis(gains, columns[shots], 1) * is_kept[shots]
+    narrowed = Matrices(2 * half + 1, 2.0, True, line.reshape(5, -1)).narrowed(slice(first, stop), weights)
+    result = products.fed_back(narrowed, shots, lambda field, part: field * filters[part], gains, steps)
+    found = result[:, rows[: len(shots)], columns[shots]] * is_kept[shots]
+    np.testing.assert_allclose(found, multiples, atol=1e-4 * np.abs(multiples).max())
+
+
+@given(
+    st.integers(1, 200), st.floats(0, 150), st.sampled_from([0, 1, -1]), st.sampled_from(["f4", "f8", "c8"])
+)
+def test_smoothing_is_two_running_means(count, radius, axis, dtype):
+    values = expected = np.moveaxis(noise(count, 3, 2), 0, axis).astype(dtype)
+    for _ in range(2):
+        expected = scipy.ndimage.uniform_filter1d(expected, 2 * round(radius / 2) + 1, axis, mode="constant")
+    assert smooth(values, radius, axis).dtype == dtype
+    np.testing.assert_allclose(smooth(values, radius, axis), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -102,15 +135,15 @@ def test_frequencies_do_not_mix_however_they_are_batched(call, threads, monkeypa
     shots, gains = np.arange(5, 55), noise(23)
     spectra, field = complex_noise(23, 60 * 21), complex_noise(23, 50, 21, seed=1)
     singly = [
-        Matrices(21, 1.0, True, spectra[[i]]).product(
-            field[[i]].__getitem__, shots, False, slice(None), gains[i]
+        products.product(
+            Matrices(21, 1.0, True, spectra[[i]]), field[[i]].__getitem__, shots, False, slice(None), gains[i]
         )[0]
         for i in range(23)
     ]
-    monkeypatch.setattr(matrices, "_CALL", call)
+    monkeypatch.setattr(products, "_CALL", call)
     with using_threads(threads):
-        Matrices(21, 1.0, True, spectra).product(
-            field.__getitem__, shots, False, slice(None), gains, out=field
+        products.product(
+            Matrices(21, 1.0, True, spectra), field.__getitem__, shots, False, slice(None), gains, out=field
         )
     np.testing.assert_allclose(field, singly, atol=1e-4)
 

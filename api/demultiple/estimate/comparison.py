@@ -44,11 +44,14 @@ class Comparison:
 
     def measure(self, traces: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of traces divided by their ``peaks``: log energies, and the middle band at unit energy."""
-        spectra = fft.rfft(traces * self.gain, fft.next_fast_len(traces.shape[1], real=True))
-        energies = (spectra.real**2 + spectra.imag**2) @ self.bands + 1e-20
+        nfft = fft.next_fast_len(traces.shape[1], real=True)
+        padded = np.zeros((len(traces), nfft), np.float32)
+        np.multiply(traces, nfft * self.gain, out=padded[:, : traces.shape[1]])
+        parts = fft.mean_rfft(padded).view(np.float32)
+        energies = np.square(parts) @ np.repeat(self.bands, 2, axis=0) + 1e-20
         first = int(self.bands[:, 1].argmax())
-        middle = spectra[:, first : first + len(self.delays)] / np.sqrt(energies[:, 1:2])
-        return np.log(energies) + 2 * np.log(peaks[:, None], dtype=float), middle
+        middle = parts[:, 2 * first : 2 * (first + len(self.delays))] * energies[:, 1:2] ** -0.5
+        return np.log(energies) + 2 * np.log(peaks[:, None], dtype=float), middle.view(np.complex64)
 
     def correlated(self, ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of pairs of such spectra: the complex correlation at its envelope's peak, and its lag."""

@@ -36,8 +36,9 @@ class Interference:
 
 def unmuted(data: np.ndarray) -> np.ndarray:
     """False on dead traces and above a mute, where the data say nothing."""
-    first = np.where(data.any(-1), (data != 0).argmax(-1), data.shape[-1])
-    return np.arange(data.shape[-1]) >= first[..., None]
+    is_sounding, samples = data != 0, np.arange(data.shape[-1], dtype=np.int32)
+    first = np.where(is_sounding.any(-1), is_sounding.argmax(-1), data.shape[-1])
+    return samples >= first[..., None].astype(np.int32)
 
 
 def steady_waves(traces: np.ndarray, sampling: Sampling) -> np.ndarray:

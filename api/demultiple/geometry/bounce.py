@@ -1,12 +1,11 @@
 """A 3-D survey as it was recorded: each shot has a window of bounce points, all on one lattice."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from ..operators import Band, ramp
-from ..operators import fourier as fft
 from .lattice import Rows
 from .soundings import Soundings
 from .survey import Survey
@@ -15,7 +14,6 @@ TAPS = 4  # nodes along each direction from which a receiver is interpolated
 _ON_NODE = 0.03  # of the spacing
 _SOUNDED = 4  # bounce points from one depth of the water to the next
 _FADE = 0.65  # of the aperture
-_PADDING, _WRAP = 1.22, 50  # of the record; and how much weaker what then wraps around comes back
 _PILOT_SHOTS, _PILOT_AREAS = 4, 2000  # the second is shots for each place at which the pilots lie
 
 
@@ -100,7 +98,7 @@ class BouncePoints(Rows):
         )
 
     def product_band(self, band: Band) -> Band:
-        return band if self.is_dense else short_band(band, self.highest)
+        return band if self.is_dense else band.shortened(self.highest)
 
     def pilot_area(self, survey: Survey) -> np.ndarray:
         """Shots that lie close together share their legs."""
@@ -192,13 +190,6 @@ def station_spacings(survey: Survey) -> tuple[float, float] | None:
         if 2 * len(np.unique(np.rint(nodes), axis=0)) < np.prod(np.ptp(nodes, axis=0) + 1):
             return None
     return steps[0], steps[1]
-
-
-def short_band(band: Band, highest: float) -> Band:
-    """Legs cost most, so their transforms are damped, hardly padded, and end at ``highest`` Hz."""
-    nfft = fft.next_fast_len(int(_PADDING * (band.nt + abs(band.t0) / band.dt)), real=True)
-    first, last = (int(each * nfft * band.dt) for each in np.minimum(band.frequencies[[0, -1]], highest))
-    return replace(band, nfft=nfft, first=first, stop=last + 1).damped(_WRAP)
 
 
 def _pairs(points: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..operators import ALL, Frequencies, FunctionOperator, Matrices, Operator, end_taper
 from ..operators import fourier as fft
+from ..operators.products import fed_back, product
 from ..runtime import Stored, Workspace, cached_without_lock, for_slices
 from ..solvers import conjugate_gradients, inner
 from .base import Gathers, Kernel, snap
@@ -118,8 +119,8 @@ class MatrixConvolution(Convolution):
         return self._product(self._geometry.angle_filter(np.ones((1, 1))), field)
 
     def adjoint(self, field: np.ndarray) -> np.ndarray:
-        product = self._matrices.product(lambda part: field[part].conj(), self._shots, True, ALL)
-        return np.conjugate(product, out=product)
+        result = product(self._matrices, lambda part: field[part].conj(), self._shots, True, ALL)
+        return np.conjugate(result, out=result)
 
     def __matmul__(self, other: Operator) -> Operator:
         if not isinstance(other, AngleFilter):
@@ -127,20 +128,35 @@ class MatrixConvolution(Convolution):
         return FunctionOperator(partial(self._product, other), super().__matmul__(other).adjoint)
 
     def _product(self, first: AngleFilter, field: np.ndarray | _Difference) -> np.ndarray:
-        product, weights = (
-            partial(self._matrices.product, shots=self._shots, wanted=self._wanted),
+        times, weights = (
+            partial(product, self._matrices, shots=self._shots, wanted=self._wanted),
             first.weights,
         )
         spare = field.other if isinstance(field, _Difference) else None
-        out = None if spare is None else spare[..., self._wanted]
+        out = None if spare is None else cast(_Difference, field).room(self._wanted, self._geometry.width)
         if weights.shape[1] > 1:
-            return product(lambda part: first.weigh(field[part], weights[part]), out=out)
+            return times(lambda part: first.weigh(field[part], weights[part]), out=out)
         is_own = isinstance(field, _Difference) and spare is None
-        return product(None if is_own else field.__getitem__, gains=weights[:, 0], out=out)
+        return times(None if is_own else field.__getitem__, gains=weights[:, 0], out=out)
 
-    def minus(self, field: np.ndarray | None) -> np.ndarray:
+    def minus(self, field: np.ndarray | None, columns: slice = ALL) -> np.ndarray:
         own = self.field.__getitem__ if "field" in vars(self) else self._matrices.gathers(self._shots)
-        return cast(np.ndarray, _Difference(own, field))
+        return cast(np.ndarray, _Difference(own, field, columns))
+
+    def narrowed(self, geometry: Stations, columns: slice, weights: np.ndarray) -> MatrixConvolution:
+        """With only these ``columns`` of a rolling spread, which is the width of the ``geometry``."""
+        return MatrixConvolution(geometry, self._matrices.narrowed(columns, weights), self._shots)
+
+    def fed_back(self, surface: Operator, gains: np.ndarray, count: int) -> np.ndarray:
+        """M after so many steps of M ← gains · (self @ surface)(D - M), for an angle filter."""
+        first = cast(AngleFilter, surface)
+        return fed_back(
+            self._matrices,
+            self._shots,
+            lambda field, part: first.weigh(field, first.weights[part]),
+            gains,
+            count,
+        )
 
     def to(self, columns: slice) -> Convolution:
         return MatrixConvolution(self._geometry, self._matrices, self._shots, columns)
@@ -153,8 +169,8 @@ class MatrixConvolution(Convolution):
             rows = [each.weigh(own, each.weights[part]) for each in cast(Sequence[AngleFilter], filters)]
             return np.stack(rows, axis=2).reshape(len(own), -1, own.shape[2])
 
-        product = self._matrices.product(interleaved, np.repeat(self._shots, len(filters)))
-        return [product[:, i :: len(filters)] for i in range(len(filters))]
+        result = product(self._matrices, interleaved, np.repeat(self._shots, len(filters)))
+        return [result[:, i :: len(filters)] for i in range(len(filters))]
 
     def rows(self, rows: np.ndarray) -> Convolution:
         return MatrixConvolution(self._geometry, self._matrices, self._shots[rows])
@@ -198,10 +214,23 @@ class MatrixConvolution(Convolution):
 
 @dataclass(frozen=True)
 class _Difference:
-    """A field minus an ``other``, a few frequencies at a time, so that a product needs room for only one."""
+    """A field minus an ``other``, a few frequencies at a time, so that a product needs room for only one.
+
+    The other has only these ``columns``.
+    """
 
     own: Frequencies
     other: np.ndarray | None
+    columns: slice
 
     def __getitem__(self, part: slice) -> np.ndarray:
-        return self.own(part) if self.other is None else self.own(part) - self.other[part]
+        if self.other is None:
+            return self.own(part)
+        difference = np.require(self.own(part), requirements="O")
+        difference[..., self.columns] -= self.other[part]
+        return difference
+
+    def room(self, wanted: slice, width: int) -> np.ndarray:
+        """The part of the other that a product's columns ``wanted`` can take."""
+        (start, stop, _), first = wanted.indices(width), self.columns.indices(width)[0]
+        return cast(np.ndarray, self.other)[..., start - first : stop - first]

@@ -20,6 +20,7 @@ from .chunk import Chunk, Piecewise
 Result = TypeVar("Result")
 
 OUTPUTS = ("primaries", "multiples", "prediction")
+_WIDE = 96  # stations in a spread, from which products take most of the time
 _WRITTEN = 1 << 18  # samples at a time: longer writes to a file are slower
 
 
@@ -30,6 +31,7 @@ class Job:
     ``gathers(shots)`` gives ``(shots, width, nt)`` of the ``geometry``: complete on both sides of the source,
     without the direct wave, as from a line source, and divided by ``recording.scale``.
     If only some recorded gathers are ``wanted``, the others get no prediction.
+    If it ``may_damp``, a wide line's products are made with `Band.shortened`.
     """
 
     recording: Recording
@@ -42,6 +44,7 @@ class Job:
     data: Dataset = field(repr=False)
     wants_flags: bool = False
     wanted: np.ndarray | None = field(default=None, repr=False)
+    may_damp: bool = False
 
     @property
     def survey(self) -> Survey:
@@ -52,8 +55,13 @@ class Job:
         return self.gathers.geometry
 
     @property
+    def is_damped(self) -> bool:
+        return self.may_damp and self.geometry.is_line and self.geometry.reach >= _WIDE
+
+    @property
     def fourier(self) -> Fourier:
-        return Fourier(self.geometry.product_band(self.band), self.geometry)
+        band = self.band.shortened() if self.is_damped else self.geometry.product_band(self.band)
+        return Fourier(band, self.geometry)
 
     @property
     def dim(self) -> float:
@@ -126,7 +134,7 @@ class Job:
     def kernel(self, fields: Gathers, geometry: Geometry | None = None) -> Kernel:
         """`convolution` with ``fields(shots)``."""
         return (geometry or self.geometry).kernel(
-            fields, len(self.band), self.workspace, 6 * self.gather_bytes
+            fields, len(self.fourier.band), self.workspace, 6 * self.gather_bytes
         )
 
     def regularised(

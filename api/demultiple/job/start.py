@@ -103,6 +103,7 @@ def start_job(
     takes_area: bool = False,
     aperture: float | None = None,
     has_grid: bool = True,
+    may_damp: bool = False,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
@@ -113,6 +114,7 @@ def start_job(
     One that ``is_quiet`` leaves it to the caller to name the bad traces. See `regularise` for ``is_fine``.
     A method that ``takes_area`` is given a 3-D survey whole, with this ``aperture`` in the data's unit.
     A job that ``has_grid`` false reads only recorded traces, and takes any survey.
+    See `Job` for ``may_damp``.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
@@ -163,7 +165,8 @@ def start_job(
             if survey.area
             else regularise(reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine)
         )
-        job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, shared.get("flags", False))
+        flags = shared.get("flags", False)
+        job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, flags, may_damp=may_damp)
         if need:
             workspace.reserve(need(job), "this job")
         # A fixed spread is read gather by gather, in which interpolation would be slow.

@@ -33,6 +33,7 @@ def start_wavefield(
         reads_once=True,
         takes_area=plan.takes_area,
         aperture=plan.aperture,
+        may_damp=not plan.is_inverted,
     ) as job:
         job.workspace.pin(index_bytes(job))
         if plan.shots is not None:

@@ -128,7 +128,7 @@ class Wavefield:
         """A kernel, and runs of gathers. It serves each run from when that is yielded."""
         grid, survey = self.job.geometry, self.job.survey
         # Under half a spread, picking the halo out would take longer than multiplying by it.
-        length = max(_SECTION / (grid.width * 4 * len(self.job.band)), grid.width / 2)
+        length = max(_SECTION / (grid.width * 4 * len(self.fourier.band)), grid.width / 2)
         count = math.ceil(grid.count / length)
         if self._whole or not self._may_move or count < 2:
             return self.whole(), None

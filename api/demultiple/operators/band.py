@@ -13,6 +13,7 @@ from .tapers import ramp
 
 _EDGE = 0.05  # of the band, rolled off at each cut end
 _OVERSAMPLING = 2.2  # samples in a cycle of the highest frequency
+_PADDING, _WRAP = 1.22, 50  # of the record; and how much weaker what then wraps around comes back
 _CACHE = 1 << 18  # samples transformed at a time, so that they are transposed while in the cache
 
 
@@ -69,6 +70,12 @@ class Band(Operator):
     def damped(self, factor: float) -> "Band":
         """This band, with what wraps around once weakened by ``factor``."""
         return replace(self, damping=np.log(factor) / (self.nfft * self.dt))
+
+    def shortened(self, highest: float = np.inf) -> "Band":
+        """Up to ``highest`` Hz, and damped in place of most padding, which saves 40% of the frequencies."""
+        nfft = fft.next_fast_len(int(_PADDING * (self.nt + abs(self.t0) / self.dt)), real=True)
+        first, last = (int(each * nfft * self.dt) for each in np.minimum(self.frequencies[[0, -1]], highest))
+        return replace(self, nfft=nfft, first=first, stop=last + 1).damped(_WRAP)
 
     def decimated(self) -> "Band":
         """The same spectra for traces from time zero, sampled no finer than the band needs."""

@@ -10,7 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.fft import fftfreq, rfftfreq
 
-__all__ = ["fftfreq", "irfft", "mean_rfft", "next_fast_len", "rfft", "rfftfreq"]
+from ..runtime import for_slices
+
+_CACHE = 1 << 17  # samples that are filtered at a time
+
+__all__ = ["fftfreq", "filtered", "irfft", "mean_rfft", "next_fast_len", "rfft", "rfftfreq"]
 
 
 def __getattr__(name: str) -> Any:
@@ -45,6 +49,18 @@ def rfft(traces: np.ndarray, n: int) -> np.ndarray:
 
 def irfft(spectra: np.ndarray, n: int) -> np.ndarray:
     return np.fft.irfft(_sized(spectra, n // 2 + 1), n)
+
+
+def filtered(traces: np.ndarray, response: np.ndarray, n: int, nt: int) -> np.ndarray:
+    """The first ``nt`` samples after a filter, whose ``response`` is that of a transform of ``n``."""
+    rows, gains = traces.reshape(-1, traces.shape[-1]), response * n
+    result = np.empty((len(rows), min(nt, n)), np.result_type(traces, response.real))
+
+    def transform(part: slice) -> None:
+        result[part] = irfft(mean_rfft(_sized(rows[part], n)) * gains, n)[:, :nt]
+
+    for_slices(transform, len(rows), _CACHE // n)
+    return result.reshape(*traces.shape[:-1], result.shape[1])
 
 
 def _sized(values: np.ndarray, n: int) -> np.ndarray:

@@ -62,10 +62,7 @@ def stationary_phase_spreading(sampling: Sampling, c0: float, period: float) -> 
         nt = gathers.shape[-1]
         nfft = fft.next_fast_len(nt + nt // 4, real=True)
         laplace = sign * 2j * np.pi * fft.rfftfreq(nfft, sampling.dt) + _LOSS / period
-        result, response = np.empty_like(gathers), (laplace**order).astype(np.complex64)
-        for gather, out in zip(gathers, result, strict=True):
-            out[...] = fft.irfft(fft.rfft(gather, nfft) * response, nfft)[:, :nt]
-        return result
+        return fft.filtered(gathers, (laplace**order).astype(np.complex64), nfft, nt)
 
     gain, loss = (FunctionOperator(partial(gained, power), partial(gained, power)) for power in (1, -1))
     integral, slope = (

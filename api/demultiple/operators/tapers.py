@@ -1,7 +1,12 @@
 """Smooth edges."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
+
+_BLOCK = 64  # samples that are smoothed in one product
 
 
 def ramp(x: ArrayLike) -> np.ndarray:
@@ -21,13 +26,32 @@ def end_taper(places: np.ndarray, count: int, length: float) -> np.ndarray:
 
 def smooth(values: np.ndarray, radius: float, axis: int = -1) -> np.ndarray:
     """A running mean under a triangle that reaches ``radius`` samples to each side, with zeros outside."""
-    from scipy.ndimage import uniform_filter1d
+    values, half = np.asarray(values), round(radius / 2)
+    count, is_single = values.shape[axis], values.dtype in (np.float32, np.complex64)
+    inner = math.prod(values.shape[axis:][1:])
+    given = np.ascontiguousarray(values, np.result_type(values, np.float32)).reshape(-1, count, inner)
+    result = np.empty_like(given)
+    # As products with blocks of a banded matrix: quicker than a running sum, and faint samples stay exact.
+    for first in range(0, count, _BLOCK):
+        stop = min(first + _BLOCK, count)
+        low, high = max(first - 2 * half, 0), min(stop + 2 * half, count)
+        weights = _triangles(half, first - low, stop - first, high - stop, is_single)
+        if inner == 1:
+            result[:, first:stop, 0] = given[:, low:high, 0] @ weights.T
+        else:
+            np.matmul(weights, given[:, low:high], out=result[:, first:stop])
+    return result.reshape(values.shape)
 
-    size = 2 * round(radius / 2) + 1
-    for _ in range(2):
-        values = uniform_filter1d(values, size, axis, mode="constant")
-    return values
+
+@lru_cache(64)
+def _triangles(half: int, before: int, count: int, after: int, is_single: bool) -> np.ndarray:
+    """Two running means of ``2 * half + 1`` samples, for ``count`` with so many before and after them."""
+    inputs = np.arange(before + count + after)
+    outputs = inputs[before : before + count, None]
+    first = np.maximum(np.maximum(inputs, outputs) - half, 0)
+    last = np.minimum(np.minimum(inputs, outputs) + half, inputs[-1])
+    return (np.maximum(last - first + 1, 0) / (2 * half + 1) ** 2).astype("f" if is_single else "d")
 
 
 def local_power(traces: np.ndarray, radius: float) -> np.ndarray:
-    return np.maximum(smooth(traces**2, radius), 0)
+    return smooth(traces**2, radius)

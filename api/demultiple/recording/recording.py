@@ -106,7 +106,8 @@ class Recording:
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         """The same, repaired, scaled, and zero where they are dead."""
         values, live = self.ungained(traces), self.survey.live[traces]
-        values[~live] = 0
+        if not live.all():
+            values[~live] = 0
         if self.interference:
             values = self.interference.removed(values, traces)
         values *= np.float32(1 / self.scale)

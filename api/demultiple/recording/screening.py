@@ -123,7 +123,7 @@ class _Screen:
         faults.mark(shares[:, 0] > _WORTH_NAMING, Fault.BIAS)
         faults.mark(np.sum(shares[:, 1:], axis=1) > _WORTH_NAMING, Fault.HUM)
         faults.mark(np.full(len(raw), self.swell > 0), Fault.SWELL)
-        if (is_clipped := np.count_nonzero(clipped, axis=1) > 0).any():
+        if (is_clipped := np.asarray(clipped.any(axis=1))).any():
             faults.flags[is_clipped] &= ~int(Fault.NOISE | Fault.STRENGTH | Fault.SIGNAL_LOST)
             faults.factors[is_clipped] = 1
             faults.left_out[is_clipped] = _better_left_out(clipped, survey.offset[members])[is_clipped]

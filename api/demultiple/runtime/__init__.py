@@ -7,6 +7,8 @@ from .threads import (
     for_each,
     for_slices,
     in_parallel,
+    results_of,
+    serial_blas,
     shrinking_slices,
     slices,
     thread_count,

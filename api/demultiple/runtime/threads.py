@@ -3,9 +3,9 @@
 import contextvars
 import mmap
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache, cached_property
 from typing import Any, TypeVar
 
@@ -60,6 +60,11 @@ def using_threads(count: int | None) -> Iterator[None]:
         _threads.reset(token)
 
 
+def serial_blas() -> AbstractContextManager[object]:
+    """Our own loops keep their threads."""
+    return _controller().limit(limits=1)
+
+
 def in_parallel(
     task: Callable[[Item], Result], items: Iterable[Item], most: int | None = None
 ) -> Iterator[Result]:
@@ -71,7 +76,7 @@ def in_parallel(
         return
     pool = ThreadPoolExecutor(workers)
     try:
-        with _controller().limit(limits=1):
+        with serial_blas():
             context = contextvars.copy_context()
             context.run(_threads.set, 1)
             yield from pool.map(lambda item: context.copy().run(task, item), items)
@@ -100,6 +105,13 @@ def for_each(task: Callable[[Item], object], items: Iterable[Item]) -> None:
         list(in_parallel(work, range(min(thread_count(), len(items)))))
     finally:
         items.clear()
+
+
+def results_of(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`for_each`, with the results in order."""
+    results: dict[int, Result] = {}
+    for_each(lambda i: results.__setitem__(i, task(items[i])), range(len(items)))
+    return [results[i] for i in range(len(items))]
 
 
 def for_slices(task: Callable[[slice], object], count: int, step: int) -> None:

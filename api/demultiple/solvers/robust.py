@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..operators import Map
-from ..runtime import slices
+from ..runtime import results_of, slices
 
 Values = np.ndarray | float
 
 _REWEIGHTINGS = 4
-_BLOCK = 1 << 17  # numbers of a basis that are worked on at a time
+_BLOCK = 1 << 18  # numbers of a basis that are worked on at a time
 _FIT_SAMPLES = 100_000
 _FAINT = 0.01  # of a prediction's peak: weaker samples say nothing of its gain
 
@@ -21,11 +21,15 @@ def least_squares(basis: np.ndarray, target: np.ndarray, weights: np.ndarray, da
     """
     count, rank = basis.shape[-2:]
     normal, right = np.zeros((*basis.shape[:-2], rank, rank)), np.zeros((*basis.shape[:-2], rank, 1))
-    for part in slices(count, _BLOCK // max(rank, 1)):
+
+    def sums(part: slice) -> tuple[np.ndarray, np.ndarray]:
         root = np.sqrt(weights[..., part, None])
         weighted = basis[..., part, :] * root
-        normal += weighted.mT @ weighted
-        right += weighted.mT @ (root * target[..., part, None])
+        return weighted.mT @ weighted, weighted.mT @ (root * target[..., part, None])
+
+    for products, projections in results_of(sums, slices(count, _BLOCK // max(rank, 1))):
+        normal += products
+        right += projections
     normal += np.eye(rank) * damping * (normal[..., :1, :1] + 1e-100)
     return np.linalg.solve(normal, right)[..., 0].astype(basis.dtype)
 

@@ -23,6 +23,7 @@ _TILT = 0.03  # share of the correlation that a period of those must gain
 _DEPARTURE = 1.5  # periods from the plane
 _FREER = 0.05  # share of the correlation that a freer path must gain
 _MUCH_FREER = 1.4  # the factor by which a path without a plane must win, since chance gives it more
+_JUMP = 3  # periods from one window to the next, at most
 _BEND = 0.6  # the cost of a period's change between windows, as the correlation of one window
 
 
@@ -149,17 +150,21 @@ def _plane(panel: np.ndarray, possible: np.ndarray, is_matched: bool) -> tuple[n
 
 def _smoothest(scores: np.ndarray) -> np.ndarray:
     """For each window and shift, the best total score of smooth paths through it, across and down."""
-    change = np.abs(np.arange(scores.shape[-1]) - np.arange(scores.shape[-1])[:, None]) / _STEPS
+    change = np.arange(min(_JUMP * _STEPS + 1, scores.shape[-1])) / _STEPS
     costs = (_BEND * change * (1 + change)).astype(np.float32)
+    reach, count = len(costs) - 1, scores.shape[-1]
+    costs = np.r_[costs[:0:-1], costs][:, None, None, None]
 
     def along(values: np.ndarray, axis: int) -> np.ndarray:
-        values = values.swapaxes(0, axis)
-        both = np.stack([values, values[::-1]], axis=1)
+        values = values.swapaxes(0, axis).swapaxes(1, 2)
+        both = np.stack([values, values[::-1]], axis=2)
+        last = np.full((count + 2 * reach, *both.shape[2:]), -np.inf, np.float32)
+        moved = np.moveaxis(sliding_window_view(last, count, 0), -1, 1)
         for i in range(1, len(both)):
-            reached = np.max(both[i - 1][..., None, :] - costs, axis=-1)
-            both[i] += reached - reached.max(axis=-1, keepdims=True)
-        total = both[:, 0] + both[::-1, 1] - values
-        return (total - total.max(axis=-1, keepdims=True)).swapaxes(0, axis)
+            last[reach : reach + count] = both[i - 1] - both[i - 1].max(axis=0)
+            both[i] += np.max(moved - costs, axis=0)
+        total = both[:, :, 0] + both[::-1, :, 1] - values
+        return (total - total.max(axis=1, keepdims=True)).swapaxes(1, 2).swapaxes(0, axis)
 
     return along(along(scores, 0), 1) + along(along(scores, 1), 0)
 

@@ -4,12 +4,13 @@ Any prediction correlates a little with any data. Decoys tell how much: the pred
 beyond every shift that is tried. Data of only a few events need more, as one coincidence counts for much.
 """
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, product
 
 import numpy as np
 
 from ..operators import local_power
+from ..runtime import results_of
 from .alignment import align, whitened
 from .matching import LEAST_TRACES
 
@@ -48,30 +49,39 @@ class Evidence:
 
         A prediction that ``is_given`` by the user may need large shifts, however few its events.
         """
-        gathers, nt, found = list(pairwise(starts)), data.shape[1], []
+        gathers, nt = list(pairwise(starts)), data.shape[1]
         gathers = [
             (a, b) for a, b in gathers if np.any(prediction[a:b, :nt].any(axis=1) & data[a:b].any(axis=1))
         ]
         if not gathers:
             return cls(0.0, 0.0, 0.0, False)
-        for first, stop in gathers[:: -(-len(gathers) // _TESTED)]:
-            live = first + np.flatnonzero(data[first:stop].any(axis=1))
+
+        def whitened_pair(ends: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
+            live = ends[0] + np.flatnonzero(data[slice(*ends)].any(axis=1))
             traces, model = data[live], prediction[live, :nt]
-            model = whitened(traces, model / np.abs(model).max(), period)
-            decoys = [np.pad(model, ((0, 0), (round(each * period), 0)))[:, :nt] for each in _DECOYS]
-            own, *others = (align(traces, each, period, False) for each in (model, *decoys))
-            by_chance = np.mean([(each.shifted, each.tilted) for each in others], axis=0)
-            found.append((own.shifted, own.tilted, own.fixed, *by_chance, _density(traces, model, period)))
-        shifted, tilted, fixed, shifted_decoy, tilted_decoy, density = np.mean(found, axis=0)
+            return traces, whitened(traces, model / np.abs(model).max(), period)
+
+        def correlations(pair: tuple[np.ndarray, np.ndarray], periods: int = 0) -> tuple[float, float, float]:
+            delayed = np.pad(pair[1], ((0, 0), (round(periods * period), 0)))[:, :nt]
+            found = align(pair[0], delayed, period, False)
+            return found.shifted, found.tilted, found.fixed
+
+        pairs = results_of(whitened_pair, gathers[:: -(-len(gathers) // _TESTED)])
+        shifted, tilted, fixed = np.mean(results_of(correlations, pairs), axis=0)
+        density = float(np.mean(results_of(lambda pair: _density(*pair, period), pairs)))
+        mistimed, by_plane = (float(1 - fixed / max(each, 1e-30)) for each in (shifted, tilted))
+        found = cls(1.0, mistimed, by_plane, bool(density > _DENSITIES[-1]))
+        beyond = shifted - np.interp(max(density, is_given), _DENSITIES, _BEYOND_CHANCE)
+        if beyond >= _CONVINCING:
+            return found
+        decoys = results_of(lambda each: correlations(*each), list(product(pairs, _DECOYS)))
+        shifted_decoy, tilted_decoy, _ = np.mean(decoys, axis=0)
         # The more freedom a prediction is given, the more of its correlation is chance.
         support = max(fixed, tilted - tilted_decoy, shifted - 1.5 * shifted_decoy)
         coincidence = np.interp(density, _DENSITIES, _COINCIDENCES)
         coincidence *= _WITH_FEW if len(data) < LEAST_TRACES else 1
         chance = max(coincidence, np.clip(1.35 * tilted_decoy, *_CHANCE))
-        beyond = shifted - np.interp(max(density, is_given), _DENSITIES, _BEYOND_CHANCE)
-        confidence = np.clip(max(support - chance, beyond) / _CONVINCING, 0, 1)
-        mistimed, by_plane = (float(1 - fixed / max(each, 1e-30)) for each in (shifted, tilted))
-        return cls(float(confidence), mistimed, by_plane, bool(density > _DENSITIES[-1]))
+        return replace(found, confidence=float(np.clip(max(support - chance, beyond) / _CONVINCING, 0, 1)))
 
 
 def _density(data: np.ndarray, prediction: np.ndarray, period: float) -> float:

@@ -36,6 +36,7 @@ _TIED = 1e-4  # of the range of likelihoods: closer ones share, so that rounding
 _BAND = 0.2  # of the frequencies, which share their evidence
 _CLEARED = (0.3, 0.7)  # fall of the mean log power from which such a gain begins to apply, and does in full
 _BEST_MATCH = 0.03  # no match is perfect: what is left never counts as less than this share of the multiples
+_STRETCHES = 6
 _TAPERED = 1.5  # a window's whole size, over the size that it has in effect
 _HIGHEST = 3.2  # times the dominant frequency
 _UNRELIABLE = (0.1, 0.3)  # Σσ² from which a prediction begins to be matched by dip alone, and is so in full
@@ -83,6 +84,23 @@ def refine(
     for correction, limit in zip(corrections, _OUTSTANDING, strict=False):
         multiples = multiples + size * correction * _below(present, limit * usual)
     return multiples
+
+
+def left_over(data: np.ndarray, multiples: np.ndarray, is_valid: np.ndarray, period: float) -> np.ndarray:
+    """In each of a few stretches of time, the mean log power of what the multiples leave, over their own.
+
+    It is a quick look at whether `refine` may have work. ``period`` is in samples.
+    """
+    step = int(np.clip(2 * period, 1, max(data.shape[1] // _STRETCHES, 1)))
+    count = data.shape[1] // step
+    left, own = (
+        np.einsum("ijk,ijk->ij", *[each[:, : count * step].reshape(len(data), count, step)] * 2)
+        for each in ((data - multiples) * is_valid, multiples * is_valid)
+    )
+    counts = np.sqrt(own)
+    sums = (counts * np.log(1 + left / (_BEST_MATCH**2 * own + 1e-20))).sum(axis=0), counts.sum(axis=0)
+    total, weight = (np.array([*map(np.sum, np.array_split(each, _STRETCHES))]) for each in sums)
+    return total / (weight + 0.01 * weight.sum() + 1e-30)
 
 
 class _Match:

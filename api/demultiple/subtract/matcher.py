@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import pairwise
 from operator import attrgetter
 
@@ -9,14 +10,20 @@ import numpy as np
 
 from ..estimate.interference import unmuted
 from ..operators import ramp
+from ..runtime import results_of
 from .alignment import align, matched_shifts, shifted, whitened
 from .decay import fit_decay
 from .evidence import Evidence
-from .local import refine
+from .local import left_over, refine
 from .matching import LEAST_TRACES, GlobalFit, Matching, fit_global, fit_shortest
+from .regression import misfit
 
 _MISTIMED = 0.1  # share of the correlation that shifts must bring
 _SLIGHT = 0.07  # of a period for shifts, and of the multiples for a misfit
+_TRIED = 4  # gathers
+# Local filters are idle if they change less than this share of the multiples' energy, and of their misfit.
+_IDLE, _WITHIN_MISFIT = 1e-3, 0.25
+_WORSE = 0.15  # in `left_over`, which is 0.65 dB
 
 
 @dataclass(frozen=True)
@@ -24,7 +31,8 @@ class Matcher:
     """Turns the predictions for one gather into its multiples.
 
     If they ``are_shifted``, that is first by ``delay`` samples and then window by window.
-    ``decay`` is a gain for each sample, after the filter.
+    ``decay`` is a gain for each sample, after the filter. A gather that has no more `left_over` than is
+    ``usual`` gets no local filters.
     """
 
     matching: Matching
@@ -34,6 +42,7 @@ class Matcher:
     are_shifted: bool = False
     delay: float = 0.0
     decay: np.ndarray | None = None
+    usual: np.ndarray | None = None
 
     @classmethod
     def fitted(
@@ -83,16 +92,39 @@ class Matcher:
         fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
         return cls(matching, dt, fit, evidence.confidence, True, delay)
 
+    def sparing(self, data: np.ndarray, predictions: Sequence[np.ndarray], starts: np.ndarray) -> "Matcher":
+        """With what is ``usual`` in some of these gathers, if local filters change next to nothing there."""
+        period, gathers = self.matching.period / self.dt, [slice(*ends) for ends in pairwise(starts)]
+
+        def tried(rows: slice) -> np.ndarray | None:
+            multiples = self._global(data[rows], [each[rows] for each in predictions])
+            is_valid, gain = unmuted(data[rows]), np.arange(data.shape[1], dtype=np.float32)
+            change = refine(data[rows], multiples, is_valid, self.matching, self.dt) - multiples
+            share = np.sum((change * gain) ** 2) / (np.sum((multiples * gain) ** 2) + 1e-30)
+            is_idle = share < min(_IDLE, (_WITHIN_MISFIT * misfit(data[rows], multiples, period)) ** 2)
+            return left_over(data[rows], multiples, is_valid, period) if is_idle else None
+
+        step = -(-len(gathers) // _TRIED)
+        found = results_of(tried, gathers[step // 2 :: step])
+        idle = [each for each in found if each is not None]
+        return replace(self, usual=np.max(idle, axis=0) + _WORSE) if len(idle) == len(found) else self
+
     def __call__(
         self, data: np.ndarray, predictions: Sequence[np.ndarray], is_valid: np.ndarray
     ) -> np.ndarray:
         share = 1.0 if self.matching.is_matched else float(ramp(2 * self.confidence - 1))
         if not share:
             return np.zeros_like(data)
-        multiples = np.sum(self.fit(predictions, data.shape[1]), axis=0)
+        multiples, period = self._global(data, predictions), self.matching.period / self.dt
+        if self.usual is None or np.any(left_over(data, multiples, is_valid, period) > self.usual):
+            multiples = refine(data, multiples, is_valid, self.matching, self.dt)
+        return multiples if share == 1 else np.float32(share) * multiples
+
+    def _global(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> np.ndarray:
+        multiples = reduce(np.add, self.fit(predictions, data.shape[1]))
         if self.decay is not None:
             multiples *= self.decay
         if self.are_shifted:
             period = self.matching.period / self.dt
             multiples = shifted(multiples, matched_shifts(data, multiples, self.delay, period))
-        return np.float32(share) * refine(data, multiples, is_valid, self.matching, self.dt)
+        return multiples

@@ -100,7 +100,7 @@ class GlobalFit:
         nfft = fft.next_fast_len(predictions[0].shape[-1] + int(np.abs(self.lags).max()), real=True)
         responses = self.response(2 * np.pi * fft.rfftfreq(nfft))
         return [
-            fft.irfft(fft.rfft(each, nfft) * response, nfft)[..., :nt]
+            fft.filtered(each, response, nfft, nt)
             for each, response in zip(predictions, responses, strict=True)
         ]
 

@@ -17,7 +17,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..estimate.interference import unmuted
 from ..operators import local_power
-from ..runtime import slices, using_threads
+from ..runtime import for_each, results_of, serial_blas, slices
 from ..solvers import least_squares, reweighted
 
 _RIDGE = 1e-6
@@ -52,7 +52,7 @@ def regression(
     def weigh(exponent: float, residual: np.ndarray) -> np.ndarray:
         return (1 + local_power(residual.reshape(traces.shape), period / 2).ravel() / floor) ** -exponent
 
-    with using_threads(1):  # BLAS's threads only spin on matrices this thin
+    with serial_blas():  # BLAS's threads only spin on matrices this thin
         basis, to_filters = _shifted_basis(predictions, lags, unmuted(traces))
         coefficients = least_squares(basis, target, np.ones_like(target), _RIDGE)
         if norm == "l1":
@@ -76,17 +76,21 @@ def _shifted_basis(
     blocks = slices(len(valid), _BLOCK // (valid.shape[1] * len(predictions) * len(lags)))
 
     def design(rows: slice) -> np.ndarray:
-        shifted = np.empty((*valid[rows].shape, len(predictions), len(lags)))
+        """Transposed, as is the basis: NumPy is slow along an axis as short as the lags."""
+        shifted = np.empty((len(predictions), len(lags), *valid[rows].shape))
         for i, each in enumerate(predictions):
             padded = each[rows].take(times, axis=1, mode="clip") * ((times >= 0) & (times < each.shape[1]))
-            shifted[:, :, i] = sliding_window_view(padded / sizes[i], len(lags), -1)[..., ::-1]
-        shifted[~valid[rows]] = 0
-        return shifted.reshape(valid[rows].size, -1)
+            windows = sliding_window_view(padded / sizes[i], valid.shape[1], -1)
+            np.multiply(windows[:, ::-1].swapaxes(0, 1), valid[rows].astype(float), out=shifted[i])
+        return shifted.reshape(-1, valid[rows].size)
 
-    power, vectors = np.linalg.eigh(sum(block.T @ block for block in map(design, blocks)))
+    power, vectors = np.linalg.eigh(sum(results_of(lambda rows: (part := design(rows)) @ part.T, blocks)))
     kept = power > _RANK * power[-1]
     whitening = vectors[:, kept] / np.sqrt(power[kept])
-    basis = np.empty((*valid.shape, kept.sum()), np.float32)
-    for rows in blocks:
-        basis[rows] = (design(rows) @ whitening).reshape(basis[rows].shape)
-    return basis.reshape(valid.size, kept.sum()), whitening / np.repeat(sizes, len(lags))[:, None]
+    basis = np.empty((kept.sum(), *valid.shape), np.float32)
+
+    def whiten(rows: slice) -> None:
+        basis[:, rows] = (whitening.T @ design(rows)).reshape(basis[:, rows].shape)
+
+    for_each(whiten, blocks)
+    return basis.reshape(kept.sum(), valid.size).T, whitening / np.repeat(sizes, len(lags))[:, None]

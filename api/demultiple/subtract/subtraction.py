@@ -15,6 +15,7 @@ from .matching import Matching
 from .removal import Removal, energies
 
 _COST = {True: 30, False: 4}  # gathers in memory while one is subtracted from, with matching and without
+_LONG = 64  # gathers, from which it pays to try the local filters on a few
 _PANEL = 300  # traces, beyond which no further cable is added
 
 
@@ -52,12 +53,16 @@ def subtract(
         if not matching.is_calibrated and not matching.is_matched:  # they may have any scale
             models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
         live = survey.live[pilot, None]
-        matcher = Matcher.fitted(
-            recording(pilot), [model(pilot) * live for model in models], starts, matching, survey.sampling.dt
-        )
+        some = recording(pilot), [model(pilot) * live for model in models], starts
+        matcher = Matcher.fitted(*some, matching, survey.sampling.dt)
+        # An area's panels are unlike its gathers.
+        if matcher.matching.window and survey.gather_count >= _LONG and not survey.area:
+            matcher = matcher.sparing(*some)
+        del some
         report.note(
             f"matched with length={np.ptp(matcher.fit.lags) * matcher.dt:.3g} window={matching.window:.3g}"
             + ", after time shifts" * matcher.are_shifted
+            + ", locally only where the match is worse than usual" * (matcher.usual is not None)
         )
     in_place &= not workspace.is_durable
     result = predictions[0] if in_place else workspace.result(recording.samples.shape)

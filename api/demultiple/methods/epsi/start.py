@@ -24,7 +24,8 @@ _TRACES = 100
 def first_surface(waves: Wavefield) -> list[np.ndarray] | None:
     """A as weights, for each step of the loop. None if no A makes the data sparser."""
     job, pilot, given = waves.job, waves.pilot(), sea_surface(waves)
-    steps, is_global = fitted_steps(waves, given)
+    schedule, is_global = fitted_steps(waves, given)
+    steps = schedule.steps
     fitted, count = steps[-1].weights(job.fourier), orders_in_record(job)
     start = [each.weights(job.fourier) for each in steps] if is_global else None
     if count > _FEW_ORDERS:

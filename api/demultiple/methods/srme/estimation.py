@@ -3,23 +3,27 @@
 Each shot's P needs only itself and D, so the whole line can then replay these steps chunk by chunk.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from ... import report
 from ...errors import DemultipleError
+from ...geometry import Convolution
 from ...job import Chunk, Job, zero_offset_traces
 from ...kernels.divergence import bounded
 from ...kernels.wavefield import Wavefield
 from ...operators import ALL, onset
 from ...subtract import Evidence, GlobalFit, Matching, is_as_good, misfit
-from .equation import iterate, step
+from .equation import iterate
+from .schedule import Schedule, quickest
 from .surface import Surface
 
 MOST_STEPS = 200
 _MOST_AUTOMATIC_STEPS = 15
 _SETTLED = 1e-4  # of the multiples' energy, changed by one more step
+_EXACT = 1e-5  # the same where a given wavelet explains them, which may be to 40 dB
 _WORTHWHILE = 0.15  # of the fit's own error: a smaller change is not worth another step
 _STALLED, _SURE_STEPS = 0.7, 3  # of the last change, after so many steps
 _LOOK_AHEAD = 7  # periods past the record's end that the filters need
@@ -28,13 +32,13 @@ _LONG = 4  # times the pilot: a line for which steps are worth saving
 _CONFIDENT, _MISTIMED, _FAIR_FIT, _WORST_FIT = 0.8, 0.2, 0.9, 1.5  # see `Evidence` and `GlobalFit`
 
 
-def estimate(waves: Wavefield, given: Surface, niter: int | None = None) -> list[Surface] | None:
+def estimate(waves: Wavefield, given: Surface) -> Sequence[Surface] | None:
     """The `fitted_steps`, or None if the prediction is right only locally, or not at all."""
-    steps, is_global = fitted_steps(waves, given, niter)
-    return steps if is_global else None
+    schedule, is_global = fitted_steps(waves, given)
+    return schedule.steps if is_global else None
 
 
-def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> tuple[list[Surface], bool]:
+def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> tuple[Schedule, bool]:
     """Iterate until the multiples settle, fitting A anew at each step; or stop at once, and say False."""
     job, pilot = waves.job, waves.pilot()
     matching, dt, is_varied = Matching.for_period(job.period), job.band.dt, job.survey.gather_count >= _VARIED
@@ -51,7 +55,7 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
         steps.append(surface)
         assert surface.fit is not None
         if not number and not _is_global(recorded, predictions[0], pilot, surface.fit, job.period / dt):
-            return steps, False
+            return Schedule(steps), False
         settled = _SETTLED + (_WORTHWHILE * surface.fit.misfit) ** 2
         previous, change = change, _change(multiples, last)
         # Guided waves lose nothing at a bounce, so once steps and fit stall, their errors would only grow.
@@ -71,18 +75,25 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
             )
             if is_as_good(*(misfit(recorded, each, job.period / dt) for each in (physical, multiples))):
                 report.note("wavelet= explains the multiples as it is")
-                return series, True
-    if not niter and job.survey.gather_count > _LONG * len(pilot.members) and not waves.moves_traces:
-        # With the last A from the start, the steps need not wait for it to settle.
-        field, final = None, surface.on(waves)
-        for count in range(1, len(steps)):
-            field = step(data, final, field)
-            if _change(multiples, waves.sampled(pilot, field)) <= settled:
-                steps = [surface] * count
-                break
-            field = window(field)
-    report.note(f"niter={len(steps)}, inverse wavelet of {matching.length:.3g} s")
-    return steps, True
+                return _for_line(waves, pilot, data, series, niter, physical, _EXACT), True
+    schedule = _for_line(waves, pilot, data, steps, niter, multiples, settled)
+    report.note(f"niter={len(schedule.steps)}, inverse wavelet of {matching.length:.3g} s")
+    return schedule, True
+
+
+def _for_line(
+    waves: Wavefield,
+    pilot: Chunk,
+    data: Convolution,
+    steps: Sequence[Surface],
+    niter: int | None,
+    multiples: np.ndarray,
+    settled: float,
+) -> Schedule:
+    if niter or waves.job.survey.gather_count <= _LONG * len(pilot.members) or waves.moves_traces:
+        return Schedule(steps)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return quickest(waves, pilot, data, steps, lambda other: _change(multiples, other) / settled)
 
 
 def _change(multiples: np.ndarray, other: np.ndarray) -> float:

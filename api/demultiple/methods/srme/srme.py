@@ -16,8 +16,9 @@ from ...kernels.start import start_wavefield
 from ...kernels.wavefield import Plan, Wavefield
 from ...runtime import Stored, resumable
 from ...subtract import Matching
-from .equation import between_primaries, invert, iterate
-from .estimation import MOST_STEPS, estimate, orders_in_record
+from .equation import between_primaries, invert
+from .estimation import MOST_STEPS, fitted_steps, orders_in_record
+from .schedule import Schedule
 from .surface import Surface, sea_surface
 
 if TYPE_CHECKING:
@@ -115,40 +116,35 @@ def srme(
 def _run(
     waves: Wavefield, surface: Surface, plan: Plan, method: str, niter: int | None, order: int | None
 ) -> Dataset:
-    job, steps = waves.job, [surface] * (niter or 1)
+    job, schedule = waves.job, Schedule([surface] * (niter or 1))
     matching = replace(Matching.for_period(job.period), is_calibrated=job.wavelet is not None)
-    if plan.is_fitted and (found := estimate(waves, surface, niter)):
-        steps, matching = found, Matching.local(job.period)
-    elif plan.is_fitted:
-        say = report.warn if plan.output == "prediction" else report.note
-        say("no one filter turns the prediction into the multiples, so it is the one product D·A·D")
-        steps, method, matching = [surface], "iterate", Matching.for_period(job.period)
+    if plan.is_fitted:
+        found, is_global = fitted_steps(waves, surface, niter)
+        if is_global:
+            schedule, matching = found, Matching.local(job.period)
+        else:
+            say = report.warn if plan.output == "prediction" else report.note
+            say("no one filter turns the prediction into the multiples, so it is the one product D·A·D")
+            schedule, method, matching = Schedule([surface]), "iterate", Matching.for_period(job.period)
+    steps = schedule.steps
     if method == "series":
-        steps = steps[-1:] * (order or orders_in_record(job))
-    if method == "inverse":
+        multiples = Schedule([steps[-1]] * (order or orders_in_record(job))).predicted(waves)
+    elif method == "inverse":
         if not waves.fourier.band.damping:  # an elastic one is damped already
             waves = Wavefield(job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
         multiples = waves.predict(lambda data, chunk: invert(data, steps[-1].on(waves), chunk.columns), 0)
-    elif waves.moves_traces and method == "iterate" and not niter and len(steps) > 1:
+    elif waves.moves_traces and not niter and len(steps) > 1:
         multiples = predicted_from_primaries(waves, steps)
     else:
-        multiples = predicted(waves, steps)
+        multiples = schedule.predicted(waves)
     return waves.finish(plan.output, multiples, matching)
-
-
-def predicted(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
-    def task(data: Convolution, chunk: Chunk) -> np.ndarray:
-        return iterate(data, surfaces, waves.window(chunk.shots), chunk.columns)
-
-    distinct = {key: each.on(waves) for key, each in {id(each): each for each in steps}.items()}
-    surfaces = [distinct[id(each)] for each in steps]
-    return waves.predict(task, len(steps))
 
 
 def predicted_from_primaries(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
     """In two passes. The first need not reach the last order of multiple, which bounces no more."""
     count = max(min(len(steps), orders_in_record(waves.job) - 2), 1)
-    primaries, surface = waves.without(predicted(waves.around(), steps[-count:])).whole(), steps[-1].on(waves)
+    primaries = waves.without(Schedule(steps[-count:]).predicted(waves.around())).whole()
+    surface = steps[-1].on(waves)
 
     def task(data: Convolution, chunk: Chunk) -> np.ndarray:
         return between_primaries(

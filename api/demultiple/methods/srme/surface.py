@@ -38,6 +38,10 @@ class Surface:
     def on(self, waves: Wavefield) -> Operator:
         return waves.angle_filter(self.weights(waves.fourier))
 
+    def within(self, fourier: Fourier) -> Operator:
+        """`on` for other fields than the wavefield's own."""
+        return fourier.geometry.angle_filter(self.weights(fourier))
+
     def weights(self, fourier: Fourier) -> np.ndarray:
         """A as ``(frequencies, ..., wavenumbers)``."""
         return self.filtered(self.terms(fourier), fourier.band)

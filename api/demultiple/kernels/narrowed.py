@@ -1,0 +1,64 @@
+"""The part of a wide line in which the early steps of an iteration work.
+
+A multiple that a streamer records has bounced between source and receiver, or not far behind either. So the
+early steps leave out most of the side that was not recorded, which is two thirds of their products. With a
+damped transform they need no cut at the record's end either, and so no FFT in time.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from ..geometry import Convolution, Fourier, RollingSpread, Stations
+from ..geometry.stations import MatrixConvolution
+from ..job import Chunk
+from ..operators import ramp
+from .wavefield import Wavefield
+
+_ZONES = (1, 2)  # times the widest Fresnel zone: how far behind the source is tried
+_LEAST_ZONE = 16  # stations, more than a recorded trace is interpolated from
+_FADE = 0.75  # of the offsets behind the source
+_WORTHWHILE = 0.85  # of the width: with more, all of it is kept
+
+
+@dataclass(frozen=True)
+class Narrowed:
+    """The ``columns`` of the gathers of a wavefield, which fade out by ``weights``."""
+
+    waves: Wavefield
+    columns: slice
+    weights: np.ndarray
+
+    @property
+    def fourier(self) -> Fourier:
+        whole = self.waves.fourier
+        return replace(whole, geometry=replace(whole.geometry, width=len(self.weights)))
+
+    def of(self, data: Convolution) -> MatrixConvolution:
+        geometry = cast(Stations, self.fourier.geometry)
+        return cast(MatrixConvolution, data).narrowed(geometry, self.columns, self.weights)
+
+    def taper(self, shots: np.ndarray) -> np.ndarray:
+        """What stands in for `Wavefield.window`."""
+        return self.waves.fourier.geometry.taper(shots, self.waves.taper)[:, self.columns] * self.weights
+
+    def sampled(self, chunk: Chunk, field: np.ndarray) -> np.ndarray:
+        first, stop = (end - self.columns.start for end in (chunk.columns.start, chunk.columns.stop))
+        return self.waves.sampled(chunk, field[..., first:stop])
+
+
+def narrowings(waves: Wavefield) -> Iterator[Narrowed]:
+    """Those worth trying, the quickest first."""
+    job, grid = waves.job, waves.fourier.geometry
+    if not job.is_damped or not isinstance(grid, RollingSpread):
+        return
+    zone = job.c0 * np.sqrt(job.period * abs(job.band.times[-1])) / grid.dx
+    steps, offsets = np.arange(grid.width) - grid.width // 2, job.survey.offset
+    beyond = np.abs(steps - np.clip(steps, min(offsets.min() / grid.dx, 0), max(offsets.max() / grid.dx, 0)))
+    for reach in np.unique(np.maximum(np.multiply(_ZONES, zone), _LEAST_ZONE)):
+        weights = ramp((reach - beyond) / (_FADE * reach))
+        if len(kept := np.flatnonzero(weights)) < _WORTHWHILE * grid.width:
+            yield Narrowed(waves, slice(int(kept[0]), int(kept[-1]) + 1), weights[kept])
+    yield Narrowed(waves, slice(0, grid.width), np.ones(grid.width, np.float32))
