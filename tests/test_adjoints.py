@@ -18,7 +18,7 @@ from demultiple.operators.band import Band
 from demultiple.operators.base import Operator, blocks_of, diagonal
 from demultiple.operators.patches import Patches
 from demultiple.operators.radon import Radon
-from demultiple.operators.spreading import cylindrical_spreading, stationary_phase_spreading
+from demultiple.operators.spreading import StationaryPhaseSpreading, cylindrical_spreading
 from demultiple.operators.stolt import Stolt
 from demultiple.operators.taup import TauP
 from demultiple.runtime.workspace import Workspace
@@ -78,7 +78,7 @@ class Case:
         return cylindrical_spreading(half, half - 1, 10.0), self.gathers[:, : 2 * half + 1]
 
     def stationary(self):
-        return stationary_phase_spreading(self.sampling, 1500, 0.04)
+        return StationaryPhaseSpreading(self.sampling, 1500, 0.04)
 
     def stolt(self):
         k = 2e-3 * np.arange(self.geometry.width)

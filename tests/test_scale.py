@@ -16,7 +16,7 @@ from swaths import flat, keys_of, towed
 import demultiple
 from demultiple import Dataset, DemultipleError
 from demultiple.geometry import infill
-from demultiple.geometry.moveout import Moveout
+from demultiple.geometry.moveout import Resampler
 from demultiple.job import chunk
 from demultiple.job.start import start_job
 from demultiple.kernels import start, wavefield
@@ -151,6 +151,8 @@ def test_interpolated_traces_do_not_depend_on_how_they_are_grouped(monkeypatch):
     monkeypatch.setattr(infill, "_SAMPLES", 30 * 90)
     monkeypatch.setattr(infill, "_TARGETS", 50)
     assert_same(demultiple.regshot(data, tfile=tfile, spacing=20), expected)
+    monkeypatch.setattr(infill, "_WORTH_COMPILING", 0)
+    assert_same(demultiple.regshot(data, tfile=tfile, spacing=20), expected)
 
 
 def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work(monkeypatch):
@@ -158,9 +160,9 @@ def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work
     with monkeypatch.context() as patch:
         patch.setattr(start, "start_job", lambda *given, **_: start_job(*given))
         expected = demultiple.srme(data, **keys)
-    sizes, moves, array, moved = [], [], Workspace.array, Moveout.moved
+    sizes, moves, array, moved = [], [], Workspace.array, Resampler.__call__
     monkeypatch.setattr(Workspace, "array", lambda *given: sizes.append(given[1]) or array(*given))
-    monkeypatch.setattr(Moveout, "moved", lambda *given: moves.append(len(given[2])) or moved(*given))
+    monkeypatch.setattr(Resampler, "__call__", lambda *given: moves.append(len(given[1])) or moved(*given))
     monkeypatch.setattr(wavefield, "_SECTION", MB // 2)
     assert_same(demultiple.srme(data, **keys), expected)
     missing = 800 * 35 - 200 * 16  # between the first shot and the last

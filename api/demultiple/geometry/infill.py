@@ -14,7 +14,6 @@ import numpy as np
 
 from ..runtime import slices
 from .moveout import Moveout, Resampler
-from .sampling import weighted_sums
 from .survey import Survey
 
 _NEIGHBOURS = 20
@@ -22,9 +21,10 @@ _ALONG, _ACROSS, _DEPTH = 1.0, 3.0, 8.0  # in wavelengths: correlation in midpoi
 _NUGGET = 2e-3  # of the signal's power: what no neighbour shares, which keeps the weights small
 _APART = 1e4  # correlation lengths between gathers that have nothing to do with each other
 _PILOTS = 6
-_SAMPLES = 1 << 19  # of recorded traces that are moved together, in 40 bytes each
+_SAMPLES = 1 << 19  # of recorded traces that are moved together, in 40 bytes each, or 20 if compiled
 _TREE_BYTES = 48  # for each recorded trace
-_TARGETS = 1024  # whose weights are found together, in 12 kB each
+_WORTH_COMPILING = 1e8  # samples to interpolate, which take NumPy longer than Numba takes to load
+_TARGETS = 1536  # whose weights are found together, in 12 kB each
 
 # The traces of a survey at some places in its order.
 Traces = Callable[[np.ndarray], np.ndarray]
@@ -80,35 +80,31 @@ class Infill:
         """A worker that needs the tree grows its own."""
         return {name: value for name, value in vars(self).items() if name != "_known"}
 
-    def __call__(self, midpoint: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """The traces at these midpoints and unsigned offsets.
+    def __call__(
+        self, midpoint: np.ndarray, offset: np.ndarray, step: int = 1, is_compiled: bool = False
+    ) -> np.ndarray:
+        """Every ``step``-th sample of the traces at these midpoints and unsigned offsets.
 
         Those that follow each other at one offset share their moved neighbours, which saves most of the work.
         """
-        live, tree = self._known
-        traces = np.empty((len(offset), self.survey.sampling.nt), np.float32)
+        (live, tree), sampling = self._known, self.survey.sampling
+        traces = np.empty((len(offset), -(-sampling.nt // step)), np.float32)
         for some in slices(len(offset), _TARGETS):
             wanted = self._scaled(midpoint[some], offset[some])
             _, neighbours = tree.query(wanted, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
             weights = _kriging_weights(tree.data[neighbours] - wanted[:, None])
-            for run in _sharing(neighbours, _SAMPLES // traces.shape[1]):
-                self._combine(live[neighbours[run]], weights[run], offset[some][run], traces[some][run])
+            for run in _sharing(neighbours, _SAMPLES * (1 + is_compiled) // sampling.nt):
+                used, members = np.unique(live[neighbours[run]], return_inverse=True)
+                traces[some][run] = self.moveout.stacked(
+                    Resampler(self.read(used), sampling, step),
+                    np.abs(self.survey.offset[used]).round(2),
+                    members.reshape(weights[run].shape),
+                    weights[run],
+                    offset[some][run],
+                    step,
+                    is_compiled,
+                )
         return traces
-
-    def _combine(
-        self, neighbours: np.ndarray, weights: np.ndarray, offset: np.ndarray, out: np.ndarray
-    ) -> None:
-        used, neighbours = np.unique(neighbours, return_inverse=True)
-        neighbours = neighbours.reshape(weights.shape)
-        resampler = Resampler(self.read(used), self.survey.sampling)
-        recorded_at = np.abs(self.survey.offset[used]).round(2)
-        for each in np.unique(offset):
-            here = offset == each
-            rows, members = np.unique(neighbours[here], return_inverse=True)
-            moved = self.moveout.moved(resampler, rows, recorded_at[rows], each)
-            out[here] = (
-                weighted_sums(members.reshape(-1, weights.shape[1]), weights[here], len(moved)) @ moved
-            )
 
 
 @dataclass(frozen=True)
@@ -127,8 +123,14 @@ class Gaps:
         return self.midpoint.nbytes + self.offset.nbytes + _TREE_BYTES * len(self.infill.survey.order)
 
     def __getitem__(self, numbers: np.ndarray) -> np.ndarray:
+        return self.every(1, numbers)
+
+    def every(self, step: int, numbers: np.ndarray) -> np.ndarray:
+        """With only every ``step``-th sample."""
         distinct, which = np.unique(numbers, return_inverse=True)
-        return self.infill(self.midpoint[distinct], self.offset[distinct])[which]
+        is_compiled = len(self) * self.infill.survey.sampling.nt > _WORTH_COMPILING
+        traces = self.infill(self.midpoint[distinct], self.offset[distinct], step, is_compiled)
+        return traces if np.array_equal(distinct, numbers) else traces[which]
 
 
 def _sharing(neighbours: np.ndarray, most: int) -> Iterator[slice]:

@@ -1,6 +1,6 @@
-"""The loops of a 3-D prediction that neither BLAS nor the FFT can take, compiled by Numba.
+"""The loops of interpolation that neither BLAS nor the FFT can take, compiled by Numba.
 
-Importing this takes a good part of a second, so only 3-D jobs do.
+Importing this takes a good part of a second, so only 3-D jobs and large lines do.
 """
 
 import math
@@ -145,6 +145,46 @@ def move(
             below = np.uint32(max(places[k], np.float32(0)))
             lower, upper = samples[below], samples[below + np.uint32(1)]
             trace[k] = gains[k] * (lower + (places[k] - np.float32(below)) * (upper - lower))
+
+
+@_compiled
+def stack_moved(
+    fine: np.ndarray,
+    times: np.ndarray,
+    t0: float,
+    rate: float,
+    curvature: np.ndarray,
+    nodes: np.ndarray,
+    targets: np.ndarray,
+    rows: np.ndarray,
+    groups: np.ndarray,
+    squares: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """``out[targets] += weights * fine[rows]`` at t'² = t² + ``squares`` · ``curvature[nodes[groups]]``.
+
+    A trace is moved once for a run of terms with the same row and group.
+    """
+    count, zero = len(times), np.float32(0)
+    origin, scale, end = np.float32(t0), np.float32(rate), np.float32(fine.shape[1] - 2)
+    places, moved = np.empty(count, np.float32), np.empty(count, np.float32)
+    for i in range(len(rows)):
+        if not i or rows[i] != rows[i - 1] or groups[i] != groups[i - 1]:
+            samples, slowness, square = fine[rows[i]], curvature[nodes[groups[i]]], squares[i]
+            for k in range(count):
+                t = times[k]
+                place = (
+                    (t if t < zero else np.sqrt(max(t * t + slowness[k] * square, zero))) - origin
+                ) * scale
+                places[k] = min(place, end) if place >= zero else end
+            for k in range(count):
+                below = np.uint32(places[k])
+                lower, upper = samples[below], samples[below + np.uint32(1)]
+                moved[k] = lower + (places[k] - np.float32(below)) * (upper - lower)
+        trace, weight = out[targets[i]], weights[i]
+        for k in range(count):
+            trace[k] += weight * moved[k]
 
 
 @_compiled

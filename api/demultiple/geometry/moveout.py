@@ -9,6 +9,7 @@ from ..operators import fourier as fft
 from ..operators import smooth
 from ..runtime import in_parallel, slices
 from ..units import Sampling
+from .sampling import weighted_sums
 
 _FINER = 4  # samples to one before linear interpolation: errors stay under -35 dB at half of Nyquist
 _CACHED = 1 << 16  # samples that are made finer at a time
@@ -19,16 +20,16 @@ _CURVATURES = np.linspace(0.03, 1.15, 36)  # (c0 / v)²
 
 
 class Resampler:
-    """Reads traces at any times."""
+    """Reads traces at any times, without the frequencies that would alias at every ``step``-th sample."""
 
-    def __init__(self, traces: np.ndarray, sampling: Sampling) -> None:
+    def __init__(self, traces: np.ndarray, sampling: Sampling, step: int = 1) -> None:
         self._sampling = sampling
         nfft = fft.next_fast_len(sampling.nt + 16, real=True)
-        self._fine = np.empty((len(traces), _FINER * sampling.nt + 1), np.float32)
+        self.fine = np.empty((len(traces), _FINER * sampling.nt + 1), np.float32)
         for part in slices(len(traces), _CACHED // nfft):
-            spectra = fft.rfft(traces[part] * _FINER, nfft)
-            self._fine[part] = fft.irfft(spectra, _FINER * nfft)[:, : self._fine.shape[1]]
-        self._fine[:, -2:] = 0  # times outside the record are sent here
+            spectra = fft.rfft(traces[part] * _FINER, nfft)[:, : nfft // (2 * step) + 1]
+            self.fine[part] = fft.irfft(spectra, _FINER * nfft)[:, : self.fine.shape[1]]
+        self.fine[:, -2:] = 0  # times outside the record are sent here
 
     def __call__(
         self, rows: np.ndarray, times: np.ndarray, which: np.ndarray | slice = slice(None)
@@ -36,13 +37,13 @@ class Resampler:
         """Trace ``rows[i]`` at ``times[..., i, :]``, or at ``times[which[i]]`` where traces share them."""
         place = np.subtract(times, self._sampling.t0, dtype=np.float32)
         place *= np.float32(_FINER / self._sampling.dt)
-        end = self._fine.shape[1] - 2
+        end = self.fine.shape[1] - 2
         place[~((place >= 0) & (place < end))] = end
         below = np.floor(place)
         place -= below
         index = below.astype(np.intp)[which]
-        index += (rows * self._fine.shape[1])[:, None]
-        samples = self._fine.reshape(-1)
+        index += (rows * self.fine.shape[1])[:, None]
+        samples = self.fine.reshape(-1)
         lower, values = samples.take(index, mode="clip"), samples[1:].take(index, mode="clip")
         values -= lower
         values *= place[which]
@@ -102,9 +103,40 @@ class Moveout:
         table = np.clip(np.nan_to_num(curvature), trial[0], trial[-1]).astype(np.float32)
         return cls(sampling, nodes, table, sum(explained) / (sum(total) + 1e-30))
 
-    def moved(self, read: Resampler, rows: np.ndarray, offsets: np.ndarray, offset: float) -> np.ndarray:
-        """Traces at ``offsets`` as they would be at ``offset``."""
-        curvature = self.curvature[np.abs(self.nodes - offset).argmin()]
-        distinct, which = np.unique(offsets, return_inverse=True)
-        times = _along_hyperbolas(self.sampling.times, curvature, offset, distinct)
-        return read(rows, times, which)
+    def stacked(
+        self,
+        read: Resampler,
+        recorded_at: np.ndarray,
+        members: np.ndarray,
+        weights: np.ndarray,
+        offsets: np.ndarray,
+        step: int,
+        is_compiled: bool,
+    ) -> np.ndarray:
+        """Every ``step``-th sample of weighted sums of traces, each moved to one of the ``offsets``.
+
+        ``members[i]`` are those that ``read`` has for the i-th sum, and all were ``recorded_at`` their own.
+        """
+        times, curvature = self.sampling.times[::step], np.ascontiguousarray(self.curvature[:, ::step])
+        sums = np.zeros((len(offsets), len(times)), np.float32)
+        distinct, groups = np.unique(offsets, return_inverse=True)
+        nodes = np.abs(self.nodes - distinct[:, None]).argmin(axis=1)
+        if is_compiled:
+            from .loops import stack_moved
+
+            order = np.argsort((groups[:, None] * len(recorded_at) + members).ravel(), kind="stable")
+            targets, rows = order // members.shape[1], members.ravel()[order]
+            squares = (recorded_at[rows] ** 2 - offsets[targets] ** 2).astype(np.float32)
+            terms = targets, rows, groups[targets], squares, weights.ravel()[order]
+            clock = times.astype(np.float32), float(self.sampling.t0), _FINER / self.sampling.dt
+            stack_moved(read.fine, *clock, curvature, nodes, *terms, sums)
+            return sums
+        for group, (offset, node) in enumerate(zip(distinct, nodes, strict=True)):
+            here = groups == group
+            rows, places = np.unique(members[here], return_inverse=True)
+            others, which = np.unique(recorded_at[rows], return_inverse=True)
+            moved = read(rows, _along_hyperbolas(times, curvature[node], offset, others), which)
+            sums[here] = (
+                weighted_sums(places.reshape(-1, members.shape[1]), weights[here], len(moved)) @ moved
+            )
+        return sums

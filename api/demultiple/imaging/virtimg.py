@@ -12,7 +12,7 @@ from .. import report, units
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_positive
 from ..job import Job, Shared, start_job
-from ..operators import IDENTITY, stationary_phase_spreading
+from ..operators import IDENTITY, StationaryPhaseSpreading
 from ..recording import trace_peaks
 from ..runtime import resumable
 from .imager import Imager, step_bytes
@@ -104,7 +104,7 @@ def _with_local_spreading(job: Job) -> Job:
     pass for reflections. The approximate one treats each trace alone, and keeps all times."""
     if job.gathers.spreading is IDENTITY:
         return job
-    spreading = stationary_phase_spreading(job.survey.sampling, job.c0, job.period)
+    spreading = StationaryPhaseSpreading(job.survey.sampling, job.c0, job.period)
     return replace(job, gathers=replace(job.gathers, spreading=spreading))
 
 

@@ -21,6 +21,8 @@ Result = TypeVar("Result")
 
 OUTPUTS = ("primaries", "multiples", "prediction")
 _WIDE = 96  # stations in a spread, from which products take most of the time
+# In spreads: the shortest line with groups of pilots, the length of a group, and how far they are apart.
+_GROUPED, _GROUP, _SPREADS_APART = 3, 0.6, 12
 _WRITTEN = 1 << 18  # samples at a time: longer writes to a file are slower
 
 
@@ -99,7 +101,20 @@ class Job:
         return self._pilot(most)
 
     def _pilot(self, most: int) -> Chunk:
-        return self.chunk(self.recording.pilot_gathers(most, among=self.geometry.pilot_area(self.survey)))
+        among = self._pilot_stretches() if self.is_damped else self.geometry.pilot_area(self.survey)
+        return self.chunk(self.recording.pilot_gathers(most, among=among))
+
+    def _pilot_stretches(self) -> np.ndarray | None:
+        """On a wide line pilots stand in groups, since each needs the traces of a spread to either side."""
+        full, grid = self.recording.pilot_gathers(self.survey.gather_count, np.inf), self.geometry
+        length = np.ptp(self.survey.source[self.survey.starts[full]]) / (grid.reach * grid.dx)
+        if length < _GROUPED:
+            return None
+        count = int(np.clip(length / _SPREADS_APART, 2, 8))
+        places = np.arange(len(full)) / len(full) * count % 1
+        among = np.zeros(self.survey.gather_count, bool)
+        among[full[np.abs(places - 0.5) * length / count <= _GROUP / 2]] = True
+        return among if among.any() else None
 
     def once(self, estimate: Callable[[np.ndarray], Result], cost: float = 6) -> Result | None:
         """``estimate(shots)`` on the pilot if all gathers are over one earth. Else each needs its own."""

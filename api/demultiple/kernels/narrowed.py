@@ -36,6 +36,10 @@ class Narrowed:
         whole = self.waves.fourier
         return replace(whole, geometry=replace(whole.geometry, width=len(self.weights)))
 
+    @property
+    def share(self) -> float:
+        return len(self.weights) / self.waves.fourier.geometry.width
+
     def of(self, data: Convolution) -> MatrixConvolution:
         geometry = cast(Stations, self.fourier.geometry)
         return cast(MatrixConvolution, data).narrowed(geometry, self.columns, self.weights)

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..geometry import BLOCK, EMPTY, Stations
+from ..geometry.infill import Gaps
 from ..job import PIECE
-from ..operators import Band
+from ..operators import Band, StationaryPhaseSpreading
 from ..recording import RegularLine
 from ..runtime import FileArray, Workspace, slices
 
@@ -66,14 +67,24 @@ class MovingLine:
         self._done += count
 
     def _transform(self, first: int, out: np.ndarray) -> None:
-        gathers, nt = self._gathers, self._band.nt
-        for part in slices(out.shape[1], PIECE // nt):
+        gathers, band, spreading = self._gathers, self._band, self._gathers.spreading
+        # Traces that are mostly interpolated are made at no more times than the band needs.
+        is_sparse = isinstance(gathers.filled, Gaps) and len(gathers.filled) > gathers.cells.size / 4
+        step = band.coarsest_step() if is_sparse and band.damping else 1
+        gain, response = np.full(band.nt, step, np.float32), None
+        gain[band.nt - len(self._ending) :] *= self._ending
+        if isinstance(spreading, StationaryPhaseSpreading):
+            gain, response = (
+                gain * spreading.gain(band.times),
+                spreading.response(band.damping + 1j * band.omega),
+            )
+        band = band.every(step)
+        for part in slices(out.shape[1], PIECE * (1 + is_sparse) // band.nt):
             some = slice(first + part.start, first + part.stop)
-            traces = gathers.spreading.forward(gathers.traces(self._sources[None, some]))[0]
+            traces = gathers.traces(self._sources[some], step)
             if np.any(self._weights[some] != 1):
                 traces *= self._weights[some, None]
-            traces[:, nt - len(self._ending) :] *= self._ending
-            self._band.forward(traces, out[:, part])
+            band.weighted(traces, gain[::step], response, out[:, part])
 
 
 def _halo(shots: np.ndarray, count: int, width: int) -> tuple[slice, np.ndarray]:

@@ -75,8 +75,11 @@ class Wavefield:
         """A field on those traces."""
         return chunk.in_time(field, self.fourier, nt)(chunk)
 
-    def predict(self, task: Task, steps: int) -> list[Stored]:
-        """The multiples of each record, from so many products; none stands for the direct inverse."""
+    def predict(self, task: Task, steps: int, share: float = 1) -> list[Stored]:
+        """The multiples of each record, from so many products; none stands for the direct inverse.
+
+        The steps work in this ``share`` of the offsets.
+        """
         job, (kernel, sections) = self.job, self.in_sections() if steps else (self.whole(), None)
 
         def run(chunk: Chunk) -> list[Piecewise]:
@@ -84,7 +87,8 @@ class Wavefield:
                 traces = chunk.in_time(task(kernel(chunk.shots), chunk), self.fourier)
             return [traces if steps == 1 else partial(bounded, traces)]
 
-        return job.map(run, 1, "predicting", self.cost(job, steps), sections, True, job.geometry.is_one_earth)
+        cost = share * self.cost(job, steps)
+        return job.map(run, 1, "predicting", cost, sections, True, job.geometry.is_one_earth)
 
     @staticmethod
     def cost(job: Job, steps: int) -> float:
@@ -117,7 +121,10 @@ class Wavefield:
 
     def at(self, shots: np.ndarray) -> Convolution:
         """For a few shots. If they reach much of the line, all of it is transformed now, and only now."""
-        is_local = self._may_move and 2 * len(shots) * self.job.geometry.width < self.job.geometry.count
+        grid = self.job.geometry
+        share = (np.minimum(np.diff(shots), grid.width).sum() + grid.width) / grid.count
+        # A line that is long enough for sections would else need more memory than a longer one.
+        is_local = self._may_move and share < (0.9 if self._section_count > 1 else 0.5)
         return (self._around(shots) if is_local else self.whole())(shots)
 
     def sections(self) -> Iterator[slice] | None:
@@ -126,10 +133,7 @@ class Wavefield:
 
     def in_sections(self) -> tuple[Kernel, Iterator[slice] | None]:
         """A kernel, and runs of gathers. It serves each run from when that is yielded."""
-        grid, survey = self.job.geometry, self.job.survey
-        # Under half a spread, picking the halo out would take longer than multiplying by it.
-        length = max(_SECTION / (grid.width * 4 * len(self.fourier.band)), grid.width / 2)
-        count = math.ceil(grid.count / length)
+        grid, survey, count = self.job.geometry, self.job.survey, self._section_count
         if self._whole or not self._may_move or count < 2:
             return self.whole(), None
         stations, _ = grid.locate(survey, survey.starts[:-1])
@@ -149,6 +153,14 @@ class Wavefield:
                 yield sections[stage]
 
         return moving.kernel, advancing()
+
+    @property
+    def _section_count(self) -> int:
+        grid = self.job.geometry
+        # Under half a spread, picking the halo out would take longer than multiplying by it.
+        return math.ceil(
+            grid.count / max(_SECTION / (grid.width * 4 * len(self.fourier.band)), grid.width / 2)
+        )
 
     @property
     def _may_move(self) -> bool:

@@ -13,7 +13,7 @@ from ..geometry import Convolution, Fourier, Geometry, Sampler
 from ..job import Chunk, Job, Shared
 from ..kernels.divergence import bounded
 from ..kernels.wavefield import Plan, Task, Wavefield
-from ..operators import IDENTITY, Operator, stationary_phase_spreading
+from ..operators import IDENTITY, Operator, StationaryPhaseSpreading
 from ..operators.aperture import extend, weights_of
 from ..operators.elastic import MODES, Medium
 from ..runtime import Stored, slices
@@ -63,7 +63,7 @@ class ElasticWavefield(Wavefield):
         # A wave spreads as the integral of its velocity squared over time, which for PS is vp·vs·t.
         speeds = [(a * b) ** 0.5 for a in (medium.vp, medium.vs) for b in (medium.vp, medium.vs)]
         self._spreadings = [
-            stationary_phase_spreading(job.survey.sampling, speed, job.period) if is_point else IDENTITY
+            StationaryPhaseSpreading(job.survey.sampling, speed, job.period) if is_point else IDENTITY
             for speed in speeds
         ]
         self._kernels = [job.convolution(partial(self._widened, record), self.fourier) for record in range(4)]

@@ -12,7 +12,7 @@ from .base import FunctionOperator, Operator
 from .tapers import ramp
 
 _EDGE = 0.05  # of the band, rolled off at each cut end
-_OVERSAMPLING = 2.2  # samples in a cycle of the highest frequency
+_OVERSAMPLING, _LEAST_OVERSAMPLING = 2.2, 2.1  # samples in a cycle of the highest frequency
 _PADDING, _WRAP = 1.22, 50  # of the record; and how much weaker what then wraps around comes back
 _CACHE = 1 << 18  # samples transformed at a time, so that they are transposed while in the cache
 
@@ -77,6 +77,15 @@ class Band(Operator):
         first, last = (int(each * nfft * self.dt) for each in np.minimum(self.frequencies[[0, -1]], highest))
         return replace(self, nfft=nfft, first=first, stop=last + 1).damped(_WRAP)
 
+    def coarsest_step(self) -> int:
+        """The most samples to one that leave these frequencies, and their spacing, as they are."""
+        most = int(self.nfft / (_LEAST_OVERSAMPLING * self.stop))
+        return next((step for step in range(most, 1, -1) if not self.nfft % step), 1)
+
+    def every(self, step: int) -> "Band":
+        """For traces with only every ``step``-th sample. Their spectra are that much smaller."""
+        return replace(self, nt=-(-self.nt // step), dt=self.dt * step, nfft=self.nfft // step)
+
     def decimated(self) -> "Band":
         """The same spectra for traces from time zero, sampled no finer than the band needs."""
         nfft = min(self.nfft, fft.next_fast_len(int(_OVERSAMPLING * self.stop) + 2, real=True))
@@ -106,6 +115,15 @@ class Band(Operator):
     def forward(self, traces: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """Traces ``(..., nt)`` to spectra ``(frequencies, ...)``."""
         return self._analysed(self._delay, self._growth(-1), traces, out)
+
+    def weighted(
+        self, traces: np.ndarray, gain: np.ndarray, response: np.ndarray | None, out: np.ndarray
+    ) -> None:
+        """`forward` between a ``gain`` in time and a filter, in the same pass."""
+        decay, weights = self._growth(-1), self._delay
+        if response is not None:
+            weights = response if weights is None else weights * response
+        self._analysed(weights, gain if decay is None else gain * decay[: len(gain)], traces, out)
 
     def adjoint(self, spectra: np.ndarray) -> np.ndarray:
         weights = (1 if self._delay is None else self._delay.conj()) / self._parseval

@@ -14,7 +14,7 @@ from ..runtime import for_slices
 
 _CACHE = 1 << 17  # samples that are filtered at a time
 
-__all__ = ["fftfreq", "filtered", "irfft", "mean_rfft", "next_fast_len", "rfft", "rfftfreq"]
+__all__ = ["decimated", "fftfreq", "filtered", "irfft", "mean_rfft", "next_fast_len", "rfft", "rfftfreq"]
 
 
 def __getattr__(name: str) -> Any:
@@ -61,6 +61,15 @@ def filtered(traces: np.ndarray, response: np.ndarray, n: int, nt: int) -> np.nd
 
     for_slices(transform, len(rows), _CACHE // n)
     return result.reshape(*traces.shape[:-1], result.shape[1])
+
+
+def decimated(traces: np.ndarray, step: int) -> np.ndarray:
+    """Every ``step``-th sample, without the frequencies that would alias."""
+    if step == 1:
+        return traces
+    count = -(-traces.shape[-1] // step)
+    n = next_fast_len(count + 16, real=True)
+    return irfft(mean_rfft(_sized(traces, n * step))[..., : n // 2 + 1] * np.float32(n), n)[..., :count]
 
 
 def _sized(values: np.ndarray, n: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..runtime import Stored
+from ..runtime import FileArray, Stored
 
 _NONE = -1
 ALL = slice(None)
@@ -120,9 +120,11 @@ class Halo:
 
     def load(self, part: slice, out: np.ndarray | None = None) -> np.ndarray:
         """Into a `buffer`. One pass in order brings them into the cache faster than picking traces does."""
-        values = self._spectra[part, self._span]
-        out = self.buffer(len(values)) if out is None else out
-        out[:, :-1] = values
+        out = self.buffer(len(range(len(self._spectra))[part])) if out is None else out
+        if isinstance(self._spectra, FileArray):
+            self._spectra.read_into(part, self._span.start, out[:, :-1])
+        else:
+            out[:, :-1] = self._spectra[part, self._span]
         return out
 
 

@@ -48,24 +48,34 @@ def _on_each_side(matrix: np.ndarray) -> Operator:
     return FunctionOperator(partial(apply, halved), partial(apply, halved.T))
 
 
-def stationary_phase_spreading(sampling: Sampling, c0: float, period: float) -> Transform:
+class StationaryPhaseSpreading(Transform):
     """The usual correction for a line: that integral by stationary phase, l = p c₀ √(2πt / iω).
 
     It takes every wave to have travelled at ``c0``.
     """
 
-    def gained(power: int, gathers: np.ndarray) -> np.ndarray:
-        times = sampling.t0 + sampling.dt * np.arange(gathers.shape[-1])
-        return gathers * ((c0 * np.sqrt(2 * np.pi * np.maximum(times, period))) ** power).astype(np.float32)
+    def __init__(self, sampling: Sampling, c0: float, period: float) -> None:
+        self._sampling, self._c0, self._period = sampling, c0, period
+        gain, loss = (FunctionOperator(*[partial(self._gained, power)] * 2) for power in (1, -1))
+        integral, slope = (
+            FunctionOperator(partial(self._derivative, n, 1), partial(self._derivative, n, -1))
+            for n in (-0.5, 0.5)
+        )
+        super().__init__(integral @ gain, loss @ slope)
 
-    def derivative(order: float, sign: int, gathers: np.ndarray) -> np.ndarray:
+    def gain(self, times: np.ndarray) -> np.ndarray:
+        return (self._c0 * np.sqrt(2 * np.pi * np.maximum(times, self._period))).astype(np.float32)
+
+    def response(self, laplace: np.ndarray, order: float = -0.5) -> np.ndarray:
+        """Of the filter that follows the `gain`, at iω."""
+        return ((laplace + _LOSS / self._period) ** order).astype(np.complex64)
+
+    def _gained(self, power: int, gathers: np.ndarray) -> np.ndarray:
+        times = self._sampling.t0 + self._sampling.dt * np.arange(gathers.shape[-1])
+        return gathers * self.gain(times) ** power
+
+    def _derivative(self, order: float, sign: int, gathers: np.ndarray) -> np.ndarray:
         nt = gathers.shape[-1]
         nfft = fft.next_fast_len(nt + nt // 4, real=True)
-        laplace = sign * 2j * np.pi * fft.rfftfreq(nfft, sampling.dt) + _LOSS / period
-        return fft.filtered(gathers, (laplace**order).astype(np.complex64), nfft, nt)
-
-    gain, loss = (FunctionOperator(partial(gained, power), partial(gained, power)) for power in (1, -1))
-    integral, slope = (
-        FunctionOperator(partial(derivative, n, 1), partial(derivative, n, -1)) for n in (-0.5, 0.5)
-    )
-    return Transform(integral @ gain, loss @ slope)
+        laplace = sign * 2j * np.pi * fft.rfftfreq(nfft, self._sampling.dt)
+        return fft.filtered(gathers, self.response(laplace, order), nfft, nt)

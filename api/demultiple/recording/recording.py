@@ -150,7 +150,7 @@ class Recording:
         return Dataset(values.reshape(data.shape[:-1] or 1), data.axes[1:] or [Axis(1)])
 
     def pilot_gathers(
-        self, most: int, samples: int = _PILOT_SAMPLES, among: np.ndarray | None = None
+        self, most: int, samples: float = _PILOT_SAMPLES, among: np.ndarray | None = None
     ) -> np.ndarray:
         """A few well-filled gathers, evenly spread. They depend on the survey alone, never on the chunks."""
         fold = np.add.reduceat(self.survey.live.astype(int), self.survey.starts[:-1])
@@ -158,7 +158,7 @@ class Recording:
         full = (
             np.flatnonzero(fold >= 0.6 * np.quantile(fold[fold > 0], 0.9)) if fold.any() else np.zeros(1, int)
         )
-        count = int(np.clip(samples // max(fold.max() * self.samples.shape[1], 1), 1, min(most, len(full))))
+        count = int(np.clip(samples / max(fold.max() * self.samples.shape[1], 1), 1, min(most, len(full))))
         return full[((np.arange(count) + 0.5) * len(full) / count).astype(int)]
 
     def pilot_spreads(self, most: int) -> list[tuple[np.ndarray, np.ndarray]]:

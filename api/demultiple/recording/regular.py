@@ -11,7 +11,8 @@ from ..geometry import EMPTY, Geometry, Sampler, Survey, Traces, grid_for, lay_o
 from ..geometry.infill import Gaps, Infill, scan_moveout
 from ..geometry.legs import NodeSampler
 from ..geometry.moveout import Moveout
-from ..operators import IDENTITY, WIDEN, Transform, cylindrical_spreading, stationary_phase_spreading
+from ..operators import IDENTITY, WIDEN, StationaryPhaseSpreading, Transform, cylindrical_spreading
+from ..operators.fourier import decimated
 from ..runtime import Stored, Workspace
 from .reflections import Reflections
 from .series import once
@@ -33,16 +34,22 @@ class RegularLine:
     spreading: Transform
     gaps: Gaps | None = None
 
-    def traces(self, cells: np.ndarray) -> np.ndarray:
-        """The traces that these cells name, before any change of spreading."""
-        recorded = len(self.reflections.recording.survey.order)
-        flat = cells.ravel()
-        is_recorded, is_filled = (flat != EMPTY) & (flat < recorded), flat >= recorded
-        if is_recorded.all():
-            return self.reflections(flat).reshape(*cells.shape, -1)
-        values = np.zeros((len(flat), self.reflections.recording.survey.sampling.nt), np.float32)
-        values[is_recorded] = self.reflections(flat[is_recorded])
-        values[is_filled] = self.filled[flat[is_filled] - recorded]
+    def traces(self, cells: np.ndarray, step: int = 1) -> np.ndarray:
+        """Every ``step``-th sample of the traces that these cells name, before any change of spreading."""
+        survey, flat = self.reflections.recording.survey, cells.ravel()
+        is_recorded, is_filled = (flat != EMPTY) & (flat < len(survey.order)), flat >= len(survey.order)
+
+        def recorded() -> np.ndarray:
+            return decimated(self.reflections(flat[is_recorded]), step)
+
+        def filled() -> np.ndarray:
+            gaps, numbers = self.filled, flat[is_filled] - len(survey.order)
+            return gaps.every(step, numbers) if isinstance(gaps, Gaps) else decimated(gaps[numbers], step)
+
+        if is_recorded.all() or is_filled.all():
+            return (recorded() if is_recorded.all() else filled()).reshape(*cells.shape, -1)
+        values = np.zeros((len(flat), -(-survey.sampling.nt // step)), np.float32)
+        values[is_recorded], values[is_filled] = recorded(), filled()
         return values.reshape(*cells.shape, -1)
 
     def __call__(self, shots: np.ndarray) -> np.ndarray:
@@ -108,7 +115,7 @@ def regularise(
         sizes = grid.width // 2, grid.reach, grid.dx
         change = once(f"spreading {sizes}", survey, lambda: cylindrical_spreading(*sizes))
     elif is_point and survey.dim == 2:
-        change = stationary_phase_spreading(survey.sampling, c0, period)
+        change = StationaryPhaseSpreading(survey.sampling, c0, period)
     return RegularLine(
         grid, layout.cells, reflections, filled, change, filled if isinstance(filled, Gaps) else None
     )

@@ -4,7 +4,7 @@ import math
 import mmap
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -92,14 +92,22 @@ class FileArray:
     def __getitem__(self, index: Rows | tuple[slice, slice]) -> np.ndarray:
         shape, runs = self._locate(index)
         values = np.empty(shape, self.dtype)
+        self._read(_pieces(values, runs))
+        return values
+
+    def read_into(self, rows: slice, first: int, out: np.ndarray) -> None:
+        """These rows from the column ``first`` on, each to a row of ``out``."""
+        starts = ((row * self.shape[1] + first) * self.dtype.itemsize for row in range(len(self))[rows])
+        self._read(zip(starts, (each.view(np.uint8).data for each in out), strict=True))
+
+    def _read(self, pieces: Iterable[tuple[int, memoryview]]) -> None:
         with open(self.path, "rb", buffering=0) as stream:
-            for start, piece in _pieces(values, runs):
+            for start, piece in pieces:
                 stream.seek(start)
                 while piece:
                     if not (count := stream.readinto(piece)):
                         raise DemultipleError(f"the scratch file {self.path} was cut short; run again")
                     piece = piece[count:]
-        return values
 
     def __setitem__(self, index: Rows | tuple[slice, slice], values: np.ndarray) -> None:
         if isinstance(index, np.ndarray) and np.any(np.diff(index) < 0):  # sorted, they make longer runs

@@ -38,7 +38,7 @@ class Schedule:
             multiples = part.of(data).fed_back(early, part.taper(chunk.shots), len(surfaces) - 1)
             return (data.to(chunk.columns) @ surfaces[-1])(data.minus(multiples, part.columns))
 
-        return waves.predict(task, len(surfaces))
+        return waves.predict(task, len(surfaces), part.share)
 
 
 def quickest(
