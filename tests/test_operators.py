@@ -72,7 +72,7 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
     width, rng = 2 * half + 1, np.random.default_rng(count)
     shots = np.arange(0, count, stride) if stride else np.unique(rng.integers(0, count, 9))
     start = data.draw(st.integers(0, width - 1))
-    wanted = slice(start, data.draw(st.integers(start + 1, width)))
+    wanted = slice(start, data.draw(st.integers(start + 1, width)), data.draw(st.sampled_from([1, 2, 3, 6])))
     field, traces = complex_noise(2, len(shots), width), complex_noise(2, 500, seed=1)
     cells = rng.integers(-1, 500, (count, width))
     line = np.where(cells < 0, 0, traces[:, cells])

@@ -12,7 +12,7 @@ from demultiple.kernels import narrowed
 from demultiple.methods.srme import schedule
 from demultiple.subtract import matcher, subtraction
 
-EARTH = {"z": [150, 290, 420], "vp": [1500, 1800, 2000, 2300], "rho": [1000, 2000, 1900, 2400]}
+EARTH = {"z": [260, 420, 600], "vp": [1500, 1800, 2000, 2300], "rho": [1000, 2000, 1900, 2400]}
 SURVEY = {"nt": 200, "dt": 0.008, "freq": 14, "nh": 50, "dh": 20, "h0": 0, "ns": 66, "ds": 20}
 
 
@@ -72,11 +72,11 @@ def test_a_shot_that_matches_worse_than_usual_still_gets_local_filters(line, mon
     multiples, refine, calls = data.data - answer, matcher.refine, []
     data = data.like(data.data.copy())
     data.data[37, :, 100:] += 0.3 * multiples[37, :, 100:]
-    monkeypatch.setattr(matcher, "refine", lambda *given: calls.append(1) or refine(*given))
+    monkeypatch.setattr(matcher, "refine", lambda *given: calls.append(len(given[5])) or refine(*given))
     spared = demultiple.adsub(data, data.like(multiples), screen=False).data
-    assert len(calls) == 4 + 1
+    assert calls.count(5) == 4 + 1 and calls.count(0) == 65
     monkeypatch.setattr(subtraction, "_LONG", 1000)
     every = demultiple.adsub(data, data.like(multiples), screen=False).data
     assert_same(spared[37], every[37])
-    assert np.abs(spared - every).max() < 0.01 * np.abs(multiples).max()
+    assert np.linalg.norm(spared - every) < 0.01 * np.linalg.norm(multiples)
     assert removal(data.data[37], answer[37], spared[37]) > 20

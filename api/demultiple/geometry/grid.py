@@ -30,10 +30,11 @@ def receiver_spacing(survey: Survey) -> float:
     return survey.metres * (rounded if abs(rounded / spacing - 1) < 1e-3 else spacing)
 
 
-def grid_for(survey: Survey, dx: float, margin: int = 0, widen: float = 1.0) -> Geometry:
+def grid_for(survey: Survey, dx: float, margin: int = 0, widen: float = 1.0, rolls: bool = False) -> Geometry:
     """The grid that covers a survey, with ``margin`` more stations at each end of a line.
 
-    A gather over a flat earth is ``widen`` times as wide as its offsets.
+    A gather over a flat earth is ``widen`` times as wide as its offsets. A line that is shorter than two
+    spreads is a fixed spread, unless the grid ``rolls`` whenever the receivers do.
     """
     if survey.dim == 1:
         return Traces(survey.gather_count, int(np.diff(survey.starts).max()))
@@ -54,8 +55,9 @@ def grid_for(survey: Survey, dx: float, margin: int = 0, widen: float = 1.0) -> 
         phase = _station_phase(*ends, dx)
         first = int(np.floor((min(x.min() for x in ends) - phase) / dx + ON_GRID)) - margin
         count = int(np.ceil((max(x.max() for x in ends) - phase) / dx - ON_GRID)) + margin - first + 1
-        width = min(count, 2 * reach + 1)
-        grid = (FixedSpread if width == count else RollingSpread)(count, width, dx, reach, phase + first * dx)
+        is_rolling = count > 2 * reach + 1 or (rolls and np.ptp(survey.offset) + dx < np.ptp(ends[1]))
+        kind, width = (RollingSpread, 2 * reach + 1) if is_rolling else (FixedSpread, count)
+        grid = kind(count, width, dx, reach, phase + first * dx)
     if grid.count * grid.width > _MOST_CELLS[survey.dim] * len(survey.order):
         raise DemultipleError(
             f"{len(survey.order)} traces would need a grid of {grid.count} x {grid.width}, {dx:g} m apart; "

@@ -25,11 +25,14 @@ class Sampler(Operator):
         shots = np.clip(shots, 0, grid.count - 1)
         columns = np.clip(steps[:, None, :] + grid.zero_offset(shots)[:, :, None], 0, grid.width - 1)
         self.shots, rows = np.unique(shots, return_inverse=True)
-        self.columns = slice(int(columns.min()), int(columns.max()) + 1)
+        first = int(columns.min())
+        # Where the grid is finer than a line's receivers, only every so many of its traces are recorded.
+        stride = int(np.gcd.reduce(columns - first, None)) if grid.is_line and not grid.is_fixed else 1
+        self.columns = slice(first, int(columns.max()) + 1, stride or 1)
         self._rows = np.broadcast_to(rows.reshape(shots.shape)[:, :, None], columns.shape).reshape(
             len(traces), -1
         )
-        self._columns = columns.reshape(len(traces), -1) - self.columns.start
+        self._columns = columns.reshape(len(traces), -1)
         self._weights = (along[:, :, None] * across[:, None, :]).reshape(len(traces), -1).astype(np.float32)
         self._width = grid.width
         if survey.aside is not None:
@@ -37,17 +40,16 @@ class Sampler(Operator):
 
     def forward(self, gathers: np.ndarray) -> np.ndarray:
         """From ``(shots, width, nt)``, or just the ``columns`` of that, to ``(traces, nt)``."""
-        count = self.columns.stop - self.columns.start
-        cells = (
-            self._rows * gathers.shape[1] + self._columns + (gathers.shape[1] != count) * self.columns.start
-        )
+        is_whole = gathers.shape[1] == self._width
+        columns = self._columns if is_whole else (self._columns - self.columns.start) // self.columns.step
+        cells = self._rows * gathers.shape[1] + columns
         traces = gathers.reshape(-1, gathers.shape[-1])
         if cells.shape[1] == 1 and self._weights.all():
             return traces if np.array_equal(cells[:, 0], np.arange(len(traces))) else traces[cells[:, 0]]
         return weighted_sums(cells, self._weights, len(traces)) @ traces
 
     def adjoint(self, traces: np.ndarray) -> np.ndarray:
-        cells = self._rows * self._width + self._columns + self.columns.start
+        cells = self._rows * self._width + self._columns
         sums = weighted_sums(cells, self._weights, len(self.shots) * self._width)
         return (sums.T @ traces).reshape(len(self.shots), self._width, -1)
 

@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ..operators import ALL, Frequencies, FunctionOperator, Matrices, Operator, end_taper
+from ..operators import ALL, Frequencies, FunctionOperator, Matrices, Operator, end_taper, within
 from ..operators import fourier as fft
 from ..operators.products import fed_back, product
 from ..runtime import Stored, Workspace, cached_without_lock, for_slices
@@ -133,7 +133,7 @@ class MatrixConvolution(Convolution):
             first.weights,
         )
         spare = field.other if isinstance(field, _Difference) else None
-        out = None if spare is None else cast(_Difference, field).room(self._wanted, self._geometry.width)
+        out = None if spare is None else spare[..., within(self._wanted, cast(_Difference, field).columns)]
         if weights.shape[1] > 1:
             return times(lambda part: first.weigh(field[part], weights[part]), out=out)
         is_own = isinstance(field, _Difference) and spare is None
@@ -229,8 +229,3 @@ class _Difference:
         difference = np.require(self.own(part), requirements="O")
         difference[..., self.columns] -= self.other[part]
         return difference
-
-    def room(self, wanted: slice, width: int) -> np.ndarray:
-        """The part of the other that a product's columns ``wanted`` can take."""
-        (start, stop, _), first = wanted.indices(width), self.columns.indices(width)[0]
-        return cast(np.ndarray, self.other)[..., start - first : stop - first]

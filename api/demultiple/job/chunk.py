@@ -9,6 +9,7 @@ import numpy as np
 
 from ..geometry import Fourier, Sampler
 from ..geometry.legs import NodeSampler
+from ..operators import ALL, within
 from ..recording import Recording, RegularLine
 from ..runtime import cached_without_lock, slices
 
@@ -64,13 +65,13 @@ class Chunk:
 
     def in_time(self, field: np.ndarray, fourier: Fourier, nt: int | None = None) -> Piecewise:
         """`sample` for a field, piece by piece, so that the chunk need not be held in time as well."""
-        first = 0 if field.shape[2] == fourier.geometry.columns else self.columns.start
+        held = ALL if field.shape[2] == fourier.geometry.columns else self.columns
 
         def traces(piece: Chunk) -> np.ndarray:
             top, bottom = np.searchsorted(self.shots, piece.shots[[0, -1]])
             some = field[:, top : bottom + 1]
             if self.gathers.geometry.is_one_earth:
-                some = some[..., piece.columns.start - first : piece.columns.stop - first]
+                some = some[..., within(piece.columns, held)]
             return piece.sample(fourier.inverse_to(nt or fourier.band.nt)(some))
 
         return traces

@@ -14,7 +14,7 @@ import numpy as np
 from ..geometry import Convolution, Fourier, RollingSpread, Stations
 from ..geometry.stations import MatrixConvolution
 from ..job import Chunk
-from ..operators import ramp
+from ..operators import ramp, within
 from .wavefield import Wavefield
 
 _ZONES = (1, 2)  # times the widest Fresnel zone: how far behind the source is tried
@@ -49,8 +49,7 @@ class Narrowed:
         return self.waves.fourier.geometry.taper(shots, self.waves.taper)[:, self.columns] * self.weights
 
     def sampled(self, chunk: Chunk, field: np.ndarray) -> np.ndarray:
-        first, stop = (end - self.columns.start for end in (chunk.columns.start, chunk.columns.stop))
-        return self.waves.sampled(chunk, field[..., first:stop])
+        return self.waves.sampled(chunk, field[..., within(chunk.columns, self.columns)])
 
 
 def narrowings(waves: Wavefield) -> Iterator[Narrowed]:

@@ -136,7 +136,7 @@ class ElasticWavefield(Wavefield):
         )
         return np.concatenate(list(map(sampler, gathers)))
 
-    def predict(self, task: Task, steps: int) -> list[Stored]:
+    def predict(self, task: Task, steps: int, share: float = 1) -> list[Stored]:
         def run(chunk: Chunk) -> np.ndarray:
             return self.sampled(chunk, task(self.at(chunk.shots), chunk)).reshape(4, len(chunk.traces), -1)
 

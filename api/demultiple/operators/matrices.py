@@ -128,6 +128,13 @@ class Halo:
         return out
 
 
+def within(wanted: slice, held: slice) -> slice:
+    """Where the columns ``wanted`` lie in a field that has only those ``held``."""
+    first, step = held.start or 0, held.step or 1
+    stop = None if wanted.stop is None else -(-(wanted.stop - first) // step)
+    return slice(((wanted.start or 0) - first) // step, stop, max((wanted.step or 1) // step, 1))
+
+
 def runs_of(shots: np.ndarray, reach: int, most: int) -> list[slice]:
     """Runs of at ``most`` so many sorted shots with no gap over ``reach``, which share what they read."""
     edges = [0, *(np.flatnonzero(np.diff(shots) > reach) + 1), len(shots)]

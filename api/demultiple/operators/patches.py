@@ -15,11 +15,7 @@ class Patches(Operator):
     """
 
     def __init__(self, shape: tuple[int, ...], size: tuple[float, float], highest: float = 0.5) -> None:
-        self.shape = shape
-        self.hops = (
-            int(np.clip(round(size[0] / 2), 1, shape[0])),
-            fft.next_fast_len(int(np.clip(round(size[1] / 2), 2, max(shape[1], 2))), real=True),
-        )
+        self.shape, self.hops = shape, self.hops_for(shape, size)
         self.counts = [-(-n // hop) + 1 for n, hop in zip(shape, self.hops, strict=True)]
         across, down = (np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)) for hop in self.hops)
         frequencies = fft.rfftfreq(2 * self.hops[1])
@@ -30,6 +26,12 @@ class Patches(Operator):
         self._parseval = np.where((self.frequencies > 0) & (self.frequencies < 0.5), 2, 1) / len(down)
         self._from_time = (in_time * self._parseval).astype(np.complex64).view(np.float32).T
         self._across = (np.fft.fft(np.diag(across), axis=0, norm="ortho")).astype(np.complex64)
+
+    @staticmethod
+    def hops_for(shape: tuple[int, ...], size: tuple[float, float]) -> tuple[int, int]:
+        """The traces and the samples from one window to the next."""
+        down = fft.next_fast_len(int(np.clip(round(size[1] / 2), 2, max(shape[1], 2))), real=True)
+        return int(np.clip(round(size[0] / 2), 1, shape[0])), down
 
     def interpolated(self, values: np.ndarray) -> np.ndarray:
         """One value for each window, as a gather."""
@@ -54,7 +56,9 @@ class Patches(Operator):
 
     def inverse(self, spectra: np.ndarray) -> np.ndarray:
         (wide, long), (across, down) = self.hops, self.counts
-        windows = self._across.conj().T @ spectra.astype(np.complex64).reshape(across, 2 * wide, -1)
+        windows = self._across.conj().T @ spectra.astype(np.complex64, copy=False).reshape(
+            across, 2 * wide, -1
+        )
         traces = (windows[:-1, wide:] + windows[1:, :wide]).reshape((across - 1) * wide * down, -1)
         gates = (traces.view(np.float32) @ self._from_time).reshape(-1, down, 2 * long)
         gather = (gates[:, :-1, long:] + gates[:, 1:, :long]).reshape(len(gates), -1)

@@ -12,6 +12,8 @@ from .matrices import ALL, Frequencies, Halo, Matrices, evenly, runs_of
 
 # Shots and receivers in one product of a band: more wastes work on its corners, fewer slows BLAS.
 _NARROW_TILE, _WIDE_TILE, _WIDE = (48, 32), (64, 48), 256
+_LEAST_STRIP = 24  # receivers, if they are further apart than the stations
+_LEAST_ROWS = 32  # shots, likewise
 _RUN = 192  # shots in one dense matrix, or a spread's if that is more: its zeros grow with their square
 _CALL = 1 << 20  # multiply-adds in a call. With fewer, threads mostly wait for each other at Python's lock
 _BATCH = 1 << 23  # bytes of spectra handled at a time, to stay in the cache
@@ -34,8 +36,8 @@ def product(
     A field of None is the line's own. ``gains`` scale each frequency. The field may be read from ``out``.
     """
     width = line.width
-    wanted = slice(*wanted.indices(width)[:2])
-    shape = len(line.spectra), len(shots), wanted.stop - wanted.start
+    wanted = slice(*wanted.indices(width))
+    shape = len(line.spectra), len(shots), len(range(width)[wanted])
     if field is None and line.weights is not None:
         field = line.gathers(shots)
     result = zeros(shape, np.complex64) if out is None else out
@@ -74,7 +76,7 @@ def fed_back(
     result = zeros((len(line.spectra), len(shots), line.width), np.complex64)
     factors = (gains * line.cell).astype(np.complex64)
     for run in _runs(line, shots):
-        band = _BandedProduct(line, shots[run], False, slice(0, line.width), True)
+        band = _BandedProduct(line, shots[run], False, slice(0, line.width, 1), True)
         for_each(
             partial(band.feed_back, weigh, factors[run], count, result[:, run]),
             shrinking_slices(len(result), 16 * band.together, band.together),
@@ -103,11 +105,17 @@ class _BandedProduct:
         self._gap = int(gaps[0]) if len(gaps) == 1 else None
         origin = shots[0] - back  # the station of column 0 of the dense matrices
         near, far = wanted.start - back, wanted.stop - back
-        first, stop = max(shots[0] + near, 0), min(shots[-1] + far, line.count)
+        # Receivers that no shot records at are skipped.
+        self._step = step = int(np.gcd.reduce([wanted.step, *gaps]))
+        stations = np.arange(shots[0] + near, min(shots[-1] + far, line.count), step)
+        stations = stations[stations >= 0]
         tile_shots, tile_receivers = _WIDE_TILE if self._width > _WIDE else _NARROW_TILE
         strips, self._gains = [], []
-        for strip in slices(max(stop - first, 0), tile_receivers):
-            r0, r1 = first + strip.start, first + strip.stop
+        tile_receivers = max(tile_receivers // step, min(tile_receivers, _LEAST_STRIP))
+        tile_shots = max(tile_shots // max(self._gap or 1, 1), min(tile_shots, _LEAST_ROWS))
+        for strip in slices(len(stations), tile_receivers):
+            receivers = stations[strip]
+            r0, r1 = receivers[0], receivers[-1] + 1
             top, bottom = np.searchsorted(shots, [r0 - far + 1, r1 - near])
             if top == bottom:
                 continue
@@ -115,13 +123,14 @@ class _BandedProduct:
                 max(r0 - (back if transposed else ahead), shots[top] - back, 0),
                 min(r1 + (ahead if transposed else back), shots[bottom - 1] + ahead + 1, line.count),
             )
-            bounces, receivers = np.arange(x0, x1)[:, None], np.arange(r0, r1)
+            bounces = np.arange(x0, x1)[:, None]
             tiles = []
             for rows in evenly(top, bottom, round((bottom - top) / tile_shots)):
                 a, b = max(x0, shots[rows][0] - back), min(x1, shots[rows][-1] + ahead + 1)
                 tiles.append((rows, slice(a - origin, b - origin), slice(a - x0, b - x0)))
             ends = (receivers, bounces) if transposed else (bounces, receivers)
-            strips.append((line.matrix(*ends), slice(r0 - origin, r1 - origin), tiles))
+            at = (r0 - origin - wanted.start) // step
+            strips.append((line.matrix(*ends), slice(at, at + len(receivers)), tiles))
             self._gains.append(line.gains(*ends))
         stations = origin + np.arange(self._width + self._shifts[-1])
         own = line.matrix(shots[:, None], stations if is_square else stations[:0])
@@ -141,7 +150,7 @@ class _BandedProduct:
         # All views are made first: whatever Python does between the calls, the other threads wait for.
         spectra, strips = self._halo.buffer(count), list(self._placed(left, dense, False))
         sources = self._by_offset(left, self._width)
-        results = self._by_offset(dense[..., self._wanted.start :], out.shape[2])
+        results = self._by_offset(dense, out.shape[2], self._step, self._wanted.step // self._step)
         for some in slices(len(out), count):
             used = some.stop - some.start
             self._halo.load(slice(part.start + some.start, part.start + some.stop), spectra[:used])
@@ -192,7 +201,7 @@ class _BandedProduct:
             out[some] = multiples[:used]
 
     def _matrices(self, count: int) -> np.ndarray:
-        """Two, with a row for each shot and a column for each station."""
+        """Two, with a row for each shot: the field by station, and the product by wanted receiver."""
         return np.zeros((2, count, len(self._shifts), self._width + self._shifts[-1]), np.complex64)
 
     def _placed(self, left: np.ndarray, dense: np.ndarray, are_kept: bool) -> Iterator[_Strip]:
@@ -209,16 +218,21 @@ class _BandedProduct:
                 [(left[:, m, k], strip[:, j], dense[:, m, receivers]) for m, k, j in tiles],
             )
 
-    def _by_offset(self, dense: np.ndarray, width: int) -> list[tuple[slice, np.ndarray]]:
-        """Views by offset of rows that run by station. Evenly spaced shots need only one."""
+    def _by_offset(
+        self, dense: np.ndarray, width: int, step: int = 1, every: int = 1
+    ) -> list[tuple[slice, np.ndarray]]:
+        """Views by offset of ``every`` so many columns, which are ``step`` stations apart.
+
+        Evenly spaced shots need only one.
+        """
         if self._gap is None:
             return [
-                (slice(i, i + 1), dense[:, i : i + 1, at : at + width]) for i, at in enumerate(self._shifts)
+                (slice(i, i + 1), dense[:, i : i + 1, at::every][..., :width])
+                for i, at in enumerate(self._shifts // step)
             ]
         plane, row, cell = dense.strides
-        return [
-            (slice(None), as_strided(dense, (*dense.shape[:2], width), (plane, row + cell * self._gap, cell)))
-        ]
+        strides = plane, row + cell * (self._gap // step), cell * every
+        return [(slice(None), as_strided(dense, (*dense.shape[:2], width), strides))]
 
 
 def _pick(spectra: np.ndarray, strip: _Strip) -> None:

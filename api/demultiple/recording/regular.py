@@ -82,10 +82,12 @@ def regularise(
     is_point: bool,
     margin: int,
     is_fine: bool = False,
+    rolls: bool = False,
 ) -> RegularLine:
     """Choose the grid, and how its gaps are filled. ``c0`` is in m/s and ``spacing`` in metres.
 
     A grid that ``is_fine`` keeps grazing waves from aliasing at all frequencies, where that costs little.
+    See `grid_for` for ``rolls``.
     """
     survey, period = reflections.recording.survey, 1 / spectrum.dominant
 
@@ -101,7 +103,7 @@ def regularise(
         if finer > 1 and moveout().coherence > _COHERENT:
             spacing /= min(finer, _MOST_REFINEMENT[survey.dim])
         report.note(f"spacing={spacing / survey.metres:g}")
-    grid = grid_for(survey, spacing or 1.0, margin, WIDEN if is_point else 1.0)
+    grid = grid_for(survey, spacing or 1.0, margin, WIDEN if is_point else 1.0, rolls)
     workspace.admit(_LAYING_OUT * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
     layout = lay_out(grid, survey)
     workspace.pin(layout.cells.nbytes)

@@ -14,7 +14,7 @@ from ..runtime import results_of
 from .alignment import align, matched_shifts, shifted, whitened
 from .decay import fit_decay
 from .evidence import Evidence
-from .local import left_over, refine
+from .local import STAGES, left_over, refine
 from .matching import LEAST_TRACES, GlobalFit, Matching, fit_global, fit_shortest
 from .regression import misfit
 
@@ -23,6 +23,8 @@ _SLIGHT = 0.07  # of a period for shifts, and of the multiples for a misfit
 _TRIED = 4  # gathers
 # Local filters are idle if they change less than this share of the multiples' energy, and of their misfit.
 _IDLE, _WITHIN_MISFIT = 1e-3, 0.25
+_OF_STAGE = 0.1  # of that: what one stage may change and still be left out
+_FEW_STAGES = 2  # with more at work, errors are many and differ from gather to gather
 _WORSE = 0.15  # in `left_over`, which is 0.65 dB
 
 
@@ -32,7 +34,7 @@ class Matcher:
 
     If they ``are_shifted``, that is first by ``delay`` samples and then window by window.
     ``decay`` is a gain for each sample, after the filter. A gather that has no more `left_over` than is
-    ``usual`` gets no local filters.
+    ``usual`` gets only those ``stages`` of the local filters.
     """
 
     matching: Matching
@@ -43,6 +45,7 @@ class Matcher:
     delay: float = 0.0
     decay: np.ndarray | None = None
     usual: np.ndarray | None = None
+    stages: tuple[int, ...] = ()
 
     @classmethod
     def fitted(
@@ -93,21 +96,29 @@ class Matcher:
         return cls(matching, dt, fit, evidence.confidence, True, delay)
 
     def sparing(self, data: np.ndarray, predictions: Sequence[np.ndarray], starts: np.ndarray) -> "Matcher":
-        """With what is ``usual`` in some of these gathers, if local filters change next to nothing there."""
+        """With what is ``usual`` in some of these gathers, if ``stages`` change next to nothing there."""
         period, gathers = self.matching.period / self.dt, [slice(*ends) for ends in pairwise(starts)]
 
-        def tried(rows: slice) -> np.ndarray | None:
-            multiples = self._global(data[rows], [each[rows] for each in predictions])
+        def tried(rows: slice) -> tuple[np.ndarray, np.ndarray]:
+            multiples, changes = (
+                self._global(data[rows], [each[rows] for each in predictions]),
+                np.zeros(len(STAGES)),
+            )
             is_valid, gain = unmuted(data[rows]), np.arange(data.shape[1], dtype=np.float32)
-            change = refine(data[rows], multiples, is_valid, self.matching, self.dt) - multiples
+            change = (
+                refine(data[rows], multiples, is_valid, self.matching, self.dt, STAGES, changes) - multiples
+            )
             share = np.sum((change * gain) ** 2) / (np.sum((multiples * gain) ** 2) + 1e-30)
-            is_idle = share < min(_IDLE, (_WITHIN_MISFIT * misfit(data[rows], multiples, period)) ** 2)
-            return left_over(data[rows], multiples, is_valid, period) if is_idle else None
+            idle = min(_IDLE, (_WITHIN_MISFIT * misfit(data[rows], multiples, period)) ** 2)
+            is_busy = (changes > _OF_STAGE * idle) & (share > idle)
+            return is_busy, left_over(data[rows], multiples, is_valid, period)
 
         step = -(-len(gathers) // _TRIED)
-        found = results_of(tried, gathers[step // 2 :: step])
-        idle = [each for each in found if each is not None]
-        return replace(self, usual=np.max(idle, axis=0) + _WORSE) if len(idle) == len(found) else self
+        are_busy, left = zip(*results_of(tried, gathers[step // 2 :: step]), strict=True)
+        stages = tuple(np.flatnonzero(np.any(are_busy, axis=0)).tolist())
+        if len(stages) > _FEW_STAGES:
+            return self
+        return replace(self, usual=np.max(left, axis=0) + _WORSE, stages=stages)
 
     def __call__(
         self, data: np.ndarray, predictions: Sequence[np.ndarray], is_valid: np.ndarray
@@ -116,8 +127,11 @@ class Matcher:
         if not share:
             return np.zeros_like(data)
         multiples, period = self._global(data, predictions), self.matching.period / self.dt
-        if self.usual is None or np.any(left_over(data, multiples, is_valid, period) > self.usual):
-            multiples = refine(data, multiples, is_valid, self.matching, self.dt)
+        is_usual = self.usual is not None and np.all(
+            left_over(data, multiples, is_valid, period) <= self.usual
+        )
+        stages = self.stages if is_usual else STAGES
+        multiples = refine(data, multiples, is_valid, self.matching, self.dt, stages)
         return multiples if share == 1 else np.float32(share) * multiples
 
     def _global(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> np.ndarray:

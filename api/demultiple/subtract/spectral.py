@@ -12,8 +12,8 @@ import numpy as np
 
 from ..estimate.interference import unmuted
 from ..operators.patches import Patches
-from .local import gaussian_mean
 from .matching import GlobalFit
+from .windows import gaussian_mean
 
 _WINDOW = 36, 6  # traces and periods
 _HIGHEST = 3.2  # times the dominant frequency

@@ -62,7 +62,7 @@ def subtract(
         report.note(
             f"matched with length={np.ptp(matcher.fit.lags) * matcher.dt:.3g} window={matching.window:.3g}"
             + ", after time shifts" * matcher.are_shifted
-            + ", locally only where the match is worse than usual" * (matcher.usual is not None)
+            + ", with all local filters only where it fits worse than usual" * (matcher.usual is not None)
         )
     in_place &= not workspace.is_durable
     result = predictions[0] if in_place else workspace.result(recording.samples.shape)
