@@ -103,17 +103,18 @@ def test_feedback_on_some_offsets_is_the_dense_iteration(half, count, stride, st
     shots = np.arange(0, count, stride) if stride else np.unique(rng.integers(0, count, 9))
     first, stop = data.draw(st.integers(0, half)), data.draw(st.integers(half + 1, 2 * half + 1))
     line, weights = 0.05 * complex_noise(5, count, 2 * half + 1), rng.random(stop - first)
-    gains, filters = rng.random((len(shots), stop - first)), complex_noise(5, 1, stop - first, seed=1)
+    gains, filters = rng.random((steps, len(shots), stop - first)), complex_noise(5, 1, stop - first, seed=1)
     columns = np.arange(count) - np.arange(count)[:, None] + half - first
     is_kept = (columns >= 0) & (columns < stop - first)
     rows, columns = np.arange(count)[:, None], np.clip(columns, 0, stop - first - 1)
     dense = line[:, rows, columns + first] * weights[columns] * is_kept
     multiples = 0
-    for _ in range(steps):
+    gains[0, :, (stop - first) // 3 + 1 :] = 0
+    for gain in gains:
         weighed = (dense[:, shots] - multiples) * filters[:, 0, columns[shots]]
-        multiples = 2 * weighed @ dense * np.take_along_axis(gains, columns[shots], 1) * is_kept[shots]
+        multiples = 2 * weighed @ dense * np.take_along_axis(gain, columns[shots], 1) * is_kept[shots]
     narrowed = Matrices(2 * half + 1, 2.0, True, line.reshape(5, -1)).narrowed(slice(first, stop), weights)
-    result = products.fed_back(narrowed, shots, lambda field, part: field * filters[part], gains, steps)
+    result = products.fed_back(narrowed, shots, lambda field, part: field * filters[part], gains)
     found = result[:, rows[: len(shots)], columns[shots]] * is_kept[shots]
     np.testing.assert_allclose(found, multiples, atol=1e-4 * np.abs(multiples).max())
 

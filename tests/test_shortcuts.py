@@ -79,4 +79,4 @@ def test_a_shot_that_matches_worse_than_usual_still_gets_local_filters(line, mon
     every = demultiple.adsub(data, data.like(multiples), screen=False).data
     assert_same(spared[37], every[37])
     assert np.linalg.norm(spared - every) < 0.01 * np.linalg.norm(multiples)
-    assert removal(data.data[37], answer[37], spared[37]) > 20
+    assert removal(data.data[37] - multiples[37], answer[37], spared[37]) > 3

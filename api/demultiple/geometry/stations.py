@@ -147,15 +147,11 @@ class MatrixConvolution(Convolution):
         """With only these ``columns`` of a rolling spread, which is the width of the ``geometry``."""
         return MatrixConvolution(geometry, self._matrices.narrowed(columns, weights), self._shots)
 
-    def fed_back(self, surface: Operator, gains: np.ndarray, count: int) -> np.ndarray:
-        """M after so many steps of M ← gains · (self @ surface)(D - M), for an angle filter."""
+    def fed_back(self, surface: Operator, gains: np.ndarray) -> np.ndarray:
+        """M after the steps M ← gains[step] · (self @ surface)(D - M), for an angle filter."""
         first = cast(AngleFilter, surface)
         return fed_back(
-            self._matrices,
-            self._shots,
-            lambda field, part: first.weigh(field, first.weights[part]),
-            gains,
-            count,
+            self._matrices, self._shots, lambda field, part: first.weigh(field, first.weights[part]), gains
         )
 
     def to(self, columns: slice) -> Convolution:

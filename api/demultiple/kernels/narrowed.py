@@ -14,22 +14,28 @@ import numpy as np
 from ..geometry import Convolution, Fourier, RollingSpread, Stations
 from ..geometry.stations import MatrixConvolution
 from ..job import Chunk
-from ..operators import ramp, within
+from ..operators import Operator, ramp, within
 from .wavefield import Wavefield
 
 _ZONES = (1, 2)  # times the widest Fresnel zone: how far behind the source is tried
 _LEAST_ZONE = 16  # stations, more than a recorded trace is interpolated from
+_NEAREST = 0.3  # of the spread: what every step makes
 _FADE = 0.75  # of the offsets behind the source
 _WORTHWHILE = 0.85  # of the width: with more, all of it is kept
 
 
 @dataclass(frozen=True)
 class Narrowed:
-    """The ``columns`` of the gathers of a wavefield, which fade out by ``weights``."""
+    """The ``columns`` of the gathers of a wavefield, which fade out by ``weights``.
+
+    If the record has room for so many ``bounces``, the first steps also leave out the far offsets. What they
+    would make there has yet to bounce once for each later step, which would carry it off the spread.
+    """
 
     waves: Wavefield
     columns: slice
     weights: np.ndarray
+    bounces: float = np.inf
 
     @property
     def fourier(self) -> Fourier:
@@ -48,6 +54,13 @@ class Narrowed:
         """What stands in for `Wavefield.window`."""
         return self.waves.fourier.geometry.taper(shots, self.waves.taper)[:, self.columns] * self.weights
 
+    def fed_back(self, data: Convolution, surface: Operator, shots: np.ndarray, count: int) -> np.ndarray:
+        """The multiples after so many steps, tapered for one more."""
+        grid, zone = self.waves.fourier.geometry, _fresnel_zone(self.waves)
+        reaches = grid.reach * np.maximum(1 - np.arange(count, 0, -1) / self.bounces, _NEAREST)
+        beyond = np.abs(np.arange(grid.width)[self.columns] - grid.width // 2) - reaches[:, None, None]
+        return self.of(data).fed_back(surface, self.taper(shots) * ramp(1 - beyond / zone))
+
     def sampled(self, chunk: Chunk, field: np.ndarray) -> np.ndarray:
         return self.waves.sampled(chunk, field[..., within(chunk.columns, self.columns)])
 
@@ -57,11 +70,16 @@ def narrowings(waves: Wavefield) -> Iterator[Narrowed]:
     job, grid = waves.job, waves.fourier.geometry
     if not job.is_damped or not isinstance(grid, RollingSpread):
         return
-    zone = job.c0 * np.sqrt(job.period * abs(job.band.times[-1])) / grid.dx
     steps, offsets = np.arange(grid.width) - grid.width // 2, job.survey.offset
     beyond = np.abs(steps - np.clip(steps, min(offsets.min() / grid.dx, 0), max(offsets.max() / grid.dx, 0)))
-    for reach in np.unique(np.maximum(np.multiply(_ZONES, zone), _LEAST_ZONE)):
+    for reach in np.unique(np.maximum(np.multiply(_ZONES, _fresnel_zone(waves)), _LEAST_ZONE)):
         weights = ramp((reach - beyond) / (_FADE * reach))
         if len(kept := np.flatnonzero(weights)) < _WORTHWHILE * grid.width:
             yield Narrowed(waves, slice(int(kept[0]), int(kept[-1]) + 1), weights[kept])
     yield Narrowed(waves, slice(0, grid.width), np.ones(grid.width, np.float32))
+
+
+def _fresnel_zone(waves: Wavefield) -> float:
+    """The widest, in stations."""
+    job = waves.job
+    return float(job.c0 * np.sqrt(job.period * abs(job.band.times[-1])) / job.geometry.dx)

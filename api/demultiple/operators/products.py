@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -67,18 +68,17 @@ def fed_back(
     shots: np.ndarray,
     weigh: Callable[[np.ndarray, slice], np.ndarray],
     gains: np.ndarray,
-    count: int,
 ) -> np.ndarray:
-    """M after ``count`` steps of M ← gains · (weigh(D - M, frequencies) times D), on a rolling spread.
+    """M after the steps M ← gains[step] · (weigh(D - M, frequencies) times D), on a rolling spread.
 
-    Each frequency takes all its steps while it is in the cache.
+    Each frequency takes all its steps while it is in the cache. Tiles with no gain are skipped.
     """
     result = zeros((len(line.spectra), len(shots), line.width), np.complex64)
     factors = (gains * line.cell).astype(np.complex64)
     for run in _runs(line, shots):
         band = _BandedProduct(line, shots[run], False, slice(0, line.width, 1), True)
         for_each(
-            partial(band.feed_back, weigh, factors[run], count, result[:, run]),
+            partial(band.feed_back, weigh, factors[:, run], band.tiles_with(factors[:, run]), result[:, run]),
             shrinking_slices(len(result), 16 * band.together, band.together),
         )
     return result
@@ -166,11 +166,19 @@ class _BandedProduct:
             for rows, view in results:
                 np.multiply(view[:used], factors[some], out=out[some, rows])
 
+    def tiles_with(self, gains: np.ndarray) -> np.ndarray:
+        """For each step, the tiles in which any of its ``gains[step, shot, column]`` is not zero."""
+        dense = np.zeros((len(gains), len(self._shifts), self._width + self._shifts[-1]), bool)
+        for rows, view in self._by_offset(dense, self._width):
+            view[...] = gains[:, rows] != 0
+        tiles = [dense[:, rows, receivers] for _, receivers, tiles in self._strips for rows, _, _ in tiles]
+        return np.array([each.any(axis=(1, 2)) for each in tiles], bool).reshape(-1, len(gains)).T
+
     def feed_back(
         self,
         weigh: Callable[[np.ndarray, slice], np.ndarray],
         factors: np.ndarray,
-        steps: int,
+        are_needed: np.ndarray,
         out: np.ndarray,
         part: slice,
     ) -> None:
@@ -190,14 +198,14 @@ class _BandedProduct:
                 np.multiply(view, self._weights, out=own[:, rows])
             for strip in strips:
                 _pick(spectra, strip)
-            for step in range(steps):
+            for step, (gains, is_needed) in enumerate(zip(factors, are_needed, strict=True)):
                 field = weigh((np.subtract(own, multiples, out=primaries) if step else own)[:used], some)
                 for rows, view in sources:
                     view[:used] = field[:, rows]
-                for operands in tiles:
+                for operands in compress(tiles, is_needed):
                     np.matmul(*operands)
                 for rows, view in results:
-                    np.multiply(view, factors[rows], out=multiples[:, rows])
+                    np.multiply(view, gains[rows], out=multiples[:, rows])
             out[some] = multiples[:used]
 
     def _matrices(self, count: int) -> np.ndarray:

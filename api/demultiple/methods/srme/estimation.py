@@ -11,13 +11,13 @@ import numpy as np
 from ... import report
 from ...errors import DemultipleError
 from ...geometry import Convolution
-from ...job import Chunk, Job, zero_offset_traces
+from ...job import Chunk, Job
 from ...kernels.divergence import bounded
 from ...kernels.wavefield import Wavefield
-from ...operators import ALL, onset
+from ...operators import ALL
 from ...subtract import Evidence, GlobalFit, Matching, is_as_good, misfit
 from .equation import iterate
-from .schedule import Schedule, quickest
+from .schedule import Schedule, bounces_in_record, quickest
 from .surface import Surface
 
 MOST_STEPS = 200
@@ -111,7 +111,6 @@ def _is_global(data: np.ndarray, prediction: np.ndarray, pilot: Chunk, fit: Glob
 
 def orders_in_record(job: Job) -> int:
     """How often the first reflection can bounce before the record ends."""
-    first = job.band.times[onset(zero_offset_traces(job)).min()]
-    order = int(np.clip(job.band.times[-1] / max(first, job.period), 1, MOST_STEPS))
+    order = int(np.clip(bounces_in_record(job), 1, MOST_STEPS))
     report.note(f"order={order}")
     return order

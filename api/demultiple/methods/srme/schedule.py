@@ -1,20 +1,21 @@
 """The steps that a whole line takes: as few and as narrow as give its pilots the same multiples."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...geometry import Convolution
-from ...job import Chunk
+from ...job import Chunk, Job, zero_offset_traces
 from ...kernels.narrowed import Narrowed, narrowings
-from ...kernels.wavefield import Wavefield
+from ...kernels.wavefield import Task, Wavefield
+from ...operators import onset
 from ...runtime import Stored
 from .equation import iterate, step
 from .surface import Surface
 
 _PROMISING = 2.5  # the error of a narrowed step, under which a whole one in its place may be good enough
-_STALLED = 0.9  # of the last error
+_FALLING, _STALLED = 0.5, 0.9  # of the last error: under the first, it is more steps that are needed
 
 
 @dataclass(frozen=True)
@@ -25,20 +26,20 @@ class Schedule:
     narrowed: Narrowed | None = None
 
     def predicted(self, waves: Wavefield) -> list[Stored]:
+        return waves.predict(self.task(waves), len(self.steps), self.narrowed.share if self.narrowed else 1)
+
+    def task(self, waves: Wavefield) -> Task:
         distinct = {key: each.on(waves) for key, each in {id(each): each for each in self.steps}.items()}
         surfaces, part = [distinct[id(each)] for each in self.steps], self.narrowed
-        if part is None or len(surfaces) < 2:
-            return waves.predict(
-                lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns),
-                len(surfaces),
-            )
+        if part is None:
+            return lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns)
         early = self.steps[0].within(part.fourier)
 
         def task(data: Convolution, chunk: Chunk) -> np.ndarray:
-            multiples = part.of(data).fed_back(early, part.taper(chunk.shots), len(surfaces) - 1)
+            multiples = part.fed_back(data, early, chunk.shots, len(surfaces) - 1)
             return (data.to(chunk.columns) @ surfaces[-1])(data.minus(multiples, part.columns))
 
-        return waves.predict(task, len(surfaces), part.share)
+        return task
 
 
 def quickest(
@@ -52,26 +53,32 @@ def quickest(
 
     With the last A from the start, the steps need not wait for it to settle.
     """
-    surface, final, part = steps[-1], steps[-1].on(waves), None
+    surface, part = steps[-1], None
     for part in narrowings(waves):
         field, within, taper = None, part.of(data), part.taper(pilot.shots)
         early, previous = surface.within(part.fourier), np.inf
         for count in range(1, len(steps) + 1):
-            before = None if field is None else field.copy()
             field = step(within, early, field)
             found = error(part.sampled(pilot, field))
-            if found < _PROMISING:
-                whole = (data.to(pilot.columns) @ final)(data.minus(before, part.columns))
-                if error(waves.sampled(pilot, whole)) <= 1:
-                    return Schedule([surface] * count, part)
+            if found <= 1 or _FALLING * previous < found < _PROMISING:
+                parts = [replace(part, bounces=bounces_in_record(waves.job)), part] if count > 1 else [None]
+                for schedule in (Schedule([surface] * count, each) for each in parts):
+                    if error(waves.sampled(pilot, schedule.task(waves)(data, pilot))) <= 1:
+                        return schedule
             if not found < _STALLED * previous:
                 break
             field, previous = field * taper, found
     if part is None:
-        field, window = None, waves.window(pilot.shots)
+        field, final, window = None, surface.on(waves), waves.window(pilot.shots)
         for count in range(1, len(steps)):
             field = step(data, final, field)
             if error(waves.sampled(pilot, field)) <= 1:
                 return Schedule([surface] * count)
             field = window(field)
     return Schedule(steps)
+
+
+def bounces_in_record(job: Job) -> float:
+    """How often the first reflection fits in it."""
+    first = job.band.times[onset(zero_offset_traces(job)).min()]
+    return float(job.band.times[-1] / max(first, job.period))
