@@ -62,8 +62,9 @@ class Program(Declaration):
                 elif not run.dryrun or self.writes == "rsf":
                     from ..runtime.checkpoint import kept_until_written
                     from ..runtime.delivery import delivering_to
+                    from ..runtime.processes import in_own_process
 
-                    with kept_until_written(), delivering_to(run.binary_folder()):
+                    with in_own_process(), kept_until_written(), delivering_to(run.binary_folder()):
                         self.body(run)
 
 

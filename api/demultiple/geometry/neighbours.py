@@ -117,7 +117,7 @@ class Neighbours:
 
     def stored(self, read: Traces, dt: float, fine: Sampling, workspace: Workspace) -> Stored:
         """All traces in this order, in which neighbours lie close together."""
-        table, rows = workspace.array((len(self.traces), fine.nt)), np.argsort(self.traces)
+        table, rows = workspace.array((len(self.traces), fine.nt), is_private=True), np.argsort(self.traces)
 
         def run(part: slice) -> None:
             table[rows[part]] = resampled(read(self.traces[rows[part]]), dt, fine)

@@ -29,7 +29,7 @@ class Stations(Lattice):
     accuracy, is_fixed = 0.02, True
 
     def kernel(self, fields: Gathers, frequencies: int, workspace: Workspace, cost: float) -> Kernel:
-        spectra = workspace.array((frequencies, self.count * self.width), np.complex64)
+        spectra = workspace.array((frequencies, self.count * self.width), np.complex64, is_private=True)
 
         def run(shots: slice) -> None:
             field = fields(np.arange(shots.start, shots.stop))

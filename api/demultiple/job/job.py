@@ -205,7 +205,9 @@ class Job:
         for section in sections or [slice(0, self.survey.gather_count)]:
             starts = section.start + np.flatnonzero(is_first[section])
             starts = np.r_[starts, section.stop]
-            self.workspace.run(label, partial(run, starts), len(starts) - 1, each, in_turn=in_turn)
+            self.workspace.run(
+                label, partial(run, starts), len(starts) - 1, each, in_turn=in_turn, forks=True
+            )
         return results
 
     def predict(

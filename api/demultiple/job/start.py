@@ -104,18 +104,18 @@ def start_job(
     aperture: float | None = None,
     has_grid: bool = True,
     may_damp: bool = False,
+    rolls: bool = False,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
     ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
-    For a method that ``reads_once``, missing traces are interpolated as it goes, and not kept, and the grid
-    rolls with the receivers however short the line is.
+    For a method that ``reads_once``, missing traces are interpolated as it goes, and not kept.
     The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
     One that ``is_quiet`` leaves it to the caller to name the bad traces. See `regularise` for ``is_fine``.
     A method that ``takes_area`` is given a 3-D survey whole, with this ``aperture`` in the data's unit.
     A job that ``has_grid`` false reads only recorded traces, and takes any survey.
-    See `Job` for ``may_damp``.
+    See `Job` for ``may_damp``, and `grid_for` for ``rolls``.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
@@ -164,9 +164,7 @@ def start_job(
                 reflections, spectrum, band, workspace, c0, spacing, aperture, margin / MARGIN
             )
             if survey.area
-            else regularise(
-                reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine, reads_once
-            )
+            else regularise(reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine, rolls)
         )
         flags = shared.get("flags", False)
         job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, flags, may_damp=may_damp)

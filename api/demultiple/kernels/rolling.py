@@ -44,7 +44,7 @@ class MovingLine:
         self._ends, self._done = np.maximum.accumulate(spans[:, 1]), 0
         ring = int(np.max(self._ends - spans[:, 0]))
         np.remainder(cells, ring, out=cells, where=cells >= ring)
-        self.spectra = workspace.array((len(band), ring), np.complex64)
+        self.spectra = workspace.array((len(band), ring), np.complex64, is_private=True)
         self.kernel = cast(Stations, gathers.geometry).kernel_of(self.spectra, cells)
 
     def advance(self, stage: int) -> None:

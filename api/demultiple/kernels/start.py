@@ -34,6 +34,7 @@ def start_wavefield(
         takes_area=plan.takes_area,
         aperture=plan.aperture,
         may_damp=not plan.is_inverted,
+        rolls=True,
     ) as job:
         job.workspace.pin(index_bytes(job))
         if plan.shots is not None:

@@ -75,7 +75,7 @@ def water_kernel(job: Job, fourier: Fourier, depths: np.ndarray, response: Respo
     # Without its travel time, the response changes slowly with depth.
     count = int(np.log(depths.max() / depths.min()) / np.log(NODES)) + 2
     nodes, steps = np.geomspace(depths.min(), depths.max() + 1e-3, count), np.arange(grid.reach + 1)
-    table = job.workspace.array((count, len(band), len(steps)), np.complex64)
+    table = job.workspace.array((count, len(band), len(steps)), np.complex64, is_private=True)
     for i, node in enumerate(nodes):
         spectra = wide.geometry.spatial.inverse(response(wide, np.full((1, 1), node)))[:, 0, 2 * grid.reach :]
         is_heard = np.hypot(2 * node, steps * grid.dx) < 2 * job.c0 * band.times[-1]

@@ -12,12 +12,13 @@ from ..estimate.interference import Interference, find_swell, fit_waves, steady_
 from ..estimate.outliers import FEWEST, find_outliers
 from ..estimate.spikes import despike, find_spikes
 from ..operators import ramp
-from ..runtime import Workspace, in_parallel, slices
+from ..runtime import Workspace, in_parallel, in_processes, slices
 from .bad_shots import mark_bad_shots
 from .recording import Recording
 
 _PILOT_TRACES = 400
 _COST = 10  # gathers in memory while one is screened
+_FEW, _TOGETHER = 32, 512  # gathers that are not worth a fork, and whose findings may wait in memory
 _FAULT_BYTES = 7  # a trace
 _MISTIMED = 0.06  # periods
 _WATER, _FIRST_PULSE = 1500, 0.1  # m/s; s, with the gun's delay
@@ -41,9 +42,9 @@ def screened(
     screen, faults, sizes = _Screen.of(recording, low_cut), Faults.none(len(survey.order)), None
     gathers, spikes = np.unique(np.searchsorted(survey.starts, live, "right") - 1), []
     del live
-    for part in slices(len(gathers), 64):
-        at_once = workspace.spare(0, each) or 1
-        for traces, found, steady, places in in_parallel(screen.gather, gathers[part], at_once):
+    for part in slices(len(gathers), _TOGETHER):
+        at_once, spread = workspace.spare(0, each) or 1, in_processes if len(gathers) > _FEW else in_parallel
+        for traces, found, steady, places in spread(screen.gather, gathers[part], at_once):
             faults.add(traces, found)
             spikes += [places] * bool(places.size)
             if steady.any():

@@ -1,6 +1,7 @@
 """Where arrays live and chunks run: memory, scratch files, threads, a cluster, and resuming."""
 
 from .checkpoint import resumable
+from .processes import in_processes
 from .storage import FileArray, Rows, Stored, blocks, in_memory, in_order, release, scratch_folder
 from .threads import (
     cached_without_lock,

@@ -1,7 +1,6 @@
 """Chunks on dask.distributed. Workers read and write a shared folder; no samples pass through dask."""
 
 import asyncio
-import ctypes
 import io
 import logging
 import os
@@ -10,8 +9,8 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, lru_cache
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from importlib.machinery import ModuleSpec
 from pathlib import Path
 from typing import Any
@@ -20,12 +19,12 @@ import numpy as np
 
 from .. import report
 from ..errors import DemultipleError
+from .processes import reuse_buffers
 from .storage import FileArray, blocks, mapping_of
 from .threads import thread_count, using_threads
 
 _PATIENCE = 5  # seconds that a scheduler has to answer
 _LARGE = 1 << 20  # bytes from which an array goes by the shared folder
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # their numbers in malloc.h
 
 
 class Cluster:
@@ -125,21 +124,12 @@ def _load(path: str) -> Callable[[slice], None]:
         return _Unpickler(stream).load()
 
 
-@cache
-def _reuse_buffers() -> None:
-    """Dask has glibc give back freed memory at once. Mapping it anew would nearly double our time."""
-    with suppress(OSError, AttributeError):  # another C library
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_MMAP_THRESHOLD, 1 << 24)
-        mallopt(_TRIM_THRESHOLD, 1 << 25)
-
-
 def _run_chunk(path: str, chunk: slice) -> None:
     if not os.path.exists(path):
         raise DemultipleError(
             f"a worker cannot see {os.path.dirname(path)}; set TMPDATAPATH to a folder that all of them share"
         )
-    _reuse_buffers()
+    reuse_buffers()  # dask has glibc give them back at once
     with using_threads(1):
         _load(path)(chunk)
 

@@ -18,6 +18,7 @@ from .. import report
 from ..errors import DemultipleError, check_positive
 from ..text import parse_number
 from . import checkpoint, delivery
+from .processes import in_processes, may_fork, shared_zeros
 from .storage import FileArray, Stored, release, scratch_folder
 from .threads import in_parallel, thread_count, using_threads, zeros
 
@@ -128,13 +129,18 @@ class Workspace:
             self._folder = self._cleanup.enter_context(folder)
         return self._folder
 
-    def array(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> Stored:
-        """Zeros for chunks to fill: in memory while that leaves room for the chunks, else in a file."""
+    def array(
+        self, shape: tuple[int, ...], dtype: DTypeLike = np.float32, is_private: bool = False
+    ) -> Stored:
+        """Zeros for chunks to fill: in memory while that leaves room for the chunks, else in a file.
+
+        One that ``is_private`` gets the system's large pages, but forked workers can only read it.
+        """
         size = math.prod(shape) * np.dtype(dtype).itemsize
         self._asked += size
         room = self._budget - max(self._budget / 2, self._reserved) - self._held
         if not size or (size <= room and not self.is_durable):
-            array = zeros(shape, dtype)
+            array = (shared_zeros if may_fork() and not is_private else zeros)(shape, dtype)
             self._held += size
             weakref.finalize(array, self._forget, size)
             return array
@@ -201,11 +207,13 @@ class Workspace:
         fixed: float = 0,
         most: int | None = None,
         in_turn: bool = False,
+        forks: bool = False,
     ) -> None:
         """Run the task on chunks of ``range(count)``: ``each`` bytes an item, and ``fixed`` besides.
 
         A chunk has at ``most`` so many items. ``in_turn`` is for a task whose own loops use all threads:
-        on one machine they then share one chunk, and memory does not grow with their number.
+        on one machine they then share one chunk, and memory does not grow with their number. A task
+        that writes to no private `array` may be given to ``forks``.
         """
         marks = self._checkpoint.marks(count) if self._checkpoint and count else None
         waiting = np.flatnonzero(~marks[:][:, 0]) if marks else np.arange(count)
@@ -224,7 +232,7 @@ class Workspace:
         # Smaller chunks lose less when a worker or the whole run is killed.
         rounds = max(math.ceil(len(waiting) / (most * slots)), 4 if self._cluster or marks else 1)
         chunks = _chunks(waiting, math.ceil(len(waiting) / (rounds * slots)))
-        for chunk in report.progress(self._finished(task, chunks, sharing), label, len(chunks)):
+        for chunk in report.progress(self._finished(task, chunks, sharing, forks), label, len(chunks)):
             if marks:
                 marks[chunk] = np.ones(chunk.stop - chunk.start, bool)
 
@@ -238,16 +246,21 @@ class Workspace:
     ) -> Stored:
         """An `array` whose rows are ``make(rows)``, which needs ``each`` bytes for one."""
         table = self.array(shape)
-        self.run(label, lambda rows: table.__setitem__(rows, make(np.r_[rows])), len(table), each, most=most)
+
+        def fill(rows: slice) -> None:
+            table[rows] = make(np.r_[rows])
+
+        self.run(label, fill, len(table), each, most=most, forks=True)
         return table
 
     def _finished(
-        self, task: Callable[[slice], None], chunks: Sequence[slice], workers: int
+        self, task: Callable[[slice], None], chunks: Sequence[slice], workers: int, forks: bool
     ) -> Iterator[slice]:
         if self._cluster:
             return self._cluster.run(task, chunks)
         # With too few chunks for the threads, or too little memory, the loops within a chunk use them.
-        done = in_parallel(task, chunks, workers) if 2 * workers > thread_count() else map(task, chunks)
+        spread = in_processes if forks else in_parallel
+        done = spread(task, chunks, workers) if 2 * workers > thread_count() else map(task, chunks)
         return (chunk for _, chunk in zip(done, chunks, strict=True))
 
 

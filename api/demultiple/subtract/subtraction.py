@@ -89,7 +89,7 @@ def subtract(
                 recording.raw(traces) - multiples if output == "primaries" else multiples
             )
 
-    workspace.run("subtracting", run, len(sums), need)
+    workspace.run("subtracting", run, len(sums), need, forks=True)
     return result, Removal(
         sums[:][slice(None) if among is None else among[panels[:-1]]].sum(axis=0),
         matcher.confidence if matcher else 1.0,

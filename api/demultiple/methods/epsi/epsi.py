@@ -80,7 +80,7 @@ def epsi(
 
     with (
         explaining_divergence("inversion", None, wavelet, ""),
-        start_job(data, shared, wavelet, min(taper, MARGIN), need, is_fine=True) as job,
+        start_job(data, shared, wavelet, min(taper, MARGIN), need, is_fine=True, rolls=True) as job,
     ):
         job.workspace.pin(2 * index_bytes(job))
         waves = Wavefield(job, taper, may_dip=True)

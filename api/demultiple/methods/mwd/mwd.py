@@ -68,7 +68,15 @@ def mwd(
     with (
         explaining_divergence("iterate", None, wavelet, ""),
         start_job(
-            data, shared, wavelet, min(taper, MARGIN), need, is_fine=True, takes_area=True, aperture=aperture
+            data,
+            shared,
+            wavelet,
+            min(taper, MARGIN),
+            need,
+            is_fine=True,
+            takes_area=True,
+            aperture=aperture,
+            rolls=True,
         ) as job,
     ):
         job.workspace.pin(index_bytes(job))

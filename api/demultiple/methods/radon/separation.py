@@ -108,14 +108,14 @@ class Separation:
             for number in rest[rows]:
                 store(number, np.float32(weights[number]) * self.gather(number)[1])
 
-        job.workspace.run("looking for slow events", judge, len(picked), each)
+        job.workspace.run("looking for slow events", judge, len(picked), each, forks=True)
         low, high = np.quantile(shares[:], [0, 1])
         report.note(
             f"slow events hold {low:.1%}" + f" to {high:.1%}" * (len(picked) > 1) + " of the later energy"
         )
         weights = np.interp(midpoints.places, midpoints.places[picked], weight(shares[:][:, 0]))
         rest = np.setdiff1d(np.flatnonzero(weights), picked)
-        job.workspace.run("separating", run, len(rest), each)
+        job.workspace.run("separating", run, len(rest), each, forks=True)
         return result
 
 
