@@ -11,7 +11,7 @@ import numpy as np
 
 from ..geometry import Survey, receiver_spacing
 from ..operators import fourier as fft
-from ..runtime import slices
+from ..runtime import for_slices, slices
 
 _LEAST = 16  # shots or channels, among which a smooth trend can be told from jumps
 _GATHERS, _CHANNELS = 48, 24  # that tell the strength of a channel, and of a shot
@@ -50,11 +50,14 @@ def find_balance(survey: Survey, read: Callable[[np.ndarray], np.ndarray], perio
     def levels(gathers: np.ndarray, every: int) -> np.ndarray:
         """The log amplitude ``(gathers, channels)`` of some traces; NaN where there is none."""
         table = np.full((len(gathers), -(-len(even.channels) // every)), np.nan, np.float32)
-        for part in slices(len(gathers), _SAMPLES // (table.shape[1] * survey.sampling.nt)):
+
+        def measure(part: slice) -> None:
             traces = survey.traces_of(gathers[part])
             traces = traces[survey.live[traces] & (even.channel(survey, traces) % every == 0)]
             rows = np.searchsorted(survey.starts[gathers], traces, "right") - 1
             table[rows, even.channel(survey, traces) // every] = _level(read(traces), survey, period)
+
+        for_slices(measure, len(gathers), _SAMPLES // (table.shape[1] * survey.sampling.nt))
         return table
 
     some = np.unique(np.linspace(0, count - 1, _GATHERS).round().astype(int))
@@ -108,11 +111,11 @@ def _column_effects(table: np.ndarray) -> np.ndarray:
 
 def _jumps(series: np.ndarray) -> np.ndarray:
     """What Whittaker's smoother leaves of a series, at the stiffness that makes the series most likely."""
+    is_known, count = np.isfinite(series), len(series)
+    if is_known.sum() < _LEAST or np.ptp(series[is_known]) < _NEGLIGIBLE:
+        return np.zeros(count)
     from scipy.linalg import cho_solve_banded, cholesky_banded
 
-    is_known, count = np.isfinite(series), len(series)
-    if is_known.sum() < _LEAST:
-        return np.zeros(count)
     values, third = np.where(is_known, series, 0), np.array([1.0, -3, 3, -1])
     penalty = np.zeros((4, count))
     for lag in range(4):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..operators import envelope, local_power, ramp, smooth
 from ..units import Sampling
@@ -101,8 +102,6 @@ def _sea_floors(direct: DirectWave, survey: Survey, read: Traces, period: float)
 
     The direct wave's tail follows another moveout and fades much faster, so they do not share that.
     """
-    from scipy.ndimage import minimum_filter1d
-
     times, floors = survey.sampling.times, np.zeros(survey.gather_count)
     for gather in range(survey.gather_count):
         live = _live(survey, gather)
@@ -127,8 +126,13 @@ def _sea_floors(direct: DirectWave, survey: Survey, read: Traces, period: float)
     # The reflection of a far trace comes from half a spread away, where the sea may be shallower.
     step = np.ptp(survey.source) / (survey.gather_count - 1)
     reach = int(min(np.abs(survey.offset).max() / (2 * step + 1e-9), survey.gather_count))
-    lowest = minimum_filter1d(np.where(floors > 0, floors, np.inf), 2 * reach + 1, mode="nearest")
+    lowest = _nearby(np.where(floors > 0, floors, np.inf), reach).min(axis=1)
     return np.where(np.isfinite(lowest), lowest, 0)
+
+
+def _nearby(values: np.ndarray, reach: int) -> np.ndarray:
+    """Each with its neighbours. SciPy's filters would take longer to import than a small job takes."""
+    return sliding_window_view(np.pad(values, reach, "edge"), 2 * reach + 1)
 
 
 def _by_its_line(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> DirectWave | None:
@@ -205,9 +209,7 @@ def _power(
 
 
 def _first_peak(power: np.ndarray, least: float, period: float) -> int | None:
-    from scipy.ndimage import maximum_filter1d
-
-    is_peak = (power > least) & (power == maximum_filter1d(power, 2 * round(0.6 * period) + 1))
+    is_peak = (power > least) & (power == _nearby(power, round(0.6 * period)).max(axis=1))
     return int(is_peak.argmax()) if is_peak[:-1].any() else None
 
 
