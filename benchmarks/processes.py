@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 from scipy import fft
@@ -69,6 +70,10 @@ def write_line(path, gather, shots):
     line = np.broadcast_to(gather.data[..., None, :, :], (*leading, shots, *gather.shape[-2:]))
     along = demultiple.Axis(shots, 0, gather.axis(2).d, "Shot", "m")
     demultiple.write(path, gather.like(line, (*gather.axes[:2], along, *gather.axes[3:][: len(leading)])))
+
+
+def spread(ratios):
+    return f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def _fastest(function, repeats=3):

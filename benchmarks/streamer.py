@@ -1,8 +1,13 @@
-"""A line shaped like cant12 in Madagascar's examples, within 1000 MB. A tenth of it goes to primaries.
+"""A line shaped like cant12 in Madagascar's examples, to primaries within 1000 MB.
 
 Its receivers are aliased, so eight of nine traces are interpolated. It needs 20 GB of disk.
+Version 0.2.0 is run on a tenth of it, if this is a clone that has its commit.
 """
 
+import shlex
+import shutil
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +18,7 @@ from processes import measure, scratch, write_line
 
 import demultiple
 
+ROOT, RELEASED = Path(__file__).resolve().parents[1], "5548f2a"
 SHOTS = 4791
 EARTH = {
     "z": [500, 700, 1000, 1500],
@@ -29,28 +35,46 @@ def scratch_bytes():
     return 0
 
 
-def run(gather, shots, keys):
-    """The result on a line of this gather."""
-    write_line("line.rsf", gather, shots)
-    command, most = f"sfsrme source=point memsize=1000 {keys}", 0
+def gather(free=True):
+    return demultiple.layermod(**EARTH, **SURVEY, **SOURCE, free=free, ghosts="both")
+
+
+def run(program, shots):
+    """Its seconds for the whole line, if they grow as the shots do."""
+    data, answer, most = gather(), gather(free=False), 0
+    write_line("line.rsf", data, shots)
     with ThreadPoolExecutor(1) as aside:
-        cost = aside.submit(measure, f"{command} tmpdatapath=./ < line.rsf > out.rsf")
-        while not wait([cost], timeout=5).done:
+        cost = aside.submit(
+            measure, f"{program} source=point memsize=1000 tmpdatapath=./ < line.rsf > out.rsf"
+        )
+        while not wait([cost], timeout=2).done:
             most = max(most, scratch_bytes())
-    print(f"{shots} shots, {command}: {cost.result()}, {most / 1e9:.1f} GB of scratch", flush=True)
-    return demultiple.read("out.rsf").data
+    scores = [decibels(data.data, answer.data, shot) for shot in demultiple.read("out.rsf").data]
+    print(
+        f"{shots} shots, {shots * data.data.nbytes / 1e9:.1f} GB: {cost.result()}, "
+        f"{most / 1e9:.1f} GB of scratch; "
+        f"{np.median(scores):.1f} dB in the median shot, {min(scores):.1f} in the worst",
+        flush=True,
+    )
+    return cost.result().seconds * SHOTS / shots
+
+
+def released():
+    """The command that runs sfsrme of version 0.2.0, or None."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED, "api", "user"], capture_output=True)
+    if archive.returncode:
+        return None
+    subprocess.run(["tar", "x"], input=archive.stdout, check=True)
+    Path("user/demultiple").rename("api/demultiple/programs")
+    script = "from demultiple.programs.Msrme import main; main()"
+    return "PYTHONPATH=api " + shlex.join([sys.executable, "-c", script])
 
 
 def main():
-    gather = demultiple.layermod(**EARTH, **SURVEY, **SOURCE)
-    answer = demultiple.layermod(**EARTH, **SURVEY, **SOURCE, free=False, ghosts="both")
     with scratch():
-        # Over a flat earth, all shots away from the ends have the same multiples.
-        inner = run(gather, SHOTS, "output=prediction")[300:-300:50]
-        print(f"its shots differ by {np.ptp(inner, axis=0).max() / np.abs(inner).max():.0e} of the peak")
-        del inner
-        scores = [decibels(gather.data, answer.data, shot) for shot in run(gather, SHOTS // 10, "")]
-        print(f"removed: {np.median(scores):.1f} dB in the median shot, {min(scores):.1f} in the worst")
+        seconds = run("sfsrme", SHOTS)
+        if shutil.which("git") and (program := released()):
+            print(f"version 0.2.0, scaled, takes {run(program, SHOTS // 10) / seconds:.2f} times as long")
 
 
 if __name__ == "__main__":

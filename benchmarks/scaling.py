@@ -1,0 +1,78 @@
+"""What a second thread or worker brings, and what fewer shots save: scaling.py [threads workers shots].
+
+Further words choose programs, as in: scaling.py threads sfsrme sfmme.
+"""
+
+import sys
+
+from processes import flops, measure, scratch, write_line
+from programs import EARTH
+from streamer import gather as streamer
+
+import demultiple
+
+SURVEY = {"nt": 400, "dt": 0.006, "nh": 96, "dh": 15, "h0": 15, "freq": 18}
+# Each with whether its input has surface multiples, and the shots that take one thread about half a minute.
+COMMANDS = (
+    ("sfsrme", True, 2000),
+    ("sfepsi", True, 2000),
+    ("sfmwd", True, 1000),
+    ("sfradmult", True, 1400),
+    ("sfissimp", False, 300),
+    ("sfvirtual t0=0.45 v=1600", False, 4000),
+    ("sfbimg", False, 450),
+    ("sfmme", False, 350),
+    ("sfvirtimg vmin=1400 vmax=2600", False, 120),
+)
+
+
+def lines(names):
+    for command, free, shots in COMMANDS:
+        if not names or command.split()[0] in names:
+            write_line("line.rsf", demultiple.layermod(**EARTH, **SURVEY, free=free), shots)
+            yield command, shots
+
+
+def compare(name, one, two):
+    slow, fast = (measure(f"{each} < line.rsf > out.rsf") for each in (one, two))
+    print(f"{name}: {slow}; with two {fast}, {slow.seconds / fast.seconds:.2f} times as fast", flush=True)
+
+
+def threads(names):
+    print(f"bare matrix products: {flops(2) / flops(1):.2f}")
+    for command, shots in lines(names):
+        compare(f"{command}, {shots} shots", f"{command} threads=1", f"{command} threads=2")
+
+
+def workers(names):
+    """The cluster is running already. The client has as many threads as it has workers."""
+    from distributed import LocalCluster
+
+    keys = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    with LocalCluster(n_workers=1, **keys) as one, LocalCluster(n_workers=2, **keys) as two:
+        for command, shots in lines(names or ["sfsrme", "sfmme"]):
+            first, second = (
+                f"{command} scheduler={each.scheduler_address} threads={len(each.workers)}"
+                for each in (one, two)
+            )
+            compare(f"{command}, {shots} shots, on dask", first, second)
+
+
+def shots(_):
+    """Around a line of one spread, and of two."""
+    for count in (60, 100, 130, 200, 260):
+        write_line("line.rsf", streamer(), count)
+        print(
+            f"{count} shots of the streamer:", measure("sfsrme source=point < line.rsf > out.rsf"), flush=True
+        )
+
+
+def main(words):
+    parts = [each for each in (threads, workers, shots) if each.__name__ in words]
+    with scratch():
+        for part in parts or (threads, workers, shots):
+            part([word for word in words if word.startswith("sf")])
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
