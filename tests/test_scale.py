@@ -161,7 +161,9 @@ def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work
         patch.setattr(start, "start_job", lambda *given, **_: start_job(*given))
         expected = demultiple.srme(data, **keys)
     sizes, moves, array, moved = [], [], Workspace.array, Resampler.__call__
-    monkeypatch.setattr(Workspace, "array", lambda *given: sizes.append(given[1]) or array(*given))
+    monkeypatch.setattr(
+        Workspace, "array", lambda *given, **keys: sizes.append(given[1]) or array(*given, **keys)
+    )
     monkeypatch.setattr(Resampler, "__call__", lambda *given: moves.append(len(given[1])) or moved(*given))
     monkeypatch.setattr(wavefield, "_SECTION", MB // 2)
     assert_same(demultiple.srme(data, **keys), expected)

@@ -32,6 +32,7 @@ _STRETCHES = 6
 _TAPERED = 1.5  # a window's whole size, over the size that it has in effect
 _HIGHEST = 3.2  # times the dominant frequency
 _EMPTY = 1e-4  # of the multiples' energy, or of its peak in frequency: what lies beyond is not looked at
+_MARGINS = 6, 3  # windows and frequencies beyond that, as far as the widest neighbourhood has weight
 _UNRELIABLE = (0.1, 0.3)  # Σσ² from which a prediction begins to be matched by dip alone, and is so in full
 _LEFT = 5  # times the predicted power: up to this, what has the dip of such multiples is taken for theirs
 # Times the predicted power: what the coarse steps, the last one and that by dip leave alone.
@@ -60,8 +61,10 @@ def refine(
     windows, model = (_TAPERED * matching.traces, _TAPERED * matching.window / dt), multiples / size
     hop = Patches.hops_for(data.shape, windows)[1]
     first, highest = _extent(model)
-    late = np.s_[:, max(first // hop - 2, 0) * hop :]
-    patches = Patches(data[late].shape, (windows[0], 2 * hop), min(_HIGHEST / period, highest + 0.5 / hop))
+    late = np.s_[:, max(first // hop - _MARGINS[0], 0) * hop :]
+    patches = Patches(
+        data[late].shape, (windows[0], 2 * hop), min(_HIGHEST / period, highest + _MARGINS[1] / (2 * hop))
+    )
     residual = np.clip((data[late] - multiples[late]) * is_valid[late] / size, -1e6, 1e6)
     correction = _correction(patches, model[late], residual, matching.norm, period, stages, changes)
     if correction is not None:
