@@ -16,6 +16,7 @@ from .models import Archive, Model
 from .results import BLOCK
 from .shear import ShearScan
 from .stripping import Layer, Overburden, Pulse, Section
+from .stripping_elastic import ElasticOverburden
 from .stripping_flat import FlatOverburden
 from .stripping_line import LineOverburden, Reader, square_bytes, tiling_of
 
@@ -90,13 +91,15 @@ class Imager:
         return (self.recorded.forward(traces).T * (self.dephase * factor)).T.astype(np.complex64, order="C")
 
     def _flat(self, gather: int, turn: Turn) -> Overburden:
-        spectra, converted = self._spectra(self.job.gathers(np.array([gather]))[0], turn), None
-        if self.converted:
-            traces = self.converted.gathers(np.array([gather]))[0]
-            if _is_mirrored(traces, traces[::-1]):
-                traces = traces * np.sign(np.arange(len(traces)) - len(traces) // 2)[:, None]
-            converted = self._spectra(traces, turn)
-        return FlatOverburden(self.job, self.pulse, spectra, converted, self.version, self.velocities[0])
+        job, vmin = self.job, self.velocities[0]
+        spectra = self._spectra(job.gathers(np.array([gather]))[0], turn)
+        if not self.converted:
+            return FlatOverburden(job, self.pulse, spectra, self.version, vmin)
+        traces = self.converted.gathers(np.array([gather]))[0]
+        if _is_mirrored(traces, traces[::-1]):
+            traces = traces * np.sign(np.arange(len(traces)) - len(traces) // 2)[:, None]
+        ratio = job.recording.scale / self.converted.recording.scale
+        return ElasticOverburden(job, self.pulse, spectra, self._spectra(traces, turn), ratio, vmin)
 
     def _line(self, turn: Turn) -> Overburden:
         def reader(job: Job, is_mirrored: bool) -> Reader:
@@ -215,7 +218,7 @@ class Imager:
                 f"layer {number}: base {layer.base.mean() / metres:.5g}, "
                 f"velocity {layer.velocity / metres:.5g} within {100 * layer.error:.2f}%"
             )
-            earth.peel(layer)
+            earth.peel(replace(layer, shear=model.shear[-1]))
             found = self._next(earth)
         return model
 

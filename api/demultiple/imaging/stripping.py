@@ -72,7 +72,7 @@ class Layer:
 
     ``error`` is the velocity's, as a share of it. ``amplitude`` is that of the base's reflection for each
     slowness, and ``limit`` the greatest slowness before total reflection or the end of the spread. All are
-    measured at the stations ``lit``, by default the middle half.
+    measured at the stations ``lit``, by default the middle half. ``shear`` is vs, if it is known.
     """
 
     top: NDArray
@@ -82,6 +82,7 @@ class Layer:
     amplitude: NDArray | None = None
     limit: float = np.inf
     lit: NDArray | None = None
+    shear: float = 0.0
 
     @property
     def thicknesses(self) -> NDArray:
@@ -163,9 +164,9 @@ class Overburden(ABC):
     def events(self) -> Section:
         """The virtual events to look at, ``(traces, time)``: the gather, or the line's zero offset."""
 
-    @abstractmethod
     def converted(self, layer: Layer, shear: list[float]) -> Aligned:
         """Waves that went down to this layer's base as P, and came up at these shear velocities."""
+        raise NotImplementedError
 
     def delay(self, first: Layer) -> float | None:
         """The source's, as far as the first layer's base tells it."""

@@ -23,18 +23,15 @@ _ABOVE_NOISE = 4.5  # times the median envelope
 _NEARLY = 0.6  # of what a reflection must exceed
 _ORDERS = 8
 
+Rays = tuple[NDArray, NDArray, NDArray]
+
 
 class FlatOverburden(Overburden):
-    """``spectra`` is ``(frequencies, offsets)``, centred on zero and recorded out to ``reach`` metres.
+    """``spectra`` is ``(frequencies, offsets)``, centred on zero and recorded out to ``reach`` metres."""
 
-    ``converted`` is the same for the P-S data, if there are any.
-    """
-
-    def __init__(
-        self, job: Job, pulse: Pulse, spectra: NDArray, converted: NDArray | None, version: int, vmin: float
-    ) -> None:
+    def __init__(self, job: Job, pulse: Pulse, spectra: NDArray, version: int, vmin: float) -> None:
         super().__init__(pulse, version)
-        self.spectra, self.removed, self._converted = spectra, np.zeros_like(spectra), converted
+        self.spectra, self.removed = spectra, np.zeros_like(spectra)
         dx, last, width = job.geometry.dx, job.geometry.reach, spectra.shape[1]
         self.dx, self.reach, steps = dx, last * dx, np.arange(width) - width // 2
         self._taper = edge_taper(steps, last, _TAPER * last - 1)
@@ -57,7 +54,7 @@ class FlatOverburden(Overburden):
         spectra = self._taup.inverse(np.concatenate([parity * waves[:, :0:-1], waves], axis=1)[:, None])[:, 0]
         return self.band.forward(self.band.inverse(spectra))
 
-    def _rays(self, layers: list[Layer], up: Sequence[float] = ()) -> tuple[NDArray, NDArray, NDArray]:
+    def _rays(self, layers: list[Layer], up: Sequence[float] = ()) -> Rays:
         """For each slowness, through the layers and back: intercept time, offset, and a weight.
 
         ``up`` holds the velocities on the way back, if they are not the layers' own.
@@ -149,13 +146,17 @@ class FlatOverburden(Overburden):
         top = self.layers[-1].base if self.layers else np.zeros(1)
         return Layer(top, top + velocity * time / 2, velocity), scan
 
-    def _compared(self, spectra: NDArray, rays: tuple[NDArray, NDArray, NDArray], parity: int) -> Aligned:
-        delay, offset, weight = rays
-        advance = self._advance(delay)
+    def _modelled(self, rays: Rays, parity: int) -> NDArray:
+        """The amplitude of the reflector that the data are compared with, by slowness."""
+        _, offset, weight = rays
         # Rays that land far beyond the spread would wrap back into it.
         weight = weight * ramp((1.6 - offset / self.reach) / 0.5)
         if parity < 0:  # conversion grows from nothing at normal incidence
             weight = weight * np.linspace(0, 1, len(weight), dtype=np.float32)
+        return weight
+
+    def _compared(self, spectra: NDArray, rays: Rays, parity: int) -> Aligned:
+        advance, weight = self._advance(rays[0]), self._modelled(rays, parity)
         model = self._gather(self.pulse.spectrum[:, None] * advance.conj() * weight, parity)
         return Aligned(
             self._waves(spectra, parity) * advance, self._waves(model, parity) * advance, self.slowness
@@ -163,10 +164,6 @@ class FlatOverburden(Overburden):
 
     def aligned(self, layer: Layer) -> Aligned:
         return self._compared(self.spectra, self._rays([*self.layers, layer]), 1)
-
-    def converted(self, layer: Layer, shear: list[float]) -> Aligned:
-        assert self._converted is not None
-        return self._compared(self._converted, self._rays([*self.layers, layer], shear), -1)
 
     def delay(self, first: Layer) -> float | None:
         offsets = self.dx * np.abs(np.arange(self.spectra.shape[1]) - self.spectra.shape[1] // 2)
@@ -184,11 +181,15 @@ class FlatOverburden(Overburden):
         trace, below = finer(stack, layer.velocity * self.band.dt / 2)
         return layer, np.interp(depths, layer.top + below, trace.real, 0, 0)[None]
 
-    def peel(self, layer: Layer) -> None:
+    def _add(self, layer: Layer) -> None:
+        """From here on, only the plane waves that cross this layer count."""
         self.layers.append(layer)
-        band, half = self.band, int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
+        half = int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
         self._taup = replace(self._taup, count=min(self._taup.count, 2 * max(half, 4) + 1))
-        events = self._virtual_events(self.spectra)
+
+    def peel(self, layer: Layer) -> None:
+        self._add(layer)
+        band, events = self.band, self._virtual_events(self.spectra)
         terms = [events[: self._near].mean(axis=0)]
         normal_incidence = band.forward(terms[0]) * self.pulse.inverse
         for _ in range(_ORDERS):
