@@ -96,10 +96,12 @@ class AmplitudeFit:
                 for coefficient in _FIRST_COEFFICIENTS
             ]
         self._reflectors.append(reflector)
-        fits = []
+        fits, fastest = [], -np.log(reflector.pp.slowness[-1] * reflector.vp)
         for x, signs in self._trials:
             start = np.r_[x[0], 0, 0, x[3:], 0]
-            fit = least_squares(self._residuals, start, args=(signs,), method="lm", ftol=1e-3, max_nfev=300)
+            # Past total reflection the misfit has minima of its own, and the amplitudes end short of it.
+            most = np.where(np.arange(len(start)) == 1, fastest, np.inf)
+            fit = least_squares(self._residuals, start, bounds=(-np.inf, most), args=(signs,), ftol=1e-3)
             fits.append((fit.cost, fit.x, signs))
         fits.sort(key=lambda fit: fit[0])
         best = {tuple(signs): (x, signs) for cost, x, signs in fits[::-1] if cost < _RIVAL * (1 + fits[0][0])}
