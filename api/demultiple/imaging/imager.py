@@ -27,8 +27,8 @@ _FAINT = 0.02  # of a wavelet's peak amplitude: weaker frequencies keep their ph
 _SINGLE = 0.992  # correlation with the wavelet: single reflectors of random earths have 0.994 or more
 _SURE = 0.5  # of that greatest error: true errors reach twice the estimated ones
 _LATE = (
-    "the wavelet seems late or not of zero phase, and no direct wave tells its delay, so depths and "
-    "velocities may be over 3% off; give wavelet="
+    "the wavelet seems late or not of zero phase, and neither a direct wave nor a clean first reflection "
+    "tells its delay, so depths and velocities may be over 3% off; give wavelet="
 )
 _MOST_LAYERS, _MOST_DEPTHS = 50, 50_000
 _GATHER_COPIES = 25  # of a gather's spectra, at the peak
@@ -148,7 +148,7 @@ class Imager:
     ) -> tuple[Overburden, Found | None, str]:
         """The start again without the wavelet's phase and delay, if it has any; and a doubt about them."""
         pulse, direct, turn = self.pulse, self.job.gathers.reflections.direct, np.array(1 + 0j)
-        shape = earth.aligned(found[0]).shape(pulse, 0.3 * found[0].limit)
+        shape = earth.aligned(found[0]).shape(pulse, found[0].limit)
         # The event's time is that of its envelope's peak.
         shifts = np.exp(1j * np.outer(np.linspace(-0.5, 0.5, 201) * pulse.period, pulse.band.omega))
         shape *= shifts[np.abs(shifts @ shape).argmax()]
@@ -160,17 +160,19 @@ class Imager:
             if (again := self._next(earth)) is None or again[0].amplitude is None:
                 return earth, again, ""
             found = again
-        if direct and (is_turned or abs(direct.delay) > _ON_TIME * pulse.period):
-            report.note(f"the wavelet peaks at {direct.delay:.3f} s, by the direct wave")
-            earth = overburden(turn * np.exp(1j * pulse.band.omega * direct.delay))
-            return earth, self._next(earth), ""
-        # The reflection tells a delay too roughly to correct it.
-        is_late = not direct and (is_turned or (earth.delay(found[0]) or 0.0) > _ON_TIME * pulse.period)
-        return earth, found, _LATE if is_late else ""
+        delay, error = (direct.delay, 0.0) if direct else earth.delay(found[0])
+        is_sure, is_late = error < _SURE * _RESOLVED[self.job.dim], delay > _ON_TIME * pulse.period
+        doubt = "" if is_sure or not (is_turned or is_late) else _LATE
+        if is_late or (is_sure and (is_turned or -delay > _ON_TIME * pulse.period)):
+            witness = "direct wave" if direct else "first reflection's moveout"
+            report.note(f"the wavelet peaks at {delay:.3f} s, by the {witness}")
+            earth = overburden(turn * np.exp(1j * pulse.band.omega * delay))
+            return earth, self._next(earth), doubt
+        return earth, found, doubt
 
     def _doubt(self, earth: Overburden, layer: Layer, number: int) -> str:
         """Why a layer that is reported may still be wrong, as ``cause; cure``, or nothing."""
-        shape, single = earth.aligned(layer).shape(self.pulse, 0.3 * layer.limit), self.pulse.spectrum
+        shape, single = earth.aligned(layer).shape(self.pulse, layer.limit), self.pulse.spectrum
         so = f"so layer {number} and those below may be over 3% off"
         if abs(shape.real @ single) < _SINGLE * np.linalg.norm(single):
             return f"a base is no single reflection, as at a thin bed or in noise, {so}; check it in events="

@@ -115,14 +115,22 @@ class Aligned:
     model: NDArray
     slowness: NDArray
 
+    def _stacks(self, limit: float) -> NDArray:
+        """Of the data and the model, at the steep angles of a reflection that reaches this slowness."""
+        near = self.slowness <= max(0.3 * limit, self.slowness[min(2, len(self.slowness) - 1)])
+        return np.array([self.data[:, near].sum(axis=1), self.model[:, near].sum(axis=1)])
+
     def shape(self, pulse: Pulse, limit: float) -> NDArray:
-        """The reflection's wavelet up to this slowness over a single reflector's, at the frequencies."""
-        near = self.slowness <= max(limit, self.slowness[min(2, len(self.slowness) - 1)])
-        data, model = (
-            pulse.at_lags.conj() @ (each[:, near].sum(axis=1) @ pulse.at_lags).real
-            for each in (self.data, self.model)
-        )
+        """The reflection's wavelet at steep angles over a single reflector's, at the frequencies."""
+        data, model = (self._stacks(limit) @ pulse.at_lags).real @ pulse.at_lags.T.conj()
         return data * np.exp(-1j * np.angle(model)) / (np.linalg.norm(data) + 1e-30)
+
+    def matched(self, pulse: Pulse, limit: float) -> Self:
+        """With the reflection's own wavelet in the model, so that only changes with angle misfit."""
+        data, model = stacks = self._stacks(limit)
+        seen, single = (stacks @ pulse.at_lags).real
+        size, lit = (each @ single / (single @ single) for each in (seen, (self.model.T @ pulse.at_lags).real))
+        return replace(self, model=self.model + np.outer(data / size - model, lit))
 
 
 class Overburden(ABC):
@@ -168,23 +176,20 @@ class Overburden(ABC):
         """Waves that went down to this layer's base as P, and came up at these shear velocities."""
         raise NotImplementedError
 
-    def delay(self, first: Layer) -> float | None:
-        """The source's, as far as the first layer's base tells it."""
-        return None
+    def delay(self, first: Layer) -> tuple[float, float]:
+        """The source's, by the first layer's base; and the error that it leaves in that layer's velocity."""
+        return 0.0, np.inf
 
     def refined(self, layer: Layer) -> Layer:
         """Between the steps of the scan: flatten the virtual event by Gauss-Newton steps."""
         for share in _REFINEMENT:
             aligned = self.aligned(layer)
             v, p = layer.velocity, aligned.slowness
-            cosine = np.sqrt(np.maximum(1 - (p * v) ** 2, 1e-3))
-            moveout = Moveout.of(
-                aligned, self.pulse, (p * v < STEEPEST) & (layer.time * cosine > 0.9 * self.pulse.length)
-            )
+            slopes = moveout_slopes(layer, p)
+            moveout = Moveout.of(aligned, self.pulse, (p * v < STEEPEST) & (slopes[:, 0] > 0.9 * self.pulse.length))
             if moveout.count < 4:
                 return replace(layer, error=np.inf)
             count = moveout.precritical(self._passed)
-            slopes = np.column_stack([cosine, -((p * v) ** 2) / cosine]) * layer.time
             (later, faster), errors = moveout.fit(slopes[: max(4, int(share * count))])
             damping = min(1, 0.15 / max(abs(faster), abs(later), 1e-9))
             layer = self.moved(layer, layer.time * (1 + damping * later), v * (1 + damping * faster))
@@ -245,8 +250,8 @@ class Moveout:
     variance: NDArray
 
     @classmethod
-    def of(cls, aligned: Aligned, pulse: Pulse, usable: NDArray) -> Self:
-        """Fit each plane wave with the model and its derivative in time."""
+    def of(cls, aligned: Aligned, pulse: Pulse, usable: NDArray, floor: float = 1e-4) -> Self:
+        """Fit each plane wave with the model and its derivative in time, to this share of its energy at best."""
         slope = -1j * pulse.band.omega[:, None] * aligned.model
         data, model, slope = (
             (x.T @ pulse.at_lags).real.astype(float) for x in (aligned.data, aligned.model, slope)
@@ -261,7 +266,7 @@ class Moveout:
         delay = np.sum(data * slope, axis=1) / steep
         misfit = np.sum((data - amplitude[:, None] * model - delay[:, None] * slope) ** 2, axis=1)
         energy = np.sum(data**2, axis=1)
-        variance = (_smoothed(misfit) + 1e-4 * energy + 1e-5 * energy[:3].max(initial=0) + 1e-30) / steep
+        variance = (_smoothed(misfit) + floor * (energy + 0.1 * energy[:3].max(initial=0)) + 1e-30) / steep
         return cls(_smoothed(amplitude), np.sqrt(energy / lit), delay, variance)
 
     @property
@@ -285,6 +290,13 @@ class Moveout:
         # Neighbouring slownesses are not independent, and what interferes does so over many of them.
         spread = 3 * max(1.0, np.sqrt(np.mean((target - design @ solution) ** 2)))
         return solution, np.where(covariance.any(), spread * np.sqrt(np.abs(np.diag(covariance))), np.inf)
+
+
+def moveout_slopes(layer: Layer, slowness: NDArray) -> NDArray:
+    """How the base's intercept time changes with the logs of the layer's vertical time and velocity."""
+    sine = slowness * layer.velocity
+    cosine = np.sqrt(np.maximum(1 - sine**2, 1e-3))
+    return np.column_stack([cosine, -(sine**2) / cosine]) * layer.time
 
 
 def _smoothed(values: NDArray) -> NDArray:

@@ -12,7 +12,7 @@ from ..job import Job
 from ..operators import TauP, analytic, analytic_of_spectrum, edge_taper, ramp
 from ..operators.stolt import Stolt
 from ..solvers import minimal_residual
-from .delay import source_delay
+from .delay import delay_by_envelope, delay_by_phase
 from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, finer
 
 _TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from
@@ -22,6 +22,7 @@ _LEFT_OVER = 0.2  # of a multiple that was removed may be its remains
 _ABOVE_NOISE = 4.5  # times the median envelope
 _NEARLY = 0.6  # of what a reflection must exceed
 _ORDERS = 8
+_ROUGH = 0.5  # periods: beyond this estimated error, the envelope tells the delay better than the phase
 
 Rays = tuple[NDArray, NDArray, NDArray]
 
@@ -162,13 +163,18 @@ class FlatOverburden(Overburden):
             self._waves(spectra, parity) * advance, self._waves(model, parity) * advance, self.slowness
         )
 
-    def aligned(self, layer: Layer) -> Aligned:
-        return self._compared(self.spectra, self._rays([*self.layers, layer]), 1)
+    def aligned(self, layer: Layer, delay: float = 0.0) -> Aligned:
+        times, offsets, weights = self._rays([*self.layers, layer])
+        return self._compared(self.spectra, (times + delay, offsets, weights), 1)
 
-    def delay(self, first: Layer) -> float | None:
+    def delay(self, first: Layer) -> tuple[float, float]:
+        delay, error = delay_by_phase(self.aligned, self.pulse, first)
+        if error < _ROUGH * self.pulse.period / first.time:
+            return delay, error
         offsets = self.dx * np.abs(np.arange(self.spectra.shape[1]) - self.spectra.shape[1] // 2)
         traces = self.band.inverse(self.spectra)
-        return source_delay(traces, offsets, self.band.dt, self.pulse.period, first.time, first.velocity)
+        rough = delay_by_envelope(traces, offsets, self.band.dt, self.pulse.period, first.time, first.velocity)
+        return rough or 0.0, np.inf
 
     def events(self) -> NDArray:
         return self.band.inverse(self._gather(self.band.forward(self._virtual)))
