@@ -46,6 +46,20 @@ def random_earth(seed, elastic):
     return demultiple.layermod(**keys, **SURVEY, freq=random.uniform(20, 30)), truth
 
 
+def strong_earth(seed):
+    """Five layers, less deep than the spread is long. The first four reflect 0.3 to 0.6, the last 0.1 or more."""
+    random = np.random.default_rng([seed, 3])
+    while True:
+        thickness, rho = random.uniform(200, 400, 5), random.uniform(1000, 3000, 6)
+        vp = np.r_[random.uniform(1500, 2000), random.uniform(1700, 4000, 5)]
+        size = np.abs(np.diff(vp * rho) / ((vp * rho)[1:] + (vp * rho)[:-1]))
+        if size[:4].min() > 0.3 and size[4] > 0.1 and size.max() < 0.6:
+            break
+    z = np.cumsum(thickness)
+    data = demultiple.layermod(z=z, vp=vp, rho=rho, **SURVEY, freq=random.uniform(20, 30))
+    return data, np.column_stack([z, vp[:-1]])
+
+
 def awkward_earth(seed):
     """Every other one has a bed of 15 to 60 m. Two in three have a causal wavelet, up to 50 ms late."""
     random = np.random.default_rng([seed, 2])

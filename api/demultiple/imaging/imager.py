@@ -184,12 +184,20 @@ class Imager:
         return ""
 
     def _model(self, overburden: Callable[[Turn], Overburden], image: Stored) -> Model:
-        """The loop. ``overburden`` starts it from the data times a factor. It fills in the ``image``."""
-        metres = self.job.survey.metres
+        """``overburden`` starts the loop from the data times a factor. It fills in the ``image``."""
         earth = overburden(1)
         found, doubt = self._next(earth), ""
         if found and self.job.wavelet is None and found[0].amplitude is not None:
             earth, found, doubt = self._with_signature(overburden, earth, found)
+        model = self._stripped(earth, found, image, doubt)
+        if again := earth.recalibrated():
+            report.note("once more, at the scale that the multiples of all layers tell")
+            return self._stripped(again, self._next(again), image, doubt)
+        return model
+
+    def _stripped(self, earth: Overburden, found: Found | None, image: Stored, doubt: str) -> Model:
+        """The loop, from the first layer that was ``found``."""
+        metres = self.job.survey.metres
         converted, model = self.converted and ShearScan(earth), Model(image, doubt=doubt)
         while found:
             (layer, scan), number = found, len(model.bases) + 1

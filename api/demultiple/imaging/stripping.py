@@ -19,6 +19,8 @@ from ..operators import Band, analytic, analytic_of_spectrum, damped_inverse, ra
 STEEPEST = 0.85  # sine of the widest angle of reflection that is used
 _REFINEMENT = (0.6, 0.8, 1, 1, 1)  # share of the angles in each step: the near ones cannot skip a cycle
 _TIMING = 0.003  # periods: no moveout counts as measured better than this
+GREATEST_REFLECTION = 0.9  # a greater coefficient is an error of scale, which would blow up the multiples
+ORDERS = 8  # of multiples
 FINER = 6  # images are resampled this much finer than the data, for picking
 
 
@@ -57,6 +59,11 @@ class Pulse:
         envelope = np.abs(analytic_of_spectrum(self.spectrum, self.band.nfft))[: self.band.nfft // 2]
         bound = 3 * np.maximum.accumulate(envelope[::-1])[::-1]
         return np.minimum(np.interp(np.abs(lags) / self.band.dt, np.arange(len(bound)), bound), 0.5)
+
+    def divided(self, up: NDArray, coda: NDArray) -> NDArray:
+        """Upgoing waves as if only the pulse had come down, without its ``coda``. Notches are not filled."""
+        down = 1 + coda * self.inverse[:, None]
+        return up / (down * np.maximum(1, 0.4 / np.abs(down)))
 
     @cached_property
     def at_lags(self) -> NDArray:
@@ -142,6 +149,7 @@ class Overburden(ABC):
         self.strongest = 0.0  # in the first virtual events, which are the data
         self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
         self._is_calibrated = False
+        self.scales: list[float] = []  # `_passed` at normal incidence, above each known reflector
         self.faint: float | None = None  # the time of an event that was nearly taken for the next reflector
 
     @property
@@ -180,6 +188,10 @@ class Overburden(ABC):
         """The source's, by the first layer's base; and the error that it leaves in that layer's velocity."""
         return 0.0, np.inf
 
+    def recalibrated(self) -> "Overburden | None":
+        """The start again, if all the layers together tell the data's scale better than each did alone."""
+        return None
+
     def refined(self, layer: Layer) -> Layer:
         """Between the steps of the scan: flatten the virtual event by Gauss-Newton steps."""
         for share in _REFINEMENT:
@@ -201,41 +213,44 @@ class Overburden(ABC):
         return layer
 
     def signals(self, terms: NDArray, time: float) -> NDArray:
-        """Terms for `feedback` as analytic signals, as far as they were recorded under this vertical time."""
+        """Terms for `fitted_scale` as analytic signals, as far as they were recorded under this vertical time."""
         return analytic(terms)[..., self.band.times + time < self.band.times[-1] - 2 * self.pulse.length]
 
-    def feedback(self, layer: Layer, signals: NDArray) -> NDArray:
-        """r / ((1 - r²) × the transmission above) by slowness: what turns V·V into the multiples of V.
+    def fitted_scale(self, layer: Layer, signals: NDArray) -> float:
+        """The scale that leaves the fewest events in some virtual events V near normal incidence.
 
-        Amplitudes give r only up to the data's scale, which is fitted to leave the fewest events in some
-        traces of V near normal incidence. ``signals`` begins with those, and each further term is the last
-        one times V, without its wavelet and over the layer's strength.
+        ``signals`` begins with those, and each further term is the last one times V, without its wavelet and
+        over the layer's strength.
         """
         assert layer.amplitude is not None
-        amplitude, size = layer.amplitude, layer.strength
-        shape = (
-            np.ones(len(amplitude))
-            if self._passed is None
-            else self._passed[: len(amplitude)] / self._passed[0]
-        )
-        floor = 0.01 * np.abs(signals[0]).max(initial=1e-30)
+        amplitude, size, peak = layer.amplitude, layer.strength, np.abs(signals[0]).max(initial=1e-30)
 
-        def clutter(scale: float) -> float:
+        def cost(scale: float) -> float:
             powers = (size * amplitude[0] / (scale**2 - amplitude[0] ** 2)) ** np.arange(len(signals))
-            return float(np.sqrt(np.abs(np.tensordot(powers, signals, 1)) + floor).sum())
+            return float(clutter(np.tensordot(powers, signals, 1).ravel(), peak))
 
         scales = abs(amplitude[0]) * np.geomspace(1.1, 100, 90)
         if self._passed is not None and self._is_calibrated:
             scales = np.maximum(self._passed[0] * np.geomspace(0.8, 1.25, 21), scales[0])
-        costs = np.array([clutter(scale) for scale in scales])
+        costs = np.array([cost(scale) for scale in scales])
         self._is_calibrated |= costs.min() < 0.97 * costs[-1]
         scales = scales[costs.argmin()] * np.linspace(0.97, 1.03, 13)
-        scale = min(scales, key=clutter)
+        scale = min(scales, key=cost)
         if self._passed is not None and self._passed[0] > 1.1 * abs(amplitude[0]):
             # Multiples too weak to tell are no reason to change what the layers above have told.
-            scale = scale if clutter(scale) < 0.99 * clutter(self._passed[0]) else self._passed[0]
-        passed = scale * shape
-        reflection = np.clip(amplitude / passed, -0.9, 0.9)
+            scale = scale if cost(scale) < 0.99 * cost(self._passed[0]) else self._passed[0]
+        return float(scale)
+
+    def feedback(self, layer: Layer, scale: float) -> NDArray:
+        """r / ((1 - r²) × the transmission above) by slowness: what turns V·V into the multiples of V.
+
+        ``scale`` is what the layer's base would return at normal incidence, if r were 1.
+        """
+        assert layer.amplitude is not None
+        count = len(layer.amplitude)
+        passed = scale * (np.ones(count) if self._passed is None else self._passed[:count] / self._passed[0])
+        reflection = np.clip(layer.amplitude / passed, -GREATEST_REFLECTION, GREATEST_REFLECTION)
+        self.scales.append(scale)
         self._passed = passed * (1 - reflection**2)
         return (reflection / self._passed).astype(np.float32)
 
@@ -290,6 +305,11 @@ class Moveout:
         # Neighbouring slownesses are not independent, and what interferes does so over many of them.
         spread = 3 * max(1.0, np.sqrt(np.mean((target - design @ solution) ** 2)))
         return solution, np.where(covariance.any(), spread * np.sqrt(np.abs(np.diag(covariance))), np.inf)
+
+
+def clutter(signals: NDArray, peak: float) -> NDArray:
+    """Grows with the number of events along the last axis. Those under a hundredth of ``peak`` hardly count."""
+    return np.sqrt(np.abs(signals) + 0.01 * peak).sum(axis=-1)
 
 
 def moveout_slopes(layer: Layer, slowness: NDArray) -> NDArray:

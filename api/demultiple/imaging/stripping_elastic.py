@@ -54,6 +54,9 @@ class ElasticOverburden(FlatOverburden):
         self._add(layer)
         self._strip(solids)
 
+    def recalibrated(self) -> None:
+        """The amplitudes have told the scale."""
+
     def _strip(self, solids: Solids) -> None:
         """Leave of the recorded data what they would be if no known interface reflected or converted."""
         media, p, pulse = solids.media, self.slowness, self.pulse
@@ -75,8 +78,7 @@ class ElasticOverburden(FlatOverburden):
             direct, back = direct * advance[0].conj() * sunk.real, back * advance.conj() * raised.real[:, None]
             passed = passed * (sunk * raised[0]).real
         coda = self.band.forward(self.band.inverse(down[0] / direct - pulse.spectrum[:, None]))
-        source = 1 + coda * pulse.inverse[:, None]
-        up /= source * np.maximum(1, 0.4 / np.abs(source))
+        up = pulse.divided(up, coda)
         unwanted = (recorded - up * back * scales) * weight
         self.removed = self._gather(unwanted[0].astype(np.complex64))
         self.spectra = self._recorded[0] - self.removed

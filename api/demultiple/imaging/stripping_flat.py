@@ -12,8 +12,9 @@ from ..job import Job
 from ..operators import TauP, analytic, analytic_of_spectrum, edge_taper, ramp
 from ..operators.stolt import Stolt
 from ..solvers import minimal_residual
+from .calibration import common_scale
 from .delay import delay_by_envelope, delay_by_phase
-from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, finer
+from .stripping import ORDERS, STEEPEST, Aligned, Layer, Overburden, Pulse, finer
 
 _TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from
 _UPRIGHT = 3e-5  # s/m
@@ -21,17 +22,20 @@ _FAINTEST = 0.012  # of the strongest reflection
 _LEFT_OVER = 0.2  # of a multiple that was removed may be its remains
 _ABOVE_NOISE = 4.5  # times the median envelope
 _NEARLY = 0.6  # of what a reflection must exceed
-_ORDERS = 8
 _ROUGH = 0.5  # periods: beyond this estimated error, the envelope tells the delay better than the phase
 
 Rays = tuple[NDArray, NDArray, NDArray]
 
 
 class FlatOverburden(Overburden):
-    """``spectra`` is ``(frequencies, offsets)``, centred on zero and recorded out to ``reach`` metres."""
+    """``spectra`` is ``(frequencies, offsets)``, centred on zero and recorded out to ``reach`` metres.
 
-    def __init__(self, job: Job, pulse: Pulse, spectra: NDArray, version: int, vmin: float) -> None:
+    ``scale`` is what a first reflector of coefficient 1 would return. Without it, each layer fits its own.
+    """
+
+    def __init__(self, job: Job, pulse: Pulse, spectra: NDArray, version: int, vmin: float, scale: float = 0.0) -> None:
         super().__init__(pulse, version)
+        self._job, self._vmin, self._scale = job, vmin, scale
         self.spectra, self.removed = spectra, np.zeros_like(spectra)
         dx, last, width = job.geometry.dx, job.geometry.reach, spectra.shape[1]
         self.dx, self.reach, steps = dx, last * dx, np.arange(width) - width // 2
@@ -193,14 +197,27 @@ class FlatOverburden(Overburden):
         half = int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
         self._taup = replace(self._taup, count=min(self._taup.count, 2 * max(half, 4) + 1))
 
+    def recalibrated(self) -> Overburden | None:
+        if len(self.layers) < 2:
+            return None
+        times, recorded = np.cumsum([layer.time for layer in self.layers]), self.spectra + self.removed
+        trace = self.band.inverse(self._waves(recorded, count=max(3, self._near // 3)).mean(axis=1))
+        scale = common_scale(self.pulse, trace, times, self.scales)
+        return None if scale is None else FlatOverburden(self._job, self.pulse, recorded, self.version, self._vmin, scale)
+
+    def _scale_at(self, layer: Layer, events: NDArray) -> float:
+        if self._scale:
+            return self._scale if self._passed is None else float(self._passed[0])
+        band, terms = self.band, [events[: self._near].mean(axis=0)]
+        normal_incidence = band.forward(terms[0]) * self.pulse.inverse
+        for _ in range(ORDERS):
+            terms.append(band.inverse(normal_incidence * band.forward(terms[-1])) / layer.strength)
+        return self.fitted_scale(layer, self.signals(np.array(terms), self.time))
+
     def peel(self, layer: Layer) -> None:
         self._add(layer)
         band, events = self.band, self._virtual_events(self.spectra)
-        terms = [events[: self._near].mean(axis=0)]
-        normal_incidence = band.forward(terms[0]) * self.pulse.inverse
-        for _ in range(_ORDERS):
-            terms.append(band.inverse(normal_incidence * band.forward(terms[-1])) / layer.strength)
-        feedback = self.feedback(layer, self.signals(np.array(terms), self.time))
+        feedback = self.feedback(layer, self._scale_at(layer, events))
         delay, offset, _ = self._rays(self.layers)
         feedback = feedback[: len(delay)] * ramp((1.3 - offset / self.reach) / 0.3)
         up = band.forward(events)
@@ -211,10 +228,9 @@ class FlatOverburden(Overburden):
             return band.inverse(echo * band.forward(traces))
 
         if self.version == 1:
-            traces = -minimal_residual(predict, predict(events), _ORDERS, axes=1)
+            traces = -minimal_residual(predict, predict(events), ORDERS, axes=1)
         else:
-            down = 1 - echo  # the source's wave, and what the interface sends back down
-            traces = events - band.inverse(up / (down * np.maximum(1, 0.4 / np.abs(down))))
+            traces = events - band.inverse(self.pulse.divided(up, -up * feedback))
         traces *= band.times + delay[:, None] < band.times[-1]
         multiples = self._gather(band.forward(traces) * self._advance(-delay))
         self.spectra, self.removed = self.spectra - multiples, self.removed + multiples

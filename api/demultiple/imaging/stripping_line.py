@@ -329,7 +329,7 @@ class LineOverburden(Overburden):
         signals = [
             self.signals(each, self._time(pilot)) for each, pilot in zip(terms, self._pilots, strict=True)
         ]
-        by_slowness = self.feedback(layer, np.concatenate(signals, axis=-1))
+        by_slowness = self.feedback(layer, self.fitted_scale(layer, np.concatenate(signals, axis=-1)))
 
         def feedback(slowness: NDArray) -> NDArray:
             return np.interp(slowness, self._taup.slownesses[self._taup.count // 2 :], by_slowness)
