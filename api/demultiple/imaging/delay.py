@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates, maximum_filter1d
 
 from ..operators import envelope
-from .stripping import STEEPEST, Aligned, Layer, Moveout, Pulse, moveout_slopes
+from .stripping import EXACT, STEEPEST, Aligned, Layer, Moveout, Pulse, moveout_slopes
 
 _LEAST_REACH = 1.5  # offset over the vertical two-way path, below which the delay is not told
 _EARLIEST, _LATEST = -0.5, 5.0  # periods
@@ -20,7 +20,6 @@ _FACTORS = np.linspace(0.96, 1.04, 55)  # on the velocity that keeps the near of
 _FOLLOWED = 0.6  # the mean envelope along the curve, as a share of the strongest nearby
 _STEPS, _LONGEST_STEP = 6, 0.3  # of the layer's time
 _CONVERGED = 0.02  # periods
-_MISFIT = 1e-7  # of a plane wave's energy, which is what single precision and the transforms leave
 
 
 def delay_by_phase(aligned: Callable[[Layer, float], Aligned], pulse: Pulse, layer: Layer) -> tuple[float, float]:
@@ -32,7 +31,7 @@ def delay_by_phase(aligned: Callable[[Layer, float], Aligned], pulse: Pulse, lay
     delay, limit = 0.0, layer.limit
     for _ in range(_STEPS):
         waves = aligned(layer, delay).matched(pulse, limit)
-        moveout = Moveout.of(waves, pulse, waves.slowness <= min(limit, STEEPEST / layer.velocity), _MISFIT)
+        moveout = Moveout.of(waves, pulse, waves.slowness <= min(limit, STEEPEST / layer.velocity), EXACT)
         if moveout.count < 6:
             break
         slopes = moveout_slopes(layer, waves.slowness[: moveout.count])

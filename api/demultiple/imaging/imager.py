@@ -24,7 +24,6 @@ _RESOLVED = {1.5: 0.03, 2: 0.04}  # the greatest error of a velocity that is rep
 _ZERO_PHASE = np.radians(10)
 _ON_TIME = 0.3  # periods of delay, which is the error of its estimate
 _FAINT = 0.02  # of a wavelet's peak amplitude: weaker frequencies keep their phase
-_SINGLE = 0.992  # correlation with the wavelet: single reflectors of random earths have 0.994 or more
 _SURE = 0.5  # of that greatest error: true errors reach twice the estimated ones
 _LATE = (
     "the wavelet seems late or not of zero phase, and neither a direct wave nor a clean first reflection "
@@ -172,12 +171,11 @@ class Imager:
 
     def _doubt(self, earth: Overburden, layer: Layer, number: int) -> str:
         """Why a layer that is reported may still be wrong, as ``cause; cure``, or nothing."""
-        shape, single = earth.aligned(layer).shape(self.pulse, layer.limit), self.pulse.spectrum
         so = f"so layer {number} and those below may be over 3% off"
-        if abs(shape.real @ single) < _SINGLE * np.linalg.norm(single):
+        if earth.is_thin_bed(layer):
             return f"a base is no single reflection, as at a thin bed or in noise, {so}; check it in events="
-        if earth.faint is not None:
-            time = earth.time + earth.faint
+        if (faint := earth.missed(layer)) is not None:
+            time = earth.time + faint
             return f"a faint event at {time:.3f} s was not taken for a reflector, {so}; check it in events="
         if layer.error > _SURE * _RESOLVED[self.job.dim]:
             return f"the moveout gives a velocity only to {layer.error:.1%}, {so}; longer offsets would help"

@@ -21,6 +21,8 @@ _REFINEMENT = (0.6, 0.8, 1, 1, 1)  # share of the angles in each step: the near 
 _TIMING = 0.003  # periods: no moveout counts as measured better than this
 GREATEST_REFLECTION = 0.9  # a greater coefficient is an error of scale, which would blow up the multiples
 ORDERS = 8  # of multiples
+EXACT = 1e-7  # of a plane wave's energy: the misfit that single precision and the transforms leave
+_SINGLE = 0.992  # correlation with the wavelet: single reflectors of random earths have 0.994 or more
 FINER = 6  # images are resampled this much finer than the data, for picking
 
 
@@ -150,7 +152,6 @@ class Overburden(ABC):
         self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
         self._is_calibrated = False
         self.scales: list[float] = []  # `_passed` at normal incidence, above each known reflector
-        self.faint: float | None = None  # the time of an event that was nearly taken for the next reflector
 
     @property
     def time(self) -> float:
@@ -187,6 +188,15 @@ class Overburden(ABC):
     def delay(self, first: Layer) -> tuple[float, float]:
         """The source's, by the first layer's base; and the error that it leaves in that layer's velocity."""
         return 0.0, np.inf
+
+    def missed(self, layer: Layer) -> float | None:
+        """The time in this layer of a faint event that may be a reflector."""
+        return None
+
+    def is_thin_bed(self, layer: Layer) -> bool:
+        """Whether the base is no single reflection, which noise feigns too."""
+        shape, single = self.aligned(layer).shape(self.pulse, layer.limit), self.pulse.spectrum
+        return bool(abs(shape.real @ single) < _SINGLE * np.linalg.norm(single))
 
     def recalibrated(self) -> "Overburden | None":
         """The start again, if all the layers together tell the data's scale better than each did alone."""

@@ -14,7 +14,8 @@ from ..operators.stolt import Stolt
 from ..solvers import minimal_residual
 from .calibration import common_scale
 from .delay import delay_by_envelope, delay_by_phase
-from .stripping import ORDERS, STEEPEST, Aligned, Layer, Overburden, Pulse, finer
+from .doubts import changes_shape, oblique_event
+from .stripping import ORDERS, STEEPEST, Aligned, Layer, Overburden, Pulse, finer, moveout_slopes
 
 _TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from
 _UPRIGHT = 3e-5  # s/m
@@ -43,6 +44,7 @@ class FlatOverburden(Overburden):
         self._inner = edge_taper(steps, _INNER * last - 1, _TAPER * last - 1)
         self._taup = TauP.up_to(0.95 / vmin, self.band, width, dx)
         self._virtual = self._virtual_events(spectra)
+        self._faint: float | None = None  # the time of an event that was nearly taken for the next reflector
 
     @property
     def slowness(self) -> NDArray:
@@ -85,6 +87,11 @@ class FlatOverburden(Overburden):
         """How many plane waves are so near the vertical that no velocity gives them much moveout."""
         return min(len(self.slowness), max(3, int(np.searchsorted(self.slowness, _UPRIGHT))))
 
+    def _least(self, removed: NDArray) -> NDArray:
+        """What a reflection must exceed without noise, by the envelope of the multiples that were removed."""
+        span = round(self.pulse.length / self.band.dt)
+        return _FAINTEST * self.strongest + _LEFT_OVER * maximum_filter1d(removed, span // 2 + 1)
+
     def _first_arrival(self) -> float | None:
         """The earliest virtual event that is a reflection: not noise, a side lobe or a multiple's remains."""
         times, length, near = self.band.times, self.pulse.length, self._near
@@ -99,19 +106,18 @@ class FlatOverburden(Overburden):
 
         level = envelope(self.spectra)
         self.strongest = self.strongest or float(level.max())
-        remains = _LEFT_OVER * maximum_filter1d(envelope(self.removed), span // 2 + 1)
         # Events are alike in neighbouring plane waves and noise is not, so their difference is noise alone.
         noise = np.median(envelope(self.spectra, np.sqrt(2) * np.cos(np.linspace(0, np.pi, near)))[inside])
         # A reflection comes from near the source, unlike what the ends of the spread make.
         edges = envelope(self.spectra * (1 - self._inner))
-        least = np.maximum(np.hypot(_FAINTEST * self.strongest + remains, _ABOVE_NOISE * noise), 2 * edges)
+        least = np.maximum(np.hypot(self._least(envelope(self.removed)), _ABOVE_NOISE * noise), 2 * edges)
         peaks = np.flatnonzero(level == maximum_filter1d(level, span + 1))
-        self.faint = None
+        self._faint = None
         for peak in peaks[inside[peaks] & (level[peaks] > _NEARLY * least[peaks])]:
             if np.all(level[peak] > level[peaks] * self.pulse.ringing(times[peaks] - times[peak])):
                 if level[peak] > least[peak]:
                     return float(times[peak])
-                self.faint = self.faint or float(times[peak])
+                self._faint = self._faint or float(times[peak])
         return None
 
     def _wavenumbers(self, events: NDArray) -> tuple[NDArray, NDArray]:
@@ -179,6 +185,17 @@ class FlatOverburden(Overburden):
         traces = self.band.inverse(self.spectra)
         rough = delay_by_envelope(traces, offsets, self.band.dt, self.pulse.period, first.time, first.velocity)
         return rough or 0.0, np.inf
+
+    def missed(self, layer: Layer) -> float | None:
+        count = int(np.searchsorted(self.slowness, layer.limit, "right"))
+        advance = self._advance(self._rays(self.layers)[0][:count])
+        events, removed = (self._waves(each, count=count) * advance for each in (self.spectra, self.removed))
+        least = self._least(np.abs(analytic_of_spectrum(removed.T, self.band.nfft))[:, : self.band.nt])
+        bases = moveout_slopes(layer, self.slowness[:count])[:, 0]
+        return self._faint or oblique_event(self.pulse, events, least, bases, bool(self.layers))
+
+    def is_thin_bed(self, layer: Layer) -> bool:
+        return super().is_thin_bed(layer) or (not self.layers and changes_shape(self.aligned(layer), self.pulse, layer))
 
     def events(self) -> NDArray:
         return self.band.inverse(self._gather(self.band.forward(self._virtual)))
