@@ -17,11 +17,11 @@ _FACTORS = np.geomspace(0.6, 1.6, 81)  # on the scale that the first reflector a
 _SPARSER = 0.98  # of the clutter: a smaller gain is not worth a second run
 
 
-def common_scale(pulse: Pulse, trace: NDArray, times: Sequence[float], scales: Sequence[float]) -> float | None:
+def common_scale(pulse: Pulse, trace: NDArray, times: Sequence[float], scales: Sequence[float], is_stuck: bool) -> float | None:
     """What a coefficient of 1 would return from the first reflector, if that does better than ``scales``.
 
     Those are the same for each reflector, as they were fitted one by one. ``trace`` is at normal incidence,
-    and ``times`` are the reflectors'.
+    and ``times`` are the reflectors'. If the loop ``is_stuck``, any gain is worth trying.
     """
     band, trials = pulse.band, scales[0] * _FACTORS
     traces, passed = np.tile(trace, (len(trials) + 1, 1)), np.r_[trials, 0]
@@ -42,6 +42,4 @@ def common_scale(pulse: Pulse, trace: NDArray, times: Sequence[float], scales: S
         traces = band.inverse(spectra / advance)
     signals = analytic(traces)[:, (band.times > times[0] + pulse.length) & (band.times < band.times[-1] - 2 * pulse.length)]
     costs = clutter(signals, 0.1 * np.abs(signals[-1]).max(initial=1e-30))
-    import os #DBG
-    if os.environ.get('C'): print('  cal',scales[0],trials[costs[:-1].argmin()],costs[:-1].min()/costs[-1]) #DBG
-    return float(trials[costs.argmin()]) if costs.min() < _SPARSER * costs[-1] else None
+    return float(trials[costs.argmin()]) if costs.min() < (1 if is_stuck else _SPARSER) * costs[-1] else None

@@ -12,15 +12,15 @@ from .stripping import EXACT, Aligned, Layer, Moveout, Pulse
 _TAIL = 0.25  # of the generator's tail at normal incidence may be left at other angles
 _NOISE = 3.0  # times the median envelope
 _OBLIQUE = 1.5  # times what else explains an event: 1 in 20 plain layers exceeds it, and missed reflectors have 2 to 70
-_CHANGE = 0.01  # of the amplitude: single first reflectors change by up to 0.006, thin beds that matter by 0.02
 
 
-def oblique_event(pulse: Pulse, events: NDArray, least: NDArray, bases: NDArray, has_generator: bool) -> float | None:
+def oblique_event(pulse: Pulse, events: NDArray, least: NDArray, bases: NDArray, generator: NDArray | None) -> float | None:
     """The intercept time of an event above a layer's base that shows only away from normal incidence.
 
     A contrast in velocity that the density offsets reflects nothing at normal incidence, but does at wider
     angles. ``events`` are the spectra of virtual events, ``least`` what an event must exceed as
-    ``(slownesses, time)``, and ``bases`` the base's intercept times.
+    ``(slownesses, time)``, and ``bases`` the base's intercept times. ``generator`` is the sum of the spectrum
+    of the reflection from the layer's top, for each slowness.
     """
     times, margin = pulse.band.times, 0.8 * pulse.length
     inside = (times > margin) & (times < bases[:, None] - margin)
@@ -29,10 +29,10 @@ def oblique_event(pulse: Pulse, events: NDArray, least: NDArray, bases: NDArray,
     signals = analytic_of_spectrum(events.T, pulse.band.nfft)[:, : len(times)]
     base = np.abs(signals[np.arange(len(bases)), np.rint(bases / pulse.band.dt).astype(int), None])
     lobes = np.maximum(base, base[0]) * pulse.ringing(bases[:, None] - times)
-    if has_generator:
+    if generator is not None:
         # A causal wavelet has a longer tail than the pulse. It is the same at all angles, unlike a reflection.
-        tail = signals[:, :1] / signals[0, 0] * signals[0]
-        lobes = np.maximum(lobes, np.abs(signals[:, :1]) * pulse.ringing(times))
+        tail = np.outer(generator / generator[0], signals[0])
+        lobes = np.maximum(lobes, np.outer(np.abs(generator) * 2 / pulse.band.nfft, pulse.ringing(times)))
         lobes += _TAIL * maximum_filter1d(np.abs(tail), round(pulse.length / pulse.band.dt) // 2 + 1)
         signals = signals - tail
     size = np.abs(signals)
@@ -40,10 +40,10 @@ def oblique_event(pulse: Pulse, events: NDArray, least: NDArray, bases: NDArray,
     return float(times[excess.max(axis=0).argmax()]) if excess.max() > _OBLIQUE else None
 
 
-def changes_shape(aligned: Aligned, pulse: Pulse, first: Layer) -> bool:
-    """Whether the first reflection's wavelet changes with the angle by more than the noise before it.
+def shape_change(aligned: Aligned, pulse: Pulse, first: Layer) -> tuple[float, float]:
+    """How much the first reflection's wavelet changes with the angle, and the noise before it, over its size.
 
-    That of a thin bed does, because its top and base do not change alike. Deeper down, what is left of the
+    That of a thin bed changes, because its top and base do not grow alike. Deeper down, what is left of the
     multiples hides so small a change.
     """
     waves, usable = aligned.matched(pulse, first.limit), aligned.slowness <= first.limit
@@ -52,7 +52,7 @@ def changes_shape(aligned: Aligned, pulse: Pulse, first: Layer) -> bool:
     earlier = np.exp(-1.5j * pulse.band.omega * pulse.length)[:, None]
     before = replace(waves, data=rest * earlier, model=waves.model[:, : event.count])
     change, noise = (
-        np.sqrt(np.median(each.variance)) * 2 * np.pi / pulse.period
+        np.sqrt(np.median(each.variance)) * 2 * np.pi / pulse.period / event.strength.max()
         for each in (event, Moveout.of(before, pulse, usable[: event.count], EXACT))
     )
-    return bool(change > _CHANGE * event.strength.max() + 2 * noise)
+    return float(change), float(noise)

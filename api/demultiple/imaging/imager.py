@@ -89,6 +89,12 @@ class Imager:
     def _spectra(self, traces: NDArray, factor: Turn) -> NDArray:
         return (self.recorded.forward(traces).T * (self.dephase * factor)).T.astype(np.complex64, order="C")
 
+    def _gap(self, gather: int) -> float:
+        """The nearest recorded offset, in steps of the grid."""
+        survey = self.job.survey
+        traces = survey.traces_of(np.array([gather]))
+        return float(np.abs(survey.offset[traces[survey.live[traces]]]).min(initial=np.inf)) / self.job.geometry.dx
+
     def _flat(self, gather: int, turn: Turn) -> Overburden:
         job, vmin = self.job, self.velocities[0]
         spectra = self._spectra(job.gathers(np.array([gather]))[0], turn)
@@ -96,7 +102,9 @@ class Imager:
             return FlatOverburden(job, self.pulse, spectra, self.version, vmin)
         traces = self.converted.gathers(np.array([gather]))[0]
         if _is_mirrored(traces, traces[::-1]):
-            traces = traces * np.sign(np.arange(len(traces)) - len(traces) // 2)[:, None]
+            # Conversion grows in proportion to the offset, also across the gap.
+            steps = np.arange(len(traces)) - len(traces) // 2
+            traces = traces * np.clip(steps / max(self._gap(gather), 1), -1, 1)[:, None]
         ratio = job.recording.scale / self.converted.recording.scale
         return ElasticOverburden(job, self.pulse, spectra, self._spectra(traces, turn), ratio, vmin)
 
@@ -127,10 +135,11 @@ class Imager:
         """That of the line, or one for each gather."""
         job, grid, band = self.job, self.job.geometry, self.pulse.band
         if grid.is_line:
-            return [self._model(self._line, job.workspace.array((grid.count, len(self.depths))))]
+            return [self._model(self._line, partial(job.workspace.array, (grid.count, len(self.depths))))]
 
         def model(gather: int) -> Model:
-            return self._model(partial(self._flat, gather), np.zeros((1, len(self.depths)), np.float32))
+            blank = partial(np.zeros, (1, len(self.depths)), np.float32)
+            return self._model(partial(self._flat, gather), blank, self._gap(gather) > 1.5)
 
         traces = ("scans" in self.wanted) * len(self.velocities) + ("events" in self.wanted) * grid.width
         samples = len(self.depths) + _USUAL_LAYERS * traces * band.nt
@@ -143,7 +152,7 @@ class Imager:
         return found and (earth.refined(found[0]), found[1])
 
     def _with_signature(
-        self, overburden: Callable[[Turn], Overburden], earth: Overburden, found: Found
+        self, overburden: Callable[[Turn], Overburden], earth: Overburden, found: Found, has_gap: bool
     ) -> tuple[Overburden, Found | None, str]:
         """The start again without the wavelet's phase and delay, if it has any; and a doubt about them."""
         pulse, direct, turn = self.pulse, self.job.gathers.reflections.direct, np.array(1 + 0j)
@@ -160,9 +169,14 @@ class Imager:
                 return earth, again, ""
             found = again
         delay, error = (direct.delay, 0.0) if direct else earth.delay(found[0])
-        is_sure, is_late = error < _SURE * _RESOLVED[self.job.dim], delay > _ON_TIME * pulse.period
-        doubt = "" if is_sure or not (is_turned or is_late) else _LATE
-        if is_late or (is_sure and (is_turned or -delay > _ON_TIME * pulse.period)):
+        is_sure = error < _SURE * _RESOLVED[self.job.dim]
+        if is_sure:  # a delay of this share of the layer's time changes its velocity by half as much
+            is_late = is_turned or abs(delay) > max(_ON_TIME * pulse.period, 3 * error * found[0].time)
+        else:
+            is_late = delay > _ON_TIME * pulse.period
+        # Interpolated near traces have a moveout of their own, which the error does not show.
+        doubt = _LATE if (is_turned or is_late) and not (direct or (is_sure and not has_gap)) else ""
+        if is_late:
             witness = "direct wave" if direct else "first reflection's moveout"
             report.note(f"the wavelet peaks at {delay:.3f} s, by the {witness}")
             earth = overburden(turn * np.exp(1j * pulse.band.omega * delay))
@@ -181,16 +195,19 @@ class Imager:
             return f"the moveout gives a velocity only to {layer.error:.1%}, {so}; longer offsets would help"
         return ""
 
-    def _model(self, overburden: Callable[[Turn], Overburden], image: Stored) -> Model:
-        """``overburden`` starts the loop from the data times a factor. It fills in the ``image``."""
+    def _model(self, overburden: Callable[[Turn], Overburden], blank: Callable[[], Stored], has_gap: bool = False) -> Model:
+        """``overburden`` starts the loop from the data times a factor, and ``blank`` makes room for an image."""
         earth = overburden(1)
         found, doubt = self._next(earth), ""
         if found and self.job.wavelet is None and found[0].amplitude is not None:
-            earth, found, doubt = self._with_signature(overburden, earth, found)
-        model = self._stripped(earth, found, image, doubt)
-        if again := earth.recalibrated():
+            earth, found, doubt = self._with_signature(overburden, earth, found, has_gap)
+        model = self._stripped(earth, found, blank(), doubt)
+        if again := earth.recalibrated(bool(model.warning)):
             report.note("once more, at the scale that the multiples of all layers tell")
-            return self._stripped(again, self._next(again), image, doubt)
+            second = self._stripped(again, self._next(again), blank(), doubt)
+            if not second.warning or len(second.bases) > len(model.bases):
+                return second
+            report.note("that resolves no more, so the first run is kept")
         return model
 
     def _stripped(self, earth: Overburden, found: Found | None, image: Stored, doubt: str) -> Model:

@@ -151,6 +151,7 @@ class Overburden(ABC):
         self.strongest = 0.0  # in the first virtual events, which are the data
         self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
         self._is_calibrated = False
+        self._singles = [pulse.spectrum]  # the shapes that a single reflection is known to have
         self.scales: list[float] = []  # `_passed` at normal incidence, above each known reflector
 
     @property
@@ -195,10 +196,10 @@ class Overburden(ABC):
 
     def is_thin_bed(self, layer: Layer) -> bool:
         """Whether the base is no single reflection, which noise feigns too."""
-        shape, single = self.aligned(layer).shape(self.pulse, layer.limit), self.pulse.spectrum
-        return bool(abs(shape.real @ single) < _SINGLE * np.linalg.norm(single))
+        shape = self.aligned(layer).shape(self.pulse, layer.limit)
+        return all(abs(np.vdot(each, shape).real) < _SINGLE * np.linalg.norm(each) for each in self._singles)
 
-    def recalibrated(self) -> "Overburden | None":
+    def recalibrated(self, is_stuck: bool) -> "Overburden | None":
         """The start again, if all the layers together tell the data's scale better than each did alone."""
         return None
 

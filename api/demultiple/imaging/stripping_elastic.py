@@ -54,7 +54,7 @@ class ElasticOverburden(FlatOverburden):
         self._add(layer)
         self._strip(solids)
 
-    def recalibrated(self) -> None:
+    def recalibrated(self, is_stuck: bool) -> None:
         """The amplitudes have told the scale."""
 
     def _strip(self, solids: Solids) -> None:

@@ -14,7 +14,7 @@ from ..operators.stolt import Stolt
 from ..solvers import minimal_residual
 from .calibration import common_scale
 from .delay import delay_by_envelope, delay_by_phase
-from .doubts import changes_shape, oblique_event
+from .doubts import oblique_event, shape_change
 from .stripping import ORDERS, STEEPEST, Aligned, Layer, Overburden, Pulse, finer, moveout_slopes
 
 _TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from
@@ -23,6 +23,8 @@ _FAINTEST = 0.012  # of the strongest reflection
 _LEFT_OVER = 0.2  # of a multiple that was removed may be its remains
 _ABOVE_NOISE = 4.5  # times the median envelope
 _NEARLY = 0.6  # of what a reflection must exceed
+_STEADY, _CHANGED = 0.003, 0.01  # single first reflectors change by up to 0.006, thin beds that matter by 0.02
+_OBLIQUE = 0.75  # sine: nearer to total reflection, the ends of the spread make events of their own
 _ROUGH = 0.5  # periods: beyond this estimated error, the envelope tells the delay better than the phase
 
 Rays = tuple[NDArray, NDArray, NDArray]
@@ -187,15 +189,23 @@ class FlatOverburden(Overburden):
         return rough or 0.0, np.inf
 
     def missed(self, layer: Layer) -> float | None:
-        count = int(np.searchsorted(self.slowness, layer.limit, "right"))
+        count = int(np.searchsorted(self.slowness, min(layer.limit, _OBLIQUE / layer.velocity), "right"))
         advance = self._advance(self._rays(self.layers)[0][:count])
         events, removed = (self._waves(each, count=count) * advance for each in (self.spectra, self.removed))
         least = self._least(np.abs(analytic_of_spectrum(removed.T, self.band.nfft))[:, : self.band.nt])
         bases = moveout_slopes(layer, self.slowness[:count])[:, 0]
-        return self._faint or oblique_event(self.pulse, events, least, bases, bool(self.layers))
+        generator = (events + removed).sum(axis=0) if self.layers else None
+        return self._faint or oblique_event(self.pulse, events, least, bases, generator)
 
     def is_thin_bed(self, layer: Layer) -> bool:
-        return super().is_thin_bed(layer) or (not self.layers and changes_shape(self.aligned(layer), self.pulse, layer))
+        if not self.layers:
+            aligned = self.aligned(layer)
+            change, noise = shape_change(aligned, self.pulse, layer)
+            if change > _CHANGED + 2 * noise:
+                return True
+            if change < _STEADY:  # it is the wavelet, which the data's spectrum gives only roughly
+                self._singles.append(aligned.shape(self.pulse, layer.limit))
+        return super().is_thin_bed(layer)
 
     def events(self) -> NDArray:
         return self.band.inverse(self._gather(self.band.forward(self._virtual)))
@@ -214,12 +224,12 @@ class FlatOverburden(Overburden):
         half = int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
         self._taup = replace(self._taup, count=min(self._taup.count, 2 * max(half, 4) + 1))
 
-    def recalibrated(self) -> Overburden | None:
+    def recalibrated(self, is_stuck: bool) -> Overburden | None:
         if len(self.layers) < 2:
             return None
         times, recorded = np.cumsum([layer.time for layer in self.layers]), self.spectra + self.removed
         trace = self.band.inverse(self._waves(recorded, count=max(3, self._near // 3)).mean(axis=1))
-        scale = common_scale(self.pulse, trace, times, self.scales)
+        scale = common_scale(self.pulse, trace, times, self.scales, is_stuck)
         return None if scale is None else FlatOverburden(self._job, self.pulse, recorded, self.version, self._vmin, scale)
 
     def _scale_at(self, layer: Layer, events: NDArray) -> float:
