@@ -3,9 +3,11 @@
 import importlib.util
 import io
 import sys
+import textwrap
 import time
 from collections import Counter
 from contextlib import redirect_stderr
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +21,7 @@ REFERENCE = {
     "flat-strong": [[400, 1800], [700, 2300], [1100, 2000]],
     "interbed": [[260, 2000], [495, 2000], [765, 2000], [1130, 2000]],
 }
+FIRST_SEED = 2000  # thresholds were set on lower ones
 SURVEY = {"nt": 700, "dt": 0.004, "nh": 321, "dh": 12.5, "free": False}
 
 
@@ -47,7 +50,7 @@ def random_earth(seed, elastic):
 
 
 def strong_earth(seed):
-    """Five layers, less deep than the spread is long. The first four reflect 0.3 to 0.6, the last 0.1 or more."""
+    """Five layers, less deep than the spread is long. Four reflect 0.3 to 0.6, the last 0.1 or more."""
     random = np.random.default_rng([seed, 3])
     while True:
         thickness, rho = random.uniform(200, 400, 5), random.uniform(1000, 3000, 6)
@@ -102,17 +105,24 @@ def awkward(seeds):
     print("awkward earths: " + "; ".join(f"{n} {a} and {b}" for (a, b), n in sorted(tally.items())))
 
 
-def ensemble(count, versions):
-    results = {version: [] for version in versions}
-    for seed in range(count):
-        data, truth = random_earth(seed, 3 in versions)
-        for version, each in results.items():
-            rows, worst = errors(data, truth, version)
-            each.append(rows == len(truth) and all(worst < [1.5, 2, 4][: len(worst)]))
-            if not each[-1]:
+def ensemble(name, earth, seeds, versions):
+    passed, silent = Counter(), Counter()
+    for seed in seeds:
+        data, truth = earth(seed)
+        for version in versions:
+            with redirect_stderr(io.StringIO()) as said:
+                rows, worst = errors(data, truth, version)
+            is_right = rows == len(truth) and all(worst < [1.5, 2, 4][: len(worst)])
+            passed[version] += is_right
+            silent[version] += not said.getvalue() and (rows != len(truth) or worst.max() > 3)
+            if not is_right:
                 print(f"  seed {seed}, version {version}: {rows} of {len(truth)} rows, {worst.round(1)}%")
-    for version, each in results.items():
-        print(f"random earths, version {version}: {sum(each)} of {count} pass")
+                print(textwrap.indent(said.getvalue(), "    "), end="", flush=True)
+    for version in versions:
+        print(
+            f"{name}, version {version}: {passed[version]} of {len(seeds)} pass; {silent[version]} lack a "
+            "layer or are over 3% off with no warning"
+        )
 
 
 def reference_sets():
@@ -170,9 +180,11 @@ def horizons(x):
 def main(count=40):
     reference_sets()
     long_line()
-    ensemble(count, (1, 2))
-    ensemble(count // 2, (3,))
-    awkward(range(1000, 1000 + 5 * count // 2))
+    seeds = range(FIRST_SEED, FIRST_SEED + count)
+    ensemble("random earths", partial(random_earth, elastic=False), seeds, (1, 2))
+    ensemble("strong earths", strong_earth, seeds, (1,))
+    ensemble("random solids", partial(random_earth, elastic=True), seeds, (3,))
+    awkward(range(FIRST_SEED, FIRST_SEED + 5 * count // 2))
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from earths import correlation
 from mirrors import Mirrors
+from scipy import signal
 
 import demultiple
 from demultiple import Dataset, DemultipleError, virtimg
@@ -87,13 +88,41 @@ def test_a_wavelet_that_rings_or_is_turned_or_delayed():
     np.testing.assert_allclose(table(model(wavelet=delayed, freq=None), wavelet=delayed), TRUTH, rtol=0.015)
 
 
-def test_a_late_wavelet_and_a_thin_bed_are_doubted_and_a_plain_earth_is_not(gather, capsys):
-    table(gather)
+@pytest.mark.parametrize("delay", [0, 0.06])
+def test_the_first_reflection_tells_a_delay_beyond_doubt(gather, delay, capsys):
+    found = table(Dataset(gather.data, (replace(gather.axis(1), o=delay), gather.axis(2))))
+    np.testing.assert_allclose(found, TRUTH, rtol=0.005)
     assert "may be" not in capsys.readouterr().err
-    table(Dataset(gather.data, (replace(gather.axis(1), o=0.06), gather.axis(2))))
-    assert "wavelet seems late" in capsys.readouterr().err
-    table(model(z=[300, 308, 700], vp=[1500, 1700, 2000, 2800], rho=[1000, 1500, 2100, 2400]))
-    assert "no single reflection" in capsys.readouterr().err
+
+
+CAUSAL = signal.sosfilt(signal.butter(4, (8, 35), "band", fs=1 / 0.006, output="sos"), np.eye(1, 80)[0])
+
+
+@pytest.mark.parametrize(("spread", "is_doubted"), [({}, False), ({"h0": 120, "nh": 75}, True)])
+def test_the_delay_of_a_causal_wavelet_is_found_but_doubted_across_a_near_gap(spread, is_doubted, capsys):
+    found = table(model(wavelet=Dataset(CAUSAL, d1=0.006, o1=0.03), freq=None, **spread))
+    np.testing.assert_allclose(found[:2], TRUTH[:2], rtol=0.03 if is_doubted else 0.005)
+    assert ("wavelet seems late" in capsys.readouterr().err) == is_doubted
+
+
+@pytest.mark.parametrize(
+    ("z", "vp", "rho", "words"),
+    [
+        ([300, 308, 700], [1500, 1700, 2000, 2800], [1000, 1500, 2100, 2400], "no single reflection"),
+        ([222, 238, 700], [1660, 3630, 2980, 2500], [1950, 1590, 2440, 2000], "so layer 1 and"),
+        ([300, 560, 900], [1500, 2000, 2600, 2200], [1000, 2600, 2000, 1500], "faint event"),
+    ],
+    ids=["thin bed", "thin bed of the wavelet's shape", "no contrast in impedance"],
+)
+def test_a_reflector_that_is_not_seen_apart_is_doubted(z, vp, rho, words, capsys):
+    assert len(table(model(z=z, vp=vp, rho=rho))) == 2
+    assert words in capsys.readouterr().err
+
+
+def test_the_fifth_reflector_under_four_strong_ones_whose_multiples_hide_in_primaries():
+    z, vp = [393, 774, 1005, 1269, 1640], [1593, 3858, 2301, 3138, 1772, 2150]
+    data = model(z=z, vp=vp, rho=[2000, 2100, 1320, 2400, 1440, 1700], nh=201, dh=20, nt=400, freq=22)
+    np.testing.assert_allclose(table(data, vmax=4500), np.column_stack([z, vp[:-1]]), rtol=0.015)
 
 
 def test_the_direct_wave_tells_the_delay_of_a_real_source(shared):
@@ -156,6 +185,20 @@ def test_version_3_finds_shear_velocities(spread):
     expected = np.column_stack([EARTH["z"], SOLID["vp"][:3], SOLID["vs"][:3]])
     np.testing.assert_allclose(image.extras["layers"].data, expected, rtol=0.02)
     assert np.interp(430, image.axis(1).values, image.extras["shear"].data) == pytest.approx(1450, rel=0.02)
+
+
+def test_version_3_sees_through_the_waves_that_strong_contrasts_convert():
+    solid = {"z": [326, 719, 929], "vp": [1914, 2166, 3750, 2530], "vs": [973, 1278, 2309, 1205]}
+    data = model(**solid, rho=[1700, 1380, 1560, 2600], wavefield="ps", dh=20, freq=22)
+    expected = np.column_stack([values[:3] for values in solid.values()])
+    np.testing.assert_allclose(table(data, version=3, vmax=4500), expected, rtol=0.01)
+
+
+def test_version_3_does_without_true_amplitudes():
+    data = model(**SOLID, wavefield="ps")
+    data.data.reshape(4, -1)[2] *= 0.4
+    expected = np.column_stack([EARTH["z"], SOLID["vp"][:3], SOLID["vs"][:3]])
+    np.testing.assert_allclose(table(data, version=3), expected, rtol=0.02)
 
 
 def test_version_3_on_a_line():

@@ -39,7 +39,7 @@ class Reflector:
 class Solids:
     """One medium more than there are reflectors, with densities relative to the first.
 
-    ``scales`` are the PP and the P-S data's for a coefficient of 1. ``misfit`` is in units of the errors.
+    ``scales`` are the PP and the P-S data's for a coefficient of 1. ``misfit`` is a mean square, in errors.
     """
 
     media: list[Medium]
@@ -55,7 +55,7 @@ def propagator(source: Medium, target: Medium, slowness: NDArray) -> tuple[NDArr
 
 
 def interfaces(media: Sequence[Medium], slowness: NDArray) -> Iterator[tuple[NDArray, NDArray, NDArray]]:
-    """Zoeppritz's coefficients for each: P reflected as (P, S), P sent down as P, and (P, S) sent up as such."""
+    """Zoeppritz's coefficients: P reflected as (P, S), P sent down as P, and (P, S) sent up as such."""
     for upper, lower in pairwise(media):
         a, b = propagator(lower, upper, slowness)
         down = inverse(a)
@@ -73,7 +73,7 @@ def primaries(media: Sequence[Medium], slowness: NDArray) -> Iterator[NDArray]:
 
 
 class AmplitudeFit:
-    """Zoeppritz's equations, fitted to all reflectors so far. ``ratio`` is the P-S data's scale over the PP's.
+    """Zoeppritz's equations, fitted to all reflectors so far. ``ratio`` is the P-S scale over the PP's.
 
     The unknowns are logs: of the PP data's scale, of the contrasts in vp and vs at the last reflector, and of
     each contrast in density. The scale follows from the known velocities' share in the amplitudes. Either
@@ -110,7 +110,9 @@ class AmplitudeFit:
 
     def _media(self, x: NDArray) -> list[Medium]:
         velocities = np.array([(each.vp, each.vs) for each in self._reflectors])
-        table = np.c_[np.vstack([velocities, velocities[-1] * np.exp(x[1:3])]), np.exp(np.cumsum([0, *x[3:]]))]
+        table = np.c_[
+            np.vstack([velocities, velocities[-1] * np.exp(x[1:3])]), np.exp(np.cumsum([0, *x[3:]]))
+        ]
         return [Medium(*row) for row in table]
 
     def _scales(self, x: NDArray, signs: NDArray) -> NDArray:

@@ -11,13 +11,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..operators import analytic
-from .stripping import GREATEST_REFLECTION, ORDERS, Pulse, clutter
+from .pulse import Pulse
+from .stripping import GREATEST_REFLECTION, ORDERS, clutter
 
 _FACTORS = np.geomspace(0.6, 1.6, 81)  # on the scale that the first reflector alone has told
 _SPARSER = 0.98  # of the clutter: a smaller gain is not worth a second run
 
 
-def common_scale(pulse: Pulse, trace: NDArray, times: Sequence[float], scales: Sequence[float], is_stuck: bool) -> float | None:
+def common_scale(
+    pulse: Pulse, trace: NDArray, times: NDArray, scales: Sequence[float], is_stuck: bool
+) -> float | None:
     """What a coefficient of 1 would return from the first reflector, if that does better than ``scales``.
 
     Those are the same for each reflector, as they were fitted one by one. ``trace`` is at normal incidence,
@@ -40,6 +43,8 @@ def common_scale(pulse: Pulse, trace: NDArray, times: Sequence[float], scales: S
             term = band.forward(np.clip(band.inverse(term * echo), -peak, peak) * is_recorded)
             spectra += term
         traces = band.inverse(spectra / advance)
-    signals = analytic(traces)[:, (band.times > times[0] + pulse.length) & (band.times < band.times[-1] - 2 * pulse.length)]
+    signals = analytic(traces)[
+        :, (band.times > times[0] + pulse.length) & (band.times < band.times[-1] - 2 * pulse.length)
+    ]
     costs = clutter(signals, 0.1 * np.abs(signals[-1]).max(initial=1e-30))
     return float(trials[costs.argmin()]) if costs.min() < (1 if is_stuck else _SPARSER) * costs[-1] else None

@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import map_coordinates, maximum_filter1d
 
 from ..operators import envelope
-from .stripping import EXACT, STEEPEST, Aligned, Layer, Moveout, Pulse, moveout_slopes
+from .moveout import EXACT, Aligned, Moveout
+from .pulse import Pulse
+from .stripping import STEEPEST, Layer
 
 _LEAST_REACH = 1.5  # offset over the vertical two-way path, below which the delay is not told
 _EARLIEST, _LATEST = -0.5, 5.0  # periods
@@ -22,7 +24,9 @@ _STEPS, _LONGEST_STEP = 6, 0.3  # of the layer's time
 _CONVERGED = 0.02  # periods
 
 
-def delay_by_phase(aligned: Callable[[Layer, float], Aligned], pulse: Pulse, layer: Layer) -> tuple[float, float]:
+def delay_by_phase(
+    aligned: Callable[[Layer, float], Aligned], pulse: Pulse, layer: Layer
+) -> tuple[float, float]:
     """The delay in seconds, and the error that it leaves in the layer's velocity as a share of that.
 
     ``aligned`` flattens the base of a layer under a source with a delay. A delay of a period bends the
@@ -34,7 +38,7 @@ def delay_by_phase(aligned: Callable[[Layer, float], Aligned], pulse: Pulse, lay
         moveout = Moveout.of(waves, pulse, waves.slowness <= min(limit, STEEPEST / layer.velocity), EXACT)
         if moveout.count < 6:
             break
-        slopes = moveout_slopes(layer, waves.slowness[: moveout.count])
+        slopes = layer.slopes(waves.slowness[: moveout.count])
         step, errors = moveout.fit(np.c_[slopes, np.ones(moveout.count)])
         later, faster, late = step / max(1, np.abs(step / (1, 1, layer.time)).max() / _LONGEST_STEP)
         base = layer.base * (1 + later) * (1 + faster)

@@ -7,14 +7,18 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from ..operators import analytic_of_spectrum
-from .stripping import EXACT, Aligned, Layer, Moveout, Pulse
+from .moveout import EXACT, Aligned, Moveout
+from .pulse import Pulse
+from .stripping import Layer
 
 _TAIL = 0.25  # of the generator's tail at normal incidence may be left at other angles
 _NOISE = 3.0  # times the median envelope
-_OBLIQUE = 1.5  # times what else explains an event: 1 in 20 plain layers exceeds it, and missed reflectors have 2 to 70
+_EXCESS = 1.5  # times what else explains an event: missed reflectors have 2 to 70, 19 in 20 layers less
 
 
-def oblique_event(pulse: Pulse, events: NDArray, least: NDArray, bases: NDArray, generator: NDArray | None) -> float | None:
+def oblique_event(
+    pulse: Pulse, events: NDArray, least: NDArray, bases: NDArray, generator: NDArray | None
+) -> float | None:
     """The intercept time of an event above a layer's base that shows only away from normal incidence.
 
     A contrast in velocity that the density offsets reflects nothing at normal incidence, but does at wider
@@ -30,14 +34,14 @@ def oblique_event(pulse: Pulse, events: NDArray, least: NDArray, bases: NDArray,
     base = np.abs(signals[np.arange(len(bases)), np.rint(bases / pulse.band.dt).astype(int), None])
     lobes = np.maximum(base, base[0]) * pulse.ringing(bases[:, None] - times)
     if generator is not None:
-        # A causal wavelet has a longer tail than the pulse. It is the same at all angles, unlike a reflection.
+        # A causal wavelet has a longer tail than the pulse. Unlike a reflection, it has no moveout.
         tail = np.outer(generator / generator[0], signals[0])
         lobes = np.maximum(lobes, np.outer(np.abs(generator) * 2 / pulse.band.nfft, pulse.ringing(times)))
         lobes += _TAIL * maximum_filter1d(np.abs(tail), round(pulse.length / pulse.band.dt) // 2 + 1)
         signals = signals - tail
     size = np.abs(signals)
     excess = inside * size / np.hypot(lobes + np.maximum(least, least[0]), _NOISE * np.median(size[inside]))
-    return float(times[excess.max(axis=0).argmax()]) if excess.max() > _OBLIQUE else None
+    return float(times[excess.max(axis=0).argmax()]) if excess.max() > _EXCESS else None
 
 
 def shape_change(aligned: Aligned, pulse: Pulse, first: Layer) -> tuple[float, float]:

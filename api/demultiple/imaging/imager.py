@@ -13,9 +13,10 @@ from ..job import Job, apparent_wavelet, shots_of
 from ..operators import Band, ramp
 from ..runtime import Stored, slices
 from .models import Archive, Model
+from .pulse import Pulse
 from .results import BLOCK
 from .shear import ShearScan
-from .stripping import Layer, Overburden, Pulse, Section
+from .stripping import Layer, Overburden, Section
 from .stripping_elastic import ElasticOverburden
 from .stripping_flat import FlatOverburden
 from .stripping_line import LineOverburden, Reader, square_bytes, tiling_of
@@ -93,7 +94,10 @@ class Imager:
         """The nearest recorded offset, in steps of the grid."""
         survey = self.job.survey
         traces = survey.traces_of(np.array([gather]))
-        return float(np.abs(survey.offset[traces[survey.live[traces]]]).min(initial=np.inf)) / self.job.geometry.dx
+        return (
+            float(np.abs(survey.offset[traces[survey.live[traces]]]).min(initial=np.inf))
+            / self.job.geometry.dx
+        )
 
     def _flat(self, gather: int, turn: Turn) -> Overburden:
         job, vmin = self.job, self.velocities[0]
@@ -185,7 +189,7 @@ class Imager:
 
     def _doubt(self, earth: Overburden, layer: Layer, number: int) -> str:
         """Why a layer that is reported may still be wrong, as ``cause; cure``, or nothing."""
-        so = f"so layer {number} and those below may be over 3% off"
+        so = _so(number)
         if earth.is_thin_bed(layer):
             return f"a base is no single reflection, as at a thin bed or in noise, {so}; check it in events="
         if (faint := earth.missed(layer)) is not None:
@@ -195,25 +199,27 @@ class Imager:
             return f"the moveout gives a velocity only to {layer.error:.1%}, {so}; longer offsets would help"
         return ""
 
-    def _model(self, overburden: Callable[[Turn], Overburden], blank: Callable[[], Stored], has_gap: bool = False) -> Model:
-        """``overburden`` starts the loop from the data times a factor, and ``blank`` makes room for an image."""
+    def _model(
+        self, overburden: Callable[[Turn], Overburden], blank: Callable[[], Stored], has_gap: bool = False
+    ) -> Model:
+        """``overburden`` starts the loop from the data times a factor. ``blank`` makes an empty image."""
         earth = overburden(1)
         found, doubt = self._next(earth), ""
         if found and self.job.wavelet is None and found[0].amplitude is not None:
             earth, found, doubt = self._with_signature(overburden, earth, found, has_gap)
-        model = self._stripped(earth, found, blank(), doubt)
-        if again := earth.recalibrated(bool(model.warning)):
-            report.note("once more, at the scale that the multiples of all layers tell")
-            second = self._stripped(again, self._next(again), blank(), doubt)
-            if not second.warning or len(second.bases) > len(model.bases):
-                return second
-            report.note("that resolves no more, so the first run is kept")
-        return model
+        model, trusted = self._stripped(earth, found, blank())
+        if again := earth.second_try(trusted < len(model.errors)):
+            second, rival = self._stripped(again, self._next(again), blank())
+            if _merit(second, rival) > _merit(model, trusted):
+                model = second
+            else:
+                report.note("that does no better, so the first run is kept")
+        return replace(model, doubt=doubt or model.doubt)
 
-    def _stripped(self, earth: Overburden, found: Found | None, image: Stored, doubt: str) -> Model:
-        """The loop, from the first layer that was ``found``."""
-        metres = self.job.survey.metres
-        converted, model = self.converted and ShearScan(earth), Model(image, doubt=doubt)
+    def _stripped(self, earth: Overburden, found: Found | None, image: Stored) -> tuple[Model, int]:
+        """The loop, from the first layer that was ``found``; and how many layers precede any warning."""
+        metres, trusted = self.job.survey.metres, 0
+        converted, model = self.converted and ShearScan(earth), Model(image)
         while found:
             (layer, scan), number = found, len(model.bases) + 1
             if "scans" in self.wanted:
@@ -233,6 +239,8 @@ class Imager:
                     f"no single P-S event focuses for layer {number}; vs is given as 0 from there down"
                 )
                 converted = None
+            if converted and (converted.is_crossed or error > _SURE * _RESOLVED[self.job.dim]):
+                model.doubt = model.doubt or f"a P-S event is crossed or faint, {_so(number)}; check vs there"
             layer, section = earth.imaged(layer, self.depths)
             self._paste(section, image, earth.layers[-1] if earth.layers else None)
             model.bases.append(layer.base)
@@ -244,8 +252,11 @@ class Imager:
                 f"velocity {layer.velocity / metres:.5g} within {100 * layer.error:.2f}%"
             )
             earth.peel(replace(layer, shear=model.shear[-1]))
+            if earth.is_misfit and not model.doubt:
+                model.doubt = f"the amplitudes are not those of flat solids, {_so(number)}; undo any gain"
+            trusted += not (model.doubt or model.shear_warning)
             found = self._next(earth)
-        return model
+        return model, trusted
 
     def _paste(self, section: Section, image: Stored, above: Layer | None) -> None:
         """Each section replaces what lay under the reflector above, from just past that one's wavelet."""
@@ -267,6 +278,16 @@ class Imager:
         if not 0.97 * self.velocities[0] < layer.velocity < 1.03 * self.velocities[-1]:
             return "it focuses outside the scan; widen vmin= and vmax="
         return ""
+
+
+def _so(number: int) -> str:
+    return f"so layer {number} and those below may be over 3% off"
+
+
+def _merit(model: Model, trusted: int) -> tuple[int, bool, int, float]:
+    """The better run has more layers beyond doubt; then none in doubt, more layers, smaller errors."""
+    errors = [error for error in model.errors if error < np.inf]
+    return trusted, trusted == len(model.errors), len(errors), -sum(errors)
 
 
 def _is_mirrored(waves: NDArray, opposite: NDArray) -> bool:

@@ -11,7 +11,8 @@ from ..dataset import Axis, Dataset
 from ..job import Job
 from ..runtime import in_memory, slices
 from .models import Model
-from .stripping import Pulse, Section
+from .pulse import Pulse
+from .stripping import Section
 
 BLOCK = 1 << 17  # samples of a section that are handled at a time
 _HALF_CONFIDENT = 0.02  # the error at which the confidence is one half

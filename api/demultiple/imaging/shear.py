@@ -5,19 +5,23 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from .stripping import Aligned, Layer, Moveout, Overburden
+from .avo import USUAL_RATIO
+from .moveout import Aligned, Moveout
+from .stripping import Layer, Overburden
 
 _RATIOS = 1.25, 5.0  # of vp to vs
-_USUAL_RATIO, _RATIO_SPREAD = 1.9, 0.4  # a weak prior, which only decides between events that both focus
+_RATIO_SPREAD = 0.4  # of log(vp / vs): a weak prior, which only decides between events that both focus
 _FOCUSED = 0.1  # the least semblance of an event that is believed
+_CLEAN = 0.75  # semblance: primaries that nothing crosses have 0.9 or more, and their side lobes 0.4
 
 
 @dataclass
 class ShearScan:
-    """``velocities`` are those found so far."""
+    """``velocities`` are those found so far. The last may be a cycle off if its event ``is_crossed``."""
 
     earth: Overburden
     velocities: list[float] = field(default_factory=list)
+    is_crossed: bool = False
 
     def add(self, layer: Layer) -> float:
         """Find the layer's shear velocity, before it is peeled. Returns the error as a share of it."""
@@ -52,12 +56,13 @@ class ShearScan:
         groups = min(len(trials), 1 + int(6 * layer.thicknesses.std() * (high - low) / period))
         parts = np.array_split(trials, groups)
         semblance, strength = np.concatenate([self._focus(layer, part) for part in parts], axis=1)
-        odd = np.log(trials * layer.velocity / _USUAL_RATIO) / _RATIO_SPREAD
+        odd = np.log(trials * layer.velocity / USUAL_RATIO) / _RATIO_SPREAD
         score = semblance**2 * np.sqrt(strength) * np.exp(-(odd**2) / 2)
         best = score.argmax()
         rival = score[np.abs(trials - trials[best]) * layer.thickness > self.earth.pulse.length].max(
             initial=0
         )
+        self.is_crossed = bool(semblance[best] < _CLEAN)
         is_clear = semblance[best] > _FOCUSED and semblance[best] * score[best] > 2 * rival
         return float(trials[best]) if is_clear else None
 

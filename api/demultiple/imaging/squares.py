@@ -15,7 +15,8 @@ from ..operators import Band, edge_taper, end_taper, ramp
 from ..operators.stolt import Stolt
 from ..runtime import for_slices
 from ..solvers import minimal_residual
-from .stripping import Layer, Pulse, finer, middle
+from .pulse import Pulse
+from .stripping import Layer, finer, middle
 
 _END_TAPER, _OFFSET_TAPER = 0.12, 0.3  # of the square, and of the offsets
 _STEEPEST_DIP = np.radians(50)

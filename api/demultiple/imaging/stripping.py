@@ -7,21 +7,21 @@ that of the next layer (Ikelle's patent application on virtual events and automa
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..operators import Band, analytic, analytic_of_spectrum, damped_inverse, ramp, smooth
+from ..operators import analytic
+from .moveout import Aligned, Moveout
+from .pulse import Pulse
 
 STEEPEST = 0.85  # sine of the widest angle of reflection that is used
 _REFINEMENT = (0.6, 0.8, 1, 1, 1)  # share of the angles in each step: the near ones cannot skip a cycle
 _TIMING = 0.003  # periods: no moveout counts as measured better than this
 GREATEST_REFLECTION = 0.9  # a greater coefficient is an error of scale, which would blow up the multiples
 ORDERS = 8  # of multiples
-EXACT = 1e-7  # of a plane wave's energy: the misfit that single precision and the transforms leave
 _SINGLE = 0.992  # correlation with the wavelet: single reflectors of random earths have 0.994 or more
 FINER = 6  # images are resampled this much finer than the data, for picking
 
@@ -33,46 +33,6 @@ class Section(Protocol):
     def shape(self) -> tuple[int, ...]: ...
 
     def __getitem__(self, traces: slice, /) -> NDArray: ...
-
-
-@dataclass(frozen=True)
-class Pulse:
-    """A zero-phase wavelet of peak 1: its ``spectrum`` on a ``band`` from time zero, and its length in s."""
-
-    band: Band
-    spectrum: NDArray
-    length: float
-
-    @cached_property
-    def inverse(self) -> NDArray:
-        return damped_inverse(self.spectrum, 0.02).astype(np.float32)
-
-    @cached_property
-    def period(self) -> float:
-        return float(np.sum(self.spectrum**2) / (self.band.frequencies @ self.spectrum**2))
-
-    @cached_property
-    def below(self) -> NDArray:
-        """The mute that takes a generator, which lies at time zero, out of its virtual events."""
-        return ramp((self.band.times / self.length - 0.55) / 0.3)
-
-    def ringing(self, lags: NDArray) -> NDArray:
-        """How strong a side lobe may be this many seconds from an event of amplitude 1, with a margin."""
-        envelope = np.abs(analytic_of_spectrum(self.spectrum, self.band.nfft))[: self.band.nfft // 2]
-        bound = 3 * np.maximum.accumulate(envelope[::-1])[::-1]
-        return np.minimum(np.interp(np.abs(lags) / self.band.dt, np.arange(len(bound)), bound), 0.5)
-
-    def divided(self, up: NDArray, coda: NDArray) -> NDArray:
-        """Upgoing waves as if only the pulse had come down, without its ``coda``. Notches are not filled."""
-        down = 1 + coda * self.inverse[:, None]
-        return up / (down * np.maximum(1, 0.4 / np.abs(down)))
-
-    @cached_property
-    def at_lags(self) -> NDArray:
-        """Takes spectra ``(..., frequencies)`` to the few samples around time zero, as the real part."""
-        lags = self.band.dt * np.arange(-(half := max(round(0.6 * self.length / self.band.dt), 2)), half + 1)
-        window = ramp(3 * (1 - np.abs(lags) / (lags[-1] + self.band.dt)))
-        return (np.exp(1j * np.outer(self.band.omega, lags)) * window).astype(np.complex64)
 
 
 @dataclass(frozen=True)
@@ -111,35 +71,11 @@ class Layer:
     def time(self) -> float:
         return 2 * self.thickness / self.velocity
 
-
-@dataclass(frozen=True)
-class Aligned:
-    """Plane waves ``(frequencies, slownesses)`` in which a trial reflector lies at time zero.
-
-    ``model`` is a reflector of amplitude 1 seen through the same spread. The ends of a spread bend the phase
-    by more than a velocity error of several percent does, and comparing with the model cancels that.
-    """
-
-    data: NDArray
-    model: NDArray
-    slowness: NDArray
-
-    def _stacks(self, limit: float) -> NDArray:
-        """Of the data and the model, at the steep angles of a reflection that reaches this slowness."""
-        near = self.slowness <= max(0.3 * limit, self.slowness[min(2, len(self.slowness) - 1)])
-        return np.array([self.data[:, near].sum(axis=1), self.model[:, near].sum(axis=1)])
-
-    def shape(self, pulse: Pulse, limit: float) -> NDArray:
-        """The reflection's wavelet at steep angles over a single reflector's, at the frequencies."""
-        data, model = (self._stacks(limit) @ pulse.at_lags).real @ pulse.at_lags.T.conj()
-        return data * np.exp(-1j * np.angle(model)) / (np.linalg.norm(data) + 1e-30)
-
-    def matched(self, pulse: Pulse, limit: float) -> Self:
-        """With the reflection's own wavelet in the model, so that only changes with angle misfit."""
-        data, model = stacks = self._stacks(limit)
-        seen, single = (stacks @ pulse.at_lags).real
-        size, lit = (each @ single / (single @ single) for each in (seen, (self.model.T @ pulse.at_lags).real))
-        return replace(self, model=self.model + np.outer(data / size - model, lit))
+    def slopes(self, slowness: NDArray) -> NDArray:
+        """How the base's intercept time changes with the logs of the vertical time and of the velocity."""
+        sine = slowness * self.velocity
+        cosine = np.sqrt(np.maximum(1 - sine**2, 1e-3))
+        return np.column_stack([cosine, -(sine**2) / cosine]) * self.time
 
 
 class Overburden(ABC):
@@ -151,6 +87,7 @@ class Overburden(ABC):
         self.strongest = 0.0  # in the first virtual events, which are the data
         self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
         self._is_calibrated = False
+        self.is_misfit = False  # whether the amplitudes contradict the way in which layers were peeled
         self._singles = [pulse.spectrum]  # the shapes that a single reflection is known to have
         self.scales: list[float] = []  # `_passed` at normal incidence, above each known reflector
 
@@ -199,8 +136,8 @@ class Overburden(ABC):
         shape = self.aligned(layer).shape(self.pulse, layer.limit)
         return all(abs(np.vdot(each, shape).real) < _SINGLE * np.linalg.norm(each) for each in self._singles)
 
-    def recalibrated(self, is_stuck: bool) -> "Overburden | None":
-        """The start again, if all the layers together tell the data's scale better than each did alone."""
+    def second_try(self, is_stuck: bool) -> "Overburden | None":
+        """The start again, if the layers have shown a better way to peel them, or the loop ``is_stuck``."""
         return None
 
     def refined(self, layer: Layer) -> Layer:
@@ -208,8 +145,10 @@ class Overburden(ABC):
         for share in _REFINEMENT:
             aligned = self.aligned(layer)
             v, p = layer.velocity, aligned.slowness
-            slopes = moveout_slopes(layer, p)
-            moveout = Moveout.of(aligned, self.pulse, (p * v < STEEPEST) & (slopes[:, 0] > 0.9 * self.pulse.length))
+            slopes = layer.slopes(p)
+            moveout = Moveout.of(
+                aligned, self.pulse, (p * v < STEEPEST) & (slopes[:, 0] > 0.9 * self.pulse.length)
+            )
             if moveout.count < 4:
                 return replace(layer, error=np.inf)
             count = moveout.precritical(self._passed)
@@ -224,7 +163,7 @@ class Overburden(ABC):
         return layer
 
     def signals(self, terms: NDArray, time: float) -> NDArray:
-        """Terms for `fitted_scale` as analytic signals, as far as they were recorded under this vertical time."""
+        """Terms for `fitted_scale` as analytic signals, as far as they were recorded under this time."""
         return analytic(terms)[..., self.band.times + time < self.band.times[-1] - 2 * self.pulse.length]
 
     def fitted_scale(self, layer: Layer, signals: NDArray) -> float:
@@ -266,72 +205,9 @@ class Overburden(ABC):
         return (reflection / self._passed).astype(np.float32)
 
 
-@dataclass(frozen=True)
-class Moveout:
-    """By slowness: an event's signed amplitude, its size, delay × amplitude, and the variance of that."""
-
-    amplitude: NDArray
-    strength: NDArray
-    delay: NDArray
-    variance: NDArray
-
-    @classmethod
-    def of(cls, aligned: Aligned, pulse: Pulse, usable: NDArray, floor: float = 1e-4) -> Self:
-        """Fit each plane wave with the model and its derivative in time, to this share of its energy at best."""
-        slope = -1j * pulse.band.omega[:, None] * aligned.model
-        data, model, slope = (
-            (x.T @ pulse.at_lags).real.astype(float) for x in (aligned.data, aligned.model, slope)
-        )
-        lit = np.sum(model**2, axis=1)
-        first = int(np.argmax(usable & (lit > 0.1 * lit.max())))
-        count = first + int(np.cumprod((usable & (lit > 0.06 * lit.max()))[first:]).sum())
-        data, model, slope, lit = data[:count], model[:count], slope[:count], lit[:count] + 1e-4 * lit.max()
-        amplitude = np.sum(data * model, axis=1) / lit
-        slope -= model * (np.sum(slope * model, axis=1) / lit)[:, None]
-        steep = np.sum(slope**2, axis=1) + 1e-30
-        delay = np.sum(data * slope, axis=1) / steep
-        misfit = np.sum((data - amplitude[:, None] * model - delay[:, None] * slope) ** 2, axis=1)
-        energy = np.sum(data**2, axis=1)
-        variance = (_smoothed(misfit) + floor * (energy + 0.1 * energy[:3].max(initial=0)) + 1e-30) / steep
-        return cls(_smoothed(amplitude), np.sqrt(energy / lit), delay, variance)
-
-    @property
-    def count(self) -> int:
-        return len(self.amplitude)
-
-    def precritical(self, transmission: NDArray | None) -> int:
-        """How many slownesses precede the climb to total reflection, whose phase would pass for a delay."""
-        strength = self.strength / (1 if transmission is None else transmission[: self.count])
-        if strength.max() < 1.3 * strength[:3].mean():
-            return self.count
-        return max(4, int(0.9 * np.argmax(strength > 0.85 * strength.max())))
-
-    def fit(self, slopes: NDArray) -> tuple[NDArray, NDArray]:
-        """The parameters whose ``slopes`` (slownesses, parameters) explain the delays, and their errors."""
-        count = len(slopes)
-        weights = self.variance[:count] ** -0.5
-        design, target = slopes * (self.amplitude[:count] * weights)[:, None], self.delay[:count] * weights
-        covariance = np.linalg.pinv(design.T @ design, 1e-14)
-        solution = covariance @ design.T @ target
-        # Neighbouring slownesses are not independent, and what interferes does so over many of them.
-        spread = 3 * max(1.0, np.sqrt(np.mean((target - design @ solution) ** 2)))
-        return solution, np.where(covariance.any(), spread * np.sqrt(np.abs(np.diag(covariance))), np.inf)
-
-
 def clutter(signals: NDArray, peak: float) -> NDArray:
-    """Grows with the number of events along the last axis. Those under a hundredth of ``peak`` hardly count."""
+    """Grows with the number of events along the last axis. Those under 1% of ``peak`` hardly count."""
     return np.sqrt(np.abs(signals) + 0.01 * peak).sum(axis=-1)
-
-
-def moveout_slopes(layer: Layer, slowness: NDArray) -> NDArray:
-    """How the base's intercept time changes with the logs of the layer's vertical time and velocity."""
-    sine = slowness * layer.velocity
-    cosine = np.sqrt(np.maximum(1 - sine**2, 1e-3))
-    return np.column_stack([cosine, -(sine**2) / cosine]) * layer.time
-
-
-def _smoothed(values: NDArray) -> NDArray:
-    return smooth(values, 3) / smooth(np.ones(len(values)), 3) if len(values) else values
 
 
 def middle(values: NDArray) -> NDArray:

@@ -5,29 +5,39 @@ first P wave and the first S wave to come up are the next reflector's primaries,
 """
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import report
 from ..job import Job
 from ..operators import ramp
-from ..operators.elastic import times
+from ..operators.elastic import Medium, times
 from .avo import AmplitudeFit, Amplitudes, Reflector, Solids, interfaces, propagator
-from .stripping import Aligned, Layer, Moveout, Pulse
+from .moveout import Aligned, Moveout
+from .pulse import Pulse
+from .stripping import Layer
 from .stripping_flat import FlatOverburden
 
 _SAMPLES = 12  # of an amplitude curve: neighbouring slownesses are not independent
 _AMPLITUDE = 0.01  # of a reflector's largest amplitude: none counts as measured better than this
+_MISFIT = 10.0  # mean square, in errors: random solids stay under 5, and gained data reach 10 to 200
+_GRAZING = 0.99  # sine: nearer to the horizontal, the separation is singular
 
 
 class ElasticOverburden(FlatOverburden):
-    """``converted`` is as ``spectra``, for the P-S data, whose scale is ``ratio`` times theirs."""
+    """``converted`` is as ``spectra``, for the P-S data, whose scale is ``ratio`` times theirs.
+
+    Without that, or where the amplitudes are not those of solids, the layers are peeled off P-P alone.
+    """
 
     def __init__(
-        self, job: Job, pulse: Pulse, spectra: NDArray, converted: NDArray, ratio: float, vmin: float
+        self, job: Job, pulse: Pulse, spectra: NDArray, converted: NDArray, ratio: float | None, vmin: float
     ) -> None:
         super().__init__(job, pulse, spectra, 2, vmin)
-        self._recorded, self._converted, self._fit = (spectra, converted), converted, AmplitudeFit(ratio)
+        self._recorded, self._converted = (spectra, converted), converted
+        self._fit = AmplitudeFit(ratio) if ratio else None
 
     def converted(self, layer: Layer, shear: list[float]) -> Aligned:
         return self._compared(self._converted, self._rays([*self.layers, layer], shear), -1)
@@ -45,43 +55,54 @@ class ElasticOverburden(FlatOverburden):
         return Amplitudes(aligned.slowness[used], values, np.hypot(errors, least))
 
     def peel(self, layer: Layer) -> None:
-        if not layer.shear:
-            return super().peel(layer)
-        shear = [each.shear for each in (*self.layers, layer)]
-        solids = self._fit.add(
-            Reflector(layer.velocity, layer.shear, self._amplitudes(layer), self._amplitudes(layer, shear))
-        )
-        self._add(layer)
-        self._strip(solids)
+        if self._fit and layer.shear and not self.is_misfit:
+            shear = [each.shear for each in (*self.layers, layer)]
+            pp, ps = self._amplitudes(layer), self._amplitudes(layer, shear)
+            solids = self._fit.add(Reflector(layer.velocity, layer.shear, pp, ps))
+            self.is_misfit = solids.misfit > _MISFIT
+            if not self.is_misfit:
+                self._add(layer)
+                return self._strip(solids)
+        return super().peel(layer)
 
-    def recalibrated(self, is_stuck: bool) -> None:
-        """The amplitudes have told the scale."""
+    def second_try(self, is_stuck: bool) -> Self | None:
+        if not (is_stuck and self._fit and self.layers):
+            return None
+        report.note("once more, without trusting the amplitudes to tell the converted waves")
+        return type(self)(self._job, self.pulse, *self._recorded, None, self._vmin)
 
     def _strip(self, solids: Solids) -> None:
         """Leave of the recorded data what they would be if no known interface reflected or converted."""
-        media, p, pulse = solids.media, self.slowness, self.pulse
-        weight = ramp((0.99 - p * max(medium.vp for medium in media)) / 0.05)
-        p = np.minimum(p, 0.99 / max(medium.vp for medium in media))
-        scales = solids.scales[:, None, None]
+        fastest, scales = (
+            max(medium.vp for medium in solids.media),
+            solids.scales[:, None, None].astype(np.float32),
+        )
         recorded = np.array([self._waves(self._recorded[0]), self._waves(self._recorded[1], -1)])
-        up = recorded / scales
-        down = np.zeros_like(up)
-        down[0] = pulse.spectrum[:, None]
-        direct, back = np.ones_like(up[0]), np.ones_like(up)
-        passed = np.ones(len(p))
-        for i, (_, sunk, raised) in enumerate(interfaces(media, p)):
-            vertical = [np.sqrt(v**-2 - p**2) for v in (media[i].vp, media[i].vs)]
-            advance = np.array([self._advance(self.layers[i].thickness * q) for q in vertical])
-            down, up = down * advance.conj(), up * advance
-            a, b = (each.real[:, :, None] for each in propagator(media[i], media[i + 1], p))
-            down, up = times(a, down[:, None])[:, 0] + times(b, up[:, None])[:, 0], times(b, down[:, None])[:, 0] + times(a, up[:, None])[:, 0]
-            direct, back = direct * advance[0].conj() * sunk.real, back * advance.conj() * raised.real[:, None]
-            passed = passed * (sunk * raised[0]).real
-        coda = self.band.forward(self.band.inverse(down[0] / direct - pulse.spectrum[:, None]))
-        up = pulse.divided(up, coda)
-        unwanted = (recorded - up * back * scales) * weight
-        self.removed = self._gather(unwanted[0].astype(np.complex64))
+        slowness = np.minimum(self.slowness, _GRAZING / fastest)
+        wanted, passed = self._separated(recorded / scales, solids.media, slowness)
+        # The unwanted waves pass through the spread, for many of them land beyond its ends.
+        unwanted = (recorded - wanted * scales) * ramp((_GRAZING - self.slowness * fastest) / 0.05)
+        pp, ps = unwanted.astype(np.complex64)
+        self.removed = self._gather(pp)
         self.spectra = self._recorded[0] - self.removed
-        self._converted = self._recorded[1] - self._gather(unwanted[1].astype(np.complex64), -1)
+        self._converted = self._recorded[1] - self._gather(ps, -1)
         self._passed, self._is_calibrated = abs(solids.scales[0]) * passed, True
         self._virtual = self._virtual_events(self.spectra)
+
+    def _separated(self, up: NDArray, media: list[Medium], p: NDArray) -> tuple[NDArray, NDArray]:
+        """Of the P and S waves that came ``up``, those from under the layers; and P's transmission."""
+        pulse, down = self.pulse, np.zeros_like(up)
+        down[0] = pulse.spectrum[:, None]
+        direct, back = np.ones_like(up[0]), np.ones_like(up)  # the ways down and up without a conversion
+        for i, (_, sunk, raised) in enumerate(interfaces(media, p)):
+            delays = [self.layers[i].thickness * np.sqrt(v**-2 - p**2) for v in (media[i].vp, media[i].vs)]
+            advance = np.array([self._advance(each) for each in delays])
+            a, b = (
+                each.real[:, :, None].astype(np.float32) for each in propagator(media[i], media[i + 1], p)
+            )
+            above = np.stack([down / advance, up * advance], axis=1)
+            down, up = (times(a, above) + times(b, above[:, ::-1])).swapaxes(0, 1)
+            direct *= sunk.real / advance[0]
+            back *= raised.real[:, None] / advance
+        coda = self.band.forward(self.band.inverse(down[0] / direct - pulse.spectrum[:, None]))
+        return pulse.divided(up, coda) * back, np.abs(direct[0] * back[0, 0])

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
+from .. import report
 from ..job import Job
 from ..operators import TauP, analytic, analytic_of_spectrum, edge_taper, ramp
 from ..operators.stolt import Stolt
@@ -15,7 +16,9 @@ from ..solvers import minimal_residual
 from .calibration import common_scale
 from .delay import delay_by_envelope, delay_by_phase
 from .doubts import oblique_event, shape_change
-from .stripping import ORDERS, STEEPEST, Aligned, Layer, Overburden, Pulse, finer, moveout_slopes
+from .moveout import Aligned
+from .pulse import Pulse
+from .stripping import ORDERS, STEEPEST, Layer, Overburden, finer
 
 _TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from
 _UPRIGHT = 3e-5  # s/m
@@ -23,7 +26,10 @@ _FAINTEST = 0.012  # of the strongest reflection
 _LEFT_OVER = 0.2  # of a multiple that was removed may be its remains
 _ABOVE_NOISE = 4.5  # times the median envelope
 _NEARLY = 0.6  # of what a reflection must exceed
-_STEADY, _CHANGED = 0.003, 0.01  # single first reflectors change by up to 0.006, thin beds that matter by 0.02
+_STEADY, _CHANGED = (
+    0.003,
+    0.01,
+)  # single first reflectors change by up to 0.006, thin beds that matter by 0.02
 _OBLIQUE = 0.75  # sine: nearer to total reflection, the ends of the spread make events of their own
 _ROUGH = 0.5  # periods: beyond this estimated error, the envelope tells the delay better than the phase
 
@@ -36,7 +42,9 @@ class FlatOverburden(Overburden):
     ``scale`` is what a first reflector of coefficient 1 would return. Without it, each layer fits its own.
     """
 
-    def __init__(self, job: Job, pulse: Pulse, spectra: NDArray, version: int, vmin: float, scale: float = 0.0) -> None:
+    def __init__(
+        self, job: Job, pulse: Pulse, spectra: NDArray, version: int, vmin: float, scale: float = 0.0
+    ) -> None:
         super().__init__(pulse, version)
         self._job, self._vmin, self._scale = job, vmin, scale
         self.spectra, self.removed = spectra, np.zeros_like(spectra)
@@ -185,7 +193,9 @@ class FlatOverburden(Overburden):
             return delay, error
         offsets = self.dx * np.abs(np.arange(self.spectra.shape[1]) - self.spectra.shape[1] // 2)
         traces = self.band.inverse(self.spectra)
-        rough = delay_by_envelope(traces, offsets, self.band.dt, self.pulse.period, first.time, first.velocity)
+        rough = delay_by_envelope(
+            traces, offsets, self.band.dt, self.pulse.period, first.time, first.velocity
+        )
         return rough or 0.0, np.inf
 
     def missed(self, layer: Layer) -> float | None:
@@ -193,7 +203,7 @@ class FlatOverburden(Overburden):
         advance = self._advance(self._rays(self.layers)[0][:count])
         events, removed = (self._waves(each, count=count) * advance for each in (self.spectra, self.removed))
         least = self._least(np.abs(analytic_of_spectrum(removed.T, self.band.nfft))[:, : self.band.nt])
-        bases = moveout_slopes(layer, self.slowness[:count])[:, 0]
+        bases = layer.slopes(self.slowness[:count])[:, 0]
         generator = (events + removed).sum(axis=0) if self.layers else None
         return self._faint or oblique_event(self.pulse, events, least, bases, generator)
 
@@ -224,13 +234,16 @@ class FlatOverburden(Overburden):
         half = int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
         self._taup = replace(self._taup, count=min(self._taup.count, 2 * max(half, 4) + 1))
 
-    def recalibrated(self, is_stuck: bool) -> Overburden | None:
+    def second_try(self, is_stuck: bool) -> Overburden | None:
         if len(self.layers) < 2:
             return None
         times, recorded = np.cumsum([layer.time for layer in self.layers]), self.spectra + self.removed
         trace = self.band.inverse(self._waves(recorded, count=max(3, self._near // 3)).mean(axis=1))
         scale = common_scale(self.pulse, trace, times, self.scales, is_stuck)
-        return None if scale is None else FlatOverburden(self._job, self.pulse, recorded, self.version, self._vmin, scale)
+        if scale is None:
+            return None
+        report.note("once more, at the scale that the multiples of all layers tell")
+        return FlatOverburden(self._job, self.pulse, recorded, self.version, self._vmin, scale)
 
     def _scale_at(self, layer: Layer, events: NDArray) -> float:
         if self._scale:

@@ -15,8 +15,10 @@ from ..job import Job, Mosaic, Strips, Tiling
 from ..operators import Band, TauP, ramp
 from ..runtime import MB
 from .horizons import evened, followed, smoothed, strongest_path
+from .moveout import Aligned
+from .pulse import Pulse
 from .squares import Square, resampled
-from .stripping import FINER, STEEPEST, Aligned, Layer, Overburden, Pulse, Section, middle
+from .stripping import FINER, STEEPEST, Layer, Overburden, Section, middle
 
 # The spectra of a square of stations.
 Reader = Callable[[slice], NDArray]
