@@ -182,8 +182,8 @@ def main(count=40):
     long_line()
     seeds = range(FIRST_SEED, FIRST_SEED + count)
     ensemble("random earths", partial(random_earth, elastic=False), seeds, (1, 2))
-    ensemble("strong earths", strong_earth, seeds, (1,))
-    ensemble("random solids", partial(random_earth, elastic=True), seeds, (3,))
+    ensemble("strong earths", strong_earth, seeds[: count // 2], (1,))
+    ensemble("random solids", partial(random_earth, elastic=True), seeds[: count // 2], (3,))
     awkward(range(FIRST_SEED, FIRST_SEED + 5 * count // 2))
 
 

@@ -188,10 +188,11 @@ def test_version_3_finds_shear_velocities(spread):
 
 
 def test_version_3_sees_through_the_waves_that_strong_contrasts_convert():
-    solid = {"z": [326, 719, 929], "vp": [1914, 2166, 3750, 2530], "vs": [973, 1278, 2309, 1205]}
-    data = model(**solid, rho=[1700, 1380, 1560, 2600], wavefield="ps", dh=20, freq=22)
-    expected = np.column_stack([values[:3] for values in solid.values()])
-    np.testing.assert_allclose(table(data, version=3, vmax=4500), expected, rtol=0.01)
+    solid = {"z": [445, 757, 1033, 1239], "vp": [1963, 2540, 3781, 2488, 2740]}
+    solid["vs"] = [1042, 1551, 1880, 1223, 1520]
+    data = model(**solid, rho=[1500, 2535, 2520, 1530, 2145], wavefield="ps", dh=20)
+    expected = np.column_stack([values[:4] for values in solid.values()])
+    np.testing.assert_allclose(table(data, version=3, vmax=5000), expected, rtol=0.01)
 
 
 def test_version_3_does_without_true_amplitudes():

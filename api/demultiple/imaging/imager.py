@@ -23,7 +23,7 @@ from .stripping_line import LineOverburden, Reader, square_bytes, tiling_of
 
 _RESOLVED = {1.5: 0.03, 2: 0.04}  # the greatest error of a velocity that is reported
 _ZERO_PHASE = np.radians(10)
-_ON_TIME = 0.3  # periods of delay, which is the error of its estimate
+_ON_TIME = 0.3  # periods of delay, which is the error of its estimate by the envelope
 _FAINT = 0.02  # of a wavelet's peak amplitude: weaker frequencies keep their phase
 _SURE = 0.5  # of that greatest error: true errors reach twice the estimated ones
 _LATE = (
@@ -31,7 +31,7 @@ _LATE = (
     "tells its delay, so depths and velocities may be over 3% off; give wavelet="
 )
 _MOST_LAYERS, _MOST_DEPTHS = 50, 50_000
-_GATHER_COPIES = 25  # of a gather's spectra, at the peak
+_GATHER_COPIES = 32  # of a gather's spectra, at the peak
 _USUAL_LAYERS = 8  # a gather with more is imaged twice, if its scans or events are wanted
 _BAND = {1.5: 1e-5, 2: 1e-3}  # of the peak power
 _WIDEST = {1.5: 3.0, 2: 2.4}  # dominant frequencies: what lies beyond is noise
