@@ -21,7 +21,7 @@ REFERENCE = {
     "flat-strong": [[400, 1800], [700, 2300], [1100, 2000]],
     "interbed": [[260, 2000], [495, 2000], [765, 2000], [1130, 2000]],
 }
-FIRST_SEED = 2000  # thresholds were set on lower ones
+FIRST_SEED, FIRST_AWKWARD = 2000, 2200  # thresholds were set on lower ones
 SURVEY = {"nt": 700, "dt": 0.004, "nh": 321, "dh": 12.5, "free": False}
 
 
@@ -184,7 +184,7 @@ def main(count=40):
     ensemble("random earths", partial(random_earth, elastic=False), seeds, (1, 2))
     ensemble("strong earths", strong_earth, seeds[: count // 2], (1,))
     ensemble("random solids", partial(random_earth, elastic=True), seeds[: count // 2], (3,))
-    awkward(range(FIRST_SEED, FIRST_SEED + 5 * count // 2))
+    awkward(range(FIRST_AWKWARD, FIRST_AWKWARD + 5 * count // 2))
 
 
 if __name__ == "__main__":

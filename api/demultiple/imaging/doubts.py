@@ -13,6 +13,7 @@ from .stripping import Layer
 
 _TAIL = 0.25  # of the generator's tail at normal incidence may be left at other angles
 _NOISE = 3.0  # times the median envelope
+_FIRST_EXCESS = 1.0  # in the first layer, which has no multiples: 49 in 50 stay under 0.7
 _EXCESS = 1.5  # times what else explains an event: missed reflectors have 2 to 70, 19 in 20 layers less
 
 
@@ -39,9 +40,9 @@ def oblique_event(
         lobes = np.maximum(lobes, np.outer(np.abs(generator) * 2 / pulse.band.nfft, pulse.ringing(times)))
         lobes += _TAIL * maximum_filter1d(np.abs(tail), round(pulse.length / pulse.band.dt) // 2 + 1)
         signals = signals - tail
-    size = np.abs(signals)
+    size, limit = np.abs(signals), _FIRST_EXCESS if generator is None else _EXCESS
     excess = inside * size / np.hypot(lobes + np.maximum(least, least[0]), _NOISE * np.median(size[inside]))
-    return float(times[excess.max(axis=0).argmax()]) if excess.max() > _EXCESS else None
+    return float(times[excess.max(axis=0).argmax()]) if excess.max() > limit else None
 
 
 def shape_change(aligned: Aligned, pulse: Pulse, first: Layer) -> tuple[float, float]:

@@ -88,7 +88,7 @@ class Overburden(ABC):
         self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
         self._is_calibrated = False
         self.is_misfit = False  # whether the amplitudes contradict the way in which layers were peeled
-        self._singles = [pulse.spectrum]  # the shapes that a single reflection is known to have
+        self._single = pulse.spectrum  # the shape of a single reflection
         self.scales: list[float] = []  # `_passed` at normal incidence, above each known reflector
 
     @property
@@ -134,7 +134,7 @@ class Overburden(ABC):
     def is_thin_bed(self, layer: Layer) -> bool:
         """Whether the base is no single reflection, which noise feigns too."""
         shape = self.aligned(layer).shape(self.pulse, layer.limit)
-        return all(abs(np.vdot(each, shape).real) < _SINGLE * np.linalg.norm(each) for each in self._singles)
+        return bool(abs(np.vdot(self._single, shape).real) < _SINGLE * np.linalg.norm(self._single))
 
     def second_try(self, is_stuck: bool) -> "Overburden | None":
         """The start again, if the layers have shown a better way to peel them, or the loop ``is_stuck``."""

@@ -214,7 +214,7 @@ class FlatOverburden(Overburden):
             if change > _CHANGED + 2 * noise:
                 return True
             if change < _STEADY:  # it is the wavelet, which the data's spectrum gives only roughly
-                self._singles.append(aligned.shape(self.pulse, layer.limit))
+                self._single = aligned.shape(self.pulse, layer.limit)
         return super().is_thin_bed(layer)
 
     def events(self) -> NDArray:
