@@ -13,24 +13,25 @@ from ..job import Job, apparent_wavelet, shots_of
 from ..operators import Band, ramp
 from ..runtime import Stored, slices
 from .models import Archive, Model
+from .pulse import Pulse
 from .results import BLOCK
 from .shear import ShearScan
-from .stripping import Layer, Overburden, Pulse, Section
+from .stripping import Layer, Overburden, Section
+from .stripping_elastic import ElasticOverburden
 from .stripping_flat import FlatOverburden
 from .stripping_line import LineOverburden, Reader, square_bytes, tiling_of
 
 _RESOLVED = {1.5: 0.03, 2: 0.04}  # the greatest error of a velocity that is reported
 _ZERO_PHASE = np.radians(10)
-_ON_TIME = 0.3  # periods of delay, which is the error of its estimate
+_ON_TIME = 0.3  # periods of delay, which is the error of its estimate by the envelope
 _FAINT = 0.02  # of a wavelet's peak amplitude: weaker frequencies keep their phase
-_SINGLE = 0.992  # correlation with the wavelet: single reflectors of random earths have 0.994 or more
 _SURE = 0.5  # of that greatest error: true errors reach twice the estimated ones
 _LATE = (
-    "the wavelet seems late or not of zero phase, and no direct wave tells its delay, so depths and "
-    "velocities may be over 3% off; give wavelet="
+    "the wavelet seems late or not of zero phase, and neither a direct wave nor a clean first reflection "
+    "tells its delay, so depths and velocities may be over 3% off; give wavelet="
 )
 _MOST_LAYERS, _MOST_DEPTHS = 50, 50_000
-_GATHER_COPIES = 25  # of a gather's spectra, at the peak
+_GATHER_COPIES = 32  # of a gather's spectra, at the peak
 _USUAL_LAYERS = 8  # a gather with more is imaged twice, if its scans or events are wanted
 _BAND = {1.5: 1e-5, 2: 1e-3}  # of the peak power
 _WIDEST = {1.5: 3.0, 2: 2.4}  # dominant frequencies: what lies beyond is noise
@@ -89,14 +90,27 @@ class Imager:
     def _spectra(self, traces: NDArray, factor: Turn) -> NDArray:
         return (self.recorded.forward(traces).T * (self.dephase * factor)).T.astype(np.complex64, order="C")
 
+    def _gap(self, gather: int) -> float:
+        """The nearest recorded offset, in steps of the grid."""
+        survey = self.job.survey
+        traces = survey.traces_of(np.array([gather]))
+        return (
+            float(np.abs(survey.offset[traces[survey.live[traces]]]).min(initial=np.inf))
+            / self.job.geometry.dx
+        )
+
     def _flat(self, gather: int, turn: Turn) -> Overburden:
-        spectra, converted = self._spectra(self.job.gathers(np.array([gather]))[0], turn), None
-        if self.converted:
-            traces = self.converted.gathers(np.array([gather]))[0]
-            if _is_mirrored(traces, traces[::-1]):
-                traces = traces * np.sign(np.arange(len(traces)) - len(traces) // 2)[:, None]
-            converted = self._spectra(traces, turn)
-        return FlatOverburden(self.job, self.pulse, spectra, converted, self.version, self.velocities[0])
+        job, vmin = self.job, self.velocities[0]
+        spectra = self._spectra(job.gathers(np.array([gather]))[0], turn)
+        if not self.converted:
+            return FlatOverburden(job, self.pulse, spectra, self.version, vmin)
+        traces = self.converted.gathers(np.array([gather]))[0]
+        if _is_mirrored(traces, traces[::-1]):
+            # Conversion grows in proportion to the offset, also across the gap.
+            steps = np.arange(len(traces)) - len(traces) // 2
+            traces = traces * np.clip(steps / max(self._gap(gather), 1), -1, 1)[:, None]
+        ratio = job.recording.scale / self.converted.recording.scale
+        return ElasticOverburden(job, self.pulse, spectra, self._spectra(traces, turn), ratio, vmin)
 
     def _line(self, turn: Turn) -> Overburden:
         def reader(job: Job, is_mirrored: bool) -> Reader:
@@ -125,10 +139,11 @@ class Imager:
         """That of the line, or one for each gather."""
         job, grid, band = self.job, self.job.geometry, self.pulse.band
         if grid.is_line:
-            return [self._model(self._line, job.workspace.array((grid.count, len(self.depths))))]
+            return [self._model(self._line, partial(job.workspace.array, (grid.count, len(self.depths))))]
 
         def model(gather: int) -> Model:
-            return self._model(partial(self._flat, gather), np.zeros((1, len(self.depths)), np.float32))
+            blank = partial(np.zeros, (1, len(self.depths)), np.float32)
+            return self._model(partial(self._flat, gather), blank, self._gap(gather) > 1.5)
 
         traces = ("scans" in self.wanted) * len(self.velocities) + ("events" in self.wanted) * grid.width
         samples = len(self.depths) + _USUAL_LAYERS * traces * band.nt
@@ -141,11 +156,11 @@ class Imager:
         return found and (earth.refined(found[0]), found[1])
 
     def _with_signature(
-        self, overburden: Callable[[Turn], Overburden], earth: Overburden, found: Found
+        self, overburden: Callable[[Turn], Overburden], earth: Overburden, found: Found, has_gap: bool
     ) -> tuple[Overburden, Found | None, str]:
         """The start again without the wavelet's phase and delay, if it has any; and a doubt about them."""
         pulse, direct, turn = self.pulse, self.job.gathers.reflections.direct, np.array(1 + 0j)
-        shape = earth.aligned(found[0]).shape(pulse, 0.3 * found[0].limit)
+        shape = earth.aligned(found[0]).shape(pulse, found[0].limit)
         # The event's time is that of its envelope's peak.
         shifts = np.exp(1j * np.outer(np.linspace(-0.5, 0.5, 201) * pulse.period, pulse.band.omega))
         shape *= shifts[np.abs(shifts @ shape).argmax()]
@@ -157,35 +172,54 @@ class Imager:
             if (again := self._next(earth)) is None or again[0].amplitude is None:
                 return earth, again, ""
             found = again
-        if direct and (is_turned or abs(direct.delay) > _ON_TIME * pulse.period):
-            report.note(f"the wavelet peaks at {direct.delay:.3f} s, by the direct wave")
-            earth = overburden(turn * np.exp(1j * pulse.band.omega * direct.delay))
-            return earth, self._next(earth), ""
-        # The reflection tells a delay too roughly to correct it.
-        is_late = not direct and (is_turned or (earth.delay(found[0]) or 0.0) > _ON_TIME * pulse.period)
-        return earth, found, _LATE if is_late else ""
+        delay, error = (direct.delay, 0.0) if direct else earth.delay(found[0])
+        is_sure = error < _SURE * _RESOLVED[self.job.dim]
+        if is_sure:  # a delay of this share of the layer's time changes its velocity by half as much
+            is_late = is_turned or abs(delay) > max(_ON_TIME * pulse.period, 3 * error * found[0].time)
+        else:
+            is_late = delay > _ON_TIME * pulse.period
+        # Interpolated near traces have a moveout of their own, which the error does not show.
+        doubt = _LATE if (is_turned or is_late) and not (direct or (is_sure and not has_gap)) else ""
+        if is_late:
+            witness = "direct wave" if direct else "first reflection's moveout"
+            report.note(f"the wavelet peaks at {delay:.3f} s, by the {witness}")
+            earth = overburden(turn * np.exp(1j * pulse.band.omega * delay))
+            return earth, self._next(earth), doubt
+        return earth, found, doubt
 
     def _doubt(self, earth: Overburden, layer: Layer, number: int) -> str:
         """Why a layer that is reported may still be wrong, as ``cause; cure``, or nothing."""
-        shape, single = earth.aligned(layer).shape(self.pulse, 0.3 * layer.limit), self.pulse.spectrum
-        so = f"so layer {number} and those below may be over 3% off"
-        if abs(shape.real @ single) < _SINGLE * np.linalg.norm(single):
+        so = _so(number)
+        if earth.is_thin_bed(layer):
             return f"a base is no single reflection, as at a thin bed or in noise, {so}; check it in events="
-        if earth.faint is not None:
-            time = earth.time + earth.faint
+        if (faint := earth.missed(layer)) is not None:
+            time = earth.time + faint
             return f"a faint event at {time:.3f} s was not taken for a reflector, {so}; check it in events="
         if layer.error > _SURE * _RESOLVED[self.job.dim]:
             return f"the moveout gives a velocity only to {layer.error:.1%}, {so}; longer offsets would help"
         return ""
 
-    def _model(self, overburden: Callable[[Turn], Overburden], image: Stored) -> Model:
-        """The loop. ``overburden`` starts it from the data times a factor. It fills in the ``image``."""
-        metres = self.job.survey.metres
+    def _model(
+        self, overburden: Callable[[Turn], Overburden], blank: Callable[[], Stored], has_gap: bool = False
+    ) -> Model:
+        """``overburden`` starts the loop from the data times a factor. ``blank`` makes an empty image."""
         earth = overburden(1)
         found, doubt = self._next(earth), ""
         if found and self.job.wavelet is None and found[0].amplitude is not None:
-            earth, found, doubt = self._with_signature(overburden, earth, found)
-        converted, model = self.converted and ShearScan(earth), Model(image, doubt=doubt)
+            earth, found, doubt = self._with_signature(overburden, earth, found, has_gap)
+        model, trusted = self._stripped(earth, found, blank())
+        if again := earth.second_try(trusted < len(model.errors)):
+            second, rival = self._stripped(again, self._next(again), blank())
+            if _merit(second, rival) > _merit(model, trusted):
+                model = second
+            else:
+                report.note("that does no better, so the first run is kept")
+        return replace(model, doubt=doubt or model.doubt)
+
+    def _stripped(self, earth: Overburden, found: Found | None, image: Stored) -> tuple[Model, int]:
+        """The loop, from the first layer that was ``found``; and how many layers precede any warning."""
+        metres, trusted = self.job.survey.metres, 0
+        converted, model = self.converted and ShearScan(earth), Model(image)
         while found:
             (layer, scan), number = found, len(model.bases) + 1
             if "scans" in self.wanted:
@@ -205,6 +239,8 @@ class Imager:
                     f"no single P-S event focuses for layer {number}; vs is given as 0 from there down"
                 )
                 converted = None
+            if converted and (converted.is_crossed or error > _SURE * _RESOLVED[self.job.dim]):
+                model.doubt = model.doubt or f"a P-S event is crossed or faint, {_so(number)}; check vs there"
             layer, section = earth.imaged(layer, self.depths)
             self._paste(section, image, earth.layers[-1] if earth.layers else None)
             model.bases.append(layer.base)
@@ -215,9 +251,12 @@ class Imager:
                 f"layer {number}: base {layer.base.mean() / metres:.5g}, "
                 f"velocity {layer.velocity / metres:.5g} within {100 * layer.error:.2f}%"
             )
-            earth.peel(layer)
+            earth.peel(replace(layer, shear=model.shear[-1]))
+            if earth.is_misfit and not model.doubt:
+                model.doubt = f"the amplitudes are not those of flat solids, {_so(number)}; undo any gain"
+            trusted += not (model.doubt or model.shear_warning)
             found = self._next(earth)
-        return model
+        return model, trusted
 
     def _paste(self, section: Section, image: Stored, above: Layer | None) -> None:
         """Each section replaces what lay under the reflector above, from just past that one's wavelet."""
@@ -239,6 +278,16 @@ class Imager:
         if not 0.97 * self.velocities[0] < layer.velocity < 1.03 * self.velocities[-1]:
             return "it focuses outside the scan; widen vmin= and vmax="
         return ""
+
+
+def _so(number: int) -> str:
+    return f"so layer {number} and those below may be over 3% off"
+
+
+def _merit(model: Model, trusted: int) -> tuple[int, bool, int, float]:
+    """The better run has more layers beyond doubt; then none in doubt, more layers, smaller errors."""
+    errors = [error for error in model.errors if error < np.inf]
+    return trusted, trusted == len(model.errors), len(errors), -sum(errors)
 
 
 def _is_mirrored(waves: NDArray, opposite: NDArray) -> bool:

@@ -7,18 +7,22 @@ that of the next layer (Ikelle's patent application on virtual events and automa
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from ..operators import Band, analytic, analytic_of_spectrum, damped_inverse, ramp, smooth
+from ..operators import analytic
+from .moveout import Aligned, Moveout
+from .pulse import Pulse
 
 STEEPEST = 0.85  # sine of the widest angle of reflection that is used
 _REFINEMENT = (0.6, 0.8, 1, 1, 1)  # share of the angles in each step: the near ones cannot skip a cycle
 _TIMING = 0.003  # periods: no moveout counts as measured better than this
+GREATEST_REFLECTION = 0.9  # a greater coefficient is an error of scale, which would blow up the multiples
+ORDERS = 8  # of multiples
+_SINGLE = 0.992  # correlation with the wavelet: single reflectors of random earths have 0.994 or more
 FINER = 6  # images are resampled this much finer than the data, for picking
 
 
@@ -32,47 +36,12 @@ class Section(Protocol):
 
 
 @dataclass(frozen=True)
-class Pulse:
-    """A zero-phase wavelet of peak 1: its ``spectrum`` on a ``band`` from time zero, and its length in s."""
-
-    band: Band
-    spectrum: NDArray
-    length: float
-
-    @cached_property
-    def inverse(self) -> NDArray:
-        return damped_inverse(self.spectrum, 0.02).astype(np.float32)
-
-    @cached_property
-    def period(self) -> float:
-        return float(np.sum(self.spectrum**2) / (self.band.frequencies @ self.spectrum**2))
-
-    @cached_property
-    def below(self) -> NDArray:
-        """The mute that takes a generator, which lies at time zero, out of its virtual events."""
-        return ramp((self.band.times / self.length - 0.55) / 0.3)
-
-    def ringing(self, lags: NDArray) -> NDArray:
-        """How strong a side lobe may be this many seconds from an event of amplitude 1, with a margin."""
-        envelope = np.abs(analytic_of_spectrum(self.spectrum, self.band.nfft))[: self.band.nfft // 2]
-        bound = 3 * np.maximum.accumulate(envelope[::-1])[::-1]
-        return np.minimum(np.interp(np.abs(lags) / self.band.dt, np.arange(len(bound)), bound), 0.5)
-
-    @cached_property
-    def at_lags(self) -> NDArray:
-        """Takes spectra ``(..., frequencies)`` to the few samples around time zero, as the real part."""
-        lags = self.band.dt * np.arange(-(half := max(round(0.6 * self.length / self.band.dt), 2)), half + 1)
-        window = ramp(3 * (1 - np.abs(lags) / (lags[-1] + self.band.dt)))
-        return (np.exp(1j * np.outer(self.band.omega, lags)) * window).astype(np.complex64)
-
-
-@dataclass(frozen=True)
 class Layer:
     """``top`` and ``base`` are depths in metres: one for a gather, or one for each station of a line.
 
     ``error`` is the velocity's, as a share of it. ``amplitude`` is that of the base's reflection for each
     slowness, and ``limit`` the greatest slowness before total reflection or the end of the spread. All are
-    measured at the stations ``lit``, by default the middle half.
+    measured at the stations ``lit``, by default the middle half. ``shear`` is vs, if it is known.
     """
 
     top: NDArray
@@ -82,6 +51,7 @@ class Layer:
     amplitude: NDArray | None = None
     limit: float = np.inf
     lit: NDArray | None = None
+    shear: float = 0.0
 
     @property
     def thicknesses(self) -> NDArray:
@@ -101,27 +71,11 @@ class Layer:
     def time(self) -> float:
         return 2 * self.thickness / self.velocity
 
-
-@dataclass(frozen=True)
-class Aligned:
-    """Plane waves ``(frequencies, slownesses)`` in which a trial reflector lies at time zero.
-
-    ``model`` is a reflector of amplitude 1 seen through the same spread. The ends of a spread bend the phase
-    by more than a velocity error of several percent does, and comparing with the model cancels that.
-    """
-
-    data: NDArray
-    model: NDArray
-    slowness: NDArray
-
-    def shape(self, pulse: Pulse, limit: float) -> NDArray:
-        """The reflection's wavelet up to this slowness over a single reflector's, at the frequencies."""
-        near = self.slowness <= max(limit, self.slowness[min(2, len(self.slowness) - 1)])
-        data, model = (
-            pulse.at_lags.conj() @ (each[:, near].sum(axis=1) @ pulse.at_lags).real
-            for each in (self.data, self.model)
-        )
-        return data * np.exp(-1j * np.angle(model)) / (np.linalg.norm(data) + 1e-30)
+    def slopes(self, slowness: NDArray) -> NDArray:
+        """How the base's intercept time changes with the logs of the vertical time and of the velocity."""
+        sine = slowness * self.velocity
+        cosine = np.sqrt(np.maximum(1 - sine**2, 1e-3))
+        return np.column_stack([cosine, -(sine**2) / cosine]) * self.time
 
 
 class Overburden(ABC):
@@ -133,7 +87,9 @@ class Overburden(ABC):
         self.strongest = 0.0  # in the first virtual events, which are the data
         self._passed: NDArray | None = None  # what a reflector of coefficient 1 would return, by slowness
         self._is_calibrated = False
-        self.faint: float | None = None  # the time of an event that was nearly taken for the next reflector
+        self.is_misfit = False  # whether the amplitudes contradict the way in which layers were peeled
+        self._single = pulse.spectrum  # the shape of a single reflection
+        self.scales: list[float] = []  # `_passed` at normal incidence, above each known reflector
 
     @property
     def time(self) -> float:
@@ -163,12 +119,25 @@ class Overburden(ABC):
     def events(self) -> Section:
         """The virtual events to look at, ``(traces, time)``: the gather, or the line's zero offset."""
 
-    @abstractmethod
     def converted(self, layer: Layer, shear: list[float]) -> Aligned:
         """Waves that went down to this layer's base as P, and came up at these shear velocities."""
+        raise NotImplementedError
 
-    def delay(self, first: Layer) -> float | None:
-        """The source's, as far as the first layer's base tells it."""
+    def delay(self, first: Layer) -> tuple[float, float]:
+        """The source's, by the first layer's base; and the error that it leaves in that layer's velocity."""
+        return 0.0, np.inf
+
+    def missed(self, layer: Layer) -> float | None:
+        """The time in this layer of a faint event that may be a reflector."""
+        return None
+
+    def is_thin_bed(self, layer: Layer) -> bool:
+        """Whether the base is no single reflection, which noise feigns too."""
+        shape = self.aligned(layer).shape(self.pulse, layer.limit)
+        return bool(abs(np.vdot(self._single, shape).real) < _SINGLE * np.linalg.norm(self._single))
+
+    def second_try(self, is_stuck: bool) -> "Overburden | None":
+        """The start again, if the layers have shown a better way to peel them, or the loop ``is_stuck``."""
         return None
 
     def refined(self, layer: Layer) -> Layer:
@@ -176,14 +145,13 @@ class Overburden(ABC):
         for share in _REFINEMENT:
             aligned = self.aligned(layer)
             v, p = layer.velocity, aligned.slowness
-            cosine = np.sqrt(np.maximum(1 - (p * v) ** 2, 1e-3))
+            slopes = layer.slopes(p)
             moveout = Moveout.of(
-                aligned, self.pulse, (p * v < STEEPEST) & (layer.time * cosine > 0.9 * self.pulse.length)
+                aligned, self.pulse, (p * v < STEEPEST) & (slopes[:, 0] > 0.9 * self.pulse.length)
             )
             if moveout.count < 4:
                 return replace(layer, error=np.inf)
             count = moveout.precritical(self._passed)
-            slopes = np.column_stack([cosine, -((p * v) ** 2) / cosine]) * layer.time
             (later, faster), errors = moveout.fit(slopes[: max(4, int(share * count))])
             damping = min(1, 0.15 / max(abs(faster), abs(later), 1e-9))
             layer = self.moved(layer, layer.time * (1 + damping * later), v * (1 + damping * faster))
@@ -195,99 +163,51 @@ class Overburden(ABC):
         return layer
 
     def signals(self, terms: NDArray, time: float) -> NDArray:
-        """Terms for `feedback` as analytic signals, as far as they were recorded under this vertical time."""
+        """Terms for `fitted_scale` as analytic signals, as far as they were recorded under this time."""
         return analytic(terms)[..., self.band.times + time < self.band.times[-1] - 2 * self.pulse.length]
 
-    def feedback(self, layer: Layer, signals: NDArray) -> NDArray:
-        """r / ((1 - r²) × the transmission above) by slowness: what turns V·V into the multiples of V.
+    def fitted_scale(self, layer: Layer, signals: NDArray) -> float:
+        """The scale that leaves the fewest events in some virtual events V near normal incidence.
 
-        Amplitudes give r only up to the data's scale, which is fitted to leave the fewest events in some
-        traces of V near normal incidence. ``signals`` begins with those, and each further term is the last
-        one times V, without its wavelet and over the layer's strength.
+        ``signals`` begins with those, and each further term is the last one times V, without its wavelet and
+        over the layer's strength.
         """
         assert layer.amplitude is not None
-        amplitude, size = layer.amplitude, layer.strength
-        shape = (
-            np.ones(len(amplitude))
-            if self._passed is None
-            else self._passed[: len(amplitude)] / self._passed[0]
-        )
-        floor = 0.01 * np.abs(signals[0]).max(initial=1e-30)
+        amplitude, size, peak = layer.amplitude, layer.strength, np.abs(signals[0]).max(initial=1e-30)
 
-        def clutter(scale: float) -> float:
+        def cost(scale: float) -> float:
             powers = (size * amplitude[0] / (scale**2 - amplitude[0] ** 2)) ** np.arange(len(signals))
-            return float(np.sqrt(np.abs(np.tensordot(powers, signals, 1)) + floor).sum())
+            return float(clutter(np.tensordot(powers, signals, 1).ravel(), peak))
 
         scales = abs(amplitude[0]) * np.geomspace(1.1, 100, 90)
         if self._passed is not None and self._is_calibrated:
             scales = np.maximum(self._passed[0] * np.geomspace(0.8, 1.25, 21), scales[0])
-        costs = np.array([clutter(scale) for scale in scales])
+        costs = np.array([cost(scale) for scale in scales])
         self._is_calibrated |= costs.min() < 0.97 * costs[-1]
         scales = scales[costs.argmin()] * np.linspace(0.97, 1.03, 13)
-        scale = min(scales, key=clutter)
+        scale = min(scales, key=cost)
         if self._passed is not None and self._passed[0] > 1.1 * abs(amplitude[0]):
             # Multiples too weak to tell are no reason to change what the layers above have told.
-            scale = scale if clutter(scale) < 0.99 * clutter(self._passed[0]) else self._passed[0]
-        passed = scale * shape
-        reflection = np.clip(amplitude / passed, -0.9, 0.9)
+            scale = scale if cost(scale) < 0.99 * cost(self._passed[0]) else self._passed[0]
+        return float(scale)
+
+    def feedback(self, layer: Layer, scale: float) -> NDArray:
+        """r / ((1 - r²) × the transmission above) by slowness: what turns V·V into the multiples of V.
+
+        ``scale`` is what the layer's base would return at normal incidence, if r were 1.
+        """
+        assert layer.amplitude is not None
+        count = len(layer.amplitude)
+        passed = scale * (np.ones(count) if self._passed is None else self._passed[:count] / self._passed[0])
+        reflection = np.clip(layer.amplitude / passed, -GREATEST_REFLECTION, GREATEST_REFLECTION)
+        self.scales.append(scale)
         self._passed = passed * (1 - reflection**2)
         return (reflection / self._passed).astype(np.float32)
 
 
-@dataclass(frozen=True)
-class Moveout:
-    """By slowness: an event's signed amplitude, its size, delay × amplitude, and the variance of that."""
-
-    amplitude: NDArray
-    strength: NDArray
-    delay: NDArray
-    variance: NDArray
-
-    @classmethod
-    def of(cls, aligned: Aligned, pulse: Pulse, usable: NDArray) -> Self:
-        """Fit each plane wave with the model and its derivative in time."""
-        slope = -1j * pulse.band.omega[:, None] * aligned.model
-        data, model, slope = (
-            (x.T @ pulse.at_lags).real.astype(float) for x in (aligned.data, aligned.model, slope)
-        )
-        lit = np.sum(model**2, axis=1)
-        first = int(np.argmax(usable & (lit > 0.1 * lit.max())))
-        count = first + int(np.cumprod((usable & (lit > 0.06 * lit.max()))[first:]).sum())
-        data, model, slope, lit = data[:count], model[:count], slope[:count], lit[:count] + 1e-4 * lit.max()
-        amplitude = np.sum(data * model, axis=1) / lit
-        slope -= model * (np.sum(slope * model, axis=1) / lit)[:, None]
-        steep = np.sum(slope**2, axis=1) + 1e-30
-        delay = np.sum(data * slope, axis=1) / steep
-        misfit = np.sum((data - amplitude[:, None] * model - delay[:, None] * slope) ** 2, axis=1)
-        energy = np.sum(data**2, axis=1)
-        variance = (_smoothed(misfit) + 1e-4 * energy + 1e-5 * energy[:3].max(initial=0) + 1e-30) / steep
-        return cls(_smoothed(amplitude), np.sqrt(energy / lit), delay, variance)
-
-    @property
-    def count(self) -> int:
-        return len(self.amplitude)
-
-    def precritical(self, transmission: NDArray | None) -> int:
-        """How many slownesses precede the climb to total reflection, whose phase would pass for a delay."""
-        strength = self.strength / (1 if transmission is None else transmission[: self.count])
-        if strength.max() < 1.3 * strength[:3].mean():
-            return self.count
-        return max(4, int(0.9 * np.argmax(strength > 0.85 * strength.max())))
-
-    def fit(self, slopes: NDArray) -> tuple[NDArray, NDArray]:
-        """The parameters whose ``slopes`` (slownesses, parameters) explain the delays, and their errors."""
-        count = len(slopes)
-        weights = self.variance[:count] ** -0.5
-        design, target = slopes * (self.amplitude[:count] * weights)[:, None], self.delay[:count] * weights
-        covariance = np.linalg.pinv(design.T @ design, 1e-14)
-        solution = covariance @ design.T @ target
-        # Neighbouring slownesses are not independent, and what interferes does so over many of them.
-        spread = 3 * max(1.0, np.sqrt(np.mean((target - design @ solution) ** 2)))
-        return solution, np.where(covariance.any(), spread * np.sqrt(np.abs(np.diag(covariance))), np.inf)
-
-
-def _smoothed(values: NDArray) -> NDArray:
-    return smooth(values, 3) / smooth(np.ones(len(values)), 3) if len(values) else values
+def clutter(signals: NDArray, peak: float) -> NDArray:
+    """Grows with the number of events along the last axis. Those under 1% of ``peak`` hardly count."""
+    return np.sqrt(np.abs(signals) + 0.01 * peak).sum(axis=-1)
 
 
 def middle(values: NDArray) -> NDArray:

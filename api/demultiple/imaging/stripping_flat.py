@@ -8,12 +8,17 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
+from .. import report
 from ..job import Job
 from ..operators import TauP, analytic, analytic_of_spectrum, edge_taper, ramp
 from ..operators.stolt import Stolt
 from ..solvers import minimal_residual
-from .delay import source_delay
-from .stripping import STEEPEST, Aligned, Layer, Overburden, Pulse, finer
+from .calibration import common_scale
+from .delay import delay_by_envelope, delay_by_phase
+from .doubts import oblique_event, shape_change
+from .moveout import Aligned
+from .pulse import Pulse
+from .stripping import ORDERS, STEEPEST, Layer, Overburden, finer
 
 _TAPER, _INNER = 0.35, 0.75  # of the offsets: those that are tapered, and those that reflections come from
 _UPRIGHT = 3e-5  # s/m
@@ -21,26 +26,35 @@ _FAINTEST = 0.012  # of the strongest reflection
 _LEFT_OVER = 0.2  # of a multiple that was removed may be its remains
 _ABOVE_NOISE = 4.5  # times the median envelope
 _NEARLY = 0.6  # of what a reflection must exceed
-_ORDERS = 8
+_STEADY, _CHANGED = (
+    0.003,
+    0.01,
+)  # single first reflectors change by up to 0.006, thin beds that matter by 0.02
+_OBLIQUE = 0.75  # sine: nearer to total reflection, the ends of the spread make events of their own
+_ROUGH = 0.5  # periods: beyond this estimated error, the envelope tells the delay better than the phase
+
+Rays = tuple[NDArray, NDArray, NDArray]
 
 
 class FlatOverburden(Overburden):
     """``spectra`` is ``(frequencies, offsets)``, centred on zero and recorded out to ``reach`` metres.
 
-    ``converted`` is the same for the P-S data, if there are any.
+    ``scale`` is what a first reflector of coefficient 1 would return. Without it, each layer fits its own.
     """
 
     def __init__(
-        self, job: Job, pulse: Pulse, spectra: NDArray, converted: NDArray | None, version: int, vmin: float
+        self, job: Job, pulse: Pulse, spectra: NDArray, version: int, vmin: float, scale: float = 0.0
     ) -> None:
         super().__init__(pulse, version)
-        self.spectra, self.removed, self._converted = spectra, np.zeros_like(spectra), converted
+        self._job, self._vmin, self._scale = job, vmin, scale
+        self.spectra, self.removed = spectra, np.zeros_like(spectra)
         dx, last, width = job.geometry.dx, job.geometry.reach, spectra.shape[1]
         self.dx, self.reach, steps = dx, last * dx, np.arange(width) - width // 2
         self._taper = edge_taper(steps, last, _TAPER * last - 1)
         self._inner = edge_taper(steps, _INNER * last - 1, _TAPER * last - 1)
         self._taup = TauP.up_to(0.95 / vmin, self.band, width, dx)
         self._virtual = self._virtual_events(spectra)
+        self._faint: float | None = None  # the time of an event that was nearly taken for the next reflector
 
     @property
     def slowness(self) -> NDArray:
@@ -57,7 +71,7 @@ class FlatOverburden(Overburden):
         spectra = self._taup.inverse(np.concatenate([parity * waves[:, :0:-1], waves], axis=1)[:, None])[:, 0]
         return self.band.forward(self.band.inverse(spectra))
 
-    def _rays(self, layers: list[Layer], up: Sequence[float] = ()) -> tuple[NDArray, NDArray, NDArray]:
+    def _rays(self, layers: list[Layer], up: Sequence[float] = ()) -> Rays:
         """For each slowness, through the layers and back: intercept time, offset, and a weight.
 
         ``up`` holds the velocities on the way back, if they are not the layers' own.
@@ -83,6 +97,11 @@ class FlatOverburden(Overburden):
         """How many plane waves are so near the vertical that no velocity gives them much moveout."""
         return min(len(self.slowness), max(3, int(np.searchsorted(self.slowness, _UPRIGHT))))
 
+    def _least(self, removed: NDArray) -> NDArray:
+        """What a reflection must exceed without noise, by the envelope of the multiples that were removed."""
+        span = round(self.pulse.length / self.band.dt)
+        return _FAINTEST * self.strongest + _LEFT_OVER * maximum_filter1d(removed, span // 2 + 1)
+
     def _first_arrival(self) -> float | None:
         """The earliest virtual event that is a reflection: not noise, a side lobe or a multiple's remains."""
         times, length, near = self.band.times, self.pulse.length, self._near
@@ -97,19 +116,18 @@ class FlatOverburden(Overburden):
 
         level = envelope(self.spectra)
         self.strongest = self.strongest or float(level.max())
-        remains = _LEFT_OVER * maximum_filter1d(envelope(self.removed), span // 2 + 1)
         # Events are alike in neighbouring plane waves and noise is not, so their difference is noise alone.
         noise = np.median(envelope(self.spectra, np.sqrt(2) * np.cos(np.linspace(0, np.pi, near)))[inside])
         # A reflection comes from near the source, unlike what the ends of the spread make.
         edges = envelope(self.spectra * (1 - self._inner))
-        least = np.maximum(np.hypot(_FAINTEST * self.strongest + remains, _ABOVE_NOISE * noise), 2 * edges)
+        least = np.maximum(np.hypot(self._least(envelope(self.removed)), _ABOVE_NOISE * noise), 2 * edges)
         peaks = np.flatnonzero(level == maximum_filter1d(level, span + 1))
-        self.faint = None
+        self._faint = None
         for peak in peaks[inside[peaks] & (level[peaks] > _NEARLY * least[peaks])]:
             if np.all(level[peak] > level[peaks] * self.pulse.ringing(times[peaks] - times[peak])):
                 if level[peak] > least[peak]:
                     return float(times[peak])
-                self.faint = self.faint or float(times[peak])
+                self._faint = self._faint or float(times[peak])
         return None
 
     def _wavenumbers(self, events: NDArray) -> tuple[NDArray, NDArray]:
@@ -149,29 +167,55 @@ class FlatOverburden(Overburden):
         top = self.layers[-1].base if self.layers else np.zeros(1)
         return Layer(top, top + velocity * time / 2, velocity), scan
 
-    def _compared(self, spectra: NDArray, rays: tuple[NDArray, NDArray, NDArray], parity: int) -> Aligned:
-        delay, offset, weight = rays
-        advance = self._advance(delay)
+    def _modelled(self, rays: Rays, parity: int) -> NDArray:
+        """The amplitude of the reflector that the data are compared with, by slowness."""
+        _, offset, weight = rays
         # Rays that land far beyond the spread would wrap back into it.
         weight = weight * ramp((1.6 - offset / self.reach) / 0.5)
         if parity < 0:  # conversion grows from nothing at normal incidence
             weight = weight * np.linspace(0, 1, len(weight), dtype=np.float32)
+        return weight
+
+    def _compared(self, spectra: NDArray, rays: Rays, parity: int) -> Aligned:
+        advance, weight = self._advance(rays[0]), self._modelled(rays, parity)
         model = self._gather(self.pulse.spectrum[:, None] * advance.conj() * weight, parity)
         return Aligned(
             self._waves(spectra, parity) * advance, self._waves(model, parity) * advance, self.slowness
         )
 
-    def aligned(self, layer: Layer) -> Aligned:
-        return self._compared(self.spectra, self._rays([*self.layers, layer]), 1)
+    def aligned(self, layer: Layer, delay: float = 0.0) -> Aligned:
+        times, offsets, weights = self._rays([*self.layers, layer])
+        return self._compared(self.spectra, (times + delay, offsets, weights), 1)
 
-    def converted(self, layer: Layer, shear: list[float]) -> Aligned:
-        assert self._converted is not None
-        return self._compared(self._converted, self._rays([*self.layers, layer], shear), -1)
-
-    def delay(self, first: Layer) -> float | None:
+    def delay(self, first: Layer) -> tuple[float, float]:
+        delay, error = delay_by_phase(self.aligned, self.pulse, first)
+        if error < _ROUGH * self.pulse.period / first.time:
+            return delay, error
         offsets = self.dx * np.abs(np.arange(self.spectra.shape[1]) - self.spectra.shape[1] // 2)
         traces = self.band.inverse(self.spectra)
-        return source_delay(traces, offsets, self.band.dt, self.pulse.period, first.time, first.velocity)
+        rough = delay_by_envelope(
+            traces, offsets, self.band.dt, self.pulse.period, first.time, first.velocity
+        )
+        return rough or 0.0, np.inf
+
+    def missed(self, layer: Layer) -> float | None:
+        count = int(np.searchsorted(self.slowness, min(layer.limit, _OBLIQUE / layer.velocity), "right"))
+        advance = self._advance(self._rays(self.layers)[0][:count])
+        events, removed = (self._waves(each, count=count) * advance for each in (self.spectra, self.removed))
+        least = self._least(np.abs(analytic_of_spectrum(removed.T, self.band.nfft))[:, : self.band.nt])
+        bases = layer.slopes(self.slowness[:count])[:, 0]
+        generator = (events + removed).sum(axis=0) if self.layers else None
+        return self._faint or oblique_event(self.pulse, events, least, bases, generator)
+
+    def is_thin_bed(self, layer: Layer) -> bool:
+        if not self.layers:
+            aligned = self.aligned(layer)
+            change, noise = shape_change(aligned, self.pulse, layer)
+            if change > _CHANGED + 2 * noise:
+                return True
+            if change < _STEADY:  # it is the wavelet, which the data's spectrum gives only roughly
+                self._single = aligned.shape(self.pulse, layer.limit)
+        return super().is_thin_bed(layer)
 
     def events(self) -> NDArray:
         return self.band.inverse(self._gather(self.band.forward(self._virtual)))
@@ -184,16 +228,36 @@ class FlatOverburden(Overburden):
         trace, below = finer(stack, layer.velocity * self.band.dt / 2)
         return layer, np.interp(depths, layer.top + below, trace.real, 0, 0)[None]
 
-    def peel(self, layer: Layer) -> None:
+    def _add(self, layer: Layer) -> None:
+        """From here on, only the plane waves that cross this layer count."""
         self.layers.append(layer)
-        band, half = self.band, int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
+        half = int(np.searchsorted(self.slowness, 0.97 / layer.velocity))
         self._taup = replace(self._taup, count=min(self._taup.count, 2 * max(half, 4) + 1))
-        events = self._virtual_events(self.spectra)
-        terms = [events[: self._near].mean(axis=0)]
+
+    def second_try(self, is_stuck: bool) -> Overburden | None:
+        if len(self.layers) < 2:
+            return None
+        times, recorded = np.cumsum([layer.time for layer in self.layers]), self.spectra + self.removed
+        trace = self.band.inverse(self._waves(recorded, count=max(3, self._near // 3)).mean(axis=1))
+        scale = common_scale(self.pulse, trace, times, self.scales, is_stuck)
+        if scale is None:
+            return None
+        report.note("once more, at the scale that the multiples of all layers tell")
+        return FlatOverburden(self._job, self.pulse, recorded, self.version, self._vmin, scale)
+
+    def _scale_at(self, layer: Layer, events: NDArray) -> float:
+        if self._scale:
+            return self._scale if self._passed is None else float(self._passed[0])
+        band, terms = self.band, [events[: self._near].mean(axis=0)]
         normal_incidence = band.forward(terms[0]) * self.pulse.inverse
-        for _ in range(_ORDERS):
+        for _ in range(ORDERS):
             terms.append(band.inverse(normal_incidence * band.forward(terms[-1])) / layer.strength)
-        feedback = self.feedback(layer, self.signals(np.array(terms), self.time))
+        return self.fitted_scale(layer, self.signals(np.array(terms), self.time))
+
+    def peel(self, layer: Layer) -> None:
+        self._add(layer)
+        band, events = self.band, self._virtual_events(self.spectra)
+        feedback = self.feedback(layer, self._scale_at(layer, events))
         delay, offset, _ = self._rays(self.layers)
         feedback = feedback[: len(delay)] * ramp((1.3 - offset / self.reach) / 0.3)
         up = band.forward(events)
@@ -204,10 +268,9 @@ class FlatOverburden(Overburden):
             return band.inverse(echo * band.forward(traces))
 
         if self.version == 1:
-            traces = -minimal_residual(predict, predict(events), _ORDERS, axes=1)
+            traces = -minimal_residual(predict, predict(events), ORDERS, axes=1)
         else:
-            down = 1 - echo  # the source's wave, and what the interface sends back down
-            traces = events - band.inverse(up / (down * np.maximum(1, 0.4 / np.abs(down))))
+            traces = events - band.inverse(self.pulse.divided(up, -up * feedback))
         traces *= band.times + delay[:, None] < band.times[-1]
         multiples = self._gather(band.forward(traces) * self._advance(-delay))
         self.spectra, self.removed = self.spectra - multiples, self.removed + multiples

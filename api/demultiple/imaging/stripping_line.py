@@ -15,8 +15,10 @@ from ..job import Job, Mosaic, Strips, Tiling
 from ..operators import Band, TauP, ramp
 from ..runtime import MB
 from .horizons import evened, followed, smoothed, strongest_path
+from .moveout import Aligned
+from .pulse import Pulse
 from .squares import Square, resampled
-from .stripping import FINER, STEEPEST, Aligned, Layer, Overburden, Pulse, Section, middle
+from .stripping import FINER, STEEPEST, Layer, Overburden, Section, middle
 
 # The spectra of a square of stations.
 Reader = Callable[[slice], NDArray]
@@ -329,7 +331,7 @@ class LineOverburden(Overburden):
         signals = [
             self.signals(each, self._time(pilot)) for each, pilot in zip(terms, self._pilots, strict=True)
         ]
-        by_slowness = self.feedback(layer, np.concatenate(signals, axis=-1))
+        by_slowness = self.feedback(layer, self.fitted_scale(layer, np.concatenate(signals, axis=-1)))
 
         def feedback(slowness: NDArray) -> NDArray:
             return np.interp(slowness, self._taup.slownesses[self._taup.count // 2 :], by_slowness)
