@@ -23,11 +23,8 @@ LONGEST = 700, 460  # m: the offsets that are scored
 def records(free):
     """Without the waves that were never reflected."""
     survey = {"freq": 10, "nt": 200, "dt": DT, "offsets": STEP * np.arange(-REACH, REACH + 1), "h": 5.0}
-    survey |= {"free": free, "margin": 150}
     shots = STEP * (np.arange(SHOTS) - SHOTS // 2)
-    # Far down the dip, the same grid holds the top layer alone.
-    direct = finite_differences(EARTH, **survey, shots=[1e6], dips=1.0)
-    return finite_differences(EARTH, **survey, shots=shots, dips=DIPS) - direct
+    return finite_differences(EARTH, **survey, shots=shots, dips=DIPS, free=free, direct=False)
 
 
 def decomposed(samples, first, free):
