@@ -35,6 +35,11 @@ def test_multiples_go_with_no_picks(geometry, traces, floor, has_wavelet):
     assert survey.score(bimg(survey.data, wavelet=survey.wavelet if has_wavelet else None), traces) > floor
 
 
+def test_the_gain_follows_the_data_from_a_scale_that_is_far_off():
+    survey = modelled(**LAYERED, **GATHER)
+    assert survey.score(bimg(survey.data, wavelet=survey.wavelet.like(3 * survey.wavelet.data)), NEAR) > 20
+
+
 def test_generators_are_reported_with_their_times_and_rms_velocities(capsys):
     bimg(modelled(**LAYERED, **GATHER).data, verb=True)
     found = np.array(re.findall(r"generator \d: t0=(\S+) s, v=(\S+)", capsys.readouterr().err), float)

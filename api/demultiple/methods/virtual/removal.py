@@ -60,12 +60,19 @@ def fit_gain(feedback: Feedback, expected: np.ndarray | float = 0.0) -> tuple[np
         # One trace cannot tell detail in the gain from its own primaries.
         has_detail, places = job.geometry.fold > 1, len(data) // earths[0]
         fitted = fitted_gain(target, prediction, job.band, job.period, level, has_detail, places)
+        # A fit cannot go far from its level, so an expectation that was too low must follow it.
+        found = fitted[:, _dominant(job)] / _RISE
+        expected = np.maximum(np.ravel(expected), found * (np.ravel(expected) > 0))
         # Each earth stops for itself, so that its result does not depend on its companions.
         response = np.where(is_open[..., 0], fitted.T.reshape(response.shape), response)
         update = np.where(is_open, feedback.scaled(spectra, response), multiples)
         is_open &= energy(update - multiples) > _SETTLED**2 * energy(update)
         multiples = update
     return multiples, Gain(response, orders * bool(response.any()))
+
+
+def _dominant(job: Job) -> int:
+    return int(np.abs(job.band.frequencies * job.period - 1).argmin())
 
 
 def removal_bytes(job: Job) -> float:
@@ -89,8 +96,6 @@ def remove(
     gains = job.workspace.array((job.geometry.count, job.geometry.earths(1)[1]))
     expected = np.broadcast_to(_RISE * above, gains.shape)
 
-    dominant = np.abs(job.band.frequencies * job.period - 1).argmin()
-
     def remainder(shots: np.ndarray) -> np.ndarray:
         each = feedback(shots)
         multiples, gain = (
@@ -98,7 +103,7 @@ def remove(
             if common
             else fit_gain(each, expected[shots])
         )
-        gains[shots] = np.broadcast_to(gain.response[dominant], expected[shots].shape)
+        gains[shots] = np.broadcast_to(gain.response[_dominant(job)], expected[shots].shape)
         return each.data - multiples
 
     return job.line(remainder, "removing", 10 if common else _fit_cost(job)), np.maximum(above, gains[:])
