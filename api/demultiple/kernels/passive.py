@@ -10,7 +10,7 @@ from ..geometry import Geometry
 from ..geometry.stations import Stations
 from ..operators import fourier as fft
 
-_FOCUSING = 1.1  # a syncline gathers into one shot's plane waves what it takes from its neighbours'
+_FOCUSING = 1.25  # a syncline gathers into one shot's plane waves what it takes from its neighbours'
 
 
 def passive(geometry: Geometry, field: np.ndarray, limit: float) -> np.ndarray:
