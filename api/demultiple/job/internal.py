@@ -9,6 +9,7 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from .job import Job
+from .line_end import continued_along_dip
 from .start import Shared, start_job
 
 
@@ -34,6 +35,6 @@ def start_internal(
         return replace(job, band=replace(job.band, stop=min(stop, job.band.stop)))
 
     with start_job(data, shared, wavelet, need=lambda job: need(narrowed(job))) as job:
-        job = narrowed(job)
+        job = continued_along_dip(narrowed(job))
         report.note(f"multiples are predicted up to {job.band.frequencies[-1]:.3g} Hz")
         yield job
