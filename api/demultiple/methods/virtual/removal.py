@@ -24,6 +24,7 @@ _FIT_TRACES = 32  # of a gather
 _TRIALS = np.r_[0, 2 ** np.arange(-10, 0.6, 0.5)]  # of the scale that matches the data's energy
 _TRUSTED = 0.7  # offset over distance travelled, beyond which the aperture is too short for a full prediction
 _STRAY = 40  # periods of cancelled events that it takes to leave the expected gain
+_REFUTED = 2  # times the expected gain: more than the ripple of thin beds, less than a fit can reach
 _EMPTY = 1e-3  # of the mean energy
 _FIT_COST, _BASIS_COST = 14, 16  # gathers of memory for each shot, and more if each trace is fitted
 _BALANCING = 3  # periods over which strong and weak parts of a gather are made to count alike
@@ -60,9 +61,9 @@ def fit_gain(feedback: Feedback, expected: np.ndarray | float = 0.0) -> tuple[np
         # One trace cannot tell detail in the gain from its own primaries.
         has_detail, places = job.geometry.fold > 1, len(data) // earths[0]
         fitted = fitted_gain(target, prediction, job.band, job.period, level, has_detail, places)
-        # A fit cannot go far from its level, so an expectation that was too low must follow it.
-        found = fitted[:, _dominant(job)] / _RISE
-        expected = np.maximum(np.ravel(expected), found * (np.ravel(expected) > 0))
+        # A fit cannot go far from its level, so an expectation that was much too low must follow it.
+        found, expected = fitted[:, _dominant(job)], np.ravel(expected)
+        expected = np.where((expected > 0) & (found > _REFUTED * expected), found, expected)
         # Each earth stops for itself, so that its result does not depend on its companions.
         response = np.where(is_open[..., 0], fitted.T.reshape(response.shape), response)
         update = np.where(is_open, feedback.scaled(spectra, response), multiples)
