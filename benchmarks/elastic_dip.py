@@ -20,11 +20,24 @@ INNER = np.s_[:, 22:-22]  # shots away from the ends
 LONGEST = 700, 460  # m: the offsets that are scored
 
 
-def records(free):
+def records(free, count=SHOTS, dips=DIPS):
     """Without the waves that were never reflected."""
     survey = {"freq": 10, "nt": 200, "dt": DT, "offsets": STEP * np.arange(-REACH, REACH + 1), "h": 5.0}
-    shots = STEP * (np.arange(SHOTS) - SHOTS // 2)
-    return finite_differences(EARTH, **survey, shots=shots, dips=DIPS, free=free, direct=False)
+    shots = STEP * (np.arange(count) - count // 2)
+    return finite_differences(EARTH, **survey, shots=shots, dips=dips, free=free, direct=False)
+
+
+def flat():
+    """The same beds without dip, whose exact records tell how much the finite differences cost."""
+    keys = {"freq": 10, "nt": 200, "dt": DT, "nh": 2 * REACH + 1, "dh": STEP, "h0": -REACH * STEP}
+    exact = {free: demultiple.layermod(**EARTH, **keys, free=free) for free in (True, False)}
+    shot = {free: each.like(records(free, 1, 0.0)[:, 0]) for free, each in exact.items()}
+    edge = REACH - round(LONGEST[0] / STEP)
+    for name, both in (("exact", exact), ("by finite differences", shot)):
+        waves, answer = (demultiple.psdecomp(each, **SURFACE, free=free) for free, each in both.items())
+        result = demultiple.srme(waves, elastic=True, **SURFACE)
+        removal = errors(waves, answer, edge) - errors(result, answer, edge)
+        show(f"flat, {name}, offsets to {LONGEST[0]} m", removal)
 
 
 def decomposed(samples, first, free):
@@ -37,6 +50,7 @@ def main(shot=None):
     with_surface, without = shot or (records(True), records(False))
     answer = decomposed(without, -REACH, False).data
     print(f"{'Removal away from the ends, dB':58}     PP     PS     SP     SS")
+    flat()
     whole = decomposed(with_surface, -REACH, True)
     for name, first, keys in (
         ("split spread", -REACH, {}),

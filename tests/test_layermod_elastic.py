@@ -127,10 +127,9 @@ def test_the_four_records_agree_with_finite_differences():
     earth = {"z": [120, 240], "vp": [2000, 2600, 3000], "vs": [1100, 1500, 1700], "rho": [1900, 2300, 2500]}
     keys = {"nt": 110, "dt": 0.006, "freq": 10, "nh": 8, "h0": -330, "dh": 90}
     grid = 10, 110, 0.006, -330 + 90 * np.arange(8.0), 3
-    whole = finite_differences(earth, *grid)[:, 0]
-    reflected = whole - finite_differences({k: [v[0]] * len(v) for k, v in earth.items()}, *grid)[:, 0]
-    for direct, records in ((True, whole), (False, reflected)):
-        errors = list(map(error, records, layermod(**earth, **keys, direct=direct).data))
+    for kind in ({"direct": True}, {"direct": False}, {"direct": False, "free": False}):
+        records = finite_differences(earth, *grid, **kind)[:, 0]
+        errors = list(map(error, records, layermod(**earth, **keys, **kind).data))
         assert max(errors) < -22, errors
 
 

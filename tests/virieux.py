@@ -7,16 +7,16 @@ import numpy as np
 from demultiple.modelling.propagator import keeping_subnormals
 
 LAYER, ECHO = 20, 1e-6  # cells of the absorbing layers, and what they return of a wave at normal incidence
-MARGIN = 100  # m
+MARGIN = 100  # m between those layers and the spread or the deepest interface
 
 
 def finite_differences(earth, freq, nt, dt, offsets, h, shots=(0.0,), dips=0.0, free=True, direct=True):
     """The records zz, zx, xz, xx of line forces, as ``(4, shots, offsets, nt)``.
 
     The interfaces pass through ``earth["z"]`` at x = 0 with the slopes ``dips``. The surface passes
-    through the nodes of vx and the normal stresses. The edges lie beyond the spread and the
-    deepest interface. They are perfectly matched layers, with each field split into a part for x and one for
-    z: a sponge would return oblique waves, which the run without a surface must not have.
+    through the nodes of vx and the normal stresses. With ``direct`` false, the records of the top layer alone
+    are subtracted. The edges are perfectly matched layers, in which each field has a part for x and one for
+    z. A sponge would return oblique waves, and those pass for multiples in a run without a surface.
     """
     import devito
 
