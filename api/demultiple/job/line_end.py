@@ -12,6 +12,7 @@ import numpy as np
 from ..geometry import EMPTY
 from ..geometry.moveout import Resampler
 from ..operators import local_power, ramp, smooth
+from ..operators.fourier import decimated
 from ..recording import RegularLine
 from ..runtime import Stored
 from .job import Job
@@ -30,11 +31,11 @@ class ContinuedLine(RegularLine):
 
     ends: tuple[tuple[int, Stored], ...] = ()
 
-    def traces(self, cells: np.ndarray) -> np.ndarray:
-        values = super().traces(np.where(cells >= self.ends[0][0], EMPTY, cells))
+    def traces(self, cells: np.ndarray, step: int = 1) -> np.ndarray:
+        values = super().traces(np.where(cells >= self.ends[0][0], EMPTY, cells), step)
         for first, continued in self.ends:
             if (is_own := (cells >= first) & (cells < first + len(continued))).any():
-                values[is_own] = continued[cells[is_own] - first]
+                values[is_own] = decimated(continued[cells[is_own] - first], step)
         return values
 
 
