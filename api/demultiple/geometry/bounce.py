@@ -14,7 +14,7 @@ TAPS = 4  # nodes along each direction from which a receiver is interpolated
 _ON_NODE = 0.03  # of the spacing
 _SOUNDED = 4  # bounce points from one depth of the water to the next
 _FADE = 0.65  # of the aperture
-WRAP = 50  # how much weaker what wraps around in time comes back. Legs cost most, so they are hardly padded
+SHORTENING = 1.22, 50  # legs cost most: their padded length in records, and how much what wraps is weakened
 _PILOT_SHOTS, _PILOT_AREAS = 4, 2000  # the second is shots for each place at which the pilots lie
 
 
@@ -99,7 +99,7 @@ class BouncePoints(Rows):
         )
 
     def product_band(self, band: Band) -> Band:
-        return band if self.is_dense else band.shortened(WRAP, self.highest)
+        return band if self.is_dense else band.shortened(*SHORTENING, self.highest)
 
     def pilot_area(self, survey: Survey) -> np.ndarray:
         """Shots that lie close together share their legs."""

@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 OUTPUTS = ("primaries", "multiples", "prediction")
 _WIDE = 96  # stations in a spread, from which products take most of the time
-_WRAP = 200  # how much weaker what wraps around in time then comes back
+_SHORTENING = 1.12, 200  # their padded length in records, and how much what wraps around is weakened
 # In spreads: the shortest line with groups of pilots, the length of a group, and how far they are apart.
 _GROUPED, _GROUP, _SPREADS_APART = 3, 0.6, 12
 _WRITTEN = 1 << 18  # samples at a time: longer writes to a file are slower
@@ -63,7 +63,7 @@ class Job:
 
     @property
     def fourier(self) -> Fourier:
-        band = self.band.shortened(_WRAP) if self.is_damped else self.geometry.product_band(self.band)
+        band = self.band.shortened(*_SHORTENING) if self.is_damped else self.geometry.product_band(self.band)
         return Fourier(band, self.geometry)
 
     @property

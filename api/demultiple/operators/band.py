@@ -13,7 +13,6 @@ from .tapers import ramp
 
 _EDGE = 0.05  # of the band, rolled off at each cut end
 _OVERSAMPLING, _LEAST_OVERSAMPLING = 2.2, 2.1  # samples in a cycle of the highest frequency
-_PADDING = 1.22  # of the record, for a damped transform
 _CACHE = 1 << 18  # samples transformed at a time, so that they are transposed while in the cache
 
 
@@ -71,9 +70,10 @@ class Band(Operator):
         """This band, with what wraps around once weakened by ``factor``."""
         return replace(self, damping=np.log(factor) / (self.nfft * self.dt))
 
-    def shortened(self, wrap: float, highest: float = np.inf) -> "Band":
-        """Up to ``highest`` Hz, and `damped` in place of most padding, which saves 40% of the frequencies."""
-        nfft = fft.next_fast_len(int(_PADDING * (self.nt + abs(self.t0) / self.dt)), real=True)
+    def shortened(self, padding: float, wrap: float, highest: float = np.inf) -> "Band":
+        """Up to ``highest`` Hz, only ``padding`` times as long as the record, and `damped` instead."""
+        nfft = fft.next_fast_len(int(padding * (self.nt + abs(self.t0) / self.dt)), real=True)
+        nfft = nfft if nfft % 2 == 0 else 2 * fft.next_fast_len(nfft // 2 + 1, real=True)  # see `every`
         first, last = (int(each * nfft * self.dt) for each in np.minimum(self.frequencies[[0, -1]], highest))
         return replace(self, nfft=nfft, first=first, stop=last + 1).damped(wrap)
 

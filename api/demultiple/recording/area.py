@@ -10,7 +10,7 @@ from .. import report
 from ..errors import DemultipleError
 from ..estimate.spectrum import Spectrum
 from ..geometry import Fourier, Gathers, Kernel, Survey
-from ..geometry.bounce import WRAP, BouncePoints, station_spacings
+from ..geometry.bounce import SHORTENING, BouncePoints, station_spacings
 from ..geometry.coverage import check_coverage
 from ..geometry.infill import Traces
 from ..geometry.leg_sums import LegConvolution
@@ -87,7 +87,7 @@ def regularise_area(
     _check_size(survey, dx, dy, aperture or 0)
     highest = spectrum.highest(_FAINT)
     ending = ramp((band.times[-1] + band.dt - band.times) / period) if continued else np.ones(1, np.float32)
-    sampled = band if is_dense else leg_band(band.shortened(WRAP, highest), False)
+    sampled = band if is_dense else leg_band(band.shortened(*SHORTENING, highest), False)
     legs = Legs.of(neighbours, survey.sampling, sampled, c0, period, bool(is_dense))
     legs = legs.reading(lambda traces: reflections(traces) * ending, workspace)
     if not aperture:

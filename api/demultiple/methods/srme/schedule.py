@@ -15,6 +15,7 @@ from .equation import iterate, step
 from .surface import Surface
 
 _PROMISING = 2.5  # the error of a narrowed step, under which a whole one in its place may be good enough
+_WORTH_A_TRY = 80  # times the pilot: a line on which even a small chance of one step fewer pays
 _FALLING, _STALLED = 0.5, 0.9  # of the last error: under the first, it is more steps that are needed
 
 
@@ -54,13 +55,14 @@ def quickest(
     With the last A from the start, the steps need not wait for it to settle.
     """
     surface, part = steps[-1], None
+    falling = _FALLING * (waves.job.survey.gather_count < _WORTH_A_TRY * len(pilot.members))
     for part in narrowings(waves):
         field, within, taper = None, part.of(data), part.taper(pilot.shots)
-        early, previous = surface.within(part.fourier), np.inf
+        early, previous = surface.within(part.fourier), 1e30
         for count in range(1, len(steps) + 1):
             field = step(within, early, field)
             found = error(part.sampled(pilot, field))
-            if found <= 1 or _FALLING * previous < found < _PROMISING:
+            if found <= 1 or falling * previous < found < _PROMISING:
                 parts = [replace(part, bounces=bounces_in_record(waves.job)), part] if count > 1 else [None]
                 for schedule in (Schedule([surface] * count, each) for each in parts):
                     if error(waves.sampled(pilot, schedule.task(waves)(data, pilot))) <= 1:
