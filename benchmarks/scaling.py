@@ -49,6 +49,7 @@ def workers(names):
     from distributed import LocalCluster
 
     keys = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
+    keys["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, **keys) as one, LocalCluster(n_workers=2, **keys) as two:
         for command, shots in lines(names or ["sfsrme", "sfmme"]):
             first, second = (
