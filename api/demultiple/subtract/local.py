@@ -61,6 +61,8 @@ def refine(
     windows, model = (_TAPERED * matching.traces, _TAPERED * matching.window / dt), multiples / size
     hop = Patches.hops_for(data.shape, windows)[1]
     first, highest = _extent(model)
+    # Of a prediction that may be false, the faint early part tells how much chance alone fits.
+    first *= matching.is_matched
     late = np.s_[:, max(first // hop - _MARGINS[0], 0) * hop :]
     patches = Patches(
         data[late].shape, (windows[0], 2 * hop), min(_HIGHEST / period, highest + _MARGINS[1] / (2 * hop))
