@@ -4,7 +4,7 @@ import contextvars
 import mmap
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from functools import cache, cached_property
 from typing import Any, TypeVar
@@ -89,22 +89,42 @@ def in_parallel(
     pool.shutdown()
 
 
-def for_each(task: Callable[[Item], object], items: Iterable[Item]) -> None:
-    """Run many short tasks. The threads fetch them themselves, so no other is woken for each."""
-    items = list(items)
-    waiting = iter(items)
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """They are kept, as starting one takes as long as many a loop."""
+    return ThreadPoolExecutor(_cores())
 
-    def work(_: int) -> None:
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
+def for_each(task: Callable[[Item], object], items: Iterable[Item]) -> None:
+    """Run many short tasks. The caller begins at once, and each thread fetches its own."""
+    items = list(items)
+    waiting, count = iter(items), min(thread_count(), len(items))
+
+    def work() -> None:
         try:
             for item in waiting:
                 task(item)
         finally:
             items.clear()  # after a failure, the others stop too
 
-    try:
-        list(in_parallel(work, range(min(thread_count(), len(items)))))
-    finally:
-        items.clear()
+    if count <= 1:
+        return work()
+    context = contextvars.copy_context()
+    context.run(_threads.set, 1)
+    with serial_blas():
+        others = [_helpers().submit(context.copy().run, work) for _ in range(count - 1)]
+        try:
+            context.run(work)
+        except Exception:
+            wait([each for each in others if not each.cancel()])
+            raise
+        for each in others:
+            if not each.cancel():
+                each.result()
 
 
 def results_of(task: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
