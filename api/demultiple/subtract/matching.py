@@ -111,13 +111,17 @@ class GlobalFit:
         half = round(0.6 * period / dt)
         delays = np.r_[0, delays]
         echoes = [np.pad(multiples, ((0, 0), (each, 0))) for each in delays]
-        traces, echoes = _sampled(data, echoes, len(delays) * (2 * half + 1))
+        traces, echoes = sampled(data, echoes, len(delays) * (2 * half + 1))
         filters, _ = regression(traces, echoes, np.arange(-half, half + 1), period / dt, "l1")
         tail = np.zeros(delays[-1] + 2 * half + 1)
         for delay, each in zip(delays, filters, strict=True):
             tail[delay : delay + len(each)] += each
-        longer = np.array([np.convolve(each, tail) for each in self.filters])
-        return replace(self, filters=longer, lags=self.lags[0] - half + np.arange(longer.shape[1]))
+        return self.followed_by(GlobalFit(tail[None], np.arange(len(tail)) - half, self.misfit))
+
+    def followed_by(self, other: "GlobalFit") -> "GlobalFit":
+        """Each of these filters, and then the one that the ``other`` has."""
+        longer = np.array([np.convolve(each, other.filters[0]) for each in self.filters])
+        return GlobalFit(longer, self.lags[0] + other.lags[0] + np.arange(longer.shape[1]), other.misfit)
 
     def on(self, band: Band) -> np.ndarray:
         """`response` on a band."""
@@ -135,7 +139,7 @@ def fit_global(
     nt, period = data.shape[-1], matching.period / dt
     matching = replace(matching, length=min(matching.length, _LONGEST_FILTER * dt / len(predictions)))
     taps = matching.length / dt * len(predictions)
-    traces, models = _sampled(data, predictions, taps)
+    traces, models = sampled(data, predictions, taps)
     if not any(each[:, :nt].any() for each in models):
         return GlobalFit(np.zeros((len(models), 1)), np.zeros(1, int), np.inf)
     lags = _lags(traces, models, min(round(matching.length / 2 / dt), nt // 2), period)
@@ -166,8 +170,8 @@ def fit_shortest(
     return fit
 
 
-def _sampled(
-    data: np.ndarray, predictions: Sequence[np.ndarray], taps: float
+def sampled(
+    data: np.ndarray, predictions: Sequence[np.ndarray], taps: float = 0
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """As many of the live traces as a regression with so many coefficients can hold."""
     rows = np.flatnonzero(data.any(axis=1))
@@ -197,6 +201,8 @@ def _lags(data: np.ndarray, predictions: Sequence[np.ndarray], half: int, period
     nt = data.shape[-1]
     model = np.sum([each[:, :nt] / (np.abs(each).max() or 1) for each in predictions], axis=0)
     earliest = -int(max(first_lead(data, model) - period, min(half, _LEAST_ADVANCE * period)))
+    if half < _MOVABLE * period:
+        return np.arange(max(-half, earliest), half + 1)
     nfft = fft.next_fast_len(2 * nt, real=True)
     # Balanced, so that one strong primary does not decide.
     left, right = (
@@ -204,7 +210,7 @@ def _lags(data: np.ndarray, predictions: Sequence[np.ndarray], half: int, period
         for each in (data, model)
     )
     correlation = np.abs(analytic_of_spectrum(np.sum(left * right.conj(), axis=0), nfft))
-    reach = min(_MOST_ADVANCE * period, nt - 1) * (half >= _MOVABLE * period)
+    reach = min(_MOST_ADVANCE * period, nt - 1)
     delays = np.arange(int(np.clip(earliest + period, -reach, 0)), 1)
     best = int(delays[correlation[delays].argmax()])
     best *= correlation[best] > _CLEARER * correlation[0]

@@ -12,7 +12,7 @@ from ...estimate.bubble import Bubble
 from ...geometry import Fourier
 from ...kernels.wavefield import Wavefield
 from ...operators import Band, Operator, Wavelet, damped_inverse
-from ...subtract import GlobalFit, Matching, fit_global
+from ...subtract import GlobalFit, Matching, fit_global, sampled
 
 _LEAST_LEVEL, _ESTIMATED_LEVEL = 1e-3, 0.1  # of the wavelet's peak
 _MAIN_BAND = 0.3  # of that peak
@@ -74,17 +74,18 @@ class Surface:
 
         The predictions were made with `terms`. The fit also corrects the strengths of a ``bubble``.
         """
-        nt, beyond = data.shape[-1], predictions[0].shape[-1]
-        combined = np.sum(self.angular(predictions, beyond), axis=0) if self.angular else predictions[0]
-        fit = fit_global(data, [combined], matching, dt)
-        parts, angular = [fit([each], beyond)[0] for each in predictions], None
-        if len(parts) > 1:
-            angular = fit_global(data, parts, Matching(matching.period, 0, matching.period), dt)
-            combined = np.sum(angular(predictions, beyond), axis=0)
+        beyond, (traces, some) = predictions[0].shape[-1], sampled(data, predictions)
+        combined = np.sum(self.angular(some, beyond), axis=0) if self.angular else some[0]
+        fit, angular = fit_global(traces, [combined], matching, dt), GlobalFit.identity(1)
+        if len(some) > 1:
+            parts = [fit([each], beyond)[0] for each in some]
+            angular = fit_global(traces, parts, Matching(matching.period, 0, matching.period), dt)
         if bubble:
             delays = np.rint(bubble.times[:-1] / dt).astype(int)
-            fit = fit.with_echoes(data, fit([combined], beyond)[0], delays, matching.period, dt)
-        return replace(self, fit=fit, angular=angular), fit([combined], nt)[0]
+            multiples = np.sum(angular.followed_by(fit)(some, beyond), axis=0)
+            fit = fit.with_echoes(traces, multiples, delays, matching.period, dt)
+        multiples = np.sum(angular.followed_by(fit)(predictions, data.shape[-1]), axis=0)
+        return replace(self, fit=fit, angular=angular), multiples
 
 
 def sea_surface(waves: Wavefield, r0: float = -1.0, zs: float = 0.0, zr: float = 0.0) -> Surface:
