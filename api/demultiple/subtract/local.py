@@ -13,7 +13,7 @@ Where large errors remain on all those scales, finer ones must too, which no fil
 prediction still tells the dips of the multiples, and what has those dips is taken out by a Wiener mask.
 """
 
-from collections.abc import Collection
+from collections.abc import Mapping
 from functools import reduce
 
 import numpy as np
@@ -27,7 +27,7 @@ from .windows import BEST_MATCH, NEARBY, WindowMatch, gaussian_mean, power_of
 
 # The `Radii` of each stage. That without any gives each time a gain.
 _STEPS = ((WHOLE, WHOLE, 3, 3), (1.5, 1.5, 3, 1.5), (0, WHOLE, 3, 0), (), (0, 1.5, 1.5, 0))
-STAGES = range(len(_STEPS))
+STAGES: Mapping[int, float | None] = dict.fromkeys(range(len(_STEPS)))  # each with its ρ, if that is known
 _STRETCHES = 6
 _TAPERED = 1.5  # a window's whole size, over the size that it has in effect
 _HIGHEST = 3.2  # times the dominant frequency
@@ -45,12 +45,13 @@ def refine(
     is_valid: np.ndarray,
     matching: Matching,
     dt: float,
-    stages: Collection[int] = STAGES,
-    changes: np.ndarray | None = None,
+    stages: Mapping[int, float | None] = STAGES,
+    found: np.ndarray | None = None,
 ) -> np.ndarray:
     """The multiples of one gather ``(traces, nt)`` from a global match, corrected where the data say so.
 
-    Only these ``stages`` are taken. Each puts the share of the energy that it has changed in ``changes``.
+    Only these ``stages`` are taken. Each puts the share of the energy that it has changed, and its ρ, in a
+    row of ``found``.
     """
     size, period = np.abs(multiples).max(), matching.period / dt
     if not matching.window or size < 1e-12 or not stages:
@@ -68,7 +69,7 @@ def refine(
         data[late].shape, (windows[0], 2 * hop), min(_HIGHEST / period, highest + _MARGINS[1] / (2 * hop))
     )
     residual = np.clip((data[late] - multiples[late]) * is_valid[late] / size, -1e6, 1e6)
-    correction = _correction(patches, model[late], residual, matching.norm, period, stages, changes)
+    correction = _correction(patches, model[late], residual, matching.norm, period, stages, found)
     if correction is not None:
         multiples = multiples.copy()
         multiples[late] += size * correction
@@ -77,15 +78,12 @@ def refine(
 
 def _extent(multiples: np.ndarray) -> tuple[int, float]:
     """Their first sample, and their highest frequency in cycles a sample."""
-    energy, nfft = (
-        np.cumsum(np.einsum("ij,ij->j", multiples, multiples)),
-        fft.next_fast_len(multiples.shape[1], True),
-    )
+    energy = np.cumsum(np.einsum("ij,ij->j", multiples, multiples))
+    nfft = fft.next_fast_len(multiples.shape[1], True)
     some = multiples[:: 1 + len(multiples) // 16]
     power = np.sum(np.abs(fft.rfft(some, nfft)) ** 2, axis=0)
-    return int(np.searchsorted(energy, _EMPTY * energy[-1])), np.flatnonzero(power >= _EMPTY * power.max())[
-        -1
-    ] / nfft
+    last = np.flatnonzero(power >= _EMPTY * power.max())[-1]
+    return int(np.searchsorted(energy, _EMPTY * energy[-1])), last / nfft
 
 
 def _correction(
@@ -94,8 +92,8 @@ def _correction(
     residual: np.ndarray,
     norm: str,
     period: float,
-    stages: Collection[int],
-    changes: np.ndarray | None,
+    stages: Mapping[int, float | None],
+    found: np.ndarray | None,
 ) -> np.ndarray | None:
     def gather(parts: np.ndarray) -> np.ndarray:
         spectra = np.empty(parts[0].swapaxes(2, 3).shape, np.complex64)
@@ -109,13 +107,13 @@ def _correction(
     match = WindowMatch(given, left, norm)
     variances, matched = [0.0] * len(STAGES), given
     for stage, radii in enumerate(_STEPS):
-        matched = match.multiples
+        matched, chance = match.multiples, 0.0
         if stage in stages and radii:
-            variances[stage] = match.correct(radii)
+            variances[stage], chance = match.correct(radii, stages[stage])
         elif stage in stages and len(multiples) >= LEAST_TRACES and sum(variances[1:]) < _UNRELIABLE[0] / 2:
             match.rescale()
-        if changes is not None:
-            changes[stage] = power_of(match.multiples - matched).sum() / power_of(given).sum()
+        if found is not None:
+            found[stage] = power_of(match.multiples - matched).sum() / power_of(given).sum(), chance
     if match.multiples is given:
         return None
     before = power_of(given)

@@ -1,7 +1,7 @@
 """What a few gathers tell about a prediction: its filter, its time shifts, and whether it is real."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import pairwise
 from operator import attrgetter
@@ -34,7 +34,7 @@ class Matcher:
 
     If they ``are_shifted``, that is first by ``delay`` samples and then window by window.
     ``decay`` is a gain for each sample, after the filter. A gather that has no more `left_over` than is
-    ``usual`` gets only those ``stages`` of the local filters.
+    ``usual`` gets only those ``stages`` of the local filters, with what chance fitted in the pilots.
     """
 
     matching: Matching
@@ -45,7 +45,7 @@ class Matcher:
     delay: float = 0.0
     decay: np.ndarray | None = None
     usual: np.ndarray | None = None
-    stages: tuple[int, ...] = ()
+    stages: Mapping[int, float] = field(default_factory=dict)
 
     @classmethod
     def fitted(
@@ -99,26 +99,26 @@ class Matcher:
         """With what is ``usual`` in some of these gathers, if ``stages`` change next to nothing there."""
         period, gathers = self.matching.period / self.dt, [slice(*ends) for ends in pairwise(starts)]
 
-        def tried(rows: slice) -> tuple[np.ndarray, np.ndarray]:
-            multiples, changes = (
-                self._global(data[rows], [each[rows] for each in predictions]),
-                np.zeros(len(STAGES)),
-            )
-            is_valid, gain = unmuted(data[rows]), np.arange(data.shape[1], dtype=np.float32)
+        def tried(rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            multiples = self._global(data[rows], [each[rows] for each in predictions])
+            is_valid, found = unmuted(data[rows]), np.zeros((len(STAGES), 2))
             change = (
-                refine(data[rows], multiples, is_valid, self.matching, self.dt, STAGES, changes) - multiples
+                refine(data[rows], multiples, is_valid, self.matching, self.dt, STAGES, found) - multiples
             )
+            gain = np.arange(data.shape[1], dtype=np.float32)
             share = np.sum((change * gain) ** 2) / (np.sum((multiples * gain) ** 2) + 1e-30)
             idle = min(_IDLE, (_WITHIN_MISFIT * misfit(data[rows], multiples, period)) ** 2)
-            is_busy = (changes > _OF_STAGE * idle) & (share > idle)
-            return is_busy, left_over(data[rows], multiples, is_valid, period)
+            is_busy = (found[:, 0] > _OF_STAGE * idle) & (share > idle)
+            return is_busy, found[:, 1], left_over(data[rows], multiples, is_valid, period)
 
         step = -(-len(gathers) // _TRIED)
-        are_busy, left = zip(*results_of(tried, gathers[step // 2 :: step]), strict=True)
-        stages = tuple(np.flatnonzero(np.any(are_busy, axis=0)).tolist())
+        are_busy, chances, left = (
+            np.max(each, axis=0) for each in zip(*results_of(tried, gathers[step // 2 :: step]), strict=True)
+        )
+        stages = {int(each): float(chances[each]) for each in np.flatnonzero(are_busy)}
         if len(stages) > _FEW_STAGES:
             return self
-        return replace(self, usual=np.max(left, axis=0) + _WORSE, stages=stages)
+        return replace(self, usual=left + _WORSE, stages=stages)
 
     def __call__(
         self, data: np.ndarray, predictions: Sequence[np.ndarray], is_valid: np.ndarray

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from ..operators.gaussian import WHOLE, gaussian_sum
+from ..runtime import cached_without_lock
 
 # Gaussian radii in windows across, wavenumbers, frequencies and windows down.
 Radii = Sequence[float]
@@ -37,11 +38,22 @@ class WindowMatch:
 
     def _set(self, multiples: np.ndarray, left: np.ndarray) -> None:
         self.multiples, self.left = multiples, left
-        self._products = _products(multiples, left)
-        self._power, self._left_power = self._products[0], power_of(left)
-        self._least = BEST_MATCH**2 * self._power
-        self._weights = self._weights_for(self._left_power)
+        self._power, self._left_power = power_of(multiples), power_of(left)
         self._decoys: np.ndarray | None = None
+        for name in ("_products", "_least", "_weights"):  # the last correction needs none of them
+            vars(self).pop(name, None)
+
+    @cached_without_lock
+    def _products(self) -> np.ndarray:
+        return _products(self.multiples, self.left)
+
+    @cached_without_lock
+    def _least(self) -> np.ndarray:
+        return BEST_MATCH**2 * self._power
+
+    @cached_without_lock
+    def _weights(self) -> np.ndarray:
+        return self._weights_for(self._left_power)
 
     def _weights_for(self, left_power: np.ndarray) -> np.ndarray:
         power = left_power + self._least
@@ -82,15 +94,19 @@ class WindowMatch:
         if gain.any():
             self._apply(gain * self.multiples)
 
-    def correct(self, radii: Radii) -> float:
-        """Apply the error that is smooth within these radii. Returns its mean variance σ²."""
+    def correct(self, radii: Radii, chance: float | None = None) -> tuple[float, float]:
+        """Apply the error that is smooth within these radii. Returns its mean variance σ², and ρ.
+
+        That is measured, unless it is given as ``chance``.
+        """
         # Statistics need only as many wavenumbers as differ.
         sums, step = _sum(self._products * self._weights, radii), int(min(1.5 * radii[1], 2))
         information, *fit = sums[:, :, ::step]
-        chance = self._chance(radii, step, information := information + 1e-20)
+        information = information + 1e-20
+        chance = chance or self._chance(radii, step, information)
         variance = _likeliest_variance(information / chance, power_of(fit) / chance**2)
         if not variance.any():
-            return 0.0
+            return 0.0, chance
 
         def change(sums: np.ndarray) -> np.ndarray:
             real, imaginary = sums[1:] * (variance / (chance + variance * sums[0]))
@@ -103,7 +119,7 @@ class WindowMatch:
         weights = self._weights_for(power_of(self.left - change(sums)))
         share = np.minimum(_sum(self._power, _WINDOW) / (_sum(self._left_power, _WINDOW) + self._floor), 1)
         self._apply(change(_sum(self._products * weights, radii)))
-        return float(np.sum(variance.mean(axis=2, keepdims=True) * share) / (share.sum() + 1e-30))
+        return float(np.sum(variance.mean(axis=2, keepdims=True) * share) / (share.sum() + 1e-30)), chance
 
     def _apply(self, change: np.ndarray) -> None:
         self._set(self.multiples + change, self.left - change)
