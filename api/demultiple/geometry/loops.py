@@ -1,27 +1,15 @@
-"""The loops of interpolation that neither BLAS nor the FFT can take, compiled by Numba.
-
-Importing this takes a good part of a second, so only 3-D jobs and large lines do.
-"""
+"""The loops of interpolation that neither BLAS nor the FFT can take, compiled by Numba."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
-import numba
 import numpy as np
+
+from ..runtime.compiling import compiled
 
 _TIE = np.float32(0.1)  # m²: it keeps the search going among equals, of which a reciprocal trace loses
 
 
-def _compiled(loop: Callable[..., object]) -> Any:
-    options: dict[str, Any] = {"nogil": True, "fastmath": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(loop)
-    except RuntimeError:  # there is no folder to keep the code in
-        return numba.njit(**options)(loop)
-
-
-@_compiled
+@compiled
 def _below(known: np.ndarray, first: int, stop: int, path: float) -> int:
     """The last of these traces whose path is no longer, or the first."""
     count = stop - first
@@ -32,7 +20,7 @@ def _below(known: np.ndarray, first: int, stop: int, path: float) -> int:
     return first
 
 
-@_compiled
+@compiled
 def _distances(known: np.ndarray, j: int, place: tuple[float, ...]) -> tuple[float, float]:
     """Squared: in midpoint and path, and with the azimuth too."""
     (x, y, path, hx, hy), row = place, np.uint64(j)
@@ -43,7 +31,7 @@ def _distances(known: np.ndarray, j: int, place: tuple[float, ...]) -> tuple[flo
     )
 
 
-@_compiled
+@compiled
 def nearest(
     wanted: np.ndarray,
     known: np.ndarray,
@@ -99,7 +87,7 @@ def nearest(
         found[i], distances[i] = choice, math.sqrt(apart)
 
 
-@_compiled
+@compiled
 def move(
     fine: np.ndarray,
     t0: float,
@@ -147,7 +135,7 @@ def move(
             trace[k] = gains[k] * (lower + (places[k] - np.float32(below)) * (upper - lower))
 
 
-@_compiled
+@compiled
 def stack_moved(
     fine: np.ndarray,
     times: np.ndarray,
@@ -164,30 +152,39 @@ def stack_moved(
 ) -> None:
     """``out[targets] += weights * fine[rows]`` at t'² = t² + ``squares`` · ``curvature[nodes[groups]]``.
 
-    A trace is moved once for a run of terms with the same row and group.
+    A trace is moved once for a run of terms with the same row and group, and the times are found once for a
+    run with the same square and group.
     """
     count, zero = len(times), np.float32(0)
     origin, scale, end = np.float32(t0), np.float32(rate), np.float32(fine.shape[1] - 2)
-    places, moved = np.empty(count, np.float32), np.empty(count, np.float32)
+    below, fractions, moved = (
+        np.empty(count, np.uint32),
+        np.empty(count, np.float32),
+        np.empty(count, np.float32),
+    )
     for i in range(len(rows)):
-        if not i or rows[i] != rows[i - 1] or groups[i] != groups[i - 1]:
-            samples, slowness, square = fine[rows[i]], curvature[nodes[groups[i]]], squares[i]
+        is_new = not i or groups[i] != groups[i - 1]
+        if is_new or squares[i] != squares[i - 1]:
+            slowness, square = curvature[nodes[groups[i]]], squares[i]
             for k in range(count):
                 t = times[k]
                 place = (
                     (t if t < zero else np.sqrt(max(t * t + slowness[k] * square, zero))) - origin
                 ) * scale
-                places[k] = min(place, end) if place >= zero else end
+                place = min(place, end) if place >= zero else end
+                below[k] = np.uint32(place)
+                fractions[k] = place - np.floor(place)
+        if is_new or rows[i] != rows[i - 1]:
+            samples = fine[rows[i]]
             for k in range(count):
-                below = np.uint32(places[k])
-                lower, upper = samples[below], samples[below + np.uint32(1)]
-                moved[k] = lower + (places[k] - np.float32(below)) * (upper - lower)
+                lower, upper = samples[below[k]], samples[below[k] + np.uint32(1)]
+                moved[k] = lower + fractions[k] * (upper - lower)
         trace, weight = out[targets[i]], weights[i]
         for k in range(count):
             trace[k] += weight * moved[k]
 
 
-@_compiled
+@compiled
 def spread(
     spectra: np.ndarray, first: int, factors: np.ndarray, columns: np.ndarray, out: np.ndarray
 ) -> None:
