@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from demultiple.geometry.base import Fourier
 from demultiple.geometry.flat import FlatGathers, Traces
 from demultiple.geometry.stations import FixedSpread
-from demultiple.operators import fourier, products, smooth
+from demultiple.operators import banded, fourier, products, smooth
 from demultiple.operators.band import Band
 from demultiple.operators.matrices import Matrices
 from demultiple.operators.taup import TauP
@@ -90,6 +90,7 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
     for stored in (
         Matrices(width, 2.0, True, traces, cells),
         Matrices(width, 2.0, True, line.reshape(2, -1)),
+        Matrices(width, 2.0, True, traces, cells, is_compiled=True),
     ):
         np.testing.assert_allclose(
             products.product(stored, field.__getitem__, shots, transposed, wanted), expected, atol=1e-3
@@ -99,24 +100,35 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
 
 @given(st.integers(1, 70), st.integers(1, 230), st.sampled_from([1, 3, None]), st.integers(1, 3), st.data())
 def test_feedback_on_some_offsets_is_the_dense_iteration(half, count, stride, steps, data):
-    rng = np.random.default_rng(count)
+    rng, width = np.random.default_rng(count), 2 * half + 1
     shots = np.arange(0, count, stride) if stride else np.unique(rng.integers(0, count, 9))
-    first, stop = data.draw(st.integers(0, half)), data.draw(st.integers(half + 1, 2 * half + 1))
-    line, weights = 0.05 * complex_noise(5, count, 2 * half + 1), rng.random(stop - first)
-    gains, filters = rng.random((steps, len(shots), stop - first)), complex_noise(5, 1, stop - first, seed=1)
-    columns = np.arange(count) - np.arange(count)[:, None] + half - first
-    is_kept = (columns >= 0) & (columns < stop - first)
-    rows, columns = np.arange(count)[:, None], np.clip(columns, 0, stop - first - 1)
-    dense = line[:, rows, columns + first] * weights[columns] * is_kept
+    first, stop = data.draw(st.integers(0, half)), data.draw(st.integers(half + 1, width))
+    wanted = slice(data.draw(st.integers(0, half)), width, data.draw(st.sampled_from([1, 3])))
+    line, weights = 0.05 * complex_noise(5, count, width), np.zeros(width)
+    gains, taps = np.zeros((steps, len(shots), width)), complex_noise(5, 7, seed=1)
+    weights[first:stop], gains[..., first:stop] = rng.random(stop - first), rng.random(stop - first)
+    gains[0, :, first + (stop - first) // 3 + 1 :] = 0
+
+    def step(gathers, multiples, kept):
+        fields = (gathers[:, shots] - multiples).astype(complex)
+        result = np.zeros((5, len(shots), 3 * width), complex)
+        for f, i in np.ndindex(5, len(shots)):
+            fields[f, i] = np.convolve(fields[f, i], taps[f])[3:-3] * kept
+        for i, x in np.ndindex(len(shots), width):
+            if 0 <= shots[i] + x - half < count:
+                result[:, i, x : x + width] += 2 * fields[:, i, x, None] * gathers[:, shots[i] + x - half]
+        receivers = shots[:, None] + np.arange(width) - half
+        return result[..., half : half + width] * (receivers >= 0) * (receivers < count)
+
     multiples = 0
-    gains[0, :, (stop - first) // 3 + 1 :] = 0
     for gain in gains:
-        weighed = (dense[:, shots] - multiples) * filters[:, 0, columns[shots]]
-        multiples = 2 * weighed @ dense * np.take_along_axis(gain, columns[shots], 1) * is_kept[shots]
-    narrowed = Matrices(2 * half + 1, 2.0, True, line.reshape(5, -1)).narrowed(slice(first, stop), weights)
-    result = products.fed_back(narrowed, shots, lambda field, part: field * filters[part], gains)
-    found = result[:, rows[: len(shots)], columns[shots]] * is_kept[shots]
-    np.testing.assert_allclose(found, multiples, atol=1e-4 * np.abs(multiples).max())
+        multiples = gain * step(line * weights, multiples, weights > 0)
+    expected = step(line, multiples, 1)[..., wanted]
+    whole, surface = Matrices(width, 2.0, True, line.reshape(5, -1)), np.zeros((5, width + 12), np.complex64)
+    surface[:, np.arange(-3, 4)] = taps
+    narrowed = whole.narrowed(slice(first, stop), weights[first:stop])
+    found = products.fed_back(whole, narrowed, shots, np.fft.fft(surface), gains[..., first:stop], wanted)
+    np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
 
 
 @given(
@@ -132,7 +144,8 @@ def test_smoothing_is_two_running_means(count, radius, axis, dtype):
 
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("call", [4, 1 << 16, 1 << 17, 1 << 32])
-def test_frequencies_do_not_mix_however_they_are_batched(call, threads, monkeypatch):
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_frequencies_do_not_mix_however_they_are_batched(call, threads, is_compiled, monkeypatch):
     shots, gains = np.arange(5, 55), noise(23)
     spectra, field = complex_noise(23, 60 * 21), complex_noise(23, 50, 21, seed=1)
     singly = [
@@ -141,11 +154,10 @@ def test_frequencies_do_not_mix_however_they_are_batched(call, threads, monkeypa
         )[0]
         for i in range(23)
     ]
-    monkeypatch.setattr(products, "_CALL", call)
+    monkeypatch.setattr(banded, "_CALL", call)
+    line = Matrices(21, 1.0, True, spectra, is_compiled=is_compiled)
     with using_threads(threads):
-        products.product(
-            Matrices(21, 1.0, True, spectra), field.__getitem__, shots, False, slice(None), gains, out=field
-        )
+        products.product(line, field.__getitem__, shots, False, slice(None), gains, out=field)
     np.testing.assert_allclose(field, singly, atol=1e-4)
 
 

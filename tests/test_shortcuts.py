@@ -8,7 +8,7 @@ from test_scale import assert_same, least_memory
 
 import demultiple
 from demultiple.job import job
-from demultiple.kernels import narrowed
+from demultiple.kernels import narrowed, wavefield
 from demultiple.methods.srme import schedule
 from demultiple.subtract import matcher, subtraction
 
@@ -23,9 +23,10 @@ def line():
 
 @pytest.fixture
 def schedules(monkeypatch):
-    """Every line counts as wide. Those that are run are listed."""
+    """Every line counts as wide and large. Those that are run are listed."""
     found, predicted = [], schedule.Schedule.predicted
     monkeypatch.setattr(job, "_WIDE", 0)
+    monkeypatch.setattr(wavefield, "_WORTH_COMPILING", 0)
     monkeypatch.setattr(
         schedule.Schedule, "predicted", lambda self, waves: found.append(self) or predicted(self, waves)
     )

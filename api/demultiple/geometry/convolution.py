@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..operators import ALL, Operator, blocks_of
+from ..operators import Operator, blocks_of
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,10 @@ class AngleFilter(Operator):
 
     def adjoint(self, field: np.ndarray) -> np.ndarray:
         return self.weigh(field, self.weights.conj())
+
+    def within(self, field: np.ndarray, part: slice) -> np.ndarray:
+        """`forward` for a field that has only these frequencies."""
+        return self.weigh(field, self.weights[part])
 
 
 class Convolution(Operator):
@@ -45,13 +49,9 @@ class Convolution(Operator):
     def adjoint(self, field: np.ndarray) -> np.ndarray:
         return field * self.field.conj()
 
-    def minus(self, field: np.ndarray | None, columns: slice = ALL) -> np.ndarray:
-        """D - ``field``, which has these columns, for this operator to be applied to. That may use it up."""
-        if field is None:
-            return self.field
-        difference = self.field.copy()
-        difference[..., columns] -= field
-        return difference
+    def minus(self, field: np.ndarray | None) -> np.ndarray:
+        """D - ``field``, for this operator to be applied to. That may use the field up."""
+        return self.field if field is None else self.field - field
 
     def to(self, columns: slice) -> Convolution:
         """One that may give only these traces of each gather."""

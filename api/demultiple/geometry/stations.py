@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from ..operators import ALL, Frequencies, FunctionOperator, Matrices, Operator, end_taper, within
+from ..operators import ALL, Frequencies, FunctionOperator, Matrices, Operator, end_taper
 from ..operators import fourier as fft
 from ..operators.products import fed_back, product
 from ..runtime import Stored, Workspace, cached_without_lock, for_slices
@@ -38,10 +38,14 @@ class Stations(Lattice):
         workspace.run("transforming", run, self.count, cost + 16 * frequencies * self.width)
         return self.kernel_of(spectra)
 
-    def kernel_of(self, spectra: Stored, cells: np.ndarray | None = None) -> Kernel:
+    def kernel_of(
+        self, spectra: Stored, cells: np.ndarray | None = None, is_compiled: bool = False
+    ) -> Kernel:
         """From stored spectra, as `Matrices` takes them."""
         return partial(
-            MatrixConvolution, self, Matrices(self.width, self.cell, not self.is_fixed, spectra, cells)
+            MatrixConvolution,
+            self,
+            Matrices(self.width, self.cell, not self.is_fixed, spectra, cells, is_compiled=is_compiled),
         )
 
     def neighbourhoods(self, shots: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -133,26 +137,24 @@ class MatrixConvolution(Convolution):
             first.weights,
         )
         spare = field.other if isinstance(field, _Difference) else None
-        out = None if spare is None else spare[..., within(self._wanted, cast(_Difference, field).columns)]
+        out = None if spare is None else spare[..., self._wanted]
         if weights.shape[1] > 1:
-            return times(lambda part: first.weigh(field[part], weights[part]), out=out)
+            return times(lambda part: first.within(field[part], part), out=out)
         is_own = isinstance(field, _Difference) and spare is None
         return times(None if is_own else field.__getitem__, gains=weights[:, 0], out=out)
 
-    def minus(self, field: np.ndarray | None, columns: slice = ALL) -> np.ndarray:
+    def minus(self, field: np.ndarray | None) -> np.ndarray:
         own = self.field.__getitem__ if "field" in vars(self) else self._matrices.gathers(self._shots)
-        return cast(np.ndarray, _Difference(own, field, columns))
+        return cast(np.ndarray, _Difference(own, field))
 
     def narrowed(self, geometry: Stations, columns: slice, weights: np.ndarray) -> MatrixConvolution:
         """With only these ``columns`` of a rolling spread, which is the width of the ``geometry``."""
         return MatrixConvolution(geometry, self._matrices.narrowed(columns, weights), self._shots)
 
-    def fed_back(self, surface: Operator, gains: np.ndarray) -> np.ndarray:
-        """M after the steps M ← gains[step] · (self @ surface)(D - M), for an angle filter."""
-        first = cast(AngleFilter, surface)
-        return fed_back(
-            self._matrices, self._shots, lambda field, part: first.weigh(field, first.weights[part]), gains
-        )
+    def fed_back(self, narrowed: MatrixConvolution, surface: Operator, gains: np.ndarray) -> np.ndarray:
+        """M after the steps M ← gains[step] · (narrowed @ surface)(D - M), and then one of this."""
+        weights = cast(AngleFilter, surface).weights
+        return fed_back(self._matrices, narrowed._matrices, self._shots, weights, gains, self._wanted)
 
     def to(self, columns: slice) -> Convolution:
         return MatrixConvolution(self._geometry, self._matrices, self._shots, columns)
@@ -162,7 +164,7 @@ class MatrixConvolution(Convolution):
 
         def interleaved(part: slice) -> np.ndarray:
             own = field[part]
-            rows = [each.weigh(own, each.weights[part]) for each in cast(Sequence[AngleFilter], filters)]
+            rows = [each.within(own, part) for each in cast(Sequence[AngleFilter], filters)]
             return np.stack(rows, axis=2).reshape(len(own), -1, own.shape[2])
 
         result = product(self._matrices, interleaved, np.repeat(self._shots, len(filters)))
@@ -210,18 +212,10 @@ class MatrixConvolution(Convolution):
 
 @dataclass(frozen=True)
 class _Difference:
-    """A field minus an ``other``, a few frequencies at a time, so that a product needs room for only one.
-
-    The other has only these ``columns``.
-    """
+    """A field minus an ``other``, a few frequencies at a time, so that a product needs room for only one."""
 
     own: Frequencies
     other: np.ndarray | None
-    columns: slice
 
     def __getitem__(self, part: slice) -> np.ndarray:
-        if self.other is None:
-            return self.own(part)
-        difference = np.require(self.own(part), requirements="O")
-        difference[..., self.columns] -= self.other[part]
-        return difference
+        return self.own(part) if self.other is None else self.own(part) - self.other[part]

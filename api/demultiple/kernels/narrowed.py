@@ -11,7 +11,7 @@ from typing import cast
 
 import numpy as np
 
-from ..geometry import Convolution, Fourier, RollingSpread, Stations
+from ..geometry import Convolution, Fourier, Stations
 from ..geometry.stations import MatrixConvolution
 from ..job import Chunk
 from ..operators import Operator, ramp, within
@@ -54,12 +54,13 @@ class Narrowed:
         """What stands in for `Wavefield.window`."""
         return self.waves.fourier.geometry.taper(shots, self.waves.taper)[:, self.columns] * self.weights
 
-    def fed_back(self, data: Convolution, surface: Operator, shots: np.ndarray, count: int) -> np.ndarray:
-        """The multiples after so many steps, tapered for one more."""
+    def fed_back(self, data: Convolution, surface: Operator, chunk: Chunk, count: int) -> np.ndarray:
+        """The multiples after so many steps in this part, and a whole one."""
         grid, zone = self.waves.fourier.geometry, _fresnel_zone(self.waves)
         reaches = grid.reach * np.maximum(1 - np.arange(count, 0, -1) / self.bounces, _NEAREST)
         beyond = np.abs(np.arange(grid.width)[self.columns] - grid.width // 2) - reaches[:, None, None]
-        return self.of(data).fed_back(surface, self.taper(shots) * ramp(1 - beyond / zone))
+        gains = self.taper(chunk.shots) * ramp(1 - beyond / zone)
+        return cast(MatrixConvolution, data.to(chunk.columns)).fed_back(self.of(data), surface, gains)
 
     def sampled(self, chunk: Chunk, field: np.ndarray) -> np.ndarray:
         return self.waves.sampled(chunk, field[..., within(chunk.columns, self.columns)])
@@ -68,7 +69,7 @@ class Narrowed:
 def narrowings(waves: Wavefield) -> Iterator[Narrowed]:
     """Those worth trying, the quickest first."""
     job, grid = waves.job, waves.fourier.geometry
-    if not job.is_damped or not isinstance(grid, RollingSpread):
+    if not job.is_damped or not waves.is_compiled:
         return
     steps, offsets = np.arange(grid.width) - grid.width // 2, job.survey.offset
     beyond = np.abs(steps - np.clip(steps, min(offsets.min() / grid.dx, 0), max(offsets.max() / grid.dx, 0)))

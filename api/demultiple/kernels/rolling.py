@@ -14,6 +14,7 @@ from ..recording import RegularLine
 from ..runtime import FileArray, Workspace, slices
 
 _WRITES = 8  # blocks for a file are this much smaller than other chunks, which they gain nothing from
+_SPARSE = 4  # times as many interpolated traces are made together, since they share their neighbours
 
 
 class MovingLine:
@@ -33,6 +34,7 @@ class MovingLine:
         band: Band,
         workspace: Workspace,
         stages: Sequence[np.ndarray],
+        is_compiled: bool,
     ) -> None:
         self._gathers, self._ending, self._band, self._workspace = gathers, ending, band, workspace
         is_needed = np.zeros(weights.shape, bool)
@@ -45,7 +47,7 @@ class MovingLine:
         ring = int(np.max(self._ends - spans[:, 0]))
         np.remainder(cells, ring, out=cells, where=cells >= ring)
         self.spectra = workspace.array((len(band), ring), np.complex64, is_private=True)
-        self.kernel = cast(Stations, gathers.geometry).kernel_of(self.spectra, cells)
+        self.kernel = cast(Stations, gathers.geometry).kernel_of(self.spectra, cells, is_compiled)
 
     def advance(self, stage: int) -> None:
         """Make `kernel` ready for this stage. Earlier ones can no longer use it."""
@@ -79,7 +81,7 @@ class MovingLine:
                 spreading.response(band.damping + 1j * band.omega),
             )
         band = band.every(step)
-        for part in slices(out.shape[1], PIECE * (1 + is_sparse) // band.nt):
+        for part in slices(out.shape[1], PIECE * (_SPARSE if is_sparse else 1) // band.nt):
             some = slice(first + part.start, first + part.stop)
             traces = gathers.traces(self._sources[some], step)
             if np.any(self._weights[some] != 1):

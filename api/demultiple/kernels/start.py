@@ -41,4 +41,5 @@ def start_wavefield(
             job = replace(job, wanted=chosen_gathers(job, plan.shots))
         if job.survey.area:
             announce_cost(job)
-        yield wavefield_type(job)(job, plan.taper, plan.is_fitted and not plan.is_inverted)
+        may_dip = plan.is_fitted and not plan.is_inverted
+        yield wavefield_type(job)(job, plan.taper, may_dip, is_iterated=plan.has_pilot)

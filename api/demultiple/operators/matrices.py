@@ -13,6 +13,8 @@ ALL = slice(None)
 
 # Some frequencies of a field: a product never needs all of them at once.
 Frequencies = Callable[[slice], np.ndarray]
+# The spectra of a run of traces at some frequencies, and the number of the first.
+Loaded = tuple[np.ndarray, int]
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,8 @@ class Matrices:
     A trace that stands in several places, as by reciprocity, is so transformed and stored only once.
     Without ``cells``, as on a fixed spread always, the traces are the grid's, row after row. A sum gives
     each the weight ``cell``. If the spread ``is_rolling``, its columns are offsets. They begin so many
-    stations ``behind`` the shot, or else half of the width, and may have ``weights``.
+    stations ``behind`` the shot, or else half of the width, and may have ``weights``. Only
+    products that are made with Numba, as they are if it ``is_compiled``, take those.
     """
 
     width: int
@@ -32,7 +35,8 @@ class Matrices:
     spectra: Stored
     cells: np.ndarray | None = None
     behind: int | None = None
-    weights: np.ndarray | None = None
+    weights: np.ndarray | float = 1.0
+    is_compiled: bool = False
 
     @property
     def zero(self) -> int:
@@ -49,20 +53,19 @@ class Matrices:
             width=len(weights),
             cells=cells[:, columns],
             behind=self.zero - columns.start,
-            weights=weights,
+            weights=weights.astype(np.float32),
+            is_compiled=True,
         )
 
-    def gains(self, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray | None:
+    def gains(self, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         """The ``weights`` between these stations."""
-        if self.weights is None:
-            return None
-        return self.weights.astype(np.complex64).take(self.columns(sources, receivers), mode="clip")
+        return np.take(self.weights, self.columns(sources, receivers), mode="clip")
 
     @property
     def count(self) -> int:
         return self.spectra.shape[1] // self.width if self.cells is None else len(self.cells)
 
-    def _traces(self, stations: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def traces(self, stations: np.ndarray, columns: np.ndarray) -> np.ndarray:
         inside = (columns >= 0) & (columns < self.width)
         if self.cells is None:
             return np.where(inside, stations * self.width + columns, _NONE)
@@ -76,7 +79,7 @@ class Matrices:
 
     def matrix(self, sources: np.ndarray, receivers: np.ndarray) -> np.ndarray:
         """The traces between these stations, which broadcast against each other."""
-        return self._traces(sources, self.columns(sources, receivers))
+        return self.traces(sources, self.columns(sources, receivers))
 
     def reader(self, traces: np.ndarray) -> Frequencies:
         """The spectra of an array of traces, with zeros for those that are absent."""
@@ -87,12 +90,12 @@ class Matrices:
     def gathers(self, shots: np.ndarray) -> Frequencies:
         """The field of some shots."""
         runs = runs_of(shots, 1 if self.cells is None else self.width, len(shots))
-        readers = [self.reader(self._traces(shots[run, None], np.arange(self.width))) for run in runs]
-        weights = None if self.weights is None else self.weights.astype(np.complex64)
+        readers = [self.reader(self.traces(shots[run, None], np.arange(self.width))) for run in runs]
+        weights = np.asarray(self.weights, np.complex64)
 
         def read(part: slice) -> np.ndarray:
             field = np.concatenate([each(part) for each in readers], 1) if readers[1:] else readers[0](part)
-            return field if weights is None else np.multiply(field, weights, out=field)
+            return np.multiply(field, weights, out=field) if weights.ndim else field
 
         return read
 
@@ -126,6 +129,9 @@ class Halo:
         else:
             out[:, :-1] = self._spectra[part, self._span]
         return out
+
+    def loaded(self, part: slice) -> Loaded:
+        return self.load(part), self._span.start
 
 
 def within(wanted: slice, held: slice) -> slice:

@@ -83,7 +83,8 @@ def epsi(
         start_job(data, shared, wavelet, min(taper, MARGIN), need, is_fine=True, rolls=True) as job,
     ):
         job.workspace.pin(2 * index_bytes(job))
-        waves = Wavefield(job, taper, may_dip=True)
+        wavefield = partial(Wavefield, taper=taper, may_dip=True, is_iterated=True)
+        waves = wavefield(job)
         if (start := first_surface(waves)) is None:
             if impulse or wavout or rebuilt:
                 raise DemultipleError(
@@ -95,7 +96,7 @@ def epsi(
         near = NearOffsets.of(job, partial(found_depths, job), _FLOOR)
         if near:
             near = replace(near, job=near.with_multiples(_multiples(waves, start), _COST))
-            waves = Wavefield(near.job, taper, may_dip=True)
+            waves = wavefield(near.job)
             start = first_surface(waves) or start
         solution = invert_pilot(waves, near, start)
         report.note(f"misfit {solution.misfit:.2g} after {len(solution.weights)} steps")
@@ -104,7 +105,7 @@ def epsi(
                 f"the loop did not converge: {solution.misfit:.0%} of the data's amplitude is not explained; "
                 "look for a gain or a direct wave, and compare with sfsrme or sfmwd"
             )
-        waves = waves if solution.job is waves.job else Wavefield(solution.job, taper, may_dip=True)
+        waves = waves if solution.job is waves.job else wavefield(solution.job)
         surfaces = list(map(waves.angle_filter, solution.weights))
         multiples = waves.predict(
             lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns),

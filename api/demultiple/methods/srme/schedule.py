@@ -1,7 +1,8 @@
 """The steps that a whole line takes: as few and as narrow as give its pilots the same multiples."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from .surface import Surface
 _PROMISING = 2.5  # the error of a narrowed step, under which a whole one in its place may be good enough
 _WORTH_A_TRY = 80  # times the pilot: a line on which even a small chance of one step fewer pays
 _FALLING, _STALLED = 0.5, 0.9  # of the last error: under the first, it is more steps that are needed
+
+Error = Callable[[np.ndarray], float]
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,7 @@ class Schedule:
         surfaces, part = [distinct[id(each)] for each in self.steps], self.narrowed
         if part is None:
             return lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns)
-        early = self.steps[0].within(part.fourier)
-
-        def task(data: Convolution, chunk: Chunk) -> np.ndarray:
-            multiples = part.fed_back(data, early, chunk.shots, len(surfaces) - 1)
-            return (data.to(chunk.columns) @ surfaces[-1])(data.minus(multiples, part.columns))
-
-        return task
+        return lambda data, chunk: part.fed_back(data, surfaces[-1], chunk, len(surfaces) - 1)
 
 
 def quickest(
@@ -48,36 +45,52 @@ def quickest(
     pilot: Chunk,
     data: Convolution,
     steps: Sequence[Surface],
-    error: Callable[[np.ndarray], float],
+    error: Error,
 ) -> Schedule:
     """One whose multiples on the pilot's traces have an ``error`` of 1 at most, or else these steps.
 
     With the last A from the start, the steps need not wait for it to settle.
     """
-    surface, part = steps[-1], None
+    parts = list(narrowings(waves))
+    tried = (
+        chain.from_iterable(_narrowed(part, pilot, data, steps, error) for part in parts)
+        if parts
+        else _whole(waves, pilot, data, steps, error)
+    )
+    return next(tried, Schedule(steps))
+
+
+def _whole(
+    waves: Wavefield, pilot: Chunk, data: Convolution, steps: Sequence[Surface], error: Error
+) -> Iterator[Schedule]:
+    field, surface, window = None, steps[-1].on(waves), waves.window(pilot.shots)
+    for count in range(1, len(steps)):
+        field = step(data, surface, field)
+        if error(waves.sampled(pilot, field)) <= 1:
+            yield Schedule([steps[-1]] * count)
+        field = window(field)
+
+
+def _narrowed(
+    part: Narrowed, pilot: Chunk, data: Convolution, steps: Sequence[Surface], error: Error
+) -> Iterator[Schedule]:
+    """Narrowed steps alone tell how many to try with a whole one last."""
+    waves, field, within, taper = part.waves, None, part.of(data), part.taper(pilot.shots)
     falling = _FALLING * (waves.job.survey.gather_count < _WORTH_A_TRY * len(pilot.members))
-    for part in narrowings(waves):
-        field, within, taper = None, part.of(data), part.taper(pilot.shots)
-        early, previous = surface.within(part.fourier), 1e30
-        for count in range(1, len(steps) + 1):
-            field = step(within, early, field)
-            found = error(part.sampled(pilot, field))
-            if found <= 1 or falling * previous < found < _PROMISING:
-                parts = [replace(part, bounces=bounces_in_record(waves.job)), part] if count > 1 else [None]
-                for schedule in (Schedule([surface] * count, each) for each in parts):
-                    if error(waves.sampled(pilot, schedule.task(waves)(data, pilot))) <= 1:
-                        return schedule
-            if not found < _STALLED * previous:
-                break
-            field, previous = field * taper, found
-    if part is None:
-        field, final, window = None, surface.on(waves), waves.window(pilot.shots)
-        for count in range(1, len(steps)):
-            field = step(data, final, field)
-            if error(waves.sampled(pilot, field)) <= 1:
-                return Schedule([surface] * count)
-            field = window(field)
-    return Schedule(steps)
+    early, previous = steps[-1].within(part.fourier), 1e30
+    parts = [replace(part, bounces=bounces_in_record(waves.job)), part]
+    for count in range(1, len(steps) + 1):
+        field = step(within, early, field)
+        found = error(part.sampled(pilot, field))
+        if found <= 1 or falling * previous < found < _PROMISING:
+            for schedule in (
+                Schedule([steps[-1]] * count, each) for each in (parts if count > 1 else [None])
+            ):
+                if error(waves.sampled(pilot, schedule.task(waves)(data, pilot))) <= 1:
+                    yield schedule
+        if not found < _STALLED * previous:
+            return
+        field, previous = field * taper, found
 
 
 def bounces_in_record(job: Job) -> float:
