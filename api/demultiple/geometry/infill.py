@@ -93,7 +93,7 @@ class Infill:
             wanted = self._scaled(midpoint[some], offset[some])
             _, neighbours = tree.query(wanted, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
             weights = _kriging_weights(tree.data[neighbours] - wanted[:, None])
-            for run in _sharing(neighbours, _SAMPLES * (1 + is_compiled) * min(step, 2) // sampling.nt):
+            for run in _sharing(neighbours, _SAMPLES * (1 + is_compiled) // sampling.nt):
                 used, members = np.unique(live[neighbours[run]], return_inverse=True)
                 traces[some][run] = self.moveout.stacked(
                     Resampler(self.read(used), sampling, step),

@@ -23,16 +23,12 @@ class Resampler:
     """Reads traces at any times, without the frequencies that would alias at every ``step``-th sample."""
 
     def __init__(self, traces: np.ndarray, sampling: Sampling, step: int = 1) -> None:
-        self._sampling, finer = sampling, -(-_FINER // step)
-        self.rate = finer / sampling.dt
+        self._sampling = sampling
         nfft = fft.next_fast_len(sampling.nt + 16, real=True)
-        self.fine = np.empty((len(traces), finer * sampling.nt + 1), np.float32)
-        # A band that fills the coarse samples gets back what linear interpolation takes on average.
-        loss = np.sinc(np.arange(nfft // (2 * step) + 1) / (finer * nfft) * (step > 1)) ** 2
-        gains = (finer / loss).astype(np.complex64)
+        self.fine = np.empty((len(traces), _FINER * sampling.nt + 1), np.float32)
         for part in slices(len(traces), _CACHED // nfft):
-            spectra = fft.rfft(traces[part], nfft)[:, : len(gains)] * gains
-            self.fine[part] = fft.irfft(spectra, finer * nfft)[:, : self.fine.shape[1]]
+            spectra = fft.rfft(traces[part] * _FINER, nfft)[:, : nfft // (2 * step) + 1]
+            self.fine[part] = fft.irfft(spectra, _FINER * nfft)[:, : self.fine.shape[1]]
         self.fine[:, -2:] = 0  # times outside the record are sent here
 
     def __call__(
@@ -40,7 +36,7 @@ class Resampler:
     ) -> np.ndarray:
         """Trace ``rows[i]`` at ``times[..., i, :]``, or at ``times[which[i]]`` where traces share them."""
         place = np.subtract(times, self._sampling.t0, dtype=np.float32)
-        place *= np.float32(self.rate)
+        place *= np.float32(_FINER / self._sampling.dt)
         end = self.fine.shape[1] - 2
         place[~((place >= 0) & (place < end))] = end
         below = np.floor(place)
@@ -133,7 +129,7 @@ class Moveout:
             targets, rows = order // members.shape[1], members.ravel()[order]
             squares = (recorded_at[rows] ** 2 - offsets[targets] ** 2).astype(np.float32)
             terms = targets, rows, groups[targets], squares, weights.ravel()[order]
-            clock = times.astype(np.float32), float(self.sampling.t0), read.rate
+            clock = times.astype(np.float32), float(self.sampling.t0), _FINER / self.sampling.dt
             stack_moved(read.fine, *clock, curvature, nodes, *terms, sums)
             return sums
         for group, (offset, node) in enumerate(zip(distinct, nodes, strict=True)):
