@@ -8,6 +8,7 @@ import tempfile
 import weakref
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -258,9 +259,10 @@ class Workspace:
     ) -> Iterator[slice]:
         if self._cluster:
             return self._cluster.run(task, chunks)
-        # With too few chunks for the threads, or too little memory, the loops within a chunk use them.
+        # The loops within a chunk use the threads if it is left over, or if too few fit in memory.
+        shared = (len(chunks) - (len(chunks) % workers == 1)) * (2 * workers > thread_count())
         spread = in_processes if forks else in_parallel
-        done = spread(task, chunks, workers) if 2 * workers > thread_count() else map(task, chunks)
+        done = chain(spread(task, chunks[:shared], workers), map(task, chunks[shared:]))
         return (chunk for _, chunk in zip(done, chunks, strict=True))
 
 

@@ -162,7 +162,7 @@ class LineSeries(Series):
         one, two = (self.memory(self.setting.pmax, is_cascade, n) for n in (1, 2))
         # Threads that share a square each need their buffers.
         with using_threads(min(thread_count(), 1 + job.workspace.spare(one, two - one))):
-            job.workspace.run(label, run, len(tiling), one)
+            job.workspace.run(label, run, len(tiling), one, most=1, forks=True)
 
         def blend(shots: NDArray) -> NDArray:
             gathers = np.zeros((len(shots), grid.width, samples), np.float32)
