@@ -18,12 +18,15 @@ from .recording import Recording
 
 _PILOT_TRACES = 400
 _COST = 10  # gathers in memory while one is screened
-_FEW, _TOGETHER = 32, 512  # gathers that are not worth a fork, and whose findings may wait in memory
+_FEW, _TOGETHER = 32, 64  # gathers that are not worth a fork, and whose findings a worker sends at once
 _FAULT_BYTES = 7  # a trace
 _MISTIMED = 0.06  # periods
 _WATER, _FIRST_PULSE = 1500, 0.1  # m/s; s, with the gun's delay
 _LONGEST_GAP = 8  # traces
 _WORTH_NAMING = 1e-3  # of a trace's energy
+
+# A gather's live traces, their faults, how much of the steady waves they hold, and where their spikes are.
+_Finding = tuple[np.ndarray, Faults, np.ndarray, np.ndarray]
 
 
 def screened(
@@ -42,9 +45,10 @@ def screened(
     screen, faults, sizes = _Screen.of(recording, low_cut), Faults.none(len(survey.order)), None
     gathers, spikes = np.unique(np.searchsorted(survey.starts, live, "right") - 1), []
     del live
-    for part in slices(len(gathers), _TOGETHER):
-        at_once, spread = workspace.spare(0, each) or 1, in_processes if len(gathers) > _FEW else in_parallel
-        for traces, found, steady, places in spread(screen.gather, gathers[part], at_once):
+    spread = in_processes if len(gathers) > _FEW else in_parallel
+    runs = [gathers[part] for part in slices(len(gathers), min(len(gathers) // _FEW, _TOGETHER))]
+    for findings in spread(screen.findings, runs, workspace.spare(0, each) or 1):
+        for traces, found, steady, places in findings:
             faults.add(traces, found)
             spikes += [places] * bool(places.size)
             if steady.any():
@@ -108,8 +112,12 @@ class _Screen:
             traces = without_swell(traces, swell, survey.sampling.dt) if swell else traces
         return cls(recording, Comparison.for_traces(traces, survey.sampling), waves, swell)
 
-    def gather(self, number: int) -> tuple[np.ndarray, Faults, np.ndarray, np.ndarray]:
-        """Its live traces, their faults, how much of the ``waves`` they hold, and where their spikes are."""
+    def findings(self, numbers: np.ndarray) -> list[_Finding]:
+        """Of those among these gathers in which anything is wrong."""
+        found = map(self._gather, numbers)
+        return [each for each in found if each[1].flags.any() or each[2].any()]
+
+    def _gather(self, number: int) -> _Finding:
         survey = self.recording.survey
         members = np.arange(*survey.starts[number : number + 2])
         members = members[survey.live[members]]
