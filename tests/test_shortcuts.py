@@ -7,8 +7,9 @@ from surveys import difference, removal
 from test_scale import assert_same, least_memory
 
 import demultiple
+from demultiple.geometry import stations
 from demultiple.job import job
-from demultiple.kernels import narrowed, wavefield
+from demultiple.kernels import narrowed
 from demultiple.methods.srme import schedule
 from demultiple.subtract import matcher, subtraction
 
@@ -26,7 +27,7 @@ def schedules(monkeypatch):
     """Every line counts as wide and large. Those that are run are listed."""
     found, predicted = [], schedule.Schedule.predicted
     monkeypatch.setattr(job, "_WIDE", 0)
-    monkeypatch.setattr(wavefield, "_WORTH_COMPILING", 0)
+    monkeypatch.setattr(stations, "_WORTH_COMPILING", 0)
     monkeypatch.setattr(
         schedule.Schedule, "predicted", lambda self, waves: found.append(self) or predicted(self, waves)
     )

@@ -9,7 +9,7 @@ Each geometry has its own way to that sum, so no method needs to know which one 
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -32,7 +32,8 @@ class Geometry:
     """``count`` gathers of ``width`` traces, ``dx`` metres apart, of which each stands alone.
 
     ``reach`` is the longest offset that holds data, in steps of ``dx``. On a line, gather i is the shot at
-    ``x0 + i * dx``, and an angle filter adds up to ``padding`` traces of zeros.
+    ``x0 + i * dx``, and an angle filter adds up to ``padding`` traces of zeros. If it
+    ``is_compiled``, its products are made with Numba.
     """
 
     count: int
@@ -41,6 +42,7 @@ class Geometry:
     reach: int = 0
     x0: float = 0.0
     padding: int = 48
+    is_compiled: bool = field(default=False, kw_only=True)
 
     dimensions: ClassVar[int] = 1  # of the surface that a product sums over
     accuracy: ClassVar[float] = 0.01  # of a product, as aperture and sampling limit it
@@ -71,6 +73,10 @@ class Geometry:
     def product_band(self, band: Band) -> Band:
         """The transform in which products are made."""
         return band
+
+    def for_products(self, count: float) -> Self:
+        """As it best makes so many products, counting each frequency."""
+        return self
 
     def pilot_area(self, survey: Survey) -> np.ndarray | None:
         """The recorded gathers among which pilots are chosen, if not all."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import Self, cast
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .lattice import Lattice
 from .survey import Survey
 
 _LEAST_TILE = 64  # stations
+_WORTH_COMPILING = 1e11  # multiply-adds of dense products: banded ones then save what Numba takes to load
 _INVERSE_STEPS, _INVERSE_ERROR = 30, 1e-5  # the second is a share of the strongest frequency's energy
 
 
@@ -38,15 +39,10 @@ class Stations(Lattice):
         workspace.run("transforming", run, self.count, cost + 16 * frequencies * self.width)
         return self.kernel_of(spectra)
 
-    def kernel_of(
-        self, spectra: Stored, cells: np.ndarray | None = None, is_compiled: bool = False
-    ) -> Kernel:
+    def kernel_of(self, spectra: Stored, cells: np.ndarray | None = None) -> Kernel:
         """From stored spectra, as `Matrices` takes them."""
-        return partial(
-            MatrixConvolution,
-            self,
-            Matrices(self.width, self.cell, not self.is_fixed, spectra, cells, is_compiled=is_compiled),
-        )
+        matrices = Matrices(self.width, self.cell, not self.is_fixed, spectra, cells, self.is_compiled)
+        return partial(MatrixConvolution, self, matrices)
 
     def neighbourhoods(self, shots: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """Groups of shots, each with the stations at which their waves bounce."""
@@ -85,6 +81,9 @@ class RollingSpread(FixedSpread):
     """``dim=2``, where a shot has ``width`` offsets with zero in the middle. The matrices are banded."""
 
     is_fixed = False
+
+    def for_products(self, count: float) -> Self:
+        return replace(self, is_compiled=count * self.count * self.width**2 > _WORTH_COMPILING)
 
     def neighbourhoods(self, shots: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
         """Tiles with a spread to either side. They are fixed to the stations, whatever the chunks are."""

@@ -16,5 +16,5 @@ from .signature import (
     wavelet_dataset,
     zero_offset_traces,
 )
-from .start import MARGIN, Screening, Shared, companion, read_survey, start_job, workspace_for
+from .start import ITERATED, MARGIN, Screening, Shared, companion, read_survey, start_job, workspace_for
 from .tiles import Mosaic, Strips, Tiling, shots_of

@@ -10,7 +10,7 @@ from .. import report
 from ..dataset import Dataset
 from .job import Job
 from .line_end import continued_along_dip
-from .start import Shared, start_job
+from .start import ITERATED, Shared, start_job
 
 
 @contextmanager
@@ -20,6 +20,7 @@ def start_internal(
     wavelet: Dataset | None,
     need: Callable[[Job], float],
     is_whole: bool = False,
+    products: int = ITERATED,
 ) -> Iterator[Job]:
     """`start_job`, without the frequencies whose multiples would drown in the errors of the products.
 
@@ -34,7 +35,7 @@ def start_internal(
         stop = job.band.first + int(np.searchsorted(job.band.frequencies, highest)) + 1
         return replace(job, band=replace(job.band, stop=min(stop, job.band.stop)))
 
-    with start_job(data, shared, wavelet, need=lambda job: need(narrowed(job))) as job:
+    with start_job(data, shared, wavelet, need=lambda job: need(narrowed(job)), products=products) as job:
         job = continued_along_dip(narrowed(job))
         report.note(f"multiples are predicted up to {job.band.frequencies[-1]:.3g} Hz")
         yield job

@@ -32,6 +32,7 @@ from ..runtime import Workspace
 from .job import Job
 
 MARGIN = 8  # stations by which a line is continued, at most. An area is then continued by its aperture
+ITERATED = 20  # products that a method which iterates is taken to make
 _BUBBLE_TRACES = 400
 
 
@@ -105,6 +106,7 @@ def start_job(
     has_grid: bool = True,
     may_damp: bool = False,
     rolls: bool = False,
+    products: int = 1,
 ) -> Iterator[Job]:
     """Check the input and regularise it. A line is continued by ``margin`` stations at each end.
 
@@ -115,6 +117,7 @@ def start_job(
     One that ``is_quiet`` leaves it to the caller to name the bad traces. See `regularise` for ``is_fine``.
     A method that ``takes_area`` is given a 3-D survey whole, with this ``aperture`` in the data's unit.
     A job that ``has_grid`` false reads only recorded traces, and takes any survey.
+    A method makes about so many ``products`` of the whole line.
     See `Job` for ``may_damp``, and `grid_for` for ``rolls``.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
@@ -166,6 +169,7 @@ def start_job(
             if survey.area
             else regularise(reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine, rolls)
         )
+        gathers = replace(gathers, geometry=gathers.geometry.for_products(products * len(band)))
         flags = shared.get("flags", False)
         job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, flags, may_damp=may_damp)
         if need:

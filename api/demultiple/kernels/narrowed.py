@@ -69,7 +69,7 @@ class Narrowed:
 def narrowings(waves: Wavefield) -> Iterator[Narrowed]:
     """Those worth trying, the quickest first."""
     job, grid = waves.job, waves.fourier.geometry
-    if not job.is_damped or not waves.is_compiled:
+    if not job.is_damped or not grid.is_compiled:
         return
     steps, offsets = np.arange(grid.width) - grid.width // 2, job.survey.offset
     beyond = np.abs(steps - np.clip(steps, min(offsets.min() / grid.dx, 0), max(offsets.max() / grid.dx, 0)))

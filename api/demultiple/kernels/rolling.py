@@ -34,7 +34,6 @@ class MovingLine:
         band: Band,
         workspace: Workspace,
         stages: Sequence[np.ndarray],
-        is_compiled: bool,
     ) -> None:
         self._gathers, self._ending, self._band, self._workspace = gathers, ending, band, workspace
         is_needed = np.zeros(weights.shape, bool)
@@ -47,7 +46,7 @@ class MovingLine:
         ring = int(np.max(self._ends - spans[:, 0]))
         np.remainder(cells, ring, out=cells, where=cells >= ring)
         self.spectra = workspace.array((len(band), ring), np.complex64, is_private=True)
-        self.kernel = cast(Stations, gathers.geometry).kernel_of(self.spectra, cells, is_compiled)
+        self.kernel = cast(Stations, gathers.geometry).kernel_of(self.spectra, cells)
 
     def advance(self, stage: int) -> None:
         """Make `kernel` ready for this stage. Earlier ones can no longer use it."""

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from ..dataset import Dataset
-from ..job import MARGIN, Job, Shared, chosen_gathers, start_job
+from ..job import ITERATED, MARGIN, Job, Shared, chosen_gathers, start_job
 from .area import AreaWavefield, announce_cost
 from .wavefield import PILOT_COST, Plan, Wavefield, index_bytes
 
@@ -35,11 +35,11 @@ def start_wavefield(
         aperture=plan.aperture,
         may_damp=not plan.is_inverted,
         rolls=True,
+        products=ITERATED if plan.has_pilot else 1,
     ) as job:
         job.workspace.pin(index_bytes(job))
         if plan.shots is not None:
             job = replace(job, wanted=chosen_gathers(job, plan.shots))
         if job.survey.area:
             announce_cost(job)
-        may_dip = plan.is_fitted and not plan.is_inverted
-        yield wavefield_type(job)(job, plan.taper, may_dip, is_iterated=plan.has_pilot)
+        yield wavefield_type(job)(job, plan.taper, plan.is_fitted and not plan.is_inverted)

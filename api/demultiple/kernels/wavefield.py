@@ -21,7 +21,6 @@ from .divergence import bounded
 from .rolling import MovingLine
 
 _SECTION = 256 * MB  # of spectra, besides the halo
-_WORTH_COMPILING, _ITERATIONS = 1e11, 20  # multiply-adds, if all products were dense; and their number
 _MUCH, _NEARLY_ALL = 0.5, 0.9  # of a line
 PILOT_COST = 10  # gathers of memory for each shot
 
@@ -33,22 +32,13 @@ class Wavefield:
     """Pressure. It fades over ``taper`` traces at the edges of the survey, and at the record's end.
 
     If it ``may_dip``, a one-sided gather of ``dim=1.5`` is not taken to be over flat layers.
-    With one that ``is_iterated``, a method makes many products, and so compiled ones pay on a shorter line.
     """
 
     fading = 1.0  # periods: an event that is cut off is broad-band, and would grow under the inverse wavelet
 
-    def __init__(
-        self,
-        job: Job,
-        taper: int,
-        may_dip: bool = False,
-        fourier: Fourier | None = None,
-        is_iterated: bool = False,
-    ) -> None:
+    def __init__(self, job: Job, taper: int, may_dip: bool = False, fourier: Fourier | None = None) -> None:
         self.job, self.taper, self.fourier, self._may_dip = job, taper, fourier or job.fourier, may_dip
         self._whole: Kernel | None = None
-        self._is_iterated = is_iterated
         count = min(round(self.fading * job.period / job.band.dt), job.band.nt // 4) if taper else 0
         self._ending = ramp(np.arange(count, 0, -1) / (count + 1))
 
@@ -56,13 +46,6 @@ class Wavefield:
     def moves_traces(self) -> bool:
         """Whether nearly all its traces are recorded ones that were moved to other places."""
         return False
-
-    @property
-    def is_compiled(self) -> bool:
-        """Whether its products save more time with Numba than that takes to load."""
-        grid = self.job.geometry
-        work = grid.count * grid.width**2 * len(self.fourier.band) * (_ITERATIONS if self._is_iterated else 1)
-        return isinstance(grid, RollingSpread) and work > _WORTH_COMPILING
 
     def tapered(self, gathers: np.ndarray, shots: np.ndarray) -> np.ndarray:
         gathers *= self.fourier.geometry.taper(shots, self.taper)[..., None]
@@ -187,9 +170,7 @@ class Wavefield:
     def _moving(self, stages: list[np.ndarray]) -> MovingLine:
         job = self.job
         weights = job.geometry.taper(np.arange(job.geometry.count), self.taper)
-        return MovingLine(
-            job.gathers, weights, self._ending, self.fourier.band, job.workspace, stages, self.is_compiled
-        )
+        return MovingLine(job.gathers, weights, self._ending, self.fourier.band, job.workspace, stages)
 
     def _around(self, shots: np.ndarray) -> Kernel:
         moving = self._moving([shots])

@@ -34,9 +34,9 @@ class Matrices:
     is_rolling: bool
     spectra: Stored
     cells: np.ndarray | None = None
+    is_compiled: bool = False
     behind: int | None = None
     weights: np.ndarray | float = 1.0
-    is_compiled: bool = False
 
     @property
     def zero(self) -> int:

@@ -12,6 +12,7 @@ from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative
 from ...geometry import Gathers
 from ...job import (
+    ITERATED,
     MARGIN,
     OUTPUTS,
     Chunk,
@@ -80,11 +81,12 @@ def epsi(
 
     with (
         explaining_divergence("inversion", None, wavelet, ""),
-        start_job(data, shared, wavelet, min(taper, MARGIN), need, is_fine=True, rolls=True) as job,
+        start_job(
+            data, shared, wavelet, min(taper, MARGIN), need, is_fine=True, rolls=True, products=ITERATED
+        ) as job,
     ):
         job.workspace.pin(2 * index_bytes(job))
-        wavefield = partial(Wavefield, taper=taper, may_dip=True, is_iterated=True)
-        waves = wavefield(job)
+        waves = Wavefield(job, taper, may_dip=True)
         if (start := first_surface(waves)) is None:
             if impulse or wavout or rebuilt:
                 raise DemultipleError(
@@ -96,7 +98,7 @@ def epsi(
         near = NearOffsets.of(job, partial(found_depths, job), _FLOOR)
         if near:
             near = replace(near, job=near.with_multiples(_multiples(waves, start), _COST))
-            waves = wavefield(near.job)
+            waves = Wavefield(near.job, taper, may_dip=True)
             start = first_surface(waves) or start
         solution = invert_pilot(waves, near, start)
         report.note(f"misfit {solution.misfit:.2g} after {len(solution.weights)} steps")
@@ -105,7 +107,7 @@ def epsi(
                 f"the loop did not converge: {solution.misfit:.0%} of the data's amplitude is not explained; "
                 "look for a gain or a direct wave, and compare with sfsrme or sfmwd"
             )
-        waves = waves if solution.job is waves.job else wavefield(solution.job)
+        waves = waves if solution.job is waves.job else Wavefield(solution.job, taper, may_dip=True)
         surfaces = list(map(waves.angle_filter, solution.weights))
         multiples = waves.predict(
             lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns),

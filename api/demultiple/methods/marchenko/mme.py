@@ -27,6 +27,7 @@ _SURFACE = "surface multiples seem to be left in"
 _ALIKE = 0.7  # correlation of the data with their own product, from which they hold surface multiples
 _STEP_ERROR = 0.02  # of windows that move by eps
 _LINE_ROUNDS = 5  # of calibration on whole gathers, after that on plane waves
+_PRODUCTS = 100  # a few for each window
 _COST = 16  # gathers of memory for each shot
 
 
@@ -61,7 +62,7 @@ def mme(
         raise DemultipleError(f"angle={angle:g} is out of range; give degrees from 5 to 90")
     if wavelet is None and not calibrate:
         raise DemultipleError("calibrate=n leaves the data with no scale; give wavelet= too")
-    with start_internal(data, shared, wavelet, _need) as job:
+    with start_internal(data, shared, wavelet, _need, products=_PRODUCTS) as job:
         chosen = chosen_gathers(job, shots)
         deconvolution = Deconvolution.of(job)
         plan = _Plan(job, deconvolution, _eps(job, deconvolution, eps), transmission, _slowness(job, angle))
