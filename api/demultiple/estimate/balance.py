@@ -112,7 +112,8 @@ def _column_effects(table: np.ndarray) -> np.ndarray:
 def _jumps(series: np.ndarray) -> np.ndarray:
     """What Whittaker's smoother leaves of a series, at the stiffness that makes the series most likely."""
     is_known, count = np.isfinite(series), len(series)
-    if is_known.sum() < _LEAST or np.ptp(series[is_known]) < _NEGLIGIBLE:
+    # Third differences make white jumps √20 times as large. A smooth series need not wait for SciPy.
+    if is_known.sum() < _LEAST or np.diff(series[is_known], 3).std() < np.sqrt(20) * _NEGLIGIBLE / 2:
         return np.zeros(count)
     from scipy.linalg import cho_solve_banded, cholesky_banded
 

@@ -16,12 +16,13 @@ _RANGE = 1e-10  # of the power: the weakest part of a spectrum that counts
 
 def clipped_samples(traces: np.ndarray) -> np.ndarray:
     """A mask. A wave's crest is round, so only a recorder's limit is reached by neighbouring samples."""
+    samples = traces.reshape(-1)
+    if not samples[1:][samples[1:] == samples[:-1]].any():
+        return np.zeros(traces.shape, bool)
     limits = np.array([traces.max(axis=1), traces.min(axis=1)])
     # The top of a mute, or the floor between spikes, is no limit.
     highest, lowest = np.where(np.abs(limits) > 0.4 * (limits[0] - limits[1]), limits, np.nan)[..., None]
     found = (traces == highest) | (traces == lowest)
-    if not np.any(found[:, 1:] & found[:, :-1]):
-        return np.zeros_like(found)
     rows = np.flatnonzero(np.count_nonzero(found, axis=1) >= _LEAST)
     some, is_clipped = found[rows], np.zeros(len(traces), bool)
     is_flat = some[:, 1:] & some[:, :-1] & (traces[rows, 1:] == traces[rows, :-1])

@@ -14,13 +14,13 @@ _LAGS = np.arange(-2.5, 2.51, 1 / 8)  # periods
 
 @dataclass(frozen=True)
 class Comparison:
-    """How traces are measured: under a ``gain``, in three ``bands``, and by ``delays`` for each lag.
+    """How traces are measured: under a ``gain``, in three bands with these ``edges``, and by ``delays``.
 
     A usual trace has these ``shares`` of its energy in the bands.
     """
 
     gain: np.ndarray
-    bands: np.ndarray
+    edges: np.ndarray
     delays: np.ndarray
     period: float
     shares: np.ndarray
@@ -35,22 +35,20 @@ class Comparison:
         power = np.abs(fft.rfft((traces - traces.mean(axis=1, keepdims=True)) * gain, nfft)) ** 2
         usual = np.median(power / (power.sum(axis=1, keepdims=True) + 1e-30), axis=0) + 1e-12
         low, middle, high = np.searchsorted(np.cumsum(usual) / usual.sum(), (_EDGE, 0.5, 1 - _EDGE))
-        bands = np.eye(3, dtype=np.float32)[np.digitize(np.arange(len(usual)), (low, high + 1))]
+        edges = np.array([low, high + 1])
+        shares = np.array([each.sum() for each in np.split(usual, edges)]) / usual.sum() + 1e-9
         period = 1 / frequencies[max(middle, 1)]
         delays = np.exp(2j * np.pi * np.outer(frequencies[low : high + 1], _LAGS * period))
-        return cls(
-            gain, bands, delays.astype(np.complex64), float(period), usual @ bands / usual.sum() + 1e-9
-        )
+        return cls(gain, edges, delays.astype(np.complex64), float(period), shares)
 
     def measure(self, traces: np.ndarray, peaks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of traces divided by their ``peaks``: log energies, and the middle band at unit energy."""
         nfft = fft.next_fast_len(traces.shape[1], real=True)
         padded = np.zeros((len(traces), nfft), np.float32)
         np.multiply(traces, nfft * self.gain, out=padded[:, : traces.shape[1]])
-        parts = fft.mean_rfft(padded).view(np.float32)
-        energies = np.square(parts) @ np.repeat(self.bands, 2, axis=0) + 1e-20
-        first = int(self.bands[:, 1].argmax())
-        middle = parts[:, 2 * first : 2 * (first + len(self.delays))] * energies[:, 1:2] ** -0.5
+        bands = np.split(fft.mean_rfft(padded).view(np.float32), 2 * self.edges, axis=1)
+        energies = np.column_stack([np.vecdot(each, each) for each in bands]) + 1e-20
+        middle = bands[1] * energies[:, 1:2] ** -0.5
         return np.log(energies) + 2 * np.log(peaks[:, None], dtype=float), middle.view(np.complex64)
 
     def correlated(self, ours: np.ndarray, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
