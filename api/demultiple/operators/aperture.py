@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from ..runtime import in_parallel, slices
+from ..runtime import results_of, slices
 from .band import Band
 from .tapers import ramp
 
@@ -87,7 +87,7 @@ def weights_of(
         kx = 2 * np.pi / dx * (cycles + sign * (sign * cycles < reach[part] - 1))
         return fft.fft(fft.ifft(response(omega[part], kx / omega[part]).astype(np.complex64))[..., lags])
 
-    return np.concatenate(list(in_parallel(cut, slices(len(omega), (1 << 13) // count))), axis=2)
+    return np.concatenate(results_of(cut, slices(len(omega), (1 << 13) // count)), axis=2)
 
 
 def bounded_inverse(values: np.ndarray, level: float) -> np.ndarray:

@@ -112,9 +112,9 @@ class Band(Operator):
         times = self.t0 + self.dt * np.arange(self.nfft) if self.damping else None
         return None if times is None else np.exp(sign * self.damping * times).astype(np.float32)
 
-    def forward(self, traces: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    def forward(self, traces: np.ndarray) -> np.ndarray:
         """Traces ``(..., nt)`` to spectra ``(frequencies, ...)``."""
-        return self._analysed(self._delay, self._growth(-1), traces, out)
+        return self._analysed(self._delay, self._growth(-1), traces)
 
     def weighted(
         self, traces: np.ndarray, gain: np.ndarray, response: np.ndarray | None, out: np.ndarray

@@ -120,7 +120,7 @@ def _troughs_in(
     sine = job.c0 * np.abs(flat.wavenumbers) / np.maximum(band.omega[:, None], 1e-9)
     weights = (ramp((_STEEPEST - sine) / 0.3) * unaliased(flat)).astype(np.float32)[:, None]
     power = (np.abs(fourier(gathers)) ** 2 * weights).reshape(len(band), -1, len(flat.wavenumbers))
-    usual = np.maximum(smooth(power.sum(-1), _WHITENING * band.nfft / period, 0), 0)
+    usual = smooth(power.sum(-1), _WHITENING * band.nfft / period, 0)
     power /= (usual + _FAINT * usual.max(0) + 1e-30)[..., None]
     power /= power.sum(axis=(0, 2), keepdims=True) + 1e-30
     # Binned by vertical wavenumber, the stack over all depths is one cosine transform.

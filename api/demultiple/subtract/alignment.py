@@ -106,12 +106,12 @@ def whitened(data: np.ndarray, prediction: np.ndarray, period: float) -> np.ndar
         for each in (data, prediction)
     )
     gain = np.sqrt(np.abs(wanted * present) / (present**2 + (1e-3 * present.max()) ** 2 + 1e-30))
-    return fft.irfft(fft.rfft(prediction, nfft) * gain.astype(np.float32), nfft)[:, :nt]
+    return fft.filtered(prediction, gain.astype(np.float32), nfft, nt)
 
 
 def _balanced(traces: np.ndarray, radius: float, faint: float = 0.0) -> np.ndarray:
     """Of even power, so that no strong event decides alone, down to ``faint`` times the usual power."""
-    power = np.maximum(smooth(local_power(traces, radius), _TRACES / 2, 0), 0)
+    power = smooth(local_power(traces, radius), _TRACES / 2, 0)
     return traces / np.sqrt(power + faint * np.quantile(power, 0.75) + 1e-7 * power.mean() + 1e-30)
 
 

@@ -112,9 +112,8 @@ class Matcher:
             return is_busy, found[:, 1], left_over(data[rows], multiples, is_valid, period)
 
         step = -(-len(gathers) // _TRIED)
-        are_busy, chances, left = (
-            np.max(each, axis=0) for each in zip(*results_of(tried, gathers[step // 2 :: step]), strict=True)
-        )
+        trials = zip(*results_of(tried, gathers[step // 2 :: step]), strict=True)
+        are_busy, chances, left = (np.max(each, axis=0) for each in trials)
         stages = {int(each): float(chances[each]) for each in np.flatnonzero(are_busy)}
         if len(stages) > _FEW_STAGES:
             return self

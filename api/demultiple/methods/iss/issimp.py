@@ -23,7 +23,7 @@ from ...job import (
 from ...job.internal import start_internal
 from ...kernels.scattering.flat import Setting
 from ...kernels.scattering.series import SERIES, Series
-from ...operators import smooth
+from ...operators import local_power
 from ...runtime import Stored, resumable
 from ...solvers import l1_gain
 from ...subtract import INTERNAL, Matching
@@ -194,7 +194,7 @@ def _probability(job: Job, prediction: Stored) -> Stored:
     model, pilot = job.recording.of(prediction), job.pilot()
 
     def energy(traces: NDArray) -> NDArray:
-        return np.maximum(smooth(traces.astype(float) ** 2, 0.75 * job.period / job.band.dt), 0)
+        return local_power(traces.astype(float), 0.75 * job.period / job.band.dt)
 
     predicted = energy(model(pilot.traces))
     gain, _ = l1_gain(energy(pilot.recorded), predicted)

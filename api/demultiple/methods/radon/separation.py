@@ -129,11 +129,11 @@ def _low_passed(traces: np.ndarray, highest: float) -> np.ndarray:
     """In cycles a sample. Late in a window, squared time has room for frequencies that the data lack."""
     nfft = fft.next_fast_len(traces.shape[1] + 32, real=True)
     weights = ramp((_ROLL_OFF - fft.rfftfreq(nfft) / highest) / (_ROLL_OFF - 1))
-    return fft.irfft(fft.rfft(traces, nfft) * weights, nfft)[:, : traces.shape[1]]
+    return fft.filtered(traces, weights, nfft, traces.shape[1])
 
 
 def _gain(data: np.ndarray, times: np.ndarray, is_live: np.ndarray, period: float) -> np.ndarray:
     """Smooth, and such that an event is as strong at all offsets: then few samples of a panel make it."""
     live = np.maximum(smooth(is_live.astype(np.float32), len(data) / 8), 0.1)[:, None]
-    level = np.maximum(smooth(local_power(data * times, _BALANCING * period), len(data) / 8, 0), 0) / live
+    level = smooth(local_power(data * times, _BALANCING * period), len(data) / 8, 0) / live
     return times * (level / (level.mean() + 1e-30) + 0.03) ** np.float32(-_BALANCED / 2)
