@@ -211,3 +211,16 @@ def test_an_array_in_a_file_behaves_as_one_in_memory(tmp_path_factory, rows, row
         memory[index] = stored[index] = noise(*memory[index].shape)
         np.testing.assert_array_equal(stored[index], memory[index])
     np.testing.assert_array_equal(stored.mapped(), memory)
+
+
+def test_an_angle_filter_as_a_convolution_is_that_by_wavenumber():
+    """With the kink of sin²θ at grazing, whose tails are long, and an odd part."""
+    grid = FixedSpread(200, 200, 10.0)
+    sine = grid.wavenumbers * 1500 / (2 * np.pi * np.linspace(10, 70, 7)[:, None])
+    weights = (1 + (0.5 + 1j) * np.minimum(sine**2, 1) + np.sin(10 * grid.wavenumbers)).astype(np.complex64)
+    field = complex_noise(7, 8, 200)
+    found, expected = (
+        banded.CompiledFilter(weights, 200)(slice(0, 7))(field),
+        grid.angle_filter(weights)(field),
+    )
+    assert 0 < np.linalg.norm(found - expected) < 0.005 * np.linalg.norm(expected)

@@ -3,6 +3,8 @@
 import os
 import subprocess
 import sys
+import threading
+import time
 from ast import literal_eval
 
 import numpy as np
@@ -10,6 +12,7 @@ import pytest
 from test_scale import assert_same, rolling_line
 
 import demultiple
+from demultiple.runtime import Workspace, for_each, thread_count, using_threads
 
 pytestmark = pytest.mark.skipif(
     sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="workers are forked on Linux's cores"
@@ -75,3 +78,47 @@ def test_a_program_with_workers_gives_the_result_of_one_thread(name, shell):
         np.flatnonzero(demultiple.read("flags.rsf").data).tolist() == [17 * 16 + 5] and "bad traces" in said
     )
     assert demultiple.read("out.rsf").keys["energy_removed"][:4] == expected.keys["energy_removed"][:4]
+
+
+def test_a_worker_gets_threads_of_its_own_after_its_parent_has_used_some():
+    script = """
+from demultiple.runtime import results_of
+
+def slowly(_):
+    time.sleep(0.05)
+    return threading.get_ident()
+
+def threads_used(_):
+    with using_threads(2):
+        return len(set(results_of(slowly, range(6))))
+
+import threading
+print(threads_used(0), flush=True)
+run(threads_used)
+"""
+    assert printed(script).stdout.splitlines() == ["2", "[2, 2, 2, 2, 2]"]
+
+
+@pytest.mark.parametrize("is_callers", [True, False])
+def test_a_failure_in_any_thread_ends_a_loop_with_no_task_under_way(is_callers):
+    caller, both, running = threading.get_ident(), threading.Barrier(2), []
+
+    def task(item):
+        running.append(item)
+        if item < 2:
+            both.wait(30)
+            if (threading.get_ident() == caller) == is_callers:
+                raise ValueError("bad")
+            time.sleep(0.05)
+        running.remove(item)
+
+    with using_threads(2), pytest.raises(ValueError, match="bad"):
+        for_each(task, range(100))
+    assert len(running) == 1
+
+
+def test_a_lone_last_chunk_has_all_threads():
+    threads = {}
+    with Workspace(None, 2, None, False) as workspace:
+        workspace.run("counting", lambda part: threads.update({part.start: thread_count()}), 5, 1, most=1)
+    assert threads == {0: 1, 1: 1, 2: 1, 3: 1, 4: 2}

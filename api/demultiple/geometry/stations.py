@@ -20,7 +20,7 @@ from .lattice import Lattice
 from .survey import Survey
 
 _LEAST_TILE = 64  # stations
-_WORTH_COMPILING = 1e11  # multiply-adds of dense products: banded ones then save what Numba takes to load
+_WORTH_COMPILING = 3e10  # multiply-adds of dense products: banded ones then save what Numba takes to load
 _INVERSE_STEPS, _INVERSE_ERROR = 30, 1e-5  # the second is a share of the strongest frequency's energy
 
 

@@ -169,9 +169,10 @@ def start_job(
             if survey.area
             else regularise(reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine, rolls)
         )
-        gathers = replace(gathers, geometry=gathers.geometry.for_products(products * len(band)))
         flags = shared.get("flags", False)
         job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, flags, may_damp=may_damp)
+        gathers = replace(gathers, geometry=job.geometry.for_products(products * len(job.fourier.band)))
+        job = replace(job, gathers=gathers)
         if need:
             workspace.reserve(need(job), "this job")
         # A fixed spread is read gather by gather, in which interpolation would be slow.
