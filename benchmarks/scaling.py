@@ -4,24 +4,26 @@ Further words choose programs, as in: scaling.py threads sfsrme sfmme.
 """
 
 import sys
+from statistics import median
 
-from processes import flops, measure, scratch, write_line
+from processes import flops, measure, scratch, spread, write_line
 from programs import EARTH
 from streamer import gather as streamer
 
 import demultiple
 
+TURNS = 3
 SURVEY = {"nt": 400, "dt": 0.006, "nh": 96, "dh": 15, "h0": 15, "freq": 18}
 # Each with whether its input has surface multiples, and the shots that take one thread about half a minute.
 COMMANDS = (
-    ("sfsrme", True, 2000),
+    ("sfsrme", True, 5000),
     ("sfepsi", True, 2000),
     ("sfmwd", True, 1000),
     ("sfradmult", True, 1400),
     ("sfissimp", False, 300),
     ("sfvirtual t0=0.45 v=1600", False, 4000),
-    ("sfbimg", False, 450),
-    ("sfmme", False, 350),
+    ("sfbimg", False, 600),
+    ("sfmme", False, 450),
     ("sfvirtimg vmin=1400 vmax=2600", False, 120),
 )
 
@@ -34,14 +36,20 @@ def lines(names):
 
 
 def compare(name, one, two):
-    slow, fast = (measure(f"{each} < line.rsf > out.rsf") for each in (one, two))
-    print(f"{name}: {slow}; with two {fast}, {slow.seconds / fast.seconds:.2f} times as fast", flush=True)
+    """In turns, so that a slow spell of the machine hits both. Returns the usual time of the first."""
+    turns = [[measure(f"{each} < line.rsf > out.rsf").seconds for each in (one, two)] for _ in range(TURNS)]
+    slow, fast = map(median, zip(*turns, strict=True))
+    print(f"{name}: {slow:.1f} s, with two {fast:.1f} s: {spread([a / b for a, b in turns])}", flush=True)
+    return slow
 
 
 def threads(names):
     print(f"bare matrix products: {flops(2) / flops(1):.2f}")
     for command, shots in lines(names):
-        compare(f"{command}, {shots} shots", f"{command} threads=1", f"{command} threads=2")
+        alone = compare(f"{command}, {shots} shots", f"{command} threads=1", f"{command} threads=2")
+        run = f"{command} threads=1 < line.rsf > out.rsf"
+        both = measure(f"{run} & {run}.rsf && wait $!").seconds
+        print(f"    two separate runs at once, which wait for nothing: {2 * alone / both:.2f}", flush=True)
 
 
 def workers(names):
