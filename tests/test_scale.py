@@ -326,3 +326,12 @@ def test_a_scheduler_that_does_not_answer_is_an_error(failure):
         address = f"tcp://127.0.0.1:{mute.getsockname()[1]}"
         message = failure(f"timeout 60 sfsrme < trace.rsf scheduler={address} > out.rsf")
     assert f"no scheduler answers at {address}" in message
+
+
+def test_the_memory_that_is_asked_for_has_room_for_the_continued_end_of_a_line():
+    """The table of that line's traces is over a megabyte, so rounding up does not hide it."""
+    earth = {"z": [200, 320], "vp": [1500, 1800, 2100], "rho": [1000, 2600, 1300]}
+    gather = demultiple.layermod(**earth, nt=96, dt=0.008, freq=12, nh=48, dh=20, h0=0, free=False)
+    line = demultiple.Dataset(np.tile(gather.data, (3000, 1, 1)), d1=0.008, d2=20, d3=20)
+    result = least_memory(demultiple.mme, line, shots=[1500], screen=False).data
+    assert not np.array_equal(result[1500], gather.data)

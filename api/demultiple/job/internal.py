@@ -35,7 +35,10 @@ def start_internal(
         stop = job.band.first + int(np.searchsorted(job.band.frequencies, highest)) + 1
         return replace(job, band=replace(job.band, stop=min(stop, job.band.stop)))
 
-    with start_job(data, shared, wavelet, need=lambda job: need(narrowed(job)), products=products) as job:
+    def whole_need(job: Job) -> float:
+        return need(narrowed(job)) + job.gathers.cells.nbytes * job.geometry.is_line  # for its continued ends
+
+    with start_job(data, shared, wavelet, need=whole_need, products=products) as job:
         job = continued_along_dip(narrowed(job))
         report.note(f"multiples are predicted up to {job.band.frequencies[-1]:.3g} Hz")
         yield job
