@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from demultiple.geometry.base import Fourier
 from demultiple.geometry.flat import FlatGathers, Traces
 from demultiple.geometry.stations import FixedSpread
-from demultiple.operators import banded, fourier, products, smooth
+from demultiple.operators import banded, banded_compiled, fourier, products, smooth
 from demultiple.operators.band import Band
 from demultiple.operators.matrices import Matrices
 from demultiple.operators.taup import TauP
@@ -154,7 +154,7 @@ def test_frequencies_do_not_mix_however_they_are_batched(call, threads, is_compi
         )[0]
         for i in range(23)
     ]
-    monkeypatch.setattr(banded, "_CALL", call)
+    monkeypatch.setattr(banded_compiled if is_compiled else banded, "_CALL", call)
     line = Matrices(21, 1.0, True, spectra, is_compiled=is_compiled)
     with using_threads(threads):
         products.product(line, field.__getitem__, shots, False, slice(None), gains, out=field)
@@ -220,7 +220,7 @@ def test_an_angle_filter_as_a_convolution_is_that_by_wavenumber():
     weights = (1 + (0.5 + 1j) * np.minimum(sine**2, 1) + np.sin(10 * grid.wavenumbers)).astype(np.complex64)
     field = complex_noise(7, 8, 200)
     found, expected = (
-        banded.CompiledFilter(weights, 200)(slice(0, 7))(field),
+        banded_compiled.CompiledFilter(weights, 200)(slice(0, 7))(field),
         grid.angle_filter(weights)(field),
     )
     assert 0 < np.linalg.norm(found - expected) < 0.005 * np.linalg.norm(expected)

@@ -12,16 +12,13 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ..runtime import slices
-from .base import Map
-from .matrices import ALL, Halo, Loaded, Matrices, evenly
+from .matrices import Halo, Matrices, evenly
 
 # Shots and receivers in one product of BLAS: more wastes work on the band's corners, fewer slows BLAS.
 _NARROW_TILE, _WIDE_TILE, _WIDE = (48, 32), (64, 48), 256
 _LEAST_STRIP = 24  # receivers, if they are further apart than the stations
 _LEAST_ROWS = 32  # shots, likewise
 _CALL = 1 << 20  # multiply-adds in a call. With fewer, threads mostly wait for each other at Python's lock
-_TAIL = 1e-5  # of an angle filter's energy
-_CACHE_LINE = 64  # bytes
 BATCH = 1 << 23  # bytes of spectra handled at a time, to stay in the cache
 
 
@@ -35,16 +32,16 @@ class _Strip:
     ends: tuple[np.ndarray, np.ndarray]  # the sources and receivers of its traces
 
 
-def _receiver_step(shots: np.ndarray, wanted: slice) -> int:
+def receiver_step(shots: np.ndarray, wanted: slice) -> int:
     """Receivers that no shot records at are skipped."""
     return int(np.gcd.reduce([wanted.step, *np.unique(np.diff(shots))]))
 
 
-def _strips(
+def strips_of(
     line: Matrices, shots: np.ndarray, transposed: bool, wanted: slice, size: int
 ) -> Iterator[_Strip]:
     """Of at most this ``size``. Columns count from the first shot's first wanted receiver."""
-    back, ahead, step = line.zero, line.width - 1 - line.zero, _receiver_step(shots, wanted)
+    back, ahead, step = line.zero, line.width - 1 - line.zero, receiver_step(shots, wanted)
     near, far = wanted.start - back, wanted.stop - back
     stations = np.arange(shots[0] + near, min(shots[-1] + far, line.count), step)
     stations = stations[stations >= 0]
@@ -67,14 +64,14 @@ class BlasBand:
         self, line: Matrices, shots: np.ndarray, transposed: bool, wanted: slice, is_square: bool
     ) -> None:
         self._shifts, self._wanted, self._width = shots - shots[0], wanted, line.width
-        gaps, self._step = np.unique(np.diff(shots)), _receiver_step(shots, wanted)
+        gaps, self._step = np.unique(np.diff(shots)), receiver_step(shots, wanted)
         self._gap = int(gaps[0]) if len(gaps) == 1 else None
         origin = shots[0] - line.zero  # the station of column 0 of the dense matrices
         tile_shots, tile_receivers = _WIDE_TILE if self._width > _WIDE else _NARROW_TILE
         tile_receivers = max(tile_receivers // self._step, min(tile_receivers, _LEAST_STRIP))
         tile_shots = max(tile_shots // max(self._gap or 1, 1), min(tile_shots, _LEAST_ROWS))
         strips = []
-        for strip in _strips(line, shots, transposed, wanted, tile_receivers):
+        for strip in strips_of(line, shots, transposed, wanted, tile_receivers):
             x0, top, bottom, tiles = strip.bounces.start - origin, strip.shots.start, strip.shots.stop, []
             for rows in evenly(top, bottom, round((bottom - top) / tile_shots)):
                 first, last = self._shifts[rows][[0, -1]]
@@ -139,108 +136,3 @@ class BlasBand:
         plane, row, cell = dense.strides
         strides = plane, row + cell * (self._gap // step), cell * every
         return [(slice(None), as_strided(dense, (*dense.shape[:2], width), strides))]
-
-
-class CompiledBand:
-    """`BlasBand` with `product_loops`, for a large job. It reads the ``traces`` of the line."""
-
-    def __init__(
-        self, line: Matrices, shots: np.ndarray, transposed: bool, wanted: slice, is_square: bool
-    ) -> None:
-        from .product_loops import LANES
-
-        step, strips = _receiver_step(shots, wanted), list(_strips(line, shots, transposed, wanted, LANES))
-        table = np.array([(s.column, s.bounces.start, s.bounces.stop, 0) for s in strips], int).reshape(-1, 4)
-        sizes = table[:, 2] - table[:, 1]
-        table[:, 3] = sizes.cumsum() - sizes
-        traces, gains = (
-            np.full((sizes.sum(), LANES), -1, np.int32),
-            np.zeros((sizes.sum(), LANES), np.float32),
-        )
-        for strip, first in zip(strips, table[:, 3], strict=True):
-            some = line.matrix(*strip.ends)
-            here = np.s_[first : first + len(some), : some.shape[1]]
-            traces[here], gains[here] = some, line.gains(*strip.ends) * (some >= 0)
-        own = line.traces(shots[: len(shots) * is_square, None], np.arange(line.width)).astype(np.int32)
-        self._panels, self._own = (traces, gains), (own, line.weights * (own >= 0).astype(np.float32))
-        self.traces = [traces, own]
-        self._halo = Halo(line.spectra, self.traces)
-        self._starts, self._columns = (shots - line.zero).astype(int), len(range(line.width)[wanted])
-        self._layout = table, (self._starts - self._starts[0]) // step, wanted.step // step
-        work = len(shots) * line.width * self._columns / 2
-        self.together = max(1, min(int(8 * _CALL / work), BATCH // (8 * len(self._halo) + 8 * traces.size)))
-
-    def own(self, spectra: Loaded) -> np.ndarray:
-        """The field of the shots, at these frequencies."""
-        from .product_loops import pick
-
-        pick(*spectra, *self._own, field := np.empty((len(spectra[0]), *self._own[0].shape), np.complex64))
-        return field
-
-    def panels(self, spectra: Loaded) -> np.ndarray:
-        """The matrices of these frequencies, for `times`."""
-        from .product_loops import LANES, pick_panels
-
-        pick_panels(
-            *spectra, *self._panels, panels := _aligned((len(spectra[0]), len(self._panels[0]), 2, LANES))
-        )
-        return panels
-
-    def times(self, field: np.ndarray, panels: np.ndarray, columns: slice = ALL) -> np.ndarray:
-        """The plain sums, in these of the wanted ``columns``, and zeros in the others."""
-        from .product_loops import multiply
-
-        field, (low, high, _) = np.ascontiguousarray(field, np.complex64), columns.indices(self._columns)
-        out = np.zeros((*field.shape[:2], self._columns), np.complex64)
-        multiply(field, self._starts, panels, *self._layout, low, high, out)
-        return out
-
-    def __call__(self, part: slice, field: np.ndarray | None, factors: np.ndarray, out: np.ndarray) -> None:
-        for some in slices(len(out), self.together):
-            spectra = self._halo.loaded(slice(part.start + some.start, part.start + some.stop))
-            sums = self.times(self.own(spectra) if field is None else field[some], self.panels(spectra))
-            np.multiply(sums, factors[some], out=out[some])
-
-
-class CompiledFilter:
-    """An angle filter as a convolution along up to ``width`` offsets, which is quicker than two FFTs.
-
-    Its ``weights[frequency, wavenumber]`` are in the order of an FFT. Its faint tails are cut off, at the
-    same lag for all frequencies: a step between them would be noise that undoing the damping raises.
-    """
-
-    def __init__(self, weights: np.ndarray, width: int) -> None:
-        from .product_loops import LANES
-
-        responses = np.fft.ifft(weights)
-        power = np.abs(responses.astype(complex)) ** 2
-        distances = np.minimum(np.arange(weights.shape[1]), np.arange(weights.shape[1], 0, -1))
-        shares = np.mean(power / (power.sum(axis=1, keepdims=True) + 1e-300), axis=0)
-        reach = np.count_nonzero(np.bincount(distances, shares)[:0:-1].cumsum() > _TAIL)
-        lags = np.arange(LANES) + reach - np.arange(2 * reach + LANES)[:, None]
-        self._responses, self._lags = responses, (lags % weights.shape[1], np.abs(lags) <= reach)
-        columns = np.arange(0, width, LANES)
-        self._strips = np.column_stack([columns, columns - reach, columns + LANES + reach, 0 * columns])
-
-    def __call__(self, part: slice) -> Map:
-        """For fields of these frequencies."""
-        from .product_loops import multiply
-
-        (lags, is_kept), responses = self._lags, self._responses[part]
-        panels = _aligned((len(responses), len(lags), 2, lags.shape[1]))
-        panels[:, :, 0], panels[:, :, 1] = (
-            each[:, lags] * is_kept for each in (responses.real, responses.imag)
-        )
-
-        def filtered(field: np.ndarray) -> np.ndarray:
-            out, places = np.empty_like(field), np.zeros(field.shape[1], int)
-            multiply(field, places, panels, self._strips, places, 1, 0, field.shape[2], out)
-            return out
-
-        return filtered
-
-
-def _aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Single precision, from the start of a line of the cache."""
-    raw = np.empty(4 * math.prod(shape) + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, np.float32, raw, -raw.ctypes.data % _CACHE_LINE)

@@ -1,12 +1,16 @@
 """Products of wavefields as those of matrices, one frequency at a time."""
 
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..runtime import for_each, for_slices, shrinking_slices, zeros
-from .banded import BATCH, BlasBand, CompiledBand, CompiledFilter
+from .banded import BATCH, BlasBand
 from .matrices import ALL, Frequencies, Halo, Matrices, runs_of
+
+if TYPE_CHECKING:
+    from .banded_compiled import CompiledBand
 
 _RUN = 192  # shots in one dense matrix, or a spread's if that is more: its zeros grow with their square
 
@@ -30,8 +34,7 @@ def product(
     result = zeros(shape, np.complex64) if out is None else out
     factors = np.broadcast_to(gains * line.cell, len(result)).astype(np.complex64)[:, None, None]
     runs = _runs(line, shots) if line.is_rolling else []
-    kind = CompiledBand if line.is_compiled else BlasBand
-    bands = [kind(line, shots[run], transposed, wanted, field is None) for run in runs]
+    bands = [_band(line, shots[run], transposed, wanted, field is None) for run in runs]
 
     def multiply(part: slice) -> None:
         left, out = field(part) if field else None, result[part]
@@ -63,6 +66,8 @@ def fed_back(
     A has these ``weights[frequency, wavenumber]``. All steps but the last are in the ``narrowed`` line, and
     are multiplied by ``gains[step, shot, column]``. Each frequency takes them all while it is in the cache.
     """
+    from .banded_compiled import CompiledBand, CompiledFilter
+
     wanted, first = slice(*wanted.indices(line.width)), line.zero - narrowed.zero
     result = zeros((len(line.spectra), len(shots), len(range(line.width)[wanted])), np.complex64)
     factors, surface = (gains * line.cell).astype(np.complex64), CompiledFilter(weights, line.width)
@@ -84,6 +89,16 @@ def fed_back(
         halo = Halo(line.spectra, [*early.traces, *whole.traces])
         for_slices(partial(iterate, run, early, whole, halo), len(result), early.together)
     return result
+
+
+def _band(
+    line: Matrices, shots: np.ndarray, transposed: bool, wanted: slice, is_square: bool
+) -> "BlasBand | CompiledBand":
+    if not line.is_compiled:
+        return BlasBand(line, shots, transposed, wanted, is_square)
+    from .banded_compiled import CompiledBand
+
+    return CompiledBand(line, shots, transposed, wanted, is_square)
 
 
 def _runs(line: Matrices, shots: np.ndarray) -> list[slice]:
