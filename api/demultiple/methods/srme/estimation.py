@@ -5,6 +5,7 @@ Each shot's P needs only itself and D, so the whole line can then replay these s
 
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
@@ -25,7 +26,7 @@ _MOST_AUTOMATIC_STEPS = 15
 _SETTLED = 1e-4  # of the multiples' energy, changed by one more step
 _EXACT = 1e-5  # the same where a given wavelet explains them, which may be to 40 dB
 _WORTHWHILE = 0.15  # of the fit's own error: a smaller change is not worth another step
-_UNSETTLED = 0.25  # of the last change: multiples that have stalled are known no closer
+_HARMLESS = 0.05  # the same for a short cut, whose error goes with that of the fit and so adds more
 _STALLED, _SURE_STEPS = 0.7, 3  # of the last change, after so many steps
 _LOOK_AHEAD = 7  # periods past the record's end that the filters need
 _VARIED = 8  # gathers, from which their primaries differ too much for any filter to fit them
@@ -77,7 +78,8 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
             if is_as_good(*(misfit(recorded, each, job.period / dt) for each in (physical, multiples))):
                 report.note("wavelet= explains the multiples as it is")
                 return _for_line(waves, pilot, data, series, niter, physical, _EXACT), True
-    schedule = _for_line(waves, pilot, data, steps, niter, multiples, max(settled, _UNSETTLED * change))
+    harmless = _SETTLED + (_HARMLESS * cast(GlobalFit, surface.fit).misfit) ** 2
+    schedule = _for_line(waves, pilot, data, steps, niter, multiples, harmless)
     report.note(f"niter={len(schedule.steps)}, inverse wavelet of {matching.length:.3g} s")
     return schedule, True
 
