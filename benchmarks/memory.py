@@ -15,7 +15,7 @@ from processes import measure, scratch, write_line
 import demultiple
 from demultiple import Dataset
 
-MEMSIZE, LIBRARIES, MB = 40, 150, 1 << 20
+MEMSIZE, LIBRARIES, NUMBA, MB = 40, 150, 100, 1 << 20
 # Finely sampled, so that the files are large and the work is small.
 SHOTS, SURVEY = 1000, {"nt": 1024, "dt": 0.001, "nh": 48, "dh": 20, "freq": 12}
 EARTH = {"z": [240, 480], "vp": [1500, 1800, 2100], "rho": [1000, 2600, 1300]}
@@ -88,6 +88,7 @@ def main(names):
         print("| Command | Data, MB | `memsize=` | Peak, MB | Time, s |\n|---|---|---|---|---|")
         for command, data in COMMANDS:
             name, own = re.search(r"\bsf\w+", command)[0], LIBRARIES
+            own += NUMBA * (name == "sfmme")  # no other makes enough products of this line to compile them
             if (names and name not in names) or (name == "sfshotmod" and not find_spec("devito")):
                 continue
             shown = re.search(r"\bsf[^<>|]*", command)[0].strip()

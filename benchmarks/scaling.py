@@ -12,7 +12,7 @@ from streamer import gather as streamer
 
 import demultiple
 
-TURNS = 3
+TURNS = 2
 SURVEY = {"nt": 400, "dt": 0.006, "nh": 96, "dh": 15, "h0": 15, "freq": 18}
 # Each with whether its input has surface multiples, and the shots that take one thread about half a minute.
 COMMANDS = (
