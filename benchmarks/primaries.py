@@ -1,6 +1,5 @@
 """Scores and times of sfprimaries and its report. Arguments name the parts to run."""
 
-import re
 import sys
 import tempfile
 import time
@@ -84,26 +83,13 @@ def times(count=2):
         with scratch():
             demultiple.segysave(demultiple.read(source), "in.sgy")
             command = f"sfprimaries tape=in.sgy save=out.sgy {keys} 2> said.txt"
-            measure(command.replace(" 2>", " verb=y 2>"))
-            said = Path("said.txt").read_text()
             measure(command)
             lines = [line.strip() for line in Path("said.txt").read_text().splitlines() if line[0] == " "]
-            kept = "(" + " && ".join(lines) + ") 2> /dev/null"
-            left_out = [
-                f"{name} {keys or 'source=point'}" for name in re.findall(r"(sf\w+) is left out", said)
-            ]
-            given = "tfile=step0-headers.rsf < step1-*.rsf > out.rsf 2> /dev/null"
-            whole, chain, tried = _cpu(
-                command, kept, " && ".join([kept, *(f"{each} {given}" for each in left_out)])
-            )
+            whole, chain = _cpu(command, "(" + " && ".join(lines) + ") 2> /dev/null")
             measure("sfsegyload tape=out.sgy > out.rsf")
             files = "out.rsf", "step0-traces.rsf", "step0-headers.rsf"
             report = _report_seconds(*map(demultiple.read, files))
-            print(
-                f"{source}: {whole:.1f} s; one by one {chain:.1f} s, and {tried:.1f} s with the steps that "
-                f"it tried and left out; the report {report:.2f} s",
-                flush=True,
-            )
+            print(f"{source}: {whole:.1f} s, one by one {chain:.1f} s; the report {report:.2f} s", flush=True)
 
 
 def _report_seconds(result, data, tfile):
