@@ -71,7 +71,7 @@ def pylops_mdc():
     ) @ padded.ravel()
     middle = time.perf_counter()
     data = Dataset(line, d1=0.004, d2=12.5, d3=12.5, label2="Receiver")
-    demultiple.srme(data, output="prediction", fmax=80, taper=0, spacing=12.5)
+    demultiple.srme(data, output="prediction", fmax=80, taper=0, spacing=12.5, screen=False)
     print(f"{count}² x {nt}: PyLops {middle - start:.1f} s, srme {time.perf_counter() - middle:.1f} s")
 
 
