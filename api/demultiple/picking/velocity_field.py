@@ -9,11 +9,11 @@ import numpy as np
 from .. import units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
+from ..estimate.velocities import CURVATURES, VelocitySpectrum, first_reflection_time, spectrum_times
 from ..geometry.midpoints import Midpoints
 from ..job import Job
 from ..recording import trace_peaks
 from ..runtime import Stored
-from .velocities import CURVATURES, VelocitySpectrum, first_reflection_time, spectrum_times
 
 LEAST_FOLD = 6  # live traces: fewer fit any velocity
 _APART = 8  # wavelengths between the gathers of a line that are picked

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimate.velocities import VelocitySpectrum, first_reflection_time
 from ..geometry.midpoints import Midpoints
 from ..geometry.moveout import Resampler
 from ..operators import local_power, ramp, smooth
-from ..picking.velocities import VelocitySpectrum, first_reflection_time
 from ..picking.velocity_field import LEAST_FOLD
 from .comparison import Comparison
 

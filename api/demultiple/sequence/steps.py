@@ -8,9 +8,9 @@ from typing import Any
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
+from ..estimate.velocities import first_reflection_time
 from ..job import Job, Shared
 from ..job.nearest import nearest_reflections
-from ..picking.velocities import first_reflection_time
 
 SURFACE_STEPS, INTERNAL_STEPS = ("srme", "mwd", "epsi"), ("bimg", "issimp", "mme")
 NAMES = (*SURFACE_STEPS, *INTERNAL_STEPS, "radmult")

@@ -7,12 +7,12 @@ import numpy as np
 from ... import report
 from ...estimate.interference import unmuted
 from ...estimate.spectrum import Spectrum
+from ...estimate.velocities import resolution
 from ...geometry.midpoints import Midpoints
 from ...job import Job
 from ...kernels.velocity_stack import VelocityStack, stack_bytes, windows_between
 from ...operators import fourier as fft
 from ...operators import local_power, ramp, smooth
-from ...picking.velocities import resolution
 from ...picking.velocity_field import LEAST_FOLD, Velocities, VelocityField, picking_bytes
 from ...runtime import Stored
 from ...subtract.removal import energies

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ... import units
+from ...estimate.velocities import CURVATURES
 from ...operators import fourier as fft
 from ...operators import local_power, onset, ramp
-from ...picking.velocities import CURVATURES
 from ..comparison import Comparison
 from ..stacking import Stacking
 from .drawing import Curve, Scale, Section, Triple, heat_images, seismic_images
