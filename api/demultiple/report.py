@@ -9,7 +9,8 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
-_speaker = ContextVar("speaker", default="demultiple")
+_LIBRARY = "demultiple"
+_speaker = ContextVar("speaker", default=_LIBRARY)
 _verbose = ContextVar("verbose", default=False)
 _has_bar = ContextVar("has_bar", default=False)
 _stage = ContextVar("stage", default="")
@@ -82,6 +83,12 @@ def note(message: str) -> None:
     log = _log.get()
     if (log is None or _is_new(message, log.notes)) and _verbose.get():
         say(message)
+
+
+def conclude(message: str) -> None:
+    """The closing line of a program. From Python, and for a step of a longer run, it is a note."""
+    log = _log.get()
+    (note if _speaker.get() == _LIBRARY or (log and log.holds) else say)(message)
 
 
 def _is_new(message: str, said: list[str]) -> bool:

@@ -22,6 +22,7 @@ from demultiple.cli import Choice, Float, Input, Inputs, Int, Run, program, shar
     Float("window", "length of a local window in s, or 0 for no local step (default: 3.3 periods)"),
     Int("traces", "traces in a local window", 24),
     Input("tfile", "trace headers; windows then follow the gathers, whatever the order of the traces"),
+    shared.KEEP,
     *shared.SCREENING,
     *shared.RESOURCES,
 )

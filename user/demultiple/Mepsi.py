@@ -21,6 +21,7 @@ from demultiple.cli import Output, Run, program, shared
     Output("impulse", "the impulse response: the primaries without the signature, on the input's traces"),
     Output("wavout", "the signature, as wavelet= takes it"),
     Output("rebuilt", "the regular gathers with their near offsets rebuilt, laid out as by sfregshot"),
+    shared.KEEP,
     *shared.SHARED,
 )
 def main(run: Run) -> None:

@@ -21,6 +21,7 @@ from demultiple.cli import Bool, FloatOrInput, Output, Run, program, shared
     shared.TAPER,
     shared.APERTURE,
     Output("depthout", "the depths that were used: along a line, for each gather, or in 3-D for each trace"),
+    shared.KEEP,
     *shared.SHARED,
 )
 def main(run: Run) -> None:

@@ -26,6 +26,7 @@ from demultiple.datapath import path_of
     OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
     Text("steps", "any of srme, mwd, epsi, bimg, issimp, mme and radmult, between commas (default: chosen)"),
     Bool("internal", "look for internal multiples too", True),
+    shared.KEEP,
     *shared.SHARED,
     writes="rsf",
     instead="save",

@@ -32,6 +32,7 @@ from demultiple.cli import Bool, Choice, Float, Floats, Input, Run, program, sha
     Input("vz", "vertical velocity on the same traces, to take the lower part from"),
     Input("obs", "ocean-bottom data, components on the last axis; the output is then theirs"),
     Input("obstfile", "trace headers of obs="),
+    shared.KEEP,
     *shared.SHARED,
     writes="rsf",
 )

@@ -13,11 +13,11 @@ from ..errors import DemultipleError
 from ..geometry import NotALineError, Survey, survey_of
 from ..geometry.keys import COLUMNS, KEY_COUNT
 from ..runtime import Workspace, in_memory, release
+from ..subtract import FIGURES
+from ..subtract.removal import verdict
 
 Parameters = ParamSpec("Parameters")
 Method = Callable[Concatenate[Dataset, Parameters], Dataset]
-
-_FIGURES = ("energy_removed", "confidence")
 
 
 def cable_by_cable(method: Method[Parameters]) -> Method[Parameters]:
@@ -68,7 +68,7 @@ def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, 
                 raise DemultipleError(f"{others[0]}= describes one line; select one sail line and one cable")
             result[rows], flags[rows] = done.data, done.extras["flags"].data if done.extras else 0
             figures += (
-                [[float(done.keys[name]) for name in _FIGURES]] if set(_FIGURES) <= set(done.keys) else []
+                [[float(done.keys[name]) for name in FIGURES]] if set(FIGURES) <= set(done.keys) else []
             )
         if len(failures) == len(lines):
             raise failures[0][1]
@@ -81,8 +81,9 @@ def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, 
         whole = data.like(in_memory(result))
     if figures:
         whole.keys |= {
-            name: f"{mean:.4g}" for name, mean in zip(_FIGURES, np.mean(figures, axis=0), strict=True)
+            name: f"{mean:.4g}" for name, mean in zip(FIGURES, np.mean(figures, axis=0), strict=True)
         }
+        report.conclude(verdict(*(float(whole.keys[name]) for name in ("kept", "attenuation"))))
     if keywords.get("flags"):
         whole.extras["flags"] = Dataset(flags.reshape(data.shape[:-1]), data.axes[1:])
     return whole

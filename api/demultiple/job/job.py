@@ -14,7 +14,7 @@ from ..geometry import Fourier, Gathers, Geometry, Kernel, Survey
 from ..operators import Band, Wavelet
 from ..recording import Recording, Reflections, RegularLine, regularise
 from ..runtime import Stored, Workspace, for_each, in_memory, slices
-from ..subtract import INTERNAL, Kind, Matching, Removal, subtract, subtraction_bytes
+from ..subtract import INTERNAL, KEEP, Kind, Matching, Removal, Subtraction, Trial, subtraction_bytes
 from .chunk import Chunk, Piecewise
 
 Result = TypeVar("Result")
@@ -34,7 +34,8 @@ class Job:
     ``gathers(shots)`` gives ``(shots, width, nt)`` of the ``geometry``: complete on both sides of the source,
     without the direct wave, as from a line source, and divided by ``recording.scale``.
     If only some recorded gathers are ``wanted``, the others get no prediction.
-    If it ``may_damp``, a wide line's products are made with `Band.shortened`.
+    If it ``may_damp``, a wide line's products are made with `Band.shortened`. Primaries must ``keep``
+    a share of their amplitude.
     """
 
     recording: Recording
@@ -48,6 +49,7 @@ class Job:
     wants_flags: bool = False
     wanted: np.ndarray | None = field(default=None, repr=False)
     may_damp: bool = False
+    keep: float = KEEP
 
     @property
     def survey(self) -> Survey:
@@ -220,26 +222,30 @@ class Job:
 
         return self.map(task, 1, label, cost, is_result=is_result)[0]
 
+    @property
+    def subtraction(self) -> Subtraction:
+        reflections = self.gathers.reflections
+        return Subtraction(self.recording, reflections, self.c0, self.period, self.keep, self.workspace)
+
     def subtracted(
         self,
         output: str,
         prediction: Stored,
-        matching: Matching | None,
+        matching: Matching | Trial | None,
+        kind: Kind,
         in_place: bool = False,
         among: np.ndarray | None = None,
     ) -> tuple[Dataset, Removal]:
-        """The primaries or the multiples. With no ``matching``, the prediction is taken as it is."""
+        """The primaries or the multiples. See `Subtraction` for the ``matching``."""
         among = self.wanted if among is None else among
-        traces, removal = subtract(
-            self.recording, [prediction], matching, output, self.workspace, in_place, among
-        )
+        traces, removal = self.subtraction([prediction], matching, kind, output, in_place, among)
         return self.dataset(traces), removal
 
     def finish(
         self,
         output: str,
         prediction: Stored,
-        matching: Matching | None,
+        matching: Matching | Trial | None,
         kind: Kind,
         in_place: bool = False,
         among: np.ndarray | None = None,
@@ -247,7 +253,7 @@ class Job:
         """The result that ``output=`` asks for, with what was removed in its header."""
         if output == "prediction":
             return self.dataset(prediction)
-        result, removal = self.subtracted(output, prediction, matching, in_place, among)
+        result, removal = self.subtracted(output, prediction, matching, kind, in_place, among)
         return removal.recorded_in(result, kind)
 
     def finish_internal(self, output: str, multiples: Stored, in_place: bool = False) -> Dataset:

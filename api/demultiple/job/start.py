@@ -29,6 +29,7 @@ from ..recording.regular import ungridded
 from ..recording.screening import warn_of_faults
 from ..recording.series import current, once
 from ..runtime import Workspace
+from ..subtract import checked_keep
 from .job import Job
 
 MARGIN = 8  # stations by which a line is continued, at most. An area is then continued by its aperture
@@ -65,6 +66,7 @@ class Shared(Screening, total=False):
     mute: bool
     fmin: float | None
     fmax: float | None
+    keep: float
 
 
 def workspace_for(given: Resources, known: type = Resources) -> AbstractContextManager[Workspace]:
@@ -123,6 +125,7 @@ def start_job(
     check_choice("source", shared.get("source", "line"), ("line", "point"))
     spacing, fmin, fmax = shared.get("spacing"), shared.get("fmin"), shared.get("fmax")
     check_positive(spacing=spacing, fmax=fmax, aperture=aperture)
+    keep = checked_keep(shared.get("keep"))
     with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
         read = partial(read_survey, data, shared, takes_area or not has_grid)
         recording = read_recording(data, workspace, shared.get("tfile"), read, shared.get("tpow", 0.0))
@@ -170,7 +173,7 @@ def start_job(
             else regularise(reflections, spectrum, workspace, c0, spacing, is_point, margin, is_fine, rolls)
         )
         flags = shared.get("flags", False)
-        job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, flags, may_damp=may_damp)
+        job = Job(recording, gathers, band, spectrum, c0, given, workspace, data, flags, None, may_damp, keep)
         gathers = replace(gathers, geometry=job.geometry.for_products(products * len(job.fourier.band)))
         job = replace(job, gathers=gathers)
         if need:

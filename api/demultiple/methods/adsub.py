@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Unpack
 
@@ -13,9 +14,9 @@ from ..errors import DemultipleError, check_choice
 from ..estimate.faults import Fault
 from ..geometry import Survey, survey_of
 from ..job import Screening, read_survey, workspace_for
-from ..recording import Recording, read_recording, screened, trace_peaks, warn_of_faults
+from ..recording import Recording, Reflections, read_recording, screened, trace_peaks, warn_of_faults
 from ..runtime import in_memory, resumable
-from ..subtract import ANY, Matching, subtract
+from ..subtract import ANY, KEEP, Matching, Subtraction, checked_keep
 
 
 @resumable
@@ -28,6 +29,7 @@ def adsub(
     length: float | None = None,
     window: float | None = None,
     traces: int = 24,
+    keep: float = KEEP,
     tfile: Dataset | None = None,
     **resources: Unpack[Screening],
 ) -> Dataset:
@@ -47,10 +49,13 @@ def adsub(
         Seconds of the one filter that each prediction gets for the whole input.
     window, traces
         Seconds and traces in a window of the local step. ``window=0`` leaves that step out.
+    keep
+        The share of their amplitude that primaries must keep, as in every method.
     tfile
         Trace headers, so that windows follow the gathers whatever the order of the traces.
     """
     check_choice("output", output, ("primaries", "multiples"))
+    keep = checked_keep(keep)
     predictions = [mult] if isinstance(mult, Dataset | np.ndarray) else list(mult)
     if not predictions:
         raise DemultipleError("mult= names no prediction; give one or more")
@@ -67,7 +72,9 @@ def adsub(
             period, norm=norm, length=length, window=window, traces=traces, is_given=True
         )
         matching.check_length(len(models), recording.survey.sampling)
-        samples, removal = subtract(recording, models, matching, output, workspace)
+        c0 = units.velocity("c0", None, recording.survey.metres)
+        subtraction = Subtraction(recording, Reflections(recording), c0, period, keep, workspace)
+        samples, removal = subtraction(models, matching, ANY, output)
         result = removal.recorded_in(data.like(in_memory(samples)), ANY)
         if resources.get("flags"):
             result.extras["flags"] = recording.flags(data)
@@ -87,7 +94,10 @@ def _gathers(data: Dataset, tfile: Dataset | None) -> Survey:
     if tfile is not None:
         with suppress(DemultipleError):
             return read_survey(data, {"tfile": tfile}, takes_area=True)
-    return survey_of(data, 1, tfile)
+    survey, across = survey_of(data, 1, tfile), data.axis(2)
+    if tfile is None and "offset" in across.label.lower():  # then probes can have a moveout
+        return replace(survey, offset=np.resize(across.values * survey.metres, len(survey.order)))
+    return survey
 
 
 def checked_prediction(prediction: Dataset | np.ndarray, data: Dataset, name: str = "mult=") -> np.ndarray:

@@ -147,12 +147,11 @@ class ElasticWavefield(Wavefield):
         if output == "prediction":
             return self._joined(multiples)
         parts = [
-            job.subtracted(output, own, matching, True)
+            job.subtracted(output, own, matching, SURFACE, True)
             for job, own in zip(records.jobs, multiples, strict=True)
         ]
         joined = self._joined([each.data.reshape(-1, self.job.band.nt) for each, _ in parts])
-        energies = np.sum([each.energies for _, each in parts], axis=0)
-        return Removal(energies, max(each.confidence for _, each in parts)).recorded_in(joined, SURFACE)
+        return Removal.joined([each for _, each in parts]).recorded_in(joined, SURFACE)
 
     def _joined(self, parts: Sequence[Stored]) -> Dataset:
         return self._records.flagged(self._data.like(self._records.dataset(parts, MODES).data))

@@ -1,7 +1,8 @@
-"""Adaptive subtraction: one global filter, then local corrections."""
+"""Adaptive subtraction: one global filter, then local corrections, as far as probes show them to be safe."""
 
 from .evidence import Evidence
 from .matching import GlobalFit, Matching, fit_global, is_as_good, sampled
 from .regression import misfit
-from .removal import ANY, INTERNAL, SURFACE, Kind, Removal
-from .subtraction import subtract, subtraction_bytes
+from .removal import ANY, FIGURES, INTERNAL, SURFACE, Kind, Removal
+from .subtraction import KEEP, Subtraction, checked_keep, subtraction_bytes
+from .trial import Trial

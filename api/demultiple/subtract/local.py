@@ -14,7 +14,6 @@ prediction still tells the dips of the multiples, and what has those dips is tak
 """
 
 from collections.abc import Mapping
-from functools import reduce
 
 import numpy as np
 
@@ -47,18 +46,16 @@ def refine(
     dt: float,
     stages: Mapping[int, float | None] = STAGES,
     found: np.ndarray | None = None,
-) -> np.ndarray:
-    """The multiples of one gather ``(traces, nt)`` from a global match, corrected where the data say so.
+) -> list[np.ndarray]:
+    """Three corrections to the globally matched multiples of one gather: coarse, fine, and by dip alone.
 
     Only these ``stages`` are taken. Each puts the share of the energy that it has changed, and its ρ, in a
     row of ``found``.
     """
     size, period = np.abs(multiples).max(), matching.period / dt
+    corrections = [np.zeros(data.shape, np.float32) for _ in _OUTSTANDING]
     if not matching.window or size < 1e-12 or not stages:
-        return multiples
-    if matching.leak:
-        nearby, own = (local_power(each, 2 * period) for each in (data, multiples))
-        multiples = multiples * _below(matching.leak * nearby, own)
+        return corrections
     windows, model = (_TAPERED * matching.traces, _TAPERED * matching.window / dt), multiples / size
     hop = Patches.hops_for(data.shape, windows)[1]
     first, highest = _extent(model)
@@ -69,11 +66,17 @@ def refine(
         data[late].shape, (windows[0], 2 * hop), min(_HIGHEST / period, highest + _MARGINS[1] / (2 * hop))
     )
     residual = np.clip((data[late] - multiples[late]) * is_valid[late] / size, -1e6, 1e6)
-    correction = _correction(patches, model[late], residual, matching.norm, period, stages, found)
-    if correction is not None:
-        multiples = multiples.copy()
-        multiples[late] += size * correction
-    return multiples
+    for number, each in _corrections(
+        patches, model[late], residual, matching.norm, period, stages, found
+    ).items():
+        corrections[number][late] = size * each
+    return corrections
+
+
+def without_leak(data: np.ndarray, multiples: np.ndarray, leak: float, period: float) -> np.ndarray:
+    """Only those that are stronger than this share of the power nearby."""
+    nearby, own = (local_power(each, 2 * period) for each in (data, multiples))
+    return multiples * _below(leak * nearby, own)
 
 
 def _extent(multiples: np.ndarray) -> tuple[int, float]:
@@ -86,7 +89,7 @@ def _extent(multiples: np.ndarray) -> tuple[int, float]:
     return int(np.searchsorted(energy, _EMPTY * energy[-1])), last / nfft
 
 
-def _correction(
+def _corrections(
     patches: Patches,
     multiples: np.ndarray,
     residual: np.ndarray,
@@ -94,7 +97,7 @@ def _correction(
     period: float,
     stages: Mapping[int, float | None],
     found: np.ndarray | None,
-) -> np.ndarray | None:
+) -> dict[int, np.ndarray]:
     def gather(parts: np.ndarray) -> np.ndarray:
         spectra = np.empty(parts[0].swapaxes(2, 3).shape, np.complex64)
         spectra.real, spectra.imag = parts.swapaxes(3, 4)
@@ -115,7 +118,7 @@ def _correction(
         if found is not None:
             found[stage] = power_of(match.multiples - matched).sum() / power_of(given).sum(), chance
     if match.multiples is given:
-        return None
+        return {}
     before = power_of(given)
     expected, coarse = match.expected_power(before), gather(matched - given)
     # Spectra cannot see that an event is brief. One that stands out from the nearby multiples is a primary.
@@ -124,16 +127,16 @@ def _correction(
         smooth(local_power(each, radius * period), 5, 0)
         for each, radius in ((residual - coarse, 0.6), (predicted, 2))
     )
-    corrections = [(coarse, _OUTSTANDING[0])]
+    corrections = {0: coarse}
     if match.multiples is not matched:
-        corrections.append((gather(match.multiples - matched), _OUTSTANDING[1]))
+        corrections[1] = gather(match.multiples - matched)
     # A gain that only drifts with time, as the first step finds it, casts no doubt on the phase.
     if share := float(np.interp(sum(variances[1:]), _UNRELIABLE, (0, 1))):
         is_multiple = _below(
             gaussian_mean(power_of(match.left), NEARBY), _LEFT * share * gaussian_mean(expected, NEARBY)
         )
-        corrections.append((gather(match.left * is_multiple), _OUTSTANDING[2]))
-    return reduce(np.add, (each * _below(present, limit * usual) for each, limit in corrections))
+        corrections[2] = gather(match.left * is_multiple)
+    return {i: each * _below(present, _OUTSTANDING[i] * usual) for i, each in corrections.items()}
 
 
 def left_over(data: np.ndarray, multiples: np.ndarray, is_valid: np.ndarray, period: float) -> np.ndarray:

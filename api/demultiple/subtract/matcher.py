@@ -14,10 +14,13 @@ from ..runtime import results_of
 from .alignment import align, matched_shifts, shifted, whitened
 from .decay import fit_decay
 from .evidence import Evidence
-from .local import STAGES, left_over, refine
+from .limits import Limits
+from .local import STAGES, left_over, refine, without_leak
 from .matching import LEAST_TRACES, GlobalFit, Matching, fit_global, fit_shortest
+from .probes import Gather
 from .regression import misfit
 
+PARTS = ("global filter", "coarse local filters", "fine local filters", "mask by dip")
 _MISTIMED = 0.1  # share of the correlation that shifts must bring
 _SLIGHT = 0.07  # of a period for shifts, and of the multiples for a misfit
 _TRIED = 4  # gathers
@@ -35,6 +38,7 @@ class Matcher:
     If they ``are_shifted``, that is first by ``delay`` samples and then window by window.
     ``decay`` is a gain for each sample, after the filter. A gather that has no more `left_over` than is
     ``usual`` gets only those ``stages`` of the local filters, with what chance fitted in the pilots.
+    The ``limits`` say how much of each of the `PARTS` is taken.
     """
 
     matching: Matching
@@ -46,6 +50,7 @@ class Matcher:
     decay: np.ndarray | None = None
     usual: np.ndarray | None = None
     stages: Mapping[int, float] = field(default_factory=dict)
+    limits: Limits | None = None
 
     @classmethod
     def fitted(
@@ -102,9 +107,7 @@ class Matcher:
         def tried(rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             multiples = self._global(data[rows], [each[rows] for each in predictions])
             is_valid, found = unmuted(data[rows]), np.zeros((len(STAGES), 2))
-            change = (
-                refine(data[rows], multiples, is_valid, self.matching, self.dt, STAGES, found) - multiples
-            )
+            change = sum(refine(data[rows], multiples, is_valid, self.matching, self.dt, STAGES, found))
             gain = np.arange(data.shape[1], dtype=np.float32)
             share = np.sum((change * gain) ** 2) / (np.sum((multiples * gain) ** 2) + 1e-30)
             idle = min(_IDLE, (_WITHIN_MISFIT * misfit(data[rows], multiples, period)) ** 2)
@@ -119,25 +122,46 @@ class Matcher:
             return self
         return replace(self, usual=left + _WORSE, stages=stages)
 
-    def __call__(
-        self, data: np.ndarray, predictions: Sequence[np.ndarray], is_valid: np.ndarray
-    ) -> np.ndarray:
+    def within(self, limits: Limits) -> "Matcher":
+        """With these limits, and without the work on parts that they leave out."""
+        matching = self.matching if limits.count > 1 else replace(self.matching, window=0)
+        return replace(self, limits=limits, matching=matching)
+
+    def __call__(self, gather: Gather, predictions: Sequence[np.ndarray]) -> np.ndarray:
+        parts = self.parts(gather.data, predictions)
+        return self.limits(gather, parts) if self.limits else np.sum(parts, axis=0)
+
+    def parts(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The `PARTS` of the multiples of one gather."""
         share = 1.0 if self.matching.is_matched else float(ramp(2 * self.confidence - 1))
         if not share:
-            return np.zeros_like(data)
+            return [np.zeros_like(data)] * len(PARTS)
         multiples, period = self._global(data, predictions), self.matching.period / self.dt
+        is_valid = unmuted(data)
         is_usual = self.usual is not None and np.all(
             left_over(data, multiples, is_valid, period) <= self.usual
         )
         stages = self.stages if is_usual else STAGES
-        multiples = refine(data, multiples, is_valid, self.matching, self.dt, stages)
-        return multiples if share == 1 else np.float32(share) * multiples
+        parts = [multiples, *refine(data, multiples, is_valid, self.matching, self.dt, stages)]
+        return parts if share == 1 else [np.float32(share) * each for each in parts]
+
+    def refitting(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The same with the global filter fitted on this gather alone, so that probes can sway that too."""
+        if self.matching.is_matched or self.are_shifted or not self.confidence or not self.fit.filters.any():
+            return self.parts(data, predictions)
+        return replace(self, fit=self.fit.refitted(data, predictions, self.matching, self.dt)).parts(
+            data, predictions
+        )
 
     def _global(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> np.ndarray:
-        multiples = reduce(np.add, self.fit(predictions, data.shape[1]))
+        multiples, period = (
+            reduce(np.add, self.fit(predictions, data.shape[1])),
+            self.matching.period / self.dt,
+        )
         if self.decay is not None:
             multiples *= self.decay
         if self.are_shifted:
-            period = self.matching.period / self.dt
             multiples = shifted(multiples, matched_shifts(data, multiples, self.delay, period))
+        if self.matching.leak:
+            multiples = without_leak(data, multiples, self.matching.leak, period)
         return multiples

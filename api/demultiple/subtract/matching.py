@@ -104,6 +104,16 @@ class GlobalFit:
             for each, response in zip(predictions, responses, strict=True)
         ]
 
+    def refitted(
+        self, data: np.ndarray, predictions: Sequence[np.ndarray], matching: Matching, dt: float
+    ) -> "GlobalFit":
+        """With the same lags, on other traces."""
+        traces, models = sampled(data, predictions, self.filters.size)
+        if not any(each[:, : data.shape[-1]].any() for each in models):
+            return self
+        filters, error = regression(traces, models, self.lags, matching.period / dt, matching.norm)
+        return GlobalFit(filters, self.lags, error)
+
     def with_echoes(
         self, data: np.ndarray, multiples: np.ndarray, delays: np.ndarray, period: float, dt: float
     ) -> "GlobalFit":

@@ -1,26 +1,32 @@
 """Adaptive subtraction from the recorded traces."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .. import report
+from .. import report, units
+from ..errors import DemultipleError
 from ..estimate.interference import unmuted
 from ..geometry import Survey
-from ..recording import Recording
+from ..recording import Recording, Reflections
 from ..runtime import Stored, Workspace
-from .matcher import Matcher
+from . import balance
+from .matcher import PARTS, Matcher
 from .matching import Matching
-from .removal import Removal, energies
+from .probes import Gather, first_multiple
+from .removal import Kind, Removal
+from .trial import GATHERS, Pilot, Trial, regions_for
 
-_COST = {True: 30, False: 4}  # gathers in memory while one is subtracted from, with matching and without
+KEEP = 0.9
+_COST = {True: 36, False: 12}  # gathers in memory while one is subtracted from, with matching and without
 _LONG = 64  # gathers, from which it pays to try the local filters on a few
 _PANEL = 300  # traces, beyond which no further cable is added
 
 
 def subtraction_bytes(recording: Recording, predictions: int, is_matched: bool) -> int:
-    """The memory that `subtract` needs."""
+    """The memory that `Subtraction` needs."""
     gather = (
         4
         * recording.samples.shape[1]
@@ -29,71 +35,142 @@ def subtraction_bytes(recording: Recording, predictions: int, is_matched: bool) 
     return (_COST[is_matched] + 4 * predictions) * gather
 
 
-def subtract(
-    recording: Recording,
-    predictions: Sequence[Stored],
-    matching: Matching | None,
-    output: str,
-    workspace: Workspace,
-    in_place: bool = False,
-    among: np.ndarray | None = None,
-) -> tuple[Stored, Removal]:
-    """The primaries or the multiples, in the input's order. With no ``matching``, predictions just add up.
+def checked_keep(keep: float | None) -> float:
+    if keep is not None and not 0 <= keep <= 1:
+        raise DemultipleError(f"keep={keep:g} is no share; give a number from 0 to 1, as in 0.9 for 90%")
+    return KEEP if keep is None else keep
 
-    ``in_place`` lets the result overwrite the first prediction. If only some gathers have one, the mask
-    ``among`` tells which to judge by.
+
+@dataclass(frozen=True)
+class Subtraction:
+    """From the ``recording``, whose primaries must ``keep`` a share of their amplitude.
+
+    Its ``reflections`` are without the direct wave. ``c0`` is in m/s, and ``period`` the dominant one.
     """
-    survey, faults = recording.survey, recording.faults
-    need = subtraction_bytes(recording, len(predictions), matching is not None)
-    workspace.reserve(need, "subtracting")
-    models, matcher = [recording.of(each) for each in predictions], None
-    if matching:
-        gathers = [_placed(survey, gather) for gather in recording.pilot_gathers(16, among=among)]
+
+    recording: Recording
+    reflections: Reflections
+    c0: float
+    period: float
+    keep: float
+    workspace: Workspace
+
+    def __call__(
+        self,
+        predictions: Sequence[Stored],
+        matching: Matching | Trial | None,
+        kind: Kind,
+        output: str,
+        in_place: bool = False,
+        among: np.ndarray | None = None,
+    ) -> tuple[Stored, Removal]:
+        """The primaries or the multiples, in the input's order.
+
+        With no ``matching``, predictions just add up. A method that has probed them itself gives its trial.
+        ``in_place`` lets the result overwrite the first prediction. If only some gathers have one, the mask
+        ``among`` tells which to judge by.
+        """
+        recording, workspace = self.recording, self.workspace
+        survey, faults = recording.survey, recording.faults
+        need = subtraction_bytes(recording, len(predictions), isinstance(matching, Matching))
+        workspace.reserve(need, "subtracting")
+        models, matcher, panels = [recording.of(each) for each in predictions], None, _panels(survey)
+        if isinstance(matching, Matching):
+            models, matcher = self._matched(models, matching, among)
+        trial = matching if isinstance(matching, Trial) else self._tried(models, matcher, among, need)
+        matcher = matcher and matcher.within(trial.limits)
+        result = (
+            predictions[0]
+            if in_place and not workspace.is_durable
+            else workspace.result(recording.samples.shape)
+        )
+        rows = workspace.array((len(panels) - 1, balance.COLUMNS), float)
+
+        def run(members: slice) -> None:
+            for panel in range(members.start, members.stop):
+                traces = np.arange(*survey.starts[panels[panel : panel + 2]])
+                placed = _neighbours(survey, range(*panels[panel : panel + 2]))
+                gather, raw = self.gather(placed), recording.raw(traces)
+                multiples, is_valid = np.zeros_like(raw), unmuted(gather.data)
+                # A trace that is left out tells nothing, but may still hold its multiples.
+                holds = unmuted(raw) * (faults.factors[traces, None] if faults else survey.live[traces, None])
+                if holds.any() and (among is None or among[panels[panel]]):
+                    given = [model(placed) for model in models]
+                    multiples[placed - traces[0]] = matcher(gather, given) if matcher else sum(given)
+                rows[panel : panel + 1] = balance.row_of(
+                    gather,
+                    multiples[placed - traces[0]] * is_valid,
+                    self.reflections(placed[balance.nearest(gather)]),
+                    kind.earliest,
+                )[None]
+                multiples = recording.unscaled(multiples * holds)
+                result[survey.order[traces]] = raw - multiples if output == "primaries" else multiples
+
+        workspace.run("subtracting", run, len(rows), need, forks=True)
+        sums = balance.Balance(rows[:][slice(None) if among is None else among[panels[:-1]]])
+        confidence, unit = matcher.confidence if matcher else 1.0, units.NAMES[survey.metres]
+        return result, Removal(sums, confidence, trial, self.keep, self.c0 / survey.metres, unit)
+
+    def gather(self, traces: np.ndarray) -> Gather:
+        survey = self.recording.survey
+        return Gather(self.recording(traces), survey.offset[traces] / self.c0, survey.sampling, self.period)
+
+    def trial(
+        self, pilots: Sequence[Callable[[], Pilot]], first: float, need: float, fixed: int = 0
+    ) -> Trial:
+        """``first`` is the time of the first multiple, and ``need`` the memory for one pilot."""
+        survey = self.recording.survey
+        offsets = np.quantile(np.abs(survey.offset[:: 1 + len(survey.offset) // 9973]), (0, 1)) / self.c0
+        regions = regions_for(offsets, first, survey.sampling.times[-1], self.period)
+        return Trial.of(pilots, regions, self.keep, fixed, self.workspace.capacity(need))
+
+    def _matched(
+        self, models: list[Recording], matching: Matching, among: np.ndarray | None
+    ) -> tuple[list[Recording], Matcher]:
+        survey = self.recording.survey
+        gathers = [_placed(survey, gather) for gather in self.recording.pilot_gathers(16, among=among)]
         pilot, starts = np.concatenate(gathers), np.cumsum([0, *map(len, gathers)])
         if not matching.is_calibrated and not matching.is_matched:  # they may have any scale
             models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
         live = survey.live[pilot, None]
-        some = recording(pilot), [model(pilot) * live for model in models], starts
+        some = self.recording(pilot), [model(pilot) * live for model in models], starts
         matcher = Matcher.fitted(*some, matching, survey.sampling.dt)
         # An area's panels are unlike its gathers.
         if matcher.matching.window and survey.gather_count >= _LONG and not survey.area:
             matcher = matcher.sparing(*some)
-        del some
         report.note(
             f"matched with length={np.ptp(matcher.fit.lags) * matcher.dt:.3g} window={matching.window:.3g}"
             + ", after time shifts" * matcher.are_shifted
             + ", with all local filters only where it fits worse than usual" * (matcher.usual is not None)
         )
-    in_place &= not workspace.is_durable
-    result = predictions[0] if in_place else workspace.result(recording.samples.shape)
-    panels = _panels(survey)
-    sums = workspace.array((len(panels) - 1, 4), float)
+        return models, matcher
 
-    def run(members: slice) -> None:
-        for panel in range(members.start, members.stop):
-            gathers = range(*panels[panel : panel + 2])
-            traces = np.arange(*survey.starts[[gathers.start, gathers.stop]])
-            data, parts = recording(traces), [model(traces) for model in models]
-            multiples, is_valid = np.zeros_like(data), unmuted(data)
-            # Out along one cable and back along the next, so that neighbours stay so.
-            placed = np.concatenate([_placed(survey, each)[:: (-1) ** i] for i, each in enumerate(gathers)])
-            placed -= traces[0]
-            # A trace that is left out tells nothing, but may still hold its multiples.
-            holds = unmuted(recording.raw(traces)) * faults.factors[traces, None] if faults else is_valid
-            if holds.any() and (among is None or among[gathers.start]):
-                parts = [each[placed] for each in parts]
-                multiples[placed] = matcher(data[placed], parts, is_valid[placed]) if matcher else sum(parts)
-            sums[panel : panel + 1] = energies(data, multiples * is_valid, survey.sampling.times)[None]
-            multiples = recording.unscaled(multiples * holds)
-            result[survey.order[traces]] = (
-                recording.raw(traces) - multiples if output == "primaries" else multiples
-            )
+    def _tried(
+        self, models: list[Recording], matcher: Matcher | None, among: np.ndarray | None, need: float
+    ) -> Trial:
+        survey, panels = self.recording.survey, _panels(self.recording.survey)
+        chosen = np.unique(
+            np.searchsorted(panels, self.recording.pilot_gathers(GATHERS, among=among), "right") - 1
+        )
+        members = [_neighbours(survey, range(*panels[each : each + 2])) for each in chosen]
 
-    workspace.run("subtracting", run, len(sums), need, forks=True)
-    return result, Removal(
-        sums[:][slice(None) if among is None else among[panels[:-1]]].sum(axis=0),
-        matcher.confidence if matcher else 1.0,
-    )
+        def pilot(number: int) -> Pilot:
+            gather, given = self.gather(members[number]), [model(members[number]) for model in models]
+            position = float(panels[chosen[number]])
+            if matcher is None:  # then the probes' velocities cannot matter
+                return Pilot(gather, lambda _: [np.sum(given, axis=0)], position, np.ones(len(gather.times)))
+            # Over many gathers no one primary can sway the global filter.
+            own = matcher.refitting if len(panels) <= GATHERS else matcher.parts
+            return Pilot(gather, partial(own, predictions=given), position)
+
+        middle = members[len(members) // 2]
+        first = first_multiple(self.gather(middle), models[0](middle))
+        is_fixed = matcher is None or not matcher.are_shifted
+        trial = self.trial([partial(pilot, i) for i in range(len(chosen))], first, need, int(is_fixed))
+        if matcher and matcher.confidence:
+            gains = [f"{name} {gain}" for name, gain in zip(PARTS, trial.gains, strict=True) if gain.error]
+            report.note(f"primaries gain on multiples by: {'; '.join(gains) or 'nothing'}")
+        return trial
 
 
 def _panels(survey: Survey) -> np.ndarray:
@@ -107,6 +184,11 @@ def _panels(survey: Survey) -> np.ndarray:
     if survey.aside is not None:
         is_first |= survey.aside[survey.starts[:-1]]
     return np.r_[np.flatnonzero(is_first), len(shots)]
+
+
+def _neighbours(survey: Survey, gathers: range) -> np.ndarray:
+    """Out along one cable and back along the next, so that neighbours stay so."""
+    return np.concatenate([_placed(survey, each)[:: (-1) ** i] for i, each in enumerate(gathers)])
 
 
 def _placed(survey: Survey, gather: int) -> np.ndarray:

@@ -15,7 +15,6 @@ from ...operators import fourier as fft
 from ...operators import local_power, ramp, smooth
 from ...picking.velocity_field import LEAST_FOLD, Velocities, VelocityField, picking_bytes
 from ...runtime import Stored
-from ...subtract.removal import energies
 from .equation import separated, without_leak
 
 # Each by whether the primaries are protected. The least moveout behind them, in periods, of a multiple; and
@@ -100,7 +99,7 @@ class Separation:
         def judge(rows: slice) -> None:
             for row in range(rows.start, rows.stop):
                 data, found = self.gather(picked[row])
-                energy, slow = energies(data, found, job.band.times)[2:]
+                energy, slow = (np.sum((each * job.band.times) ** 2) for each in (data, found))
                 shares[row : row + 1] = share = np.full((1, 1), slow / (energy + 1e-300), np.float32)
                 store(picked[row], weight(share) * found)
 

@@ -17,6 +17,7 @@ from ...kernels.divergence import bounded
 from ...kernels.wavefield import Wavefield
 from ...operators import ALL
 from ...subtract import Evidence, GlobalFit, Matching, is_as_good, misfit
+from ...subtract.matching import LEAST_TRACES
 from .equation import iterate
 from .schedule import Schedule, bounces_in_record, quickest
 from .surface import Surface
@@ -30,6 +31,8 @@ _HARMLESS = 0.05  # the same for a short cut, whose error goes with that of the 
 _STALLED, _SURE_STEPS = 0.7, 3  # of the last change, after so many steps
 _LOOK_AHEAD = 7  # periods past the record's end that the filters need
 _VARIED = 8  # gathers, from which their primaries differ too much for any filter to fit them
+_ALL_FROM, _SPARSEST = 0.6, 0.1  # the quantile of offset from which all traces are fitted; the least share
+_CLOSE = 0.08  # misfit
 _LONG = 4  # times the pilot: a line for which steps are worth saving
 _CONFIDENT, _MISTIMED, _FAIR_FIT, _WORST_FIT = 0.8, 0.2, 0.9, 1.5  # see `Evidence` and `GlobalFit`
 
@@ -53,7 +56,12 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
     for number in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
         fields = data.after_each(terms, data.minus(field))
         predictions = [waves.sampled(pilot, each, beyond) for each in fields]
-        surface, multiples = surface.refitted(recorded, predictions, matching, dt, bubble)
+        # Many gathers have no one primary in common, and a close fit shows that none lies under a multiple.
+        is_exposed = not is_varied and error > _CLOSE
+        fitted = (
+            recorded * _unlike(job.survey.offset[pilot.traces], len(recorded)) if is_exposed else recorded
+        )
+        surface, multiples = surface.refitted(fitted, predictions, matching, dt, bubble)
         steps.append(surface)
         assert surface.fit is not None
         if not number and not _is_global(recorded, predictions[0], pilot, surface.fit, job.period / dt):
@@ -97,6 +105,18 @@ def _for_line(
         return Schedule(steps)
     with np.errstate(over="ignore", invalid="ignore"):
         return quickest(waves, pilot, data, steps, lambda other: _change(multiples, other) / settled)
+
+
+def _unlike(offsets: np.ndarray, count: int) -> np.ndarray:
+    """Which traces to fit on: as many in each range of offset² as in any other.
+
+    Near the apex they repeat each other, so a flat spot under the first multiple would count many times.
+    """
+    distances = np.resize(np.abs(offsets), count)
+    if count < 2 * LEAST_TRACES or not np.ptp(distances):
+        return np.ones(1, bool)
+    shares = np.clip(distances / np.quantile(distances, _ALL_FROM), _SPARSEST, 1)
+    return np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0)[:, None] > 0
 
 
 def _change(multiples: np.ndarray, other: np.ndarray) -> float:

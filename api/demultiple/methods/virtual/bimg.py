@@ -12,6 +12,7 @@ from ...job.internal import start_internal
 from ...picking.generators import found_horizons
 from ...picking.given import Values, given_horizons, picks_of, stacked
 from ...runtime import Stored, blocks, in_memory, resumable
+from ...subtract import INTERNAL
 from ..marchenko.calibration import calibrated
 from .cut import Cut, check_gap
 from .equation import feedback_of, virtual_events
@@ -74,7 +75,8 @@ def _passes(job: Job, removed: list[Stored]) -> Dataset:
     count, nt = job.recording.samples.shape
     every = job.workspace.array((len(removed) * count, nt))
     for start, prediction in zip(range(0, len(every), count), removed, strict=True):
-        for part, traces in blocks(job.subtracted("multiples", prediction, None)[0].data.reshape(count, nt)):
+        multiples = job.subtracted("multiples", prediction, None, INTERNAL)[0]
+        for part, traces in blocks(multiples.data.reshape(count, nt)):
             every[start + part.start : start + part.stop] = traces
     values = in_memory(every)
     return stacked(values.reshape(len(removed), -1), job.data.axes[: job.data.data.ndim], "Pass")
