@@ -31,12 +31,11 @@ _BEND = 0.6  # the cost of a period's change between windows, as the correlation
 class Alignment:
     """``shifts`` delay a prediction, in samples for each of its own.
 
-    The others are its correlation with the data: after those shifts, after their plane, and after one shift.
+    The others are its correlation with the data: after those shifts, and after one shift.
     """
 
     shifts: np.ndarray
     shifted: float
-    tilted: float
     fixed: float
 
 
@@ -52,7 +51,7 @@ def align(data: np.ndarray, prediction: np.ndarray, period: float, is_matched: b
     panel, possible = _correlations(patches, data, prediction, lags, period)
     total = float(possible.sum())
     if not total > 0:
-        return Alignment(np.zeros(data.shape, np.float32), 0, 0, 0)
+        return Alignment(np.zeros(data.shape, np.float32), 0, 0)
     plane, stack = _plane(panel, possible, is_matched)
     fixed = np.abs(panel.sum(axis=(0, 1))).max()
     found, steps = _path(panel * (1 if is_matched else np.exp(-1j * np.angle(stack))), plane, _DEPARTURE)
@@ -64,7 +63,7 @@ def align(data: np.ndarray, prediction: np.ndarray, period: float, is_matched: b
             if (1 - _FREER) * other > found:
                 found, steps = (1 - _FREER) * other, free if other > enough else steps
     shifts = patches.interpolated(lags[0] + steps * period / _STEPS)
-    return Alignment(shifts, found / total, abs(stack) / total, fixed / total)
+    return Alignment(shifts, found / total, fixed / total)
 
 
 def _path(panel: np.ndarray, centre: np.ndarray, reach: float) -> tuple[float, np.ndarray]:

@@ -1,92 +1,128 @@
-"""Whether the data hold a prediction's events at all.
+"""Whether the data hold a prediction's events at all, and whether time shifts bring them nearer.
 
-Any prediction correlates a little with any data. Decoys tell how much: the prediction itself, delayed
-beyond every shift that is tried. Data of only a few events need more, as one coincidence counts for much.
+Any prediction can be fitted a little to any data. Decoys tell how much: the prediction itself, delayed beyond
+every shift that is tried, and matched in the same way. Only the gain beyond theirs counts. They are
+matched to what the prediction has left, where they cannot meet later multiples of the same series.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, product
+from itertools import pairwise
 
 import numpy as np
 
 from ..operators import local_power
 from ..runtime import results_of
 from .alignment import align, whitened
-from .matching import LEAST_TRACES
+from .blocks import Blocks
+from .gain import Gain, falls
 
 _TESTED = 4  # gathers
 _DECOYS = (11, 15)  # periods
-# The correlation that random earths without multiples reach, by their density, and what more is convincing.
-_DENSITIES, _COINCIDENCES, _CONVINCING = (0.06, 0.12, 0.3), (0.34, 0.28, 0.0), 0.06
-_WITH_FEW = 1.25  # how much more they reach on too few traces to tell moveout
-_BEYOND_CHANCE = (0.68, 0.6, 0.5)  # what none of them reaches, however the prediction is shifted
-_CHANCE = (0.09, 0.2)  # the bounds on that for dense data, between which the decoys tell
+_BEYOND_CHANCE = 6, 2  # errors and decibels, from which decoys are not worth their time
+_MISTIMED = 0.1  # share of the correlation that shifts must bring to be worth a try
+_ONSET = 1e-3  # of a prediction's energy, which comes before its first event
+_EVENT, _COINCIDENCE = 4, 15  # blocks down that an event fills, and the decibels of fall that they add up to
+_DENSE = 0.3
 
 
 @dataclass(frozen=True)
-class Evidence:
-    """``confidence`` runs from 0 to 1.
+class Sample:
+    """Gathers that begin at the traces ``starts``, and their predictions. ``period`` counts samples."""
 
-    ``mistimed`` is the share of the correlation that needs shifts, of which chance brings some, and
-    ``tilted`` the share that needs a plane of them, of which it brings little.
-    """
+    data: np.ndarray
+    predictions: Sequence[np.ndarray]
+    starts: np.ndarray
+    period: float
 
-    confidence: float
-    mistimed: float
-    tilted: float
-    is_dense: bool
+    @property
+    def gathers(self) -> list[slice]:
+        return [slice(*ends) for ends in pairwise(self.starts)]
 
-    @classmethod
-    def of(
-        cls,
-        data: np.ndarray,
-        prediction: np.ndarray,
-        starts: np.ndarray,
-        period: float,
-        is_given: bool = False,
-    ) -> "Evidence":
-        """From gathers that begin at the traces ``starts``. ``period`` is in samples.
+    @property
+    def total(self) -> np.ndarray:
+        """The predictions together, whatever their scales."""
+        nt = self.data.shape[1]
+        return np.sum([each[:, :nt] / (np.abs(each).max() or 1) for each in self.predictions], axis=0)
 
-        A prediction that ``is_given`` by the user may need large shifts, however few its events.
+    def few(self) -> "Sample":
+        """Fewer gathers, all with a prediction."""
+        has_both = self.total.any(axis=1) & self.data.any(axis=1)
+        gathers = [each for each in self.gathers if has_both[each].any()] or self.gathers[:1]
+        gathers = gathers[:: -(-len(gathers) // _TESTED)]
+        rows, starts = np.r_[*gathers], np.cumsum([0, *(each.stop - each.start for each in gathers)])
+        return Sample(self.data[rows], [each[rows] for each in self.predictions], starts, self.period)
+
+    def delayed(self, periods: float) -> "Sample":
+        delay = round(periods * self.period)
+        later = [np.pad(each, ((0, 0), (delay, 0)))[:, : each.shape[1]] for each in self.predictions]
+        return replace(self, predictions=later)
+
+    def gain(
+        self, multiples: np.ndarray, earlier: np.ndarray | None = None, are_shifted: bool = False
+    ) -> Gain:
+        """Of subtracting these, over subtracting nothing or the ``earlier`` ones.
+
+        The best event may be a primary that lies where a multiple was predicted, so its fall counts as error:
+        as far as a primary can follow a multiple, and in full if the multiples ``are_shifted`` onto it.
         """
-        gathers, nt = list(pairwise(starts)), data.shape[1]
-        gathers = [
-            (a, b) for a, b in gathers if np.any(prediction[a:b, :nt].any(axis=1) & data[a:b].any(axis=1))
-        ]
-        if not gathers:
-            return cls(0.0, 0.0, 0.0, False)
+        from scipy.ndimage import uniform_filter1d
 
-        def whitened_pair(ends: tuple[int, int]) -> tuple[np.ndarray, np.ndarray]:
-            live = ends[0] + np.flatnonzero(data[slice(*ends)].any(axis=1))
-            traces, model = data[live], prediction[live, :nt]
-            return traces, whitened(traces, model / np.abs(model).max(), period)
+        found = []
+        for rows in self.gathers:
+            data, blocks = self.data[rows], Blocks(self.data[rows].shape, self.period)
+            parts = 0 if earlier is None else earlier[rows], multiples[rows]
+            before, after = (blocks.sums((data - each * (data != 0)) ** 2) for each in parts)
+            found.append(falls(before, after, blocks.sums(data**2)))
+        count, most = sum(each.size for each in found), np.inf if are_shifted else _COINCIDENCE
+        best = sum(
+            np.clip(_EVENT * uniform_filter1d(each, _EVENT, mode="constant").max(axis=1), 0, most).sum()
+            for each in found
+        )
+        gain = Gain.of(found, count)
+        return Gain(gain.decibels, max(gain.error, float(best) / count))
 
-        def correlations(pair: tuple[np.ndarray, np.ndarray], periods: int = 0) -> tuple[float, float, float]:
-            delayed = np.pad(pair[1], ((0, 0), (round(periods * period), 0)))[:, :nt]
-            found = align(pair[0], delayed, period, False)
-            return found.shifted, found.tilted, found.fixed
+    def gain_of(
+        self,
+        match: Callable[["Sample"], np.ndarray],
+        found: np.ndarray,
+        earlier: np.ndarray | None,
+        are_shifted: bool,
+    ) -> Gain:
+        """The `gain` of the multiples that ``match`` has ``found`` here, beyond what it finds by chance."""
+        own = self.gain(found, earlier, are_shifted)
+        if not own.share or own.decibels > max(_BEYOND_CHANCE[0] * own.error, _BEYOND_CHANCE[1]):
+            return own
+        left = replace(self, data=(self.data - found * (self.data != 0)).astype(np.float32))
+        energy = np.cumsum(np.sum(self.total**2, axis=0))
+        length = np.count_nonzero(energy > _ONSET * energy[-1]) / self.period
 
-        pairs = results_of(whitened_pair, gathers[:: -(-len(gathers) // _TESTED)])
-        shifted, tilted, fixed = np.mean(results_of(correlations, pairs), axis=0)
-        density = float(np.mean(results_of(lambda pair: _density(*pair, period), pairs)))
-        mistimed, by_plane = (float(1 - fixed / max(each, 1e-30)) for each in (shifted, tilted))
-        found = cls(1.0, mistimed, by_plane, bool(density > _DENSITIES[-1]))
-        beyond = shifted - np.interp(max(density, is_given), _DENSITIES, _BEYOND_CHANCE)
-        if beyond >= _CONVINCING:
-            return found
-        decoys = results_of(lambda each: correlations(*each), list(product(pairs, _DECOYS)))
-        shifted_decoy, tilted_decoy, _ = np.mean(decoys, axis=0)
-        # The more freedom a prediction is given, the more of its correlation is chance.
-        support = max(fixed, tilted - tilted_decoy, shifted - 1.5 * shifted_decoy)
-        coincidence = np.interp(density, _DENSITIES, _COINCIDENCES)
-        coincidence *= _WITH_FEW if len(data) < LEAST_TRACES else 1
-        chance = max(coincidence, np.clip(1.35 * tilted_decoy, *_CHANCE))
-        return replace(found, confidence=float(np.clip(max(support - chance, beyond) / _CONVINCING, 0, 1)))
+        def by_chance(periods: float) -> Gain:
+            decoy = left.delayed(periods)
+            gain, shorter = decoy.gain(match(decoy)), length / max(length - periods, length / 2)
+            # Shifts gain more on the real prediction, whose dips are nearer to those of the primaries. That
+            # matters where they are its only evidence.
+            margin = 2 if are_shifted and earlier is None else 1
+            return Gain(gain.decibels * shorter * margin, gain.error * np.sqrt(shorter))
 
+        return own.beyond(max(results_of(by_chance, _DECOYS), key=lambda each: each.decibels))
 
-def _density(data: np.ndarray, prediction: np.ndarray, period: float) -> float:
-    """Where there is a prediction: near 1 if events come without a pause, near 0 if they are few."""
-    evenness = local_power(data, period) / (local_power(data, 10 * period) + 1e-30)
-    size = np.sqrt(local_power(prediction, 10 * period)) * (data != 0).any(axis=1, keepdims=True)
-    weights = size / (size + 0.1 * size.mean() + 1e-30)
-    return float(np.exp(np.sum(weights * np.log(evenness + 1e-4)) / (weights.sum() + 1e-30)))
+    def _whitened(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        total, lives = self.total, self.data.any(axis=1)
+        pairs = [(self.data[rows][lives[rows]], total[rows][lives[rows]]) for rows in self.gathers]
+        return [(data, whitened(data, model, self.period)) for data, model in pairs if model.any()]
+
+    @property
+    def is_mistimed(self) -> bool:
+        """Whether shifts raise the correlation at all, which is quicker to see than their gain."""
+        found = results_of(lambda pair: align(*pair, self.period, False), self._whitened())
+        return sum(each.fixed for each in found) < (1 - _MISTIMED) * sum(each.shifted for each in found)
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether events come without a pause where there is a prediction."""
+        short, long = (local_power(self.data, each * self.period) for each in (1, 10))
+        size = np.sqrt(local_power(self.total, 10 * self.period)) * (long > 0)
+        weights = size / (size + 0.1 * size.mean() + 1e-30)
+        evenness = np.sum(weights * np.log(short / (long + 1e-30) + 1e-4)) / (weights.sum() + 1e-30)
+        return bool(np.exp(evenness) > _DENSE)

@@ -16,7 +16,7 @@ import numpy as np
 from ..operators import ramp
 from .blocks import around
 
-_QUIET = 1e-3  # of the power nearby: less is no better than that
+_QUIET, _SILENT = 1e-3, 1e-5  # of the power nearby, and of the mean: less is no better than that
 _CELL = 4, 4  # blocks across and down, which are taken to err together
 
 
@@ -42,10 +42,25 @@ class Gain:
         spread = float(np.hypot(self.error, 20 / np.log(10) * error / kept))
         return Gain(self.decibels + 20 * float(np.log10(kept)), spread)
 
+    def beyond(self, chance: "Gain") -> "Gain":
+        if chance.decibels <= 0:
+            return self
+        return Gain(self.decibels - chance.decibels, float(np.hypot(self.error, chance.error)))
+
+    @property
+    def confidence(self) -> float:
+        """From 0 with no gain to 1 at two errors."""
+        return float(np.clip(self.decibels / (2 * self.error + 1e-9), 0, 1))
+
     @property
     def share(self) -> float:
         """How much of a choice to take. It rises from none at one error to all at two, so nothing jumps."""
-        return float(ramp(self.decibels / (self.error + 1e-9) - 1))
+        return float(ramp(2 * self.confidence - 1))
+
+    @property
+    def is_real(self) -> bool:
+        """For a choice that is taken whole or not at all."""
+        return self.share > 0.5
 
     def __str__(self) -> str:
         return f"{self.decibels:.2f} ± {self.error:.2f} dB"
@@ -53,7 +68,7 @@ class Gain:
 
 def falls(before: np.ndarray, after: np.ndarray, data: np.ndarray) -> np.ndarray:
     """In decibels, for each block, from the powers there."""
-    quiet = _QUIET * (around(data) + _QUIET * data.mean()) + 1e-30
+    quiet = _QUIET * around(data) + _SILENT * data.mean() + 1e-30
     return 10 * np.log10((np.maximum(before, 0) + quiet) / (np.maximum(after, 0) + quiet))
 
 

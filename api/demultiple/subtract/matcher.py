@@ -1,28 +1,22 @@
-"""What a few gathers tell about a prediction: its filter, its time shifts, and whether it is real."""
+"""From a gather's predictions to its multiples: the global match, then local corrections within limits."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
-from itertools import pairwise
-from operator import attrgetter
 
 import numpy as np
 
 from ..estimate.interference import unmuted
-from ..operators import ramp
 from ..runtime import results_of
-from .alignment import align, matched_shifts, shifted, whitened
-from .decay import fit_decay
-from .evidence import Evidence
+from .evidence import Sample
+from .gain import Gain
+from .global_match import GlobalMatch, best_match
 from .limits import Limits
 from .local import STAGES, left_over, refine, without_leak
-from .matching import LEAST_TRACES, GlobalFit, Matching, fit_global, fit_shortest
+from .matching import Matching
 from .probes import Gather
 from .regression import misfit
 
 PARTS = ("global filter", "coarse local filters", "fine local filters", "mask by dip")
-_MISTIMED = 0.1  # share of the correlation that shifts must bring
-_SLIGHT = 0.07  # of a period for shifts, and of the multiples for a misfit
 _TRIED = 4  # gathers
 # Local filters are idle if they change less than this share of the multiples' energy, and of their misfit.
 _IDLE, _WITHIN_MISFIT = 1e-3, 0.25
@@ -33,76 +27,30 @@ _WORSE = 0.15  # in `left_over`, which is 0.65 dB
 
 @dataclass(frozen=True)
 class Matcher:
-    """Turns the predictions for one gather into its multiples.
+    """``gain`` is that of the global ``match``. The ``limits`` say how much of each of the `PARTS` is taken.
 
-    If they ``are_shifted``, that is first by ``delay`` samples and then window by window.
-    ``decay`` is a gain for each sample, after the filter. A gather that has no more `left_over` than is
-    ``usual`` gets only those ``stages`` of the local filters, with what chance fitted in the pilots.
-    The ``limits`` say how much of each of the `PARTS` is taken.
+    A gather that has no more `left_over` than is ``usual`` gets only those ``stages`` of the local filters,
+    with what chance fitted in the pilots.
     """
 
     matching: Matching
     dt: float
-    fit: GlobalFit
-    confidence: float
-    are_shifted: bool = False
-    delay: float = 0.0
-    decay: np.ndarray | None = None
+    match: GlobalMatch
+    gain: Gain
     usual: np.ndarray | None = None
     stages: Mapping[int, float] = field(default_factory=dict)
     limits: Limits | None = None
 
     @classmethod
-    def fitted(
-        cls,
-        data: np.ndarray,
-        predictions: Sequence[np.ndarray],
-        starts: np.ndarray,
-        matching: Matching,
-        dt: float,
-    ) -> "Matcher":
-        """On a few gathers, which begin at the traces ``starts``."""
-        period = matching.period / dt
-        total = np.sum([each / (np.abs(each).max() or 1) for each in predictions], axis=0)
-        evidence = max(
-            (Evidence.of(data, each, starts, period, matching.is_given) for each in predictions),
-            key=attrgetter("confidence"),
-        )
-        if matching.is_matched:
-            if matching.is_calibrated and not evidence.is_dense:
-                # Among a few events, a primary that a multiple cancels would pass for an error of the method.
-                matching = replace(matching, window=0)
-            return cls(matching, dt, GlobalFit.identity(len(predictions)), evidence.confidence)
-        if evidence.mistimed < _MISTIMED or not evidence.confidence or not matching.window:
-            fit, decay = fit_shortest(data, predictions, matching, dt), None
-            if evidence.confidence and matching.window and data.any(axis=1).sum() >= LEAST_TRACES:
-                decay = fit_decay(
-                    data, np.sum(fit(predictions, data.shape[1]), axis=0) * unmuted(data), period
-                )
-            return cls(matching, dt, fit, evidence.confidence, decay=decay)
-        gathers = [slice(*ends) for ends in pairwise(starts)]
-        shifts = np.concatenate(
-            [
-                align(data[each], whitened(data[each], total[each], period), period, False).shifts
-                for each in gathers
-            ]
-        )
-        power = total[:, : shifts.shape[1]] ** 2 + 1e-30
-        if np.average(np.abs(shifts), weights=power) < _SLIGHT * period:
-            fit = fit_shortest(data, predictions, matching, dt)
-            if fit.misfit < _SLIGHT:  # then the shifts only lean towards primaries
-                return cls(matching, dt, fit, evidence.confidence)
-        fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
-        # With the phase known, the shifts can be found more closely, and with those the filter.
-        delay = float(np.median(shifts))
-        total = np.sum(fit(predictions, data.shape[1]), axis=0)
-        shifts = np.concatenate([matched_shifts(data[each], total[each], delay, period) for each in gathers])
-        fit = fit_global(data, [shifted(each, shifts) for each in predictions], matching, dt)
-        return cls(matching, dt, fit, evidence.confidence, True, delay)
+    def fitted(cls, sample: Sample, matching: Matching) -> "Matcher":
+        if matching.is_matched and matching.is_calibrated and not sample.few().is_dense:
+            # Among a few events, a primary that a multiple cancels would pass for an error of the method.
+            matching = replace(matching, window=0)
+        return cls(matching, matching.period / sample.period, *best_match(sample, matching))
 
-    def sparing(self, data: np.ndarray, predictions: Sequence[np.ndarray], starts: np.ndarray) -> "Matcher":
+    def sparing(self, sample: Sample) -> "Matcher":
         """With what is ``usual`` in some of these gathers, if ``stages`` change next to nothing there."""
-        period, gathers = self.matching.period / self.dt, [slice(*ends) for ends in pairwise(starts)]
+        data, predictions, period, gathers = sample.data, sample.predictions, sample.period, sample.gathers
 
         def tried(rows: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             multiples = self._global(data[rows], [each[rows] for each in predictions])
@@ -133,7 +81,7 @@ class Matcher:
 
     def parts(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The `PARTS` of the multiples of one gather."""
-        share = 1.0 if self.matching.is_matched else float(ramp(2 * self.confidence - 1))
+        share = 1.0 if self.matching.is_matched else self.gain.share
         if not share:
             return [np.zeros_like(data)] * len(PARTS)
         multiples, period = self._global(data, predictions), self.matching.period / self.dt
@@ -147,21 +95,11 @@ class Matcher:
 
     def refitting(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The same with the global filter fitted on this gather alone, so that probes can sway that too."""
-        if self.matching.is_matched or self.are_shifted or not self.confidence or not self.fit.filters.any():
-            return self.parts(data, predictions)
-        return replace(self, fit=self.fit.refitted(data, predictions, self.matching, self.dt)).parts(
-            data, predictions
-        )
+        match = self.match
+        if not self.matching.is_matched and not match.is_shifted and self.gain.share:
+            match = replace(match, fit=match.fit.refitted(data, predictions, self.matching, self.dt))
+        return replace(self, match=match).parts(data, predictions)
 
     def _global(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> np.ndarray:
-        multiples, period = (
-            reduce(np.add, self.fit(predictions, data.shape[1])),
-            self.matching.period / self.dt,
-        )
-        if self.decay is not None:
-            multiples *= self.decay
-        if self.are_shifted:
-            multiples = shifted(multiples, matched_shifts(data, multiples, self.delay, period))
-        if self.matching.leak:
-            multiples = without_leak(data, multiples, self.matching.leak, period)
-        return multiples
+        multiples, leak = self.match(data, predictions), self.matching.leak
+        return without_leak(data, multiples, leak, self.match.period) if leak else multiples

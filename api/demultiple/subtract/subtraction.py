@@ -13,6 +13,7 @@ from ..geometry import Survey
 from ..recording import Recording, Reflections
 from ..runtime import Stored, Workspace
 from . import balance
+from .evidence import Sample
 from .matcher import PARTS, Matcher
 from .matching import Matching
 from .probes import Gather, first_multiple
@@ -108,7 +109,7 @@ class Subtraction:
 
         workspace.run("subtracting", run, len(rows), need, forks=True)
         sums = balance.Balance(rows[:][slice(None) if among is None else among[panels[:-1]]])
-        confidence, unit = matcher.confidence if matcher else 1.0, units.NAMES[survey.metres]
+        confidence, unit = matcher.gain.confidence if matcher else 1.0, units.NAMES[survey.metres]
         return result, Removal(sums, confidence, trial, self.keep, self.c0 / survey.metres, unit)
 
     def gather(self, traces: np.ndarray) -> Gather:
@@ -133,14 +134,16 @@ class Subtraction:
         if not matching.is_calibrated and not matching.is_matched:  # they may have any scale
             models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
         live = survey.live[pilot, None]
-        some = self.recording(pilot), [model(pilot) * live for model in models], starts
-        matcher = Matcher.fitted(*some, matching, survey.sampling.dt)
+        predictions = [model(pilot) * live for model in models]
+        sample = Sample(self.recording(pilot), predictions, starts, self.period / survey.sampling.dt)
+        matcher = Matcher.fitted(sample, matching)
         # An area's panels are unlike its gathers.
         if matcher.matching.window and survey.gather_count >= _LONG and not survey.area:
-            matcher = matcher.sparing(*some)
+            matcher = matcher.sparing(sample)
+        length = np.ptp(matcher.match.fit.lags) * matcher.dt
         report.note(
-            f"matched with length={np.ptp(matcher.fit.lags) * matcher.dt:.3g} window={matching.window:.3g}"
-            + ", after time shifts" * matcher.are_shifted
+            f"matched with length={length:.3g} window={matching.window:.3g}"
+            + ", after time shifts" * matcher.match.is_shifted
             + ", with all local filters only where it fits worse than usual" * (matcher.usual is not None)
         )
         return models, matcher
@@ -165,9 +168,9 @@ class Subtraction:
 
         middle = members[len(members) // 2]
         first = first_multiple(self.gather(middle), models[0](middle))
-        is_fixed = matcher is None or not matcher.are_shifted
+        is_fixed = matcher is None or not matcher.match.is_shifted
         trial = self.trial([partial(pilot, i) for i in range(len(chosen))], first, need, int(is_fixed))
-        if matcher and matcher.confidence:
+        if matcher and matcher.gain.share:
             gains = [f"{name} {gain}" for name, gain in zip(PARTS, trial.gains, strict=True) if gain.error]
             report.note(f"primaries gain on multiples by: {'; '.join(gains) or 'nothing'}")
         return trial

@@ -3,8 +3,10 @@
 Each shot's P needs only itself and D, so the whole line can then replay these steps chunk by chunk.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -16,7 +18,8 @@ from ...job import Chunk, Job
 from ...kernels.divergence import bounded
 from ...kernels.wavefield import Wavefield
 from ...operators import ALL
-from ...subtract import Evidence, GlobalFit, Matching, is_as_good, misfit
+from ...subtract import Gain, GlobalFit, Matching, Sample, is_as_good, misfit
+from ...subtract.global_match import gain_by, gain_of_shifts, unshifted
 from ...subtract.matching import LEAST_TRACES
 from .equation import iterate
 from .schedule import Schedule, bounces_in_record, quickest
@@ -34,7 +37,6 @@ _VARIED = 8  # gathers, from which their primaries differ too much for any filte
 _ALL_FROM, _SPARSEST = 0.6, 0.1  # the quantile of offset from which all traces are fitted; the least share
 _CLOSE = 0.08  # misfit
 _LONG = 4  # times the pilot: a line for which steps are worth saving
-_CONFIDENT, _MISTIMED, _FAIR_FIT, _WORST_FIT = 0.8, 0.2, 0.9, 1.5  # see `Evidence` and `GlobalFit`
 
 
 def estimate(waves: Wavefield, given: Surface) -> Sequence[Surface] | None:
@@ -44,7 +46,10 @@ def estimate(waves: Wavefield, given: Surface) -> Sequence[Surface] | None:
 
 
 def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> tuple[Schedule, bool]:
-    """Iterate until the multiples settle, fitting A anew at each step; or stop at once, and say False."""
+    """Iterate until the multiples settle, fitting A anew at each step.
+
+    Says False, with one step, if one filter gains nothing, or if the first product gains more after shifts.
+    """
     job, pilot = waves.job, waves.pilot()
     matching, dt, is_varied = Matching.for_period(job.period), job.band.dt, job.survey.gather_count >= _VARIED
     bubble = job.gathers.reflections.bubble if is_varied and not job.wavelet else None
@@ -56,16 +61,13 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
     for number in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
         fields = data.after_each(terms, data.minus(field))
         predictions = [waves.sampled(pilot, each, beyond) for each in fields]
-        # Many gathers have no one primary in common, and a close fit shows that none lies under a multiple.
-        is_exposed = not is_varied and error > _CLOSE
-        fitted = (
-            recorded * _unlike(job.survey.offset[pilot.traces], len(recorded)) if is_exposed else recorded
-        )
-        surface, multiples = surface.refitted(fitted, predictions, matching, dt, bubble)
+        surface, multiples = surface.refitted(recorded, predictions, matching, dt, bubble)
         steps.append(surface)
         assert surface.fit is not None
-        if not number and not _is_global(recorded, predictions[0], pilot, surface.fit, job.period / dt):
-            return Schedule(steps), False
+        if not number:
+            first = Sample(recorded, predictions[:1], _starts(pilot, len(recorded)), job.period / dt)
+            if first.gain(multiples).decibels <= 0:
+                return Schedule(steps), False
         settled = _SETTLED + (_WORTHWHILE * surface.fit.misfit) ** 2
         previous, change = change, _change(multiples, last)
         # Guided waves lose nothing at a bounce, so once steps and fit stall, their errors would only grow.
@@ -77,6 +79,15 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
         if not number or suited.length > 1.1 * matching.length:
             matching = suited
         field, last = window(surface.filtered(fields, waves.fourier.band)), multiples
+    if (
+        not _gain(first, multiples, partial(gain_by, unshifted)).is_real
+        or _gain(first, multiples, gain_of_shifts).is_real
+    ):
+        return Schedule(steps[:1]), False
+    # Many gathers have no one primary in common, and a close fit shows that none lies under a multiple.
+    if not is_varied and cast(GlobalFit, surface.fit).misfit > _CLOSE:
+        unlike = recorded * _unlike(job.survey.offset[pilot.traces], len(recorded))
+        steps[-1], multiples = surface.refitted(unlike, predictions, matching, dt, bubble)
     if job.wavelet:
         series = [given] * (niter or orders_in_record(job))
         with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
@@ -123,12 +134,18 @@ def _change(multiples: np.ndarray, other: np.ndarray) -> float:
     return float(np.sum((multiples - other) ** 2) / (np.sum(multiples**2) or 1))
 
 
-def _is_global(data: np.ndarray, prediction: np.ndarray, pilot: Chunk, fit: GlobalFit, period: float) -> bool:
-    """Whether one filter matches a first prediction well enough to iterate: else false multiples grow."""
-    starts = np.r_[0, np.cumsum(np.tile(np.diff(pilot.starts), len(data) // len(pilot.traces)))]
-    evidence = Evidence.of(data, prediction, starts, period)
-    mistimed = min(evidence.mistimed, evidence.tilted if fit.misfit < _FAIR_FIT else np.inf)
-    return evidence.confidence > _CONFIDENT and mistimed < _MISTIMED and fit.misfit < _WORST_FIT
+def _starts(pilot: Chunk, count: int) -> np.ndarray:
+    """Of the gathers among so many traces, which may hold each several times, once for each component."""
+    return np.r_[0, np.cumsum(np.tile(np.diff(pilot.starts), count // len(pilot.traces)))]
+
+
+def _gain(
+    sample: Sample, multiples: np.ndarray, measure: Callable[[Sample, Matching, np.ndarray], Gain]
+) -> Gain:
+    few = replace(sample, predictions=[*sample.predictions, multiples]).few()
+    return measure(
+        replace(few, predictions=few.predictions[:1]), Matching.for_period(1.0), few.predictions[1]
+    )
 
 
 def orders_in_record(job: Job) -> int:
