@@ -1,7 +1,7 @@
 """Where the traces are: units, trace headers, and the regular grid that the methods need."""
 
 from .base import ON_GRID, Fourier, Gathers, Geometry, Kernel
-from .convolution import BlockConvolution, Convolution, OtherField
+from .convolution import BlockConvolution, Convolution, LimitedAperture, OtherField
 from .cube import admit_survey, survey_of
 from .flat import FlatGathers, Traces
 from .grid import grid_for, receiver_spacing

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..operators import Operator, blocks_of
+from ..operators import ALL, Operator, blocks_of
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,17 @@ class AngleFilter(Operator):
     def within(self, field: np.ndarray, part: slice) -> np.ndarray:
         """`forward` for a field that has only these frequencies."""
         return self.weigh(field, self.weights[part])
+
+
+@dataclass(frozen=True)
+class LimitedAperture:
+    """A ``convolution`` with fewer offsets, which is good enough for the early steps of an iteration.
+
+    After each of them, ``gains[step, shot, column]`` take the place of the window.
+    """
+
+    convolution: Convolution
+    gains: np.ndarray
 
 
 class Convolution(Operator):
@@ -50,8 +61,29 @@ class Convolution(Operator):
         return field * self.field.conj()
 
     def minus(self, field: np.ndarray | None) -> np.ndarray:
-        """D - ``field``, for this operator to be applied to. That may use the field up."""
+        """D - ``field``, or D. It is not to be changed."""
         return self.field if field is None else self.field - field
+
+    def feedback(
+        self,
+        surfaces: Sequence[Operator],
+        window: Operator,
+        wanted: slice = ALL,
+        early: LimitedAperture | None = None,
+    ) -> np.ndarray:
+        """The multiples after a step M ← (D @ A)(D - M) with each A, from M = 0.
+
+        The ``window`` is applied between steps, and the last need give only the traces ``wanted``. If all
+        A are the same, the steps before it may be made in the ``early`` aperture, where that is quicker.
+        """
+        multiples = None
+        for surface in surfaces[:-1]:
+            multiples = window.overwriting(self._step(surface, multiples))
+        return self.to(wanted)._step(surfaces[-1], multiples)
+
+    def _step(self, surface: Operator, multiples: np.ndarray | None) -> np.ndarray:
+        """One of `feedback`, which has no more use for these ``multiples``."""
+        return (self @ surface)(self.minus(multiples))
 
     def to(self, columns: slice) -> Convolution:
         """One that may give only these traces of each gather."""

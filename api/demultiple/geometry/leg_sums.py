@@ -93,7 +93,8 @@ class LegConvolution(Convolution):
     ) -> None:
         """The product for the shots of one sail line."""
         geometry, (ours, theirs) = self._geometry, windows
-        inputs = [(block, ours.nodes(block), ours.gathered(given, block)) for block in ours.blocks()]
+        starts = self._at_receivers(ours) if is_adjoint else ours.blocks()
+        inputs = [(block, ours.nodes(block), ours.gathered(given, block)) for block in starts]
         inputs = [each for each in inputs if each[2].any()]
 
         def finish(block: _Block) -> None:
@@ -113,11 +114,15 @@ class LegConvolution(Convolution):
                     )
             theirs.scatter(total, block, result)
 
-        blocks, spreads = theirs.blocks(), geometry.spreads[theirs.shots, :, 0] / geometry.dx
-        if self._wanted != ALL and not is_adjoint:  # then only the receivers are asked for
-            low, high = spreads.min() - TAPS / 2, spreads.max() + TAPS / 2
-            blocks = [each for each in blocks if each.columns[-1] >= low and each.columns[0] <= high]
-        for_each(finish, blocks)
+        for_each(finish, theirs.blocks() if is_adjoint else self._at_receivers(theirs))
+
+    def _at_receivers(self, windows: _Windows) -> list[_Block]:
+        """The blocks of a result. If not all of it is wanted, only those that the receivers are in."""
+        blocks, spreads = windows.blocks(), self._geometry.spreads[windows.shots, :, 0] / self._geometry.dx
+        if self._wanted == ALL:
+            return blocks
+        low, high = spreads.min() - TAPS / 2, spreads.max() + TAPS / 2
+        return [each for each in blocks if each.columns[-1] >= low and each.columns[0] <= high]
 
 
 @dataclass(frozen=True)

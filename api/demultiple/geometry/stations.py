@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Self, cast
 
@@ -15,7 +15,7 @@ from ..operators.products import fed_back, product
 from ..runtime import Stored, Workspace, cached_without_lock, for_slices
 from ..solvers import conjugate_gradients, inner
 from .base import Gathers, Kernel, snap
-from .convolution import AngleFilter, Convolution
+from .convolution import AngleFilter, Convolution, LimitedAperture
 from .lattice import Lattice
 from .survey import Survey
 
@@ -113,38 +113,66 @@ class MatrixConvolution(Convolution):
 
     @cached_without_lock
     def field(self) -> np.ndarray:
-        read, count = self._matrices.gathers(self._shots), len(self._matrices.spectra)
-        field = np.empty((count, len(self._shots), self._geometry.width), np.complex64)
-        for_slices(lambda part: np.copyto(field[part], read(part)), count, 4)
+        return self._collected(self._matrices.gathers(self._shots))
+
+    def _collected(self, read: Frequencies) -> np.ndarray:
+        field = np.empty((len(self._matrices.spectra), len(self._shots), self._geometry.width), np.complex64)
+        for_slices(lambda part: np.copyto(field[part], read(part)), len(field), 4)
         return field
 
-    def forward(self, field: np.ndarray) -> np.ndarray:
-        return self._product(self._geometry.angle_filter(np.ones((1, 1))), field)
-
-    def adjoint(self, field: np.ndarray) -> np.ndarray:
-        result = product(self._matrices, lambda part: field[part].conj(), self._shots, True, ALL)
-        return np.conjugate(result, out=result)
-
-    def __matmul__(self, other: Operator) -> Operator:
-        if not isinstance(other, AngleFilter):
-            return super().__matmul__(other)
-        return FunctionOperator(partial(self._product, other), super().__matmul__(other).adjoint)
-
-    def _product(self, first: AngleFilter, field: np.ndarray | _Difference) -> np.ndarray:
-        times, weights = (
-            partial(product, self._matrices, shots=self._shots, wanted=self._wanted),
-            first.weights,
-        )
-        spare = field.other if isinstance(field, _Difference) else None
-        out = None if spare is None else spare[..., self._wanted]
-        if weights.shape[1] > 1:
-            return times(lambda part: first.within(field[part], part), out=out)
-        is_own = isinstance(field, _Difference) and spare is None
-        return times(None if is_own else field.__getitem__, gains=weights[:, 0], out=out)
+    def _difference(self, other: np.ndarray | None) -> Frequencies:
+        """D - ``other`` a few frequencies at a time, so that D need not be held."""
+        own = self.field.__getitem__ if "field" in vars(self) else self._matrices.gathers(self._shots)
+        return own if other is None else lambda part: own(part) - other[part]
 
     def minus(self, field: np.ndarray | None) -> np.ndarray:
-        own = self.field.__getitem__ if "field" in vars(self) else self._matrices.gathers(self._shots)
-        return cast(np.ndarray, _Difference(own, field))
+        return self._collected(self._difference(field))
+
+    def forward(self, field: np.ndarray) -> np.ndarray:
+        return product(self._matrices, field.__getitem__, self._shots, wanted=self._wanted)
+
+    def adjoint(self, field: np.ndarray) -> np.ndarray:
+        def conjugate(part: slice) -> np.ndarray:
+            if self._wanted == ALL:
+                return field[part].conj()
+            whole = np.zeros((*field[part].shape[:2], self._geometry.width), np.complex64)
+            whole[..., self._wanted] = field[part].conj()
+            return whole
+
+        result = product(self._matrices, conjugate, self._shots, True, ALL)
+        return np.conjugate(result, out=result)
+
+    def after(self, first: Operator) -> Operator:
+        """An angle filter takes each batch of frequencies inside the product, while that is in the cache."""
+        if not isinstance(first, AngleFilter):
+            return super().after(first)
+        return FunctionOperator(lambda x: self._filtered(first, x.__getitem__), super().after(first).adjoint)
+
+    def _filtered(self, first: AngleFilter, read: Frequencies, out: np.ndarray | None = None) -> np.ndarray:
+        times = partial(product, self._matrices, shots=self._shots, wanted=self._wanted, out=out)
+        if first.weights.shape[1] > 1:
+            return times(lambda part: first.within(read(part), part))
+        return times(read, gains=first.weights[:, 0])
+
+    def feedback(
+        self,
+        surfaces: Sequence[Operator],
+        window: Operator,
+        wanted: slice = ALL,
+        early: LimitedAperture | None = None,
+    ) -> np.ndarray:
+        if early and isinstance(early.convolution, MatrixConvolution) and _are_filters(surfaces):
+            return self.to(wanted).fed_back(early.convolution, surfaces[-1], early.gains)
+        return super().feedback(surfaces, window, wanted)
+
+    def _step(self, surface: Operator, multiples: np.ndarray | None) -> np.ndarray:
+        """The new multiples replace the old, so an iteration works in the memory of one field."""
+        if not isinstance(surface, AngleFilter):
+            return super()._step(surface, multiples)
+        if multiples is None and surface.weights.shape[1] == 1:  # both factors are the matrices' own
+            return product(self._matrices, None, self._shots, False, self._wanted, surface.weights[:, 0])
+        out = None if multiples is None else multiples[..., self._wanted]
+        return self._filtered(surface, self._difference(multiples), out)
 
     def narrowed(self, geometry: Stations, columns: slice, weights: np.ndarray) -> MatrixConvolution:
         """With only these ``columns`` of a rolling spread, which is the width of the ``geometry``."""
@@ -155,11 +183,13 @@ class MatrixConvolution(Convolution):
         weights = cast(AngleFilter, surface).weights
         return fed_back(self._matrices, narrowed._matrices, self._shots, weights, gains, self._wanted)
 
-    def to(self, columns: slice) -> Convolution:
+    def to(self, columns: slice) -> MatrixConvolution:
         return MatrixConvolution(self._geometry, self._matrices, self._shots, columns)
 
     def after_each(self, filters: Sequence[Operator], field: np.ndarray) -> list[np.ndarray]:
         """In one pass over the matrices."""
+        if self._wanted != ALL or not _are_filters(filters):
+            return super().after_each(filters, field)
 
         def interleaved(part: slice) -> np.ndarray:
             own = field[part]
@@ -209,12 +239,6 @@ class MatrixConvolution(Convolution):
         )[0][0]
 
 
-@dataclass(frozen=True)
-class _Difference:
-    """A field minus an ``other``, a few frequencies at a time, so that a product needs room for only one."""
-
-    own: Frequencies
-    other: np.ndarray | None
-
-    def __getitem__(self, part: slice) -> np.ndarray:
-        return self.own(part) if self.other is None else self.own(part) - self.other[part]
+def _are_filters(operators: Sequence[Operator]) -> bool:
+    """Whether the fused loops can take them."""
+    return all(isinstance(each, AngleFilter) for each in operators)

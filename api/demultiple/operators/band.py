@@ -156,12 +156,13 @@ class Band(Operator):
     def window(self, gains: np.ndarray, ending: np.ndarray) -> Operator:
         """Cuts spectra off at the record's end, after the weights ``ending``, and gives each trace a gain.
 
-        It holds no traces, and overwrites its input.
+        It holds no traces, so `Operator.overwriting` needs no memory.
         """
         factors, last = gains.reshape(-1, 1), slice(self.nt - len(ending), self.nt)
 
-        def forward(spectra: np.ndarray) -> np.ndarray:
+        def forward(spectra: np.ndarray, overwrites: bool = False) -> np.ndarray:
             columns = spectra.reshape(len(self), -1)
+            result = columns if overwrites else np.empty(columns.shape, columns.dtype)
 
             def transform(part: slice) -> None:
                 padded = self._to_traces(columns[:, part], self._roll_off * self.nfft)
@@ -169,17 +170,17 @@ class Band(Operator):
                 padded[:, last] *= ending
                 if np.any(factors[part] != 1):
                     padded[:, : self.nt] *= factors[part]
-                self._to_spectra(padded, self._delay, columns[:, part])
+                self._to_spectra(padded, self._delay, result[:, part])
 
             for_slices(transform, len(factors), _CACHE // self.nfft)
-            return columns.reshape(spectra.shape)
+            return result.reshape(spectra.shape)
 
         def adjoint(spectra: np.ndarray) -> np.ndarray:
             traces = self.adjoint(spectra) * gains[..., None]
             traces[..., last] *= ending
             return self.inverse.adjoint(traces)
 
-        return FunctionOperator(forward, adjoint)
+        return FunctionOperator(forward, adjoint, partial(forward, overwrites=True))
 
     def _analysed(
         self,

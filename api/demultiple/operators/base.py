@@ -1,10 +1,16 @@
-"""What an operator is, and how operators combine."""
+"""What an operator is, and how operators combine.
+
+These map arrays of any rank, and many take any number of traces. `linear.py` fixes one to a shape, which
+makes it SciPy's ``LinearOperator``. They do not derive from that: its import would double a program's start.
+"""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
+from numbers import Complex
+from typing import Any, overload
 
 import numpy as np
 
@@ -12,16 +18,23 @@ Map = Callable[[np.ndarray], np.ndarray]
 
 
 class Operator(ABC):
-    """A linear map of arrays. ``A(x)`` applies it, ``A @ B`` and ``A + B`` combine, ``A.H`` is the adjoint.
+    """A linear map of arrays. ``A(x)`` or ``A @ x`` applies it, and ``A.H`` is the adjoint.
 
-    Traces are real and spectra complex, so the adjoint is that of the inner product Re Σ conj(x) y.
+    ``@``, ``+``, ``-`` and scalar factors combine operators. None writes to its input, but a result may be a
+    view of it. Traces are real and spectra complex, so the adjoint is that of the product Re Σ conj(x) y.
     """
+
+    __array_ufunc__ = None  # NumPy's scalars then leave their product to `__rmul__`
 
     @abstractmethod
     def forward(self, x: np.ndarray, /) -> np.ndarray: ...
 
     @abstractmethod
     def adjoint(self, y: np.ndarray, /) -> np.ndarray: ...
+
+    def overwriting(self, x: np.ndarray, /) -> np.ndarray:
+        """`forward` for a caller that has no more use for x, whose memory may then hold the result."""
+        return self.forward(x)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         return self.forward(x)
@@ -30,22 +43,71 @@ class Operator(ABC):
     def H(self) -> Operator:
         return FunctionOperator(self.adjoint, self.forward)
 
-    def __matmul__(self, other: Operator) -> Operator:
-        return FunctionOperator(lambda x: self(other(x)), lambda y: other.adjoint(self.adjoint(y)))
+    def after(self, first: Operator) -> Operator:
+        """``self @ first``. A subclass may fuse the two."""
+        return FunctionOperator(
+            lambda x: self(first(x)),
+            lambda y: first.adjoint(self.adjoint(y)),
+            lambda x: self.overwriting(first.overwriting(x)),
+        )
+
+    @overload
+    def __matmul__(self, other: Operator) -> Operator: ...
+
+    @overload
+    def __matmul__(self, other: np.ndarray) -> np.ndarray: ...
+
+    def __matmul__(self, other: Any) -> Any:
+        if isinstance(other, Operator):
+            return self.after(other)
+        return self(other) if isinstance(other, np.ndarray) else NotImplemented
 
     def __add__(self, other: Operator) -> Operator:
-        return FunctionOperator(lambda x: self(x) + other(x), lambda y: self.adjoint(y) + other.adjoint(y))
+        return self._joined(np.add, other) if isinstance(other, Operator) else NotImplemented
+
+    def __sub__(self, other: Operator) -> Operator:
+        return self._joined(np.subtract, other) if isinstance(other, Operator) else NotImplemented
+
+    def _joined(self, join: np.ufunc, other: Operator) -> Operator:
+        return FunctionOperator(
+            lambda x: join(self(x), other(x)), lambda y: join(self.adjoint(y), other.adjoint(y))
+        )
+
+    def __mul__(self, factor: complex) -> Operator:
+        if not isinstance(factor, Complex):
+            return NotImplemented
+        # Python's numbers keep an array in single precision, and NumPy's do not.
+        number = complex(factor) if factor.imag else float(factor.real)
+        scaling = FunctionOperator(partial(_scaled, number), partial(_scaled, number.conjugate()))
+        return scaling @ self
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: complex) -> Operator:
+        return self * (1 / divisor) if isinstance(divisor, Complex) else NotImplemented
+
+    def __neg__(self) -> Operator:
+        return self * -1
+
+
+def _scaled(factor: complex, x: np.ndarray) -> np.ndarray:
+    if factor.imag and not np.iscomplexobj(x):
+        raise TypeError("a complex factor cannot scale real traces; apply it to their spectra")
+    return x * factor
 
 
 class FunctionOperator(Operator):
-    def __init__(self, forward: Map, adjoint: Map) -> None:
-        self._forward, self._adjoint = forward, adjoint
+    def __init__(self, forward: Map, adjoint: Map, overwriting: Map | None = None) -> None:
+        self._forward, self._adjoint, self._overwriting = forward, adjoint, overwriting or forward
 
     def forward(self, x: np.ndarray) -> np.ndarray:
         return self._forward(x)
 
     def adjoint(self, y: np.ndarray) -> np.ndarray:
         return self._adjoint(y)
+
+    def overwriting(self, x: np.ndarray) -> np.ndarray:
+        return self._overwriting(x)
 
 
 class Transform(FunctionOperator):
