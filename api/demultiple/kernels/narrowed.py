@@ -11,10 +11,10 @@ from typing import cast
 
 import numpy as np
 
-from ..geometry import Convolution, Fourier, Stations
+from ..geometry import Convolution, Fourier, LimitedAperture, Stations
 from ..geometry.stations import MatrixConvolution
 from ..job import Chunk
-from ..operators import Operator, ramp, within
+from ..operators import ramp, within
 from .wavefield import Wavefield
 
 _ZONES = (1, 2)  # times the widest Fresnel zone: how far behind the source is tried
@@ -54,13 +54,13 @@ class Narrowed:
         """What stands in for `Wavefield.window`."""
         return self.waves.fourier.geometry.taper(shots, self.waves.taper)[:, self.columns] * self.weights
 
-    def fed_back(self, data: Convolution, surface: Operator, chunk: Chunk, count: int) -> np.ndarray:
-        """The multiples after so many steps in this part, and a whole one."""
+    def aperture(self, data: Convolution, chunk: Chunk, count: int) -> LimitedAperture:
+        """For so many steps in this part, which a whole one follows."""
         grid, zone = self.waves.fourier.geometry, _fresnel_zone(self.waves)
         reaches = grid.reach * np.maximum(1 - np.arange(count, 0, -1) / self.bounces, _NEAREST)
         beyond = np.abs(np.arange(grid.width)[self.columns] - grid.width // 2) - reaches[:, None, None]
         gains = self.taper(chunk.shots) * ramp(1 - beyond / zone)
-        return cast(MatrixConvolution, data.to(chunk.columns)).fed_back(self.of(data), surface, gains)
+        return LimitedAperture(self.of(data), gains)
 
     def sampled(self, chunk: Chunk, field: np.ndarray) -> np.ndarray:
         return self.waves.sampled(chunk, field[..., within(chunk.columns, self.columns)])

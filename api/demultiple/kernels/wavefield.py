@@ -56,7 +56,7 @@ class Wavefield:
         return self.tapered(self.job.gathers(shots), shots)
 
     def window(self, shots: np.ndarray) -> Operator:
-        """Gives another field of these shots, which it may overwrite, the same edges."""
+        """Gives another field of these shots the same edges."""
         return self.fourier.window(self.fourier.geometry.taper(shots, self.taper), self._ending)
 
     def angle_filter(self, weights: np.ndarray) -> Operator:

@@ -41,11 +41,11 @@ class ClosedLoop:
 
     def multiples(self, last: np.ndarray | None = None) -> np.ndarray:
         """One step nearer to the solution than the ``last`` ones."""
-        return step(self.data, self.surface, None if last is None else self._window(last.copy()))
+        return step(self.data, self.surface, None if last is None else self._window(last))
 
     def slopes(self, multiples: np.ndarray) -> Iterator[np.ndarray]:
         """δM for the filter on each term of A, then for that on each part of N."""
-        primaries = self.data.minus(self._window(multiples.copy()))
+        primaries = self.data.minus(self._window(multiples))
         yield from (self.data(term(primaries)) for term in self._terms)
         downgoing = self.surface(primaries)
         yield from (self.data(self.surface(part.field)) + part(downgoing) for part in self._parts)
@@ -55,7 +55,7 @@ class ClosedLoop:
         term = self.multiples()
         for _ in range(count):
             yield term
-            term = -self.data(self.surface(self._window(term.copy())))
+            term = -self.data(self.surface(self._window(term)))
 
 
 def impulse_response(data: Convolution, surface: Operator, multiples: np.ndarray) -> np.ndarray:

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...geometry import Convolution
+from ...geometry import Convolution, LimitedAperture
 from ...operators import Operator
 
 
@@ -21,22 +21,25 @@ def step(data: Convolution, surface: Operator, multiples: np.ndarray | None) -> 
     return (data @ surface)(data.minus(multiples))
 
 
-def iterate(data: Convolution, surfaces: Sequence[Operator], window: Operator, wanted: slice) -> np.ndarray:
-    """The multiples after one step with each A. With one A throughout, this sums the series (eq. 8).
+def iterate(
+    data: Convolution,
+    surfaces: Sequence[Operator],
+    window: Operator,
+    wanted: slice,
+    early: LimitedAperture | None = None,
+) -> np.ndarray:
+    """The multiples after one `step` with each A. With one A throughout, this sums the series (eq. 8).
 
     The ``window`` keeps them within the record, as the data are. Only the traces ``wanted`` are made last.
     """
-    multiples = None
-    for surface in surfaces[:-1]:
-        multiples = window(step(data, surface, multiples))
-    return step(data.to(wanted), surfaces[-1], multiples)
+    return data.feedback(surfaces, window, wanted, early)
 
 
 def between_primaries(
     data: Convolution, primaries: Convolution, surface: Operator, window: Operator, wanted: slice
 ) -> np.ndarray:
     """M = (P + P·A·D)·A·P, which reads the multiples of D only for the third order and beyond."""
-    whole = window((data @ surface)(primaries.field))
+    whole = window.overwriting((data @ surface)(primaries.field))
     whole += primaries.field
     return (primaries.to(wanted) @ surface)(whole)
 

@@ -35,9 +35,12 @@ class Schedule:
     def task(self, waves: Wavefield) -> Task:
         distinct = {key: each.on(waves) for key, each in {id(each): each for each in self.steps}.items()}
         surfaces, part = [distinct[id(each)] for each in self.steps], self.narrowed
-        if part is None:
-            return lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns)
-        return lambda data, chunk: part.fed_back(data, surfaces[-1], chunk, len(surfaces) - 1)
+
+        def run(data: Convolution, chunk: Chunk) -> np.ndarray:
+            early = part.aperture(data, chunk, len(surfaces) - 1) if part else None
+            return iterate(data, surfaces, waves.window(chunk.shots), chunk.columns, early)
+
+        return run
 
 
 def quickest(
