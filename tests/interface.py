@@ -1,6 +1,6 @@
 """What users' programs may rely on.
 
-At a release: python tests/interface.py > tests/released/VERSION/interface.txt
+At a release: python tests/interface.py | grep -v ^Mkdir > tests/released/VERSION/interface.txt
 """
 
 import inspect

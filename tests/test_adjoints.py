@@ -1,40 +1,28 @@
-"""The dot test, Re <A x, y> = Re <x, Aᴴ y>, for every operator on every geometry."""
+"""The dot test, Re <A x, y> = Re <x, Aᴴ y>, for every operator on every geometry. None writes to x."""
+
+import pkgutil
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 
 import numpy as np
 import pytest
+from spreads import BAND, NT, SURVEYS, Spread, frozen, noise
 
-from demultiple import Dataset
-from demultiple.geometry.areal import Areal
-from demultiple.geometry.base import Fourier
+import demultiple
 from demultiple.geometry.convolution import BlockConvolution, OtherField
-from demultiple.geometry.cube import survey_of
-from demultiple.geometry.flat import FlatGathers, Traces
-from demultiple.geometry.grid import grid_for
 from demultiple.geometry.leg_sums import LegConvolution
-from demultiple.geometry.sampling import Sampler
-from demultiple.geometry.stations import FixedSpread, RollingSpread
 from demultiple.kernels.velocity_stack import VelocityStack, Window
-from demultiple.operators.band import Band
+from demultiple.multicomponent.blocks import BlockFilter, ElasticConvolution
 from demultiple.operators.base import Operator, blocks_of, diagonal
 from demultiple.operators.patches import Patches
 from demultiple.operators.radon import Radon
 from demultiple.operators.spreading import StationaryPhaseSpreading, cylindrical_spreading
 from demultiple.operators.stolt import Stolt
 from demultiple.operators.taup import TauP
-from demultiple.runtime.workspace import Workspace
 from demultiple.units import Sampling
 
-NT = 24
 OFFSETS = np.array([0.05, 0.11, 0.2, 0.22, 0.4])
-BAND = Band.between(NT, 0.004, 0.008, fmax=90).damped(10)
-# The sizes of axes 2 and beyond, their keys, dim=, and the geometry that these must give.
-SURVEYS = {
-    "traces": ((5, 3), {}, 1, Traces),
-    "flat": ((9, 3), {"o2": 3, "d2": 10}, 1.5, FlatGathers),
-    "fixed": ((9, 3), {"o2": 3, "d2": 10, "d3": 13}, 2, FixedSpread),
-    "rolling": ((4, 30), {"o2": 2, "d2": 10, "d3": 13}, 2, RollingSpread),
-    "areal": ((4, 3, 4, 3), {"d2": 10, "d3": 15, "d4": 10, "d5": 15}, 3, Areal),
-}
 
 
 def velocity_stack():
@@ -42,33 +30,10 @@ def velocity_stack():
     return stack, np.zeros((len(stack.curvatures), len(stack.times)), "c8")
 
 
-def noise(like, seed):
-    values = np.random.default_rng(seed).standard_normal((*like.shape, 2)).astype(np.float32)
-    return values.view(np.complex64)[..., 0] if np.iscomplexobj(like) else values[..., 0].copy()
-
-
-class Case:
-    """Examples of the arrays of a geometry, and its convolution with noise."""
-
-    def __init__(self, name):
-        sizes, keys, dim, kind = SURVEYS[name]
-        survey = survey_of(Dataset(np.zeros((*sizes[::-1], NT), "f4"), d1=0.004, **keys), dim)
-        self.geometry = geometry = grid_for(survey, 10)
-        assert type(geometry) is kind
-        self.sampling, self.sampler = survey.sampling, Sampler(geometry, survey, survey.traces_of([1, 2]))
-        self.fourier, self.shots = Fourier(BAND, geometry), self.sampler.shots
-        self.gathers = np.zeros((len(self.shots), geometry.width, NT), "f4")
-        self.spectra, self.field = BAND(self.gathers), self.fourier(self.gathers)
-        self.blocks = np.stack([self.field] * 4, axis=1)
-
-    def convolution(self, seed=0):
-        fields = noise(np.zeros((len(BAND), self.geometry.count, self.geometry.columns), "c8"), seed + 5)
-        with Workspace(None, None, None, False) as workspace:
-            return self.geometry.kernel(lambda shots: fields[:, shots], len(BAND), workspace, 1)(self.shots)
-
-    def angle_filter(self, seed=0, count=None):
-        shape = len(BAND), count or len(self.geometry.wavenumbers)
-        return self.geometry.angle_filter(noise(np.zeros(shape, "c8"), seed + 10))
+class Case(Spread):
+    def block_filter(self):
+        shape = len(BAND), 2, 2, len(self.geometry.wavenumbers)
+        return BlockFilter(self.geometry, noise(np.zeros(shape, "c8"), 4))
 
     def taup(self):
         return TauP(BAND, self.geometry.width, 10.0, 7, 1e-4)
@@ -102,7 +67,13 @@ OPERATORS = {
     "sum with an adjoint": lambda c: (c.convolution().H + c.angle_filter(), c.field),
     "convolution with another field": lambda c: (OtherField(c.convolution(), c.field), c.field),
     "block convolution": lambda c: (BlockConvolution([c.convolution(i) for i in range(4)]), c.blocks),
-    "block filter": lambda c: (blocks_of([c.angle_filter(i) for i in range(4)]), c.blocks),
+    "blocks": lambda c: (blocks_of([c.angle_filter(i) for i in range(4)]), c.blocks),
+    "block filter": lambda c: (c.block_filter(), c.blocks),
+    "elastic convolution": lambda c: (
+        ElasticConvolution([c.convolution(i) for i in range(4)], c.geometry, c.shots),
+        c.blocks,
+    ),
+    "convolution to some traces": lambda c: (c.convolution().to(slice(1, 6, 2)) @ c.angle_filter(), c.field),
     "sampling": lambda c: (c.sampler, c.gathers),
     "tau-p": lambda c: (c.taup(), c.spectra),
     "tau-p inverse": lambda c: (c.taup().inverse, c.taup()(c.spectra)),
@@ -126,10 +97,10 @@ OPERATORS = {
 def test_the_dot_test(name, geometry):
     operator, like = OPERATORS[name](Case(geometry))
     x = noise(like, 1)
-    image = operator(x.copy())
+    image = operator(frozen(x))
     # With y near A x the products are large, so that rounding cannot hide an error.
     y = image + np.abs(image).mean() * noise(image, 2)
-    forward, backward = np.vdot(image, y).real, np.vdot(x, operator.H(y.copy())).real
+    forward, backward = np.vdot(image, y).real, np.vdot(x, operator.H(frozen(y))).real
     assert forward > 0 and backward == pytest.approx(forward, rel=1e-4)
 
 
@@ -137,6 +108,11 @@ def test_no_kind_of_operator_is_left_out():
     def kinds(parent):
         return {each for child in parent.__subclasses__() for each in (child, *kinds(child))}
 
+    # A class is known only once its module has been imported. Some others need optional libraries.
+    for module in pkgutil.walk_packages(demultiple.__path__, "demultiple."):
+        if "Operator" in (text := Path(find_spec(module.name).origin).read_text()) or "Convolution" in text:
+            import_module(module.name)
     tested = {type(make(Case(name))[0]) for make in OPERATORS.values() for name in ("flat", "fixed")}
-    tested.add(LegConvolution)  # it needs a whole job, so test_survey3d.py has its dot test
-    assert {each for each in kinds(Operator) if not each.__name__.startswith("_")} <= tested
+    tested.add(LegConvolution)  # it needs a whole job, so test_algebra.py has its dot test
+    own = {each for each in kinds(Operator) if each.__module__.startswith("demultiple.")}
+    assert {each for each in own if not each.__name__.startswith("_")} <= tested

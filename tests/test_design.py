@@ -1,6 +1,7 @@
 """The rules of docs/design.md that can be checked."""
 
 import ast
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -16,10 +17,15 @@ KINDS |= {"Traces", "FlatGathers", "Stations", "FixedSpread", "RollingSpread", "
 KINDS |= {"BouncePoints", "LegConvolution", "AreaWavefield", "RegularArea"}
 
 
+@cache
+def imports_in(text):
+    return [node for node in ast.walk(ast.parse(text)) if isinstance(node, ast.ImportFrom)]
+
+
 def imports(module, text):
     """Wherever they stand: also in functions, and under TYPE_CHECKING."""
-    for node in ast.walk(ast.parse(text)):
-        if isinstance(node, ast.ImportFrom) and (node.level or node.module.startswith("demultiple")):
+    for node in imports_in(text):
+        if node.level or node.module.startswith("demultiple"):
             parts = tuple(node.module.split(".")) if node.module else ()
             parent = module[: -node.level] + parts if node.level else parts[1:]
             for alias in node.names:
