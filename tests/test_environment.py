@@ -2,14 +2,17 @@
 
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
 import SCons
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from demultiple import DemultipleError
 from demultiple.datapath import paths_given
+from demultiple.runtime import threads
 from demultiple.runtime.storage import scratch_folder
 from demultiple.runtime.workspace import MB, Workspace, free_memory
 
@@ -90,3 +93,37 @@ def test_flows_need_no_numpy_in_the_python_of_scons(is_installed_with_numpy, she
     said = shell(f"{sys.executable} -S -m SCons -Q || true").stderr
     assert Path("a.rsf").exists() and Path("b.rsf").exists() == is_installed_with_numpy
     assert ("needs NumPy" in said) != is_installed_with_numpy and "Traceback" not in said
+
+
+def blas_threads():
+    return [each["num_threads"] for each in threadpool_info()]
+
+
+@pytest.fixture
+def own_threads():
+    """A count that no call would choose, set by a thread that then ends and so has no claim on it."""
+    before = threadpool_info()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(threadpool_limits, 3).result()
+    yield blas_threads()
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(threadpool_limits, before).result()
+
+
+def test_calls_that_overlap_leave_the_threads_of_blas_as_they_were(own_threads):
+    with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
+        jobs = [pool.submit(Workspace, None, 1, None, False).result() for pool in (first, second)]
+        assert 1 in first.submit(blas_threads).result()
+        first.submit(jobs[0].__exit__).result()
+        second.submit(jobs[1].__exit__).result()
+    assert blas_threads() == own_threads and 3 in own_threads
+
+
+def test_so_does_a_call_that_fails_in_the_middle_of_a_loop(own_threads, monkeypatch):
+    monkeypatch.setattr(threads, "_cores", lambda: 2)
+    with pytest.raises(ZeroDivisionError), Workspace(None, 2, None, False):
+        loop = threads.in_parallel(abs, range(4))
+        _ = 1 / next(loop)
+    assert blas_threads() == own_threads
+    loop.close()
+    assert blas_threads() == own_threads

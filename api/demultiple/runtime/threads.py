@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..errors import check_positive
+from .blas import limited_blas
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -42,19 +43,12 @@ def _default_count() -> int:
     return min(int(asked), _cores()) if asked.isdecimal() and int(asked) else _cores()
 
 
-@cache
-def _controller() -> Any:
-    from threadpoolctl import ThreadpoolController  # the Python of SCons may lack it, and only reads files
-
-    return ThreadpoolController()
-
-
 @contextmanager
 def using_threads(count: int | None) -> Iterator[None]:
     check_positive(threads=count)
     token = _threads.set(min(int(count), _cores()) if count else thread_count())
     try:
-        with _controller().limit(limits=thread_count()):
+        with limited_blas(thread_count()):
             yield
     finally:
         _threads.reset(token)
@@ -62,7 +56,7 @@ def using_threads(count: int | None) -> Iterator[None]:
 
 def serial_blas() -> AbstractContextManager[object]:
     """Our own loops keep their threads."""
-    return _controller().limit(limits=1)
+    return limited_blas(1)
 
 
 def in_parallel(
