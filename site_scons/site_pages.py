@@ -1,6 +1,7 @@
 """MkDocs hooks that add the README, the book and the reference of the Python functions to the site."""
 
 import re
+from inspect import unwrap
 from pathlib import Path
 
 from mkdocs.structure.files import File
@@ -32,7 +33,7 @@ def on_page_markdown(markdown, page, **_):
     markdown = re.sub(r"\]\(((?:\.\./)*)docs/", r"](\1", markdown)
     if "/" not in page.file.src_uri:
         markdown = markdown.replace("](../book/", "](book/")
-    homes = (getattr(demultiple, name) for name in demultiple.__all__ if FUNCTIONS in markdown)
+    homes = (unwrap(getattr(demultiple, name)) for name in demultiple.__all__ if FUNCTIONS in markdown)
     return markdown.replace(
         FUNCTIONS, "\n\n".join(f"::: {each.__module__}.{each.__name__}" for each in homes)
     )

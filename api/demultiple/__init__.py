@@ -41,6 +41,11 @@ _HOMES = {
     "layermod": "modelling.layermod",
     "shotmod": "modelling.shotmod",
     "multplot": "qc.plot",
+    "convolution": "toolkit",
+    "angle_filter": "toolkit",
+    "matching_filter": "toolkit",
+    "diagonal": "toolkit",
+    "sampling": "toolkit",
 }
 __all__ = list(_HOMES)
 
@@ -48,7 +53,10 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'demultiple' has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    value = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if not isinstance(value, type):
+        value = import_module(f"{__name__}.trace_headers").with_attached_tables(value)
+    return globals().setdefault(name, value)
 
 
 def __dir__() -> list[str]:

@@ -49,6 +49,7 @@ def segyload(
 ) -> Dataset:
     """Read a SEG-Y or SU file as traces ``(n2, n1)``; ``extras["tfile"]`` holds their 91 header keys.
 
+    The methods take the geometry from those, and `Dataset.headers` gives them by name.
     Byte order and sample format are detected. A name that ends in ``.su`` means SU. The file's text and
     binary headers ride along in the keys of the ``tfile``, from where `segysave` takes them.
     """

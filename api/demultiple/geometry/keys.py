@@ -8,10 +8,11 @@ from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..io.segy_format import EXTENSION_NAMES
 from ..runtime import Rows, blocks
+from ..trace_headers import NAMES
 
-KEY_COUNT = 91
-COLUMNS = {"fldr": 2, "cdp": 5, "trid": 7, "offset": 11, "scalco": 20, "sx": 21, "sy": 22, "gx": 23, "gy": 24}
-COLUMNS |= {"counit": 25, "delrt": 35, "ns": 38, "dt": 39, "trwf": 65}
+KEY_COUNT = len(NAMES)
+_USED = "fldr cdp trid offset scalco sx sy gx gy counit delrt ns dt trwf"
+COLUMNS = {name: NAMES.index(name) for name in _USED.split()}
 # Revision 2's first extra trace header, where `segyload` has put it after the keys: the columns of its name,
 # and the first of the two that hold each double.
 _EXTENSION_NAME = slice(KEY_COUNT + 58, KEY_COUNT + 60)

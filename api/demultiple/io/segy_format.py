@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..errors import DemultipleError
+from ..trace_headers import NAMES
 
 TEXT, BINARY, TRACE = 3200, 400, 240  # sizes of the headers in bytes
 # Widths of Madagascar's 91 keys, which fill a trace header: runs of (count, bytes).
 _RUNS = [(7, 4), (4, 2), (8, 4), (2, 2), (4, 4), (46, 2), (5, 4), (2, 2), (1, 4), (5, 2), (1, 4), (1, 2)]
 _RUNS += [(1, 4), (2, 2), (2, 4)]
 WIDTHS = [width for count, width in _RUNS for _ in range(count)]
-KEYS = {"tracl": 0, "tracr": 1, "fldr": 2, "tracf": 3, "trid": 7, "offset": 11, "scalco": 20, "sx": 21}
-KEYS |= {"gx": 23, "counit": 25, "delrt": 35, "ns": 38, "dt": 39, "trwf": 65, "tscalar": 82}
+KEYS = {name: column for column, name in enumerate(NAMES)}
 # SEG-Y's format codes. IBM floats are handled as unsigned words.
 FORMATS = {
     1: "u4",
