@@ -85,10 +85,15 @@ class Probes:
 
 
 class ProbeMaker:
-    """For a gather and its ``multiples``. The primaries' ``curvatures`` (c0 / v)² are picked if not given."""
+    """For a gather and its ``multiples``.
 
-    def __init__(self, gather: Gather, multiples: np.ndarray, curvatures: np.ndarray | None = None) -> None:
-        self.gather, self.first, times = gather, first_multiple(gather, multiples), gather.times
+    The primaries' ``curvatures`` (c0 / v)² and the time of the ``first`` multiple are found if not given.
+    """
+
+    def __init__(
+        self, gather: Gather, multiples: np.ndarray, curvatures: np.ndarray | None, first: float | None
+    ) -> None:
+        self.gather, self.first, times = gather, first or first_multiple(gather, multiples), gather.times
         nearest = _nearest(gather, multiples)[0]
         self._near = abs(gather.offsets[nearest])
         self.is_below = (times >= np.hypot(self.first, gather.offsets)[:, None]) & (gather.data != 0)
@@ -143,7 +148,7 @@ class ProbeMaker:
             t0 = np.sqrt(max(peak**2 - (slowness * self._near) ** 2, start**2))
         if not gather.has_moveout:
             return _in_section(name, t0, len(gather.data), gather.period, random)
-        x, dip = gather.offsets * slowness, gather.dip
+        x, dip = gather.offsets * slowness, gather.dip * random.uniform()
         strength = np.ones_like(x)
         if name == "reversing":
             strength = np.clip(1 - 2 * (x / (_REVERSAL * t0)) ** 2, -1, 1)

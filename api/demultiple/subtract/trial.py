@@ -17,7 +17,12 @@ _MOST_PASSES = 10  # with probes, over all pilots
 _PROBES = 100  # that make an estimate close enough
 _HARMLESS = 2e-3  # a loss that more passes need not look into
 _PERIODS, _MOST_TIMES = 10, 8  # between the nodes in time, and their number
-_ROUNDS = 3  # over the tables, whose nodes share the places between them
+_ROUNDS, _REGAINED = (
+    5,
+    1.5,
+)  # over the tables, whose nodes share the places between them; a weight's most rise
+# Times the loss that keep= allows: for all probes, then for each kind, of which there are too few to be exact.
+_ALLOWED = np.array([1, *(1 if kind == ON_MULTIPLE else 2 for kind in range(len(KINDS)))])[:, None, None]
 _PRIOR = 0.3  # probes that lose nothing, which a node without any is taken to have
 
 # The parts of the multiples that a subtraction finds in some traces.
@@ -26,12 +31,13 @@ Parts = Callable[[np.ndarray], list[np.ndarray]]
 
 @dataclass(frozen=True)
 class Pilot:
-    """A gather at a ``position`` along the survey. The primaries' ``curvatures`` may be known."""
+    """A gather at a ``position`` along the survey. See `ProbeMaker` for what may be known of it."""
 
     gather: Gather
     parts: Parts
     position: float = 0.0
     curvatures: np.ndarray | None = None
+    first: float | None = None
 
 
 @dataclass(frozen=True)
@@ -72,8 +78,9 @@ class Trial:
             for number, nodes in [*enumerate(shares)] * _ROUNDS * is_limited:
                 lost = limits.weights(shares) * probed.lost
                 earlier, added = (probed.at(nodes, each) for each in (lost[:part].sum(axis=0), lost[part]))
-                room = np.maximum(1 - keep - np.maximum(earlier, 0), 0)
-                own[number] *= np.where(added > room, room / np.maximum(added, 1e-9), 1).min(axis=0)
+                room = np.maximum((1 - keep) * _ALLOWED - np.maximum(earlier, 0), 0)
+                change = np.where(added > 0, room / np.maximum(added, 1e-9), np.inf).min(axis=0)
+                own[number] = np.minimum(own[number] * np.minimum(change, _REGAINED), 1)
                 # Few probes meet the strongest multiples, where the loss can only be larger.
                 own[0] = np.minimum.accumulate(own[0], axis=1)
             gains.append(gain_of(part, part + 1))
@@ -118,9 +125,9 @@ class _Probed:
         return cls(*(np.concatenate([vars(each)[name] for each in some], -1) for name in vars(some[0])))
 
     def at(self, nodes: np.ndarray, lost: np.ndarray) -> np.ndarray:
-        """The share that is lost around each node of a table: of all probes, then of those on multiples."""
+        """The share that is lost around each node of a table: of all probes, then of each kind."""
         prior = _PRIOR * self.energies.sum() / (self.numbers.max(initial=0) + 1) / np.prod(nodes.shape[1:])
-        groups = np.array([np.ones_like(lost), self.kinds == ON_MULTIPLE])
+        groups = np.array([np.ones_like(lost), *(self.kinds == kind for kind in range(len(KINDS)))])
         return np.tensordot(groups * lost, nodes, 1) / (
             np.tensordot(groups * self.energies, nodes, 1) + prior + 1e-30
         )
@@ -152,7 +159,10 @@ class _Outcome:
     def of(cls, pilot: Pilot, regions: Regions, number: int, count: int) -> "_Outcome":
         gather, blocks = pilot.gather, Blocks(pilot.gather.data.shape, pilot.gather.radius)
         plain = [each * (gather.data != 0) for each in pilot.parts(gather.data)]
-        places, maker = regions.places(gather, plain[0]), ProbeMaker(gather, plain[0], pilot.curvatures)
+        places, maker = (
+            regions.places(gather, plain[0]),
+            ProbeMaker(gather, plain[0], pilot.curvatures, pilot.first),
+        )
         passes: list[_Probed] = []
         for seed in range(number, max(_MOST_PASSES, count), count):
             probes = maker(seed)

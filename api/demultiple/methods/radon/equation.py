@@ -9,6 +9,8 @@ Sparseness is what tells an event from its aliases, and from neighbours closer t
 Only M is subtracted, so the noise and all that is no hyperbola stay in the data.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...kernels.velocity_stack import VelocityStack
@@ -22,14 +24,20 @@ _TANGENT = 0.25  # periods of moveout between them
 _PERIODS, _PARTS = 2, 8  # the window that powers are compared in: its length, and how many span a gather
 
 
-def separated(stack: VelocityStack, gather: np.ndarray, slow: np.ndarray) -> np.ndarray:
-    """The multiples and the primaries in one window of a gather. ``slow`` weighs the panel, from 0 to 1."""
+def separated(
+    stack: VelocityStack, gather: np.ndarray, slow: np.ndarray, support: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """The multiples and the primaries in one window of a gather.
+
+    ``slow`` weighs the panel from 0 to 1, as does the ``support`` for the slow power at each of its times.
+    """
     data = stack.stretched(gather)
     start = stack.stack(data)
     level = stack.nearby_peak(np.abs(start).max(axis=0), _NEARBY)
     panel = sparse_inverse(
         lambda model: stack.stack(data - stack.is_fitted * stack(model)), start, level, _FAINTEST, _STEPS
     )
+    slow = slow * support(np.sum(np.abs(slow * panel) ** 2, axis=0))
     return np.array([stack.unstretched(stack(side * panel)) for side in (slow, 1 - slow)])
 
 

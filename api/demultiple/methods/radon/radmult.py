@@ -86,8 +86,9 @@ def radmult(
         known = None if samples is None else _known_multiples(job, samples, before is not None)
         field = VelocityField.of(job, midpoints, known, velocity)
         protects = before is not None if protect is None else protect
-        multiples = Separation(job, field, margin, tmin, protects).multiples(least)
-        result = job.finish(output, multiples, None, SLOW, in_place=True)
+        separation = Separation(job, field, margin, tmin, protects, known, before is not None)
+        trial = separation.trial()
+        result = job.finish(output, separation.multiples(trial.limits, least), trial, SLOW, in_place=True)
         if velout:
             result.extras["velout"] = field.dataset(job)
         return result

@@ -1,6 +1,7 @@
 """The multiples of each midpoint gather of a job."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,14 @@ from ...job import Job
 from ...kernels.velocity_stack import VelocityStack, stack_bytes, windows_between
 from ...operators import fourier as fft
 from ...operators import local_power, ramp, smooth
-from ...picking.velocity_field import LEAST_FOLD, Velocities, VelocityField, picking_bytes
+from ...picking.velocity_field import LEAST_FOLD, Reader, Velocities, VelocityField, picking_bytes
 from ...runtime import Stored
+from ...subtract import Trial
+from ...subtract.limits import Limits
+from ...subtract.probes import Gather
+from ...subtract.trial import GATHERS, Pilot
 from .equation import separated, without_leak
+from .evidence import foretold, shot_dip, support_in_gather, support_in_time
 
 # Each by whether the primaries are protected. The least moveout behind them, in periods, of a multiple; and
 # the largest offset over c0 times the time, beyond which post-critical primaries cross the multiples.
@@ -29,19 +35,29 @@ _BALANCING, _BALANCED = 12, 0.75  # periods, and the share of the amplitude's ch
 
 @dataclass(frozen=True)
 class Separation:
-    """``margin`` and ``tmin`` are the user's, if they were given. One that ``protects`` spares primaries."""
+    """``margin`` and ``tmin`` are the user's, if they were given. One that ``protects`` spares primaries.
+
+    Multiples may be ``known``: those that were predicted, or that ``were_removed`` by an earlier step.
+    """
 
     job: Job
     field: VelocityField
     margin: float | None = None
     tmin: float | None = None
     protects: bool = False
+    known: Reader | None = None
+    were_removed: bool = False
 
-    def gather(self, number: int) -> tuple[np.ndarray, np.ndarray]:
-        """Its reflections where multiples are looked for, and those multiples."""
+    def gather(self, number: int) -> Gather:
+        job, traces = self.job, self.field.midpoints[number]
+        offsets = job.survey.offset[traces] / job.c0
+        return Gather(job.gathers.reflections(traces), offsets, job.survey.sampling, job.period, False)
+
+    def found(self, number: int, gather: Gather) -> tuple[np.ndarray, np.ndarray]:
+        """A gather's reflections where multiples are looked for, and those multiples."""
         job, traces, velocities = self.job, self.field.midpoints[number], self.field[number]
         sampling, period, reflections = job.survey.sampling, job.period, job.gathers.reflections
-        data, direct = reflections(traces), np.abs(job.survey.offset[traces]) / job.c0
+        data, direct = gather.data, np.abs(gather.offsets)
         times = np.maximum(sampling.times, sampling.dt).astype(np.float32)
         first = max(2 * velocities.floor - _DIRECT * period, _EARLIEST * period)
         first = first if self.tmin is None else max(self.tmin, _EARLIEST * period / 2)
@@ -57,6 +73,16 @@ class Separation:
         gain = _gain(data, times, is_live, period / sampling.dt)
         gained, width = data * gain, resolution(velocities.times, direct[is_live], period)
         cut, highest = self._cut(velocities, width), 1 / period
+        known = self.known(traces) if self.known else np.zeros(1)
+        is_leftover = self.were_removed and known.any()
+        forecast = foretold(gather, known if known.any() else None) * (gain[is_live.argmax()] / times) ** 2
+
+        def support(stack: VelocityStack, power: np.ndarray) -> np.ndarray:
+            if is_leftover or not job.keep:
+                return np.ones(1, np.float32)
+            power = local_power(np.sqrt(np.interp(times, stack.times, power, right=0)), period / sampling.dt)
+            return np.interp(stack.times, times, support_in_time(power, forecast)).astype(np.float32)
+
         for window in windows_between(first, times[-1]):
             rows = opens < window.end
             if np.sum(is_live & rows) < LEAST_FOLD:
@@ -66,13 +92,16 @@ class Separation:
             highest = max(highest, fmax)
             edge, soft = (np.interp(stack.times, velocities.times, each) for each in (cut, width))
             slow = ramp(0.5 + (stack.curvatures[:, None] - edge) / soft)
-            parts[:, rows] += separated(stack, gained[rows], slow * ramp((stack.times - first) / period + 1))
+            slow *= ramp((stack.times - first) / period + 1)
+            parts[:, rows] += separated(stack, gained[rows], slow, partial(support, stack))
         multiples, primaries = parts * inside
         if self.protects:
             fastest = np.maximum(velocities.multiples, cut)
             gap = np.interp(times, velocities.times, fastest - velocities.primaries)
             apart = np.outer(direct**2, gap / (2 * times * period)).astype(np.float32)
             multiples = without_leak(gained, multiples, primaries, apart, period / sampling.dt)
+        if is_leftover and job.keep:
+            multiples = multiples * support_in_gather(gather, known)
         return data * inside * (times > first), _low_passed(multiples, highest * sampling.dt) / gain
 
     def _cut(self, velocities: Velocities, width: np.ndarray) -> np.ndarray:
@@ -82,15 +111,40 @@ class Separation:
         halfway = (velocities.multiples - velocities.primaries) / 2
         return velocities.primaries + np.maximum(halfway, _RESOLVED[self.protects] * width)
 
-    def multiples(self, least: float = 0.0) -> Stored:
+    def trial(self) -> Trial:
+        """Of some gathers along the line. One that stands alone may be a shot, and is probed as one."""
+        job, field = self.job, self.field
+        count = min(GATHERS, len(field.picked))
+        numbers = field.picked[((np.arange(count) + 0.5) * len(field.picked) / count).astype(int)]
+
+        def pilot(number: int) -> Pilot:
+            gather, velocities = self.gather(number), field[number]
+            if not field.midpoints.are_joined and not job.survey.is_binned and gather.has_moveout:
+                gather = replace(gather, is_shot=True, dip=shot_dip(gather))
+            if gather.dip:
+                report.note(f"the gather is a shot over a dip of {np.degrees(gather.dip):.1f} degrees")
+            return Pilot(
+                gather,
+                lambda data: [self.found(number, replace(gather, data=data))[1]],
+                float(np.median(job.survey.gather_of(field.midpoints[number]))),
+                np.interp(gather.times, velocities.times, velocities.primaries),
+                max(2 * velocities.floor - job.period, _EARLIEST * job.period)
+                if self.tmin is None
+                else self.tmin,
+            )
+
+        pilots, first = [partial(pilot, each) for each in numbers], 2 * field[numbers[count // 2]].floor
+        return job.subtraction.trial(pilots, first, separation_bytes(job, field.midpoints))
+
+    def multiples(self, limits: Limits, least: float = 0.0) -> Stored:
         """For the whole input, in its order and at its scale. They fade out where under ``least`` is slow."""
         job, midpoints, picked = self.job, self.field.midpoints, self.field.picked
         result, each = job.workspace.result(job.recording.samples.shape), separation_bytes(job, midpoints)
         shares, weights = job.workspace.array((len(picked), 1)), np.ones(len(midpoints))
 
-        def store(number: int, found: np.ndarray) -> None:
+        def store(number: int, gather: Gather, found: np.ndarray, share: np.ndarray) -> None:
             traces = midpoints[number]
-            found = job.gathers.reflections.restored(found, traces)
+            found = job.gathers.reflections.restored(np.float32(share) * limits(gather, [found]), traces)
             result[job.survey.order[traces]] = job.recording.unscaled(found)
 
         def weight(share: np.ndarray) -> np.ndarray:
@@ -98,15 +152,19 @@ class Separation:
 
         def judge(rows: slice) -> None:
             for row in range(rows.start, rows.stop):
-                data, found = self.gather(picked[row])
+                gather = self.gather(picked[row])
+                data, found = self.found(picked[row], gather)
                 energy, slow = (np.sum((each * job.band.times) ** 2) for each in (data, found))
                 shares[row : row + 1] = share = np.full((1, 1), slow / (energy + 1e-300), np.float32)
-                store(picked[row], weight(share) * found)
+                store(picked[row], gather, found, weight(share))
 
         def run(rows: slice) -> None:
             for number in rest[rows]:
-                store(number, np.float32(weights[number]) * self.gather(number)[1])
+                gather = self.gather(number)
+                store(number, gather, self.found(number, gather)[1], weights[number])
 
+        if not limits.count:
+            return result
         job.workspace.run("looking for slow events", judge, len(picked), each, forks=True)
         low, high = np.quantile(shares[:], [0, 1])
         report.note(

@@ -1,0 +1,74 @@
+"""What else shows that a slow event is a multiple. Diffractions, flanks and shots over dip are slow too.
+
+Multiples have ancestors, so their power can be foretold even where their phase cannot. An event is taken for
+a multiple as far as it is no stronger, against that forecast, than the likeliest multiples are.
+"""
+
+import numpy as np
+
+from ...estimate.velocities import first_reflection_time
+from ...operators import fourier as fft
+from ...operators import local_power, onset, smooth
+from ...subtract.probes import Gather
+
+_NEAREST = 3  # traces
+_FORETOLD = 0.5, 12.0  # the quantile of slow power over foretold power that sets the scale, and times that
+_REMOVED = 0.25, 3.0  # the same for what an earlier step has left, over what it has removed
+_LEAST_DIP = np.radians(1)  # an error of 2% in the velocity of water passes for less
+_WIDEST = 0.4  # offset over c0 times the time, up to which the first reflection keeps its shape
+_LEAST_PICKS = 6
+
+
+def foretold(gather: Gather, predicted: np.ndarray | None) -> np.ndarray:
+    """The power of the multiples at zero offset: as ``predicted``, or from that of each pair of events."""
+    times = gather.times
+    rows = np.flatnonzero(gather.data.any(axis=1))[:_NEAREST]
+    source = gather.data if predicted is None else predicted
+    powers = local_power(source[rows] * np.maximum(times, 0), gather.radius)
+    arrivals = np.hypot(times, gather.offsets[rows, None])
+    power = np.mean(
+        [np.interp(at, times, each, right=0) for at, each in zip(arrivals, powers, strict=True)], 0
+    )
+    if predicted is not None:
+        return power
+    nfft = fft.next_fast_len(2 * len(times), real=True)
+    pairs = np.fft.irfft(np.fft.rfft(power.astype(float), nfft) ** 2, nfft)
+    return np.maximum(np.interp(times, 2 * times[0] + gather.sampling.dt * np.arange(nfft), pairs), 0)
+
+
+def support_in_time(slow: np.ndarray, forecast: np.ndarray) -> np.ndarray:
+    """From 0 to 1, from the power of the ``slow`` events at each time."""
+    return _support(slow, forecast, np.sqrt(slow), *_FORETOLD)
+
+
+def support_in_gather(gather: Gather, removed: np.ndarray) -> np.ndarray:
+    """From 0 to 1. What an earlier step has left of the multiples is a share of what it has ``removed``."""
+    left, own = (smooth(local_power(each, 3 * gather.radius), 6, 0) for each in (gather.data, removed))
+    return _support(left, own, np.sqrt(own) * np.maximum(gather.times, 0), *_REMOVED)
+
+
+def _support(
+    power: np.ndarray, forecast: np.ndarray, weights: np.ndarray, quantile: float, factor: float
+) -> np.ndarray:
+    if not weights.any() or not forecast.any():
+        return np.zeros_like(power)
+    ratio = power / (forecast + 1e-9 * forecast.max())
+    some = slice(None, None, 1 + ratio.size // 5000)
+    usual = np.quantile(
+        ratio.ravel()[some], quantile, weights=weights.ravel()[some] + 1e-30, method="inverted_cdf"
+    )
+    return (1 / (1 + np.minimum(ratio / (factor * usual + 1e-30), 1e6) ** 2)).astype(np.float32)
+
+
+def shot_dip(gather: Gather) -> float:
+    """The sea floor's dip in radians, if its apex lies beside zero offset, as in no midpoint gather."""
+    rows = np.flatnonzero(gather.data.any(axis=1))
+    floor = first_reflection_time(gather.data[rows], gather.offsets[rows], gather.sampling)
+    rows = rows[np.abs(gather.offsets[rows]) < _WIDEST * floor]
+    if len(np.unique(offsets := gather.offsets[rows])) < _LEAST_PICKS:
+        return 0.0
+    squares, half = gather.times[onset(gather.data[rows])] ** 2 - offsets**2, len(rows) // 2
+    order = np.argsort(offsets)
+    rise, run = (each[order[-half:]] - each[order[:half]] for each in (squares, offsets))
+    dip = float(np.arcsin(np.clip(np.median(rise / (run + 1e-9)) / (2 * floor), -0.5, 0.5)))
+    return dip if abs(dip) > _LEAST_DIP else 0.0
