@@ -1,8 +1,12 @@
 """Traces that were not recorded, from their neighbours in midpoint and offset.
 
 The neighbours are moved to the wanted offset along the data's own moveout, which undoes aliasing,
-and are then combined by ordinary kriging (Matheron, 1963). What moveout remains is even in offset,
-so distance is measured in √(h² + z²): the same weights then also extrapolate to zero offset.
+and are then combined by ordinary kriging (Matheron, 1963). The covariance has two parts:
+
+- Reflections. What moveout they have left is even in offset, so distance is measured in √(h² + z²), which
+  lets them be extrapolated to zero offset. They may dip steeply in midpoint.
+- On a line, scattered waves. They leave the source and reach the receiver at any two angles, so they are
+  only as smooth as their wavelength makes them. That serves between traces, but not in the near gap.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,12 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime import slices
+from ..operators.fourier import decimated
+from ..runtime import Stored, slices
 from .moveout import Moveout, Resampler
 from .survey import Survey
 
 _NEIGHBOURS = 20
-_ALONG, _ACROSS, _DEPTH = 1.0, 3.0, 8.0  # in wavelengths: correlation in midpoint and in offset, and z
+_ALONG, _ACROSS, _DEPTH = 0.5, 3.0, 8.0  # in wavelengths: correlation in midpoint and in offset, and z
+_SCATTERED = 0.8  # wavelengths: the correlation in the positions of source and receiver
 _NUGGET = 2e-3  # of the signal's power: what no neighbour shares, which keeps the weights small
 _APART = 1e4  # correlation lengths between gathers that have nothing to do with each other
 _PILOTS = 6
@@ -61,11 +67,9 @@ class Infill:
     wavelength: float
 
     def _scaled(self, midpoint: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """Coordinates in correlation lengths."""
-        along = midpoint / (_ALONG * self.wavelength) if self.survey.dim == 2 else midpoint * _APART
-        return np.column_stack(
-            [along, np.hypot(offset, _DEPTH * self.wavelength) / (_ACROSS * self.wavelength)]
-        )
+        """Midpoint and half offset in wavelengths, in which sources and receivers are as far apart."""
+        along = midpoint / self.wavelength if self.survey.dim == 2 else midpoint * _APART
+        return np.column_stack([along, np.abs(offset) / (2 * self.wavelength)])
 
     @cached_property
     def _known(self) -> tuple[np.ndarray, Any]:
@@ -91,8 +95,12 @@ class Infill:
         traces = np.empty((len(offset), -(-sampling.nt // step)), np.float32)
         for some in slices(len(offset), _TARGETS):
             wanted = self._scaled(midpoint[some], offset[some])
-            _, neighbours = tree.query(wanted, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
-            weights = _kriging_weights(tree.data[neighbours] - wanted[:, None])
+            # From deep in the near gap, the nearest traces would all have one offset.
+            edge = np.maximum(wanted, [-np.inf, tree.mins[1]])
+            _, neighbours = tree.query(edge, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
+            known = tree.data[neighbours]
+            is_scattered = (wanted[:, 1] > known[..., 1].min(axis=1) - 1e-3) & (self.survey.dim == 2)
+            weights = _kriging_weights(known, wanted, is_scattered)
             for run in _sharing(neighbours, _SAMPLES * (1 + is_compiled) // sampling.nt):
                 used, members = np.unique(live[neighbours[run]], return_inverse=True)
                 traces[some][run] = self.moveout.stacked(
@@ -133,6 +141,11 @@ class Gaps:
         return traces if np.array_equal(distinct, numbers) else traces[which]
 
 
+def filled_traces(filled: Stored | Gaps, numbers: np.ndarray, step: int) -> np.ndarray:
+    """Every ``step``-th sample in some gaps, whether those are stored or not."""
+    return filled.every(step, numbers) if isinstance(filled, Gaps) else decimated(filled[numbers], step)
+
+
 def _sharing(neighbours: np.ndarray, most: int) -> Iterator[slice]:
     """Runs of targets that have at ``most`` so many neighbours between them, or else single targets."""
     start = 0
@@ -144,21 +157,28 @@ def _sharing(neighbours: np.ndarray, most: int) -> Iterator[slice]:
         start += count
 
 
-def _kriging_weights(places: np.ndarray) -> np.ndarray:
-    """Weights that sum to one, for neighbours at ``places[target, neighbour]`` from each target."""
+def _kriging_weights(known: np.ndarray, wanted: np.ndarray, is_scattered: np.ndarray) -> np.ndarray:
+    """Weights that sum to one, for the neighbours ``known[target]`` of each place that is ``wanted``."""
+    places = np.concatenate([known, wanted[:, None]], axis=1)
+    places[..., 0] -= wanted[:, None, 0]
     rows = np.ascontiguousarray(places.round(4).reshape(len(places), -1) + 0.0)
     # A regular survey has only a few patterns.
     _, first, which = np.unique(rows.view(f"V{rows.shape[1] * 8}"), return_index=True, return_inverse=True)
-    points = places[first, :, 0] + 1j * places[first, :, 1]
-    count = points.shape[1]
-    system = np.ones((len(points), count + 1, count + 1))
-    system[:, :count, :count] = _covariance(np.abs(points[:, :, None] - points[:, None]))
-    system[:, range(count), range(count)] += np.where(np.abs(points) < _APART / 2, _NUGGET, 1e9)
-    system[:, count, count] = 0
-    right = np.column_stack([_covariance(np.abs(points)), np.ones(len(points))])
-    return np.linalg.solve(system, right[..., None])[which.ravel(), :count, 0].astype(np.float32)
+    system, count = _covariance(places[first], is_scattered[first]), known.shape[1]
+    right = system[..., count:].copy()
+    system[:, range(count), range(count)] += np.where(
+        np.abs(places[first, :-1, 0]) < _APART / 2, _NUGGET, 1e9
+    )
+    system[:, count], system[..., count], system[:, count, count], right[:, count] = 1, 1, 0, 1
+    return np.linalg.solve(system, right)[which.ravel(), :count, 0].astype(np.float32)
 
 
-def _covariance(distance: np.ndarray) -> np.ndarray:
-    """Matérn's, of order 5/2: smooth enough to extrapolate, and better conditioned than a Gaussian."""
-    return (1 + 2 * distance + 4 * distance**2 / 3) * np.exp(-2 * distance)
+def _covariance(places: np.ndarray, is_scattered: np.ndarray) -> np.ndarray:
+    """Between all pairs of each target's places. Reflections have Matérn's, which extrapolates stably."""
+    along, across, even = (
+        (each[:, :, None] - each[:, None]) ** 2
+        for each in (places[..., 0], places[..., 1], np.hypot(2 * places[..., 1], _DEPTH))
+    )
+    distance = np.sqrt(along / _ALONG**2 + even / _ACROSS**2)
+    scattered = is_scattered[:, None, None] * np.exp(-2 * np.minimum((along + across) / _SCATTERED**2, 50))
+    return (1 + 2 * distance + 4 * distance**2 / 3) * np.exp(-2 * distance) + scattered

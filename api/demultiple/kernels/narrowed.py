@@ -13,7 +13,7 @@ import numpy as np
 
 from ..geometry import Convolution, Fourier, LimitedAperture, Stations
 from ..geometry.stations import MatrixConvolution
-from ..job import Chunk
+from ..job import Chunk, Job
 from ..operators import ramp, within
 from .wavefield import Wavefield
 
@@ -56,7 +56,7 @@ class Narrowed:
 
     def aperture(self, data: Convolution, chunk: Chunk, count: int) -> LimitedAperture:
         """For so many steps in this part, which a whole one follows."""
-        grid, zone = self.waves.fourier.geometry, _fresnel_zone(self.waves)
+        grid, zone = self.waves.fourier.geometry, fresnel_zone(self.waves.job)
         reaches = grid.reach * np.maximum(1 - np.arange(count, 0, -1) / self.bounces, _NEAREST)
         beyond = np.abs(np.arange(grid.width)[self.columns] - grid.width // 2) - reaches[:, None, None]
         gains = self.taper(chunk.shots) * ramp(1 - beyond / zone)
@@ -73,14 +73,13 @@ def narrowings(waves: Wavefield) -> Iterator[Narrowed]:
         return
     steps, offsets = np.arange(grid.width) - grid.width // 2, job.survey.offset
     beyond = np.abs(steps - np.clip(steps, min(offsets.min() / grid.dx, 0), max(offsets.max() / grid.dx, 0)))
-    for reach in np.unique(np.maximum(np.multiply(_ZONES, _fresnel_zone(waves)), _LEAST_ZONE)):
+    for reach in np.unique(np.maximum(np.multiply(_ZONES, fresnel_zone(job)), _LEAST_ZONE)):
         weights = ramp((reach - beyond) / (_FADE * reach))
         if len(kept := np.flatnonzero(weights)) < _WORTHWHILE * grid.width:
             yield Narrowed(waves, slice(int(kept[0]), int(kept[-1]) + 1), weights[kept])
     yield Narrowed(waves, slice(0, grid.width), np.ones(grid.width, np.float32))
 
 
-def _fresnel_zone(waves: Wavefield) -> float:
+def fresnel_zone(job: Job) -> float:
     """The widest, in stations."""
-    job = waves.job
     return float(job.c0 * np.sqrt(job.period * abs(job.band.times[-1])) / job.geometry.dx)

@@ -5,17 +5,16 @@ strength changes with angle. So that event gets short filters, which fade in fro
 All gathers share them, which leaves too few unknowns to be fitted to primaries.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from ..geometry import Gathers
 from ..job import Job
 from ..operators import ramp
 from ..subtract import GlobalFit
+from .gap import gap_places, near_gap
 
 _POWERS = (1, 2)  # of 1 - (offset / gap)², one for each filter
 _TRACE_COST, _TOGETHER = 64, 4096  # bytes for each sample of a trace that is changed, and traces in a chunk
@@ -36,13 +35,8 @@ class NearOffsets:
     @classmethod
     def of(cls, job: Job, find_depths: Callable[[], np.ndarray], length: float) -> Self:
         """With no filters, and no search for the depths, if there is no gap, or in an area."""
-        survey, grid = job.gathers.reflections.recording.survey, job.geometry
-        gap = float(np.abs(survey.offset[survey.live]).min(initial=grid.reach * grid.dx))
-        return (
-            cls(job, find_depths(), gap, length)
-            if gap > 1.5 * grid.dx and not survey.area
-            else cls(job, np.empty(0), 0, 0)
-        )
+        gap = near_gap(job)
+        return cls(job, find_depths(), gap, length) if gap else cls(job, np.empty(0), 0, 0)
 
     def __len__(self) -> int:
         """The number of filters."""
@@ -67,53 +61,17 @@ class NearOffsets:
 
     def filtered(self, fit: GlobalFit) -> Job:
         """The job with these filters applied."""
-        grid = self.job.geometry
-
-        def change(traces: np.ndarray, _: np.ndarray, shots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-            depths = np.interp(shots + grid.is_line * steps / 2, np.arange(grid.count), self.depths[:, 0])
-            return np.sum(fit(self.parts(traces, steps * grid.dx, depths), self.job.band.nt), axis=0)
-
-        return self._changed(change)
-
-    def with_multiples(self, multiples: Gathers, cost: float) -> Job:
-        """The job with only its primaries extrapolated. The ``multiples`` are predicted at all offsets."""
-        job, grid, line = self.job, self.job.geometry, self.job.gathers
-        if not self or line.gaps is None:
-            return job
-        gaps, kept, count = (
-            line.gaps,
-            job.line(multiples, "closing the loop", cost),
-            math.ceil(self.gap / grid.dx),
-        )
-        recorded = replace(line.reflections, recording=job.recording.of(job.predict(kept, "sampling")))
-        infill = replace(gaps.infill, read=recorded)
-
-        def nearest(shots: np.ndarray) -> np.ndarray:
-            columns = np.minimum(grid.zero_offset(shots)[:, None] + np.arange(count + 1), grid.width - 1)
-            return line.spreading.inverse(kept(shots))[np.arange(len(shots))[:, None], columns]
-
-        shape = grid.count, count + 1, job.band.nt
-        near = job.workspace.table("sampling", nearest, shape, 4 * job.gather_bytes)
-
-        def change(_: np.ndarray, numbers: np.ndarray, shots: np.ndarray, steps: np.ndarray) -> np.ndarray:
-            stations, which = np.unique(shots, return_inverse=True)
-            return near[stations][which, steps] - infill(gaps.midpoint[numbers], gaps.offset[numbers])
-
-        return self._changed(change)
-
-    def _changed(self, change: Callable[..., np.ndarray]) -> Job:
-        """``change(traces, gaps, shots, steps)`` is added to the interpolated traces at the near offsets."""
         job, grid, line = self.job, self.job.geometry, self.job.gathers
         if not self or (gaps := line.gaps) is None:
             return job
 
         def changed(numbers: np.ndarray) -> np.ndarray:
             traces, rows = np.array(line.filled[numbers]), gaps.offset[numbers] < self.gap
-            midpoint, offset = gaps.midpoint[numbers[rows]], gaps.offset[numbers[rows]]
-            shots = (midpoint - offset / 2 - grid.x0) / grid.dx if grid.is_line else midpoint
             if rows.any():
-                places = (np.rint(each).astype(int) for each in (shots, offset / grid.dx))
-                traces[rows] += change(traces[rows], numbers[rows], *places)
+                shots, steps = gap_places(grid, gaps, numbers[rows])
+                depths = np.interp(shots + grid.is_line * steps / 2, np.arange(grid.count), self.depths[:, 0])
+                parts = self.parts(traces[rows], steps * grid.dx, depths)
+                traces[rows] += np.sum(fit(parts, job.band.nt), axis=0)
             return traces
 
         filled = job.workspace.table(

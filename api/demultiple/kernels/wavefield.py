@@ -42,6 +42,10 @@ class Wavefield:
         count = min(round(self.fading * job.period / job.band.dt), job.band.nt // 4) if taper else 0
         self._ending = ramp(np.arange(count, 0, -1) / (count + 1))
 
+    def of(self, job: Job, fourier: Fourier | None = None) -> "Wavefield":
+        """The same for other gathers of the same recording."""
+        return self if job is self.job else Wavefield(job, self.taper, self._may_dip, fourier)
+
     @property
     def moves_traces(self) -> bool:
         """Whether nearly all its traces are recorded ones that were moved to other places."""
@@ -154,6 +158,17 @@ class Wavefield:
                 yield sections[stage]
 
         return moving.kernel, advancing()
+
+    def along_line(self) -> Iterator[tuple[Kernel, np.ndarray]]:
+        """Runs of all the grid's shots, each with a kernel that serves until the next is asked for."""
+        shots = np.arange(self.job.geometry.count)
+        if not self._may_move or self._section_count < 2:
+            yield self.whole(), shots
+            return
+        moving = self._moving(runs := np.array_split(shots, self._section_count))
+        for stage, run in enumerate(runs):
+            moving.advance(stage)
+            yield moving.kernel, run
 
     @property
     def _section_count(self) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from .. import report
 from ..estimate.spectrum import Spectrum
 from ..geometry import EMPTY, Geometry, Sampler, Survey, Traces, grid_for, lay_out, receiver_spacing
-from ..geometry.infill import Gaps, Infill, scan_moveout
+from ..geometry.infill import Gaps, Infill, filled_traces, scan_moveout
 from ..geometry.legs import NodeSampler
 from ..geometry.moveout import Moveout
 from ..operators import IDENTITY, WIDEN, StationaryPhaseSpreading, Transform, cylindrical_spreading
@@ -43,8 +43,7 @@ class RegularLine:
             return decimated(self.reflections(flat[is_recorded]), step)
 
         def filled() -> np.ndarray:
-            gaps, numbers = self.filled, flat[is_filled] - len(survey.order)
-            return gaps.every(step, numbers) if isinstance(gaps, Gaps) else decimated(gaps[numbers], step)
+            return filled_traces(self.filled, flat[is_filled] - len(survey.order), step)
 
         if is_recorded.all() or is_filled.all():
             return (recorded() if is_recorded.all() else filled()).reshape(*cells.shape, -1)

@@ -10,7 +10,6 @@ import numpy as np
 from ... import report
 from ...dataset import Dataset
 from ...errors import DemultipleError, check_choice, check_not_negative
-from ...geometry import Gathers
 from ...job import (
     ITERATED,
     MARGIN,
@@ -25,6 +24,7 @@ from ...job import (
 )
 from ...job.regshot import check_regular, regular_dataset
 from ...kernels.divergence import explaining_divergence
+from ...kernels.gap import with_near_multiples
 from ...kernels.near import NearOffsets
 from ...kernels.wavefield import Wavefield, index_bytes
 from ...operators import ALL, Operator
@@ -97,8 +97,9 @@ def epsi(
             return job.finish(output, nothing, None, SURFACE, in_place=True)
         near = NearOffsets.of(job, partial(found_depths, job), _FLOOR)
         if near:
-            near = replace(near, job=near.with_multiples(_multiples(waves, start), _COST))
-            waves = Wavefield(near.job, taper, may_dip=True)
+            closed = with_near_multiples(waves, start[-1], iterate)
+            near = replace(near, job=replace(closed, gathers=closed.gathers.stored(job.workspace)))
+            waves = waves.of(near.job)
             start = first_surface(waves) or start
         solution = invert_pilot(waves, near, start)
         report.note(f"misfit {solution.misfit:.2g} after {len(solution.weights)} steps")
@@ -107,7 +108,7 @@ def epsi(
                 f"the loop did not converge: {solution.misfit:.0%} of the data's amplitude is not explained; "
                 "look for a gain or a direct wave, and compare with sfsrme or sfmwd"
             )
-        waves = waves if solution.job is waves.job else Wavefield(solution.job, taper, may_dip=True)
+        waves = waves.of(solution.job)
         surfaces = list(map(waves.angle_filter, solution.weights))
         multiples = waves.predict(
             lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns),
@@ -123,11 +124,6 @@ def epsi(
         if rebuilt:
             result.extras["rebuilt"] = regular_dataset(waves.job, shared.get("tfile") is not None)
         return result
-
-
-def _multiples(waves: Wavefield, weights: Sequence[np.ndarray]) -> Gathers:
-    kernel, surfaces = waves.whole(), list(map(waves.angle_filter, weights))
-    return lambda shots: waves.fourier.inverse(iterate(kernel(shots), surfaces, waves.window(shots), ALL))
 
 
 def _impulse(waves: Wavefield, surfaces: Sequence[Operator], is_point: bool) -> Dataset:

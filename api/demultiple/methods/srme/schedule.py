@@ -29,6 +29,9 @@ class Schedule:
     steps: Sequence[Surface]
     narrowed: Narrowed | None = None
 
+    def on(self, waves: Wavefield) -> "Schedule":
+        return replace(self, narrowed=self.narrowed and replace(self.narrowed, waves=waves))
+
     def predicted(self, waves: Wavefield) -> list[Stored]:
         return waves.predict(self.task(waves), len(self.steps), self.narrowed.share if self.narrowed else 1)
 

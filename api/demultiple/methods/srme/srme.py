@@ -12,11 +12,12 @@ from ...errors import DemultipleError, check_choice, check_not_negative, check_p
 from ...geometry import Convolution, Fourier
 from ...job import OUTPUTS, Chunk, Shared, cable_by_cable
 from ...kernels.divergence import explaining_divergence
+from ...kernels.gap import with_near_multiples
 from ...kernels.start import start_wavefield
 from ...kernels.wavefield import Plan, Wavefield
 from ...runtime import Stored, resumable
 from ...subtract import Matching
-from .equation import between_primaries, invert
+from .equation import between_primaries, invert, iterate
 from .estimation import MOST_STEPS, fitted_steps, orders_in_record
 from .schedule import Schedule
 from .surface import Surface, sea_surface
@@ -122,6 +123,8 @@ def _run(
         found, is_global = fitted_steps(waves, surface, niter)
         if is_global:
             schedule, matching = found, Matching.local(job.period)
+            waves = waves.of(with_near_multiples(waves, found.steps[-1].weights(waves.fourier), iterate))
+            schedule = schedule.on(waves)
         else:
             say = report.warn if plan.output == "prediction" else report.note
             say("no one filter turns the prediction into the multiples, so it is the one product D·A·D")

@@ -1,0 +1,178 @@
+"""The multiples at the unrecorded near offsets, which are predicted and not extrapolated.
+
+Moveout carries a primary across the gap. It does not carry a multiple, which has another velocity and, after
+a rough floor or a fault, any dip. But multiples can be predicted at all offsets. So the near offsets become::
+
+    D = M + extrapolated(D - M)
+
+This closes the loop of SRME over the missing data (Lopez and Verschuur, 2015). Each round mends one order.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..geometry import (
+    EMPTY,
+    Convolution,
+    Fourier,
+    Geometry,
+    Kernel,
+    RollingSpread,
+    Sampler,
+    Survey,
+    receiver_spacing,
+)
+from ..geometry.infill import Gaps, Traces, filled_traces
+from ..job import Job
+from ..operators import Operator, diagonal
+from ..operators import fourier as fft
+from ..runtime import Stored
+from .divergence import bounded
+from .narrowed import fresnel_zone
+from .wavefield import Wavefield
+
+_STEPS = 2, 3  # of the iteration, in each round
+_NEIGHBOURS = 3, 3.5  # the gap is extrapolated from so many wavelengths past it, and no fewer receivers
+_TAPS = 4  # stations past those, for a trace that lies between stations
+_FAINT = 0.1  # of the peak amplitude: at higher frequencies, the multiples are left to moveout
+_COST = 8  # gathers of memory for each shot
+
+# The multiples from the data, A for each step, a window and the columns that are wanted.
+Iteration = Callable[[Convolution, Sequence[Operator], Operator, slice], np.ndarray]
+
+
+def near_gap(job: Job) -> float:
+    """The nearest recorded offset in metres; zero if that leaves no gap, and in an area."""
+    survey, grid = job.gathers.reflections.recording.survey, job.geometry
+    gap = float(np.abs(survey.offset[survey.live]).min(initial=grid.reach * grid.dx))
+    return gap if gap > 1.5 * grid.dx and not survey.area else 0.0
+
+
+def gap_places(grid: Geometry, gaps: Gaps, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The gather of some missing traces, and their columns past zero offset."""
+    midpoint, offset = gaps.midpoint[numbers], gaps.offset[numbers]
+    shots = (midpoint - offset / 2 - grid.x0) / grid.dx if grid.is_line else midpoint
+    return np.rint(shots).astype(int), np.rint(offset / grid.dx).astype(int)
+
+
+def with_near_multiples(waves: Wavefield, weights: np.ndarray, iterate: Iteration) -> Job:
+    """The job with its near offsets rebuilt, for the ``weights`` that A has in these waves."""
+    job, line, gap = waves.job, waves.job.gathers, near_gap(waves.job)
+    if not gap or (gaps := line.gaps) is None:
+        return job
+    survey, grid, band = gaps.infill.survey, job.geometry, waves.fourier.band
+    longest = gap + max(np.multiply(_NEIGHBOURS, (job.c0 * job.period, receiver_spacing(survey))))
+    half = min(math.ceil(longest / grid.dx) + _TAPS, grid.reach)
+    # By reciprocity, one side of each source serves.
+    survey = replace(
+        survey,
+        source=survey.source + np.minimum(survey.offset, 0),
+        offset=np.abs(survey.offset),
+        live=survey.live & (np.abs(survey.offset) <= longest),
+    )
+    count = max(np.count_nonzero(band.frequencies <= job.spectrum.highest(_FAINT)), 1)
+    part, filled = _near_part(job, half), line.filled
+    fourier = Fourier(replace(band, stop=band.first + int(count)), part.geometry)
+    surface = part.geometry.angle_filter(_resampled(weights[:count], len(part.geometry.wavenumbers)))
+    for steps in _STEPS:
+        near = waves.of(replace(part, gathers=replace(part.gathers, filled=filled)), fourier)
+        multiples = _predicted(near, [surface] * steps, iterate, half)
+        infill = replace(
+            gaps.infill, survey=survey, read=partial(multiples.taken_from, gaps.infill.read, survey)
+        )
+        filled = _Closed(infill, gaps.midpoint, gaps.offset, gap, multiples, line.filled)
+    return replace(job, gathers=replace(line, filled=filled))
+
+
+@dataclass(frozen=True)
+class _NearMultiples:
+    """``table[station, offset]`` from zero offset on, with every ``step``-th of ``nt`` samples."""
+
+    grid: Geometry
+    table: Stored
+    step: int
+    nt: int
+
+    def at(self, shots: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        stations, which = np.unique(shots, return_inverse=True)
+        return self._whole(self.table[stations][which, steps])
+
+    def taken_from(self, read: Traces, survey: Survey, traces: np.ndarray) -> np.ndarray:
+        """The primaries of some recorded traces."""
+        sampler = Sampler(self.grid, survey, traces)
+        side = self.table[sampler.shots]
+        return read(traces) - self._whole(sampler(np.concatenate([side[:, :0:-1], side], axis=1)))
+
+    def _whole(self, traces: np.ndarray) -> np.ndarray:
+        count = fft.next_fast_len(traces.shape[1] + 16, real=True)
+        return fft.irfft(fft.rfft(traces * self.step, count), count * self.step)[:, : self.nt]
+
+
+@dataclass(frozen=True)
+class _Closed(Gaps):
+    """Within the ``gap``, the `infill` reads only primaries. The ``others`` stay as they were."""
+
+    gap: float
+    multiples: _NearMultiples
+    others: Stored | Gaps
+
+    def every(self, step: int, numbers: np.ndarray) -> np.ndarray:
+        is_near = self.offset[numbers] < self.gap
+        traces = np.empty((len(numbers), -(-self.multiples.nt // step)), np.float32)
+        traces[~is_near] = filled_traces(self.others, numbers[~is_near], step)
+        if is_near.any():
+            multiples = self.multiples.at(*gap_places(self.multiples.grid, self, numbers[is_near]))
+            traces[is_near] = super().every(step, numbers[is_near]) + fft.decimated(multiples, step)
+        return traces
+
+
+def _near_part(job: Job, half: int) -> Job:
+    """Of a line, only the offsets that make the multiples within ``half`` stations of the source."""
+    grid, shots = job.geometry, np.arange(job.geometry.count)
+    if not grid.is_line:
+        return job
+    reach = min(math.ceil(half / 2 + fresnel_zone(job)), grid.reach)
+    reach = max(reach, half)
+    columns = grid.zero_offset(shots)[:, None] + np.arange(-reach, reach + 1)
+    cells = np.take_along_axis(job.gathers.cells, np.clip(columns, 0, grid.width - 1), 1)
+    cells[(columns < 0) | (columns >= grid.width)] = EMPTY
+    spread = RollingSpread(
+        grid.count, 2 * reach + 1, grid.dx, reach, grid.x0, 16, is_compiled=grid.is_compiled
+    )
+    return replace(job, gathers=replace(job.gathers, geometry=spread, cells=cells))
+
+
+def _resampled(weights: np.ndarray, fewer: int) -> np.ndarray:
+    """At the nearest wavenumbers of a narrower spread."""
+    count = weights.shape[1]
+    return (
+        weights if count == 1 else weights[:, np.rint(np.arange(fewer) * count / fewer).astype(int) % count]
+    )
+
+
+def _predicted(
+    waves: Wavefield, surfaces: Sequence[Operator], iterate: Iteration, half: int
+) -> _NearMultiples:
+    """Those within ``half`` traces of each station, with the spreading of the recorded traces."""
+    job, grid, band = waves.job, waves.job.geometry, waves.fourier.band
+    wanted, step = slice(grid.width // 2, grid.width // 2 + half + 1), max(band.nfft // (2 * band.stop), 1)
+    table = job.workspace.array((grid.count, half + 1, -(-band.nt // step)))
+
+    def predicted(kernel: Kernel, shots: np.ndarray) -> np.ndarray:
+        # A damped transform needs no cut at the record's end.
+        window = diagonal(grid.taper(shots, waves.taper)) if band.damping else waves.window(shots)
+        field = iterate(kernel(shots), surfaces, window, wanted)
+        gathers = job.gathers.spreading.inverse(waves.fourier.inverse(field))
+        return (gathers if grid.is_line else gathers[:, wanted])[..., ::step]
+
+    def store(kernel: Kernel, run: np.ndarray, part: slice) -> None:
+        table[run[0] + part.start : run[0] + part.stop] = bounded(predicted, kernel, run[part])
+
+    for kernel, run in waves.along_line():
+        task, cost = partial(store, kernel, run), _COST * job.gather_bytes
+        job.workspace.run("closing the gap", task, len(run), cost, in_turn=grid.is_line, forks=True)
+    return _NearMultiples(replace(grid, width=2 * half + 1), table, step, band.nt)
