@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .faults import Fault, Faults
 from .running import running_median, scatter_of, with_sudden_edges
@@ -108,12 +109,20 @@ def _mark_levels(faults: Faults, levels: np.ndarray, correlation: np.ndarray) ->
     usual_correlation = _either_side(running_median(correlation, 7))
     is_alike = (_either_side(correlation) > 0.85 * usual_correlation) & (usual_correlation > _ALIKE)
     is_scaled &= is_odd & is_alike
-    is_odd &= is_scaled | ~is_alike | (excess[:, 1] > -np.log(_NEARBY[1]))  # where two events cancel
+    # Where two events cancel, a trace is weak too. But it is like its neighbours, or they fade towards it.
+    is_odd &= is_scaled | ~(is_alike | _is_in_notch(levels[:, 1])) | (excess[:, 1] > -np.log(_NEARBY[1]))
     faults.mark(is_scaled, Fault.STRENGTH, np.exp(0.5 * excess[is_scaled, 1]), leave_out=True)
     is_lost = is_odd & ~is_scaled & (excess[:, 1] < -np.log(_NEARBY[1]))
     faults.mark(is_lost, Fault.SIGNAL_LOST, 0, leave_out=True)
     faults.mark(is_odd & ~is_scaled & ~is_lost, Fault.NOISE, leave_out=True)
     return is_scaled | (np.abs(excess[:, 1]) < 0.25)
+
+
+def _is_in_notch(levels: np.ndarray) -> np.ndarray:
+    """Whether three steps lead down to a trace from either side, of which none makes most of the fall."""
+    steps = sliding_window_view(np.diff(np.pad(levels, 3, "edge")), 3)
+    falls = np.array([-steps[:-3], steps[3:]])
+    return np.all((falls.min(axis=2) > 0) & (falls.max(axis=2) < 0.6 * falls.sum(axis=2)), axis=0)
 
 
 def _mark_lost(faults: Faults, chain: _Chain) -> None:

@@ -30,16 +30,18 @@ from ..geometry.infill import Gaps, Traces, filled_traces
 from ..job import Job
 from ..operators import Operator, diagonal
 from ..operators import fourier as fft
+from ..recording import RegularLine
 from ..runtime import Stored
 from .divergence import bounded
 from .narrowed import fresnel_zone
 from .wavefield import Wavefield
 
 _STEPS = 2, 3  # of the iteration, in each round
-_NEIGHBOURS = 3, 3.5  # the gap is extrapolated from so many wavelengths past it, and no fewer receivers
+_NEIGHBOURS = 3.5  # wavelengths, or receivers, past the gap: the traces that it is extrapolated from
 _TAPS = 4  # stations past those, for a trace that lies between stations
 _FAINT = 0.1  # of the peak amplitude: at higher frequencies, the multiples are left to moveout
-_COST = 8  # gathers of memory for each shot
+_PADDING = 16  # traces of zeros in an angle filter
+_COST = 3  # fields and gathers of memory for each shot
 
 # The multiples from the data, A for each step, a window and the columns that are wanted.
 Iteration = Callable[[Convolution, Sequence[Operator], Operator, slice], np.ndarray]
@@ -59,14 +61,18 @@ def gap_places(grid: Geometry, gaps: Gaps, numbers: np.ndarray) -> tuple[np.ndar
     return np.rint(shots).astype(int), np.rint(offset / grid.dx).astype(int)
 
 
-def with_near_multiples(waves: Wavefield, weights: np.ndarray, iterate: Iteration) -> Job:
-    """The job with its near offsets rebuilt, for the ``weights`` that A has in these waves."""
+def with_near_multiples(waves: Wavefield, weights: np.ndarray, iterate: Iteration) -> Wavefield:
+    """A line with its near offsets rebuilt, for the ``weights`` that A has in it.
+
+    A gather over a flat earth stays as it is: its multiples are as smooth as its primaries.
+    """
     job, line, gap = waves.job, waves.job.gathers, near_gap(waves.job)
-    if not gap or (gaps := line.gaps) is None:
-        return job
-    survey, grid, band = gaps.infill.survey, job.geometry, waves.fourier.band
-    longest = gap + max(np.multiply(_NEIGHBOURS, (job.c0 * job.period, receiver_spacing(survey))))
-    half = min(math.ceil(longest / grid.dx) + _TAPS, grid.reach)
+    if not gap or not job.geometry.is_line or (gaps := line.gaps) is None:
+        return waves
+    waves.release()
+    survey, band = gaps.infill.survey, waves.fourier.band
+    longest = gap + _NEIGHBOURS * max(job.c0 * job.period, receiver_spacing(survey))
+    half = min(math.ceil(longest / job.geometry.dx) + _TAPS, job.geometry.reach)
     # By reciprocity, one side of each source serves.
     survey = replace(
         survey,
@@ -74,18 +80,17 @@ def with_near_multiples(waves: Wavefield, weights: np.ndarray, iterate: Iteratio
         offset=np.abs(survey.offset),
         live=survey.live & (np.abs(survey.offset) <= longest),
     )
-    count = max(np.count_nonzero(band.frequencies <= job.spectrum.highest(_FAINT)), 1)
+    count = max(int(np.count_nonzero(band.frequencies <= job.spectrum.highest(_FAINT))), 1)
     part, filled = _near_part(job, half), line.filled
-    fourier = Fourier(replace(band, stop=band.first + int(count)), part.geometry)
+    fourier = Fourier(replace(band, stop=band.first + count), part.geometry)
     surface = part.geometry.angle_filter(_resampled(weights[:count], len(part.geometry.wavenumbers)))
     for steps in _STEPS:
-        near = waves.of(replace(part, gathers=replace(part.gathers, filled=filled)), fourier)
+        near = waves.of(replace(job, gathers=replace(part, filled=filled)), fourier)
         multiples = _predicted(near, [surface] * steps, iterate, half)
-        infill = replace(
-            gaps.infill, survey=survey, read=partial(multiples.taken_from, gaps.infill.read, survey)
-        )
+        primaries = partial(multiples.taken_from, gaps.infill.read, survey)
+        infill = replace(gaps.infill, survey=survey, read=primaries)
         filled = _Closed(infill, gaps.midpoint, gaps.offset, gap, multiples, line.filled)
-    return replace(job, gathers=replace(line, filled=filled))
+    return waves.of(replace(job, gathers=replace(line, filled=filled)))
 
 
 @dataclass(frozen=True)
@@ -130,49 +135,43 @@ class _Closed(Gaps):
         return traces
 
 
-def _near_part(job: Job, half: int) -> Job:
-    """Of a line, only the offsets that make the multiples within ``half`` stations of the source."""
+def _near_part(job: Job, half: int) -> RegularLine:
+    """Only the offsets that make the multiples within ``half`` stations of the source."""
     grid, shots = job.geometry, np.arange(job.geometry.count)
-    if not grid.is_line:
-        return job
-    reach = min(math.ceil(half / 2 + fresnel_zone(job)), grid.reach)
-    reach = max(reach, half)
+    reach = max(min(math.ceil(half / 2 + fresnel_zone(job)), grid.reach), half)
     columns = grid.zero_offset(shots)[:, None] + np.arange(-reach, reach + 1)
     cells = np.take_along_axis(job.gathers.cells, np.clip(columns, 0, grid.width - 1), 1)
     cells[(columns < 0) | (columns >= grid.width)] = EMPTY
-    spread = RollingSpread(
-        grid.count, 2 * reach + 1, grid.dx, reach, grid.x0, 16, is_compiled=grid.is_compiled
-    )
-    return replace(job, gathers=replace(job.gathers, geometry=spread, cells=cells))
+    sizes = grid.count, 2 * reach + 1, grid.dx, reach, grid.x0, _PADDING
+    return replace(job.gathers, geometry=RollingSpread(*sizes, is_compiled=grid.is_compiled), cells=cells)
 
 
 def _resampled(weights: np.ndarray, fewer: int) -> np.ndarray:
-    """At the nearest wavenumbers of a narrower spread."""
+    """At the nearest wavenumbers of a narrower spread. One column serves all."""
     count = weights.shape[1]
-    return (
-        weights if count == 1 else weights[:, np.rint(np.arange(fewer) * count / fewer).astype(int) % count]
+    return weights.take(
+        np.rint(np.arange(fewer if count > 1 else 1) * count / fewer).astype(int), 1, mode="wrap"
     )
 
 
-def _predicted(
-    waves: Wavefield, surfaces: Sequence[Operator], iterate: Iteration, half: int
-) -> _NearMultiples:
+def _predicted(near: Wavefield, surfaces: list[Operator], iterate: Iteration, half: int) -> _NearMultiples:
     """Those within ``half`` traces of each station, with the spreading of the recorded traces."""
-    job, grid, band = waves.job, waves.job.geometry, waves.fourier.band
-    wanted, step = slice(grid.width // 2, grid.width // 2 + half + 1), max(band.nfft // (2 * band.stop), 1)
+    job, grid, band = near.job, near.job.geometry, near.fourier.band
+    wanted, step = slice(grid.reach, grid.reach + half + 1), max(band.nfft // (2 * band.stop), 1)
     table = job.workspace.array((grid.count, half + 1, -(-band.nt // step)))
 
     def predicted(kernel: Kernel, shots: np.ndarray) -> np.ndarray:
         # A damped transform needs no cut at the record's end.
-        window = diagonal(grid.taper(shots, waves.taper)) if band.damping else waves.window(shots)
-        field = iterate(kernel(shots), surfaces, window, wanted)
-        gathers = job.gathers.spreading.inverse(waves.fourier.inverse(field))
-        return (gathers if grid.is_line else gathers[:, wanted])[..., ::step]
+        window = diagonal(grid.taper(shots, near.taper)) if band.damping else near.window(shots)
+        gathers = near.fourier.inverse(iterate(kernel(shots), surfaces, window, wanted))
+        return job.gathers.spreading.inverse(gathers)[..., ::step]
 
     def store(kernel: Kernel, run: np.ndarray, part: slice) -> None:
         table[run[0] + part.start : run[0] + part.stop] = bounded(predicted, kernel, run[part])
 
-    for kernel, run in waves.along_line():
-        task, cost = partial(store, kernel, run), _COST * job.gather_bytes
-        job.workspace.run("closing the gap", task, len(run), cost, in_turn=grid.is_line, forks=True)
+    cost = _COST * 8 * len(band) * grid.width + 4 * _COST * band.nt * half
+    for kernel, run in near.along_line():
+        job.workspace.run(
+            "closing the gap", partial(store, kernel, run), len(run), cost, in_turn=True, forks=True
+        )
     return _NearMultiples(replace(grid, width=2 * half + 1), table, step, band.nt)

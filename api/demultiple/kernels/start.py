@@ -42,4 +42,5 @@ def start_wavefield(
             job = replace(job, wanted=chosen_gathers(job, plan.shots))
         if job.survey.area:
             announce_cost(job)
-        yield wavefield_type(job)(job, plan.taper, plan.is_fitted and not plan.is_inverted)
+        waves = wavefield_type(job)(job, plan.taper, plan.is_fitted and not plan.is_inverted)
+        yield waves.stored() if plan.is_fitted else waves

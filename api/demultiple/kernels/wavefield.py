@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 
@@ -44,7 +44,7 @@ class Wavefield:
 
     def of(self, job: Job, fourier: Fourier | None = None) -> "Wavefield":
         """The same for other gathers of the same recording."""
-        return self if job is self.job else Wavefield(job, self.taper, self._may_dip, fourier)
+        return Wavefield(job, self.taper, self._may_dip, fourier)
 
     @property
     def moves_traces(self) -> bool:
@@ -123,6 +123,16 @@ class Wavefield:
             if self._may_dip and is_one_sided(self.job):
                 self._whole = dipping(self.job, self._whole)
         return self._whole
+
+    def release(self) -> None:
+        """Give up the memory of `whole`."""
+        self._whole = None
+
+    def stored(self) -> "Wavefield":
+        """With its missing traces interpolated once and kept, if the line is short enough for one section."""
+        job = self.job
+        is_short = job.geometry.is_line and self._section_count < 2
+        return self.of(replace(job, gathers=job.gathers.stored(job.workspace))) if is_short else self
 
     def at(self, shots: np.ndarray) -> Convolution:
         """For a few shots. If they reach much of the line, all of it is transformed now, and only now."""

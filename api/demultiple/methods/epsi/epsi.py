@@ -95,12 +95,10 @@ def epsi(
             report.warn(f"{_UNEXPLAINED}; if the data have surface multiples, try sfsrme or sfmwd")
             nothing = job.workspace.result(job.recording.samples.shape)
             return job.finish(output, nothing, None, SURFACE, in_place=True)
-        near = NearOffsets.of(job, partial(found_depths, job), _FLOOR)
-        if near:
-            closed = with_near_multiples(waves, start[-1], iterate)
-            near = replace(near, job=replace(closed, gathers=closed.gathers.stored(job.workspace)))
-            waves = waves.of(near.job)
+        if (closed := with_near_multiples(waves, start[-1], iterate)) is not waves:
+            waves = closed.of(replace(closed.job, gathers=closed.job.gathers.stored(job.workspace)))
             start = first_surface(waves) or start
+        near = NearOffsets.of(waves.job, partial(found_depths, job), _FLOOR)
         solution = invert_pilot(waves, near, start)
         report.note(f"misfit {solution.misfit:.2g} after {len(solution.weights)} steps")
         if solution.misfit > UNSOLVED:
@@ -108,7 +106,7 @@ def epsi(
                 f"the loop did not converge: {solution.misfit:.0%} of the data's amplitude is not explained; "
                 "look for a gain or a direct wave, and compare with sfsrme or sfmwd"
             )
-        waves = waves.of(solution.job)
+        waves = waves if solution.job is waves.job else waves.of(solution.job)
         surfaces = list(map(waves.angle_filter, solution.weights))
         multiples = waves.predict(
             lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns),

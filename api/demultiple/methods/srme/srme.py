@@ -123,7 +123,7 @@ def _run(
         found, is_global = fitted_steps(waves, surface, niter)
         if is_global:
             schedule, matching = found, Matching.local(job.period)
-            waves = waves.of(with_near_multiples(waves, found.steps[-1].weights(waves.fourier), iterate))
+            waves = with_near_multiples(waves, found.steps[-1].weights(waves.fourier), iterate)
             schedule = schedule.on(waves)
         else:
             say = report.warn if plan.output == "prediction" else report.note
