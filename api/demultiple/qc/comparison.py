@@ -9,6 +9,8 @@ from ..dataset import Dataset
 from ..job import Job
 from ..recording import Recording
 from ..runtime import in_parallel, slices
+from ..subtract.balance import weighted_fall
+from ..subtract.blocks import Blocks
 
 _SAMPLES = 1 << 18  # at a time
 
@@ -51,6 +53,16 @@ class Comparison:
             for total, power in zip(sums, powers, strict=True):
                 np.add.at(total, gathers, power)
         return sums
+
+    @cached_property
+    def attenuation(self) -> float:
+        """As `Balance` gives it, on some gathers."""
+        job, sums = self.job, np.zeros(2)
+        for gather in job.recording.pilot_gathers(16):
+            before, after = self.cleaned(job.survey.traces_of(gather[None]))
+            blocks = Blocks(before.shape, job.period / job.band.dt)
+            sums += weighted_fall(*blocks.sums(np.array([before, before - after, after]) ** 2))
+        return float(sums[0] / max(sums[1], 1e-30))
 
     @property
     def removed_share(self) -> float:

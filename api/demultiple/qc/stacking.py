@@ -1,4 +1,4 @@
-"""Stacks of the data and of a result along the primaries' moveout, and the leak that they show."""
+"""Stacks of the data and of a result along the primaries' moveout."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,12 @@ import numpy as np
 from ..estimate.velocities import VelocitySpectrum, first_reflection_time
 from ..geometry.midpoints import Midpoints
 from ..geometry.moveout import Resampler
-from ..operators import local_power, ramp, smooth
+from ..operators import ramp
 from ..picking.velocity_field import LEAST_FOLD
 from .comparison import Comparison
 
 _ANALYSES, _MOST_GATHERS, _MOST_FOLD = 3, 500, 48
 _STRETCH = 1.4  # the most that moveout correction may lengthen a wavelet
-_NEARBY = 20  # periods, over which the level of the primaries is evened out
 
 
 @dataclass(frozen=True)
@@ -85,17 +84,3 @@ class Stacking:
                 flat, mute = self.flattened(gather)
                 stacks[:, column] = flat.sum(axis=1) / np.maximum(mute.sum(axis=0), 1)
         return gathers, stacks
-
-    def leaks(self, stacks: np.ndarray) -> np.ndarray:
-        """For each stack, the share of the primaries' amplitude that went into the difference.
-
-        Multiples mostly stack out, so what the difference still shares with the result is primaries. One
-        multiple may lie on a primary, so this is the median over the events, from the first multiple on.
-        """
-        job, (before, after) = self.comparison.job, stacks.astype(float)
-        period, first = job.period / job.band.dt, 2 * min(each.floor for each in self.analyses)
-        lost, kept = smooth(after * (before - after), period), local_power(after, period)
-        level = local_power(before, _NEARBY * period)
-        weights = kept * (job.band.times > first - 2 * job.period) / (level + 1e-3 * level.max() + 1e-300)
-        shares = lost / (kept + np.abs(lost) + 1e-300)
-        return np.quantile(shares, 0.5, axis=1, weights=weights + 1e-300, method="inverted_cdf")

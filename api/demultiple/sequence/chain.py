@@ -75,7 +75,7 @@ def commands(
         files = {key: name for key, name in given.items() if key == "tfile" or step.takes_wavelet}
         files = {"": last} | files | ({"before": first} if step.looks_back else {})
         last = unused(f"step{number}-{step.name}")
-        chain.append(Command(step.name, step.keywords | words, files, {"": last}))
+        chain.append(Command(step.name, step.keywords | words | step.keywords, files, {"": last}))
     if save:
         table = {key: name for key, name in given.items() if key == "tfile"}
         target = unused("primaries", ".su" if save.lower().endswith(".su") else ".sgy") if folder else save

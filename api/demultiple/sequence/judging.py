@@ -1,61 +1,47 @@
-"""Whether a step helped, on data that have no answer.
+"""The gain of one result over another, and of a method that is probed as a whole. See `subtract.gain`."""
 
-Taking out real events leaves quiet where they were, so the mean logarithm of the local power falls.
-Taking out a prediction that only happens to match moves power about, and lowers it little.
-"""
-
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..dataset import Dataset
 from ..job import Job
-from ..operators import local_power
-from ..subtract.removal import DOUBTFUL
+from ..subtract import Gain, Removal, Sample
+from ..subtract.probes import Gather
+from ..subtract.trial import GATHERS, Pilot, Trial, regions_for
+from .steps import Step
 
-_QUIET = 1e-3  # of the mean power: less is no better than that
-_SURFACE_FALL = 0.08  # on random earths, real multiples bring twice this or more
-# A generator's own tail passes for its multiples. On random earths without any, that brings a fall of up to
-# 0.22, and of up to 20 times the share of the energy that is removed.
-_INTERNAL_FALL, _FOR_EACH_SHARE = (0.12, 0.4), 25
+_KEPT_ERROR = 0.005  # of the difference between what two trials keep
+_PASSES = 3
 
 
 @dataclass(frozen=True)
-class Change:
-    """The ``fall`` of the mean log power, and the ``share`` of the energy removed, with a gain of time."""
+class Outcome:
+    """A step, its result, and what it removed."""
 
-    fall: float
-    share: float
-    confidence: float
-
-    @classmethod
-    def between(cls, job: Job, before: np.ndarray, after: np.ndarray, result: Dataset) -> "Change":
-        before, after = (each * job.band.times[: each.shape[1]] for each in (before, after))
-        radius, quiet = 0.5 * job.period / job.band.dt, _QUIET * np.mean(before**2) + 1e-30
-        first, second = (np.log(local_power(each, radius) + quiet).mean() for each in (before, after))
-        share = np.sum((before - after) ** 2) / (np.sum(before**2) + 1e-300)
-        return cls(float(first - second), float(share), float(result.keys["confidence"]))
-
-    @classmethod
-    def on_pilot(cls, job: Job, data: Dataset, result: Dataset) -> "Change":
-        """Both are read as the ``job`` reads its own traces."""
-        reflections, traces = job.gathers.reflections, job.survey.traces_of(job.recording.pilot_gathers(8))
-        before, after = (reflections.of(each.data)(traces) for each in (data, result))
-        return cls.between(job, before, after, result)
+    step: Step
+    result: Dataset
+    removal: Removal
 
     @property
-    def shows_surface_multiples(self) -> bool:
-        return self.confidence >= DOUBTFUL and self.fall > _SURFACE_FALL
+    def kept(self) -> float:
+        return self.removal.trial.kept.share
 
-    @property
-    def shows_internal_multiples(self) -> bool:
-        return self.confidence >= DOUBTFUL and self.fall > np.clip(
-            _FOR_EACH_SHARE * self.share, *_INTERNAL_FALL
-        )
+    def gain_over(self, other: "Outcome", job: Job) -> Gain:
+        """On the pilots of the ``job`` that has read the input of both."""
+        gathers = [job.survey.traces_of(each[None]) for each in job.recording.pilot_gathers(GATHERS)]
+        traces, reflections = np.concatenate(gathers), job.gathers.reflections
+        data, starts = reflections(traces), np.cumsum([0, *map(len, gathers)])
+        ours, theirs = (data - reflections.of(each.result.data)(traces) for each in (self, other))
+        fall = Sample(data, [ours], starts, job.period / job.band.dt).gain(ours, theirs)
+        # That is a mean over the whole record, and the probes lie only below the first multiple.
+        below = np.mean(job.band.times > self.removal.trial.limits.regions.times[0])
+        return fall.keeping((self.kept / max(other.kept, 1e-3)) ** below, _KEPT_ERROR * below)
 
-    @property
-    def decibels(self) -> float:
-        return float(10 * np.log10(np.e) * self.fall)
 
-    def __str__(self) -> str:
-        return f"the confidence is {self.confidence:.2f}, and the mean level falls by {self.decibels:.2f} dB"
+def gain_of_method(gather: Gather, multiples: Callable[[np.ndarray], np.ndarray]) -> Gain:
+    """With probes through the prediction too, since a generator's own tail can pass for its multiples."""
+    regions = regions_for(np.zeros(2), gather.times[0], gather.times[-1], gather.period)
+    pilot = Pilot(gather, lambda data: [multiples(data)])
+    return Trial.of([lambda: pilot], regions, keep=0, passes=_PASSES).gain

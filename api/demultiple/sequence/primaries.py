@@ -14,17 +14,19 @@ from ..errors import DemultipleError
 from ..io.rsf import replacing
 from ..job import Shared, start_job, workspace_for
 from ..qc.comparison import Comparison
-from ..qc.report.multreport import Story, page, report_bytes
+from ..qc.report.multreport import page, report_bytes
+from ..qc.report.story import Story
 from ..recording.series import in_series
 from ..runtime import resumable
 from ..runtime.checkpoint import kept_until_written
 from ..segy import Name, segyload, segysave
+from ..subtract import FIGURES
 from .chain import commands, file_name, sconstruct_text, shell_lines
 from .sequence import Sequencer
 from .steps import Step, given_steps
 
 _failures: ContextVar[list[Exception] | None] = ContextVar("failures", default=None)
-_STALE = ("energy_removed", "confidence", "misfit")  # keys of single steps
+_STALE = (*FIGURES, "misfit")  # keys of single steps
 
 
 def primaries(
@@ -115,10 +117,11 @@ class _Outputs:
             chain = commands(sequencer.kept, names.keywords, names.tape, names.save, folder)
             with replacing(os.fspath(self.sconstruct)) as stream:
                 stream.write(sconstruct_text(chain).encode())
+        title = os.path.basename(names.tape or file_name("input"))
+        story = Story(title, self.log, sequencer.decisions, lines, sequencer.records)
+        if sequencer.kept:
+            messages.conclude(story.verdict(comparison))
         if self.report:
-            story = Story(
-                os.path.basename(names.tape or file_name("input")), self.log, sequencer.decisions, lines
-            )
             try:
                 text = page(comparison, shared.get("tfile"), story)
                 with replacing(os.fspath(self.report)) as stream:
@@ -174,6 +177,7 @@ def _run(
         result.keys["steps"] = ",".join(step.name for step in sequencer.kept) or "none"
         comparison = Comparison(job, result)
         result.keys["energy_removed"] = f"{comparison.removed_share:.4g}"
+        result.keys |= {"kept": f"{sequencer.share:.2f}", "attenuation": f"{comparison.attenuation:.1f}"}
         if "tfile" in data.extras:
             result.extras["tfile"] = data.extras["tfile"]
         outputs.write(sequencer, comparison)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
@@ -14,12 +16,20 @@ from ..job.nearest import nearest_reflections
 
 SURFACE_STEPS, INTERNAL_STEPS = ("srme", "mwd", "epsi"), ("bimg", "issimp", "mme")
 NAMES = (*SURFACE_STEPS, *INTERNAL_STEPS, "radmult")
-# In wavelengths of water. Under the first, SRME lacks the near offsets that its multiples are made of.
-# Under the second, the closed loop cannot rebuild them either.
-_SHALLOW, _VERY_SHALLOW = 4.0, 1.5
-# The share of the later energy that must be slow. Random earths without multiples have under 1%, but
-# converted and guided waves bring up to 9% in shallow water.
-_SLOW, _CLEARLY_SLOW = 0.045, 0.2
+_DEEDS = {
+    "srme": "Surface multiples were removed by SRME",
+    "mwd": "Surface multiples were removed with a model of the water layer",
+    "epsi": "Surface multiples were removed by closed-loop estimation",
+    "bimg": "Internal multiples were removed by virtual events",
+    "issimp": "Internal multiples were removed by the inverse scattering series",
+    "mme": "Internal multiples were removed by Marchenko's method",
+    "radmult": "Slow multiples were removed by Radon demultiple",
+}
+_OWN: dict[str, dict[str, Any]] = {"mwd": {"surface": True}, "issimp": {"output": "primaries"}}
+_LEAST_GAP = 1.5  # wavelengths: in very shallow water, SRME's filter cannot tell floor from multiple
+# The share of the later energy that must be slow if nothing else has shown multiples. Converted and guided
+# waves bring up to 9% in shallow water.
+_CLEARLY_SLOW = 0.2
 
 
 @dataclass(frozen=True)
@@ -32,7 +42,15 @@ class Step:
 
     @classmethod
     def named(cls, name: str, is_first: bool = True) -> "Step":
-        return cls(name, {"surface": True} if name == "mwd" else {}, name == "radmult" and not is_first)
+        return cls(name, _OWN.get(name, {}), name == "radmult" and not is_first)
+
+    @property
+    def deed(self) -> str:
+        return _DEEDS[self.name]
+
+    @property
+    def is_for_surface(self) -> bool:
+        return self.name in SURFACE_STEPS
 
     @property
     def takes_wavelet(self) -> bool:
@@ -40,7 +58,7 @@ class Step:
 
     def __call__(self, data: Dataset, first: Dataset, wavelet: Dataset | None, shared: Shared) -> Dataset:
         inputs = {"before": first} if self.looks_back else {"wavelet": wavelet} if self.takes_wavelet else {}
-        return getattr(import_module("demultiple"), self.name)(data, **self.keywords, **inputs, **shared)
+        return getattr(import_module("demultiple"), self.name)(data, **{**shared, **self.keywords}, **inputs)
 
 
 def given_steps(steps: str | Sequence[str], internal: bool) -> list[Step]:
@@ -66,15 +84,22 @@ def water_depth(job: Job) -> float:
     return wavelengths
 
 
-def surface_steps(job: Job, depth: float) -> list[Step]:
-    """To be tried in this order, until one helps."""
-    if depth >= _SHALLOW or job.survey.patch:
-        return [Step.named("srme")]
-    # The closed loop does best where it learns from a line of gathers, and the model of the water elsewhere.
-    names = ["epsi"] * (job.dim == 2 and depth >= _VERY_SHALLOW) + ["mwd", "srme"]
-    return [Step.named(each) for each in names]
+def surface_steps(job: Job, depth: float) -> tuple[list[Step], list[Step]]:
+    """Those to compare, and those to try in turn if none of them gains.
+
+    The others differ from SRME in how they do without the near offsets. Comparing them takes time, and can
+    pay only if that gap is wider than the Fresnel zone of the sea floor.
+    """
+    survey, (srme, epsi, mwd) = job.survey, map(Step.named, ("srme", "epsi", "mwd"))
+    gap = np.abs(survey.offset[survey.live]).min(initial=np.abs(survey.offset).max()) / (job.c0 * job.period)
+    if survey.patch or max(gap * (job.dim > 1), _LEAST_GAP) ** 2 < depth:
+        return [srme], []
+    if survey.area:  # which takes too long to be done twice
+        return [mwd], [srme]
+    # The closed loop needs a line of gathers to learn from.
+    return [srme, *[epsi] * (job.dim == 2), mwd], []
 
 
-def radon_step(depth: float, after_surface: bool, is_first: bool) -> Step:
-    least = _SLOW if after_surface and depth >= _SHALLOW else _CLEARLY_SLOW
-    return replace(Step.named("radmult", is_first), keywords={"protect": True, "least": least})
+def radon_step(after_surface: bool, is_first: bool) -> Step:
+    keywords = {"protect": True} | ({} if after_surface else {"least": _CLEARLY_SLOW})
+    return replace(Step.named("radmult", is_first), keywords=keywords)

@@ -27,15 +27,18 @@ def row_of(gather: Gather, multiples: np.ndarray, reflections: np.ndarray, earli
     arrivals, offsets = times[onset(reflections)], gather.offsets[rows]
     floor = np.sqrt(np.maximum(arrivals**2 - offsets**2, 0)).min(initial=times[-1])
     is_above = times < earliest * floor - _MARGIN * gather.period
-    before, removed, after = blocks.sums(powers)
-    weights = np.minimum(removed / (before + 1e-30), 1) * (before > 0)
     return np.r_[
         np.c_[by_time.sum(axis=1), by_time @ times**2].ravel(),
         by_time[0].sum() * _CHANGED**2 + by_time[0, is_above].sum(),
         by_time[1, is_above].sum(),
-        np.sum(weights * falls(before, after, before)),
-        weights.sum(),
+        weighted_fall(*blocks.sums(powers)),
     ]
+
+
+def weighted_fall(before: np.ndarray, removed: np.ndarray, after: np.ndarray) -> tuple[float, float]:
+    """From powers in blocks: the sum of their falls, weighted by their change, and of the weights."""
+    weights = np.minimum(removed / (before + 1e-30), 1) * (before > 0)
+    return float(np.sum(weights * falls(before, after, before))), float(weights.sum())
 
 
 def nearest(gather: Gather) -> np.ndarray:

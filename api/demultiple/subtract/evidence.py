@@ -47,7 +47,7 @@ class Sample:
 
     def few(self) -> "Sample":
         """Fewer gathers, all with a prediction."""
-        has_both = self.total.any(axis=1) & self.data.any(axis=1)
+        has_both = np.logical_and(self.total.any(axis=1), self.data.any(axis=1))
         gathers = [each for each in self.gathers if has_both[each].any()] or self.gathers[:1]
         gathers = gathers[:: -(-len(gathers) // _TESTED)]
         rows, starts = np.r_[*gathers], np.cumsum([0, *(each.stop - each.start for each in gathers)])
@@ -108,7 +108,7 @@ class Sample:
         return own.beyond(max(results_of(by_chance, _DECOYS), key=lambda each: each.decibels))
 
     def _whitened(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        total, lives = self.total, self.data.any(axis=1)
+        total, lives = self.total, np.count_nonzero(self.data, axis=1) > 0
         pairs = [(self.data[rows][lives[rows]], total[rows][lives[rows]]) for rows in self.gathers]
         return [(data, whitened(data, model, self.period)) for data, model in pairs if model.any()]
 

@@ -38,7 +38,7 @@ class Gain:
 
     def keeping(self, kept: float, error: float) -> "Gain":
         """What is left if primaries keep only this share of their amplitude, to within that ``error``."""
-        kept = float(np.clip(kept, 1e-3, 1))
+        kept = max(kept, 1e-3)
         spread = float(np.hypot(self.error, 20 / np.log(10) * error / kept))
         return Gain(self.decibels + 20 * float(np.log10(kept)), spread)
 

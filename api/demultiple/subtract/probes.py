@@ -100,7 +100,7 @@ class ProbeMaker:
         self._curvatures = self._picked(multiples) if curvatures is None else curvatures
         power = np.square(gather.data - multiples * (gather.data != 0)) + np.square(_FAINTEST * gather.data)
         power = smooth(smooth(power, _LEVEL[0] * gather.radius), _LEVEL[1], 0)
-        power /= smooth(gather.data.any(axis=1).astype(np.float32), _LEVEL[1])[:, None] + 1e-3
+        power /= smooth(np.array(gather.data.any(axis=1), np.float32), _LEVEL[1])[:, None] + 1e-3
         self.level = np.sqrt(power + _QUIET * power.max() + 1e-30)
         self._prominence = envelope(multiples[nearest]) / self.level[nearest]
         self._wavelet = _wavelet(gather.data * self.is_below / self.level, gather)

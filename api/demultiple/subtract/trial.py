@@ -17,11 +17,9 @@ _MOST_PASSES = 10  # with probes, over all pilots
 _PROBES = 100  # that make an estimate close enough
 _HARMLESS = 2e-3  # a loss that more passes need not look into
 _PERIODS, _MOST_TIMES = 10, 8  # between the nodes in time, and their number
-_ROUNDS, _REGAINED = (
-    5,
-    1.5,
-)  # over the tables, whose nodes share the places between them; a weight's most rise
-# Times the loss that keep= allows: for all probes, then for each kind, of which there are too few to be exact.
+_ROUNDS = 5  # over the tables, whose nodes share the places between them
+_REGAINED = 1.5  # the most that a weight rises in one of them
+# Times the loss that keep= allows: for all probes, then for each kind, whose fewer probes scatter more.
 _ALLOWED = np.array([1, *(1 if kind == ON_MULTIPLE else 2 for kind in range(len(KINDS)))])[:, None, None]
 _PRIOR = 0.3  # probes that lose nothing, which a node without any is taken to have
 
@@ -54,12 +52,18 @@ class Trial:
 
     @classmethod
     def of(
-        cls, pilots: Sequence[Callable[[], Pilot]], regions: Regions, keep: float, fixed: int, at_once: int
+        cls,
+        pilots: Sequence[Callable[[], Pilot]],
+        regions: Regions,
+        keep: float,
+        fixed: int = 0,
+        at_once: int = 1,
+        passes: int = _MOST_PASSES,
     ) -> "Trial":
         """The first ``fixed`` parts are taken whole. With ``keep`` zero, all are."""
 
         def outcome(number: int) -> _Outcome:
-            return _Outcome.of(pilots[number](), regions, number, len(pilots))
+            return _Outcome.of(pilots[number](), regions, number, len(pilots), passes)
 
         outcomes = list(in_parallel(outcome, range(len(pilots)), at_once))
         probed = _Probed.joined([each.probed for each in outcomes])
@@ -140,7 +144,9 @@ class _Probed:
             for each in (self.energies - lost[:first].sum(axis=0), lost[first:stop].sum(axis=0))
         )
         total = max(before.sum(), 1e-30)
-        return 1 - taken.sum() / total, float(np.linalg.norm(taken - before * taken.sum() / total) / total)
+        return min(1 - taken.sum() / total, 1), float(
+            np.linalg.norm(taken - before * taken.sum() / total) / total
+        )
 
 
 @dataclass(frozen=True)
@@ -156,7 +162,7 @@ class _Outcome:
     probed: _Probed
 
     @classmethod
-    def of(cls, pilot: Pilot, regions: Regions, number: int, count: int) -> "_Outcome":
+    def of(cls, pilot: Pilot, regions: Regions, number: int, count: int, most: int) -> "_Outcome":
         gather, blocks = pilot.gather, Blocks(pilot.gather.data.shape, pilot.gather.radius)
         plain = [each * (gather.data != 0) for each in pilot.parts(gather.data)]
         places, maker = (
@@ -164,7 +170,7 @@ class _Outcome:
             ProbeMaker(gather, plain[0], pilot.curvatures, pilot.first),
         )
         passes: list[_Probed] = []
-        for seed in range(number, max(_MOST_PASSES, count), count):
+        for seed in range(number, max(most, count), count):
             probes = maker(seed)
             changed = pilot.parts(probes.added_to(gather.data))
             lost = np.array(

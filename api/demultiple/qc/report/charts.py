@@ -48,15 +48,6 @@ def energy_removed(pictures: Pictures) -> Chart:
     return Chart.of("Energy removed", caption, label, "%", curve, has_zero=True)
 
 
-def leak_chart(label: str, places: np.ndarray, leaks: np.ndarray) -> Chart:
-    caption = (
-        "The share of the stacked primaries' amplitude that is in the stacked difference. Swings to both "
-        "sides are chance. A stretch that stays above 10% needs a look."
-    )
-    curve = Curve("Leak", places, 100 * leaks, "difference")
-    return Chart.of("Primaries in the difference", caption, label, "%", curve, has_zero=True)
-
-
 def signature(job: Job) -> Chart:
     """Its shape is that of the nearest traces, each taken as a plane wave."""
     traces = Dataset(nearest_reflections(job)[0], d1=job.band.dt, o1=job.band.t0)

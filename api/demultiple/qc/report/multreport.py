@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -15,21 +14,13 @@ from ...text import legible
 from ..comparison import Comparison
 from ..stacking import Stacking
 from . import charts
+from .kept_maps import kept_maps
 from .sections import Pictures
+from .story import Story
 
 _MOST_LINES, _LONGEST_LINE = 150, 1000  # of each list on the page, which so stays small
 _BYTES = 24 << 20  # of the pictures and of the page, and
 _SECTION_BYTES = 600 * 70  # for each sample of a trace, of the widest section while it is made
-
-
-@dataclass(frozen=True)
-class Story:
-    """What is known of the run that made a result."""
-
-    title: str
-    log: report.Log
-    decisions: Sequence[str] = ()
-    commands: Sequence[str] = ()
 
 
 def multreport(
@@ -73,16 +64,13 @@ def page(comparison: Comparison, tfile: Dataset | None, story: Story) -> str:
     job, pictures, result = comparison.job, Pictures(comparison), comparison.result
     job.workspace.admit(report_bytes(job.band.nt), "the report")
     survey, stacking = job.survey, Stacking.of(comparison)
-    sections = [pictures.gathers(), pictures.near_offsets()]
+    sections = [pictures.gathers(), pictures.steps(story.records), pictures.near_offsets()]
     curves = [charts.amplitude_spectra(pictures), charts.energy_removed(pictures)]
     figures = [(f"{100 * comparison.removed_share:.3g}%", "of the energy removed")]
+    if "kept" in result.figures:
+        figures.insert(0, (f"{result.figures['kept']:.0%}", "of the primaries' amplitude kept"))
     if stacking:
-        gathers, stacks = stacking.stacks()
-        is_full = stacking.midpoints.folds[gathers] >= 0.5 * stacking.midpoints.folds[gathers].max()
-        leaks = stacking.leaks(stacks[:, is_full])
-        sections += [pictures.stack(stacking, gathers, stacks), pictures.velocity_spectra(stacking)]
-        curves.append(charts.leak_chart(*pictures.at_midpoints(stacking, gathers[is_full]), leaks))
-        figures.append((f"{round(100 * np.median(leaks), 1) + 0.0:g}%", "of the primaries in the difference"))
+        sections += [pictures.stack(stacking, *stacking.stacks()), pictures.velocity_spectra(stacking)]
     sections.append(pictures.autocorrelations())
     curves += [charts.signature(job), charts.geometry_map(pictures, tfile), charts.flagged_traces(pictures)]
     faults = job.recording.faults
@@ -104,7 +92,9 @@ def page(comparison: Comparison, tfile: Dataset | None, story: Story) -> str:
         version=__version__,
         size=f"{survey.gather_count} gather{'s' * (survey.gather_count > 1)}, "
         f"{job.band.nt} samples at {1000 * job.band.dt:g} ms",
+        verdict=story.verdict(comparison),
         figures=figures,
+        maps=[each for record in story.records for each in kept_maps(pictures, record)],
         sections=list(filter(None, sections)),
         charts=[each for each in curves if not each.is_one_value],
         **{name: _shortened(lines) for name, lines in lists.items()},

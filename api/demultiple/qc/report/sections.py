@@ -1,5 +1,6 @@
 """The pictures of the report: each is before, after and their difference."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +13,7 @@ from ...operators import local_power, onset, ramp
 from ..comparison import Comparison
 from ..stacking import Stacking
 from .drawing import Curve, Scale, Section, Triple, heat_images, seismic_images
+from .story import Record
 
 _GATHERS, _GATHER_TRACES, _SECTION_TRACES = 5, 320, 600
 _VELOCITIES = 160
@@ -83,6 +85,15 @@ class Pictures:
             "difference should be empty above the first multiple, and share no event with the result."
         )
         return Section("gathers", "Gathers", caption, triples)
+
+    def steps(self, records: Sequence[Record]) -> Section | None:
+        if len(records) < 2:
+            return None
+        survey = self.comparison.job.survey
+        across = self._offsets(survey.sense * survey.offset[records[0].traces] / survey.metres)
+        triples = [self._triple(f"sf{each.name}", across, each.pair, True) for each in records]
+        caption = "One gather before and after each step. No difference should hold an event of the result."
+        return Section("each-step", "Step by step", caption, triples)
 
     @cached_property
     def _nearest(self) -> tuple[Scale, np.ndarray]:
