@@ -13,7 +13,7 @@ from ..subtract.trial import GATHERS, Pilot, Trial, regions_for
 from .steps import Step
 
 _KEPT_ERROR = 0.005  # of the difference between what two trials keep
-_PASSES = 3
+_PASSES = 2
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,10 @@ class Outcome:
 
 def gain_of_method(gather: Gather, multiples: Callable[[np.ndarray], np.ndarray]) -> Gain:
     """With probes through the prediction too, since a generator's own tail can pass for its multiples."""
+    plain = multiples(gather.data)
+    fall = Sample(gather.data, [plain], np.array([0, len(plain)]), gather.radius).gain(plain)
+    if not fall.is_real:  # and probes could only lower it
+        return fall
     regions = regions_for(np.zeros(2), gather.times[0], gather.times[-1], gather.period)
-    pilot = Pilot(gather, lambda data: [multiples(data)])
+    pilot = Pilot(gather, lambda data: [plain if data is gather.data else multiples(data)])
     return Trial.of([lambda: pilot], regions, keep=0, passes=_PASSES).gain

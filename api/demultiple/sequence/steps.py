@@ -26,7 +26,7 @@ _DEEDS = {
     "radmult": "Slow multiples were removed by Radon demultiple",
 }
 _OWN: dict[str, dict[str, Any]] = {"mwd": {"surface": True}, "issimp": {"output": "primaries"}}
-_LEAST_GAP = 1.5  # wavelengths: in very shallow water, SRME's filter cannot tell floor from multiple
+_LEAST_GAP = 2.0  # wavelengths: in very shallow water, SRME's filter cannot tell floor from multiple
 # The share of the later energy that must be slow if nothing else has shown multiples. Converted and guided
 # waves bring up to 9% in shallow water.
 _CLEARLY_SLOW = 0.2
@@ -88,11 +88,11 @@ def surface_steps(job: Job, depth: float) -> tuple[list[Step], list[Step]]:
     """Those to compare, and those to try in turn if none of them gains.
 
     The others differ from SRME in how they do without the near offsets. Comparing them takes time, and can
-    pay only if that gap is wider than the Fresnel zone of the sea floor.
+    pay only if that gap is wider than the water is deep: else the nearest trace is close to normal incidence.
     """
     survey, (srme, epsi, mwd) = job.survey, map(Step.named, ("srme", "epsi", "mwd"))
     gap = np.abs(survey.offset[survey.live]).min(initial=np.abs(survey.offset).max()) / (job.c0 * job.period)
-    if survey.patch or max(gap * (job.dim > 1), _LEAST_GAP) ** 2 < depth:
+    if survey.patch or max(gap * (job.dim > 1), _LEAST_GAP) < depth:
         return [srme], []
     if survey.area:  # which takes too long to be done twice
         return [mwd], [srme]

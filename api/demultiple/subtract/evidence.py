@@ -75,11 +75,13 @@ class Sample:
             before, after = (blocks.sums((data - each * (data != 0)) ** 2) for each in parts)
             found.append(falls(before, after, blocks.sums(data**2)))
         count, most = sum(each.size for each in found), np.inf if are_shifted else _COINCIDENCE
+        gain = Gain.of(found, count)
+        if earlier is not None:  # which have shown that the multiples are there
+            return gain
         best = sum(
             np.clip(_EVENT * uniform_filter1d(each, _EVENT, mode="constant").max(axis=1), 0, most).sum()
             for each in found
         )
-        gain = Gain.of(found, count)
         return Gain(gain.decibels, max(gain.error, float(best) / count))
 
     def gain_of(

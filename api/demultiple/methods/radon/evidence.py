@@ -4,9 +4,11 @@ Multiples have ancestors, so their power can be foretold even where their phase 
 a multiple as far as it is no stronger, against that forecast, than the likeliest multiples are.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...estimate.velocities import first_reflection_time
+from ...estimate.velocities import VelocitySpectrum, first_reflection_time
 from ...operators import fourier as fft
 from ...operators import local_power, onset, smooth
 from ...subtract.probes import Gather
@@ -17,6 +19,7 @@ _REMOVED = 0.25, 3.0  # the same for what an earlier step has left, over what it
 _LEAST_DIP = np.radians(1)  # an error of 2% in the velocity of water passes for less
 _WIDEST = 0.4  # offset over c0 times the time, up to which the first reflection keeps its shape
 _LEAST_PICKS = 6
+_HYPERBOLIC = 0.3  # semblance. Shots over rough geology have half of that, and flat earths twice as much
 
 
 def foretold(gather: Gather, predicted: np.ndarray | None) -> np.ndarray:
@@ -60,10 +63,22 @@ def _support(
     return (1 / (1 + np.minimum(ratio / (factor * usual + 1e-30), 1e6) ** 2)).astype(np.float32)
 
 
-def shot_dip(gather: Gather) -> float:
-    """The sea floor's dip in radians, if its apex lies beside zero offset, as in no midpoint gather."""
+def as_shot_over_dip(gather: Gather) -> Gather:
+    """Marked as a shot, unless it is made of hyperbolas with their apex at zero offset.
+
+    Then it is a midpoint gather, or a shot over layers so flat that it makes no difference.
+    """
     rows = np.flatnonzero(gather.data.any(axis=1))
     floor = first_reflection_time(gather.data[rows], gather.offsets[rows], gather.sampling)
+    spectrum = VelocitySpectrum.of(gather.data[rows], gather.offsets[rows], gather.sampling, gather.period)
+    weights = np.sqrt(spectrum.power.max(axis=1)) * (spectrum.times > 2 * floor) + 1e-30
+    dip = _floor_dip(gather, rows, floor)
+    is_symmetric = not dip and np.average(spectrum.semblance.max(axis=1), weights=weights) > _HYPERBOLIC
+    return gather if is_symmetric else replace(gather, is_shot=True, dip=dip)
+
+
+def _floor_dip(gather: Gather, rows: np.ndarray, floor: float) -> float:
+    """In radians, from how far its apex lies beside zero offset."""
     rows = rows[np.abs(gather.offsets[rows]) < _WIDEST * floor]
     if len(np.unique(offsets := gather.offsets[rows])) < _LEAST_PICKS:
         return 0.0

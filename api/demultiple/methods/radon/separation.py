@@ -21,7 +21,7 @@ from ...subtract.limits import Limits
 from ...subtract.probes import Gather
 from ...subtract.trial import GATHERS, Pilot
 from .equation import separated, without_leak
-from .evidence import foretold, shot_dip, support_in_gather, support_in_time
+from .evidence import as_shot_over_dip, foretold, support_in_gather, support_in_time
 
 # Each by whether the primaries are protected. The least moveout behind them, in periods, of a multiple; and
 # the largest offset over c0 times the time, beyond which post-critical primaries cross the multiples.
@@ -112,7 +112,7 @@ class Separation:
         return velocities.primaries + np.maximum(halfway, _RESOLVED[self.protects] * width)
 
     def trial(self) -> Trial:
-        """Of some gathers along the line. One that stands alone may be a shot, and is probed as one."""
+        """Of some gathers along the line. One that stands alone may be a shot."""
         job, field = self.job, self.field
         count = min(GATHERS, len(field.picked))
         numbers = field.picked[((np.arange(count) + 0.5) * len(field.picked) / count).astype(int)]
@@ -120,7 +120,7 @@ class Separation:
         def pilot(number: int) -> Pilot:
             gather, velocities = self.gather(number), field[number]
             if not field.midpoints.are_joined and not job.survey.is_binned and gather.has_moveout:
-                gather = replace(gather, is_shot=True, dip=shot_dip(gather))
+                gather = as_shot_over_dip(gather)
             if gather.dip:
                 report.note(f"the gather is a shot over a dip of {np.degrees(gather.dip):.1f} degrees")
             return Pilot(
