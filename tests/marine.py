@@ -61,11 +61,11 @@ def shallow(depth, gap, **keys):
     return layermod(**keys), layermod(**keys, free=False, ghosts="both").data
 
 
-def sloping_floor(depth, degrees, bounces, shots=40):
+def sloping_floor(depth, degrees, bounces, shots=40, nearest=75):
     """A line over a plane floor that reflects 0.4, from mirror images. It is so deep under the first shot."""
     time, along = 0.006 * np.arange(130), np.exp(1j * np.radians(degrees))
     image = 15.0 * np.arange(shots)[:, None, None] + 0j
-    receivers, traces = image.real + 75 + 15 * np.arange(28)[:, None], 0
+    receivers, traces = image.real + nearest + 15 * np.arange(28)[:, None], 0
     for order in range(bounces):
         image = 1j * depth + along**2 * np.conj(image - 1j * depth)
         distance = np.abs(receivers - image)
@@ -73,4 +73,4 @@ def sloping_floor(depth, degrees, bounces, shots=40):
         traces = traces - (-0.4) ** (order + 1) * image.imag / distance**1.5 * (1 - 2 * lag) * np.exp(-lag)
         image = np.conj(image)
     traces = np.fft.irfft(np.fft.rfft(traces, 400) * np.sqrt(1j * np.fft.rfftfreq(400)))[..., : len(time)]
-    return Dataset(traces, d1=0.006, o2=75, d2=15, d3=15)
+    return Dataset(traces, d1=0.006, o2=nearest, d2=15, d3=15)

@@ -194,3 +194,11 @@ def test_a_declared_gain_is_undone_and_put_back(output, capsys):
     assert not capsys.readouterr().err
     with pytest.raises(DemultipleError, match="tpow=40"):
         srme(data, tpow=40)
+
+
+def test_a_trace_on_which_two_events_cancel_is_not_bad():
+    """Past the critical angle the first reflection outweighs all else, and the second one crosses it."""
+    data = demultiple.layermod(
+        z=(734, 1403), vp=(1500, 2794, 4165), nt=750, nh=257, dh=10, h0=0, freq=20, free=False
+    )
+    assert not srme(data, output="prediction", flags=True).extras["flags"].data.any()

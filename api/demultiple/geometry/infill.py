@@ -26,6 +26,7 @@ _ALONG, _ACROSS, _DEPTH = 0.5, 3.0, 8.0  # in wavelengths: correlation in midpoi
 _SCATTERED = 0.8  # wavelengths: the correlation in the positions of source and receiver
 _NUGGET = 2e-3  # of the signal's power: what no neighbour shares, which keeps the weights small
 _APART = 1e4  # correlation lengths between gathers that have nothing to do with each other
+_UNTIED = 1e-3, 3e-4  # wavelengths: rounding must not choose among neighbours that are equally far
 _PILOTS = 6
 _SAMPLES = 1 << 19  # of recorded traces that are moved together, in 40 bytes each, or 20 if compiled
 _TREE_BYTES = 48  # for each recorded trace
@@ -96,7 +97,7 @@ class Infill:
         for some in slices(len(offset), _TARGETS):
             wanted = self._scaled(midpoint[some], offset[some])
             # From deep in the near gap, the nearest traces would all have one offset.
-            edge = np.maximum(wanted, [-np.inf, tree.mins[1]])
+            edge = np.maximum(wanted, [-np.inf, tree.mins[1]]) + _UNTIED
             _, neighbours = tree.query(edge, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
             known = tree.data[neighbours]
             is_scattered = (wanted[:, 1] > known[..., 1].min(axis=1) - 1e-3) & (self.survey.dim == 2)

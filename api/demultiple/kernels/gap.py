@@ -17,6 +17,7 @@ import numpy as np
 
 from ..geometry import (
     EMPTY,
+    ON_GRID,
     Convolution,
     Fourier,
     Geometry,
@@ -126,7 +127,7 @@ class _Closed(Gaps):
     others: Stored | Gaps
 
     def every(self, step: int, numbers: np.ndarray) -> np.ndarray:
-        is_near = self.offset[numbers] < self.gap
+        is_near = self.offset[numbers] < self.gap - ON_GRID * self.multiples.grid.dx
         traces = np.empty((len(numbers), -(-self.multiples.nt // step)), np.float32)
         traces[~is_near] = filled_traces(self.others, numbers[~is_near], step)
         if is_near.any():
@@ -149,9 +150,8 @@ def _near_part(job: Job, half: int) -> RegularLine:
 def _resampled(weights: np.ndarray, fewer: int) -> np.ndarray:
     """At the nearest wavenumbers of a narrower spread. One column serves all."""
     count = weights.shape[1]
-    return weights.take(
-        np.rint(np.arange(fewer if count > 1 else 1) * count / fewer).astype(int), 1, mode="wrap"
-    )
+    places = np.arange(fewer if count > 1 else 1) * count / fewer
+    return weights.take(np.rint(places).astype(int), 1, mode="wrap")
 
 
 def _predicted(near: Wavefield, surfaces: list[Operator], iterate: Iteration, half: int) -> _NearMultiples:
