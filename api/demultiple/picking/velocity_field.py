@@ -96,6 +96,15 @@ class VelocityField:
         primaries, multiples, floor = rows[0] + (place % 1) * (rows[-1] - rows[0])
         return Velocities(self.times, primaries, multiples, float(floor[0]))
 
+    def slowest_near(self, gather: int) -> np.ndarray:
+        """The largest curvature of the primaries here and at the next picks to each side.
+
+        Picks follow the fastest events. Where they change quickly, some primaries are slower than they.
+        """
+        at = int(np.searchsorted(self.picked, gather))
+        near = self.picked[max(at - 1, 0) : at + 2] if self.midpoints.are_joined else []
+        return np.max([self[each].primaries for each in (gather, *near)], axis=0)
+
     def dataset(self, job: Job) -> Dataset:
         """The primaries' velocities as ``sfpick`` writes them: a trace for each midpoint."""
         survey, places, unit = job.survey, self.midpoints.places, units.NAMES[job.survey.metres]

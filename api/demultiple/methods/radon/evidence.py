@@ -4,6 +4,7 @@ Multiples have ancestors, so their power can be foretold even where their phase 
 a multiple as far as it is no stronger, against that forecast, than the likeliest multiples are.
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +15,10 @@ from ...operators import local_power, onset, smooth
 from ...subtract.probes import Gather
 
 _NEAREST = 3  # traces
-_FORETOLD = 0.5, 12.0  # the quantile of slow power over foretold power that sets the scale, and times that
-_REMOVED = 0.25, 3.0  # the same for what an earlier step has left, over what it has removed
+_TOLERANCE = 12  # times the usual ratio of slow power to its forecast, at which half of an event is taken
+_LEFT = 6  # the same for what an earlier step has left, over its error
+_BEST = 0.1  # the quantile of places in which an earlier step did best
+_SAMPLES = 5000  # that a quantile is taken of
 _LEAST_DIP = np.radians(1)  # an error of 2% in the velocity of water passes for less
 _WIDEST = 0.4  # offset over c0 times the time, up to which the first reflection keeps its shape
 _LEAST_PICKS = 6
@@ -41,26 +44,45 @@ def foretold(gather: Gather, predicted: np.ndarray | None) -> np.ndarray:
 
 def support_in_time(slow: np.ndarray, forecast: np.ndarray) -> np.ndarray:
     """From 0 to 1, from the power of the ``slow`` events at each time."""
-    return _support(slow, forecast, np.sqrt(slow), *_FORETOLD)
+    if not slow.any() or not forecast.any():
+        return np.zeros_like(slow)
+    ratio = slow / (forecast + 1e-9 * forecast.max())
+    return _under(ratio, _TOLERANCE * _quantile(ratio, np.sqrt(slow), 0.5))
 
 
-def support_in_gather(gather: Gather, removed: np.ndarray) -> np.ndarray:
-    """From 0 to 1. What an earlier step has left of the multiples is a share of what it has ``removed``."""
-    left, own = (smooth(local_power(each, 3 * gather.radius), 6, 0) for each in (gather.data, removed))
-    return _support(left, own, np.sqrt(own) * np.maximum(gather.times, 0), *_REMOVED)
-
-
-def _support(
-    power: np.ndarray, forecast: np.ndarray, weights: np.ndarray, quantile: float, factor: float
-) -> np.ndarray:
-    if not weights.any() or not forecast.any():
-        return np.zeros_like(power)
-    ratio = power / (forecast + 1e-9 * forecast.max())
-    some = slice(None, None, 1 + ratio.size // 5000)
-    usual = np.quantile(
-        ratio.ravel()[some], quantile, weights=weights.ravel()[some] + 1e-30, method="inverted_cdf"
+def left_at_best(gathers: Iterable[tuple[Gather, np.ndarray]]) -> float:
+    """The power that an earlier step has left where it did best, over what it has removed there."""
+    ratios, weights = zip(*(_left(*each) for each in gathers), strict=True)
+    return _quantile(
+        *(np.concatenate([each.ravel()[::7] for each in some]) for some in (ratios, weights)), _BEST
     )
-    return (1 / (1 + np.minimum(ratio / (factor * usual + 1e-30), 1e6) ** 2)).astype(np.float32)
+
+
+def support_in_gather(gather: Gather, removed: np.ndarray, at_best: float) -> np.ndarray:
+    """From 0 to 1, by how much of what is left may still be multiples.
+
+    A step that left little ``at_best`` has a small error everywhere, and even that little is mostly
+    primaries. One that left as much as it removed tells nothing of where multiples remain.
+    """
+    odds = at_best / max(1 - at_best, 1e-3)
+    return _under(_left(gather, removed)[0], _LEFT * odds**2)
+
+
+def _left(gather: Gather, removed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Over the power that was removed, and how much each place counts."""
+    left, own = (smooth(local_power(each, 3 * gather.radius), 6, 0) for each in (gather.data, removed))
+    return left / (own + 1e-9 * own.max() + 1e-30), np.sqrt(own) * np.maximum(gather.times, 0) * (
+        gather.data != 0
+    )
+
+
+def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    some = slice(None, None, 1 + len(values) // _SAMPLES)
+    return float(np.quantile(values[some], share, weights=weights[some] + 1e-30, method="inverted_cdf"))
+
+
+def _under(ratio: np.ndarray, limit: float) -> np.ndarray:
+    return (1 / (1 + np.minimum(ratio.astype(float) / (limit + 1e-30), 1e6) ** 2)).astype(np.float32)
 
 
 def as_shot_over_dip(gather: Gather) -> Gather:

@@ -86,7 +86,8 @@ def radmult(
         known = None if samples is None else _known_multiples(job, samples, before is not None)
         field = VelocityField.of(job, midpoints, known, velocity)
         protects = before is not None if protect is None else protect
-        separation = Separation(job, field, margin, tmin, protects, known, before is not None)
+        separation = Separation(job, field, margin, tmin, protects, known)
+        separation = separation if before is None else separation.after_removal()
         trial = separation.trial()
         result = job.finish(output, separation.multiples(trial.limits, least), trial, SLOW, in_place=True)
         if velout:

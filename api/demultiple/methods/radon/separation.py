@@ -21,7 +21,7 @@ from ...subtract.limits import Limits
 from ...subtract.probes import Gather
 from ...subtract.trial import GATHERS, Pilot
 from .equation import separated, without_leak
-from .evidence import as_shot_over_dip, foretold, support_in_gather, support_in_time
+from .evidence import as_shot_over_dip, foretold, left_at_best, support_in_gather, support_in_time
 
 # Each by whether the primaries are protected. The least moveout behind them, in periods, of a multiple; and
 # the largest offset over c0 times the time, beyond which post-critical primaries cross the multiples.
@@ -37,7 +37,8 @@ _BALANCING, _BALANCED = 12, 0.75  # periods, and the share of the amplitude's ch
 class Separation:
     """``margin`` and ``tmin`` are the user's, if they were given. One that ``protects`` spares primaries.
 
-    Multiples may be ``known``: those that were predicted, or that ``were_removed`` by an earlier step.
+    Multiples may be ``known``: those that were predicted, or that an earlier step has removed. Then ``left``
+    is what that step has `left_at_best`.
     """
 
     job: Job
@@ -46,7 +47,21 @@ class Separation:
     tmin: float | None = None
     protects: bool = False
     known: Reader | None = None
-    were_removed: bool = False
+    left: float | None = None
+
+    def after_removal(self) -> "Separation":
+        """With the ``known`` multiples taken for removed ones, if there are any."""
+        assert self.known
+        pairs = [(self.gather(each), self.known(self.field.midpoints[each])) for each in self._pilots]
+        if not any(removed.any() for _, removed in pairs):
+            return replace(self, known=None)
+        return replace(self, left=left_at_best(pairs))
+
+    @property
+    def _pilots(self) -> np.ndarray:
+        picked = self.field.picked
+        count = min(GATHERS, len(picked))
+        return picked[((np.arange(count) + 0.5) * len(picked) / count).astype(int)]
 
     def gather(self, number: int) -> Gather:
         job, traces = self.job, self.field.midpoints[number]
@@ -73,12 +88,11 @@ class Separation:
         gain = _gain(data, times, is_live, period / sampling.dt)
         gained, width = data * gain, resolution(velocities.times, direct[is_live], period)
         cut, highest = self._cut(velocities, width), 1 / period
-        known = self.known(traces) if self.known else np.zeros(1)
-        is_leftover = self.were_removed and known.any()
+        known = self.known(traces) if self.known else np.zeros_like(data)
         forecast = foretold(gather, known if known.any() else None) * (gain[is_live.argmax()] / times) ** 2
 
         def support(stack: VelocityStack, power: np.ndarray) -> np.ndarray:
-            if is_leftover or not job.keep:
+            if self.left is not None or not job.keep:
                 return np.ones(1, np.float32)
             power = local_power(np.sqrt(np.interp(times, stack.times, power, right=0)), period / sampling.dt)
             return np.interp(stack.times, times, support_in_time(power, forecast)).astype(np.float32)
@@ -100,8 +114,8 @@ class Separation:
             gap = np.interp(times, velocities.times, fastest - velocities.primaries)
             apart = np.outer(direct**2, gap / (2 * times * period)).astype(np.float32)
             multiples = without_leak(gained, multiples, primaries, apart, period / sampling.dt)
-        if is_leftover and job.keep:
-            multiples = multiples * support_in_gather(gather, known)
+        if self.left is not None and job.keep:
+            multiples = multiples * support_in_gather(gather, known, self.left)
         return data * inside * (times > first), _low_passed(multiples, highest * sampling.dt) / gain
 
     def _cut(self, velocities: Velocities, width: np.ndarray) -> np.ndarray:
@@ -113,9 +127,7 @@ class Separation:
 
     def trial(self) -> Trial:
         """Of some gathers along the line. One that stands alone may be a shot."""
-        job, field = self.job, self.field
-        count = min(GATHERS, len(field.picked))
-        numbers = field.picked[((np.arange(count) + 0.5) * len(field.picked) / count).astype(int)]
+        job, field, numbers = self.job, self.field, self._pilots
 
         def pilot(number: int) -> Pilot:
             gather, velocities = self.gather(number), field[number]
@@ -127,13 +139,16 @@ class Separation:
                 gather,
                 lambda data: [self.found(number, replace(gather, data=data))[1]],
                 float(np.median(job.survey.gather_of(field.midpoints[number]))),
-                np.interp(gather.times, velocities.times, velocities.primaries),
+                np.interp(gather.times, velocities.times, field.slowest_near(number)),
                 max(2 * velocities.floor - job.period, _EARLIEST * job.period)
                 if self.tmin is None
                 else self.tmin,
             )
 
-        pilots, first = [partial(pilot, each) for each in numbers], 2 * field[numbers[count // 2]].floor
+        pilots, first = (
+            [partial(pilot, each) for each in numbers],
+            2 * field[numbers[len(numbers) // 2]].floor,
+        )
         return job.subtraction.trial(pilots, first, separation_bytes(job, field.midpoints))
 
     def multiples(self, limits: Limits, least: float = 0.0) -> Stored:
