@@ -27,7 +27,7 @@ plugins:
 
 # A page in docs/ that is not listed here is added under More.
 nav:
-  - Start: [index.md, tutorial.md, primaries.md, report.md]
+  - Start: [index.md, tutorial.md, primaries.md, keep.md, report.md, scores.md]
   - Your data: [field-data.md, segy.md, bad-traces.md, signature.md, 3d.md]
   - Surface multiples: [srme.md, shallow-water.md, radon.md, elastic.md]
   - Internal multiples: [choosing.md, iss.md, virtual.md, mme.md, imaging.md]

@@ -1,7 +1,7 @@
 """sfradmult beside Madagascar's sfradon and PyLops' sparse Radon, on the same midpoint gathers.
 
 The peers are given the true velocities and the best of a grid of settings, chosen by the true answer. Their
-moveout correction and its inverse are not timed. sfradmult has its defaults, and its time is that of the
+moveout correction and its inverse are not timed. sfradmult has keep=0, as they do, and its time is that of the
 whole process, with its start and its velocity picking.
 """
 
@@ -148,7 +148,7 @@ def main(names):
     cases = [modelled(seed) for seed in SEEDS]
     with scratch():
         demultiple.write("all.rsf", Dataset([case.data.data for case, _ in cases], cases[0][0].data.axes))
-        cost = measure("sfradmult dim=1.5 < all.rsf > out.rsf", 2)
+        cost = measure("sfradmult dim=1.5 keep=0 < all.rsf > out.rsf", 2)
         results = zip(cases, demultiple.read("out.rsf").data, strict=True)
         show(
             "sfradmult",

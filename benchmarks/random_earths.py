@@ -30,20 +30,32 @@ class Case:
     wavelet: Dataset
     keys: dict
 
-    def score(self, result):
-        """In dB, with a gain of time, below the direct wave and clear of the ends of spread and line."""
+    @property
+    def weights(self):
+        """A gain of time, below the direct wave and clear of the ends of spread and line."""
         time, offset = self.data.axis(1).values, self.data.axis(2).values[:, None]
         weights = (
             time * (time > 0.15 + offset / 1400) * (time < time[-1] - 0.1) * (offset < 0.8 * offset.max())
         )
-        shots = (
-            slice(len(self.data.data) // 4, -len(self.data.data) // 4) if self.data.data.ndim == 3 else ...
-        )
+        if self.data.data.ndim < 3:
+            return weights
+        count = len(self.data.data)
+        return weights * np.isin(np.arange(count), np.arange(count)[count // 4 : -count // 4])[:, None, None]
+
+    def score(self, result):
+        """In dB."""
         before, after = (
-            np.sum((weights * (np.asarray(each, float) - self.answer.data)[shots]) ** 2)
+            np.sum((self.weights * (np.asarray(each, float) - self.answer.data)) ** 2)
             for each in (self.data, result)
         )
         return 10 * np.log10(before / after)
+
+    def kept(self, result):
+        """The primaries' share in the result where multiples outweigh them, each place counting alike."""
+        parts = np.array([self.answer.data, self.data.data - self.answer.data], float)
+        weak, strong = ndimage.gaussian_filter(parts**2, (4, parts.shape[-1] / 40), axes=(-2, -1))
+        weights = (self.weights > 0) * (strong > weak) / np.sqrt(weak + 0.01 * strong + 1e-30)
+        return np.linalg.lstsq((weights * parts).reshape(2, -1).T, (weights * result).ravel())[0][0]
 
 
 def air_gun(random, has_bubble=True, delay=0.0):

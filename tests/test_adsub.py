@@ -66,14 +66,14 @@ def test_time_shifts_of_over_a_period_are_followed(shape):
     shifts = 0.1 * (X / 96 - 0.3) * T if shape == "plane" else 0.045 * np.sin(X / 20) + 0.01 * T
     multiples = sum(amplitude * ricker(T - shifts - start - dip * X) for start, dip, amplitude in lines)
     data = DATA.like(PRIMARIES + multiples.astype("f4"))
-    assert score(adsub(data, distorted(dipping(*lines))), data) > 10
+    assert score(adsub(data, distorted(dipping(*lines)), keep=0), data) > 10
     assert score(adsub(data, distorted(dipping(*lines)), window=0), data) < 4
 
 
 def test_each_order_and_each_shot_gets_its_own_gain():
     strengths = np.array([1, 0.6, 1.5, 0.8])[:, None, None]
     data = Dataset(strengths * DATA.data, d1=DT)
-    result = adsub(data, strengths**2 * distorted(SHALLOW + 2 * DEEP)).data / strengths
+    result = adsub(data, strengths**2 * distorted(SHALLOW + 2 * DEEP), keep=0).data / strengths
     assert min(score(each) for each in result) > 13
 
 
@@ -85,12 +85,15 @@ def test_exact_multiples_leave_the_primary_next_to_them_however_few_the_traces(t
 
 def test_one_product_gets_less_gain_for_each_higher_order():
     data, answer = simple(**GATHER | {"nt": 700})
-    assert removal(data, answer, adsub(data, demultiple.srme(data, output="prediction"))) > 8.5
+    assert removal(data, answer, adsub(data, demultiple.srme(data, output="prediction"), keep=0)) > 8.5
 
 
 def test_local_windows_follow_a_gain_that_drifts():
     prediction = (SHALLOW + DEEP) * np.linspace(0.6, 1.5, 96)[:, None]
-    assert score(adsub(DATA, prediction)) > max(score(adsub(DATA, prediction, window=0)) + 5, 18)
+    fixed, limited, free = (
+        score(adsub(DATA, prediction, **keys)) for keys in ({"window": 0}, {}, {"keep": 0})
+    )
+    assert limited > fixed + 2 and free > max(fixed + 5, 18)
 
 
 @given(st.integers(1, 40), st.integers(1, 200), st.floats(0.1, 100), st.floats(0.1, 1000))

@@ -48,6 +48,12 @@ def test_internal_multiples_go_unless_they_are_to_stay():
     np.testing.assert_array_equal(primaries(data, internal=False).data, data.data)
 
 
+@pytest.mark.parametrize("step", ["issimp", "mme"])
+def test_a_forced_step_gives_the_primaries(step):
+    data, answer = (layermod(**STRONG, **SMALL, free=False, events=each) for each in ("all", "primaries"))
+    assert removal(data.data, answer.data, primaries(data, steps=step, c0=1800).data) > 5
+
+
 def test_data_without_multiples_stay_as_they_are(capsys):
     data = layermod(**thin_beds(11), **GATHER, wavelet=air_gun(), free=False, events="primaries", snr=25)
     result = primaries(data)

@@ -68,7 +68,9 @@ def adsub(
             recording = _without_factors(screened(recording, workspace, strong_shots=False))
             warn_of_faults(recording)
         period = 1 / recording.spectrum().dominant
-        matching = Matching.for_period(period, norm=norm, length=length, window=window, traces=traces)
+        matching = Matching.for_period(
+            period, norm=norm, length=length, window=window, traces=traces, is_given=True
+        )
         matching.check_length(len(models), recording.survey.sampling)
         c0 = units.velocity("c0", None, recording.survey.metres)
         subtraction = Subtraction(recording, Reflections(recording), c0, period, keep, workspace)

@@ -28,12 +28,16 @@ _DENSE = 0.3
 
 @dataclass(frozen=True)
 class Sample:
-    """Gathers that begin at the traces ``starts``, and their predictions. ``period`` counts samples."""
+    """Gathers that begin at the traces ``starts``, and their predictions. ``period`` counts samples.
+
+    A prediction that ``is_given`` by the user is no guess of ours, so one event that it cancels is evidence.
+    """
 
     data: np.ndarray
     predictions: Sequence[np.ndarray]
     starts: np.ndarray
     period: float
+    is_given: bool = False
 
     @property
     def gathers(self) -> list[slice]:
@@ -51,7 +55,9 @@ class Sample:
         gathers = [each for each in self.gathers if has_both[each].any()] or self.gathers[:1]
         gathers = gathers[:: -(-len(gathers) // _TESTED)]
         rows, starts = np.r_[*gathers], np.cumsum([0, *(each.stop - each.start for each in gathers)])
-        return Sample(self.data[rows], [each[rows] for each in self.predictions], starts, self.period)
+        return Sample(
+            self.data[rows], [each[rows] for each in self.predictions], starts, self.period, self.is_given
+        )
 
     def delayed(self, periods: float) -> "Sample":
         delay = round(periods * self.period)
@@ -76,6 +82,9 @@ class Sample:
             found.append(falls(before, after, blocks.sums(data**2)))
         count, most = sum(each.size for each in found), np.inf if are_shifted else _COINCIDENCE
         gain = Gain.of(found, count)
+        if self.is_given and not are_shifted:
+            likely = Gain.of([np.minimum(each, _COINCIDENCE / _EVENT) for each in found], count)
+            return Gain(gain.decibels, likely.error)
         if earlier is not None:  # which have shown that the multiples are there
             return gain
         best = sum(

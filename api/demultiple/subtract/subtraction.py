@@ -15,7 +15,7 @@ from ..runtime import Stored, Workspace
 from . import balance
 from .evidence import Sample
 from .matcher import PARTS, Matcher
-from .matching import Matching
+from .matching import LEAST_TRACES, Matching
 from .probes import Gather, first_multiple
 from .removal import Kind, Removal
 from .trial import GATHERS, Pilot, Trial, regions_for
@@ -135,7 +135,9 @@ class Subtraction:
             models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
         live = survey.live[pilot, None]
         predictions = [model(pilot) * live for model in models]
-        sample = Sample(self.recording(pilot), predictions, starts, self.period / survey.sampling.dt)
+        sample = Sample(
+            self.recording(pilot), predictions, starts, self.period / survey.sampling.dt, matching.is_given
+        )
         matcher = Matcher.fitted(sample, matching)
         # An area's panels are unlike its gathers.
         if matcher.matching.window and survey.gather_count >= _LONG and not survey.area:
@@ -162,8 +164,8 @@ class Subtraction:
             position = float(panels[chosen[number]])
             if matcher is None:  # then the probes' velocities cannot matter
                 return Pilot(gather, lambda _: [np.sum(given, axis=0)], position, np.ones(len(gather.times)))
-            # Over many gathers no one primary can sway the global filter.
-            own = matcher.refitting if len(panels) <= GATHERS else matcher.parts
+            # Over more traces no one primary can sway the global filter much.
+            own = matcher.refitting if len(survey.order) < 2 * LEAST_TRACES else matcher.parts
             return Pilot(gather, partial(own, predictions=given), position)
 
         middle = members[len(members) // 2]

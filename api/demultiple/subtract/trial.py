@@ -13,9 +13,9 @@ from .limits import OFFSETS, Limits, Regions
 from .probes import KINDS, ON_MULTIPLE, Gather, ProbeMaker
 
 GATHERS = 8
-_MOST_PASSES = 10  # with probes, over all pilots
+_MOST_PASSES = 5  # with probes, over all pilots
 _PROBES = 100  # that make an estimate close enough
-_HARMLESS = 2e-3  # a loss that more passes need not look into
+_HARMLESS = 5e-3  # a loss that more passes need not look into
 _PERIODS, _MOST_TIMES = 10, 8  # between the nodes in time, and their number
 _ROUNDS = 5  # over the tables, whose nodes share the places between them
 _REGAINED = 1.5  # the most that a weight rises in one of them
@@ -183,7 +183,7 @@ class _Outcome:
             passes.append(_Probed(numbers, probes.kinds[numbers], positions, places[:, *peaks], *found))
             is_harmless = np.abs(found[1]).sum() <= _HARMLESS * found[0].sum()
             is_enough = len(probes.kinds) * len(passes) * count >= _PROBES or is_harmless
-            if len(passes) * count * len(probes.kinds) >= 2 * len(KINDS) and is_enough:
+            if len(passes) * count * len(probes.kinds) >= len(KINDS) and is_enough:
                 break
         every = [gather.data, *(-each for each in plain)]
         products = np.zeros((len(every), len(every), *places.shape[1:]), np.float32)

@@ -1,0 +1,188 @@
+"""What primaries keep: the header against planted events, the limit of keep=, and the warnings of harm."""
+
+import re
+from functools import cache
+
+import numpy as np
+import pytest
+from earths import DT, ricker
+from hypothesis import given
+from hypothesis import strategies as st
+from surveys import removal
+
+import demultiple
+from demultiple import Dataset, DemultipleError, adsub, layermod, radmult, srme
+from demultiple.subtract import Gain
+from demultiple.subtract.balance import Balance, row_of
+from demultiple.subtract.blocks import Blocks
+from demultiple.subtract.gain import falls
+from demultiple.subtract.probes import KINDS, Gather, ProbeMaker
+from demultiple.subtract.trial import Pilot, Trial, regions_for
+from demultiple.units import Sampling
+
+TIMES, OFFSETS, PERIOD = DT * np.arange(600), 100 + 25.0 * np.arange(48), 0.04
+
+
+def hyperbolas(starts, velocities, sizes):
+    return sum(
+        size * ricker(TIMES - np.hypot(start, OFFSETS[:, None] / velocity))
+        for start, velocity, size in zip(starts, np.broadcast_to(velocities, len(starts)), sizes, strict=True)
+    ).astype("f4")
+
+
+def faint_primaries(seed, count=9):
+    random = np.random.default_rng(seed)
+    starts = np.linspace(0.9, 2.1, count) + random.uniform(-0.03, 0.03, count)
+    return hyperbolas(starts, 1400 + 250 * starts, 0.3 * random.choice((-1, 1), count))
+
+
+@cache
+def poorly_predicted():
+    """Dense multiples, of which the prediction has only some: a mask by dip can take the rest, and primaries."""
+    random = np.random.default_rng(1)
+    known, unknown = (
+        hyperbolas(random.uniform(0.8, 2.3, 70), 1500, random.normal(0, 0.4, 70)) for _ in range(2)
+    )
+    data = hyperbolas([0.4], 1500, [2]) + known + unknown + faint_primaries(2)
+    return Dataset(data, d1=DT, o2=100, d2=25, label2="Offset"), known * (
+        1 + 0.5 * np.sin(OFFSETS[:, None] / 200)
+    )
+
+
+def gather_of(data):
+    return Gather(np.asarray(data), OFFSETS / 1500, Sampling(len(TIMES), DT, 0.0), PERIOD)
+
+
+@pytest.mark.parametrize("keep", [0, 0.9])
+def test_the_header_tells_what_planted_primaries_keep(keep):
+    data, prediction = poorly_predicted()
+    plain, planted = adsub(data, prediction, keep=keep), faint_primaries(3, 14)
+    response = adsub(data.like(data.data + planted), prediction, keep=keep).data - plain.data
+    kept = np.vdot(response, planted) / np.vdot(planted, planted)
+    assert plain.figures["kept"] == pytest.approx(kept, abs=0.1)
+    assert kept > 0.87 if keep else kept < 0.85
+
+
+def tried(parts, keep, fixed=0):
+    gather = gather_of(poorly_predicted()[0].data)
+    pilot = Pilot(gather, parts, first=0.8)
+    return Trial.of(
+        [lambda: pilot], regions_for(gather.offsets[[0, -1]], 0.8, TIMES[-1], PERIOD), keep, fixed
+    )
+
+
+def test_turning_the_data_down_loses_just_that_share_and_gains_nothing():
+    harsh = tried(lambda data: [0.3 * data * (TIMES > 0.6)], keep=0)
+    assert harsh.kept.by_kind == pytest.approx(np.full(len(KINDS), 0.7), abs=0.03)
+    assert harsh.gain.decibels == pytest.approx(0, abs=0.5)
+
+
+def test_a_harmful_part_is_limited_only_where_it_harms():
+    multiples, is_near = poorly_predicted()[1].astype("f4"), OFFSETS[:, None] < 300
+    trial = tried(
+        lambda data: [multiples * 0.8 + 0.4 * is_near * (data - multiples) * (TIMES > 0.6)], keep=0.9
+    )
+    taken = trial.limits(gather_of(poorly_predicted()[0].data), [multiples])
+    near, far = (
+        np.vdot(taken[rows], multiples[rows]) / np.sum(multiples[rows] ** 2)
+        for rows in (np.s_[:4], np.s_[-8:])
+    )
+    assert near < 0.5 and far > 0.9
+    assert np.nanmin(trial.kept.by_offset) > 0.85
+
+
+@given(st.integers(0, 50), st.booleans())
+def test_probes_are_found_whole_in_what_they_were_added_to(seed, has_offsets):
+    data, multiples = poorly_predicted()
+    gather = Gather(data.data, OFFSETS / 1500 * has_offsets, Sampling(len(TIMES), DT, 0.0), PERIOD)
+    probes = ProbeMaker(gather, multiples, np.full(len(TIMES), 0.6), None)(seed)
+    added = probes.added_to(data.data) - data.data
+    assert probes.found_in(added).sum() == pytest.approx(probes.energies.sum(), rel=0.2)
+    assert np.sum(added**2) < 0.3 * np.sum(data.data**2)
+
+
+def test_a_gain_does_not_depend_on_the_quiet_that_follows():
+    random = np.random.default_rng(0)
+    before = random.uniform(1, 2, (16, 40))
+    after = before * random.uniform(0.5, 1.3, before.shape)
+    short = falls(before, after, before)
+    gains = [Gain.of([np.pad(short, ((0, 0), (0, more)))], 16 * (40 + more)) for more in (0, 400)]
+    assert gains[0].decibels / gains[0].error == pytest.approx(gains[1].decibels / gains[1].error)
+    assert gains[0].is_real and not Gain.of([short - short.mean()], short.size).is_real
+
+
+@given(st.integers(1, 30), st.integers(1, 90), st.floats(0.5, 40))
+def test_blocks_hold_every_sample_once_and_spread_a_constant(traces, nt, period):
+    blocks = Blocks((traces, nt), period)
+    counts = blocks.sums(np.ones((traces, nt)))
+    np.testing.assert_array_equal(
+        np.bincount(np.ravel_multi_index(blocks.holding(np.arange(traces * nt)), counts.shape)),
+        counts.ravel(),
+    )
+    np.testing.assert_allclose(blocks.spread(np.full(counts.shape, 2.0)), np.full((traces, nt), 2.0))
+
+
+def test_more_energy_and_a_change_above_the_first_multiple_are_named():
+    floor, multiple = hyperbolas([0.4], 1500, [1]), hyperbolas([0.8], 1500, [-0.5])
+    gather = gather_of(floor + multiple)
+
+    def harms(removed):
+        return " ".join(Balance(row_of(gather, removed, gather.data[:3], 1.6)[None]).harms())
+
+    assert not harms(multiple)
+    assert "above the first multiple, by up to 9%" in harms(multiple + 0.3 * floor)
+    assert "times the input's energy" in harms(-multiple)
+
+
+def test_a_flat_spot_under_the_first_multiple_keeps_its_near_offsets():
+    random = np.random.default_rng(4)
+    times = 0.5 + np.cumsum(np.r_[0, random.uniform(0.03, 0.08, 20)])
+    times = np.sort(np.r_[times[np.abs(times - 1) > 0.06], 1.008])
+    spot, steps = np.searchsorted(times, 1), random.normal(0.014, 0.012, (2, len(times)))
+    steps[:, 0], steps[:, spot] = (0.12, 0.6), 0.045
+    vp, rho = np.array([[1500], [1000]]) * np.exp(np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1))
+    z = np.cumsum(np.diff(times, prepend=0) * vp[:-1] / 2)
+
+    def model(count, **keys):
+        earth = {"z": z[:count], "vp": vp[: count + 1], "rho": rho[: count + 1]}
+        return layermod(**earth, nh=60, dh=25, h0=100, nt=450, freq=22, **keys)
+
+    data = model(len(z))
+    event = np.subtract(*(model(count, free=False, events="primaries").data for count in (spot + 1, spot)))
+    response = srme(data).data - srme(data.like(data.data - event)).data
+    assert np.vdot(response[:10], event[:10]) / np.sum(event[:10] ** 2) == pytest.approx(1, abs=0.15)
+
+
+def test_multiples_that_reach_few_traces_of_a_long_spread_go_despite_faint_noise():
+    keys = {"z": (480, 880), "vp": (1500, 2000, 2600), "rho": (1000, 1900, 2200), "freq": 12}
+    keys |= {"nh": 130, "dh": 25, "h0": 100, "nt": 230, "dt": 0.008}
+    data, answer = (layermod(**keys, free=free) for free in (True, False))
+    noise = 0.003 * data.data.std() * np.random.default_rng(0).standard_normal(data.shape).astype("f4")
+    assert removal(data.data + noise, answer.data + noise, srme(data.like(data.data + noise))) > 22
+
+
+def test_radon_leaves_a_slow_event_that_has_no_ancestors():
+    primaries = hyperbolas([0.5, 0.8, 1.2, 1.9], [1500, 1800, 2100, 2500], [1, 0.4, 0.3, 0.2])
+    multiples = hyperbolas(
+        [1.0, 1.3, 1.5, 1.7, 2.0], [1500, 1650, 1500, 1800, 1500], [-0.3, -0.2, 0.1, -0.1, -0.05]
+    )
+    flank = hyperbolas([1.13], 1500, [0.8])
+    data = Dataset((primaries + multiples + flank) / np.maximum(TIMES, 0.1), d1=DT, o2=100, d2=25)
+    velocity = Dataset(np.interp(TIMES, (0.5, 0.8, 1.2, 1.9), (1500, 1800, 2100, 2500)), d1=DT)
+    kept = [
+        np.vdot(radmult(data, velocity=velocity, keep=keep).data * TIMES, flank) / np.vdot(flank, flank)
+        for keep in (0.9, 0)
+    ]
+    assert kept[0] > 0.9 and kept[1] < 0.4
+
+
+def test_a_program_closes_with_what_is_kept_and_refuses_a_percentage(shell):
+    data, prediction = poorly_predicted()
+    demultiple.write("in.rsf", data)
+    demultiple.write("mult.rsf", data.like(prediction.astype("f4")))
+    said = shell("sfadsub < in.rsf mult=mult.rsf keep=0.95 > out.rsf").stderr.splitlines()[-1]
+    kept, weaker = re.fullmatch(r"sfadsub: primaries keep (\d+)% .* (\S+) dB weaker .*", said).groups()
+    figures = demultiple.read("out.rsf").figures
+    assert (int(kept) / 100, float(weaker)) == (figures["kept"], figures["attenuation"]) and int(kept) >= 95
+    with pytest.raises(DemultipleError, match="from 0 to 1"):
+        srme(data, keep=90)
