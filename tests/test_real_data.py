@@ -81,6 +81,14 @@ def test_the_dip_under_one_shot_is_found(degrees, capsys):
     )
 
 
+@pytest.mark.parametrize(("degrees", "error"), [(-8, 0), (-4, 75)])
+def test_a_steep_floor_is_found_from_its_multiples_even_with_wrong_offsets(degrees, error, capsys):
+    data, answer = wedge(degrees, 7), wedge(degrees, 1)
+    result = srme(Dataset(data.data, d1=0.004, o2=100 - error, d2=12.5), verb=True)
+    dip = float(re.search(r"a dip of (\S+) degrees", capsys.readouterr().err)[1])
+    assert dip == pytest.approx(degrees, abs=0.5) and removal(data, answer.data, result) > 8
+
+
 def test_the_header_has_the_share_removed_and_the_confidence(capsys):
     data, _ = simple(**GATHER)
     result = srme(data)

@@ -15,6 +15,7 @@ from ...kernels.divergence import explaining_divergence
 from ...kernels.gap import with_near_multiples
 from ...kernels.start import start_wavefield
 from ...kernels.wavefield import Plan, Wavefield
+from ...kernels.wedge import or_water_multiples
 from ...runtime import Stored, resumable
 from ...subtract import Matching
 from .equation import between_primaries, invert, iterate
@@ -119,6 +120,7 @@ def _run(
 ) -> Dataset:
     job, schedule = waves.job, Schedule([surface] * (niter or 1))
     matching = replace(Matching.for_period(job.period), is_calibrated=job.wavelet is not None)
+    is_global = True
     if plan.is_fitted:
         found, is_global = fitted_steps(waves, surface, niter)
         if is_global:
@@ -140,6 +142,8 @@ def _run(
         multiples = predicted_from_primaries(waves, steps)
     else:
         multiples = schedule.predicted(waves)
+    if not is_global and plan.output != "prediction":
+        multiples = or_water_multiples(job, multiples)
     return waves.finish(plan.output, multiples, matching)
 
 
