@@ -8,6 +8,8 @@ import pytest
 from earths import DT, ricker
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
+from scipy.signal import hilbert
 from surveys import removal
 
 import demultiple
@@ -38,15 +40,13 @@ def faint_primaries(seed, count=9):
 
 @cache
 def poorly_predicted():
-    """Dense multiples, of which the prediction has only some: a mask by dip can take the rest, and primaries."""
+    """Dense multiples whose phase wanders from that of their prediction, so that a mask by dip has work."""
     random = np.random.default_rng(1)
-    known, unknown = (
-        hyperbolas(random.uniform(0.8, 2.3, 70), 1500, random.normal(0, 0.4, 70)) for _ in range(2)
-    )
-    data = hyperbolas([0.4], 1500, [2]) + known + unknown + faint_primaries(2)
-    return Dataset(data, d1=DT, o2=100, d2=25, label2="Offset"), known * (
-        1 + 0.5 * np.sin(OFFSETS[:, None] / 200)
-    )
+    prediction = hyperbolas(random.uniform(0.8, 2.3, 120), 1500, random.normal(0, 0.5, 120))
+    phases = gaussian_filter(random.normal(size=prediction.shape), (4, 12))
+    multiples = np.real(hilbert(prediction) * np.exp(0.9j * phases / phases.std())).astype("f4")
+    data = hyperbolas([0.4], 1500, [2]) + multiples + faint_primaries(2)
+    return Dataset(data, d1=DT, o2=100, d2=25, label2="Offset"), prediction
 
 
 def gather_of(data):

@@ -126,7 +126,9 @@ def test_a_prediction_saves_a_primary_that_is_slower_than_its_pick():
     data = gather(events(PRIMARIES[:1]) + slow + 0.3 * water)
 
     def kept(**keys):
-        return np.vdot(radmult(data, velocity=2800, protect=False, **keys).data, slow) / np.vdot(slow, slow)
+        return np.vdot(radmult(data, velocity=2800, protect=False, keep=0, **keys).data, slow) / np.vdot(
+            slow, slow
+        )
 
     assert (
         kept() < 0.4 and kept(mult=gather(1e4 * water)) > 0.8 and kept(before=gather(data.data + water)) > 0.8
@@ -136,7 +138,9 @@ def test_a_prediction_saves_a_primary_that_is_slower_than_its_pick():
 def test_protection_keeps_a_primary_that_fades_with_offset():
     fading = events(PRIMARIES[2:3]) * np.exp(-((OFFSETS[:, None] / 500) ** 2)).astype("f")
     data = gather(events([*PRIMARIES[:2], *PRIMARIES[3:]]) + 2 * fading)
-    lost = [np.sum(radmult(data, protect=each, output="multiples").data ** 2) for each in (False, True)]
+    lost = [
+        np.sum(radmult(data, protect=each, keep=0, output="multiples").data ** 2) for each in (False, True)
+    ]
     assert lost[1] < 0.2 * lost[0]
 
 

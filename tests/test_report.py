@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from test_radon import DATA, MULTIPLES, PRIMARIES, events, gather
 
-from demultiple import Dataset, DemultipleError, multreport
+from demultiple import Dataset, DemultipleError, multreport, primaries
 from demultiple.qc.report import drawing, sections
 from demultiple.qc.report.drawing import Curve, Scale
 
@@ -20,13 +20,23 @@ def figure(page, meaning):
     return float(re.search(rf"<b>([-\d.e]+)%?</b> {meaning}", page)[1])
 
 
-@pytest.mark.parametrize("lost", [0, 0.25])
-def test_the_figures_are_the_energy_removed_and_the_share_of_primaries_lost(lost):
-    result = gather((1 - lost) * events(PRIMARIES) + 0.02 * events(MULTIPLES))
+def test_the_verdict_on_another_program_does_not_claim_what_primaries_keep():
+    result = gather(0.75 * events(PRIMARIES) + 0.02 * events(MULTIPLES))
     page = multreport(result, data=DATA)
     share = np.sum((DATA.data - result.data) ** 2) / np.sum(DATA.data**2)
     assert figure(page, "of the energy") == pytest.approx(100 * share, 0.01)
-    assert figure(page, "of the primaries") == pytest.approx(100 * lost, abs=4)
+    assert "primaries keep is not known" in page and "amplitude kept" not in page
+
+
+def test_a_run_opens_with_its_verdict_and_maps_and_shows_each_step():
+    result = primaries(DATA, steps="srme,radmult", report="qc.html")
+    page, kept = Path("qc.html").read_text(), round(100 * result.figures["kept"])
+    verdict = re.search('id="verdict">(.*)</p>', page)[1]
+    assert (
+        verdict.startswith("Surface multiples were removed by SRME. Slow") and f"keep {kept}% of" in verdict
+    )
+    assert figure(page, "of the primaries") == kept and "Step by step" in page
+    assert re.findall(r"<caption>(\w+), by offset", page) == ["sfsrme", "sfradmult"]
 
 
 def test_no_line_can_make_a_page_of_20_megabytes():

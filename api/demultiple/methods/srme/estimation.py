@@ -34,7 +34,7 @@ _HARMLESS = 0.05  # the same for a short cut, whose error goes with that of the 
 _STALLED, _SURE_STEPS = 0.7, 3  # of the last change, after so many steps
 _LOOK_AHEAD = 7  # periods past the record's end that the filters need
 _VARIED = 8  # gathers, from which their primaries differ too much for any filter to fit them
-_ALL_FROM, _SPARSEST = 0.6, 0.1  # the quantile of offset from which all traces are fitted; the least share
+_ALL_FROM, _SPARSEST = 0.5, 0.04  # the quantile of offset from which all traces are fitted; the least share
 _CLOSE = 0.08  # misfit
 _LONG = 4  # times the pilot: a line for which steps are worth saving
 
@@ -119,14 +119,14 @@ def _for_line(
 
 
 def _unlike(offsets: np.ndarray, count: int) -> np.ndarray:
-    """Which traces to fit on: as many in each range of offset² as in any other.
+    """Which traces to fit on: the more, the further moveout has parted primaries from multiples.
 
     Near the apex they repeat each other, so a flat spot under the first multiple would count many times.
     """
     distances = np.resize(np.abs(offsets), count)
     if count < 2 * LEAST_TRACES or not np.ptp(distances):
         return np.ones(1, bool)
-    shares = np.clip(distances / np.quantile(distances, _ALL_FROM), _SPARSEST, 1)
+    shares = np.clip((distances / np.quantile(distances, _ALL_FROM)) ** 2, _SPARSEST, 1)
     return np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0)[:, None] > 0
 
 
