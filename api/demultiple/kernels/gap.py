@@ -65,10 +65,11 @@ def gap_places(grid: Geometry, gaps: Gaps, numbers: np.ndarray) -> tuple[np.ndar
 def with_near_multiples(waves: Wavefield, weights: np.ndarray, iterate: Iteration) -> Wavefield:
     """A line with its near offsets rebuilt, for the ``weights`` that A has in it.
 
-    A gather over a flat earth stays as it is: its multiples are as smooth as its primaries.
+    A gather over a flat earth stays as it is: its multiples are as smooth as its primaries. So do
+    elastic records, whose A is a matrix: P, S and converted waves share no moveout.
     """
     job, line, gap = waves.job, waves.job.gathers, near_gap(waves.job)
-    if not gap or not job.geometry.is_line or (gaps := line.gaps) is None:
+    if not gap or not job.geometry.is_line or weights.ndim > 2 or (gaps := line.gaps) is None:
         return waves
     waves.release()
     survey, band = gaps.infill.survey, waves.fourier.band

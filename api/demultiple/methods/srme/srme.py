@@ -136,7 +136,7 @@ def _run(
         multiples = Schedule([steps[-1]] * (order or orders_in_record(job))).predicted(waves)
     elif method == "inverse":
         if not waves.fourier.band.damping:  # an elastic one is damped already
-            waves = Wavefield(job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
+            waves = Wavefield(waves.job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
         multiples = waves.predict(lambda data, chunk: invert(data, steps[-1].on(waves), chunk.columns), 0)
     elif waves.moves_traces and not niter and len(steps) > 1:
         multiples = predicted_from_primaries(waves, steps)
