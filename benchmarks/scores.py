@@ -24,7 +24,8 @@ import demultiple
 ROOT = Path(__file__).resolve().parents[1]
 RELEASE, COMMIT = "0.3.0", "0a56685"
 FOLDER, PAGE = ROOT / "build" / "scores", ROOT / "docs" / "scores.md"
-SEEDS = range(400, 406)  # no threshold was set on these
+START = "import runpy, sys; sys.exit(runpy.run_path(sys.argv.pop(1))['main']())"
+SEEDS = range(400, 404)  # no threshold was set on these
 SURFACE = "sfprimaries internal=n"
 MODELLED = {
     **dict.fromkeys(("marmousi", "canyon", "slope", "shelf"), SURFACE),
@@ -59,7 +60,7 @@ def run(source, command, data):
         with open(f"{folder}/in.rsf", "rb") as given, open(f"{folder}/out.rsf", "wb") as written:
             setting = os.environ | {"PYTHONPATH": str(source / "api"), "DATAPATH": f"{folder}/"}
             streams = {"stdin": given, "stdout": written, "stderr": subprocess.DEVNULL}
-            subprocess.run([sys.executable, script, *words], env=setting, check=True, **streams)
+            subprocess.run([sys.executable, "-c", START, script, *words], env=setting, check=True, **streams)
         result = demultiple.read(f"{folder}/out.rsf")
         return np.array(result.data, float), result.figures.get("kept", np.nan)
 

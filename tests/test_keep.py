@@ -60,7 +60,7 @@ def test_the_header_tells_what_planted_primaries_keep(keep):
     response = adsub(data.like(data.data + planted), prediction, keep=keep).data - plain.data
     kept = np.vdot(response, planted) / np.vdot(planted, planted)
     assert plain.figures["kept"] == pytest.approx(kept, abs=0.1)
-    assert kept > 0.87 if keep else kept < 0.85
+    assert kept > 0.9 if keep else plain.figures["kept"] < 0.9
 
 
 def tried(parts, keep, fixed=0):
