@@ -88,11 +88,29 @@ def check_apart(outputs: dict[str, str], inputs: Collection[str]) -> None:
         taken.append(path)
 
 
+def _can_write(path: str) -> bool:
+    if os.path.exists(path) and not os.path.isfile(path):  # a device or a pipe, unless a folder
+        return not os.path.isdir(path)
+    folder, name = os.path.split(os.path.realpath(path))
+    return (
+        os.path.isdir(folder)
+        and os.access(folder, os.W_OK | os.X_OK)
+        and not path.endswith("/")
+        and len(os.fsencode(name)) <= os.pathconf(folder, "PC_NAME_MAX")
+    )
+
+
 def check_writable(key: str, path: str) -> None:
-    target = os.path.realpath(path)
-    is_device = os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target)
-    if not is_device and (os.path.isdir(target) or not os.access(os.path.dirname(target), os.W_OK)):
+    if not _can_write(path):
         raise DemultipleError(f"cannot write {key}={path}; name a file in a folder that you can write to")
+
+
+def check_binary(path: str) -> None:
+    if not _can_write(path):
+        raise DemultipleError(
+            f"cannot write the samples to {os.path.dirname(os.path.abspath(path))}; make that folder, or set "
+            "DATAPATH or datapath= to one that you can write to"
+        )
 
 
 def path_of(descriptor: int) -> str | None:

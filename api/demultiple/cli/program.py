@@ -5,6 +5,7 @@ import io
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NoReturn
@@ -28,6 +29,11 @@ class Program(Declaration):
         _mend_streams()
         # Idle, each thread of OpenBLAS would spin for a tenth of a second on a core that ours need.
         os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "20")
+        # Meant for another program's debugging: as plain Python, our loops would take days.
+        os.environ.pop("NUMBA_DISABLE_JIT", None)
+        signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if it is ignored, no worker can be waited for
+        if not os.environ.get("DEMULTIPLE_DEBUG"):  # results are checked for NaN, with a message of our own
+            warnings.simplefilter("ignore", RuntimeWarning)
         for number in (signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                 signal.signal(number, _interrupt)

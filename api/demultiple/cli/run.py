@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from ..datapath import check_apart, check_writable, is_among, path_of
+from ..datapath import check_apart, check_binary, check_writable, is_among, name_binary, path_of
 from ..errors import DemultipleError
 from .arguments import split_arguments
 from .declaration import Declaration
@@ -66,6 +66,8 @@ class Run:
         outputs, stdout = self._named(Output, OutputPath), path_of(1)
         for key, path in outputs.items():
             check_writable(key, path)
+            if isinstance(self._declared[key], Output) and (os.path.isfile(path) or not os.path.exists(path)):
+                check_binary(name_binary(path, self._program.name, self._datapath, ()))
         if stdout and is_among(stdout, self.opened):
             emptied = "" if os.path.getsize(stdout) else "restore it, as the shell has emptied it, and "
             raise DemultipleError(
@@ -117,29 +119,37 @@ class Run:
         return rsf.binary_folder(sys.stdout.buffer, self._out, self._datapath)
 
     def write(self, result: Dataset) -> None:
-        """Write the optional outputs, then the result to standard output unless it went elsewhere."""
+        """Write the optional outputs, then the result to standard output unless it went elsewhere.
+
+        The next program in a pipe may need those outputs. If one fails, the result is still written.
+        """
         from ..io import rsf
 
         name = self._program.name
         # A binary whose usual name is that of an input, or of another output, gets a random one.
         outputs = [*self._named(Output, OutputPath).values(), *filter(None, [self._out])]
+        failures = []
         for key, extra in result.extras.items():
             if key in self.values and not self.dryrun:
                 others = [path for path in outputs if path != self.values[key]]
-                rsf.write_file(
-                    self.values[key], extra, name, datapath=self._datapath, inputs=self.opened + others
-                )
-        if self._program.writes == "nothing":
-            return
-        rsf.write_stream(
-            sys.stdout.buffer,
-            result,
-            name,
-            out=self._out,
-            datapath=self._datapath,
-            inputs=self.opened + [path for path in outputs if path != self._out],
-            dryrun=self.dryrun,
-        )
+                try:
+                    rsf.write_file(
+                        self.values[key], extra, name, datapath=self._datapath, inputs=self.opened + others
+                    )
+                except DemultipleError as error:
+                    failures.append(f"the result is written, but not {key}=: {error}")
+        if self._program.writes != "nothing":
+            rsf.write_stream(
+                sys.stdout.buffer,
+                result,
+                name,
+                out=self._out,
+                datapath=self._datapath,
+                inputs=self.opened + [path for path in outputs if path != self._out],
+                dryrun=self.dryrun,
+            )
+        if failures:
+            raise DemultipleError(failures[0])
 
 
 def _listed(paths: str) -> list[str]:

@@ -12,10 +12,11 @@ from typing import BinaryIO, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..datapath import find_binary, is_among, name_binary, path_of
+from ..datapath import check_binary, find_binary, is_among, name_binary, path_of
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..runtime import delivery, in_order, scratch_folder
+from ..runtime.sharing import clear_stale, owner
 from ..text import WIDE_MARKS, can_quote, decode
 from . import header as headers
 from .rsf_check import check_format, check_length
@@ -221,12 +222,12 @@ def _binary_of(
 
 
 def binary_folder(stream: BinaryIO, out: str | None, datapath: str | None) -> str | None:
-    """Where `write_stream` will make a file for the samples, if it will and can."""
+    """Where `write_stream` will make a file for the samples, if it will. Refused if it cannot."""
     binary = _binary_of(stream, "", out, datapath, ()) if _is_file(stream) else None
     if binary is None or _is_device(binary):
         return None
-    folder = os.path.dirname(os.path.realpath(binary))
-    return folder if os.access(folder, os.W_OK) else None
+    check_binary(binary)
+    return os.path.dirname(os.path.realpath(binary))
 
 
 def _is_device(path: str) -> bool:
@@ -281,7 +282,11 @@ def replacing(path: str) -> Iterator[BinaryIO]:
     """A stream whose bytes take the path's place only once all of them are written."""
     target = os.path.realpath(path)
     is_device = _is_device(target)
-    partial = target if is_device else f"{target}.{os.getpid()}.part"
+    folder = os.path.dirname(target)
+    partial = (
+        target if is_device else os.path.join(folder, f"demultiple-{owner()}-{os.urandom(4).hex()}.part")
+    )
+    clear_stale(folder)
     try:
         with _naming_failures(path):
             with open(partial, "wb") as stream:

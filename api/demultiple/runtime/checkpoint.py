@@ -8,9 +8,10 @@ import functools
 import hashlib
 import inspect
 import os
+import shutil
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from typing import ParamSpec, TypeVar
@@ -19,6 +20,7 @@ import numpy as np
 
 from ..dataset import Dataset
 from ..errors import DemultipleError
+from .sharing import claimed
 from .storage import FileArray, in_order
 
 Parameters = ParamSpec("Parameters")
@@ -29,7 +31,10 @@ _HARMLESS = ("memsize", "threads", "scheduler", "verb", "resume")  # they may ch
 
 
 class Checkpoint:
-    """The folder of one run. ``identity`` stands for its inputs and parameters."""
+    """The folder of one run. ``identity`` stands for its inputs and parameters.
+
+    No other run can use the folder until this is closed.
+    """
 
     def __init__(self, folder: str | os.PathLike[str], identity: str) -> None:
         self.folder = Path(folder).absolute()
@@ -37,17 +42,35 @@ class Checkpoint:
         label = self.folder / f"{_PREFIX}run"
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
-            if not any(self.folder.glob(f"{_PREFIX}[0-9]*")):
-                label.write_text(identity)
-            is_same = label.read_text() == identity
+            if (lock := claimed(self.folder / f"{_PREFIX}lock")) is None:
+                raise DemultipleError(
+                    f"resume={folder} is in use by another run; wait for that to end, or name another folder"
+                )
+            self._lock = lock
+            with ExitStack() as refused:
+                refused.callback(self.close)
+                if not self._files():
+                    label.write_text(identity)
+                if label.read_text() != identity:
+                    raise DemultipleError(
+                        f"resume={folder} holds a run with other data, parameters or version; "
+                        "name another folder"
+                    )
+                refused.pop_all()
         except OSError as error:
             raise DemultipleError(
                 f"cannot use resume={folder}: {error.strerror}; name a writable folder"
             ) from None
-        if not is_same:
-            raise DemultipleError(
-                f"resume={folder} holds a run with other data, parameters or version; name another folder"
-            )
+        for scratch in self.folder.glob(f"{_PREFIX}scratch-*"):  # of a killed attempt, on any machine
+            shutil.rmtree(scratch, ignore_errors=True)
+
+    def _files(self) -> list[Path]:
+        return [path for path in self.folder.glob(f"{_PREFIX}*") if path.name.removeprefix(_PREFIX).isdigit()]
+
+    def close(self) -> None:
+        if not self._lock.closed:
+            Path(self._lock.name).unlink(missing_ok=True)
+            self._lock.close()
 
     def next_path(self) -> str:
         self._count += 1
@@ -61,7 +84,7 @@ class Checkpoint:
 
     def clear(self) -> None:
         """Remove this run's files, and nothing else that the folder may hold."""
-        for path in [*self.folder.glob(f"{_PREFIX}[0-9]*"), self.folder / f"{_PREFIX}run"]:
+        for path in [*self._files(), self.folder / f"{_PREFIX}run"]:
             path.unlink()
 
 
@@ -76,10 +99,12 @@ def kept_until_written() -> Iterator[None]:
     token = _deferred.set(finished)
     try:
         yield
+        for checkpoint in finished:
+            checkpoint.clear()
     finally:
         _deferred.reset(token)
-    for checkpoint in finished:
-        checkpoint.clear()
+        for checkpoint in finished:
+            checkpoint.close()
 
 
 def resumable(method: Callable[Parameters, Result]) -> Callable[Parameters, Result]:
@@ -96,14 +121,17 @@ def resumable(method: Callable[Parameters, Result]) -> Callable[Parameters, Resu
         identity = _describe([_code(), method.__name__, given.arguments])
         checkpoint = Checkpoint(str(folder), hashlib.sha256(identity.encode()).hexdigest())
         token = current.set(checkpoint)
-        try:
-            result = method(*args, **kwargs)
-        finally:
-            current.reset(token)
-        if (deferred := _deferred.get()) is None:
-            checkpoint.clear()
-        else:
-            deferred.append(checkpoint)
+        with ExitStack() as stack:
+            stack.callback(checkpoint.close)
+            try:
+                result = method(*args, **kwargs)
+            finally:
+                current.reset(token)
+            if (deferred := _deferred.get()) is None:
+                checkpoint.clear()
+            else:
+                deferred.append(checkpoint)
+                stack.pop_all()
         return result
 
     return run

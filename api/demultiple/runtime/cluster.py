@@ -43,6 +43,12 @@ class Cluster:
     def threads_in_a_worker(self) -> int:
         return int(max(self._client.nthreads().values(), default=1))
 
+    @property
+    def memory_limit(self) -> int:
+        """In bytes, that of the smallest worker. Zero if none has one."""
+        limits = self._client.run(_memory_limit, on_error="ignore").values()
+        return int(min(filter(None, limits), default=0))
+
     def run(self, task: Callable[[slice], None], chunks: Sequence[slice]) -> Iterator[slice]:
         """Yield each chunk once it is done. It only overwrites its own results, so dask may repeat it."""
         import distributed
@@ -106,6 +112,10 @@ class Cluster:
         for place, block in blocks(rows):
             copy[place] = block
         return copy.path, 0, array.shape, array.dtype.str
+
+
+def _memory_limit(dask_worker: Any) -> int | None:
+    return dask_worker.memory_manager.memory_limit
 
 
 def _size_of(path: str) -> int:

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
+from .sharing import clear_stale, owner
 from .storage import mapping_of
 
 
@@ -15,10 +16,11 @@ class Delivery:
 
     def __init__(self, folder: str) -> None:
         self._folder = os.path.abspath(folder)
+        clear_stale(self._folder)
         self._parts: dict[str, str] = {}  # by the path that an array maps
 
     def new_path(self) -> str:
-        path = os.path.join(self._folder, f"demultiple-{os.urandom(6).hex()}.part")
+        path = os.path.join(self._folder, f"demultiple-{owner()}-{os.urandom(4).hex()}.part")
         self._parts[path] = path
         return path
 

@@ -12,6 +12,7 @@ from numpy.lib.array_utils import byte_bounds
 
 from ..datapath import scratch_paths
 from ..errors import DemultipleError
+from .sharing import lock_range
 
 _BLOCK, _AROUND, _MILESTONE, _LONG_RUN = 1 << 23, 1 << 21, 1 << 25, 1 << 16  # bytes
 
@@ -70,13 +71,15 @@ class FileArray:
     """An array in a file, which any thread or process that sees the file can read and write in parts.
 
     An index is a slice or a list of rows, or a slice of rows and one of columns. A file that
-    ``is_streamed`` goes to the disk as it is written, and so does not fill the system's cache.
+    ``is_streamed`` goes to the disk as it is written, and so does not fill the system's cache. One that
+    ``is_shared`` is written by several machines.
     """
 
     path: str
     shape: tuple[int, ...]
     dtype: np.dtype
     is_streamed: bool = False
+    is_shared: bool = False
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -116,6 +119,8 @@ class FileArray:
         shape, runs = self._locate(index)
         try:
             with open(self.path, "r+b", buffering=0) as stream:
+                if self.is_shared and runs[:, 1].any():
+                    lock_range(stream, int(runs[:, 0].min()), int(runs.sum(axis=1).max()))
                 for start, piece in _pieces(np.ascontiguousarray(values, self.dtype).reshape(shape), runs):
                     stream.seek(start)
                     while piece:

@@ -20,6 +20,7 @@ from ..errors import DemultipleError, check_positive
 from ..text import parse_number
 from . import checkpoint, delivery
 from .processes import in_processes, may_fork, shared_zeros
+from .sharing import clear_stale, owner
 from .storage import FileArray, Stored, release, scratch_folder
 from .threads import in_parallel, thread_count, using_threads, zeros
 
@@ -99,12 +100,15 @@ class Workspace:
             affordable = max(2 if threads else 1, self._budget // _THREAD)
             self._cleanup.enter_context(using_threads(min(threads or thread_count(), affordable)))
             self._cleanup.enter_context(report.verbosity(verb))
-            if not memsize:
-                report.note(f"memsize={self._budget // MB}")
             if scheduler is not None:
                 from .cluster import connect
 
                 self._cluster = self._cleanup.enter_context(connect(scheduler, self._scratch()))
+                is_given = memsize or os.environ.get("RSFMEMSIZE", "").strip()
+                if not is_given and (limit := self._cluster.memory_limit):
+                    self._budget = min(self._budget, limit // 2)  # dask pauses a worker well below it
+            if not memsize:
+                report.note(f"memsize={self._budget // MB}")
             self._cleanup = self._cleanup.pop_all()
 
     def __enter__(self) -> Self:
@@ -124,8 +128,9 @@ class Workspace:
     def _scratch(self) -> str:
         if not self._folder:
             parent = self._checkpoint.folder if self._checkpoint else scratch_folder()
+            clear_stale(str(parent))
             folder = tempfile.TemporaryDirectory(
-                prefix="demultiple-scratch-", dir=parent, ignore_cleanup_errors=True
+                prefix=f"demultiple-scratch-{owner()}-", dir=parent, ignore_cleanup_errors=True
             )
             self._folder = self._cleanup.enter_context(folder)
         return self._folder
@@ -148,6 +153,7 @@ class Workspace:
         self._files += 1
         path = self._checkpoint.next_path() if self._checkpoint else f"{self._scratch()}/array-{self._files}"
         stored = _file(path, shape, dtype, "scratch; raise memsize=, or set TMPDATAPATH to a larger disk")
+        stored = replace(stored, is_shared=not self._is_memory_shared)
         if not self._checkpoint:
             weakref.finalize(stored, Path(path).unlink, missing_ok=True)
         return stored
