@@ -286,7 +286,6 @@ REFUSED = {
     "intervals disagree: d1 is 0.004 s and tfile= has 0.002 s": changed(LINE, dt=2000, ns=8),
     "0.002 and 0.004 s; load again": changed(changed(LINE, dt=4000), 5, dt=2000),
     "different times .*; shift": changed(LINE, 5, delrt=100),
-    "angles .*; project": changed(LINE, counit=2),
     "every trace as dead": changed(LINE, trid=2),
     "times the distance .*; correct scalco": changed(LINE, scalco=1),
     "source of trace 8 has the wild coordinates .*; correct": changed(LINE, 7, sx=2**31 - 1),

@@ -133,7 +133,7 @@ def test_segy_a_few_traces_at_a_time(keys):
     assert Path("again").read_bytes() == Path("whole").read_bytes()
 
 
-def test_a_fault_in_the_last_header_is_found(capsys):
+def test_a_fault_in_the_last_header_is_found():
     demultiple.segysave(LINE, "a.sgy")
     traces = demultiple.segyload("a.sgy")
     table, stream = traces.extras["tfile"].data, io.BytesIO()
@@ -145,7 +145,7 @@ def test_a_fault_in_the_last_header_is_found(capsys):
     demultiple.segysave(traces, "a.sgy", memsize=0.05)
     with pytest.raises(DemultipleError, match=r"intervals .* disagree"):
         demultiple.segyload("a.sgy", memsize=0.05)
-    assert "start at different times" in capsys.readouterr().err
+    assert demultiple.segyload("a.sgy", memsize=0.05, dt=0.004).shape[1] == traces.shape[1] + 2
 
 
 def test_scores_a_few_traces_at_a_time():

@@ -1,7 +1,7 @@
 """What a run says on standard error: notes with ``verb``, warnings always, progress on a terminal."""
 
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -11,6 +11,8 @@ Item = TypeVar("Item")
 
 _LIBRARY = "demultiple"
 _speaker = ContextVar("speaker", default=_LIBRARY)
+_rewording: ContextVar[Callable[[str], str]] = ContextVar("rewording", default=str)
+_said: ContextVar[list[str] | None] = ContextVar("said", default=None)
 _verbose = ContextVar("verbose", default=False)
 _has_bar = ContextVar("has_bar", default=False)
 _stage = ContextVar("stage", default="")
@@ -38,8 +40,15 @@ def _setting(variable: ContextVar[Item], value: Item) -> Iterator[None]:
 
 
 @contextmanager
-def speaking_as(name: str) -> Iterator[None]:
-    with _setting(_speaker, name):
+def speaking_as(name: str, reworded: Callable[[str], str] = str) -> Iterator[None]:
+    with _setting(_speaker, name), _setting(_rewording, reworded):
+        yield
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """For a loop that may come upon the same thing many times."""
+    with _setting(_said, []):
         yield
 
 
@@ -66,8 +75,10 @@ def logged(log: Log | None = None, stage: str = "") -> Iterator[Log]:
 
 def say(message: str, *verbatim: str) -> None:
     """On one line, with any lines that are to be copied ``verbatim`` below it."""
+    if (said := _said.get()) is not None and not _is_new(message, said):
+        return
     erase_bar = "\r\033[K" if _has_bar.get() else ""
-    first = f"{erase_bar}{_speaker.get()}: {' '.join(message.split())}"
+    first = f"{erase_bar}{_speaker.get()}: {' '.join(_rewording.get()(message).split())}"
     print(first, *verbatim, sep="\n    ", file=sys.stderr, flush=True)
 
 

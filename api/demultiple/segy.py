@@ -1,39 +1,42 @@
 """SEG-Y and SU files in and out, with Madagascar's table of trace headers."""
 
 import os
-import shutil
-import stat
-import tempfile
+from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
-from typing import BinaryIO
+from itertools import pairwise
+from typing import BinaryIO, cast
 
 import numpy as np
-from numpy.lib.recfunctions import structured_to_unstructured, unstructured_to_structured
+from numpy.lib.recfunctions import unstructured_to_structured
 
-from . import report
+from . import report, units
 from .datapath import check_apart, path_of
-from .dataset import Axis, Dataset
+from .dataset import Dataset
 from .errors import DemultipleError, check_choice, check_positive
 from .geometry.cube_keys import keys_from_axes
-from .io import segy_extra, segy_headers, segy_text
+from .geometry.given import Given
+from .io import segy_extra, segy_headers, segy_keys, segy_text
 from .io import segy_format as form
+from .io.names import Name as Name
+from .io.names import Names, files_of
 from .io.rsf import open_input, replacing
 from .io.segy_format import BINARY, KEYS, TEXT
 from .io.segy_headers import FileHeaders
-from .io.segy_keys import KEYS_COST, Times, brought_up_to_date, extra_headers, given_keys
-from .io.segy_layout import Layout, segy_layout, su_layout
-from .io.segy_samples import SAMPLE_COST, read_samples, with_sample_order
-from .runtime import Workspace, in_memory, pieces, scratch_folder
+from .io.segy_keys import KEYS_COST, brought_up_to_date, extra_headers, given_keys
+from .io.segy_reading import Reading, read_tapes
+from .io.segy_samples import SAMPLE_COST
+from .io.segy_windows import Windows
+from .runtime import Workspace, pieces
 from .units import Sampling, sampling
 
-Name = str | os.PathLike[str]
 _WIDTH = len(form.WIDTHS)
+_SORTING_TRACES = 2000  # that tell how a new file is sorted
 
 
 def segyload(
-    tape: Name | BinaryIO,
+    tape: Names | BinaryIO,
     *,
     su: bool | None = None,
     endian: str | None = None,
@@ -41,6 +44,11 @@ def segyload(
     ns: int | None = None,
     dt: float | None = None,
     n2: int | None = None,
+    bytes: str | None = None,
+    ds: float | None = None,
+    h0: float | None = None,
+    dh: float | None = None,
+    nav: Names | None = None,
     tfile: bool = True,
     hfile: Name | None = None,
     bfile: Name | None = None,
@@ -52,60 +60,30 @@ def segyload(
     The methods take the geometry from those, and `Dataset.headers` gives them by name.
     Byte order and sample format are detected. A name that ends in ``.su`` means SU. The file's text and
     binary headers ride along in the keys of the ``tfile``, from where `segysave` takes them.
+
+    ``tape`` may be a folder, a pattern or a list. Traces with different delays or lengths are put on one
+    time axis. ``bytes``, ``ds``, ``h0``, ``dh`` and ``nav`` give a geometry that is not in the usual keys:
+    see ``docs/field-data.md``.
     """
     check_positive(ns=ns, dt=dt, n2=n2, memsize=memsize)
     if dt is not None and dt >= 0.25:
         raise DemultipleError(f"dt={dt:g} is too long for seismic data; give it in seconds, as in 0.004")
-    order = _options(endian, format)
-    source = tape if isinstance(tape, str | os.PathLike) else path_of(tape.fileno())
-    check_apart(_paths(hfile=hfile, bfile=bfile), _paths(tape=source).values())
-    if isinstance(tape, str | os.PathLike):
-        name = os.fspath(tape)
-        with open_input(name) as stream:
-            raw = _mapped(stream, name)
-    else:
-        name, raw = "the input", _mapped(tape, "the input")
-    su = name.lower().endswith(".su") if su is None else su
-    if su and (hfile or bfile):
+    order, given = _options(endian, format), Given.checked(bytes, ds, h0, dh, nav)
+    stream = cast(BinaryIO, tape) if hasattr(tape, "fileno") else None
+    paths = [] if stream else files_of("tape", cast(Names, tape))
+    inputs = [*paths, *given.nav, *filter(None, [path_of(stream.fileno()) if stream else None])]
+    check_apart(_paths(hfile=hfile, bfile=bfile), inputs)
+    if (hfile or bfile) and (su or (su is None and paths and paths[0].lower().endswith(".su"))):
         raise DemultipleError("SU has no text or binary header; leave out hfile= and bfile=")
-    layout = (su_layout if su else segy_layout)(raw, name, order, format, ns)
-    if layout.spare and (not n2 or n2 > layout.count):
-        raise DemultipleError(
-            f"{name} is truncated: it has {layout.count} whole traces of {layout.ns} samples and "
-            f"{layout.spare} bytes more; copy it again, or give n2={layout.count} to read those"
-        )
-    count = n2 or layout.count
-    if count > layout.count:
-        raise DemultipleError(f"n2={n2} is more than the {layout.count} traces of {name}; leave it out")
-    headers = None if su else _headers_of(layout)
-    exact = segy_headers.exact_interval(headers.binary, layout.order) if headers else None
     with Workspace(memsize, None, None, verb, "leave it out") as workspace:
-        layout = with_sample_order(layout, count, name, su)
-        samples, is_weighted = read_samples(layout, count, name, format is not None, workspace)
-        keys, times = _read_keys(layout, count, su, dt, exact, tfile, workspace)
-        if len(times.delays) > 1:
-            report.warn("the live traces start at different times (delrt); o1 is that of the first of them")
-        if headers:
-            times.intervals.add(int(np.frombuffer(headers.binary, form.binary_type(layout.order))["dt"][0]))
-        dt = dt or (exact / 1e6 if exact else _interval(times.intervals, name))
-        order_name = "big" if layout.order == ">" else "little"
-        report.note(
-            f"{count} traces of {layout.ns} samples at {dt:g} s, format={layout.code} endian={order_name}"
-        )
+        reading = Reading(su, order, format, ns, dt, n2, given.moved, given.replaced, tfile)
+        traces, headers = read_tapes([stream] if stream else paths, reading, workspace, given.merged)
     if headers:
         for path, content in ((hfile, segy_text.as_ascii(headers.text)), (bfile, headers.binary)):
             if path is not None:
-                with replacing(os.fspath(path)) as stream:
-                    stream.write(content)
-    result = Dataset(
-        samples, [Axis(layout.ns, times.delays[0], dt, "Time", "s"), Axis(count, 0.0, 1.0, "Trace")]
-    )
-    if is_weighted:
-        result.keys["weighted"] = "y"
-    if tfile:
-        extra = {"segyextra": layout.extra} if layout.extra else {}
-        result.extras["tfile"] = Dataset(keys, (), **(headers.as_keys() if headers else {}), **extra)
-    return result
+                with replacing(os.fspath(path)) as file:
+                    file.write(content)
+    return traces
 
 
 def segysave(
@@ -124,6 +102,7 @@ def segysave(
 
     Without ``tfile``, the trace headers are made from the axes. Byte order and sample format are those of
     the loaded file, except that samples which its whole numbers cannot hold are written as IEEE floats.
+    Each trace gets back the delay and the length that it was loaded with, unless the time axis has changed.
     """
     order = _options(endian, format)
     time = sampling(data.axis(1))
@@ -138,7 +117,13 @@ def segysave(
             f"SU cannot describe {time.nt} samples at {time.dt:g} s; write SEG-Y, or resample to whole "
             "microseconds and keep both under 65536"
         )
-    extra = 0 if su else extra_headers(tfile)
+    extra, loaded = 0 if su else extra_headers(tfile), FileHeaders.from_keys(tfile.keys) if tfile else None
+    unit = units.stated_metres(data.axis(2))
+    is_in_feet = tfile is not None and (unit == units.FOOT if unit else bool(loaded and loaded.is_in_feet))
+    has_scalar = not su and (loaded is None or loaded.has_time_scalar)
+    # SU's programs need traces of one length.
+    windows = Windows.of(tfile)
+    own = windows if windows and windows.fits(time) and (windows.ns or not su) else None
     with Workspace(memsize, None, None, False, "leave it out") as workspace:
         cost = SAMPLE_COST * time.nt + KEYS_COST * (1 + extra)
         parts = partial(pieces, workspace, len(traces), cost, traces)
@@ -149,44 +134,94 @@ def segysave(
             )
         is_weighted = "weighted" in data.keys
 
-        def whole(part: slice) -> np.ndarray:
+        def runs(part: slice) -> Iterator[tuple[slice, np.ndarray]]:
+            """Traces of one length in a row, with their samples in their own windows."""
+            if own is None:
+                yield part, traces[part]
+                return
+            table = keys(part)
+            starts = segy_keys.delays(table, has_scalar)
+            lengths = np.full(len(table), own.ns) if own.ns else table[:, KEYS["ns"]] & 0xFFFF
+            for a, b in pairwise([0, *np.flatnonzero(np.diff(lengths)) + 1, len(table)]):
+                run = slice(part.start + a, part.start + b)
+                yield run, own.cut(traces[run], starts[a:b], int(lengths[a]))
+
+        def whole(run: slice, samples: np.ndarray) -> np.ndarray:
             """The samples as a format of whole numbers holds them."""
-            powers = keys(part)[:, [KEYS["trwf"]]].clip(-100, 100) if is_weighted else None
-            return traces[part] if powers is None else traces[part] * 2.0**powers
+            return samples * 2.0 ** keys(run)[:, [KEYS["trwf"]]].clip(-100, 100) if is_weighted else samples
 
         headers, order, code, is_stale = None, order or "=", 5, True
+        stored = replace(time, nt=own.ns) if own and own.ns else time
         if not su:
-            headers, order = _headers_for(tfile, hfile, bfile, endian and order, time)
+            sorting = (
+                0 if loaded else segy_keys.sorting_code(keys(slice(0, min(len(traces), _SORTING_TRACES))))
+            )
+            kept = loaded or segy_headers.new_headers(stored, order if endian else ">", is_in_feet, sorting)
+            headers, order = _headers_for(kept, hfile, bfile, endian and order)
             binary = bytearray(headers.binary)
             head = np.frombuffer(binary, form.binary_type(order))
             code = format or int(head["format"][0])
             is_held = code in form.FLOATS or (
-                code in form.FORMATS and all(form.fits(whole(part), code) for part in parts())
+                code in form.FORMATS
+                and all(form.fits(whole(*run), code) for part in parts() for run in runs(part))
             )
             head["format"] = code = code if is_held or format else 5
-            is_stale = segy_headers.describe_sampling(binary, order, time)
+            if own and not own.ns:
+                segy_headers.describe_sampling(binary, order, replace(time, nt=int(head["ns"][0]) or time.nt))
+                head["fixed"], is_stale = 0 if head["fixed"][0] == 1 else head["fixed"], False
+            else:
+                is_stale = segy_headers.describe_sampling(binary, order, stored) or bool(windows and not own)
             extra *= form.is_revision_2(binary)
             segy_headers.describe_layout(binary, order, headers, len(traces), extra)
             headers = replace(headers, binary=bytes(binary))
-        updated = brought_up_to_date(keys, traces, parts, time, su, is_stale)
+        if (
+            su
+            and own
+            and loaded
+            and loaded.has_time_scalar
+            and any(keys(p)[:, KEYS["tscalar"]].any() for p in parts())
+        ):
+            own, stored = None, time  # SU would not apply the scalar to their delays
+        updated = brought_up_to_date(
+            keys,
+            traces,
+            parts,
+            stored,
+            has_scalar,
+            is_stale,
+            "own" if own else "common" if windows else "moved",
+        )
+        is_marked = su and is_in_feet and not any(keys(part)[:, KEYS["unass2"]].any() for part in parts())
+        if su and is_in_feet and not is_marked:
+            report.warn("SU cannot say that distances are in feet; set unit2=ft after loading it")
         with (
             replacing(os.fspath(tape)) if isinstance(tape, str | os.PathLike) else nullcontext(tape) as stream
         ):
             stream.write(headers.text[:TEXT] + headers.binary + headers.text[TEXT:] if headers else b"")
-            for part in parts():
-                table = updated(part)
+            for run, samples in (run for part in parts() for run in runs(part)):
+                table = updated(run)
                 if is_weighted and code in form.FLOATS:
                     table[:, KEYS["trwf"]] = 0  # or a reader might apply it again
-                records = np.empty(len(table), form.trace_type(order, code, time.nt, extra))
-                records["keys"] = unstructured_to_structured(table[:, :_WIDTH], records.dtype["keys"])
-                if extra:
-                    records["extra"] = segy_extra.as_bytes(
-                        table[:, _WIDTH:], order, time if is_stale else None
-                    )
-                records["samples"] = form.encoded(traces[part] if code in form.FLOATS else whole(part), code)
-                stream.write(records.view(np.uint8).data)
+                if is_marked:
+                    table[:, KEYS["unass2"]] = segy_keys.FEET_MARK
+                if headers and headers.has_time_scalar and not has_scalar:
+                    table[:, KEYS["tscalar"]] = 0  # the file has outgrown revision 0
+                samples = samples if code in form.FLOATS else whole(run, samples)
+                stream.write(_records(table, samples, order, code, extra, stored if is_stale else None))
             stream.write(headers.trailer if headers else b"")
             stream.flush()
+
+
+def _records(
+    table: np.ndarray, samples: np.ndarray, order: str, code: int, extra: int, changed: Sampling | None
+) -> memoryview:
+    records = np.empty(len(table), form.trace_type(order, code, samples.shape[1], extra))
+    keys = form.with_names_kept(table[:, :_WIDTH], order)
+    records["keys"] = unstructured_to_structured(keys, records.dtype["keys"])
+    if extra:
+        records["extra"] = segy_extra.as_bytes(table[:, _WIDTH:], order, changed)
+    records["samples"] = form.encoded(samples, code)
+    return records.view(np.uint8).data
 
 
 def _paths(**files: object) -> dict[str, str]:
@@ -199,70 +234,10 @@ def _options(endian: str | None, code: int | None) -> str | None:
     return endian and form.ORDERS[endian]
 
 
-def _mapped(stream: BinaryIO, name: str) -> np.ndarray:
-    status = os.fstat(stream.fileno())
-    if not stat.S_ISREG(status.st_mode):
-        with tempfile.TemporaryFile(dir=scratch_folder()) as spool:
-            shutil.copyfileobj(stream, spool)
-            spool.flush()
-            return _mapped(spool, name)
-    if not status.st_size:
-        raise DemultipleError(f"{name} is empty; check the file")
-    return np.memmap(stream, np.uint8, "r").view(np.ndarray)
-
-
-def _headers_of(layout: Layout) -> FileHeaders:
-    raw, texts = layout.raw, (layout.start - TEXT - BINARY) // TEXT
-    text = raw[:TEXT].tobytes() + raw[TEXT + BINARY :][: texts * TEXT].tobytes()
-    return FileHeaders(text, raw[TEXT : TEXT + BINARY].tobytes(), raw[layout.end :].tobytes())
-
-
-def _read_keys(
-    layout: Layout,
-    count: int,
-    su: bool,
-    dt: float | None,
-    exact: float | None,
-    is_kept: bool,
-    workspace: Workspace,
-) -> tuple[np.ndarray, Times]:
-    """The table, which is empty unless it ``is_kept``, and its times. ``dt`` and ``exact`` overrule them."""
-    table = workspace.array((count * is_kept, _WIDTH + layout.extra * segy_extra.WORDS), np.int32)
-    times, traces, microseconds = Times(su), layout.traces, dt * 1e6 if dt else exact
-    for part in pieces(workspace, count, 2 * layout.stride + KEYS_COST, layout.raw):
-        keys = structured_to_unstructured(traces["keys"][part], np.int32)
-        samples = traces["samples"][part]
-        times.add(keys, samples & 0xFFFFFF if layout.code == 1 else samples)
-        if microseconds:  # the other programs refuse a table that disagrees with d1
-            own = keys[:, KEYS["dt"]] & 0xFFFF
-            is_wrong = (np.abs(own - microseconds) > 0.999) & ((own != 0) | bool(dt))
-            keys[is_wrong, KEYS["dt"]] = round(microseconds) if microseconds <= 0xFFFF else 0
-        if is_kept:
-            extra = [segy_extra.as_columns(traces["extra"][part], layout.order)] if layout.extra else []
-            table[part] = np.hstack([keys, *extra])
-    return in_memory(table), times
-
-
-def _interval(microseconds: set[int], name: str) -> float:
-    stated = sorted(microseconds - {0})
-    if len(stated) > 1:
-        raise DemultipleError(
-            f"the sample intervals in the headers of {name} disagree, {stated[0]} and {stated[1]} "
-            "microseconds; "
-            "give the right one in seconds as dt="
-        )
-    if not stated:
-        report.warn(f"{name} gives no sample interval, so 0.004 s is assumed; give the right one as dt=")
-    return stated[0] / 1e6 if stated else 0.004
-
-
 def _headers_for(
-    tfile: Dataset | None, hfile: Name | None, bfile: Name | None, order: str | None, time: Sampling
+    kept: FileHeaders, hfile: Name | None, bfile: Name | None, order: str | None
 ) -> tuple[FileHeaders, str]:
-    """The loaded headers, the user's or new ones, in the byte order that is returned with them."""
-    kept = FileHeaders.from_keys({} if tfile is None else tfile.keys)
-    revision = "SEG-Y_REV2.0" if segy_headers.needs_revision_2(time) else "SEG Y REV1"
-    kept = kept or FileHeaders(segy_text.default_text(revision), b"")
+    """These headers or the user's, in the byte order that is returned with them."""
     text, binary = (
         kept.text if hfile is None else segy_text.read_text(os.fspath(hfile), kept.text),
         kept.binary,
@@ -274,14 +249,10 @@ def _headers_for(
             raise DemultipleError(
                 f"bfile={bfile} is not {BINARY} bytes long; give the one that sfsegyload wrote"
             )
-    is_new = not binary
-    binary = binary or bytes(BINARY)
     own_order = form.binary_order(binary) or order or ">"
     order = order or own_order
     changed = bytearray(binary if order == own_order else form.swapped(binary))
     head = np.frombuffer(changed, form.binary_type(order))
-    if is_new:
-        changed[300], head["fixed"] = 1, 1
     if (hfile is not None or bfile is not None) and (len(text) > TEXT or any(form.revision(changed))):
         head["texts"] = len(text) // TEXT - 1
     return FileHeaders(text, bytes(changed), kept.trailer if form.is_revision_2(changed) else b""), order

@@ -5,6 +5,7 @@
     sfmultplot tfile=keys.rsf map=y > map.png
 
 The panels are standard input, if there is any, and then the files. Single traces are drawn as curves.
+They may be RSF, SEG-Y or SU. The trace headers of a first SEG-Y or SU file are the default of tfile=.
 """
 
 import io
@@ -58,7 +59,10 @@ def main(run: Run) -> None:
     picture = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about glyphs that the font lacks
-        figure = demultiple.multplot(*map(run.read, paths), **keywords)
+        panels = list(map(run.read_traces, paths))
+        if panels and "tfile" in panels[0].extras:
+            keywords.setdefault("tfile", panels[0].extras["tfile"])
+        figure = demultiple.multplot(*panels, **keywords)
         figure.savefig(picture, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None)
     sys.stdout.buffer.write(picture.getvalue())
 

@@ -5,13 +5,14 @@
 
 It shows gathers, the near-offset section, a stack, velocity spectra and autocorrelations before and after,
 and measures how much of the primaries went with the multiples. It opens offline. See docs/report.md.
+Both inputs may be RSF, SEG-Y or SU.
 """
 
 import os
 import sys
 
 import demultiple
-from demultiple.cli import Input, Run, Text, program, shared
+from demultiple.cli import InputTraces, Run, Text, program, shared
 
 _READING = ("dim", "tfile", "absoff", "half", "c0", "tpow", "screen", "memsize", "threads", "verb")
 
@@ -19,7 +20,7 @@ _READING = ("dim", "tfile", "absoff", "half", "c0", "tpow", "screen", "memsize",
 @program(
     "sfmultreport",
     __doc__,
-    Input("data", "the data before multiples were removed", required=True),
+    InputTraces("data", "the data before multiples were removed", required=True),
     Text("title", "of the page (default: the name of data=)"),
     *(each for each in shared.SHARED if each.name in _READING),
     writes="page",
@@ -28,6 +29,6 @@ def main(run: Run) -> None:
     if sys.stdout.isatty():
         raise demultiple.DemultipleError("the page would go to the terminal; add > qc.html")
     page = demultiple.multreport(
-        run.read(), **{"title": os.path.basename(run.values["data"]), **run.keywords}
+        run.read_traces(), **{"title": os.path.basename(run.values["data"]), **run.keywords}
     )
     sys.stdout.buffer.write(page.encode())

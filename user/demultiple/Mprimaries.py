@@ -13,19 +13,20 @@ import os
 import sys
 
 import demultiple
-from demultiple.cli import Bool, InputPath, OutputPath, Run, Text, program, shared
+from demultiple.cli import Bool, InputPaths, OutputPath, Run, Text, program, shared
 from demultiple.datapath import path_of
 
 
 @program(
     "sfprimaries",
     __doc__,
-    InputPath("tape", "a SEG-Y or SU file to read, instead of standard input"),
+    InputPaths("tape", "SEG-Y or SU to read, instead of standard input: a file, folder, pattern or list"),
     OutputPath("save", "a SEG-Y or SU file to write, instead of standard output"),
     OutputPath("report", "an HTML page to judge the result by, as from sfmultreport"),
     OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
     Text("steps", "any of srme, mwd, epsi, bimg, issimp, mme and radmult, between commas (default: chosen)"),
     Bool("internal", "look for internal multiples too", True),
+    *shared.READING,
     shared.KEEP,
     *shared.SHARED,
     writes="rsf",
@@ -38,7 +39,8 @@ def main(run: Run) -> None:
     data = None if "tape" in run.values else run.read()
     if run.dryrun:
         run.find_binaries()
-        run.write(demultiple.segyload(run.values["tape"], tfile=False) if data is None else data)
+        reading = {each.name: run.values[each.name] for each in shared.READING if each.name in run.values}
+        run.write(demultiple.segyload(run.values["tape"], tfile=False, **reading) if data is None else data)
         return
     ends = {role: os.path.relpath(path) for role, n in (("input", 0), ("output", 1)) if (path := path_of(n))}
     names = ends | {key: run.values[key] for key in ("tfile", "wavelet") if key in run.values}

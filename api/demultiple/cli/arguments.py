@@ -1,9 +1,10 @@
 """The command line and ``par=`` files, checked against a program's declarations."""
 
 import difflib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
+from .. import report
 from ..errors import DemultipleError
 from ..text import decode, parse_number, token_lines
 
@@ -11,20 +12,34 @@ FRAMEWORK_KEYS = ("--out", "--dryrun", "--readwrite", "out", "datapath", "tmpdat
 _LARGEST_PAR_FILE = 1 << 22
 
 
-def split_arguments(words: Sequence[str], names: Collection[str]) -> tuple[dict[str, str], list[str]]:
-    """The last value of each key, and the words that have no key."""
-    values: dict[str, str] = {}
+def split_arguments(
+    words: Sequence[str], names: Collection[str], lists: Collection[str] = ()
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The last value of each key, or all of those that take ``lists``, and the words that have no key.
+
+    To overrule a ``par=`` file is usual. To give a key two values in one place is more often a slip.
+    """
+    values: dict[str, list[str]] = {}
+    own: dict[str, list[str]] = {}
     bare = []
+
+    def take(pairs: Iterable[tuple[str, str]], place: dict[str, list[str]]) -> None:
+        for key, value in pairs:
+            earlier = place.get(key, [])
+            if key in names and key not in lists and earlier not in ([], [value]):
+                report.warn(f"{key}= is given twice, and {value} is used, not {earlier[0]}; leave one out")
+            values[key] = place[key] = [*earlier, value] if key in lists else [value]
+
     for word in words:
         key, equals, value = word.partition("=")
         if not equals:
             bare.append(word)
         elif key == "par":
-            values.update(_read_par(value, names))
+            take(_read_par(value, names), {})
         else:
             _check_known(key, names, "")
             # Flows often quote a value for Madagascar's parser as well as for the shell.
-            values[key] = value[1:-1] if len(value) > 1 and value[0] == value[-1] == '"' else value
+            take([(key, value[1:-1] if len(value) > 1 and value[0] == value[-1] == '"' else value)], own)
     return values, bare
 
 

@@ -1,7 +1,10 @@
 """What a program says of itself."""
 
+import pkgutil
 import textwrap
 from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
 from typing import Literal
 
 from .parameters import Parameter
@@ -44,3 +47,10 @@ class Declaration:
             text = f"[{parameter.shown_kind}] {parameter.help}"
             lines.append(textwrap.fill(text, _WIDTH, initial_indent=left, subsequent_indent=" " * 22))
         return "\n".join([*lines, "", "Madagascar's par=, datapath=, --out= and --dryrun=y work too."])
+
+
+@cache
+def all_programs() -> list[Declaration]:
+    package = import_module("demultiple.programs")
+    names = sorted(module.name for module in pkgutil.iter_modules(package.__path__))
+    return [import_module(f"{package.__name__}.{name}").main for name in names if name.startswith("M")]

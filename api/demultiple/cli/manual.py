@@ -3,18 +3,10 @@
 ``python -m demultiple.cli.manual > docs/reference.md`` remakes the page.
 """
 
-import pkgutil
 from collections.abc import Iterable
-from importlib import import_module
 
+from .declaration import all_programs as all_programs
 from .parameters import Parameter
-from .program import Program
-
-
-def all_programs() -> list[Program]:
-    package = import_module("demultiple.programs")
-    names = sorted(module.name for module in pkgutil.iter_modules(package.__path__))
-    return [import_module(f"{package.__name__}.{name}").main for name in names if name.startswith("M")]
 
 
 def _table(parameters: Iterable[Parameter]) -> list[str]:

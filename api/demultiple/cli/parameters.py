@@ -127,6 +127,10 @@ class FloatOrInput(Input):
         return "float|file"
 
 
+class InputTraces(Input):
+    """The same, or a SEG-Y or SU file."""
+
+
 class Inputs(Parameter):
     """RSF files between commas; the library gets a list of datasets."""
 
@@ -135,6 +139,10 @@ class Inputs(Parameter):
 
 class InputPath(Parameter):
     """A file in another format that is read; the library gets its name."""
+
+
+class InputPaths(InputPath):
+    """Several such: a folder, a pattern, a list, or the key repeated. The library gets a list."""
 
 
 class OutputPath(Parameter):

@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, NoReturn
 
 from .. import __version__, report
@@ -37,7 +38,7 @@ class Program(Declaration):
         for number in (signal.SIGTERM, signal.SIGHUP):
             if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
                 signal.signal(number, _interrupt)
-        with report.speaking_as(self.name):
+        with report.speaking_as(self.name, partial(fitted, parameters=self.parameters)):
             try:
                 self._run(sys.argv[1:] if words is None else words)
                 sys.stdout.flush()
@@ -48,7 +49,7 @@ class Program(Declaration):
             except Exception as error:
                 if os.environ.get("DEMULTIPLE_DEBUG"):
                     raise
-                report.warn(fitted(_explain(error), self.parameters))
+                report.warn(_explain(error))
                 os._exit(1)  # a normal exit would try the failed output again
         gc.freeze()  # or Python would search all its modules for garbage before it ends
         sys.exit(0)

@@ -2,18 +2,33 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from ..datapath import check_apart, check_binary, check_writable, is_among, name_binary, path_of
 from ..errors import DemultipleError
+from ..io.names import files_of
+from ..text import WIDE_MARKS
 from .arguments import split_arguments
 from .declaration import Declaration
-from .parameters import Bool, Choice, Input, InputPath, Inputs, Output, OutputPath, Parameter
+from .parameters import (
+    Bool,
+    Choice,
+    Input,
+    InputPath,
+    InputPaths,
+    Inputs,
+    InputTraces,
+    Output,
+    OutputPath,
+    Parameter,
+)
 
 if TYPE_CHECKING:
     from ..dataset import Dataset
@@ -28,13 +43,19 @@ class Run:
     def __init__(self, program: Declaration, words: Sequence[str]) -> None:
         self._program = program
         self._declared = {parameter.name: parameter for parameter in program.parameters}
-        given, self.files = split_arguments(words, self._declared)
+        lists = [key for key, each in self._declared.items() if isinstance(each, InputPaths | Inputs)]
+        every, self.files = split_arguments(words, self._declared, lists)
+        given = {key: ",".join(texts) for key, texts in every.items()}
         if self.files and not program.files:
             raise DemultipleError(f"{self.files[0]} is not key=value; give the input with <, and see --help")
         for parameter in program.parameters:
             if parameter.required and parameter.name not in given:
                 raise DemultipleError(f"{parameter.name}= is missing; give {parameter.help}")
         self.values = {k: self._declared[k].parse(text) for k, text in given.items() if k in self._declared}
+        paths = {
+            key: texts for key, texts in every.items() if isinstance(self._declared.get(key), InputPaths)
+        }
+        self.values |= paths
         if program.instead in given:
             self._program = program = replace(program, writes="nothing")
         self.dryrun: bool = Bool("--dryrun", "").parse(given.get("--dryrun", "n"))
@@ -43,6 +64,7 @@ class Run:
         self.paths = given.get("tmpdatapath"), self._datapath
         self.opened = [word.removeprefix("par=") for word in words if word.startswith("par=")]
         self.opened += [*self.files, *self._named(InputPath).values(), *self._headers()]
+        self.opened += [path for key, names in paths.items() for path in files_of(key, names)]
         if program.reads and (source := path_of(0)):
             self.opened.append(source)
         if program.writes in ("same", "rsf") and sys.stdout.isatty():
@@ -98,12 +120,28 @@ class Run:
         self._check_outputs()  # now that its binary is known
         return data
 
+    def read_traces(self, path: str | None = None) -> Dataset:
+        """As `read`, or a SEG-Y or SU file with its trace headers."""
+        from ..io import rsf
+        from ..segy import segyload
+
+        if sys.stdin.isatty() if path is None else not os.path.isfile(path):
+            return self.read(path)
+        with nullcontext(sys.stdin.buffer) if path is None else rsf.open_input(path) as stream:
+            start = cast(io.BufferedReader, stream).peek(4000).partition(rsf.MARKER)[0]
+        if 0 not in start or start.startswith(tuple(WIDE_MARKS)):
+            return self.read(path)
+        su = (path or path_of(0) or "").lower().endswith(".su")
+        return segyload(path or sys.stdin.buffer, su=su, memsize=self.values.get("memsize"))
+
     @cached_property
     def keywords(self) -> dict[str, Any]:
         """The given parameters as the library takes them."""
         return {name: self._as_keyword(self._declared[name], value) for name, value in self.values.items()}
 
     def _as_keyword(self, parameter: Parameter, value: Any) -> Any:
+        if isinstance(parameter, InputTraces):
+            return self.read_traces(value)
         if isinstance(parameter, Input) and isinstance(value, str):
             return self.read(value)
         if isinstance(parameter, Inputs):

@@ -1,6 +1,6 @@
 """The parameters that mean the same in every program. `job.start.Shared` takes them."""
 
-from .parameters import Bool, Choice, Float, Input, Int, Output, Text
+from .parameters import Bool, Choice, Float, Input, InputPaths, Int, Output, Text
 
 LAYOUT = (
     Input("tfile", "trace headers; the input is then a list of traces in any order"),
@@ -47,6 +47,19 @@ RESOURCES = (
     Text("scheduler", "run the chunks on dask: the address of a scheduler, or local"),
     Text("resume", "folder that keeps finished chunks, so that the same command goes on after a kill"),
     VERB,
+)
+READING = (
+    Bool("su", "the file is SU (default: if its name ends in .su)"),
+    Choice("endian", "byte order (default: detected)", None, ("big", "little")),
+    Int("format", "1 IBM, 2 int32, 3 int16, 5 IEEE, 6 double, 8 int8 (default: from the binary header)"),
+    Int("ns", "samples in a trace (default: from the headers)"),
+    Float("dt", "sample interval in s (default: from the headers)"),
+    Int("n2", "read only this many traces (default: all)"),
+    Text("bytes", "keys that are in other bytes of the trace header, or are floats: sx:201,gx:205:f4"),
+    Float("ds", "distance between shots whose numbers (fldr) differ by 1 (default: from the headers)"),
+    Float("h0", "offset of the first channel (tracf) behind the source (default: from the headers)"),
+    Float("dh", "offset of each next channel, less that of the one before (default: from the headers)"),
+    InputPaths("nav", "positions by shot number (fldr): a table, P1/90, or the files of SPS"),
 )
 SHARED = (WAVELET, *GRID, *BAND, *SCREENING, *RESOURCES)
 

@@ -1,11 +1,9 @@
 """Signs that traces are no longer as recorded, so that multiples are not products of their events."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from ..operators import local_power
 from ..units import Sampling
+from .arrivals import Gathers, onsets
 
 _LEAST_MOVEOUT = 3  # periods that the first arrival would take to cross the spread
 _FLAT = 0.12  # of that time
@@ -15,9 +13,6 @@ _UNFADED = (
 )
 _LEAST_LENGTH = 20  # periods after the first arrival, to tell how the record fades
 _COHERENT = 0.5  # correlation of neighbours, without which late energy is only noise
-
-# Each as its offsets and its traces.
-Gathers = Sequence[tuple[np.ndarray, np.ndarray]]
 
 
 def suitability_warnings(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> list[str]:
@@ -41,13 +36,8 @@ def suitability_warnings(gathers: Gathers, sampling: Sampling, c0: float, period
     return found
 
 
-def _onsets(traces: np.ndarray, sampling: Sampling, period: float) -> np.ndarray:
-    power = local_power(traces, 0.5 * period / sampling.dt)
-    return np.argmax(power >= 0.1 * power.max(axis=1, keepdims=True), axis=1)
-
-
 def _is_flat(offsets: np.ndarray, traces: np.ndarray, sampling: Sampling, c0: float, period: float) -> bool:
-    times = sampling.times[_onsets(traces, sampling, period)]
+    times = sampling.times[onsets(traces, sampling, period)]
     order = np.argsort(offsets)
     # A stretch mute takes the first reflection from the far traces.
     for count in (len(order), len(order) // 2):
@@ -61,7 +51,7 @@ def _is_flat(offsets: np.ndarray, traces: np.ndarray, sampling: Sampling, c0: fl
 
 def _is_gained(offsets: np.ndarray, traces: np.ndarray, sampling: Sampling, period: float) -> bool:
     near = traces[np.sort(np.argsort(offsets)[: max(len(offsets) // 6, 4)])]
-    first = int(np.median(_onsets(near, sampling, period)))
+    first = int(np.median(onsets(near, sampling, period)))
     length = sampling.nt - first
     if length * sampling.dt < _LEAST_LENGTH * period:
         return False
@@ -73,7 +63,7 @@ def _is_gained(offsets: np.ndarray, traces: np.ndarray, sampling: Sampling, peri
 
 def _is_early(offsets: np.ndarray, traces: np.ndarray, sampling: Sampling, c0: float, period: float) -> bool:
     """Whether the first arrival, continued back to the source, would have left it before time zero."""
-    times = sampling.times[_onsets(traces, sampling, period)]
+    times = sampling.times[onsets(traces, sampling, period)]
     far = offsets > np.median(offsets)
     if np.ptp(offsets[far]) < 2 * c0 * period:
         return False

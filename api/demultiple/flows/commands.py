@@ -1,8 +1,10 @@
 """The text of a flow: its stages, the programs they name, and quoted words that must stay as they are."""
 
+import os
 import re
 import shlex
 from collections.abc import Callable
+from itertools import groupby
 
 # Shell variables for the characters that Madagascar or SCons would cut a command at, even inside quotes.
 LITERALS = {"SF_BAR": "|", "SF_AMPERSAND": "&", "SF_LESS": "<", "SF_GREATER": ">"}
@@ -12,7 +14,18 @@ _STAGE = re.compile(rf"(?:{_QUOTED}|\\.|&(?!&)|[^|&])+", re.S)
 
 def quote(text: object) -> str:
     """Any text as one word of a flow: ``'multplot title=' + quote(name)``."""
-    return shlex.quote(re.sub(r"\s", " ", str(text))).replace("$", "$$")
+    plain = re.sub(r"[\r\n]", " ", str(text))
+    # Madagascar and SCons would turn a tab or a no-break space into a space, and fail on bytes outside UTF-8.
+    runs = (("".join(run), is_plain) for is_plain, run in groupby(plain, str.isprintable))
+    words = (
+        shlex.quote(run).replace("$", "$$") if is_plain else f"\"`printf '{in_octal(run)}'`\""
+        for run, is_plain in runs
+    )
+    return "".join(words) or "''"
+
+
+def in_octal(text: str) -> str:
+    return "".join(f"\\{byte:03o}" for byte in os.fsencode(text))
 
 
 def rewrite(flow: str, change: Callable[[str, str], str]) -> str:

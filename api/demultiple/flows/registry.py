@@ -8,11 +8,12 @@ character in a help text can break that module.
 from collections.abc import Iterable
 
 from .. import __version__
-from ..cli import Choice, Input, Inputs, Output, Parameter, Program
+from ..cli import Choice, Input, Inputs, Output, Parameter
+from ..cli.declaration import Declaration
 from ..cli.manual import all_programs
 
 
-def registry(programs: Iterable[Program]) -> str:
+def registry(programs: Iterable[Declaration]) -> str:
     """The text of ``rsf/sfdemultiple.py``."""
     lines = ["import rsf.doc"]
     for program in programs:

@@ -9,14 +9,16 @@ from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..io import trid
 from ..io.history import check_given_table
+from ..io.segy_windows import Windows
 from ..runtime import slices
 from ..units import Sampling
+from .angles import in_lengths
 from .cables import map_survey
-from .keys import Keys, check_projected, offset_factor, read_keys
+from .keys import Keys, offset_factor, read_keys
 from .live import check_times, check_weights, live_traces
 from .scatter import averaged, with_one_source_a_shot
 from .survey import Survey
-from .track import Track, clusters, evened
+from .track import Track, clusters, evened, unrounded
 
 _WILD = 3  # line lengths beyond the line's end, or times the usual longest offset
 _LEAST_FOLD = 6  # of a gather that is worth the name
@@ -32,7 +34,7 @@ def survey_from_headers(
     check_given_table(data, tfile)
     live = live_traces(keys, data)
     dead = ~live
-    check_times(keys, live, sampling)
+    check_times(keys, live, sampling, Windows.of(tfile))
     check_weights(keys, live, data)
     # A dead channel has a place in the spread, but an auxiliary trace or another sensor has none.
     may_be_placed = np.isin(keys["trid"], (*trid.DEAD, *np.unique(keys.of(live)["trid"])))
@@ -40,6 +42,7 @@ def survey_from_headers(
     if dim == 1 or live.sum() == 1:
         source, offset = np.zeros(len(dead)), keys["offset"] * stored
         return Survey.sorted(sampling, 1, metres, keys["fldr"], source, offset).without(dead)
+    keys = in_lengths(keys, live, stored)
     keys, scatter, fold = with_one_source_a_shot(keys, live, stored)
     if dim == 3:
         return _areal_survey(keys, live, may_be_placed, sampling, metres, stored)
@@ -63,7 +66,7 @@ def survey_from_headers(
         source, offset = np.zeros(len(dead)), keys["offset"] * stored
         placed = live | _among(offset, live) & np.isin(gather, np.unique(gather[live]))
         placed &= may_be_placed
-        offset[placed] = stored * evened(keys.of(placed)["offset"], 0.6)
+        offset[placed] = stored * unrounded(keys.of(placed)["offset"])
     _check_wild_offsets(np.abs(offset), live)
     survey = Survey.sorted(sampling, dim, metres, gather, source, offset).without(dead)
     del gather, source, offset
@@ -93,7 +96,6 @@ def _checked_points(keys: Keys, live: np.ndarray, stored: float) -> np.ndarray |
     points = shots, receivers = keys.points(stored)
     if not _has_places(shots, receivers, keys["offset"] * stored):
         return None
-    check_projected(keys)
     _check_wild_points(points, live)
     scalar = np.median(keys.scale(stored)) / stored
     _check_offsets(np.abs(receivers - shots), np.abs(keys["offset"] * stored), scalar, live)
@@ -130,7 +132,7 @@ def _lengths(data: Dataset, tfile: Dataset, keys: Keys) -> tuple[float, float]:
     stated = units.stated_metres(data.axis(2))
     if stated is None:
         headers = FileHeaders.from_keys(tfile.keys)
-        if headers is None or headers.binary[54:56] not in (b"\0\2", b"\2\0"):
+        if headers is None or not headers.is_in_feet:
             return 1.0, 1.0
         report.note("distances are in feet, as the binary header says")
         return units.FOOT, units.FOOT

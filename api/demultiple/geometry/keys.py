@@ -7,6 +7,7 @@ import numpy as np
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..io.segy_format import EXTENSION_NAMES
+from ..io.segy_keys import kept_columns
 from ..runtime import Rows, blocks
 from ..trace_headers import NAMES
 
@@ -71,7 +72,9 @@ def read_keys(tfile: Dataset, traces: int) -> Keys:
         if is_time and any(np.any(column % 1) for column in columns.values()):
             raise DemultipleError("tfile= holds samples in time, not trace headers; give the table of keys")
     keys = Keys({name: _compact(column) for name, column in columns.items()})
-    return _extended(keys, table) if _has_extension(table) else keys
+    return (
+        _extended(keys, table) if _has_extension(table) and COLUMNS["sx"] not in kept_columns(tfile) else keys
+    )
 
 
 def check_projected(keys: Keys) -> None:

@@ -6,6 +6,7 @@ from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..io import trid
+from ..io.segy_windows import Windows
 from ..runtime import release, slices
 from ..units import Sampling
 from .keys import Keys
@@ -50,12 +51,15 @@ def _one_sensor(keys: Keys, live: np.ndarray) -> np.ndarray:
     return used
 
 
-def check_times(keys: Keys, live: np.ndarray, sampling: Sampling) -> None:
+def check_times(keys: Keys, live: np.ndarray, sampling: Sampling, windows: Windows | None) -> None:
+    """Traces that were put in these ``windows`` on loading may have delays and lengths of their own."""
     first_delay, keys = keys.of(slice(0, 1))["delrt"][0], keys.of(live)
     intervals, lengths = np.unique(keys["dt"]), np.unique(keys["ns"])
     intervals = np.unique(intervals[intervals != 0] % 65536) * 1e-6  # unsigned, but read as signed
     # Resampling leaves the headers' dt behind, but changes the number of samples too.
-    is_resampled = not np.any(lengths % 65536 == sampling.nt % 65536) and lengths.any()
+    is_resampled = bool(not np.any(lengths % 65536 == sampling.nt % 65536) and lengths.any())
+    if windows:
+        is_resampled = sampling.nt != windows.nt
     if len(intervals) > 1 or not (is_resampled or np.allclose(intervals, sampling.dt, atol=1e-6)):
         raise DemultipleError(
             f"sample intervals disagree: d1 is {sampling.dt:g} s and tfile= has "
@@ -63,10 +67,12 @@ def check_times(keys: Keys, live: np.ndarray, sampling: Sampling) -> None:
             "or correct d1= or the key dt"
         )
     delays = keys["delrt"]
+    if windows and (not is_resampled or windows.ns != sampling.nt):
+        return
     if np.ptp(delays):
         raise DemultipleError(
             f"the live traces start at different times (delrt from {delays.min():g} to {delays.max():g}); "
-            "shift them to one origin, and set delrt and o1= to it"
+            "shift them to one origin, as sfsegyload does"
         )
     # sfsegyread takes the origin from the first trace, whatever that is.
     if delays[0] != first_delay and abs(sampling.t0 - first_delay / 1000) < 1e-6 and not is_resampled:

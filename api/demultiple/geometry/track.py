@@ -119,6 +119,28 @@ def clusters(values: np.ndarray, precision: float) -> np.ndarray:
     return np.searchsorted(firsts[1:], values, "right")
 
 
+def unrounded(offsets: np.ndarray) -> np.ndarray:
+    """`evened` for whole numbers, whose spacing may be so fine that the rounding hides it: 6, 8, 9, 11."""
+    values, which = np.unique(offsets, return_inverse=True)
+    gaps = np.diff(values)
+    if len(values) < 8 or np.any(values % 1) or gaps.min() > 6:
+        return evened(offsets, 0.6)
+    if not np.any(gaps % gaps.min()) and (gaps.min() > 1 or np.mean(gaps == 1) > 0.85):
+        return offsets
+    counted = np.polyfit(np.arange(len(values)), values, 1)[0]
+    # Cables are built in halves and quarters of 25 m. With those steps, channels may be missing.
+    for step in (6.25, 3.125, 1.5625, 2.5, 1.25, round(counted, 1), round(counted, 2), counted):
+        near = values[0] + np.linspace(-0.5, 0.5, 41)
+        for first in (round(values[0] / step) * step, *near[np.argsort(np.abs(near - values[0]))]):
+            stations = np.rint((values - first) / step)
+            errors = first + step * stations - values
+            is_dense = np.diff(stations).min() > 0 and len(values) > 0.8 * stations[-1]
+            if is_dense and np.abs(errors).max() <= 0.501:
+                is_nominal = abs(first / step - round(first / step)) < 1e-9
+                return (values + errors - (0 if is_nominal else (errors.max() + errors.min()) / 2))[which]
+    return evened(offsets, 0.6)
+
+
 def evened(values: np.ndarray, precision: float) -> np.ndarray:
     """The evenly spaced places that these are rounded from, if there are such: 12, 25, 38 is 12.5 apart."""
     numbers = clusters(values, precision)

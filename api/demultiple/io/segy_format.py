@@ -27,12 +27,16 @@ FORMATS = {
 }
 FLOATS = (1, 5, 6)
 EXTENSION_NAMES = (b"SEG00001", "SEG00001".encode("cp037"))  # end the standard's extra trace header
+# May end the first trace header. They are text, so they have no byte order.
+_HEADER_NAMES = np.frombuffer(b"SEG00000" + "SEG00000".encode("cp037"), ">i4").reshape(2, 2)
 ORDERS = {"big": ">", "little": "<"}
 # Offset and type of the binary header's fields that describe the layout.
 _FIELDS = {
     "dt": (16, "u2"),
     "ns": (20, "u2"),
     "format": (24, "u2"),
+    "sorting": (28, "i2"),
+    "system": (54, "i2"),
     "fixed": (302, "i2"),
     "texts": (304, "i2"),
 }
@@ -85,6 +89,17 @@ def trace_type(order: str, code: int, ns: int, extra: int = 0, is_swapped: bool 
     keys = np.dtype([(f"f{i}", f"{order}i{width}") for i, width in enumerate(WIDTHS)])
     sample = np.dtype(order + FORMATS[code]).newbyteorder("S" if is_swapped else "|")
     return np.dtype([("keys", keys), ("extra", "u1", (extra * TRACE,)), ("samples", sample, (ns,))])
+
+
+def with_names_kept(keys: np.ndarray, order: str) -> np.ndarray:
+    """Mend in place a table that was read in this byte order, or that is to be written in it."""
+    if np.dtype(order + "i4") == np.dtype("<i4"):
+        last = keys[:, len(WIDTHS) - 2 : len(WIDTHS)]
+        found = last.copy()
+        for name in _HEADER_NAMES:
+            last[(found == name).all(axis=1)] = name.byteswap()
+            last[(found == name.byteswap()).all(axis=1)] = name
+    return keys
 
 
 def decoded(samples: np.ndarray, code: int) -> np.ndarray:

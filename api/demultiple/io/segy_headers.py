@@ -10,6 +10,7 @@ from ..errors import DemultipleError
 from ..units import Sampling
 from . import segy_format as form
 from .segy_format import BINARY, TEXT
+from .segy_text import default_text
 
 _PIECE = 3000  # characters in a key: Madagascar's lines are limited
 _LARGEST = 1 << 27
@@ -23,6 +24,15 @@ class FileHeaders:
     binary: bytes
     trailer: bytes = b""
 
+    @property
+    def is_in_feet(self) -> bool:
+        return self.binary[54:56] in (b"\0\2", b"\2\0")
+
+    @property
+    def has_time_scalar(self) -> bool:
+        """Revision 0 leaves its bytes to the user."""
+        return any(form.revision(self.binary))
+
     def as_keys(self) -> dict[str, str]:
         trailer = _packed("segytrailer", self.trailer) if self.trailer else {}
         return _packed("segy", self.binary + self.text) | trailer
@@ -31,6 +41,16 @@ class FileHeaders:
     def from_keys(cls, keys: dict[str, str]) -> "FileHeaders | None":
         raw = _unpacked("segy", keys, BINARY)
         return cls(raw[BINARY:], raw[:BINARY], _unpacked("segytrailer", keys, 0)) if raw else None
+
+
+def new_headers(time: Sampling, order: str, is_in_feet: bool, sorting: int = 0) -> FileHeaders:
+    binary = bytearray(BINARY)
+    head = np.frombuffer(binary, form.binary_type(order))
+    binary[300], head["fixed"], head["format"] = 1, 1, 5
+    head["system"], head["sorting"] = 2 if is_in_feet else 1, sorting
+    return FileHeaders(
+        default_text("SEG-Y_REV2.0" if needs_revision_2(time) else "SEG Y REV1"), bytes(binary)
+    )
 
 
 def _packed(name: str, raw: bytes) -> dict[str, str]:

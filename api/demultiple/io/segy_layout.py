@@ -1,6 +1,6 @@
 """Where the traces of a SEG-Y or SU file are, worked out from headers that may be wrong."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,10 +9,18 @@ from .. import report
 from ..errors import DemultipleError
 from .segy_format import BINARY, FORMATS, TEXT, TRACE, binary_order, binary_type, is_revision_2, trace_type
 
-_NS = 114  # where a trace header has its number of samples
+NS_PLACE = 114  # where a trace header has its number of samples
 _MOST_TEXTS = _MOST_EXTRA = 1000
 _WRAP = 1 << 16  # more samples do not fit the two bytes of a trace header
 _UNREAD = {4: "fixed point with gain", 7: "3-byte integers", 15: "3-byte integers"}
+
+
+class UnalignedError(DemultipleError):
+    """The traces have no one length. Each of the ``guesses`` is how the first might lie."""
+
+    def __init__(self, message: str, guesses: Sequence["Layout"] = ()) -> None:
+        super().__init__(message)
+        self.guesses = guesses
 
 
 @dataclass(frozen=True)
@@ -30,6 +38,7 @@ class Layout:
     extra: int = 0
     trailers: int = 0
     is_swapped: bool = False  # the samples have the other byte order
+    most: int | None = None  # traces, if the rest is damaged
 
     @property
     def header_bytes(self) -> int:
@@ -46,7 +55,8 @@ class Layout:
     @property
     def count(self) -> int:
         """Of whole traces."""
-        return max(self.end - self.start, 0) // self.stride
+        whole = max(self.end - self.start, 0) // self.stride
+        return whole if self.most is None else min(whole, self.most)
 
     @property
     def spare(self) -> int:
@@ -60,8 +70,8 @@ class Layout:
     @property
     def stated_lengths(self) -> np.ndarray:
         """What the first few trace headers, if they are where this layout expects them, give as ``ns``."""
-        places = range(self.start + _NS, self.end - 1, self.stride)[:64]
-        return np.array([_word(self.raw, place, self.order) for place in places])
+        places = range(self.start + NS_PLACE, self.end - 1, self.stride)[:64]
+        return np.array([word(self.raw, place, self.order) for place in places])
 
     @property
     def is_confirmed(self) -> bool:
@@ -81,7 +91,7 @@ class Layout:
                 yield longer
 
 
-def _word(raw: np.ndarray, place: int, order: str) -> int:
+def word(raw: np.ndarray, place: int, order: str) -> int:
     return int.from_bytes(raw[place : place + 2].tobytes(), "big" if order == ">" else "little")
 
 
@@ -91,14 +101,14 @@ def su_layout(raw: np.ndarray, name: str, order: str | None, code: int | None, n
         return found
     if len(raw) >= TEXT + BINARY and binary_order(raw[TEXT : TEXT + BINARY].tobytes()):
         raise DemultipleError(f"{name} is not SU but looks like SEG-Y; use su=n")
-    raise DemultipleError(
-        f"{name} is not SU, is truncated in its first traces, or has traces of several lengths; "
-        "check the file and endian="
+    raise UnalignedError(
+        f"{name} is not SU, or is truncated in its first traces; check the file and endian=",
+        [Layout(raw, o, code or 5, word(raw, NS_PLACE, o), 0) for o in order or "><" if not ns],
     )
 
 
 def _as_su(raw: np.ndarray, order: str | None, code: int | None, ns: int | None) -> Layout | None:
-    layouts = [Layout(raw, o, code or 5, ns or _word(raw, _NS, o), 0) for o in order or "><"]
+    layouts = [Layout(raw, o, code or 5, ns or word(raw, NS_PLACE, o), 0) for o in order or "><"]
     possible = [layout for layout in layouts if layout.is_confirmed or (ns and layout.count)]
     possible = possible or [longer for layout in layouts for longer in layout.wrapped()]
 
@@ -119,7 +129,7 @@ def segy_layout(raw: np.ndarray, name: str, order: str | None, code: int | None,
     if len(raw) < TEXT + BINARY + TRACE:
         raise DemultipleError(f"{name} has {len(raw)} bytes, so it is truncated or not SEG-Y; check the file")
     if not (order or detected):
-        order = min("><", key=lambda o: _word(raw, TEXT + 20, o) + _word(raw, TEXT + 16, o))
+        order = min("><", key=lambda o: word(raw, TEXT + 20, o) + word(raw, TEXT + 16, o))
     order = order or detected or ">"
     head = np.frombuffer(binary, binary_type(order))[0]
     code = code or int(head["format"])
@@ -138,7 +148,7 @@ def segy_layout(raw: np.ndarray, name: str, order: str | None, code: int | None,
     stated, frames = lengths[0], _frames(Layout(raw, order, code, 0, 0), head, is_2)
     by_binary = [replace(frame, ns=length) for length in lengths for frame in frames]
     by_binary = [_with_open_trailer(layout, head) for layout in by_binary] if is_2 else by_binary
-    by_trace = [replace(frame, ns=ns or _word(raw, frame.start + _NS, order)) for frame in frames]
+    by_trace = [replace(frame, ns=ns or word(raw, frame.start + NS_PLACE, order)) for frame in frames]
     wrapped = [longer for layout in by_binary if not ns for longer in layout.wrapped()]
     for layout in (*by_binary, *by_trace, *wrapped):
         if layout.is_confirmed:
@@ -160,18 +170,18 @@ def segy_layout(raw: np.ndarray, name: str, order: str | None, code: int | None,
         if layout.ns and layout.count and (ns or len(set(layout.stated_lengths)) == 1):
             return layout
     if stated and not by_binary[-1].count:
-        raise DemultipleError(
-            f"{name} is truncated inside its first trace of {stated} samples; copy it again"
-        )
-    if frames[0].extra:
-        raise DemultipleError(
+        message = f"{name} is truncated inside its first trace of {stated} samples; copy it again"
+    elif frames[0].extra:
+        message = (
             f"the traces of {name} do not all have {stated} samples and {frames[0].extra} extra headers; "
-            "have it written with traces of one length"
+            "have it written with as many headers for each trace"
         )
-    raise DemultipleError(
-        f"the traces of {name} are not all {stated} samples of format {code}; if they have one length, "
-        "give ns= or format="
-    )
+    else:
+        message = (
+            f"the traces of {name} are not all {stated} samples of format {code}; if they have one length, "
+            "give ns= or format="
+        )
+    raise UnalignedError(message, by_trace)
 
 
 def _frames(blank: Layout, head: np.void, is_2: bool) -> list[Layout]:

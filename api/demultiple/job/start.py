@@ -11,6 +11,7 @@ import numpy as np
 from .. import report, units
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_positive
+from ..estimate.arrivals import check_interval, geometry_warning
 from ..estimate.bubble import Bubble, find_bubble
 from ..estimate.suitability import suitability_warnings
 from ..geometry import NotALineError, Survey, survey_of
@@ -24,11 +25,12 @@ from ..recording import (
     regularise_area,
     screened,
 )
+from ..recording.levels import level_warnings
 from ..recording.recording import trace_peaks
 from ..recording.regular import ungridded
 from ..recording.screening import warn_of_faults
 from ..recording.series import current, once
-from ..runtime import Workspace
+from ..runtime import Workspace, in_memory, in_order
 from ..subtract import checked_keep
 from .job import Job
 
@@ -133,6 +135,8 @@ def start_job(
             raise DemultipleError("aperture= is for a 3-D survey with tfile=, and this is none; leave it out")
         # The tests of a trace compare it with its neighbours along a cable.
         screen = shared.get("screen", True) and not recording.survey.patch
+        if screen and recording.survey.dim > 1:
+            check_interval(recording.survey.offset, recording.survey.sampling)
         if screen:
             first = once("faults", recording.survey, lambda: screened(recording, workspace, not as_recorded))
             recording = replace(first, samples=recording.samples)
@@ -153,7 +157,7 @@ def start_job(
         )
         period = 1 / spectrum.dominant
         if screen and not as_recorded and survey.dim > 1:
-            for warning in once("signs", survey, lambda: _signs(recording, c0, period)):
+            for warning in once("signs", survey, lambda: _signs(recording, shared.get("tfile"), c0, period)):
                 report.warn(warning)
         bubble = None if as_recorded else once("bubble", survey, lambda: _bubble(recording, given, period))
         if given and bubble:
@@ -183,8 +187,16 @@ def start_job(
         yield replace(job, gathers=gathers.stored(workspace)) if is_stored else job
 
 
-def _signs(recording: Recording, c0: float, period: float) -> list[str]:
-    return suitability_warnings(recording.pilot_spreads(3), recording.survey.sampling, c0, period)
+def _signs(recording: Recording, tfile: Dataset | None, c0: float, period: float) -> list[str]:
+    """Of data that the methods cannot take as they are. A wrong geometry would show many false ones."""
+    survey, spreads = recording.survey, recording.pilot_spreads(3)
+    if not any(traces.any() for _, traces in spreads):
+        is_blank = not any(block.any() for block in in_order(in_memory(recording.samples)))
+        return ["all samples are zero; check the step that made the input, and its sample format"] * is_blank
+    if wrong := geometry_warning(spreads, survey.sampling, c0, period, survey.metres):
+        return [wrong]
+    levels = [] if tfile is None else level_warnings(recording, tfile, c0, period)
+    return suitability_warnings(spreads, survey.sampling, c0, period) + levels
 
 
 def _bubble(recording: Recording, wavelet: Wavelet | None, period: float) -> Bubble | None:

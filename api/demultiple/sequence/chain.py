@@ -6,15 +6,24 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
-from ..flows.commands import quote
+from ..flows.commands import in_octal, quote
+from ..io.names import files_of
 from .steps import Step
 
 _names: ContextVar[Mapping[str, str] | None] = ContextVar("names", default=None)
 _UNNAMED = {"input": "in.rsf", "output": "primaries.rsf", "tfile": "headers.rsf", "wavelet": "wavelet.rsf"}
 _PLAIN = re.compile(r"[\w./][\w./-]*\.\w+", re.ASCII)
-_OWN = ("tfile", "wavelet", "flags", "verb", "resume")  # keywords that are not passed on as they are
+_OWN = (
+    "tfile",
+    "wavelet",
+    "flags",
+    "verb",
+    "resume",
+    "reading",
+)  # keywords that are not passed on as they are
 
 
 @contextmanager
@@ -33,12 +42,20 @@ def file_name(role: str) -> str:
 
 @dataclass(frozen=True)
 class Command:
-    """``inputs`` and ``outputs`` are files by their parameters; standard input and output have the key ""."""
+    """``inputs`` and ``outputs`` are files by their parameters; standard input and output have the key "".
+
+    ``lists`` are inputs that may be repeated, or be folders and patterns.
+    """
 
     program: str
     words: Mapping[str, object]
     inputs: Mapping[str, str]
     outputs: Mapping[str, str]
+    lists: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @property
+    def listed(self) -> list[tuple[str, str]]:
+        return [(key, name) for key, names in self.lists.items() for name in names]
 
 
 def commands(
@@ -48,9 +65,9 @@ def commands(
     save: str | None,
     folder: str = "",
 ) -> list[Command]:
-    """``keywords`` are the wavelet and the shared parameters. Files in between get names that are free.
+    """``keywords`` are the wavelet, the shared parameters, and as ``reading`` those of `segyload`.
 
-    In a ``folder`` of its own, so does the result.
+    Files in between get names that are free. In a ``folder`` of its own, so does the result.
     """
     words = {key: value for key, value in keywords.items() if value is not None and key not in _OWN}
 
@@ -68,7 +85,17 @@ def commands(
     chain, first = [], place(file_name("input"))
     if tape:
         first, loaded = unused("step0-traces"), unused("step0-headers")
-        chain.append(Command("segyload", {}, {"tape": place(tape)}, {"": first, "tfile": loaded}))
+        reading = {"tape": [tape]} | cast(dict[str, Any], keywords.get("reading", {}))
+        # A name with commas is several, each of which is seen from the folder.
+        named: dict[str, list[str]] = {key: reading.pop(key) for key in ("tape", "nav") if key in reading}
+        lists = {
+            key: [place(each) for name in names for each in (files_of(key, name) if "," in name else [name])]
+            for key, names in named.items()
+        }
+        single = {
+            key: lists.pop(key)[0] for key in named if len(lists[key]) == 1 and os.path.isfile(named[key][0])
+        }
+        chain.append(Command("segyload", reading, single, {"": first, "tfile": loaded}, lists))
         given = {"tfile": loaded} | given
     last = first
     for number, step in enumerate(steps, 1):
@@ -91,13 +118,20 @@ def _spelt(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def _for_shell(text: str) -> str:
+    """A tab or a byte that is not UTF-8 would not survive a terminal, so it is written by its code."""
+    if text.isprintable():
+        return shlex.quote(text)
+    return "$'" + "".join(c if c.isprintable() and c not in "'\\" else in_octal(c) for c in text) + "'"
+
+
 def shell_lines(chain: Sequence[Command]) -> list[str]:
     lines = []
     for command in chain:
-        pairs = [*command.inputs.items(), *command.words.items(), *command.outputs.items()]
-        words = [f"{key}={shlex.quote(_spelt(value))}" for key, value in pairs if key]
+        pairs = [*command.inputs.items(), *command.listed, *command.words.items(), *command.outputs.items()]
+        words = [f"{key}={_for_shell(_spelt(value))}" for key, value in pairs if key]
         source, target = (
-            [f"{sign} {shlex.quote(files[''])}"] if "" in files else []
+            [f"{sign} {_for_shell(files[''])}"] if "" in files else []
             for sign, files in (("<", command.inputs), (">", command.outputs))
         )
         lines.append(" ".join([f"sf{command.program}", *source, *words, *target]))
@@ -109,9 +143,11 @@ def sconstruct_text(chain: Sequence[Command]) -> str:
     lines = ["from demultiple.proj import *", ""]
     for command in chain:
         sources = {key: name for key, name in command.inputs.items() if _PLAIN.fullmatch(name)}
-        unusual = {key: name for key, name in command.inputs.items() if key not in sources}
+        unusual = [(key, name) for key, name in command.inputs.items() if key not in sources]
         words = [command.program, *(f"{key}={quote(_spelt(value))}" for key, value in command.words.items())]
-        words += [f"{key}={quote(name)}" if key else f"< {quote(name)}" for key, name in unusual.items()]
+        words += [
+            f"{key}={quote(name)}" if key else f"< {quote(name)}" for key, name in unusual + command.listed
+        ]
         for role, files in (("SOURCES", sources), ("TARGETS", command.outputs)):
             words += [f"{key}=${{{role}[{i}]}}" for i, key in enumerate(files) if key]
         options = ", stdin=0" * bool(sources and "" not in sources) + ", stdout=-1" * (
@@ -119,6 +155,10 @@ def sconstruct_text(chain: Sequence[Command]) -> str:
         )
         targets = list(command.outputs.values())
         lines.append(f"Flow({targets!a}, {list(sources.values()) or None!a}, {' '.join(words)!a}{options})")
-        for name in unusual.values():
+        for _, name in command.listed:
+            lines.append(
+                f"project.Depends({targets!a}, project.Glob({os.path.join('.', name).replace('$', '$$')!a}))"
+            )
+        for _, name in unusual:
             lines.append(f"project.Depends({targets!a}, {os.path.join('.', name).replace('$', '$$')!a})")
     return "\n".join([*lines, "End()", ""])

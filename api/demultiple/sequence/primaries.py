@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any, Unpack
 
 from .. import report as messages
 from ..datapath import check_apart, check_writable
 from ..dataset import Dataset
 from ..errors import DemultipleError
+from ..io.names import Names, files_of, listed
 from ..io.rsf import replacing
 from ..job import Shared, start_job, workspace_for
 from ..qc.comparison import Comparison
@@ -32,13 +33,24 @@ _STALE = (*FIGURES, "misfit")  # keys of single steps
 def primaries(
     data: Dataset | None = None,
     *,
-    tape: Name | None = None,
+    tape: Names | None = None,
     save: Name | None = None,
     report: Name | None = None,
     sconstruct: Name | None = None,
     steps: str | Sequence[str] | None = None,
     internal: bool = True,
     wavelet: Dataset | None = None,
+    su: bool | None = None,
+    endian: str | None = None,
+    format: int | None = None,
+    ns: int | None = None,
+    dt: float | None = None,
+    n2: int | None = None,
+    bytes: str | None = None,
+    ds: float | None = None,
+    h0: float | None = None,
+    dh: float | None = None,
+    nav: Names | None = None,
     **shared: Unpack[Shared],
 ) -> Dataset:
     """Remove the multiples with the methods that suit the data, and keep each only if it helped.
@@ -62,24 +74,41 @@ def primaries(
         ``bimg``, ``issimp``, ``mme`` and ``radmult``.
     internal
         Whether internal multiples are looked for.
+    su, endian, format, ns, dt, n2, bytes, ds, h0, dh, nav
+        How ``tape`` is read, which may be several files: see `segyload`.
     wavelet, shared
         As in every method: see ``docs/reference.md``.
     """
     given = None if steps is None else given_steps(steps, internal)
-    tape, save = _text(tape), _text(save)
-    _check_files(data, tape, save=save, report=report, sconstruct=sconstruct)
+    options: dict[str, Any] = {
+        "su": su,
+        "endian": endian,
+        "format": format,
+        "ns": ns,
+        "dt": dt,
+        "n2": n2,
+        "bytes": bytes,
+    }
+    options |= {"ds": ds, "h0": h0, "dh": dh, "nav": None if nav is None else listed(nav)}
+    reading: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
+    tapes, save = None if tape is None else listed(tape), _text(save)
+    _check_files(data, tapes, reading, save=save, report=report, sconstruct=sconstruct)
     with ExitStack() as stack:
         log = stack.enter_context(messages.logged())
         if save:  # a run can also be killed while it writes
             stack.enter_context(kept_until_written())
-        if tape is not None:
+        if tapes is not None:
             shared = Shared(source="point") | shared
-            data = segyload(tape, memsize=shared.get("memsize"), verb=shared.get("verb", False))
+            data = segyload(tapes, memsize=shared.get("memsize"), verb=shared.get("verb", False), **reading)
         assert data is not None
-        names = _Names(dict(shared, wavelet=wavelet), tape, save)
+        names = _Names(
+            dict(shared, wavelet=wavelet, reading={"tape": tapes} | reading),
+            tapes[0] if tapes else None,
+            save,
+        )
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
-            names.keywords["tfile"] = None if tape else shared["tfile"]
+            names.keywords["tfile"] = None if tapes else shared["tfile"]
         outputs = _Outputs(names, log, report, sconstruct)
         return _run(data, given, internal, wavelet, outputs, **shared)
 
@@ -188,12 +217,26 @@ def _text(name: Name | None) -> str | None:
     return None if name is None else os.fspath(name)
 
 
-def _check_files(data: Dataset | None, tape: str | None, **outputs: Name | None) -> None:
+def _check_files(
+    data: Dataset | None, tape: list[str] | None, reading: dict[str, Any], **outputs: Name | None
+) -> None:
     if (data is None) == (tape is None):
         raise DemultipleError(
             f"there {'is no input' if tape is None else 'are two inputs'}; give data or tape="
         )
+    if reading and tape is None:
+        raise DemultipleError(
+            f"{min(reading)}= tells how to read a SEG-Y or SU file; give tape=, or leave it out"
+        )
     paths = {key: os.fspath(path) for key, path in outputs.items() if path is not None}
-    check_apart(paths, [tape] if tape else [])
+    check_apart(
+        paths,
+        [
+            path
+            for key, names in (("tape", tape), ("nav", reading.get("nav")))
+            if names
+            for path in files_of(key, names)
+        ],
+    )
     for key, path in paths.items():
         check_writable(key, path)
