@@ -101,3 +101,24 @@ def test_a_damaged_cache_of_compiled_loops_is_passed_over_and_mended(monkeypatch
         assert compiled(twice)(3) == 6
         mended = compiled(twice)
         assert mended(4) == 8 and mended.stats.cache_hits
+
+
+def test_a_program_works_whatever_its_caller_set_for_numba_and_for_children(shell):
+    Path("p.py").write_text(
+        """
+import signal
+from demultiple.cli import program
+
+@program("sfp", "", reads=False, writes="text", files="any")
+def main(run):
+    import numba, numpy
+    from demultiple.runtime import in_processes, using_threads
+    with using_threads(2):
+        print(list(in_processes(abs, [-1, -2])), numba.config.DISABLE_JIT, numpy.float32(1) / 0)
+
+signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+main(["any"])
+"""
+    )
+    done = shell("NUMBA_DISABLE_JIT=1 python p.py")
+    assert (done.stdout, done.stderr) == ("[1, 2] 0 inf\n", "")
