@@ -242,6 +242,14 @@ def test_the_data_check_their_headers(keys, said, direct, capsys):
     assert [said in line for line in warnings] == [True] * bool(said)
 
 
+@pytest.mark.parametrize(("factor", "said"), [(1, False), (2, True)])
+def test_doubled_velocities_are_named(factor, said, capsys):
+    velocity = demultiple.Dataset(factor * np.interp(np.arange(300), (100, 300), (1500, 1900)), d1=0.004)
+    traces = demultiple.Dataset(gather(False)[:24], d1=0.004, o2=100, d2=25)
+    demultiple.radmult(traces, velocity=velocity, output="prediction")
+    assert ("velocity= is twice" in capsys.readouterr().err) == said
+
+
 def test_zeros_and_an_interval_in_ms_are_named(capsys):
     start(0 * gather(False))
     assert capsys.readouterr().err.startswith("demultiple: all samples are zero")

@@ -1,6 +1,6 @@
 """The direct wave and the sea floor cross a spread at the speed of sound, which checks its geometry."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -51,22 +51,39 @@ def _share(delays: np.ndarray, times: np.ndarray, period: float) -> float:
     return best
 
 
-def geometry_warning(
-    gathers: Gathers, sampling: Sampling, c0: float, period: float, metres: float
-) -> str | None:
-    """What is wrong with the offsets, if most first arrivals fit them only once it is mended."""
+def _fit(gathers: Gathers, sampling: Sampling, c0: float, period: float) -> Callable[..., float]:
+    """The usual share of a gather's first arrivals that fit, if its offsets are too long by some factor."""
     picks = [
         (np.abs(x), sampling.times[onsets(traces, sampling, period)]) for x, traces in gathers if len(x) >= 8
     ]
-    if not picks:
-        return None
 
     def fit(factor: float = 1, is_reversed: bool = False) -> float:
         shares = (
             _share((x.min() + x.max() - x if is_reversed else x) / factor / c0, t, period) for x, t in picks
         )
-        return float(np.median(list(shares)))
+        return float(np.median(list(shares) or 0))
 
+    return fit
+
+
+def velocity_warning(
+    given: float, gathers: Gathers, sampling: Sampling, c0: float, period: float
+) -> str | None:
+    """If the velocity that is ``given`` for the sea floor is twice or half that of the first arrivals."""
+    factor = next((each for each in (2, 0.5) if 0.85 < given / c0 / each < 1.25), None)
+    if factor is None or _fit(gathers, sampling, c0, period)() < _MOST:
+        return None
+    return (
+        f"velocity= is {'twice' if factor > 1 else 'half'} that of the first arrivals, {given:.0f} against "
+        f"{c0:.0f} m/s, as when sfvscan has the wrong half=; scan again, or scale the velocities"
+    )
+
+
+def geometry_warning(
+    gathers: Gathers, sampling: Sampling, c0: float, period: float, metres: float
+) -> str | None:
+    """What is wrong with the offsets, if most first arrivals fit them only once it is mended."""
+    fit = _fit(gathers, sampling, c0, period)
     if (needed := max(_MOST, fit() + _MARGIN)) > 1:
         return None
     if fit(is_reversed=True) >= needed:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import units
+from .. import report, units
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
+from ..estimate.arrivals import velocity_warning
 from ..estimate.velocities import CURVATURES, VelocitySpectrum, first_reflection_time, spectrum_times
 from ..geometry.midpoints import Midpoints
 from ..job import Job
@@ -56,6 +57,8 @@ class VelocityField:
         times = spectrum_times(survey.sampling, job.period)
         picked = midpoints.spread_out(_APART * job.c0 * job.period)
         known = None if given is None else _given_curvatures(job, midpoints, given, times)
+        if known:
+            _check_against_data(job, known(len(midpoints) // 2), times)
 
         def pick(gather: int) -> np.ndarray:
             traces = midpoints[gather][reflections.recording.survey.live[midpoints[gather]]]
@@ -144,6 +147,14 @@ def peg_legs(times: np.ndarray, primaries: np.ndarray, floor: float) -> np.ndarr
 
 def _in_input_order(job: Job, midpoints: Midpoints) -> np.ndarray:
     return np.argsort(job.survey.order[midpoints.traces[midpoints.starts[:-1]]])
+
+
+def _check_against_data(job: Job, curvatures: np.ndarray, times: np.ndarray) -> None:
+    spreads, sampling = job.recording.pilot_spreads(1), job.survey.sampling
+    floor = first_reflection_time(spreads[0][1], spreads[0][0] / job.c0, sampling)
+    given = job.c0 / np.sqrt(np.interp(floor, times, curvatures))
+    if warning := velocity_warning(given, spreads, sampling, job.c0, job.period):
+        report.warn(warning)
 
 
 def _given_curvatures(
