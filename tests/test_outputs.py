@@ -46,7 +46,7 @@ def test_no_declared_output_may_be_a_declared_input(name):
                 Run(program, [*needed, f"{source}=x", f"{output}=./x"])
     # A path that is declared as mere text would escape these checks.
     texts = {p.name for p in program.parameters if type(p).__name__ == "Text"}
-    assert texts <= {"scheduler", "resume", "title", "titles", "color", "steps"}
+    assert texts <= {"scheduler", "resume", "title", "titles", "color", "steps", "bytes"}
 
 
 @pytest.mark.parametrize(

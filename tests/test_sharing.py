@@ -67,8 +67,8 @@ def test_only_what_dead_runs_of_this_machine_left_is_cleared():
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
-        ("DATAPATH=missing/ sfsrme < empty > o.rsf", "the samples to"),
-        ("DATAPATH=missing/ sfsrme < empty flags=f.rsf | cat; exit $PIPESTATUS", "the samples to"),
+        ("DATAPATH=missing/ sfsrme < empty > o.rsf", "missing/o.rsf@"),
+        ("DATAPATH=missing/ sfsrme < empty flags=f.rsf | cat; exit $PIPESTATUS", "missing/f.rsf@"),
         ("sfprimaries tape=empty save=empty/out.sgy", "save=empty/out.sgy"),
         (f"sfprimaries tape=empty report={'a' * 300}", "report=aaa"),
     ],

@@ -108,8 +108,7 @@ def check_writable(key: str, path: str) -> None:
 def check_binary(path: str) -> None:
     if not _can_write(path):
         raise DemultipleError(
-            f"cannot write the samples to {os.path.dirname(os.path.abspath(path))}; make that folder, or set "
-            "DATAPATH or datapath= to one that you can write to"
+            f"cannot write {path}; make its folder, or set DATAPATH or datapath= to one that you can write to"
         )
 
 

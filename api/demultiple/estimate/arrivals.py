@@ -96,7 +96,7 @@ def geometry_warning(
         return (
             f"the first arrivals travel at {factor * c0:.0f} m/s, and at c0 if the distances are in "
             f"{'metres' if meant == 'm' else 'feet'}, not {stated}; set unit2={meant}, or SEG-Y's "
-            "measurement system (byte 3255), or give the true c0="
+            f"measurement system (byte 3255), or give c0={factor * c0 / metres:.4g}"
         )
     if scale := next((each for each in _FACTORS if fit(each) >= needed), None):
         return (
