@@ -85,6 +85,16 @@ def test_a_failing_extra_output_does_not_cost_the_result(failure):
     assert np.array_equal(demultiple.read("a.rsf"), np.eye(4))
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
+def test_nor_does_a_chain_that_cannot_be_written():
+    demultiple.write("a.rsf", demultiple.layermod(z=[200], vp=[1500, 2000], nh=1, nt=200))
+    command = "sfprimaries steps=srme sconstruct=/dev/full < a.rsf > b.rsf"
+    done = subprocess.run(command, shell=True, capture_output=True, text=True)
+    assert (
+        done.returncode == 1 and "not its sconstruct" in done.stderr and demultiple.read("b.rsf").data.any()
+    )
+
+
 def test_a_damaged_cache_of_compiled_loops_is_passed_over_and_mended(monkeypatch):
     import numba
 

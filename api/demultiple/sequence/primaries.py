@@ -26,7 +26,7 @@ from .chain import commands, file_name, sconstruct_text, shell_lines
 from .sequence import Sequencer
 from .steps import Step, given_steps
 
-_failures: ContextVar[list[Exception] | None] = ContextVar("failures", default=None)
+_failures: ContextVar[dict[str, Exception] | None] = ContextVar("failures", default=None)
 _STALE = (*FIGURES, "misfit")  # keys of single steps
 
 
@@ -144,35 +144,39 @@ class _Outputs:
         if self.sconstruct:
             folder = os.path.dirname(os.path.abspath(self.sconstruct))
             chain = commands(sequencer.kept, names.keywords, names.tape, names.save, folder)
-            with replacing(os.fspath(self.sconstruct)) as stream:
+            with _held("sconstruct"), replacing(os.fspath(self.sconstruct)) as stream:
                 stream.write(sconstruct_text(chain).encode())
         title = os.path.basename(names.tape or file_name("input"))
         story = Story(title, self.log, sequencer.decisions, lines, sequencer.records)
         if sequencer.kept:
             messages.conclude(story.verdict(comparison))
         if self.report:
-            try:
-                text = page(comparison, shared.get("tfile"), story)
-                with replacing(os.fspath(self.report)) as stream:
-                    stream.write(text.encode())
-            except Exception as error:
-                if (held := _failures.get()) is None:
-                    raise
-                held.append(error)
+            with _held("report"), replacing(os.fspath(self.report)) as stream:
+                stream.write(page(comparison, shared.get("tfile"), story).encode())
+
+
+@contextmanager
+def _held(output: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if (held := _failures.get()) is None:
+            raise
+        held[output] = error
 
 
 @contextmanager
 def result_first() -> Iterator[None]:
-    """A report that fails does so at the end of this block, in which the result can still be written."""
-    held: list[Exception] = []
+    """An extra output that fails does so at the end of this block, so that the result is still written."""
+    held: dict[str, Exception] = {}
     token = _failures.set(held)
     try:
         yield
     finally:
         _failures.reset(token)
     if held:
-        messages.warn("the result is written, but not its report")
-        raise held[0]
+        messages.warn(f"the result is written, but not its {' or '.join(held)}")
+        raise next(iter(held.values()))
 
 
 @resumable
