@@ -141,6 +141,18 @@ def test_the_streamer_trails_the_navigated_shots(capsys):
     assert "lacks 2 of the shots" in capsys.readouterr().err
 
 
+def test_an_axis_along_an_oblique_line_may_be_a_coordinate(capsys):
+    Path("nav").write_text("".join(f"{101 + i} {at.real} {at.imag}\n" for i, at in enumerate(POINTS)))
+    data = segyload(tape(ONES, **NUMBERS), nav="nav", h0=100, dh=12.5)
+    survey = survey_of(data, tfile=data.extras["tfile"])
+    for label, wanted in ("CDP X", POINTS.real), ("Northing (m)", POINTS.imag):
+        found = survey.positions_on(demultiple.Axis(5, 0, 20, label), survey.source)
+        np.testing.assert_allclose(found, wanted[SHOT[survey.order]], 0, 0.01)
+    for step, is_short in (25, False), (20, True):
+        survey.positions_on(demultiple.Axis(5, 0, step, "Midpoint"), survey.source)
+        assert ("oblique" in capsys.readouterr().err) == is_short
+
+
 def test_p1_90_places_shots_and_groups():
     lines = ["H0100 SURVEY AREA".ljust(32) + "North Sea"]
     for shot, (place, groups) in enumerate(zip(POINTS, GROUPS, strict=True), 101):

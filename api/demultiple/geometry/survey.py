@@ -1,11 +1,14 @@
 """Where each recorded trace is."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from ..units import Sampling
+from .. import report
+from ..axis import Axis
+from ..units import Sampling, stated_metres
 from .cables import Area
 from .track import Track
 
@@ -91,6 +94,24 @@ class Survey:
         cables = self.area.cables[self.order[self.starts[:-1]]]
         order = np.argsort(cables, kind="stable")[np.count_nonzero(cables < 0) :]
         return np.split(order, np.flatnonzero(np.diff(cables[order])) + 1)
+
+    def positions_on(self, axis: Axis, places: np.ndarray) -> np.ndarray:
+        """These places along the line, in metres as another file's axis counts: as x or y if it says so."""
+        along = self.sense * places
+        if self.track is None:
+            return along
+        points = self.track.points_at(places)
+        for name, values in ("x|easting", points.real), ("y|northing", points.imag):
+            if re.search(rf"(?i)(?<![a-z])(cdp|cmp|[sg])?({name})(?![a-z])", axis.label):
+                return values
+        width = max(np.ptp(points.real), np.ptp(points.imag))
+        covered = abs(axis.d) * (axis.n - 1) * (stated_metres(axis) or self.metres)
+        if width < 0.97 * np.ptp(along) and covered < (width + np.ptp(along)) / 2:
+            report.warn(
+                f"the line is oblique, and the axis {axis.label or 2} is taken as distance along it, "
+                "but is too short for that; if it is a coordinate, set its label to X or Y"
+            )
+        return along
 
     def wavelet_unit(self, is_point: bool) -> float:
         """A wavelet is an integral over as many distances as the source spreads in."""

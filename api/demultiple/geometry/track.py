@@ -59,12 +59,22 @@ class Track:
     def _framed(self, points: np.ndarray) -> np.ndarray:
         return (points - self.centre) / self.heading
 
-    def locate(self, shots: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each source's distance along the line, and its signed offset."""
+    def _measured(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Points of the curve in its frame, how far it has gone out of its way at each, and its start."""
         x = np.linspace(self.curve.domain[0], self.curve.domain[1], 1000)
         nodes = x + 1j * self.curve(x)
         detour = np.r_[0, np.cumsum(np.abs(np.diff(nodes)))] - x
-        start = ((self.centre + nodes[0] * self.heading) / self._compass).real
+        return nodes, detour, ((self.centre + nodes[0] * self.heading) / self._compass).real
+
+    def points_at(self, distances: np.ndarray) -> np.ndarray:
+        """On the map."""
+        nodes, detour, start = self._measured()
+        return self.centre + self.heading * np.interp(distances, start + nodes.real + detour, nodes)
+
+    def locate(self, shots: np.ndarray, receivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each source's distance along the line, and its signed offset."""
+        nodes, detour, start = self._measured()
+        x = nodes.real
         along, reach = self._framed(shots).real, (receivers - shots) / self.heading
         return start + along + np.interp(along, x, detour), np.abs(reach) * np.where(reach.real < 0, -1, 1)
 

@@ -178,7 +178,7 @@ def _given_curvatures(
     rows = np.zeros(len(midpoints))
     if len(values) > 1 and job.dim == 2:
         places = along.values * (units.stated_metres(along) or job.survey.metres)
-        wanted = job.survey.sense * midpoints.places
+        wanted = job.survey.positions_on(along, midpoints.places)
         first, last = np.quantile(wanted, [0.25, 0.75])
         if along.n != len(values) or not along.has_spacing or places.min() > first or places.max() < last:
             ends = (f"{each / job.survey.metres:g}" for each in (wanted.min(), wanted.max()))
