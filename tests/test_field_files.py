@@ -121,6 +121,11 @@ def test_one_wrong_length_in_a_header_does_not_lead_astray():
         assert np.array_equal(segyload(tape(NOISE, ns=np.where(np.arange(150) == 99, wrong, 60))).data, NOISE)
 
 
+def test_traces_after_a_stray_text_are_not_taken_for_a_trailer():
+    with pytest.raises(DemultipleError, match="damaged"):
+        segyload(tape(NOISE[:70], tail=b"Notes".ljust(3200) + records(NOISE[:20])))
+
+
 def test_bytes_that_were_lost_on_the_way_are_noticed():
     raw = Path(tape(NOISE)).read_bytes()
     Path("a.sgy").write_bytes(raw[: 3600 + 480 * 100 + 300] + raw[3600 + 480 * 100 + 460 :])

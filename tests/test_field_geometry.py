@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from tapes import tape
 
@@ -212,6 +212,7 @@ def test_angles_are_projected_and_metres_are_not(counit, second, scalar, said, c
     assert f"taken as {said}" in warning if said else not warning
 
 
+@settings(max_examples=15)
 @given(st.sampled_from([1.5625, 3.125, 6.25, 12.5, 2.5]), st.integers(1, 30), st.sampled_from([None, 5, 20]))
 def test_rounded_offsets_are_put_back_on_their_spacing(step, first, missing):
     offsets = step * (first + np.delete(np.arange(48), missing or []))

@@ -151,4 +151,6 @@ def _is_file_header(raw: np.ndarray) -> bool:
 
 
 def _trailers(raw: np.ndarray) -> int:
-    return len(raw) // TEXT if not len(raw) % TEXT and _is_text(raw[:40]) else 0
+    """The last must be text too, or traces that follow a stray text would be lost in silence."""
+    is_trailer = not len(raw) % TEXT and _is_text(raw[:40]) and _is_text(raw[-TEXT:][:40])
+    return len(raw) // TEXT * is_trailer
