@@ -25,26 +25,35 @@ def likeness(ours, theirs):
 
 
 def measured(case):
-    """The score, the change of the earth without multiples, the signature's likeness, a silent failure."""
+    """The score, what is kept, the change of the earth without multiples, the signature's likeness, a silent failure."""
     with redirect_stderr(StringIO()) as said:
-        score = case.score(demultiple.srme(case.data, **case.keys))
+        result = demultiple.srme(case.data, **case.keys).data
+        score = case.score(result)
     with redirect_stderr(StringIO()):
         change = float(demultiple.srme(case.answer, **case.keys).keys["energy_removed"])
         wavelet = demultiple.signature(case.data, **case.keys)
-    return score, change, likeness(wavelet, case.wavelet), score < 1 and "removed" not in said.getvalue()
+    return (
+        score,
+        case.kept(result),
+        change,
+        likeness(wavelet, case.wavelet),
+        score < 1 and "removed" not in said.getvalue(),
+    )
 
 
 def main(first=200, count=5, word=""):
     print(
-        "| Condition | Median, dB | Worst | Signature, median | Worst | Without multiples | Silent failures |"
+        "| Condition | Median, dB | Worst | Least kept | Signature | Worst | Without multiples | Silent failures |"
     )
     for name, conditions in CONDITIONS.items():
         if word not in name or (FINITE_DIFFERENCES & set(conditions) and not find_spec("devito")):
             continue
         seeds = range(int(first), int(first) + int(count))
-        scores, changes, alike, silent = np.array([measured(modelled(seed, conditions)) for seed in seeds]).T
+        scores, kept, changes, alike, silent = np.array(
+            [measured(modelled(seed, conditions)) for seed in seeds]
+        ).T
         print(
-            f"| {name} | {np.median(scores):.1f} | {scores.min():.1f} | {np.median(alike):.3f} | "
+            f"| {name} | {np.median(scores):.1f} | {scores.min():.1f} | {kept.min():.2f} | {np.median(alike):.3f} | "
             f"{alike.min():.3f} | {100 * changes.max():.2g}% | {silent.sum():.0f} |",
             flush=True,
         )

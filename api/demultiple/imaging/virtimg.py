@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .. import report, units
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice, check_positive
-from ..job import Job, Shared, start_job
+from ..job import Job, Reading, Shared, start_job
 from ..operators import IDENTITY, StationaryPhaseSpreading
 from ..recording import trace_peaks
 from ..runtime import resumable
@@ -40,7 +40,7 @@ def virtimg(
     confidence: bool = False,
     scans: bool = False,
     events: bool = False,
-    **shared: Unpack[Shared],
+    **shared: Unpack[Reading],
 ) -> Dataset:
     """The depth image of a gather or a line that has no surface multiples and no ghosts.
 
@@ -67,7 +67,9 @@ def virtimg(
     has_wave_types = any(axis.n == 4 and "PP" in axis.label for axis in data.axes[2:])
     records = _wave_types(data) if version == 3 or has_wave_types else [data]
     with ExitStack() as stack:
-        job = _with_local_spreading(stack.enter_context(start_job(records[0], shared, wavelet, need=_need)))
+        job = _with_local_spreading(
+            stack.enter_context(start_job(records[0], Shared(**shared), wavelet, need=_need))
+        )
         if job.dim == 1 or job.geometry.width < _LEAST_TRACES:
             raise DemultipleError(
                 f"velocities come from moveout; give a gather or a line with {_LEAST_TRACES} offsets or more"

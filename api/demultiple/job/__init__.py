@@ -16,5 +16,15 @@ from .signature import (
     wavelet_dataset,
     zero_offset_traces,
 )
-from .start import ITERATED, MARGIN, Screening, Shared, companion, read_survey, start_job, workspace_for
+from .start import (
+    ITERATED,
+    MARGIN,
+    Reading,
+    Screening,
+    Shared,
+    companion,
+    read_survey,
+    start_job,
+    workspace_for,
+)
 from .tiles import Mosaic, Strips, Tiling, shots_of

@@ -55,8 +55,8 @@ class Screening(Resources, total=False):
     flags: bool
 
 
-class Shared(Screening, total=False):
-    """The keywords that mean the same in every method. ``docs/reference.md`` describes them."""
+class Reading(Screening, total=False):
+    """The keywords that say how to read the data. ``docs/reference.md`` describes them."""
 
     dim: float | None
     tfile: Dataset | None
@@ -68,6 +68,11 @@ class Shared(Screening, total=False):
     mute: bool
     fmin: float | None
     fmax: float | None
+
+
+class Shared(Reading, total=False):
+    """Those of every method that subtracts."""
+
     keep: float
 
 

@@ -13,7 +13,7 @@ from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..geometry import Fourier
-from ..job import Job, Shared, first_reflection, wavelet_dataset
+from ..job import Job, Reading, Shared, first_reflection, wavelet_dataset
 from ..kernels.start import start_wavefield
 from ..kernels.wavefield import Plan
 from ..operators import smooth
@@ -27,14 +27,16 @@ _SMOOTHING, _MOST_CHANGE = 0.7, 0.5  # of the dominant frequency; of the logarit
 
 
 @resumable
-def signature(data: Dataset, **shared: Unpack[Shared]) -> Dataset:
+def signature(data: Dataset, **shared: Unpack[Reading]) -> Dataset:
     """Estimate the source's wavelet, with its ghosts and its bubble, as ``wavelet=`` takes it.
 
     That is what a flat reflector with coefficient 1 returns at normal incidence. The result's key
     ``estimated_from`` is ``multiples`` or, if only its shape could be told, ``reflection``. The keywords are
     those of every method: see ``docs/reference.md``.
     """
-    with start_wavefield(data, shared, None, Plan(_TAPER, True, True, False, "prediction", True)) as waves:
+    with start_wavefield(
+        data, Shared(**shared), None, Plan(_TAPER, True, True, False, "prediction", True)
+    ) as waves:
         job = waves.job
         spectrum, steps = first_reflection(job)[0], estimate(waves, sea_surface(waves))
         if not spectrum.any():

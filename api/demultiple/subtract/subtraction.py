@@ -114,7 +114,8 @@ class Subtraction:
 
     def gather(self, traces: np.ndarray) -> Gather:
         survey = self.recording.survey
-        return Gather(self.recording(traces), survey.offset[traces] / self.c0, survey.sampling, self.period)
+        offsets = survey.offset[traces] / np.copysign(self.c0, survey.offset[traces].sum())
+        return Gather(self.recording(traces), offsets, survey.sampling, self.period)
 
     def trial(
         self, pilots: Sequence[Callable[[], Pilot]], first: float, need: float, fixed: int = 0
@@ -197,6 +198,10 @@ def _neighbours(survey: Survey, gathers: range) -> np.ndarray:
 
 
 def _placed(survey: Survey, gather: int) -> np.ndarray:
-    """The traces of a gather that have a place in it, and so are each other's neighbours."""
+    """The traces of a gather that have a place in it, and so are each other's neighbours.
+
+    They run away from the source, so that it makes no difference which way the boat went.
+    """
     traces = np.arange(*survey.starts[gather : gather + 2])
+    traces = traces[::-1] if survey.offset[traces].sum() < 0 else traces
     return traces if survey.aside is None or survey.aside[traces].all() else traces[~survey.aside[traces]]
