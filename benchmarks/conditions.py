@@ -25,7 +25,7 @@ def likeness(ours, theirs):
 
 
 def measured(case):
-    """The score, what is kept, the change of the earth without multiples, the signature's likeness, a silent failure."""
+    """The score, what is kept, the change without multiples, the signature's likeness, a silent failure."""
     with redirect_stderr(StringIO()) as said:
         result = demultiple.srme(case.data, **case.keys).data
         score = case.score(result)
@@ -43,7 +43,7 @@ def measured(case):
 
 def main(first=200, count=5, word=""):
     print(
-        "| Condition | Median, dB | Worst | Least kept | Signature | Worst | Without multiples | Silent failures |"
+        "| Condition | Median, dB | Worst | Least kept | Signature | Worst | No multiples | Silent failures |"
     )
     for name, conditions in CONDITIONS.items():
         if word not in name or (FINITE_DIFFERENCES & set(conditions) and not find_spec("devito")):
@@ -53,8 +53,8 @@ def main(first=200, count=5, word=""):
             [measured(modelled(seed, conditions)) for seed in seeds]
         ).T
         print(
-            f"| {name} | {np.median(scores):.1f} | {scores.min():.1f} | {kept.min():.2f} | {np.median(alike):.3f} | "
-            f"{alike.min():.3f} | {100 * changes.max():.2g}% | {silent.sum():.0f} |",
+            f"| {name} | {np.median(scores):.1f} | {scores.min():.1f} | {kept.min():.2f} | "
+            f"{np.median(alike):.3f} | {alike.min():.3f} | {100 * changes.max():.2g}% | {silent.sum():.0f} |",
             flush=True,
         )
 

@@ -1,7 +1,7 @@
 """sfradmult beside Madagascar's sfradon and PyLops' sparse Radon, on the same midpoint gathers.
 
 The peers are given the true velocities and the best of a grid of settings, chosen by the true answer. Their
-moveout correction and its inverse are not timed. sfradmult has keep=0, as they do, and its time is that of the
+moveout correction and its inverse are not timed. sfradmult has keep=0, and its time is that of the
 whole process, with its start and its velocity picking.
 """
 

@@ -130,7 +130,8 @@ def figures(version, measure, name, may_run):
 
 
 def modelled_row(name, now, old):
-    return f"| `{name}` | `{MODELLED[name]}` | {now[0]:.1f} | {now[1]:.2f} | {now[2]:.2f} | {old[0]:.1f} | {old[1]:.2f} |"
+    cells = f"{now[0]:.1f} | {now[1]:.2f} | {now[2]:.2f} | {old[0]:.1f} | {old[1]:.2f}"
+    return f"| `{name}` | `{MODELLED[name]}` | {cells} |"
 
 
 def real_row(name, now, old):

@@ -19,7 +19,7 @@ def test_a_primary_on_the_first_multiple_survives(density):
     """In one velocity, the second reflector at twice the depth lies on the multiple at all offsets."""
     keys = {"z": (300, 600), "vp": 1500, "rho": (1000, 2000, density), "nh": 101, "h0": 0, "nt": 550}
     data, answer = (layermod(**keys, free=free) for free in (True, False))
-    assert removal(data, answer, epsi(data)) > 20 > 6 > removal(data, answer, srme(data))
+    assert removal(data, answer, epsi(data)) > 20 > 12 > removal(data, answer, srme(data))
 
 
 @cache

@@ -55,7 +55,9 @@ def test_the_streamer_line_scores_alike_as_a_cube_and_as_shuffled_traces_on_a_ro
 
 
 def test_the_viking_gather_loses_multiples_and_keeps_primaries(shared):
-    write("result.rsf", srme(read(shared / "data/field/viking-cmp807.HH"), source="point"), out="stdout")
+    write(
+        "result.rsf", srme(read(shared / "data/field/viking-cmp807.HH"), source="point", keep=0), out="stdout"
+    )
     words = scored(shared / "tools/score_viking.py", "result.rsf")
     assert float(words[2]) >= 5 and float(words[7]) <= 0.5
 

@@ -161,6 +161,16 @@ def test_multiples_that_reach_few_traces_of_a_long_spread_go_despite_faint_noise
     assert removal(data.data + noise, answer.data + noise, srme(data.like(data.data + noise))) > 22
 
 
+def test_it_makes_no_difference_which_way_the_boat_went():
+    data = layermod(
+        z=[300, 750], vp=[1500, 2000, 2600], rho=[1000, 1900, 2200], nh=41, dh=12.5, h0=100, nt=300, snr=40
+    )
+    mirrored = Dataset(data.data[::-1], d1=0.004, o2=-600, d2=12.5)
+    np.testing.assert_allclose(
+        srme(mirrored).data[::-1], srme(data).data, atol=1e-4 * np.abs(data.data).max()
+    )
+
+
 def test_radon_leaves_a_slow_event_that_has_no_ancestors():
     primaries = hyperbolas([0.5, 0.8, 1.2, 1.9], [1500, 1800, 2100, 2500], [1, 0.4, 0.3, 0.2])
     multiples = hyperbolas(

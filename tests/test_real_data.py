@@ -52,7 +52,7 @@ def test_a_real_shot_loses_its_multiples_and_nothing_above_them(shared, judge):
 
 @pytest.mark.parametrize(("source", "floor", "harm"), [("point", 5, 0.5), ("line", 5.7, 0.6)])
 def test_a_raw_field_gather(shared, judge, shell, source, floor, harm):
-    shell(f"sfsrme source={source} < {shared}/data/field/viking-cmp807.HH > out.rsf")
+    shell(f"sfsrme source={source} keep=0 < {shared}/data/field/viking-cmp807.HH > out.rsf")
     multiples, worst_primary = judge("score_viking").losses(demultiple.read("out.rsf").data)
     assert multiples >= floor and worst_primary <= harm
 

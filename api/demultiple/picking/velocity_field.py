@@ -105,7 +105,7 @@ class VelocityField:
         Picks follow the fastest events. Where they change quickly, some primaries are slower than they.
         """
         at = int(np.searchsorted(self.picked, gather))
-        near = self.picked[max(at - 1, 0) : at + 2] if self.midpoints.are_joined else []
+        near = self.picked[max(at - 1, 0) : at + 2] if self.midpoints.are_joined else self.picked[:0]
         return np.max([self[each].primaries for each in (gather, *near)], axis=0)
 
     def dataset(self, job: Job) -> Dataset:

@@ -22,7 +22,7 @@ _DECOYS = (11, 15)  # periods
 _BEYOND_CHANCE = 6, 2  # errors and decibels, from which decoys are not worth their time
 _MISTIMED = 0.1  # share of the correlation that shifts must bring to be worth a try
 _ONSET = 1e-3  # of a prediction's energy, which comes before its first event
-_EVENT, _COINCIDENCE = 4, 15  # blocks down that an event fills, and the decibels of fall that they add up to
+_EVENT, _COINCIDENCE = 4, 24  # blocks down that an event fills, and the decibels of fall that they add up to
 _DENSE = 0.3
 
 

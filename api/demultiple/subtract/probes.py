@@ -27,7 +27,7 @@ _DIPS = {True: (2, 8), False: (8, 25)}  # degrees, in a shot and in a midpoint g
 _WIDEST = np.radians(40)  # from the vertical, at which a diffractor lies
 _REVERSAL = 0.45  # offset over velocity times time, at which a reversing probe has its opposite strength
 _SLOPE = 0.1  # periods a trace: the dip of probes where traces have no offsets
-_LEAST_FOLD = 6  # traces, from which velocities can be picked
+_LEAST_FOLD, LEAST_SPREAD = 6, 2  # traces, and wavelengths of offset, from which velocities can be picked
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class Gather:
 
     @property
     def has_moveout(self) -> bool:
-        return len(np.unique(np.abs(self.offsets[self.data.any(axis=1)]))) >= _LEAST_FOLD
+        distances = np.unique(np.abs(self.offsets[self.data.any(axis=1)]))
+        return len(distances) >= _LEAST_FOLD and bool(np.ptp(distances) > LEAST_SPREAD * self.period)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from .blocks import Blocks
 from .gain import Gain, falls
 from .kept import Kept
 from .limits import OFFSETS, Limits, Regions
-from .probes import KINDS, ON_MULTIPLE, Gather, ProbeMaker
+from .probes import KINDS, LEAST_SPREAD, ON_MULTIPLE, Gather, ProbeMaker
 
 GATHERS = 8
 _MOST_PASSES = 5  # with probes, over all pilots
@@ -100,6 +100,7 @@ class Trial:
 
 def regions_for(offsets: np.ndarray, first: float, last: float, period: float) -> Regions:
     """From the shortest and the longest offset over the velocity of water, and the times of the multiples."""
+    offsets = offsets if np.ptp(offsets) > LEAST_SPREAD * period else np.zeros(2)
     count = int(np.clip((last - first) / (_PERIODS * period) + 1, 1, _MOST_TIMES))
     return Regions(
         np.unique(np.interp(OFFSETS, (0, 1), offsets)), np.linspace(first, max(first, last), count)

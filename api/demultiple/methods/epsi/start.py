@@ -4,11 +4,14 @@ Such a primary scales the signature. The later orders then do not cancel, since 
 power of the scale. So other scales are tried, and so is the first reflection as a signature.
 """
 
+from typing import cast
+
 import numpy as np
 
 from ...job import first_reflection
 from ...kernels.wavefield import Wavefield
 from ...operators import damped_inverse, local_power
+from ...subtract import GlobalFit
 from ..srme.estimation import fitted_steps, orders_in_record
 from ..srme.surface import sea_surface
 from .equation import ClosedLoop
@@ -51,7 +54,9 @@ def first_surface(waves: Wavefield) -> list[np.ndarray] | None:
             return np.nan_to_num(list(map(measure, lefts)), nan=np.inf)
 
     pulse = first_reflection(job)[0]
-    least = measures(fitted, np.array([float(is_global)]))[0] - _CLEARER
+    # An iteration whose fit grew worse has been misled, and has no claim to be preferred.
+    first, last = (cast(GlobalFit, steps[i].fit).misfit for i in (0, -1))
+    least = measures(fitted, np.array([float(is_global)]))[0] - _CLEARER * (last <= 2 * first)
     for weights in [fitted, -damped_inverse(pulse, _LEVEL)[:, None]] if pulse.any() else []:
         if (scan := measures(weights, _GAINS)).min() < least:
             start, least = [weights * _GAINS[scan.argmin()]] * count, scan.min()

@@ -53,9 +53,8 @@ def support_in_time(slow: np.ndarray, forecast: np.ndarray) -> np.ndarray:
 def left_at_best(gathers: Iterable[tuple[Gather, np.ndarray]]) -> float:
     """The power that an earlier step has left where it did best, over what it has removed there."""
     ratios, weights = zip(*(_left(*each) for each in gathers), strict=True)
-    return _quantile(
-        *(np.concatenate([each.ravel()[::7] for each in some]) for some in (ratios, weights)), _BEST
-    )
+    ratio, weight = (np.concatenate([each.ravel()[::7] for each in some]) for some in (ratios, weights))
+    return _quantile(ratio, weight, _BEST)
 
 
 def support_in_gather(gather: Gather, removed: np.ndarray, at_best: float) -> np.ndarray:

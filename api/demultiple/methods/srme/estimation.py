@@ -85,7 +85,7 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
     ):
         return Schedule(steps[:1]), False
     # Many gathers have no one primary in common, and a close fit shows that none lies under a multiple.
-    if not is_varied and cast(GlobalFit, surface.fit).misfit > _CLOSE:
+    if job.keep and not is_varied and cast(GlobalFit, surface.fit).misfit > _CLOSE:
         unlike = recorded * _unlike(job.survey.offset[pilot.traces], len(recorded))
         steps[-1], multiples = surface.refitted(unlike, predictions, matching, dt, bubble)
     if job.wavelet:
@@ -127,7 +127,8 @@ def _unlike(offsets: np.ndarray, count: int) -> np.ndarray:
     if count < 2 * LEAST_TRACES or not np.ptp(distances):
         return np.ones(1, bool)
     shares = np.clip((distances / np.quantile(distances, _ALL_FROM)) ** 2, _SPARSEST, 1)
-    return np.diff(np.floor(np.cumsum(shares) + 0.5), prepend=0)[:, None] > 0
+    order = np.argsort(distances, kind="stable")
+    return (np.diff(np.floor(np.cumsum(shares[order]) + 0.5), prepend=0) > 0)[np.argsort(order), None]
 
 
 def _change(multiples: np.ndarray, other: np.ndarray) -> float:
