@@ -44,7 +44,9 @@ def rough_floor():
 def test_predicted_near_multiples_leave_less_than_extrapolated_ones(monkeypatch):
     data, answer = rough_floor()
     closed = srme(data)
-    monkeypatch.setattr(sys.modules[srme.__module__], "with_near_multiples", lambda waves, *_: waves)
+    monkeypatch.setattr(
+        sys.modules["demultiple.methods.srme.srme"], "with_near_multiples", lambda waves, *_: waves
+    )
     scores = [removal(data.data[INNER], answer[INNER], each.data[INNER]) for each in (closed, srme(data))]
     assert scores[0] > scores[1] + 0.5 > 18
 

@@ -80,7 +80,7 @@ def test_a_killed_run_goes_on_after_its_finished_steps(monkeypatch, capsys):
             raise KeyboardInterrupt
         run(self, label, *given, **keys)
 
-    keys = {"steps": ["srme", "radmult"], "save": "out.sgy"}
+    keys = {"steps": ["srme", "radmult"], "save": "out.sgy", "keep": 0}
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(Workspace, "run", dying)
         primaries(deep(), **keys, resume="kept")

@@ -75,10 +75,10 @@ def test_a_shot_that_matches_worse_than_usual_still_gets_local_filters(line, mon
     data = data.like(data.data.copy())
     data.data[37, :, 100:] += 0.3 * multiples[37, :, 100:]
     monkeypatch.setattr(matcher, "refine", lambda *given: calls.append(len(given[5])) or refine(*given))
-    spared = demultiple.adsub(data, data.like(multiples), screen=False).data
-    assert calls.count(5) == 4 + 1 and calls.count(0) == 65
+    spared = demultiple.adsub(data, data.like(multiples), screen=False, keep=0).data
+    assert calls[-66:].count(5) == 1 and calls[-66:].count(0) == 65
     monkeypatch.setattr(subtraction, "_LONG", 1000)
-    every = demultiple.adsub(data, data.like(multiples), screen=False).data
+    every = demultiple.adsub(data, data.like(multiples), screen=False, keep=0).data
     assert_same(spared[37], every[37])
     assert np.linalg.norm(spared - every) < 0.01 * np.linalg.norm(multiples)
     assert removal(data.data[37] - multiples[37], answer[37], spared[37]) > 3

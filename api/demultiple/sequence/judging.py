@@ -1,7 +1,7 @@
 """The gain of one result over another, and of a method that is probed as a whole. See `subtract.gain`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,8 +43,10 @@ class Outcome:
 def gain_of_method(gather: Gather, multiples: Callable[[np.ndarray], np.ndarray]) -> Gain:
     """With probes through the prediction too, since a generator's own tail can pass for its multiples."""
     plain = multiples(gather.data)
-    fall = Sample(gather.data, [plain], np.array([0, len(plain)]), gather.radius).gain(plain)
-    if not fall.is_real:  # and probes could only lower it
+    sample = Sample(gather.data, [plain], np.array([0, len(plain)]), gather.radius)
+    fall = replace(sample, is_given=True).gain(plain)
+    # Probes could only lower it. Among a few events there is no such tail, and they would be generators.
+    if not fall.is_real or not sample.is_dense:
         return fall
     regions = regions_for(np.zeros(2), gather.times[0], gather.times[-1], gather.period)
     pilot = Pilot(gather, lambda data: [plain if data is gather.data else multiples(data)])

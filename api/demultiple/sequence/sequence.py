@@ -26,6 +26,7 @@ from .steps import Step, radon_step, surface_steps, water_depth
 from .stretch import stretch_of
 
 _TRIAL = 56  # periods below the first reflection: each generator in them costs the trial a pass
+_NOTHING = 1e-5  # of the energy
 
 
 @dataclass
@@ -113,7 +114,7 @@ class Sequencer:
         removal = outcome.removal
         if float(outcome.result.keys.get("misfit", 0)) > UNSOLVED:
             self._decide(step.name, False, "its loop did not converge")
-        elif not removal.balance.removed[0] or removal.confidence < DOUBTFUL:
+        elif removal.balance.removed[1] < _NOTHING or removal.confidence < DOUBTFUL:
             self._decide(step.name, False, "it finds no more multiples than chance would")
         elif not removal.trial.gain.is_real:
             self._decide(step.name, False, f"primaries gain {removal.trial.gain}")

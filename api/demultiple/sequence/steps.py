@@ -92,8 +92,10 @@ def surface_steps(job: Job, depth: float) -> tuple[list[Step], list[Step]]:
     """
     survey, (srme, epsi, mwd) = job.survey, map(Step.named, ("srme", "epsi", "mwd"))
     gap = np.abs(survey.offset[survey.live]).min(initial=np.abs(survey.offset).max()) / (job.c0 * job.period)
-    if survey.patch or max(gap * (job.dim > 1), _LEAST_GAP) < depth:
+    if survey.patch:
         return [srme], []
+    if max(gap * (job.dim > 1), _LEAST_GAP) < depth:
+        return [srme], [mwd]
     if survey.area:  # which takes too long to be done twice
         return [mwd], [srme]
     # The closed loop needs a line of gathers to learn from.

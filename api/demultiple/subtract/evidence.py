@@ -23,6 +23,7 @@ _BEYOND_CHANCE = 6, 2  # errors and decibels, from which decoys are not worth th
 _MISTIMED = 0.1  # share of the correlation that shifts must bring to be worth a try
 _ONSET = 1e-3  # of a prediction's energy, which comes before its first event
 _EVENT, _COINCIDENCE = 4, 24  # blocks down that an event fills, and the decibels of fall that they add up to
+_TAIL = 1.5  # the fall of a whole event, with its bubble, over that in those blocks
 _DENSE = 0.3
 
 
@@ -30,7 +31,7 @@ _DENSE = 0.3
 class Sample:
     """Gathers that begin at the traces ``starts``, and their predictions. ``period`` counts samples.
 
-    A prediction that ``is_given`` by the user is no guess of ours, so one event that it cancels is evidence.
+    One event is evidence enough for a prediction that ``is_given``: by the user, or by a model of the water.
     """
 
     data: np.ndarray
@@ -87,10 +88,10 @@ class Sample:
             return Gain(gain.decibels, likely.error)
         if earlier is not None:  # which have shown that the multiples are there
             return gain
-        best = sum(
-            np.clip(_EVENT * uniform_filter1d(each, _EVENT, mode="constant").max(axis=1), 0, most).sum()
-            for each in found
-        )
+        means = [uniform_filter1d(each, _EVENT, mode="constant") for each in found]
+        # Chance alone makes the worst place as bad as the best is good.
+        events = np.concatenate([each.max(axis=1) + np.minimum(each.min(axis=1), 0) for each in means])
+        best = np.clip(events * _EVENT * (1 if are_shifted else _TAIL), 0, most).sum()
         return Gain(gain.decibels, max(gain.error, float(best) / count))
 
     def gain_of(

@@ -15,7 +15,7 @@ from ..operators import fourier as fft
 from ..units import Sampling
 
 KINDS = ("flat", "dipping", "reversing", "diffracted", "on a multiple")
-ON_MULTIPLE = len(KINDS) - 1
+USUAL, ON_MULTIPLE = 3, 4  # so many of the kinds stand for most primaries; and the number of the last
 _APART = 6  # periods from one probe to the next, so that they change the data's statistics little
 _MOST = 40  # probes in a gather
 _HALF, _FINER = 2, 16  # periods to each side of a probe's peak, and steps to a sample in its table

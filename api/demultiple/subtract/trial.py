@@ -10,7 +10,7 @@ from .blocks import Blocks
 from .gain import Gain, falls
 from .kept import Kept
 from .limits import OFFSETS, Limits, Regions
-from .probes import KINDS, LEAST_SPREAD, ON_MULTIPLE, Gather, ProbeMaker
+from .probes import KINDS, LEAST_SPREAD, ON_MULTIPLE, USUAL, Gather, ProbeMaker
 
 GATHERS = 8
 _MOST_PASSES = 5  # with probes, over all pilots
@@ -20,7 +20,7 @@ _PERIODS, _MOST_TIMES = 10, 8  # between the nodes in time, and their number
 _ROUNDS = 5  # over the tables, whose nodes share the places between them
 _REGAINED = 1.5  # the most that a weight rises in one of them
 # Times the loss that keep= allows: for all probes, then for each kind, whose fewer probes scatter more.
-_ALLOWED = np.array([1, *(1 if kind == ON_MULTIPLE else 2 for kind in range(len(KINDS)))])[:, None, None]
+_ALLOWED = np.array([1, *(1 if kind == ON_MULTIPLE else 2.5 for kind in range(len(KINDS)))])[:, None, None]
 _PRIOR = 0.3  # probes that lose nothing, which a node without any is taken to have
 
 # The parts of the multiples that a subtraction finds in some traces.
@@ -138,8 +138,8 @@ class _Probed:
         )
 
     def kept(self, weights: np.ndarray, first: int, stop: int) -> tuple[float, float]:
-        """What these parts leave of the primaries that the earlier ones left, and the error of that."""
-        is_usual, lost = self.kinds != ON_MULTIPLE, weights * self.lost
+        """What these parts leave of the usual primaries that the earlier ones left, and the error of that."""
+        is_usual, lost = self.kinds < USUAL, weights * self.lost
         before, taken = (
             np.bincount(self.numbers, each * is_usual)
             for each in (self.energies - lost[:first].sum(axis=0), lost[first:stop].sum(axis=0))

@@ -94,7 +94,7 @@ def mwd(
             report.warn("no one signature matches the other surface multiples, so only the water layer's go")
         is_shallow = np.median(layer.depths) < _SHALLOW * job.c0 * job.period
         # Moved traces lose a little of their strength, which one fitted gain makes up for.
-        matching = replace(Matching.local(job.period), is_matched=not waves.moves_traces)
+        matching = replace(Matching.local(job.period), is_matched=not waves.moves_traces, is_given=True)
         result = layer.waves.finish(
             output, deeper or multiples, replace(matching, window=0) if is_shallow else matching
         )

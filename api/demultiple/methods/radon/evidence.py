@@ -103,8 +103,9 @@ def _floor_dip(gather: Gather, rows: np.ndarray, floor: float) -> float:
     rows = rows[np.abs(gather.offsets[rows]) < _WIDEST * floor]
     if len(np.unique(offsets := gather.offsets[rows])) < _LEAST_PICKS:
         return 0.0
-    squares, half = gather.times[onset(gather.data[rows])] ** 2 - offsets**2, len(rows) // 2
-    order = np.argsort(offsets)
-    rise, run = (each[order[-half:]] - each[order[:half]] for each in (squares, offsets))
-    dip = float(np.arcsin(np.clip(np.median(rise / (run + 1e-9)) / (2 * floor), -0.5, 0.5)))
+    squares = gather.times[onset(gather.data[rows])] ** 2 - offsets**2
+    rise, run = (np.subtract.outer(each, each) for each in (squares, offsets))
+    # Three pairs of traces in four must agree, since a pick can jump by a cycle.
+    slopes = np.quantile(rise[run > 0] / run[run > 0], (0.25, 0.75))
+    dip = float(np.arcsin(np.clip(np.median([*slopes, 0]) / (2 * floor), -0.5, 0.5)))
     return dip if abs(dip) > _LEAST_DIP else 0.0
