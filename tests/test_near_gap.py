@@ -49,6 +49,8 @@ def test_predicted_near_multiples_leave_less_than_extrapolated_ones(monkeypatch)
     )
     scores = [removal(data.data[INNER], answer[INNER], each.data[INNER]) for each in (closed, srme(data))]
     assert scores[0] > scores[1] + 0.5 > 18
+    gain = data.axis(1).values
+    assert np.sum((closed.data[-1] * gain) ** 2) < 1.3 * np.sum((data.data[-1] * gain) ** 2)  # the line's end
 
 
 def test_the_gap_is_closed_alike_in_sections_and_small_chunks(monkeypatch):

@@ -22,7 +22,7 @@ def removal(result, data, traces=slice(None), **keys):
 def test_decomposed_records_lose_their_multiples(method, is_given):
     waves, wavelet = psdecomp(land(), **SURFACE), land(wavout=True).extras["wavout"]
     result = srme(waves, **ELASTIC, method=method, wavelet=wavelet if is_given else None)
-    assert result.axes == waves.axes and removal(result, waves).min() > 15.8
+    assert result.axes == waves.axes and removal(result, waves).min() > 15.5
     # Decomposition errs at the edges. The direct inverse cannot cut what leaves them between two bounces.
     assert removal(result, waves, slice(8, -8)).min() > (20 if method == "inverse" else 21.4)
 

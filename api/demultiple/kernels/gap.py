@@ -29,7 +29,7 @@ from ..geometry import (
 )
 from ..geometry.infill import Gaps, Traces, filled_traces
 from ..job import Job
-from ..operators import Operator, diagonal
+from ..operators import Operator, diagonal, ramp
 from ..operators import fourier as fft
 from ..recording import RegularLine
 from ..runtime import Stored
@@ -160,6 +160,9 @@ def _predicted(near: Wavefield, surfaces: list[Operator], iterate: Iteration, ha
     job, grid, band = near.job, near.job.geometry, near.fourier.band
     wanted, step = slice(grid.reach, grid.reach + half + 1), max(band.nfft // (2 * band.stop), 1)
     table = job.workspace.array((grid.count, half + 1, -(-band.nt // step)))
+    # Multiples near the ends of the line lack the shots beyond, and their errors would be extrapolated.
+    first, last = ((end(job.survey.source) - grid.x0) / grid.dx for end in (np.min, np.max))
+    inside = ramp(np.minimum(np.arange(grid.count) - first, last - np.arange(grid.count)) / half)
 
     def predicted(kernel: Kernel, shots: np.ndarray) -> np.ndarray:
         # A damped transform needs no cut at the record's end.
@@ -168,7 +171,9 @@ def _predicted(near: Wavefield, surfaces: list[Operator], iterate: Iteration, ha
         return job.gathers.spreading.inverse(gathers)[..., ::step]
 
     def store(kernel: Kernel, run: np.ndarray, part: slice) -> None:
-        table[run[0] + part.start : run[0] + part.stop] = bounded(predicted, kernel, run[part])
+        table[run[0] + part.start : run[0] + part.stop] = (
+            bounded(predicted, kernel, run[part]) * inside[run[part], None, None]
+        )
 
     cost = _COST * 8 * len(band) * grid.width + 4 * _COST * band.nt * half
     for kernel, run in near.along_line():

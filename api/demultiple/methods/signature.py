@@ -35,7 +35,7 @@ def signature(data: Dataset, **shared: Unpack[Reading]) -> Dataset:
     those of every method: see ``docs/reference.md``.
     """
     with start_wavefield(
-        data, Shared(**shared), None, Plan(_TAPER, True, True, False, "prediction", True)
+        data, Shared(**shared, keep=0), None, Plan(_TAPER, True, True, False, "prediction", True)
     ) as waves:
         job = waves.job
         spectrum, steps = first_reflection(job)[0], estimate(waves, sea_surface(waves))

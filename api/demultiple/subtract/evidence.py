@@ -24,6 +24,7 @@ _MISTIMED = 0.1  # share of the correlation that shifts must bring to be worth a
 _ONSET = 1e-3  # of a prediction's energy, which comes before its first event
 _EVENT, _COINCIDENCE = 4, 24  # blocks down that an event fills, and the decibels of fall that they add up to
 _TAIL = 1.5  # the fall of a whole event, with its bubble, over that in those blocks
+_SILENT, _FAINT = -3, 0.01  # decibels of fall, and a share of the strongest multiple's power
 _DENSE = 0.3
 
 
@@ -80,7 +81,10 @@ class Sample:
             data, blocks = self.data[rows], Blocks(self.data[rows].shape, self.period)
             parts = 0 if earlier is None else earlier[rows], multiples[rows]
             before, after = (blocks.sums((data - each * (data != 0)) ** 2) for each in parts)
-            found.append(falls(before, after, blocks.sums(data**2)))
+            fall = falls(before, after, blocks.sums(data**2))
+            # Data without noise are silent between events, where the faintest artefacts would count.
+            is_artefact = (fall < _SILENT) & (after < _FAINT * blocks.sums(multiples[rows] ** 2).max())
+            found.append(np.where(is_artefact, 0, fall))
         count, most = sum(each.size for each in found), np.inf if are_shifted else _COINCIDENCE
         gain = Gain.of(found, count)
         if self.is_given and not are_shifted:

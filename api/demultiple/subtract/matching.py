@@ -28,7 +28,7 @@ class Matching:
     If ``is_length_free``, the length is only a first try. If ``is_calibrated``, the predictions have
     their physical amplitude already, and keep it unless the data clearly disagree. If ``is_matched``,
     a method has fitted and tested them itself, and only the local step is left. If ``is_given``,
-    they come from the user or a model. They may hold a ``leak`` of this share of the power of nearby primaries.
+    they come from the user or a model. They may ``leak`` this share of the power of nearby primaries.
     """
 
     length: float

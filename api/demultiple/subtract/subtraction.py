@@ -23,6 +23,7 @@ from .trial import GATHERS, Pilot, Trial, regions_for
 KEEP = 0.9
 _COST = {True: 36, False: 12}  # gathers in memory while one is subtracted from, with matching and without
 _LONG = 64  # gathers, from which it pays to try the local filters on a few
+_FOR_EACH_PILOT = 8  # gathers, so that probes cost a short line no more than a quarter of its matching
 _PANEL = 300  # traces, beyond which no further cable is added
 
 
@@ -155,8 +156,9 @@ class Subtraction:
         self, models: list[Recording], matcher: Matcher | None, among: np.ndarray | None, need: float
     ) -> Trial:
         survey, panels = self.recording.survey, _panels(self.recording.survey)
+        count = int(np.clip(len(panels) // _FOR_EACH_PILOT, 2, GATHERS))
         chosen = np.unique(
-            np.searchsorted(panels, self.recording.pilot_gathers(GATHERS, among=among), "right") - 1
+            np.searchsorted(panels, self.recording.pilot_gathers(count, among=among), "right") - 1
         )
         members = [_neighbours(survey, range(*panels[each : each + 2])) for each in chosen]
 
