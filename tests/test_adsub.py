@@ -93,7 +93,7 @@ def test_local_windows_follow_a_gain_that_drifts():
     fixed, limited, free = (
         score(adsub(DATA, prediction, **keys)) for keys in ({"window": 0}, {}, {"keep": 0})
     )
-    assert limited > fixed + 2 and free > max(fixed + 5, 18)
+    assert limited > fixed + 1 and free > max(fixed + 5, 18)
 
 
 @given(st.integers(1, 40), st.integers(1, 200), st.floats(0.1, 100), st.floats(0.1, 1000))

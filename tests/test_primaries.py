@@ -41,6 +41,20 @@ def test_deep_water_gets_srme_and_shallow_water_its_model():
     assert result.keys["steps"] == "mwd" and removal(data.data, answer, result.data) > 8
 
 
+def test_a_long_line_has_its_methods_compared_on_a_stretch(monkeypatch):
+    gather, answer = shallow(70, 100, nh=16, dh=25, nt=90, dt=0.008, freq=15)
+    data, sizes, run = Dataset(np.tile(gather.data, (64, 1, 1)), gather.axes, d3=50), [], Step.__call__
+    monkeypatch.setattr(
+        Step,
+        "__call__",
+        lambda step, *given: sizes.append((step.name, given[0].data.size)) or run(step, *given),
+    )
+    result = primaries(data, source="point", internal=False)
+    assert [name for name, size in sizes if size < data.data.size / 3] == ["srme", "epsi", "mwd"]
+    assert sizes[3] == (result.keys["steps"].split(",")[0], data.data.size)
+    assert removal(gather.data, answer, result.data[32]) > 5
+
+
 def test_internal_multiples_go_unless_they_are_to_stay():
     data, answer = (layermod(**STRONG, **SMALL, free=False, events=each) for each in ("all", "primaries"))
     result = primaries(data)

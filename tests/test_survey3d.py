@@ -132,7 +132,7 @@ def test_a_dense_patch_gives_the_double_sum():
 def test_a_method_of_lines_goes_cable_by_cable_and_says_so(capsys):
     ends = towed(lines=1, shots=12, cables=2, channels=16, step=25, near=25, apart=50)
     data, answer = flat(
-        table := keys_of(*ends, turn=1j**0.3), z=[200], vp=[1500, 1900], nt=115, dt=0.01, freq=14
+        table := keys_of(*ends, turn=1j**0.3), z=[200], vp=[1500, 1700], nt=80, dt=0.01, freq=14
     )
     result = demultiple.srme(data, tfile=table, source="point", dim=2, flags=True)
     assert "taken as 2 lines, cable by cable" in capsys.readouterr().err

@@ -10,7 +10,7 @@ The names in ``__all__`` and ``demultiple.proj`` are the public API; the modules
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Imported on first use: a program in a pipe should not pay for the others.
 _HOMES = {

@@ -25,6 +25,7 @@ _ONSET = 1e-3  # of a prediction's energy, which comes before its first event
 _EVENT, _COINCIDENCE = 4, 24  # blocks down that an event fills, and the decibels of fall that they add up to
 _TAIL = 1.5  # the fall of a whole event, with its bubble, over that in those blocks
 _SILENT, _FAINT = -3, 0.01  # decibels of fall, and a share of the strongest multiple's power
+_WHOLE_RECORD = 0.7  # decibels: coincidences lowered whole gathers of random earths by 0.5 at most
 _DENSE = 0.3
 
 
@@ -96,7 +97,8 @@ class Sample:
         # Chance alone makes the worst place as bad as the best is good.
         events = np.concatenate([each.max(axis=1) + np.minimum(each.min(axis=1), 0) for each in means])
         best = np.clip(events * _EVENT * (1 if are_shifted else _TAIL), 0, most).sum()
-        return Gain(gain.decibels, max(gain.error, float(best) / count))
+        doubt = min(float(best) / count, np.inf if are_shifted else _WHOLE_RECORD)
+        return Gain(gain.decibels, max(gain.error, doubt))
 
     def gain_of(
         self,
