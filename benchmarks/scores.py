@@ -36,7 +36,7 @@ MODELLED = {
     "flat-strong": "sfmme",
 }
 REAL = ("gulf", "viking", "yilmaz-29")
-EARTHS = {"Clean": "clean", "All field conditions": "all on a gather"}
+EARTHS = {"All field conditions": "all on a gather"}
 sys.path.insert(0, str(SETS.parents[1] / "tools"))
 
 

@@ -165,5 +165,5 @@ def test_a_survey_of_several_cables_goes_through_every_step(capsys):
     data, answer = flat(table, z=[400], vp=[1500, 1900], nt=120, dt=0.012, freq=10)
     result = primaries(data, tfile=table, source="point", report="qc.html", verb=True)
     said = capsys.readouterr().err
-    assert "dim=3" in said and "slow events hold" in said and "Midpoint gather" in Path("qc.html").read_text()
-    assert result.keys["steps"] == "mwd" and removal(data, answer, result) > 6
+    assert "dim=3" in said and "sfradmult is " in said and "Midpoint gather" in Path("qc.html").read_text()
+    assert result.keys["steps"] == "srme" and removal(data, answer, result) > 6

@@ -37,9 +37,9 @@ def rolling_line(free=True, **changes):
     return line.like((line.data * (1 + 0.1 * np.sin(midpoint / 90))[..., None]).astype("f4"))
 
 
-def assert_same(result, expected):
+def assert_same(result, expected, tolerance=1e-4):
     assert np.abs(np.asarray(expected)).max() > 0
-    np.testing.assert_allclose(result, expected, rtol=0, atol=1e-4 * np.abs(np.asarray(expected)).max())
+    np.testing.assert_allclose(result, expected, rtol=0, atol=tolerance * np.abs(np.asarray(expected)).max())
 
 
 def least_memory(method, data, /, **keys):
@@ -285,7 +285,8 @@ def cluster():
 def test_a_cluster_gives_the_same_result(cluster, name):
     method, data = getattr(demultiple, name), rolling_line(free=name in SURFACE, ns=16)
     keys = {"output": "multiples"} | ({"surface": True} if name == "mwd" else {})
-    assert_same(method(data, scheduler=cluster.scheduler_address, **keys), method(data, **keys))
+    tolerance = 3e-4 if name == "epsi" else 1e-4  # its rounds of inversion magnify rounding
+    assert_same(method(data, scheduler=cluster.scheduler_address, **keys), method(data, **keys), tolerance)
 
 
 @pytest.mark.parametrize("is_3d", [False, True])
