@@ -10,7 +10,7 @@ from .blocks import Blocks
 from .gain import falls
 from .probes import Gather
 
-_GROWN = 1.01, 1.3  # in all, and in one gather, where multiples can cancel primaries
+_GROWN_IN_ALL, GROWN = 1.01, 1.3  # the second is for one gather, where multiples can cancel primaries
 _CHANGED = 0.01  # of the energy above the first multiple
 _MARGIN = 1.5  # periods by which a wavelet's front may lead
 _NEAREST = 3  # traces
@@ -78,8 +78,8 @@ class Balance:
         change = self.rows[:, _ABOVE][:, 1] / np.maximum(self.rows[:, _ABOVE][:, 0], 1e-300)
         found = []
         total = self.rows.sum(axis=0)
-        has_grown = total[_LEFT][0] > _GROWN[0] * total[_DATA][0]
-        if (is_grown := growth > _GROWN[not has_grown]).any():
+        has_grown = total[_LEFT][0] > _GROWN_IN_ALL * total[_DATA][0]
+        if (is_grown := growth > (_GROWN_IN_ALL if has_grown else GROWN)).any():
             found.append(
                 f"the result has up to {growth.max():.2f} times the input's energy{_where(is_grown)}"
             )

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..estimate.interference import unmuted
 from ..runtime import results_of
+from .balance import GROWN
 from .evidence import Sample
 from .gain import Gain
 from .global_match import GlobalMatch, best_match
@@ -27,7 +28,7 @@ _WORSE = 0.15  # in `left_over`, which is 0.65 dB
 
 @dataclass(frozen=True)
 class Matcher:
-    """``gain`` is that of the global ``match``. The ``limits`` say how much of each of the `PARTS` is taken.
+    """``gain`` is that of the global ``match``.
 
     A gather that has no more `left_over` than is ``usual`` gets only those ``stages`` of the local filters,
     with what chance fitted in the pilots.
@@ -39,7 +40,6 @@ class Matcher:
     gain: Gain
     usual: np.ndarray | None = None
     stages: Mapping[int, float] = field(default_factory=dict)
-    limits: Limits | None = None
 
     @classmethod
     def fitted(cls, sample: Sample, matching: Matching) -> "Matcher":
@@ -70,14 +70,15 @@ class Matcher:
             return self
         return replace(self, usual=left + _WORSE, stages=stages)
 
-    def within(self, limits: Limits) -> "Matcher":
-        """With these limits, and without the work on parts that they leave out."""
-        matching = self.matching if limits.count > 1 else replace(self.matching, window=0)
-        return replace(self, limits=limits, matching=matching)
-
-    def __call__(self, gather: Gather, predictions: Sequence[np.ndarray]) -> np.ndarray:
-        parts = self.parts(gather.data, predictions)
-        return self.limits(gather, parts) if self.limits else np.sum(parts, axis=0)
+    def __call__(self, gather: Gather, predictions: Sequence[np.ndarray], limits: Limits) -> np.ndarray:
+        """The multiples of one gather, with as much of each of the `PARTS` as the ``limits`` allow."""
+        own = self if limits.count > 1 else replace(self, matching=replace(self.matching, window=0))
+        multiples = limits(gather, own.parts(gather.data, predictions))
+        left = gather.data - multiples * (gather.data != 0)
+        before, after = (np.sum((each * gather.times) ** 2) for each in (gather.data, left))
+        if after > GROWN * before:  # as at a line's end, where a prediction fails that fits all the pilots
+            return np.sum(self.parts(gather.data, predictions)[:-1], axis=0)
+        return multiples
 
     def parts(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> list[np.ndarray]:
         """The `PARTS` of the multiples of one gather."""

@@ -80,7 +80,6 @@ class Subtraction:
         if isinstance(matching, Matching):
             models, matcher = self._matched(models, matching, among)
         trial = matching if isinstance(matching, Trial) else self._tried(models, matcher, among, need)
-        matcher = matcher and matcher.within(trial.limits)
         result = (
             predictions[0]
             if in_place and not workspace.is_durable
@@ -98,7 +97,9 @@ class Subtraction:
                 holds = unmuted(raw) * (faults.factors[traces, None] if faults else survey.live[traces, None])
                 if holds.any() and (among is None or among[panels[panel]]):
                     given = [model(placed) for model in models]
-                    multiples[placed - traces[0]] = matcher(gather, given) if matcher else sum(given)
+                    multiples[placed - traces[0]] = (
+                        matcher(gather, given, trial.limits) if matcher else sum(given)
+                    )
                 rows[panel : panel + 1] = balance.row_of(
                     gather,
                     multiples[placed - traces[0]] * is_valid,
