@@ -55,6 +55,10 @@ class Separation:
         pairs = [(self.gather(each), self.known(self.field.midpoints[each])) for each in self._pilots]
         if not any(removed.any() for _, removed in pairs):
             return replace(self, known=None)
+        if not self.field.midpoints.are_joined and not any(
+            as_shot_over_dip(each).is_shot for each, _ in pairs
+        ):
+            return self  # over simple geology few primaries are slow, and the forecast in time is enough
         return replace(self, left=left_at_best(pairs))
 
     @property
