@@ -25,7 +25,7 @@ _ONSET = 1e-3  # of a prediction's energy, which comes before its first event
 _EVENT, _COINCIDENCE = 4, 24  # blocks down that an event fills, and the decibels of fall that they add up to
 _TAIL = 1.5  # the fall of a whole event, with its bubble, over that in those blocks
 _SILENT, _FAINT = -3, 0.01  # decibels of fall, and a share of the strongest multiple's power
-_WHOLE_RECORD = 0.7  # decibels: coincidences lowered whole gathers of random earths by 0.5 at most
+_WHOLE_RECORD = 0.9  # decibels: coincidences lower a whole gather by about this much at most
 _DENSE = 0.3
 
 
