@@ -110,11 +110,26 @@ def _as_line(data: Dataset, survey: Survey, traces: np.ndarray) -> tuple[Dataset
     along = np.exp(0.5j * np.angle(np.sum(receivers.astype(complex) ** 2)))
     along *= -1 if np.sum((area.offsets(rows) / along).real * offsets) < 0 else 1
     sources = (area.sources[area.shots[rows]] / along).real
-    table, size = np.zeros((len(rows), KEY_COUNT), np.int32), 100 / min(survey.metres, 1)
-    keys = {"fldr": area.shots[rows] + 1, "trid": 2 - survey.live[traces], "scalco": -100}
+    samples = data.data.reshape(-1, data.shape[-1])[rows]
+    return straight_line(
+        samples, data.axis(1), survey, traces, area.shots[rows], sources, survey.live[traces]
+    )
+
+
+def straight_line(
+    samples: np.ndarray,
+    time: Axis,
+    survey: Survey,
+    traces: np.ndarray,
+    shots: np.ndarray,
+    sources: np.ndarray,
+    live: np.ndarray,
+) -> tuple[Dataset, Dataset]:
+    """Some of the survey's traces, and headers that put their ``sources``, in metres, on a straight line."""
+    table, size = np.zeros((len(traces), KEY_COUNT), np.int32), 100 / min(survey.metres, 1)
+    keys = {"fldr": shots + 1, "trid": 2 - live, "scalco": -100, "sy": 1, "gy": 1}
     for name, values in (
-        keys | {"sx": sources * size, "gx": (sources + offsets) * size, "sy": 1, "gy": 1}
+        keys | {"sx": sources * size, "gx": (sources + survey.offset[traces]) * size}
     ).items():
         table[:, COLUMNS[name]] = np.rint(values)
-    axes = data.axis(1), Axis(len(rows), unit=units.NAMES[survey.metres])
-    return Dataset(data.data.reshape(-1, data.shape[-1])[rows], axes), Dataset(table)
+    return Dataset(samples, (time, Axis(len(traces), unit=units.NAMES[survey.metres]))), Dataset(table)

@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from .. import units
-from ..dataset import Axis, Dataset
-from ..geometry.keys import COLUMNS, KEY_COUNT
+from ..dataset import Dataset
 from ..job import Job, Shared
+from ..job.cables import straight_line
 
 _SPREADS, _GATHERS = 2, 4  # in a stretch of a line, and where each gather stands alone
 _WORTHWHILE = 2.5  # times a stretch: a shorter survey is taken whole, and its best result kept
-_SCALE = 100
 
 
 def stretch_of(job: Job, shared: Shared) -> tuple[Dataset, Shared] | None:
@@ -25,14 +23,8 @@ def stretch_of(job: Job, shared: Shared) -> tuple[Dataset, Shared] | None:
     traces = survey.traces_of(gathers)
     traces = traces[job.recording.with_left_out.live[traces]]
     sources = survey.source[traces] - survey.source[traces[0]]
-    table = np.zeros((len(traces), KEY_COUNT), np.int32)
-    keys = {"fldr": survey.gather_of(traces) + 1, "trid": 1, "scalco": -_SCALE, "sy": 1, "gy": 1}
-    places = {"sx": sources, "gx": sources + survey.offset[traces]}
-    for name, values in (
-        keys | {name: each * _SCALE / survey.metres for name, each in places.items()}
-    ).items():
-        table[:, COLUMNS[name]] = np.rint(values)
-    data = Dataset(
-        job.recording.raw(traces), (job.data.axis(1), Axis(len(traces), unit=units.NAMES[survey.metres]))
+    shots, live = survey.gather_of(traces), np.ones(len(traces), bool)
+    data, table = straight_line(
+        job.recording.raw(traces), job.data.axis(1), survey, traces, shots, sources, live
     )
-    return data, shared | Shared(tfile=Dataset(table), dim=survey.dim, absoff=None, half=False)
+    return data, shared | Shared(tfile=table, dim=survey.dim, absoff=None, half=False)
