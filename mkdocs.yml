@@ -32,4 +32,4 @@ nav:
   - Surface multiples: [srme.md, shallow-water.md, radon.md, elastic.md]
   - Internal multiples: [choosing.md, iss.md, virtual.md, mme.md, imaging.md]
   - Running: [flows.md, madagascar.md, cluster.md, performance.md, modelling.md]
-  - Look up: [conventions.md, reference.md, python.md, operators.md, glossary.md, bibliography.md, design.md]
+  - Look up: [conventions.md, reference.md, python.md, operators.md, steps.md, glossary.md, bibliography.md, design.md]

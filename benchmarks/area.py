@@ -10,7 +10,8 @@ from processes import flops, measure, scratch
 from scipy.spatial import KDTree
 
 import demultiple
-from demultiple.job import start_job
+from demultiple.geometry import GridPlan
+from demultiple.prepare import start_job
 
 sys.path.append(str(SETS.parents[1] / "tools"))
 LAYERS = {
@@ -77,7 +78,7 @@ def plain_pass(data, keys, wanted):
 
 def operations(data, keys):
     """Of the products for one shot: from each bounce point with a weight to each node among its receivers."""
-    with start_job(data, {"tfile": keys, "screen": False}, margin=8, takes_area=True) as job:
+    with start_job(data, {"tfile": keys, "screen": False}, grid=GridPlan(8, takes_area=True)) as job:
         grid, shot = job.geometry, np.array([job.geometry.count // 2 + 20])
         points, (low, high) = grid.points(shot)[0], grid.spreads[shot[0]]
         places = np.c_[points.real, points.imag]

@@ -40,14 +40,14 @@ def times(count=2):
 def _report_seconds(result, data, tfile):
     """As within sfprimaries, which has read the data already."""
     from demultiple import report
-    from demultiple.job import start_job
+    from demultiple.prepare import start_job
     from demultiple.qc.comparison import Comparison
     from demultiple.qc.report.multreport import page
-    from demultiple.qc.report.story import Story
+    from demultiple.qc.report.story import RunRecord
 
-    with report.silenced(), start_job(data, {"tfile": tfile}, has_grid=False) as job:
+    with report.silenced(), start_job(data, {"tfile": tfile}, grid=None) as job:
         start = time.process_time()
-        page(Comparison(job, result), tfile, Story("", report.Log()))
+        page(Comparison(job, result), tfile, RunRecord("", report.Log()))
         return time.process_time() - start
 
 

@@ -11,7 +11,6 @@ from field import decibels
 from processes import CORES, Floor, flops, measure, scratch, spread, write_line
 
 import demultiple
-from demultiple.job import job
 
 SHOTS, OFFSETS, NT, BAND = 512, 256, 1024, 80 / 125
 JOBS = "sfsrme fmax=80 output=prediction", "sfsrme fmax=80"
@@ -48,7 +47,10 @@ def ratios():
 def scores():
     """Of the last run, and of padded transforms, whole steps and all local filters."""
     line, answer = demultiple.read("line.rsf"), gather(free=False).data
-    with patch.object(job, "_WIDE", OFFSETS), patch("demultiple.subtract.subtraction._LONG", SHOTS + 1):
+    with (
+        patch("demultiple.geometry.stations._WIDE", OFFSETS),
+        patch("demultiple.subtract.subtraction._LONG", SHOTS + 1),
+    ):
         thorough = demultiple.srme(line, fmax=80, shots=SCORED)
     for name, result in (("as run", demultiple.read("out.rsf")), ("with no short cut", thorough)):
         print(name, *(f"{decibels(line.data[i], answer, result.data[i]):.2f}" for i in SCORED), "dB")

@@ -16,7 +16,7 @@ import demultiple
 SEEDS = range(400, 406)
 FIELD = ("bubble", "direct wave", "near gap", "noise", "uneven shots")
 LINES = {"flat": FIELD, "shallow": (*FIELD, "shallow"), "folded": (*FIELD, "structure")}
-LIMITS = "job.job._WIDE", "geometry.stations._WORTH_COMPILING", "subtract.subtraction._LONG"
+LIMITS = "geometry.stations._WIDE", "geometry.stations._WORTH_COMPILING", "subtract.subtraction._LONG"
 
 
 def score(case, limit):

@@ -7,7 +7,7 @@ import inspect
 
 import demultiple
 from demultiple import proj
-from demultiple.cli.manual import all_programs
+from demultiple.cli.declaration import all_programs
 
 FLOWS = ("Check", "Compute", "End", "Flow", "Grid", "Plot", "Result", "Score", "have", "quote")
 

@@ -3,15 +3,14 @@
 import numpy as np
 
 from demultiple import Dataset
-from demultiple.geometry.areal import Areal
-from demultiple.geometry.base import Fourier
-from demultiple.geometry.cube import survey_of
+from demultiple.engine import Fourier, Sampler
+from demultiple.geometry.cube import Areal
 from demultiple.geometry.flat import FlatGathers, Traces
 from demultiple.geometry.grid import grid_for
-from demultiple.geometry.sampling import Sampler
 from demultiple.geometry.stations import FixedSpread, RollingSpread
 from demultiple.operators.band import Band
 from demultiple.runtime.workspace import Workspace
+from demultiple.survey import survey_of
 
 NT = 24
 BAND = Band.between(NT, 0.004, 0.008, fmax=90).damped(10)

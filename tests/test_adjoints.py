@@ -10,9 +10,9 @@ import pytest
 from spreads import BAND, NT, SURVEYS, Spread, frozen, noise
 
 import demultiple
-from demultiple.geometry.convolution import BlockConvolution, OtherField
-from demultiple.geometry.leg_sums import LegConvolution
-from demultiple.kernels.velocity_stack import VelocityStack, Window
+from demultiple.engine import BlockConvolution, OtherField
+from demultiple.geometry.area.leg_sums import LegConvolution
+from demultiple.methods.radon.velocity_stack import VelocityStack, Window
 from demultiple.multicomponent.blocks import BlockFilter, ElasticConvolution
 from demultiple.operators.base import Operator, blocks_of, diagonal
 from demultiple.operators.patches import Patches

@@ -59,6 +59,7 @@ def test_each_of_several_predictions_gets_its_own_filter():
     assert score(adsub(DATA, predictions, window=0)) > 30
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("shape", ["plane", "waves"])
 def test_time_shifts_of_over_a_period_are_followed(shape):
     """The period is 40 ms."""

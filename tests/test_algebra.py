@@ -10,10 +10,9 @@ from spreads import SURVEYS, Spread, frozen, noise
 from surveys import difference, trace_list
 from swaths import keys_of, towed
 
-from demultiple.kernels.start import start_wavefield
-from demultiple.kernels.wavefield import Plan
 from demultiple.operators import IDENTITY, FunctionOperator, diagonal
 from demultiple.operators.linear import linear_operator
+from demultiple.prepare.wavefield import Plan, start_wavefield
 
 GEOMETRIES = [*SURVEYS, "streamers"]
 BINARY = {"@": operator.matmul, "+": operator.add, "-": operator.sub}

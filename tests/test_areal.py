@@ -5,7 +5,7 @@ import pytest
 
 import demultiple
 from demultiple import Dataset, DemultipleError
-from demultiple.geometry.areal import Areal
+from demultiple.geometry.cube import Areal
 
 DT, C0 = 0.004, 1500.0
 
@@ -66,6 +66,7 @@ def test_virtual_events_and_their_multiples_are_the_double_sums():
     assert misfit(multiples, -product(lower * summed, virtual)) < 1e-3
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("keys", [{}, {"method": "inverse", "output": "prediction"}])
 def test_the_reverberations_of_a_water_layer_go(keys):
     """The n-th reflection is that of a vertical dipole at n times twice the depth."""

@@ -12,8 +12,8 @@ from surveys import difference, removal
 
 import demultiple
 from demultiple import DemultipleError, srme
-from demultiple.estimate.clipping import restored
-from demultiple.estimate.spikes import despike, find_spikes
+from demultiple.condition.clipping import restored
+from demultiple.condition.spikes import despike, find_spikes
 
 TIME = 0.004 * np.arange(GATHER["nt"])
 
@@ -73,21 +73,25 @@ def check(survey, where, fault, capsys):
     return said
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize("fault", FAULTS)
 def test_bad_traces_cost_the_others_little_and_are_named(fault, capsys):
     assert "traces 10 21 22 and 4 more" in check(GATHER, [9, 20, 21, 22, 23, 41, 50], fault, capsys)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("fault", ["misfire", "strength", "polarity", "time break"])
 def test_a_bad_shot(fault, capsys):
     assert "in shot 12;" in check(LINE, 11, fault, capsys)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("fault", ["noise", "polarity"])
 def test_a_bad_channel(fault, capsys):
     assert "the channel at offset 240;" in check(LINE, (slice(None), 7), fault, capsys)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("fault", ["spike", "bias", "hum"])
 def test_what_all_traces_have_stays_in_them_and_costs_nothing(fault):
     data, answer, best = clean(**GATHER)
@@ -109,6 +113,7 @@ def test_screening_can_be_turned_off(capsys):
     assert difference(result.data[~is_bad], best[~is_bad]) > 0.02
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", ["issimp", "bimg", "mme", "regshot", "signature"])
 def test_every_method_is_spared_a_spike(method):
     data, answer, _ = clean(**GATHER)
@@ -136,6 +141,7 @@ def test_the_direct_wave_and_the_sea_floor_are_not_bad(capsys):
     assert not capsys.readouterr().err
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("name", ["gulf", "slope", "shelf", "marine", "overburden", "flat-strong"])
 def test_the_reference_sets_have_no_bad_traces_and_are_raw(shared, name, capsys):
     demultiple.regshot(demultiple.read(shared / "data/sets" / name / "shots.rsf"))
@@ -180,12 +186,14 @@ def unsuitable(name):
     return data.like(data.data / level if name == "AGC" else data.data * TIME**2)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("name", ["moveout", "time zero", "AGC", "gain"])
 def test_unsuitable_input_draws_a_warning_that_names_it(name, capsys):
     srme(unsuitable(name))
     assert name in capsys.readouterr().err
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("output", ["primaries", "prediction"])
 def test_a_declared_gain_is_undone_and_put_back(output, capsys):
     data, gain = clean(**GATHER)[0], np.maximum(TIME, 0.004) ** 2

@@ -24,6 +24,7 @@ from demultiple import Dataset, DemultipleError, bimg
 NEAR = np.s_[32:129]
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize("has_wavelet", [True, False])
 @pytest.mark.parametrize(
     ("geometry", "traces", "floor"),
@@ -87,6 +88,7 @@ def test_the_gap_spares_short_periods():
     assert abs(removed[short]) < 1e-3 and abs(removed[long]) > 0.02
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("geometry", [{}, GATHER, LINE], ids=["trace", "gather", "line"])
 @pytest.mark.parametrize("earth", [THREE, LAYERED], ids=["three", "layered"])
 def test_primaries_alone_are_left_alone(earth, geometry):

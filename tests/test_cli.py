@@ -17,7 +17,8 @@ import pytest
 import demultiple
 from demultiple import Axis, Dataset, DemultipleError, read, write
 from demultiple.cli import Output, Run
-from demultiple.cli.manual import all_programs, reference_page
+from demultiple.cli.declaration import all_programs
+from demultiple.cli.manual import reference_page
 
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAMS = {program.name: program for program in all_programs()}

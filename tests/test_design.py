@@ -12,9 +12,10 @@ import demultiple
 ROOT = Path(demultiple.__file__).parent
 SOURCES = {path.relative_to(ROOT).with_suffix("").parts: path.read_text() for path in ROOT.rglob("*.py")}
 METHODS = {name: text for name, text in SOURCES.items() if name[0] == "methods"}
-KINDS = {"dim", "dimensions", "is_line", "is_fixed", "is_one_earth", "lattice", "patch", "area"}
-KINDS |= {"Traces", "FlatGathers", "Stations", "FixedSpread", "RollingSpread", "Areal", "MatrixConvolution"}
-KINDS |= {"BouncePoints", "LegConvolution", "AreaWavefield", "RegularArea"}
+OWNERS = ("geometry", "survey", "io", "modelling")
+KINDS = {"dim", "is_line", "is_fixed", "lattice", "patch", "area"}
+CLASSES = {"Traces", "FlatGathers", "Stations", "FixedSpread", "RollingSpread", "Areal", "BouncePoints"}
+CLASSES |= {"MatrixConvolution", "LegConvolution", "AreaWavefield", "LineWavefield", "RegularArea"}
 
 
 @cache
@@ -47,21 +48,29 @@ def cycle(sources, depth):
         return error.args[1]
 
 
-def words(text):
+def questions(text):
+    """Attributes that tell the kind, and tests of a class. A table of kernels by class is no question."""
     nodes = list(ast.walk(ast.parse(text)))
-    found = {getattr(node, key, None) for node in nodes for key in ("attr", "id", "name")}
-    return found | {node.value for node in nodes if isinstance(node, ast.Constant)}
+    calls = [each for each in nodes if isinstance(each, ast.Call) and ast.unparse(each.func) == "isinstance"]
+    tested = {getattr(each, "id", None) for call in calls for each in ast.walk(call.args[1])}
+    return {each.attr for each in nodes if isinstance(each, ast.Attribute)} & KINDS | tested & CLASSES
 
 
 @pytest.mark.parametrize("depth", [1, 9], ids=["packages", "modules"])
 def test_imports_run_one_way(depth):
     assert cycle(SOURCES, depth) is None
-    assert cycle(SOURCES | {("operators", "base"): "from ..job.job import Job"}, depth)
+    assert cycle(SOURCES | {("operators", "base"): "from ..engine.job import Job"}, depth)
 
 
-def test_no_method_asks_which_geometry_it_has():
-    assert {name: words(text) & KINDS for name, text in METHODS.items() if words(text) & KINDS} == {}
-    assert words("job.dim > 1 or isinstance(job.geometry, Areal)") & KINDS == {"dim", "Areal"}
+def test_only_its_owners_ask_for_the_kind_of_geometry():
+    found = {name: questions(text) for name, text in SOURCES.items() if name[0] not in OWNERS}
+    assert {name: words for name, words in found.items() if words} == {}
+    assert questions("job.survey.dim > 1 or isinstance(job.geometry, Areal | int)") == {"dim", "Areal"}
+
+
+def test_the_sequence_knows_methods_only_as_steps():
+    used = {each for name, text in SOURCES.items() if name[0] == "sequence" for each in imports(name, text)}
+    assert {each for each in used if each[0] == "methods"} == {("methods", "step")}
 
 
 @pytest.mark.parametrize("method", sorted({name[1] for name in METHODS if len(name) > 2}))

@@ -11,7 +11,7 @@ import SCons
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from demultiple import DemultipleError
-from demultiple.datapath import paths_given
+from demultiple.io.datapath import paths_given
 from demultiple.runtime import threads
 from demultiple.runtime.storage import scratch_folder
 from demultiple.runtime.workspace import MB, Workspace, free_memory
@@ -59,6 +59,7 @@ def test_scratch_goes_where_madagascar_would_put_it(tmp_path, monkeypatch):
         assert scratch_folder() == str(tmp_path / "given")
 
 
+@pytest.mark.slow
 def test_local_workers_do_not_run_the_script_again(shell):
     pytest.importorskip("distributed")
     Path("script.py").write_text(

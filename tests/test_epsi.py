@@ -14,6 +14,7 @@ from demultiple.methods.epsi.equation import ClosedLoop
 from demultiple.operators.base import IDENTITY
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("density", [1300, 3000])
 def test_a_primary_on_the_first_multiple_survives(density):
     """In one velocity, the second reflector at twice the depth lies on the multiple at all offsets."""

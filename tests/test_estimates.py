@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from demultiple.estimate.critical import precritical_slowness
-from demultiple.estimate.wavelet import estimate_wavelet
+from demultiple.condition.critical import precritical_slowness
+from demultiple.condition.wavelet import estimate_wavelet
 from demultiple.modelling.exact import layered_traces
 from demultiple.modelling.layers import Layers
 from demultiple.modelling.towing import Towing

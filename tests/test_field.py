@@ -11,7 +11,7 @@ from surveys import KEYS, difference, headers, removal, spread, table, trace_lis
 
 import demultiple
 from demultiple import Dataset, adsub, layermod, read, regshot, segyload, segysave, srme, write
-from demultiple.job.start import start_job
+from demultiple.prepare import start_job
 
 DT = 0.008
 EARTH = {"z": (240, 400, 780), "vp": (1500, 1800, 2100, 2500), "rho": (1000, 1900, 2100, 2400)}
@@ -41,6 +41,7 @@ def scored(tool, *arguments):
     return subprocess.run([sys.executable, tool, *arguments], capture_output=True, text=True).stdout.split()
 
 
+@pytest.mark.slow
 def test_the_streamer_line_scores_alike_as_a_cube_and_as_shuffled_traces_on_a_rotated_line(shared):
     folder = shared / "data/sets/streamer"
     cube = read(folder / "shots.rsf")
@@ -62,6 +63,7 @@ def test_the_viking_gather_loses_multiples_and_keeps_primaries(shared):
     assert float(words[2]) >= 5 and float(words[7]) <= 0.5
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("name", "longest"), [("cdp700.su", 2057), ("syn_cmp_mult.su", 2500)])
 def test_su_gathers_with_irregular_offsets_or_no_coordinates(shared, name, longest):
     traces = segyload(shared / "data/field" / name)
@@ -71,6 +73,7 @@ def test_su_gathers_with_irregular_offsets_or_no_coordinates(shared, name, longe
     assert difference(srme(traces, tfile=traces.extras["tfile"]).data, traces.data) < 0.03
 
 
+@pytest.mark.slow
 def test_from_segy_in_cmp_order_to_segy(shell):
     order = np.lexsort((OFFSET, SOURCE + OFFSET / 2))
     tfile = headers(turned(SOURCE, 305)[order], turned(SOURCE + OFFSET, 305)[order], scalco=1)
@@ -166,6 +169,7 @@ def test_traces_marked_dead_pass_unchanged_and_predict_nothing():
     assert removal(data[~dead], answer[~dead], result[~dead]) > 16
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("layout", [GATHER, LINE])
 @pytest.mark.parametrize("fault", ["noise", "dead traces"])
 def test_noise_and_dead_traces_still_leave_a_gain(layout, fault):
@@ -225,6 +229,7 @@ def test_a_regular_line_keeps_the_recorded_traces_and_their_coordinates(sense):
     assert difference(regular.data[(shot + step)[inside], 32 - step[inside]], data[inside]) < 1e-6
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     "layout",
     [

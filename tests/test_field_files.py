@@ -17,9 +17,9 @@ import demultiple
 from demultiple import Dataset, DemultipleError, segyload, segysave
 from demultiple.cli.arguments import split_arguments
 from demultiple.cli.cures import fitted
-from demultiple.cli.manual import all_programs
-from demultiple.geometry import survey_of
+from demultiple.cli.declaration import all_programs
 from demultiple.sequence.chain import commands, sconstruct_text, shell_lines
+from demultiple.survey import survey_of
 
 NOISE = np.random.default_rng(0).standard_normal((150, 60)).astype("f4")
 OFFSETS = 100 + 25 * np.arange(6)

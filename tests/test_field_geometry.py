@@ -11,10 +11,10 @@ from tapes import tape
 
 import demultiple
 from demultiple import DemultipleError, segyload, segysave
-from demultiple.geometry import survey_of
-from demultiple.geometry.angles import in_plane
 from demultiple.io.navigation import read_navigation
-from demultiple.job import start_job
+from demultiple.prepare import start_job
+from demultiple.survey import survey_of
+from demultiple.survey.angles import in_plane
 
 SHOT, CHANNEL = np.divmod(np.arange(60), 12)
 OFFSET, SOURCE = 100 + 12.5 * CHANNEL, 25 * SHOT
@@ -231,7 +231,7 @@ SPREAD = 100 + 25 * np.arange(40)
 
 def start(traces, **keys):
     data = segyload(tape(traces, **{"offset": SPREAD} | keys))
-    with start_job(data, {"tfile": data.extras["tfile"]}, has_grid=False):
+    with start_job(data, {"tfile": data.extras["tfile"]}, grid=None):
         pass
 
 

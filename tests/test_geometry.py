@@ -8,11 +8,12 @@ from scipy.special import j0
 from surveys import KEYS, UTM, headers, spread, table, trace_list, turned
 
 from demultiple import Dataset, DemultipleError
-from demultiple.geometry.cube import survey_of
-from demultiple.geometry.grid import grid_for, receiver_spacing
-from demultiple.geometry.layout import EMPTY, lay_out
-from demultiple.geometry.sampling import Sampler
+from demultiple.engine import Sampler
+from demultiple.engine.gathers import EMPTY
+from demultiple.geometry.grid import grid_for
+from demultiple.geometry.layout import lay_out
 from demultiple.operators.spreading import cylindrical_spreading
+from demultiple.survey import receiver_spacing, survey_of
 
 SOURCE, OFFSET = spread(25 * np.arange(40), 100 + 12.5 * np.arange(48))
 COUNT = len(SOURCE)

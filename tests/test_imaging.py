@@ -98,6 +98,7 @@ def test_the_first_reflection_tells_a_delay_beyond_doubt(gather, delay, capsys):
 CAUSAL = signal.sosfilt(signal.butter(4, (8, 35), "band", fs=1 / 0.006, output="sos"), np.eye(1, 80)[0])
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("spread", "is_doubted"), [({}, False), ({"h0": 120, "nh": 75}, True)])
 def test_the_delay_of_a_causal_wavelet_is_found_but_doubted_across_a_near_gap(spread, is_doubted, capsys):
     found = table(model(wavelet=Dataset(CAUSAL, d1=0.006, o1=0.03), freq=None, **spread))
@@ -125,6 +126,7 @@ def test_the_fifth_reflector_under_four_strong_ones_whose_multiples_hide_in_prim
     np.testing.assert_allclose(table(data, vmax=4500), np.column_stack([z, vp[:-1]]), rtol=0.015)
 
 
+@pytest.mark.slow
 def test_the_direct_wave_tells_the_delay_of_a_real_source(shared):
     gather = demultiple.read(shared / "data" / "field" / "viking-cmp807.HH")
     water = virtimg(gather, source="point", layers=True).extras["layers"].data[0]
@@ -179,6 +181,7 @@ def test_a_model_that_outgrows_its_room_is_made_again():
 SOLID = {"vp": [1900, 2500, 2150, 3000], "vs": [950, 1450, 1050, 1700], "rho": [1900, 2300, 2000, 2500]}
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("spread", [{}, {"h0": 0, "nh": 81}])
 def test_version_3_finds_shear_velocities(spread):
     image = virtimg(model(**SOLID, **spread, wavefield="ps"), version=3, layers=True, shear=True, **SCAN)
@@ -202,6 +205,7 @@ def test_version_3_does_without_true_amplitudes():
     np.testing.assert_allclose(table(data, version=3), expected, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_version_3_on_a_line():
     solid = {name: values[:3] for name, values in SOLID.items()}
     line = {"absoff": True, "h0": 0, "nh": 90, "ns": 90, "dh": 20, "nt": 140, "dt": 0.008, "freq": 15}
@@ -209,6 +213,7 @@ def test_version_3_on_a_line():
     np.testing.assert_allclose(found, [[250, 1900, 950], [520, 2500, 1450]], rtol=0.03)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_line_with_two_dipping_reflectors_and_their_multiples(version):
     line, upper, lower = Mirrors(72, 150), (220, 0.07), (440, -0.05)
@@ -240,6 +245,7 @@ def long_image(long_pp):
     return virtimg(long_pp, threads=1, **LONG)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 3])
 def test_a_long_line_has_its_curved_layers_and_no_seams(long_line, long_image, version):
     image = long_image if version == 1 else virtimg(long_line, version=3, **LONG)
@@ -255,6 +261,7 @@ def test_a_long_line_has_its_curved_layers_and_no_seams(long_line, long_image, v
     assert np.ptp(section.max(axis=1)) < 0.04 * section.max()
 
 
+@pytest.mark.slow
 def test_a_long_line_is_the_same_in_the_least_memory_and_after_a_kill(
     long_pp, long_image, tmp_path, monkeypatch
 ):
@@ -339,6 +346,7 @@ def test_silence_and_noise_have_no_reflector(shape, size):
         virtimg(data)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("name", "version", "expected"),
     [

@@ -24,6 +24,7 @@ def score(folder, method):
     return removal(before, answer.data.reshape(inside.shape)[inside], after)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", ["bimg", "mme"])
 def test_the_page_gives_the_score_on_a_gather(shared, method):
     row = re.search(r"^\| `flat-strong`.*", (ROOT / "docs/choosing.md").read_text(), re.M)[0]

@@ -64,6 +64,7 @@ def test_the_amplitude_lacks_the_transmission_through_the_generator(keys):
     assert decibels((1 - 0.6**2) * multiples[centre], got[centre]) > 25
 
 
+@pytest.mark.slow
 def test_table_4_2_has_the_four_multiples_of_the_tank():
     tank = {
         "z": [858, 1105, 1473, 1605],
@@ -90,6 +91,7 @@ def test_under_a_fast_layer_a_multiple_overtakes_its_generator_and_is_still_pred
     assert abs(likeness(1)) < 0.2
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("domain", ["taup", "kz"])
 @pytest.mark.parametrize("known", [True, False])
 def test_primaries_beat_the_bare_prediction(flat, domain, known):
@@ -164,6 +166,7 @@ def test_b1_and_the_probability_map(flat, shell):
 LINE = {"z": [150, 300], "vp": [1500] * 3, "rho": [1000, 2500, 1200], "nt": 110, "dt": 0.008, "freq": 15}
 
 
+@pytest.mark.slow
 def test_a_rolling_line_in_tiles_has_the_true_amplitude_whatever_the_memory():
     data, multiples, wavelet = model(**LINE, nh=37, dh=20, h0=-360, ns=150, ds=20)
     got = issimp(data, wavelet=wavelet, b1=True)
@@ -189,6 +192,7 @@ def test_a_line_with_a_dipping_generator_a_monopole_source_and_depths():
     assert score(zs=10, zr=50) < best - 3
 
 
+@pytest.mark.slow
 def test_events_are_ordered_by_pseudo_depth_and_not_by_time():
     """Down to one flank of a valley, up to the generator at 50 degrees, and out by the other flank.
 
@@ -235,6 +239,7 @@ def test_silence_stays_silent(shape, output):
     assert not result.data.any() and not any(extra.data.any() for extra in result.extras.values())
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("name", "floor"), [("flat-mild", 18), ("flat-strong", 12)])
 def test_reference_gathers(shared, name, floor):
     folder = shared / "data" / "sets" / name

@@ -7,10 +7,10 @@ import pytest
 
 import demultiple
 from demultiple import Dataset
+from demultiple.engine import Mosaic, Strips, Tiling
 from demultiple.geometry.flat import FlatGathers
-from demultiple.job.tiles import Mosaic, Strips, Tiling
-from demultiple.kernels.scattering.flat import Setting, SlownessDomain, WavenumberDomain
-from demultiple.kernels.scattering.line import LineDomain, nested_sum
+from demultiple.methods.iss.flat import Setting, SlownessDomain, WavenumberDomain
+from demultiple.methods.iss.line import LineDomain, nested_sum
 from demultiple.operators.band import Band
 from demultiple.runtime.workspace import Workspace
 

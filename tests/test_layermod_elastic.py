@@ -122,6 +122,7 @@ def test_one_interface_has_no_multiples_without_a_surface_and_two_have():
     assert error(primaries[..., :100], every[..., :100]) < -80 < -60 < error(primaries, every) < -25
 
 
+@pytest.mark.slow
 def test_the_four_records_agree_with_finite_differences():
     pytest.importorskip("devito")
     earth = {"z": [120, 240], "vp": [2000, 2600, 3000], "vs": [1100, 1500, 1700], "rho": [1900, 2300, 2500]}

@@ -8,8 +8,8 @@ import pytest
 from earths import misfit
 
 from demultiple import Dataset
-from demultiple.job import start_job
-from demultiple.job.line_end import continued_along_dip
+from demultiple.geometry.line_end import continued_along_dip
+from demultiple.prepare import start_job
 
 SHOTS, AHEAD, NEAR = 32, np.arange(33, 40), 5
 

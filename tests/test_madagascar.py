@@ -13,7 +13,7 @@ from madagascar import use_madagascar
 
 import demultiple
 from demultiple.cli import Text
-from demultiple.cli.manual import all_programs
+from demultiple.cli.declaration import all_programs
 from demultiple.flows.registry import registry
 
 CHECKOUT = Path(__file__).resolve().parents[1]

@@ -4,7 +4,7 @@ import re
 import sys
 from pathlib import Path
 
-from demultiple.cli.manual import all_programs
+from demultiple.cli.declaration import all_programs
 
 ROOT = Path(__file__).resolve().parents[1]
 

@@ -65,6 +65,7 @@ def test_a_fixed_spread_has_the_traces_of_single_gathers():
         np.testing.assert_allclose(line.data[shot], gather, atol=1e-4 * np.abs(gather).max())
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("name", "wavefield", "keys"),
     [
@@ -93,11 +94,13 @@ def shots():
     return demultiple.shotmod(VELOCITY, **SHOTS, threads=1)
 
 
+@pytest.mark.slow
 @needs_devito
 def test_shots_in_the_least_memory(shots):
     assert_same(with_least(demultiple.shotmod, VELOCITY, **SHOTS), shots)
 
 
+@pytest.mark.slow
 @needs_devito
 def test_modelling_goes_on_from_its_finished_shots(shots, monkeypatch):
     fired, gather = [], Simulation.gather
@@ -115,6 +118,7 @@ def test_modelling_goes_on_from_its_finished_shots(shots, monkeypatch):
     assert fired == [0, 1, 2, 2, 3] and not os.listdir("kept")
 
 
+@pytest.mark.slow
 @needs_devito
 def test_shots_on_a_cluster(shots):
     pytest.importorskip("distributed", reason="the extra [cluster] is not installed")

@@ -20,7 +20,7 @@ from earths import (
 
 import demultiple
 from demultiple import Dataset, DemultipleError, mme
-from demultiple.geometry import Convolution
+from demultiple.engine import Convolution
 from demultiple.methods.marchenko.equation import Scheme, solve
 from demultiple.methods.marchenko.systems import Systems
 from demultiple.operators import Band
@@ -78,6 +78,7 @@ def test_spikes_follow_the_scheme_as_it_is_written():
     assert misfit(result.data - response, expected - response) < 0.01
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("has_wavelet", [True, False])
 @pytest.mark.parametrize("geometry", [{}, GATHER], ids=["trace", "gather"])
 def test_a_primary_that_a_multiple_cancels_comes_back(geometry, has_wavelet):

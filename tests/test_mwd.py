@@ -14,6 +14,7 @@ from demultiple import Dataset, DemultipleError, layermod, mwd
 TRACE = {"z": (60, 420), "vp": (1500, 1800, 2100), "rho": (1000, 1900, 2000), "nt": 400, "freq": 25}
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("depth", "gap", "floor"), [(80, 150, 18), (40, 100, 12)])
 def test_a_gather_whose_near_offsets_are_missing(depth, gap, floor, capsys):
     data, answer = shallow(depth, gap)

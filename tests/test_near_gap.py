@@ -9,7 +9,7 @@ from marine import sloping_floor
 from surveys import difference, removal
 
 from demultiple import Dataset, regshot, srme
-from demultiple.kernels import wavefield
+from demultiple.geometry import line_wavefield
 
 INNER = slice(15, 45)
 
@@ -56,5 +56,5 @@ def test_predicted_near_multiples_leave_less_than_extrapolated_ones(monkeypatch)
 def test_the_gap_is_closed_alike_in_sections_and_small_chunks(monkeypatch):
     data = sloping_floor(110, 6, 7, 60)
     whole = srme(data, output="prediction", niter=3)
-    monkeypatch.setattr(wavefield, "_SECTION", 1)
+    monkeypatch.setattr(line_wavefield, "_SECTION", 1)
     assert difference(srme(data, output="prediction", niter=3, memsize=40, threads=2).data, whole.data) < 1e-3

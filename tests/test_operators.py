@@ -7,7 +7,7 @@ import scipy.ndimage
 from hypothesis import given
 from hypothesis import strategies as st
 
-from demultiple.geometry.base import Fourier
+from demultiple.engine import Fourier
 from demultiple.geometry.flat import FlatGathers, Traces
 from demultiple.geometry.stations import FixedSpread
 from demultiple.operators import banded, banded_compiled, fourier, products, smooth
@@ -127,7 +127,9 @@ def test_feedback_on_some_offsets_is_the_dense_iteration(half, count, stride, st
     whole, surface = Matrices(width, 2.0, True, line.reshape(5, -1)), np.zeros((5, width + 12), np.complex64)
     surface[:, np.arange(-3, 4)] = taps
     narrowed = whole.narrowed(slice(first, stop), weights[first:stop])
-    found = products.fed_back(whole, narrowed, shots, np.fft.fft(surface), gains[..., first:stop], wanted)
+    found = products.srme_iterations(
+        whole, narrowed, shots, np.fft.fft(surface), gains[..., first:stop], wanted
+    )
     np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
 
 

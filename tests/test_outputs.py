@@ -11,7 +11,7 @@ import demultiple
 from demultiple import Dataset
 from demultiple.cli import Input, InputPath, Inputs, Output, OutputPath
 from demultiple.cli.cures import fitted
-from demultiple.cli.manual import all_programs
+from demultiple.cli.declaration import all_programs
 from demultiple.cli.run import Run
 
 PROGRAMS = {program.name: program for program in all_programs()}

@@ -15,10 +15,11 @@ from swaths import flat, keys_of, towed
 
 import demultiple
 from demultiple import Dataset, DemultipleError, layermod, primaries
-from demultiple.job import start
+from demultiple.cli import Program
+from demultiple.methods.step import Call, Step
+from demultiple.prepare import start
 from demultiple.runtime.workspace import Workspace
 from demultiple.sequence.chain import commands, files_named, sconstruct_text, shell_lines
-from demultiple.sequence.steps import Step
 
 SMALL = {"nh": 40, "dh": 20, "h0": 60, "nt": 230, "dt": 0.008, "freq": 14}
 DEEP = {"z": (450, 820), "vp": (1500, 2000, 2600), "rho": (1000, 1900, 2200)}
@@ -43,11 +44,11 @@ def test_deep_water_gets_srme_and_shallow_water_its_model():
 
 def test_a_long_line_has_its_methods_compared_on_a_stretch(monkeypatch):
     gather, answer = shallow(70, 100, nh=16, dh=25, nt=90, dt=0.008, freq=15)
-    data, sizes, run = Dataset(np.tile(gather.data, (64, 1, 1)), gather.axes, d3=50), [], Step.__call__
+    data, sizes, run = Dataset(np.tile(gather.data, (64, 1, 1)), gather.axes, d3=50), [], Program.run
     monkeypatch.setattr(
-        Step,
-        "__call__",
-        lambda step, *given: sizes.append((step.name, given[0].data.size)) or run(step, *given),
+        Program,
+        "run",
+        lambda step, call, now: sizes.append((step.name, now.data.data.size)) or run(step, call, now),
     )
     result = primaries(data, source="point", internal=False)
     assert [name for name, size in sizes if size < data.data.size / 3] == ["srme", "epsi", "mwd"]
@@ -133,7 +134,7 @@ def test_a_report_that_fails_does_not_cost_the_result():
 
 def test_the_chain_quotes_names_and_overwrites_no_file():
     Path("step1-srme.rsf").touch()
-    steps = [Step.named("srme"), Step.named("radmult", False)]
+    steps = [Call(Step.named("srme")), Call(Step.named("radmult"), looks_back=True)]
     with files_named({"input": "my shots.rsf", "output": "out.rsf", "wavelet": "w.rsf"}):
         chain = commands(steps, {"wavelet": 1, "half": True, "c0": 1480.0, "resume": "kept"}, None, None)
     assert shell_lines(chain) == [
@@ -146,7 +147,7 @@ def test_the_chain_quotes_names_and_overwrites_no_file():
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"steps": "srme,radon"}, "radon, which is no step"),
+        ({"steps": "srme,radon"}, "radon is no step"),
         ({"steps": ""}, "an empty name"),
         ({"steps": "mme", "internal": False}, "although internal=n"),
         ({"tape": "a.sgy"}, "two inputs"),

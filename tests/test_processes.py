@@ -66,6 +66,7 @@ def test_threads_step_in_where_nothing_can_be_forked():
     assert printed(script).stdout == "[0, 1, 4, 9, 16]\n"
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("name", ["srme", "mme", "bimg"])
 def test_a_program_with_workers_gives_the_result_of_one_thread(name, shell):
     data = rolling_line(free=name == "srme")

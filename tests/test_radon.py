@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from surveys import difference, headers, removal, spread, trace_list, turned
 
 from demultiple import Dataset, DemultipleError, radmult
-from demultiple.geometry import survey_of
-from demultiple.geometry.midpoints import Midpoints
-from demultiple.kernels.velocity_stack import windows_between
+from demultiple.methods.radon.velocity_stack import windows_between
 from demultiple.operators.radon import Radon
+from demultiple.survey import survey_of
+from demultiple.survey.midpoints import Midpoints
 
 DT = 0.008
 TIMES = DT * np.arange(280)

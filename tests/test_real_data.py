@@ -19,15 +19,17 @@ def judge(shared, monkeypatch):
     return importlib.import_module
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("name", "floor"),
-    [("marine", 29.5), ("flat-marine", 32), ("streamer", 25.9), ("slope", 16), ("shelf", 11.5)],
+    [("flat-marine", 32), ("marine", 29.5), ("streamer", 25.9), ("slope", 16), ("shelf", 11.5)],
 )
 def test_reference_sets(shared, judge, name, floor):
     folder = shared / "data/sets" / name
     assert judge("score").score(folder, srme(demultiple.read(folder / "shots.rsf")).data) >= floor
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "name", "keys", "floor"),
     [("epsi", "streamer", {}, 28), ("mwd", "shelf", {"surface": True}, 12)],
@@ -38,6 +40,7 @@ def test_reference_sets_with_missing_near_offsets(shared, judge, method, name, k
     assert judge("score").score(folder, result.data) >= floor
 
 
+@pytest.mark.slow
 def test_a_real_shot_loses_its_multiples_and_nothing_above_them(shared, judge):
     folder = shared / "data/sets/gulf"
     data, top = (
@@ -50,6 +53,7 @@ def test_a_real_shot_loses_its_multiples_and_nothing_above_them(shared, judge):
     assert np.sum((result - data.data)[above] ** 2) < 1e-3 * np.sum(data.data[above] ** 2)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("source", "floor", "harm"), [("point", 5, 0.5), ("line", 5.7, 0.6)])
 def test_a_raw_field_gather(shared, judge, shell, source, floor, harm):
     shell(f"sfsrme source={source} keep=0 < {shared}/data/field/viking-cmp807.HH > out.rsf")
@@ -72,6 +76,7 @@ def wedge(degrees, bounces):
     )
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("degrees", [2.5, -2])
 def test_the_dip_under_one_shot_is_found(degrees, capsys):
     data, answer = wedge(degrees, 7), wedge(degrees, 1)
@@ -81,6 +86,7 @@ def test_the_dip_under_one_shot_is_found(degrees, capsys):
     )
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("degrees", "error"), [(-8, 0), (-4, 75)])
 def test_a_steep_floor_is_found_from_its_multiples_even_with_wrong_offsets(degrees, error, capsys):
     data, answer = wedge(degrees, 7), wedge(degrees, 1)
@@ -103,6 +109,7 @@ def evenly_spaced():
     return layermod(**keys, nh=101, dh=12.5, h0=0, nt=600, free=False, ghosts="both")
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("make", [evenly_spaced, lambda: field_like(1)[0].like(field_like(1)[1])])
 def test_data_without_multiples_stay_and_the_user_is_told_what_to_check(make, capsys):
     data = make()

@@ -15,12 +15,13 @@ from swaths import flat, keys_of, towed
 
 import demultiple
 from demultiple import Dataset, DemultipleError
-from demultiple.geometry import infill
-from demultiple.geometry.moveout import Resampler
-from demultiple.job import chunk
-from demultiple.job.start import start_job
-from demultiple.kernels import start, wavefield
-from demultiple.kernels.rolling import MovingLine
+from demultiple.engine import chunk
+from demultiple.geometry import GridPlan, line_wavefield
+from demultiple.geometry.rolling import MovingLine
+from demultiple.interpolate import infill
+from demultiple.interpolate.moveout import Resampler
+from demultiple.prepare import start_job
+from demultiple.prepare import wavefield as start
 from demultiple.runtime import checkpoint, threads
 from demultiple.runtime.storage import FileArray, mapping_of
 from demultiple.runtime.workspace import MB, Workspace, free_memory
@@ -49,6 +50,7 @@ def least_memory(method, data, /, **keys):
     return method(data, memsize=int(re.search(r"needs memsize=(\d+)", str(refusal.value))[1]), **keys)
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize(
     ("name", "keys"),
     [
@@ -124,6 +126,7 @@ def irregular_line():
     return traces, headers(source.ravel()[kept], (source + offset).ravel()[kept])
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("memsize", [None, 6])
 @pytest.mark.parametrize(("is_regular", "output"), [(True, "prediction"), (False, "multiples")])
 def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, memsize, monkeypatch):
@@ -140,7 +143,7 @@ def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, me
 
     monkeypatch.setattr(MovingLine, "advance", watched)
     monkeypatch.setattr(chunk, "PIECE", 3000)
-    monkeypatch.setattr(wavefield, "_SECTION", MB // 8)
+    monkeypatch.setattr(line_wavefield, "_SECTION", MB // 8)
     assert_same(demultiple.srme(data, memsize=memsize, **keys), expected)
     assert len(rings) > 5 and rings[-1] < data.data[..., 0].size / 2
 
@@ -158,14 +161,14 @@ def test_interpolated_traces_do_not_depend_on_how_they_are_grouped(monkeypatch):
 def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work(monkeypatch):
     data, keys = rolling_line(ns=200, ds=40, nt=90), {"output": "prediction", "spacing": 10}
     with monkeypatch.context() as patch:
-        patch.setattr(start, "start_job", lambda *given, **_: start_job(*given))
+        patch.setattr(start, "start_job", lambda *given: start_job(*given[:3], GridPlan(given[3].margin)))
         expected = demultiple.srme(data, **keys)
     sizes, moves, array, moved = [], [], Workspace.array, Resampler.__call__
     monkeypatch.setattr(
         Workspace, "array", lambda *given, **keys: sizes.append(given[1]) or array(*given, **keys)
     )
     monkeypatch.setattr(Resampler, "__call__", lambda *given: moves.append(len(given[1])) or moved(*given))
-    monkeypatch.setattr(wavefield, "_SECTION", MB // 2)
+    monkeypatch.setattr(line_wavefield, "_SECTION", MB // 2)
     assert_same(demultiple.srme(data, **keys), expected)
     missing = 800 * 35 - 200 * 16  # between the first shot and the last
     assert max(map(max, sizes)) < missing / 4
@@ -281,6 +284,7 @@ def cluster():
         yield running
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("name", [*SURFACE, "issimp", "bimg", "mme"])
 def test_a_cluster_gives_the_same_result(cluster, name):
     method, data = getattr(demultiple, name), rolling_line(free=name in SURFACE, ns=16)
@@ -289,6 +293,7 @@ def test_a_cluster_gives_the_same_result(cluster, name):
     assert_same(method(data, scheduler=cluster.scheduler_address, **keys), method(data, **keys), tolerance)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("is_3d", [False, True])
 def test_a_cluster_finishes_when_a_worker_is_killed(cluster, is_3d, monkeypatch, tmp_path):
     data, keys = rolling_line(ns=150), {"output": "prediction"}  # large enough to go by the shared folder
@@ -312,6 +317,7 @@ def test_a_cluster_finishes_when_a_worker_is_killed(cluster, is_3d, monkeypatch,
     assert int(witness.read_text()) != os.getpid()
 
 
+@pytest.mark.slow
 def test_a_local_cluster_from_the_command_line(shell):
     pytest.importorskip("distributed", reason="the extra [cluster] is not installed")
     data = rolling_line(ns=150)
@@ -320,6 +326,7 @@ def test_a_local_cluster_from_the_command_line(shell):
     assert_same(demultiple.read("out.rsf"), demultiple.srme(data, output="prediction"))
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer_is_an_error(failure):
     pytest.importorskip("distributed", reason="the extra [cluster] is not installed")
     demultiple.write("trace.rsf", Dataset(np.ones(8), d1=0.004))
@@ -329,6 +336,7 @@ def test_a_scheduler_that_does_not_answer_is_an_error(failure):
     assert f"no scheduler answers at {address}" in message
 
 
+@pytest.mark.slow
 def test_the_memory_that_is_asked_for_has_room_for_the_continued_end_of_a_line():
     """The table of that line's traces is over a megabyte, so rounding up does not hide it."""
     earth = {"z": [200, 320], "vp": [1500, 1800, 2100], "rho": [1000, 2600, 1300]}

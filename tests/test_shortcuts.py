@@ -7,9 +7,7 @@ from surveys import difference, removal
 from test_scale import assert_same, least_memory
 
 import demultiple
-from demultiple.geometry import stations
-from demultiple.job import job
-from demultiple.kernels import narrowed
+from demultiple.geometry import aperture, stations
 from demultiple.methods.srme import schedule
 from demultiple.subtract import matcher, subtraction
 
@@ -26,7 +24,7 @@ def line():
 def schedules(monkeypatch):
     """Every line counts as wide and large. Those that are run are listed."""
     found, predicted = [], schedule.Schedule.predicted
-    monkeypatch.setattr(job, "_WIDE", 0)
+    monkeypatch.setattr(stations, "_WIDE", 0)
     monkeypatch.setattr(stations, "_WORTH_COMPILING", 0)
     monkeypatch.setattr(
         schedule.Schedule, "predicted", lambda self, waves: found.append(self) or predicted(self, waves)
@@ -36,10 +34,11 @@ def schedules(monkeypatch):
 
 def test_a_damped_prediction_is_the_padded_one(line, monkeypatch):
     padded = demultiple.srme(line[0], output="prediction").data
-    monkeypatch.setattr(job, "_WIDE", 0)
+    monkeypatch.setattr(stations, "_WIDE", 0)
     assert 0 < difference(demultiple.srme(line[0], output="prediction").data, padded) < 0.01
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("sense", [1, -1])
 def test_narrowed_steps_remove_as_much(line, schedules, monkeypatch, sense):
     data, answer = line
@@ -49,26 +48,28 @@ def test_narrowed_steps_remove_as_much(line, schedules, monkeypatch, sense):
             answer[:, ::-1],
         )
     quick = removal(data.data, answer, demultiple.srme(data).data)
-    monkeypatch.setattr(job, "_WIDE", 1000)
+    monkeypatch.setattr(stations, "_WIDE", 1000)
     whole = removal(data.data, answer, demultiple.srme(data).data)
     assert len(schedules[0].narrowed.weights) < 0.85 * 99 and schedules[1].narrowed is None
     assert quick > max(whole - 0.3, 15)
 
 
+@pytest.mark.slow
 def test_narrowed_steps_do_not_depend_on_the_chunks(line, schedules):
     assert_same(least_memory(demultiple.srme, line[0], threads=2), demultiple.srme(line[0], threads=1))
     assert schedules[0].narrowed
 
 
 def test_offsets_that_dipping_multiples_need_are_kept(schedules, monkeypatch):
-    monkeypatch.setattr(narrowed, "_LEAST_ZONE", 5)
-    monkeypatch.setattr(narrowed, "_ZONES", (0.01,))
+    monkeypatch.setattr(aperture, "_LEAST_ZONE", 5)
+    monkeypatch.setattr(aperture, "_ZONES", (0.01,))
     data, answer = (sloping_floor(110, 5, bounces) for bounces in (6, 1))
     result = demultiple.srme(data).data
     assert schedules[0].narrowed is None or schedules[0].narrowed.weights.min() == 1
     assert removal(data.data, answer.data, result) > 10
 
 
+@pytest.mark.slow
 def test_a_shot_that_matches_worse_than_usual_still_gets_local_filters(line, monkeypatch):
     data, answer = line
     multiples, refine, calls = data.data - answer, matcher.refine, []

@@ -20,6 +20,7 @@ def agreement(found, expected):
     return 10 * np.log10(np.sum(expected**2) / np.sum((found - expected) ** 2))
 
 
+@pytest.mark.slow(after=1)
 @needs_devito
 @pytest.mark.parametrize(
     "towing",
@@ -37,6 +38,7 @@ def test_flat_layers_give_the_exact_amplitudes(towing):
     assert min(agreement(gather, exact) for gather in shots.data) > 40
 
 
+@pytest.mark.slow
 @needs_devito
 def test_a_fixed_spread_over_a_dipping_earth_is_reciprocal(shell):
     horizon = [(0, 100), (800, 250)]
@@ -70,6 +72,7 @@ def test_bad_input_is_named(options, cause):
         shotmod(layered_grid(Z, VP, **GRID), **options)
 
 
+@pytest.mark.slow
 @needs_devito
 def test_modelling_leaves_the_arithmetic_of_its_caller_alone():
     shotmod(layered_grid(Z, VP, **GRID), **RECORD | {"nt": 20}, threads=1)

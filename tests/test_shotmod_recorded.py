@@ -26,6 +26,7 @@ def cube(values):
     return Dataset(np.tile(grid(values).data, (17, 1, 1)), grid(values).axes, o3=UTM.imag, d3=12.5)
 
 
+@pytest.mark.slow
 def test_a_flat_cube_gives_the_exact_point_source():
     record = {"nt": 60, "freq": 12, "zs": 7, "zr": 12}
     record["tfile"] = headers(SHOTS, RECEIVERS, trid=np.where(np.arange(30) == 4, 2, 1))
@@ -34,6 +35,7 @@ def test_a_flat_cube_gives_the_exact_point_source():
     assert not traces[4].any()
 
 
+@pytest.mark.slow
 def test_a_plane_that_dips_in_x_and_y_returns_its_image_source():
     x, y = UTM.real - 100 + 15 * np.arange(27), UTM.imag + 260 - 15 * np.arange(25)  # y runs backwards
     dip, points = 0.1 + 0.25j, x + 1j * y[:, None]

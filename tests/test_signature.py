@@ -18,6 +18,7 @@ def likeness(ours, theirs):
     return values.max(), lag + ours.axis(1).o - theirs.axis(1).o
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("seed", "delay"), [(1, 0), (2, 0.048)])
 def test_multiples_give_the_shape_the_delay_and_the_scale(seed, delay):
     data, _, true = field_like(seed, delay)
@@ -60,6 +61,7 @@ def test_multiples_go_with_their_bubble_and_primaries_keep_theirs(seed, delay):
     assert removal(data, answer, srme(data)) > 14
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("water", [330, 120])
 def test_the_direct_wave_and_its_tail_predict_nothing(water):
     (data, answer, _), (plain, plain_answer, _) = (
@@ -68,6 +70,7 @@ def test_the_direct_wave_and_its_tail_predict_nothing(water):
     assert removal(data, answer, srme(data)) > removal(plain, plain_answer, srme(plain)) - 2
 
 
+@pytest.mark.slow
 def test_uneven_shots_and_channels_cost_little():
     (data, answer), random = simple(**LINE), np.random.default_rng(0)
     gains = np.exp(random.normal(0, 0.12, (24, 1, 1)) + random.normal(0, 0.07, (32, 1))).astype("f4")

@@ -10,8 +10,7 @@ from surveys import KEYS, difference, headers, spread, trace_list, turned
 
 import demultiple
 from demultiple import Dataset, DemultipleError
-from demultiple.geometry.cube import survey_of
-from demultiple.geometry.grid import receiver_spacing
+from demultiple.survey import receiver_spacing, survey_of
 
 SHOTS, CHANNELS, NT = 14, 24, 110
 SHOT, CHANNEL = np.indices((SHOTS, CHANNELS))

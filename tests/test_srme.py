@@ -105,6 +105,7 @@ def test_stating_the_depths_is_what_undoes_the_ghosts():
     assert stated > unstated + 3
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     "keys",
     [
@@ -161,6 +162,7 @@ def test_data_without_multiples_stay_as_they_are(keys):
     assert misfit(srme(answer), answer) ** 2 < 1e-3
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("output", ["multiples", "prediction"])
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
 def test_scale_and_units_change_only_the_scale(output, scale):

@@ -17,6 +17,7 @@ def removal(result, data, traces=slice(None), **keys):
     return errors(data, answer) - errors(result, answer)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", ["iterate", "series", "inverse"])
 @pytest.mark.parametrize("is_given", [False, True])
 def test_decomposed_records_lose_their_multiples(method, is_given):
@@ -45,6 +46,7 @@ def test_grazing_waves_do_not_wrap_around_a_long_record():
     assert removal(srme(waves, **ELASTIC), waves, **keys).min() > 22
 
 
+@pytest.mark.slow
 def test_a_line_whatever_the_memory():
     keys = {"nt": 150, "dt": 0.008, "freq": 10, "nh": 41, "dh": 25, "ns": 20}
     waves = land(wavefield="ps", **keys)
@@ -53,6 +55,7 @@ def test_a_line_whatever_the_memory():
     assert error(srme(waves, **ELASTIC, niter=3, memsize=60), result) < -70
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", ["iterate", "inverse"])
 def test_a_one_sided_line_with_a_near_gap(method):
     keys = {"nt": 150, "dt": 0.008, "freq": 10, "nh": 22, "dh": 25, "h0": 50, "ns": 20}
@@ -93,6 +96,7 @@ def test_a_one_sided_gather_is_mirrored_with_its_signs():
     assert removal(srme(waves, **ELASTIC), waves, **keys).min() > 20
 
 
+@pytest.mark.slow
 def test_direct_waves_predict_nothing():
     waves = psdecomp(land(direct=True), **SURFACE)
     multiples = land(wavefield="ps").data - land(wavefield="ps", free=False).data
@@ -107,6 +111,7 @@ def test_data_without_multiples_stay():
     assert errors(srme(answer, **ELASTIC), answer).max() < -35
 
 
+@pytest.mark.slow
 def test_units_origin_order_and_scale_change_little():
     waves = land(wavefield="ps")
     axes = Axis(260, 120, 6, "Time", "ms"), Axis(121, 0.9, -0.015, "Offset", "km")

@@ -10,9 +10,8 @@ from test_areal import DT, events, product
 
 import demultiple
 from demultiple import Dataset, DemultipleError
-from demultiple.geometry import survey_of
-from demultiple.kernels.start import start_wavefield
-from demultiple.kernels.wavefield import Plan
+from demultiple.prepare.wavefield import Plan, start_wavefield
+from demultiple.survey import survey_of
 
 ENDS = towed()
 TABLE, SHOTS, PER_SHOT = keys_of(*ENDS), len(ENDS[0]), ENDS[0][0].size
@@ -79,6 +78,7 @@ def test_a_prediction_is_subtracted_shot_by_shot(dipping):
     assert removal(data, answer, demultiple.adsub(data, mult, tfile=TABLE)) > 20
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("surface", [False, True])
 def test_the_water_layer_is_sounded_and_removed(surface):
     earth = {"z": [150], "vp": [1500, 1700], "rho": [1000, 1900]}
@@ -90,6 +90,7 @@ def test_the_water_layer_is_sounded_and_removed(surface):
     np.testing.assert_allclose(of_shots(result.extras["depthout"]), 150, atol=4)
 
 
+@pytest.mark.slow
 def test_the_depths_follow_a_floor_that_dips_across_the_lines_and_can_be_given_back():
     dip = np.radians(3)
     data, answer = (mirrored(*ENDS, [(160, dip, 0.4)], **RECORD, free=free) for free in (True, False))
@@ -141,6 +142,7 @@ def test_a_method_of_lines_goes_cable_by_cable_and_says_so(capsys):
         demultiple.regshot(data, tfile=table)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("name", ["bimg", "issimp", "mme", "virtual"])
 def test_each_cable_gives_what_it_gives_as_a_line(name, capsys):
     shots, offsets = np.meshgrid(25.0 * np.arange(6), 25.0 * np.arange(1, 11), indexing="ij")

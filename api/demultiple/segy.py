@@ -12,13 +12,11 @@ import numpy as np
 from numpy.lib.recfunctions import unstructured_to_structured
 
 from . import report, units
-from .datapath import check_apart, path_of
 from .dataset import Dataset
 from .errors import DemultipleError, check_choice, check_positive
-from .geometry.cube_keys import keys_from_axes
-from .geometry.given import Given
 from .io import segy_extra, segy_headers, segy_keys, segy_text
 from .io import segy_format as form
+from .io.datapath import check_apart, path_of
 from .io.names import Name as Name
 from .io.names import Names, files_of
 from .io.rsf import open_input, replacing
@@ -29,6 +27,8 @@ from .io.segy_reading import Reading, read_tapes
 from .io.segy_samples import SAMPLE_COST
 from .io.segy_windows import Windows
 from .runtime import Workspace, pieces
+from .survey.cube_keys import keys_from_axes
+from .survey.given import Given
 from .units import Sampling, sampling
 
 _WIDTH = len(form.WIDTHS)

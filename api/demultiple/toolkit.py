@@ -12,13 +12,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from . import operators, report
+from .condition import trace_peaks
 from .dataset import Dataset
+from .engine import Fourier, Geometry, Sampler
 from .errors import DemultipleError, check_positive
-from .geometry import Fourier, Geometry, NotALineError, Sampler, Survey, grid_for, receiver_spacing, survey_of
+from .geometry import grid_for
 from .operators import Band, FunctionOperator, Operator
 from .operators.linear import linear_operator
-from .recording import trace_peaks
 from .runtime import Workspace
+from .survey import NotALineError, Survey, receiver_spacing, survey_of
 
 _FIELDS = 6  # of memory, to hold a convolution and apply it
 _COVERED = 0.9, 1.1  # recorded traces for each trace of the grid, outside which a sum over them is wrong
@@ -104,11 +106,11 @@ def sampling(
     A trace between those of the grid is interpolated. The keywords describe ``data``.
     """
     survey = _survey(data, dim, tfile, absoff, half)
-    grid = _Grid.of(regular, survey.dim, None, None, False)
+    grid = _Grid.of(regular, survey.dim_keyword(), None, None, False)
     own, geometry = grid.survey, grid.geometry
     # `regshot` runs its axes with the coordinates, and ends them at the stations nearest to the end shots.
     source, offset = survey.sense * survey.source, survey.sense * survey.offset
-    inside = np.clip(source, own.source.min(), own.source.max()) if survey.dim == 2 else source
+    inside = np.clip(source, own.source.min(), own.source.max()) if geometry.is_one_earth else source
     beyond = np.r_[source - inside, offset - np.clip(offset, own.offset.min(), own.offset.max())]
     is_apart = not geometry.is_one_earth and own.gather_count != survey.gather_count
     if is_apart or own.sampling != survey.sampling or np.abs(beyond).max() > 0.51 * geometry.dx:
@@ -171,7 +173,9 @@ class _Grid:
         fmax: float | None = None,
     ) -> "_Grid":
         survey = _survey(data, dim, tfile, absoff, half)
-        geometry = grid_for(survey, receiver_spacing(survey) if 1 < survey.dim < 3 else 1.0)
+        geometry = grid_for(
+            survey, receiver_spacing(survey) if survey.has_offsets and survey.has_cables else 1.0
+        )
         time, shots = survey.sampling, Sampler(geometry, survey, np.arange(len(survey.order))).shots
         fourier = Fourier(Band.between(time.nt, time.dt, time.t0, fmax=fmax or np.inf), geometry)
         return cls(survey, geometry, shots, fourier, _picking(geometry, survey, data.shape, shots))
@@ -208,7 +212,7 @@ def _survey(
         survey = survey_of(data, dim, tfile, absoff, half)
     except NotALineError:
         survey = None
-    if survey is None or survey.area:
+    if survey is None or survey.sail_lines():
         raise DemultipleError(
             "operators take no 3-D survey from trace headers; select one sail line and cable"
         )

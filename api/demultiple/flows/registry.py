@@ -9,8 +9,7 @@ from collections.abc import Iterable
 
 from .. import __version__
 from ..cli import Choice, Input, Inputs, Output, Parameter
-from ..cli.declaration import Declaration
-from ..cli.manual import all_programs
+from ..cli.declaration import Declaration, all_programs
 
 
 def registry(programs: Iterable[Declaration]) -> str:

@@ -1,12 +1,8 @@
-"""Where the traces are: units, trace headers, and the regular grid that the methods need."""
+"""All that differs between single traces, flat gathers, lines and 3-D surveys."""
 
-from .base import ON_GRID, Fourier, Gathers, Geometry, Kernel
-from .convolution import BlockConvolution, Convolution, LimitedAperture, OtherField
-from .cube import admit_survey, survey_of
+from .choice import midpoint_grid, wavefield_type
 from .flat import FlatGathers, Traces
-from .grid import grid_for, receiver_spacing
-from .layout import BLOCK, EMPTY, lay_out
-from .sampling import Sampler, weighted_sums
+from .grid import grid_for
+from .regular import MARGIN, GridPlan
 from .stations import FixedSpread, RollingSpread, Stations
-from .survey import KEPT_BYTES, Survey
-from .track import NotALineError
+from .wavefield import Wavefield

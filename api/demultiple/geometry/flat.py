@@ -5,11 +5,11 @@ from typing import Self
 
 import numpy as np
 
+from ..engine import Geometry
 from ..operators import IDENTITY, Band, FunctionOperator, Map, TauP, Transform
 from ..operators import fourier as fft
 from ..runtime import thread_count
-from .base import Geometry
-from .survey import Survey
+from ..survey import Survey
 
 
 class Traces(Geometry):

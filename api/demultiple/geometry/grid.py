@@ -3,31 +3,15 @@
 import numpy as np
 
 from .. import report
+from ..engine import ON_GRID, Geometry
 from ..errors import DemultipleError
-from .areal import Areal
-from .base import ON_GRID, Geometry
+from ..survey import Survey, receiver_spacing
+from .cube import Areal
 from .flat import FlatGathers, Traces
 from .stations import FixedSpread, RollingSpread
-from .survey import Survey
 
 _MOST_CELLS = {1.5: 300, 2: 2000}  # grid traces for each recorded one
 _SPARSE = 8  # receiver intervals between shots, beyond which no line can be interpolated
-
-
-def receiver_spacing(survey: Survey) -> float:
-    """The usual distance between neighbours in a gather."""
-    # Where most traces are dead they are empty bins, which may be finer than the receivers.
-    live = survey.live
-    traces = live if 0.45 > live.mean() > 0 and survey.aside is None else slice(None)
-    gaps = np.diff(survey.offset[traces])[np.diff(survey.gather[traces]) == 0]
-    gaps = gaps[gaps > 1e-4 * np.abs(survey.offset).max()]
-    if not len(gaps):
-        raise DemultipleError("no gather has two different offsets; check the geometry, or use dim=1")
-    usual = np.quantile(gaps, 0.4, method="nearest")  # below the median: missing traces only widen gaps
-    # The mean undoes the rounding of coordinates: 12, 13, 12, 13 is 12.5.
-    spacing = gaps[np.abs(gaps / usual - 1) < 0.3].mean() / survey.metres
-    rounded = float(f"{spacing:.3g}")
-    return survey.metres * (rounded if abs(rounded / spacing - 1) < 1e-3 else spacing)
 
 
 def grid_for(survey: Survey, dx: float, margin: int = 0, widen: float = 1.0, rolls: bool = False) -> Geometry:

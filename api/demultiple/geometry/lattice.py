@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..engine import Geometry
 from ..operators import fourier as fft
 from ..runtime import for_slices
-from .base import Geometry
 
 _CACHED = 1 << 19  # bytes of a field that are filtered at a time
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .base import Geometry
-from .survey import Survey
+from ..engine import Geometry
+from ..engine.gathers import EMPTY
+from ..survey import Survey
 
-EMPTY = -1
 BLOCK = 32  # stations, whose gaps are numbered offset by offset: those share most of their neighbours
 _CLOSE = 0.06  # of the spacing: so small a misplacement harms less than interpolation would
 
@@ -31,9 +31,11 @@ def lay_out(grid: Geometry, survey: Survey) -> Layout:
     close = (np.abs(shot - np.rint(shot)) < _CLOSE) & (np.abs(step - np.rint(step)) < _CLOSE)
     placed = traces[close], np.rint(shot[close]).astype(int), np.rint(step[close]).astype(int)
     gaps = np.empty(0), np.empty(0)
-    if grid.dimensions == 2:
+    # A gather over flat layers is symmetric, wherever its sources and receivers are.
+    is_mirrored = survey.is_reciprocal or not grid.is_one_earth
+    if grid.dimensions == 2 and is_mirrored:
         cells[placed[1] + placed[2], placed[1]] = placed[0]  # a dead trace has at most its reciprocal
-    elif grid.dimensions:
+    elif grid.dimensions and is_mirrored:
         # By reciprocity a pair of stations has one trace, whichever of them is the source.
         pairs = np.full((grid.count, grid.reach + 1), EMPTY, np.int32)
         pairs[placed[1] + grid.is_line * np.minimum(placed[2], 0), np.abs(placed[2])] = placed[0]

@@ -2,32 +2,53 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
-from ..operators import ALL, Frequencies, FunctionOperator, Matrices, Operator, end_taper
+from ..condition import Recording
+from ..engine import Gathers, Kernel
+from ..engine.geometry import snap
+from ..operators import Matrices, end_taper
 from ..operators import fourier as fft
-from ..operators.products import fed_back, product
-from ..runtime import Stored, Workspace, cached_without_lock, for_slices
-from ..solvers import conjugate_gradients, inner
-from .base import Gathers, Kernel, snap
-from .convolution import AngleFilter, Convolution, LimitedAperture
+from ..runtime import Stored, Workspace
+from ..survey import Survey
 from .lattice import Lattice
-from .survey import Survey
+from .matrix_convolution import MatrixConvolution
 
 _LEAST_TILE = 64  # stations
+_WIDE = 96  # stations in a spread, from which products take most of the time
+# In spreads: the shortest line with groups of pilots, the length of a group, and how far they are apart.
+_GROUPED, _GROUP, _SPREADS_APART = 3, 0.6, 12
+_FOCUSING = 1.25  # a syncline gathers into one shot's plane waves what it takes from its neighbours'
 _WORTH_COMPILING = 3e10  # multiply-adds of dense products: banded ones then save what Numba takes to load
-_INVERSE_STEPS, _INVERSE_ERROR = 30, 1e-5  # the second is a share of the strongest frequency's energy
 
 
 class Stations(Lattice):
     """Each of the ``count`` stations is a shot into all of them."""
 
     accuracy, is_fixed = 0.02, True
+
+    def widened(self, count: int) -> Self:
+        """A fixed spread keeps its stations."""
+        return replace(self, reach=self.reach + count) if self.is_fixed else super().widened(count)
+
+    def zero_offset(self, shots: np.ndarray) -> np.ndarray:
+        return np.asarray(shots) if self.is_fixed else super().zero_offset(shots)
+
+    def product_cost(self, survey: Survey, steps: int) -> float:
+        """All steps work in one field, and a single step only in the recorded offsets of one."""
+        if not steps:
+            return super().product_cost(survey, steps)
+        recorded = (np.ptp(survey.offset) / self.dx + 9) / self.width
+        return 1.2 * (min(recorded, 1) if steps == 1 and not self.is_fixed else 1)
+
+    def passive(self, field: np.ndarray, limit: float) -> np.ndarray:
+        sizes = tuple(fft.next_fast_len(each + each // 4) for each in self.lattice)
+        waves = super().passive(self.by_wavenumber(field, sizes), limit * _FOCUSING / self.cell)
+        return fft.ifftn(waves, sizes, overwrite_x=True)[:, :, *map(slice, self.lattice)].reshape(field.shape)
 
     def kernel(self, fields: Gathers, frequencies: int, workspace: Workspace, cost: float) -> Kernel:
         spectra = workspace.array((frequencies, self.count * self.width), np.complex64, is_private=True)
@@ -59,6 +80,28 @@ class FixedSpread(Stations):
     is_line = True
 
     @property
+    def is_wide(self) -> bool:
+        return self.reach >= _WIDE
+
+    def pilot_area(self, recording: Recording, in_groups: bool) -> np.ndarray | None:
+        """On a wide line pilots stand in groups, since each needs the traces of a spread to either side."""
+        if not in_groups:
+            return None
+        survey = recording.survey
+        full = recording.pilot_gathers(survey.gather_count, np.inf)
+        length = np.ptp(survey.source[survey.starts[full]]) / (self.reach * self.dx)
+        if length < _GROUPED:
+            return None
+        count = int(np.clip(length / _SPREADS_APART, 2, 8))
+        places = np.arange(len(full)) / len(full) * count % 1
+        among = np.zeros(survey.gather_count, bool)
+        among[full[np.abs(places - 0.5) * length / count <= _GROUP / 2]] = True
+        return among if among.any() else None
+
+    def midpoint(self, shots: np.ndarray | int, steps: np.ndarray) -> np.ndarray:
+        return shots + steps / 2
+
+    @property
     def wavenumbers(self) -> np.ndarray:
         return 2 * np.pi * fft.fftfreq(self._padded[0], self.dx)
 
@@ -82,6 +125,14 @@ class RollingSpread(FixedSpread):
 
     is_fixed = False
 
+    @property
+    def index_bytes(self) -> int:
+        return 8 * self.count * self.width
+
+    def column_step(self, columns: np.ndarray) -> int:
+        """Where the grid is finer than the receivers, only every so many of its traces are recorded."""
+        return int(np.gcd.reduce(columns, None)) or 1
+
     def for_products(self, count: float) -> Self:
         return replace(self, is_compiled=count * self.count * self.width**2 > _WORTH_COMPILING)
 
@@ -96,149 +147,3 @@ class RollingSpread(FixedSpread):
             )
             for at in np.unique(shots // tile) * tile
         ]
-
-
-class MatrixConvolution(Convolution):
-    """A chunk of ``shots`` reads only its halo of the matrices: one spread to each side."""
-
-    def __init__(
-        self, geometry: Stations, matrices: Matrices, shots: np.ndarray, wanted: slice = ALL
-    ) -> None:
-        self._geometry, self._matrices, self._shots, self._wanted = (
-            geometry,
-            matrices,
-            np.asarray(shots),
-            wanted,
-        )
-
-    @cached_without_lock
-    def field(self) -> np.ndarray:
-        return self._collected(self._matrices.gathers(self._shots))
-
-    def _collected(self, read: Frequencies) -> np.ndarray:
-        field = np.empty((len(self._matrices.spectra), len(self._shots), self._geometry.width), np.complex64)
-        for_slices(lambda part: np.copyto(field[part], read(part)), len(field), 4)
-        return field
-
-    def _difference(self, other: np.ndarray | None) -> Frequencies:
-        """D - ``other`` a few frequencies at a time, so that D need not be held."""
-        own = self.field.__getitem__ if "field" in vars(self) else self._matrices.gathers(self._shots)
-        return own if other is None else lambda part: own(part) - other[part]
-
-    def minus(self, field: np.ndarray | None) -> np.ndarray:
-        return self._collected(self._difference(field))
-
-    def forward(self, field: np.ndarray) -> np.ndarray:
-        return product(self._matrices, field.__getitem__, self._shots, wanted=self._wanted)
-
-    def adjoint(self, field: np.ndarray) -> np.ndarray:
-        def conjugate(part: slice) -> np.ndarray:
-            if self._wanted == ALL:
-                return field[part].conj()
-            whole = np.zeros((*field[part].shape[:2], self._geometry.width), np.complex64)
-            whole[..., self._wanted] = field[part].conj()
-            return whole
-
-        result = product(self._matrices, conjugate, self._shots, True, ALL)
-        return np.conjugate(result, out=result)
-
-    def after(self, first: Operator) -> Operator:
-        """An angle filter takes each batch of frequencies inside the product, while that is in the cache."""
-        if not isinstance(first, AngleFilter):
-            return super().after(first)
-        return FunctionOperator(lambda x: self._filtered(first, x.__getitem__), super().after(first).adjoint)
-
-    def _filtered(self, first: AngleFilter, read: Frequencies, out: np.ndarray | None = None) -> np.ndarray:
-        times = partial(product, self._matrices, shots=self._shots, wanted=self._wanted, out=out)
-        if first.weights.shape[1] > 1:
-            return times(lambda part: first.within(read(part), part))
-        return times(read, gains=first.weights[:, 0])
-
-    def feedback(
-        self,
-        surfaces: Sequence[Operator],
-        window: Operator,
-        wanted: slice = ALL,
-        early: LimitedAperture | None = None,
-    ) -> np.ndarray:
-        if early and isinstance(early.convolution, MatrixConvolution) and _are_filters(surfaces):
-            return self.to(wanted).fed_back(early.convolution, surfaces[-1], early.gains)
-        return super().feedback(surfaces, window, wanted)
-
-    def _step(self, surface: Operator, multiples: np.ndarray | None) -> np.ndarray:
-        """The new multiples replace the old, so an iteration works in the memory of one field."""
-        if not isinstance(surface, AngleFilter):
-            return super()._step(surface, multiples)
-        if multiples is None and surface.weights.shape[1] == 1:  # both factors are the matrices' own
-            return product(self._matrices, None, self._shots, False, self._wanted, surface.weights[:, 0])
-        out = None if multiples is None else multiples[..., self._wanted]
-        return self._filtered(surface, self._difference(multiples), out)
-
-    def narrowed(self, geometry: Stations, columns: slice, weights: np.ndarray) -> MatrixConvolution:
-        """With only these ``columns`` of a rolling spread, which is the width of the ``geometry``."""
-        return MatrixConvolution(geometry, self._matrices.narrowed(columns, weights), self._shots)
-
-    def fed_back(self, narrowed: MatrixConvolution, surface: Operator, gains: np.ndarray) -> np.ndarray:
-        """M after the steps M ← gains[step] · (narrowed @ surface)(D - M), and then one of this."""
-        weights = cast(AngleFilter, surface).weights
-        return fed_back(self._matrices, narrowed._matrices, self._shots, weights, gains, self._wanted)
-
-    def to(self, columns: slice) -> MatrixConvolution:
-        return MatrixConvolution(self._geometry, self._matrices, self._shots, columns)
-
-    def after_each(self, filters: Sequence[Operator], field: np.ndarray) -> list[np.ndarray]:
-        """In one pass over the matrices."""
-        if self._wanted != ALL or not _are_filters(filters):
-            return super().after_each(filters, field)
-
-        def interleaved(part: slice) -> np.ndarray:
-            own = field[part]
-            rows = [each.within(own, part) for each in cast(Sequence[AngleFilter], filters)]
-            return np.stack(rows, axis=2).reshape(len(own), -1, own.shape[2])
-
-        result = product(self._matrices, interleaved, np.repeat(self._shots, len(filters)))
-        return [result[:, i :: len(filters)] for i in range(len(filters))]
-
-    def rows(self, rows: np.ndarray) -> Convolution:
-        return MatrixConvolution(self._geometry, self._matrices, self._shots[rows])
-
-    def square(self, stations: np.ndarray) -> Frequencies:
-        """D between these stations, as ``(frequency, source, receiver)``."""
-        return self._matrices.reader(self._matrices.matrix(stations[:, None], stations))
-
-    def open_loop(self, surface: Operator) -> np.ndarray:
-        weights, groups = cast(AngleFilter, surface).weights, self._geometry.neighbourhoods(self._shots)
-        return np.concatenate([self._opened(weights, *each) for each in groups], axis=1)
-
-    def _opened(self, weights: np.ndarray, shots: np.ndarray, stations: np.ndarray) -> np.ndarray:
-        geometry, matrices = self._geometry, self._matrices
-        read = self.square(stations)
-        columns = matrices.columns(shots[:, None], stations)
-        inside = (columns >= 0) & (columns < geometry.width)
-        wanted = np.nonzero(inside)[0], columns[inside]
-        field = np.zeros((len(weights), len(shots), geometry.width), np.complex64)
-
-        def solve(one: slice) -> None:
-            data = read(one)[0]
-            loop = geometry.filter_matrix(weights[one.start] * np.float32(geometry.cell), len(data)) @ data
-            loop[np.diag_indices_from(loop)] += 1
-            field[one.start][wanted] = np.linalg.solve(loop.T, data[shots - stations[0]].T).T[inside]
-
-        for_slices(solve, len(field), 1)
-        return field
-
-    def peak_power(self) -> np.ndarray:
-        image = self.adjoint(self.field)
-        return np.max(inner(image, image, 2) / (inner(self.field, self.field, 2) + 1e-30))
-
-    def inverse(self, damping: np.ndarray) -> np.ndarray:
-        """By reciprocity, and by conjugate gradients, which need only products and so only a halo."""
-        enough = _INVERSE_ERROR * inner(self.field, self.field).max(0, keepdims=True)
-        return conjugate_gradients(
-            lambda x, _: [self.adjoint(self(x)) + damping * x], self.field.conj(), enough, _INVERSE_STEPS
-        )[0][0]
-
-
-def _are_filters(operators: Sequence[Operator]) -> bool:
-    """Whether the fused loops can take them."""
-    return all(isinstance(each, AngleFilter) for each in operators)

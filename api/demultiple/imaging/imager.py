@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import report
+from ..engine import Job, apparent_wavelet, shots_of
 from ..errors import DemultipleError
-from ..job import Job, apparent_wavelet, shots_of
 from ..operators import Band, ramp
 from ..runtime import Stored, slices
 from .models import Archive, Model
@@ -21,7 +21,8 @@ from .stripping_elastic import ElasticOverburden
 from .stripping_flat import FlatOverburden
 from .stripping_line import LineOverburden, Reader, square_bytes, tiling_of
 
-_RESOLVED = {1.5: 0.03, 2: 0.04}  # the greatest error of a velocity that is reported
+# The tables are by whether the gathers are over one earth, as along a line.
+_RESOLVED = {False: 0.03, True: 0.04}  # the greatest error of a velocity that is reported
 _ZERO_PHASE = np.radians(10)
 _ON_TIME = 0.3  # periods of delay, which is the error of its estimate by the envelope
 _FAINT = 0.02  # of a wavelet's peak amplitude: weaker frequencies keep their phase
@@ -33,15 +34,17 @@ _LATE = (
 _MOST_LAYERS, _MOST_DEPTHS = 50, 50_000
 _GATHER_COPIES = 32  # of a gather's spectra, at the peak
 _USUAL_LAYERS = 8  # a gather with more is imaged twice, if its scans or events are wanted
-_BAND = {1.5: 1e-5, 2: 1e-3}  # of the peak power
-_WIDEST = {1.5: 3.0, 2: 2.4}  # dominant frequencies: what lies beyond is noise
+_BAND = {False: 1e-5, True: 1e-3}  # of the peak power
+_WIDEST = {False: 3.0, True: 2.4}  # dominant frequencies: what lies beyond is noise
 
 Turn = complex | NDArray  # a factor on the data, at each frequency
 Found = tuple[Layer, NDArray]  # and its scan
 
 
 def _band_of(job: Job) -> Band:
-    highest = min(job.spectrum.highest(_BAND[job.dim]), _WIDEST[job.dim] / job.period)
+    highest = min(
+        job.spectrum.highest(_BAND[job.survey.is_one_earth]), _WIDEST[job.survey.is_one_earth] / job.period
+    )
     kept = np.searchsorted(job.band.frequencies, highest, "right")
     return replace(job.band, stop=job.band.first + max(int(kept), 1))
 
@@ -49,7 +52,7 @@ def _band_of(job: Job) -> Band:
 def step_bytes(job: Job) -> float:
     """The memory for one gather, or for one square of a line."""
     band = _band_of(job).decimated()
-    if job.geometry.is_line:
+    if job.geometry.is_one_earth:
         return square_bytes(tiling_of(job), band)
     return _GATHER_COPIES * 8 * band.nt * job.geometry.width
 
@@ -78,7 +81,7 @@ class Imager:
         self.dephase = np.exp(-1j * np.angle(spectrum)) if job.wavelet else np.ones(len(band), np.complex64)
         length = 1.25 * wavelet.length()
         self.pulse = Pulse(own, np.abs(spectrum) / own.inverse(np.abs(spectrum))[0], length)
-        if grid.is_line and len(tiling := tiling_of(job)) > 1:
+        if grid.is_one_earth and len(tiling := tiling_of(job)) > 1:
             report.note(f"{len(tiling)} squares of {tiling.size} stations")
         step = dz or _round_down(velocities[0] * own.dt / 4 / metres)
         count = velocities[-1] * own.times[-1] / 2 / (step * metres)
@@ -127,7 +130,7 @@ class Imager:
 
         converted = None
         if self.converted:
-            tiling, shots = tiling_of(self.job), self.converted.pilot().shots
+            tiling, shots = tiling_of(self.job), self.converted.passes.pilot().shots
             square = tiling.stations(int(np.abs(tiling.centres - shots[len(shots) // 2]).argmin()))
             sample = reader(self.converted, False)(square)
             converted = reader(self.converted, _is_mirrored(sample, sample.swapaxes(1, 2)))
@@ -138,7 +141,7 @@ class Imager:
     def models(self) -> Sequence[Model]:
         """That of the line, or one for each gather."""
         job, grid, band = self.job, self.job.geometry, self.pulse.band
-        if grid.is_line:
+        if grid.is_one_earth:
             return [self._model(self._line, partial(job.workspace.array, (grid.count, len(self.depths))))]
 
         def model(gather: int) -> Model:
@@ -173,7 +176,7 @@ class Imager:
                 return earth, again, ""
             found = again
         delay, error = (direct.delay, 0.0) if direct else earth.delay(found[0])
-        is_sure = error < _SURE * _RESOLVED[self.job.dim]
+        is_sure = error < _SURE * _RESOLVED[self.job.survey.is_one_earth]
         if is_sure:  # a delay of this share of the layer's time changes its velocity by half as much
             is_late = is_turned or abs(delay) > max(_ON_TIME * pulse.period, 3 * error * found[0].time)
         else:
@@ -195,7 +198,7 @@ class Imager:
         if (faint := earth.missed(layer)) is not None:
             time = earth.time + faint
             return f"a faint event at {time:.3f} s was not taken for a reflector, {so}; check it in events="
-        if layer.error > _SURE * _RESOLVED[self.job.dim]:
+        if layer.error > _SURE * _RESOLVED[self.job.survey.is_one_earth]:
             return f"the moveout gives a velocity only to {layer.error:.1%}, {so}; longer offsets would help"
         return ""
 
@@ -234,12 +237,14 @@ class Imager:
                 break
             model.doubt = model.doubt or self._doubt(earth, layer, number)
             error = layer.error
-            if converted and not (error := converted.add(layer)) < _RESOLVED[self.job.dim]:
+            if converted and not (error := converted.add(layer)) < _RESOLVED[self.job.survey.is_one_earth]:
                 model.shear_warning = (
                     f"no single P-S event focuses for layer {number}; vs is given as 0 from there down"
                 )
                 converted = None
-            if converted and (converted.is_crossed or error > _SURE * _RESOLVED[self.job.dim]):
+            if converted and (
+                converted.is_crossed or error > _SURE * _RESOLVED[self.job.survey.is_one_earth]
+            ):
                 model.doubt = model.doubt or f"a P-S event is crossed or faint, {_so(number)}; check vs there"
             layer, section = earth.imaged(layer, self.depths)
             self._paste(section, image, earth.layers[-1] if earth.layers else None)
@@ -273,7 +278,7 @@ class Imager:
         """Why a layer cannot be reported, as ``cause; cure``, or nothing."""
         if number > _MOST_LAYERS:
             return f"there are over {_MOST_LAYERS} layers; lower fmax="
-        if not layer.error < _RESOLVED[self.job.dim]:
+        if not layer.error < _RESOLVED[self.job.survey.is_one_earth]:
             return "its base shows too little moveout to give a velocity; longer offsets would help"
         if not 0.97 * self.velocities[0] < layer.velocity < 1.03 * self.velocities[-1]:
             return "it focuses outside the scan; widen vmin= and vmax="

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import units
 from ..dataset import Axis, Dataset
-from ..job import Job
+from ..engine import Job
 from ..runtime import in_memory, slices
 from .models import Model
 from .pulse import Pulse
@@ -54,10 +54,10 @@ def results(
     depths = depths[depths <= deepest]
     depth = Axis(len(depths), 0.0, float(depths[1] / metres), "Depth", unit)
     stations, offset = job.line_axes("Distance", unit)
-    along = [stations] * grid.is_line
+    along = [stations] * grid.is_one_earth
     time, step = Axis(0, 0.0, pulse.band.dt, "Time", "s"), velocities[1] - velocities[0]
     speed = Axis(0, float(velocities[0] / metres), float(step / metres), "Velocity", unit and f"{unit}/s")
-    number, shape = Axis(0, 1.0, 1.0, "Layer"), (grid.count if grid.is_line else 1, len(depths))
+    number, shape = Axis(0, 1.0, 1.0, "Layer"), (grid.count if grid.is_one_earth else 1, len(depths))
 
     def image(model: Model) -> list[Section]:
         return [_Computed(shape, lambda part: model.image[part][:, : len(depths)])]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import report
-from ..job import Job
+from ..engine import Job
 from ..operators import ramp
 from ..operators.elastic import Medium, times
 from .avo import AmplitudeFit, Amplitudes, Reflector, Solids, interfaces, propagator

@@ -9,7 +9,7 @@ from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
 from .. import report
-from ..job import Job
+from ..engine import Job
 from ..operators import TauP, analytic, analytic_of_spectrum, edge_taper, ramp
 from ..operators.stolt import Stolt
 from ..solvers import minimal_residual

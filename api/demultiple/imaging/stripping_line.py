@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..job import Job, Mosaic, Strips, Tiling
+from ..engine import Job, Mosaic, Strips, Tiling
 from ..operators import Band, TauP, ramp
 from ..runtime import MB
 from .horizons import evened, followed, smoothed, strongest_path

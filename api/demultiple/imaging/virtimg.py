@@ -9,18 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import report, units
+from ..condition import trace_peaks
 from ..dataset import Dataset
+from ..engine import Job
 from ..errors import DemultipleError, check_choice, check_positive
-from ..job import Job, Reading, Shared, start_job
 from ..operators import IDENTITY, StationaryPhaseSpreading
-from ..recording import trace_peaks
+from ..prepare import Reading, Shared, start_job
 from ..runtime import resumable
 from .imager import Imager, step_bytes
 from .results import results
 
 _NOT_WAVE_TYPES = re.compile(r"shot|source|mid|cmp|cdp|zz|xx", re.I)
 _MOST_VELOCITIES, _LEAST_TRACES = 1000, 12
-_SCAN_RATIO = {1.5: 1.04, 2: 1.08}  # between neighbouring velocities, in the middle of the scan
+_SCAN_RATIO = {False: 1.04, True: 1.08}  # of neighbouring velocities in mid-scan: for gathers, and a line
 
 
 @resumable
@@ -70,7 +71,7 @@ def virtimg(
         job = _with_local_spreading(
             stack.enter_context(start_job(records[0], Shared(**shared), wavelet, need=_need))
         )
-        if job.dim == 1 or job.geometry.width < _LEAST_TRACES:
+        if not job.survey.has_offsets or job.geometry.width < _LEAST_TRACES:
             raise DemultipleError(
                 f"velocities come from moveout; give a gather or a line with {_LEAST_TRACES} offsets or more"
             )
@@ -94,11 +95,11 @@ def virtimg(
         named = results(job, models, ["image", *names], *axes, version == 3)
     image = named.pop("image")
     image.history, image.extras = data.history, named
-    return job.flagged(image)
+    return job.results.flagged(image)
 
 
 def _need(job: Job) -> float:
-    return 0 if job.dim == 1 else max(job.pilot_bytes(), step_bytes(job))
+    return 0 if not job.survey.has_offsets else max(job.passes.pilot_bytes(), step_bytes(job))
 
 
 def _with_local_spreading(job: Job) -> Job:
@@ -128,7 +129,11 @@ def _velocities(job: Job, vmin: float | None, vmax: float | None, dv: float | No
     high = 6000.0 if vmax is None else units.velocity("vmax", vmax, metres)
     if high <= low:
         raise DemultipleError(f"vmax={high / metres:g} is not above vmin={low / metres:g}; give vmin < vmax")
-    step = dv * metres if dv else min((_SCAN_RATIO[job.dim] - 1) * np.sqrt(low * high), (high - low) / 4)
+    step = (
+        dv * metres
+        if dv
+        else min((_SCAN_RATIO[job.survey.is_one_earth] - 1) * np.sqrt(low * high), (high - low) / 4)
+    )
     if not 2 <= (high - low) / step <= _MOST_VELOCITIES:
         raise DemultipleError(
             f"dv={step / metres:g} makes {(high - low) / step:.0f} steps; give 2 to {_MOST_VELOCITIES}"

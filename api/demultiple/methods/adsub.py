@@ -9,14 +9,14 @@ from typing import Unpack
 import numpy as np
 
 from .. import units
+from ..condition import Recording, Reflections, read_recording, screened, trace_peaks, warn_of_faults
+from ..condition.faults import Fault
 from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
-from ..estimate.faults import Fault
-from ..geometry import Survey, survey_of
-from ..job import Screening, read_survey, workspace_for
-from ..recording import Recording, Reflections, read_recording, screened, trace_peaks, warn_of_faults
+from ..prepare import Screening, read_survey, workspace_for
 from ..runtime import in_memory, resumable
 from ..subtract import ANY, KEEP, Matching, Subtraction, checked_keep
+from ..survey import Survey, survey_of
 
 
 @resumable

@@ -11,12 +11,11 @@ import numpy as np
 
 from .. import report
 from ..dataset import Dataset
+from ..engine import Fourier, Job, first_reflection, wavelet_dataset
 from ..errors import DemultipleError
-from ..geometry import Fourier
-from ..job import Job, Reading, Shared, first_reflection, wavelet_dataset
-from ..kernels.start import start_wavefield
-from ..kernels.wavefield import Plan
 from ..operators import smooth
+from ..prepare import Reading, Shared
+from ..prepare.wavefield import Plan, start_wavefield
 from ..runtime import resumable
 from .srme.estimation import estimate
 from .srme.surface import sea_surface
@@ -56,7 +55,7 @@ def signature(data: Dataset, **shared: Unpack[Reading]) -> Dataset:
         if bubble := job.gathers.reflections.bubble:
             result.keys["bubble_period"] = f"{bubble.period:.3f}"
         result.history = data.history
-        return job.flagged(result)
+        return job.results.flagged(result)
 
 
 def calibrated(job: Job, pulse: np.ndarray, inverse: np.ndarray) -> np.ndarray:

@@ -7,8 +7,8 @@ import numpy as np
 from .. import units
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..geometry.keys import Keys, check_projected, offset_factor, read_keys
 from ..io import trid
+from ..survey.keys import Keys, check_projected, offset_factor, read_keys
 from .layers import Complex, Real
 
 _WILD = 10  # times the usual long offset

@@ -7,8 +7,7 @@ from operator import iadd
 
 import numpy as np
 
-from ..geometry import ON_GRID, Geometry, Sampler
-from ..job import Chunk, Job
+from ..engine import ON_GRID, Chunk, Geometry, Job, Sampler
 from ..operators import Band
 from ..operators.aperture import Aperture, Response, prolonged, weights_of
 from ..operators.elastic import COMPONENTS, MODES, times
@@ -24,11 +23,11 @@ _CACHED = 1 << 18  # bytes of plane waves that are filtered at a time
 
 
 def _aperture(job: Job) -> Aperture:
-    return Aperture(job.geometry.width, job.geometry.dx * (job.dim > 1))
+    return Aperture(job.geometry.width, job.geometry.dx * (job.survey.has_offsets))
 
 
 def filter_cost(job: Job, records: int) -> float:
-    """The memory of an `RecordFilter` for one shot, as `Job.map` counts it: traces, waves and weights."""
+    """The memory of an `RecordFilter` for one shot, as `Passes.map` counts it: traces, waves and weights."""
     waves = 8 * len(job.band) * (_aperture(job).columns + 4 * _CARRIED) / job.gather_bytes
     return records * (3 + 5 * waves)
 
@@ -61,7 +60,7 @@ class RecordFilter:
         first filtered in gathers of common receiver, where the same wave runs the other way.
         """
         job = self.records.job
-        line = self._source_side(source) if source and job.dim == 2 else None
+        line = self._source_side(source) if source and job.survey.is_one_earth else None
         wide = job.geometry.widened(_CARRIED)
         grid = job.geometry if line is None else wide
         aperture = replace(self.aperture, width=grid.width)
@@ -91,9 +90,9 @@ class RecordFilter:
     def share_slower_than(self, velocity: float) -> float:
         """The share of the energy in a few gathers whose apparent velocity is under this, in m/s."""
         job, band = self.records.job, self.records.job.band
-        if job.dim == 1:
+        if not job.survey.has_offsets:
             return 0.0
-        shots, power = job.pilot(most=3, cost=self.cost / 3).shots[:, None], np.zeros((1, 1))
+        shots, power = job.passes.pilot(most=3, cost=self.cost / 3).shots[:, None], np.zeros((1, 1))
         for shot in shots:
             known = self._known(shot[None], np.arange(job.geometry.width))
             spectra = np.array([band.forward(each) for each in self.records.gathers(shot)])
@@ -167,14 +166,16 @@ class RecordFilter:
         """Where the grid holds recorded traces, those between them, or reciprocal ones that are exact."""
         job, kind = self.records.job, self.records.kind
         known = self.records.known(shots, columns)
-        if kind == COMPONENTS or (kind, job.dim) in ((MODES, 1.5), ("p", 2), ("p vz", 2)):
+        if kind == COMPONENTS or (
+            kind in ("p", "p vz") if job.survey.is_one_earth else kind == MODES and job.survey.is_layered
+        ):
             return known
         survey = job.survey
         ends = survey.offset[[survey.starts[:-1], survey.starts[1:] - 1]] / job.geometry.dx
-        low, high = (ends.min(), ends.max()) if job.dim == 2 else ends[:, shots]
+        low, high = (ends.min(), ends.max()) if job.survey.is_one_earth else ends[:, shots]
         steps = columns - job.geometry.zero_offset(shots)
         # A gather with no other side does better with its mirror image than with none.
-        is_mirrored = (job.dim < 2) & (np.minimum(-low, high) < _ONE_SIDED)
+        is_mirrored = (not survey.is_one_earth) & (np.minimum(-low, high) < _ONE_SIDED)
         return known & (is_mirrored | ((steps > low - ON_GRID) & (steps < high + ON_GRID)))
 
     def _rows(self, grid: Geometry, shots: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -5,8 +5,9 @@ from typing import cast
 
 import numpy as np
 
-from ..geometry import BlockConvolution, Convolution, Geometry
-from ..geometry.stations import MatrixConvolution, Stations
+from ..engine import BlockConvolution, Convolution, Geometry
+from ..geometry.matrix_convolution import MatrixConvolution
+from ..geometry.stations import Stations
 from ..operators import FunctionOperator, Operator, blocks_of
 from ..operators.elastic import inverse, times
 from ..runtime import for_slices
@@ -32,9 +33,9 @@ class ElasticConvolution(BlockConvolution):
 
     def open_loop(self, surface: Operator) -> np.ndarray:
         weights, geometry = cast(BlockFilter, surface).weights, self._geometry
-        if isinstance(geometry, Stations):
-            groups = geometry.neighbourhoods(self._shots)
-            return np.concatenate([self._opened(geometry, weights, *each) for each in groups], axis=2)
+        if geometry.is_one_earth:
+            groups = (line := cast(Stations, geometry)).neighbourhoods(self._shots)
+            return np.concatenate([self._opened(line, weights, *each) for each in groups], axis=2)
         data = self.field.swapaxes(0, 1).reshape(2, 2, len(weights), *self.field.shape[2:])
         loop = times(data, np.moveaxis(weights, 0, 2)[:, :, :, None])
         loop[[0, 1], [0, 1]] += 1

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import units
+from ..condition import trace_peaks
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..operators.elastic import COMPONENTS, GEOPHONES, MODES, SENSORS, WAVES
-from ..recording import trace_peaks
 
 _KINDS = (COMPONENTS, MODES, SENSORS, GEOPHONES, WAVES)
 

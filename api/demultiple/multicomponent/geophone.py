@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from .. import report
-from ..geometry import EMPTY
+from ..engine.gathers import EMPTY
 from ..operators import ramp
 from ..runtime import slices
 from .multicomponent import Records
@@ -48,7 +48,7 @@ def geophone_gain(records: Records, delay: float | None) -> tuple[float, float |
 def _vertical_waves(records: Records) -> np.ndarray:
     """The plane waves at normal incidence of a few gathers, as ``(waves, 2, nt)``."""
     job = records.job
-    shots = job.pilot(cost=PILOT_COST).shots
+    shots = job.passes.pilot(cost=PILOT_COST).shots
     steps = np.abs(job.geometry.steps(shots))
     weights = ramp(
         1.5 * (1 - steps / (np.max(steps * (job.gathers.cells[shots] != EMPTY), 1, keepdims=True) + 1))

@@ -12,10 +12,10 @@ import numpy as np
 
 from .. import units
 from ..errors import DemultipleError
-from ..geometry import Survey
 from ..operators import ramp
 from ..operators.aperture import bounded_inverse
 from ..operators.elastic import Medium, Waves, adjugate, inverse, times
+from ..survey import Survey
 
 _GRAZING = 0.03  # the cosine below which it is not divided by
 # Slownesses over which a wave fades out, as multiples of its own. A long fade rings least at the edges of
@@ -39,7 +39,7 @@ def solid(vp: float | None, vs: float | None, rho: float | None) -> Medium:
 def in_metres(medium: Medium, survey: Survey) -> Medium:
     """With velocities in m/s. The impedance keeps its value, because amplitudes are in the data's unit."""
     metres = survey.metres
-    if survey.dim == 1:  # at normal incidence, only the impedances count
+    if not survey.has_offsets:  # at normal incidence, only the impedances count
         metres = 2000 / medium.vp
     vp, vs = units.velocity("vp", medium.vp, metres), units.velocity("vs", medium.vs, metres)
     return Medium(vp, vs, medium.rho / metres)

@@ -29,11 +29,11 @@ class LandMute:
     def found(cls, records: Records, medium: Medium) -> "LandMute | None":
         """None if the data hold no direct waves."""
         job = records.job
-        shots, times = job.pilot(most=4).shots, job.band.times
+        shots, times = job.passes.pilot(most=4).shots, job.band.times
         vertical = records.traces(shots, job.geometry.zero_offset(shots), [0])[0]
         early = np.abs(vertical[:, times < 1.5 * job.period]).max(initial=0)
         later = vertical * (times > _SIGNATURE * job.period)
-        if job.dim == 1 or early <= 0.2 * np.abs(later).max():
+        if not job.survey.has_offsets or early <= 0.2 * np.abs(later).max():
             return None
         first = float(np.median(times[onset(later)]))
         report.note(f"direct waves are muted down to the first reflection, at {first:.3f} s")

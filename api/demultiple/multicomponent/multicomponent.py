@@ -12,13 +12,17 @@ from functools import cached_property
 
 import numpy as np
 
+from ..condition import Recording, Reflections, recording_of, screened, trace_peaks, warn_of_faults
 from ..dataset import Axis, Dataset
+from ..engine import ON_GRID, Chunk, Job
+from ..engine.gathers import EMPTY
 from ..errors import DemultipleError, check_choice
-from ..geometry import EMPTY, KEPT_BYTES, ON_GRID, Survey, admit_survey, receiver_spacing
-from ..job import Chunk, Job, Shared, read_survey, start_job
+from ..geometry import GridPlan
+from ..geometry.regular import regularised_like
 from ..operators.elastic import COMPONENTS, MODES, is_odd
-from ..recording import Recording, Reflections, recording_of, screened, trace_peaks, warn_of_faults
+from ..prepare import Shared, read_survey, start_job
 from ..runtime import MB, Stored, Workspace, blocks, free_memory, in_memory, slices
+from ..survey import KEPT_BYTES, Survey, admit_survey, receiver_spacing
 from .snapping import refill_along_line, refill_near_gap, snapped
 
 _TRACE_BYTES = 24  # kept for each trace of a record: its peak, whether it is live, and its snapped offset
@@ -35,7 +39,7 @@ def survey_for(data: Dataset, shared: Shared) -> Survey:
 
 def on_own_spacing(survey: Survey, shared: Shared) -> Shared:
     """Without the finer grid that one moveout would give: P and S waves do not share one."""
-    if survey.dim == 1 or shared.get("spacing") is not None:
+    if not survey.has_offsets or shared.get("spacing") is not None:
         return shared
     return {**shared, "spacing": receiver_spacing(survey) / survey.metres}
 
@@ -100,7 +104,7 @@ class Records:
         """Which of these places hold traces, within the longest offset that was recorded."""
         job = self.job
         known = np.any([each.gathers.cells[shots, columns] != EMPTY for each in self.jobs], axis=0)
-        if job.dim == 1:
+        if not job.survey.has_offsets:
             return known
         return known & (np.abs(columns - job.geometry.zero_offset(shots)) < self._longest + ON_GRID)
 
@@ -116,12 +120,12 @@ class Records:
         cost: float,
         keeps_dead: bool = False,
     ) -> list[Stored]:
-        """`Job.map`. Traces that are dead in every record are zero, or as recorded if it ``keeps_dead``."""
+        """`Passes.map`. Traces dead in every record are zero, or as recorded if it ``keeps_dead``."""
         live, recording = (
             np.any([job.recording.with_left_out.live for job in self.jobs], axis=0),
             self.job.recording,
         )
-        results = self.job.map(
+        results = self.job.passes.map(
             lambda chunk: list(task(chunk) * live[chunk.traces, None]),
             count,
             label,
@@ -190,27 +194,27 @@ def start_records(
         return need(job) + geometry + len(records) * job.gathers.cells.nbytes
 
     with start_job(
-        records[leader], shared, wavelet, margin, with_all_records, as_recorded=True, is_quiet=True
+        records[leader], shared, wavelet, GridPlan(margin), with_all_records, as_recorded=True, is_quiet=True
     ) as job:
         job.workspace.pin(geometry)
         recordings = _recordings(job, records, kind, peaks, leader, shared.get("screen", True))
         warn_of_faults(*recordings)
         sources = recordings
-        if job.dim > 1 and job.geometry.dx > 0.9 * receiver_spacing(job.survey):
+        if job.survey.has_offsets and job.geometry.dx > 0.9 * receiver_spacing(job.survey):
             shortest = job.c0 / max(job.spectrum.highest(1e-2), job.spectrum.dominant)
             sources = [snapped(each, job.geometry.dx, shortest) for each in recordings]
         jobs, partners = [], [_reciprocal(kind, i, conversion) for i in range(len(records))]
         for i, (record, recording) in enumerate(zip(records, recordings, strict=True)):
             source, gathers = _folded(sources, i, *partners[i]), job.gathers
             if i != leader or source is not recording:
-                gathers = job.regularised(
-                    Reflections(source), bool(gathers.reflections.direct), False, margin
+                gathers = regularised_like(
+                    job, Reflections(source), bool(gathers.reflections.direct), False, margin
                 )
             gathers = replace(gathers, reflections=replace(gathers.reflections, direct=None))
-            if job.dim == 2 and kind in (COMPONENTS, MODES):
+            if job.survey.is_one_earth and kind in (COMPONENTS, MODES):
                 refill_along_line(gathers, job.workspace)
             jobs.append(replace(job, recording=recording, gathers=gathers, data=record))
-        if job.dim > 1 and kind in (COMPONENTS, MODES):
+        if job.survey.has_offsets and kind in (COMPONENTS, MODES):
             refill_near_gap([each.gathers for each in jobs], partners, job.c0, job.workspace)
         yield Records(jobs, kind, conversion)
 
@@ -225,7 +229,7 @@ def _recordings(
     loudest = np.max(peaks, axis=0)
     recordings: list[Recording] = []
     for name, record, peak, is_signed in zip(names, records, peaks, is_odd(kind), strict=True):
-        is_measured = name.islower() and (job.dim > 1 or not is_signed)
+        is_measured = name.islower() and (job.survey.has_offsets or not is_signed)
         if is_measured and loudest.any() and not peak.any():
             raise DemultipleError(
                 f"the record {name} is all zero, so a component is missing; give all of them"

@@ -7,18 +7,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..dataset import Dataset
+from ..engine import Job
 from ..errors import DemultipleError, check_choice
-from ..geometry import Survey, survey_of
-from ..job import Job, Shared, companion
 from ..operators import Band
+from ..prepare import Shared, companion
+from ..survey import Survey, survey_of
 
 
 def receiver_jobs(
     job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared
 ) -> Iterator[tuple[Job, np.ndarray]]:
     """A job for each component, and the streamer's gather that stands over each of its receivers."""
-    check_choice("dim", job.dim, (1, 1.5, 2))
-    if job.dim == 2 and (tfile is None) != (shared.get("tfile") is None):
+    dim = job.survey.dim_keyword()
+    check_choice("dim", dim, (1, 1.5, 2))
+    if job.survey.is_one_earth and (tfile is None) != (shared.get("tfile") is None):
         raise DemultipleError(
             "the two surveys need the same coordinates; give tfile= and obstfile=, or neither"
         )
@@ -28,14 +30,14 @@ def receiver_jobs(
         yield (
             nodes,
             np.clip(np.rint(places), 0, grid.count - 1).astype(int)
-            if grid.is_line
+            if grid.is_one_earth
             else np.arange(grid.count),
         )
 
 
 def _components(job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared) -> list[Dataset]:
     """The axes beyond those of one recording count the components."""
-    rank = 2 if tfile is not None else math.ceil(2 * job.dim - 1)
+    rank = 2 if tfile is not None else 1 + job.survey.has_offsets + job.survey.is_one_earth
     if tfile is None and shared.get("tfile") is None:
         rank = max([rank, *(number for number, axis in enumerate(job.data.axes, 1) if axis.n > 1)])
     shape = [axis.n for axis in reversed(obs.axes[:rank])]
@@ -50,7 +52,7 @@ def _components(job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared) -
 def _receiver_job(job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared) -> Job:
     """A job on the gathers of each receiver. Reciprocity is never used: the sources are not on the floor."""
     try:
-        survey = survey_of(obs, job.dim, tfile, track=job.survey.track)
+        survey = survey_of(obs, job.survey.dim_keyword(), tfile, track=job.survey.track)
     except DemultipleError as error:
         raise DemultipleError(f"in obs=, {error}") from None
     sampling = survey.sampling
@@ -58,12 +60,12 @@ def _receiver_job(job: Job, obs: Dataset, tfile: Dataset | None, shared: Shared)
         raise DemultipleError(
             f"obs= is sampled at {sampling.dt:g} s and the input at {job.band.dt:g} s; resample one of them"
         )
-    if job.dim == 2:
+    if job.survey.is_one_earth:
         survey = _by_receiver(job, survey)
     elif survey.gather_count != job.survey.gather_count or (
-        job.dim == 1 and (survey.starts != job.survey.starts).any()
+        not job.survey.has_offsets and (survey.starts != job.survey.starts).any()
     ):
-        unit = "trace" if job.dim == 1 else "gather"
+        unit = "trace" if not job.survey.has_offsets else "gather"
         raise DemultipleError(
             f"obs= and the input have different numbers of {unit}s; give one {unit} for each"
         )
@@ -85,6 +87,6 @@ def _by_receiver(job: Job, survey: Survey) -> Survey:
     node = np.cumsum(np.diff(places, prepend=places[0]) > 0.2 * job.geometry.dx)[
         np.searchsorted(places, position)
     ]
-    return Survey.sorted(survey.sampling, 1.5, survey.metres, node, position, -offset).without(
+    return Survey.sorted(survey.sampling, 1.5, survey.metres, node, position, -offset).with_dead(
         ~survey.live[back]
     )

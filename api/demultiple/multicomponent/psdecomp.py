@@ -9,10 +9,11 @@ from scipy import fft
 
 from .. import report
 from ..dataset import Dataset
+from ..engine import Job
 from ..errors import DemultipleError
-from ..job import Job, Screening, Shared
 from ..operators import ramp
 from ..operators.elastic import COMPONENTS, GEOPHONES, MODES, SENSORS, WAVES
+from ..prepare import Screening, Shared
 from ..runtime import resumable
 from .angles import RecordFilter, filter_cost
 from .components import alike, split_records
@@ -76,11 +77,11 @@ def psdecomp(
     )
     survey, has_sources = survey_for(parts[0], shared), len(parts) == 4
     shared = on_own_spacing(survey, shared)
-    shared.update({"dim": survey.dim if has_sources else min(survey.dim, 1.5), "mute": False})
+    shared.update(Shared(dim=survey.dim_keyword(is_alone=not has_sources), mute=False))
     medium = in_metres(medium, survey)
     shared["c0"] = medium.vs / survey.metres
     with start_records(
-        parts, kind, shared, lambda job: job.chunk_bytes(filter_cost(job, len(parts)))
+        parts, kind, shared, lambda job: job.passes.chunk_bytes(filter_cost(job, len(parts)))
     ) as records:
         # Pressure and velocity were scaled apart, and rho·vp is in the data's unit.
         weight = records.jobs[1].recording.scale / records.job.recording.scale

@@ -11,10 +11,12 @@ from typing import cast
 
 import numpy as np
 
-from ..geometry import EMPTY, ON_GRID, weighted_sums
-from ..geometry.infill import Gaps
+from ..condition import Recording
+from ..engine import ON_GRID, RegularGathers
+from ..engine.gathers import EMPTY
+from ..interpolate.infill import Gaps
+from ..interpolate.moveout import weighted_sums
 from ..operators import fourier as fft
-from ..recording import Recording, RegularLine
 from ..runtime import Stored, Workspace
 
 _NEIGHBOURS = 12
@@ -58,7 +60,7 @@ class Snapped(Recording):
         return weighted_sums(members.reshape(weights.shape), weights, len(used)) @ self.original(used)
 
 
-def refill_along_line(line: RegularLine, workspace: Workspace) -> None:
+def refill_along_line(line: RegularGathers, workspace: Workspace) -> None:
     """Interpolate anew each gap whose offset was recorded elsewhere, from the nearest such traces."""
     grid, recorded = line.geometry, len(line.reflections.recording.survey.order)
     stations = np.arange(grid.count)[:, None]
@@ -83,7 +85,7 @@ def refill_along_line(line: RegularLine, workspace: Workspace) -> None:
 
 
 def refill_near_gap(
-    lines: Sequence[RegularLine], partners: Sequence[tuple[int, float]], vs: float, workspace: Workspace
+    lines: Sequence[RegularGathers], partners: Sequence[tuple[int, float]], vs: float, workspace: Workspace
 ) -> None:
     """Interpolate the offsets inside the nearest recorded one anew, from both sides of each midpoint.
 
@@ -103,19 +105,25 @@ def refill_near_gap(
         np.sinc(bands * (places[:, None] - np.arange(near))),
     ).astype(np.complex64)
 
-    def around(line: RegularLine, station: int, step: int) -> np.ndarray:
+    def around(line: RegularGathers, station: int, step: int) -> np.ndarray:
         """The spectra of the known offsets at a gap's midpoint. Half of them lie between stations."""
-        left = station + grid.is_line * (step - known) / 2
-        ends = np.clip([np.floor(left), np.ceil(left)], 0, grid.count - 1 - grid.is_line * known).astype(int)
+        left = grid.midpoint(station, step - known)
+        ends = np.clip([np.floor(left), np.ceil(left)], 0, grid.midpoint(grid.count - 1, -2 * known)).astype(
+            int
+        )
         return fft.rfft(line.traces(line.cells[ends, grid.zero_offset(ends) + known]).mean(axis=0), nfft)
 
-    def fill(line: RegularLine, other: RegularLine, factor: float, gaps: np.ndarray, part: slice) -> None:
+    def fill(
+        line: RegularGathers, other: RegularGathers, factor: float, gaps: np.ndarray, part: slice
+    ) -> None:
         for row, station, step in gaps[part]:
             sides = np.r_[around(line, station, step), factor * around(other, station, step)]
             spectrum = np.einsum("fk,kf->f", weights[..., step], sides)
             cast(Stored, line.filled)[row : row + 1] = fft.irfft(spectrum, nfft)[None, :nt]
 
-    stations, steps = np.nonzero(np.arange(grid.count)[:, None] + grid.is_line * np.arange(near) < grid.count)
+    stations, steps = np.nonzero(
+        grid.midpoint(np.arange(grid.count)[:, None], 2 * np.arange(near)) < grid.count
+    )
     for line, (other, factor) in zip(lines, partners, strict=True):
         # Past the last midpoint, many cells share one trace. It is made once, where it first stands.
         rows, first = np.unique(line.cells[stations, grid.zero_offset(stations) + steps] - recorded, True)

@@ -13,14 +13,15 @@ from typing import Unpack
 import numpy as np
 
 from .. import report
+from ..condition import trace_peaks
+from ..condition.direct import find_direct_wave
 from ..dataset import Dataset
+from ..engine import Chunk, Job
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..geometry.direct import find_direct_wave
-from ..job import Chunk, Job, Screening, Shared
 from ..operators import ramp
 from ..operators.aperture import bounded_inverse
 from ..operators.elastic import SENSORS
-from ..recording import trace_peaks
+from ..prepare import Screening, Shared
 from ..runtime import resumable
 from .angles import RecordFilter, filter_cost
 from .components import alike, split_records
@@ -93,11 +94,11 @@ def updown(
         **resources,
     )
     if not zs:  # the receivers of one shot need no other shot
-        shared["dim"] = min(survey_for(data, shared).dim, 1.5)
+        shared["dim"] = survey_for(data, shared).dim_keyword(is_alone=True)
 
     def need(job: Job) -> float:
-        scaling = job.pilot_bytes(cost=PILOT_COST) if vz is not None and scale is None else 0
-        return max(scaling, job.chunk_bytes(filter_cost(job, len(parts))))
+        scaling = job.passes.pilot_bytes(cost=PILOT_COST) if vz is not None and scale is None else 0
+        return max(scaling, job.passes.chunk_bytes(filter_cost(job, len(parts))))
 
     with start_records(parts, kind, shared, need) as records:
         job, metres = records.job, records.job.survey.metres
@@ -105,7 +106,7 @@ def updown(
         gain, depth = (None, zr * metres) if vz is None else _gain(records, rho or 1000.0, scale, zr * metres)
         water, angles = Water(job.c0, zs * metres, zr * metres, eps, gain), RecordFilter.of(records, job.c0)
         # Two sensors tell the direct wave from upgoing ones themselves, unless it is too close to be sampled.
-        if mute and job.dim > 1 and (vz is None or depth < _NEAR * job.c0 * job.period):
+        if mute and job.survey.has_offsets and (vz is None or depth < _NEAR * job.c0 * job.period):
             angles = replace(angles, muted=_direct_mute(job, depth))
         is_rest = output == "down" and not zs  # then the muted direct wave is downgoing too
         waves = angles.task(
@@ -118,7 +119,7 @@ def updown(
             return job.recording.of(job.recording.samples)(chunk.traces) - waves(chunk)
 
         return records.flagged(
-            job.dataset(records.map(task, 1, "separating", angles.cost, keeps_dead=True)[0])
+            job.results.dataset(records.map(task, 1, "separating", angles.cost, keeps_dead=True)[0])
         )
 
 

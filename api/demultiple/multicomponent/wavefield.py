@@ -8,14 +8,16 @@ from functools import partial
 import numpy as np
 
 from ..dataset import Dataset
+from ..engine import Chunk, Convolution, Fourier, Geometry, Job, Sampler
+from ..engine.divergence import bounded
 from ..errors import check_choice
-from ..geometry import Convolution, Fourier, Geometry, Sampler
-from ..job import Chunk, Job, Shared
-from ..kernels.divergence import bounded
-from ..kernels.wavefield import Plan, Task, Wavefield
+from ..geometry import Wavefield
+from ..geometry.wavefield import Task
 from ..operators import IDENTITY, Operator, StationaryPhaseSpreading
 from ..operators.aperture import extend, weights_of
 from ..operators.elastic import MODES, Medium
+from ..prepare import Shared
+from ..prepare.wavefield import Plan
 from ..runtime import Stored, slices
 from ..subtract import SURFACE, Matching, Removal
 from .blocks import BlockFilter, ElasticConvolution
@@ -35,13 +37,13 @@ def _padded(job: Job, medium: Medium) -> Geometry:
     """What grazes along the surface must not wrap around: gathers get room for it, and so do bounces."""
     travel = medium.vp * job.band.nt * job.band.dt / job.geometry.dx
     wide = job.geometry.widened(
-        max(_BEYOND, int(min(travel / 3, job.geometry.width)) if job.dim == 1.5 else 0)
+        max(_BEYOND, int(min(travel / 3, job.geometry.width)) if job.survey.is_layered else 0)
     )
     return replace(wide, padding=wide.width)
 
 
 def _cost(job: Job, medium: Medium) -> float:
-    """The memory for one shot, as `Job.map` counts it."""
+    """The memory for one shot, as `Passes.map` counts it."""
     wide = _padded(job, medium)
     return _FIELDS * max(8 * len(job.band) * wide.columns, 4 * wide.width * job.band.nt) / job.gather_bytes
 
@@ -66,7 +68,9 @@ class ElasticWavefield(Wavefield):
             StationaryPhaseSpreading(job.survey.sampling, speed, job.period) if is_point else IDENTITY
             for speed in speeds
         ]
-        self._kernels = [job.convolution(partial(self._widened, record), self.fourier) for record in range(4)]
+        self._kernels = [
+            job.passes.convolution(partial(self._widened, record), self.fourier) for record in range(4)
+        ]
         matrix = weights_of(
             Ground(medium).reflection, band, len(wide.wavenumbers), wide.dx * wide.dimensions, medium.vp
         )
@@ -81,7 +85,7 @@ class ElasticWavefield(Wavefield):
             gather = self._spreadings[record].forward(self._records.gathers(shots[one], [record])[0])
             if self._mute:
                 gather *= self._mute(record, job.geometry.offsets(shots[one]))
-            if job.dim > 1:
+            if job.survey.has_offsets:
                 spectra = np.pad(job.band.forward(gather), ((0, 0), (0, 0), sides))
                 known = self._records.known(shots[one, None], np.arange(job.geometry.width))
                 extend(spectra[None], np.pad(known, ((0, 0), sides)), _BEYOND)
@@ -119,7 +123,7 @@ class ElasticWavefield(Wavefield):
         return None
 
     def pilot(self) -> Chunk:
-        return self.job.pilot(_PILOT, self._cost + _FIT_COST)
+        return self.job.passes.pilot(_PILOT, self._cost + _FIT_COST)
 
     def reflections(self, chunk: Chunk) -> np.ndarray:
         offsets, jobs = self.job.survey.offset[chunk.traces], self._records.jobs
@@ -147,7 +151,7 @@ class ElasticWavefield(Wavefield):
         if output == "prediction":
             return self._joined(multiples)
         parts = [
-            job.subtracted(output, own, matching, SURFACE, True)
+            job.results.subtracted(output, own, matching, SURFACE, True)
             for job, own in zip(records.jobs, multiples, strict=True)
         ]
         joined = self._joined([each.data.reshape(-1, self.job.band.nt) for each, _ in parts])
@@ -164,7 +168,7 @@ def start_elastic(
     parts, _ = split_records(data, [MODES], "decompose the four records zz zx xz xx with sfpsdecomp")
     survey = survey_for(parts[0], shared)
     short, long = sorted((survey.offset.max(), -survey.offset.min()))
-    conversion = medium.vp / medium.vs if survey.dim == 2 and short < 0.25 * long else None
+    conversion = medium.vp / medium.vs if survey.is_one_earth and short < 0.25 * long else None
     medium, source, mute = in_metres(medium, survey), shared.get("source", "line"), shared.get("mute", True)
     check_choice("source", source, ("line", "point"))
     # A job's own corrections are for a scalar wave in water.
@@ -177,8 +181,10 @@ def start_elastic(
 
     def need(job: Job) -> float:
         cost = _cost(job, medium)
-        pilots = job.pilot_bytes(_PILOT, cost + _FIT_COST if plan.has_pilot else 6)
-        return max(pilots, job.chunk_bytes(cost), job.finish_bytes(plan.output))
+        pilots = job.passes.pilot_bytes(_PILOT, cost + _FIT_COST if plan.has_pilot else 6)
+        return max(pilots, job.passes.chunk_bytes(cost), job.results.needed_bytes(plan.output))
 
     with start_records(parts, MODES, shared, need, wavelet, min(plan.taper, 8), conversion) as records:
-        yield ElasticWavefield(data, records, medium, plan.taper, source == "point" and survey.dim > 1, mute)
+        yield ElasticWavefield(
+            data, records, medium, plan.taper, source == "point" and survey.has_offsets, mute
+        )

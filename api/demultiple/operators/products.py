@@ -53,7 +53,7 @@ def product(
     return result
 
 
-def fed_back(
+def srme_iterations(
     line: Matrices,
     narrowed: Matrices,
     shots: np.ndarray,

@@ -8,22 +8,16 @@ wavelet is and whether or not the floor itself was recorded. A bubble does not f
 import numpy as np
 
 from .. import report, units
+from ..condition import trace_peaks
 from ..dataset import Axis, Dataset
+from ..engine import Fourier, Job
 from ..errors import DemultipleError
-from ..geometry import Fourier
-from ..job import Job
-from ..kernels.water import (
-    flat_geometry,
-    flat_spreading,
-    midpoint_gathers,
-    pilot_midpoints,
-    unaliased,
-    under_traces,
-)
-from ..kernels.water_area import soundings
+from ..geometry import FixedSpread, FlatGathers, Traces, midpoint_grid
+from ..geometry.area.bounce import BouncePoints
+from ..geometry.area.midpoints import AreaMidpoints
+from ..geometry.midpoint_grid import unaliased
 from ..operators import fourier as fft
 from ..operators import onset, ramp, smooth
-from ..recording import trace_peaks
 from ..solvers import best_path
 
 _SHALLOWEST = 0.4  # wavelengths: in less, the reverberations are part of the wavelet
@@ -43,15 +37,19 @@ _PILOTS, _COST = 4, 10  # gathers, and the memory for each in gathers
 
 def found_depths(job: Job) -> np.ndarray:
     """In metres, as ``(gathers, earths)``."""
-    grid, wavelength = job.geometry, job.c0 * job.period
-    trials, each = _trials(job), _COST * job.gather_bytes
-    if job.survey.area:
-        return _mapped(job, trials)
-    if not grid.is_line:
-        shape = grid.count, grid.earths(1)[1]
-        return job.workspace.table(
-            "sounding", lambda shots: trials[_troughs(job, shots, trials).argmax(-1)], shape, each
-        )[:]
+    return job.own_kernel(DEPTH_SEARCHES, "sfmwd")(job, _trials(job))
+
+
+def _each_alone(job: Job, trials: np.ndarray) -> np.ndarray:
+    def deepest(shots: np.ndarray) -> np.ndarray:
+        return trials[_troughs(job, shots, trials).argmax(-1)]
+
+    return job.workspace.table("sounding", deepest, midpoint_grid(job).shape, _COST * job.gather_bytes)[:]
+
+
+def _followed(job: Job, trials: np.ndarray) -> np.ndarray:
+    """The deepest path through the troughs of a line."""
+    grid, wavelength, each = job.geometry, job.c0 * job.period, _COST * job.gather_bytes
     step = max(round(_APART * wavelength / grid.dx), 1)
     stations = np.arange(0, grid.count, step)
     shape = len(stations), len(trials)
@@ -71,11 +69,11 @@ def _mapped(job: Job, trials: np.ndarray) -> np.ndarray:
     from scipy.ndimage import distance_transform_edt, median_filter
 
     def deepest(stations: np.ndarray) -> np.ndarray:
-        gathers, is_recorded = midpoint_gathers(job, stations)
+        gathers, is_recorded = midpoint_grid(job).gathers(stations)
         troughs = _troughs_in(job, stations, trials, gathers, is_recorded)[:, 0]
         return np.c_[trials[troughs.argmax(-1)], troughs.max(-1) * (is_recorded.mean(axis=1) > _COVERED)]
 
-    grid = soundings(job)
+    grid = AreaMidpoints(job).soundings
     table = job.workspace.table("sounding", deepest, (len(grid), 2), _COST * job.gather_bytes, _TOGETHER)[:]
     depths, strengths = table.T.reshape(2, *grid.shape)
     is_faint = strengths < 0.5 * np.quantile(strengths[strengths > 0] if strengths.max() > 0 else 0, 0.75)
@@ -87,9 +85,17 @@ def _mapped(job: Job, trials: np.ndarray) -> np.ndarray:
     return np.maximum(filled, _SHALLOWEST * job.c0 * job.period).reshape(-1, 1)
 
 
+DEPTH_SEARCHES = {
+    Traces: _each_alone,
+    FlatGathers: _each_alone,
+    FixedSpread: _followed,
+    BouncePoints: _mapped,
+}
+
+
 def is_ringing(job: Job, depths: np.ndarray) -> bool:
     """Whether the troughs at these depths are deeper than thin beds and ghosts make them by chance."""
-    stations, trials = pilot_midpoints(job, _PILOTS), _trials(job)
+    stations, trials = midpoint_grid(job).pilots(_PILOTS), _trials(job)
     nearest = np.minimum(np.rint(depths[stations] / trials[1]).astype(int), len(trials) - 1)
     troughs = np.take_along_axis(_troughs(job, stations, trials), nearest[..., None], -1)
     report.note(f"the water layer's period has a correlation of {-np.median(troughs):.2f}")
@@ -103,15 +109,15 @@ def _trials(job: Job) -> np.ndarray:
 
 def _troughs(job: Job, stations: np.ndarray, trials: np.ndarray) -> np.ndarray:
     """Minus the stacked autocorrelation coefficient, as ``(stations, earths, trials)``."""
-    return _troughs_in(job, stations, trials, *midpoint_gathers(job, stations))
+    return _troughs_in(job, stations, trials, *midpoint_grid(job).gathers(stations))
 
 
 def _troughs_in(
     job: Job, stations: np.ndarray, trials: np.ndarray, gathers: np.ndarray, is_recorded: np.ndarray
 ) -> np.ndarray:
-    flat, band, period = flat_geometry(job), job.band, job.period / job.band.dt
+    flat, band, period = midpoint_grid(job).flat, job.band, job.period / job.band.dt
     is_possible = _is_possible(job, gathers, np.where(is_recorded, flat.offsets(stations), np.inf), trials)
-    gathers = flat_spreading(job)(gathers) * flat.taper(stations, flat.reach / 3)[..., None]
+    gathers = midpoint_grid(job).spreading(gathers) * flat.taper(stations, flat.reach / 3)[..., None]
     # One gain for all offsets, so that late multiples count and plane waves stay plane.
     near = ramp(2 - flat.offsets(stations) / max(flat.reach * flat.dx / 4, 1))
     level = np.maximum(smooth(flat.stack(gathers**2, near), _BALANCING * period), 0)
@@ -137,7 +143,7 @@ def _troughs_in(
 
 def _is_possible(job: Job, gathers: np.ndarray, offsets: np.ndarray, trials: np.ndarray) -> np.ndarray:
     """The floor is no later than the first strong event on the nearest trace, and not much earlier."""
-    offsets = offsets.reshape(-1, flat_geometry(job).fold)
+    offsets = offsets.reshape(-1, midpoint_grid(job).flat.fold)
     nearest = np.arange(len(offsets)), offsets.argmin(axis=1)
     traces = gathers.reshape(*offsets.shape, -1)[nearest]
     path, wavelength = job.c0 * job.band.times[onset(traces), None], job.c0 * job.period
@@ -148,8 +154,8 @@ def _is_possible(job: Job, gathers: np.ndarray, offsets: np.ndarray, trials: np.
 
 
 def given_depths(job: Job, depth: float | Dataset) -> np.ndarray:
-    """From a number, or from what `depth_dataset` makes."""
-    grid, shape = job.geometry, (flat_geometry(job).count, job.geometry.earths(1)[1])
+    """From a number, or from what `MidpointGrid.dataset` makes."""
+    midpoints = midpoint_grid(job)
     if isinstance(depth, Dataset):
         trace_peaks(depth, "depth=")
     values = np.ravel(depth.data if isinstance(depth, Dataset) else depth).astype(float)
@@ -163,66 +169,5 @@ def given_depths(job: Job, depth: float | Dataset) -> np.ndarray:
             f"{deepest / metres:.4g}; give the water's depth in the unit of the data"
         )
     if not isinstance(depth, Dataset) or len(values) == 1:
-        return np.full(shape, metres * values[0])
-    if job.survey.area:
-        return metres * _under_soundings(job, values)[:, None]
-    if grid.is_line:
-        return metres * _along_line(job, depth, values)[:, None]
-    gather, column = _places(job)
-    if len(values) != len(gather):
-        raise DemultipleError(
-            f"depth= has {len(values)} values for {len(gather)} {grid.parts}; give one each, or one"
-        )
-    depths = np.full(shape, values.mean())
-    depths[gather, column] = values
-    return metres * depths
-
-
-def _under_soundings(job: Job, values: np.ndarray) -> np.ndarray:
-    """From a depth for each trace: the mean of those whose midpoints are nearest, or else of the next."""
-    from scipy.ndimage import distance_transform_edt
-
-    assert job.survey.area
-    area, grid, rows = job.survey.area, soundings(job), job.survey.order[job.survey.live]
-    if len(values) != len(area.shots):
-        raise DemultipleError(
-            f"depth= has {len(values)} values for {len(area.shots)} traces; give one for each, or one"
-        )
-    stations = grid.nearest(area.midpoints(rows))
-    sums, counts = (
-        np.bincount(stations, each, len(grid)).reshape(grid.shape) for each in (values[rows], None)
-    )
-    known = distance_transform_edt(counts == 0, return_distances=False, return_indices=True)
-    return (sums[*known] / counts[*known]).ravel()
-
-
-def _along_line(job: Job, depth: Dataset, values: np.ndarray) -> np.ndarray:
-    axis, stations = max(depth.axes, key=lambda each: each.n), job.line_axes("", "")[0].values
-    places = axis.values * (units.stated_metres(axis) or job.survey.metres) / job.survey.metres
-    midpoints = job.survey.sense * (job.survey.source + job.survey.offset / 2) / job.survey.metres
-    low, high = np.quantile(midpoints, [0.25, 0.75])
-    if axis.n != len(values) or not axis.has_spacing or places.min() > low or places.max() < high:
-        raise DemultipleError(
-            f"depth= is no profile along the line, whose midpoints run from {midpoints.min():g} to "
-            f"{midpoints.max():g}; give one axis, with o1= and d1= as positions"
-        )
-    return np.interp(stations, np.sort(places), values[np.argsort(places)])
-
-
-def _places(job: Job) -> tuple[np.ndarray, np.ndarray]:
-    """The gather and the column of each separate earth, in the input's order."""
-    survey = job.survey
-    firsts = survey.starts[:-1] if job.geometry.dimensions else np.arange(len(survey.order))
-    firsts = firsts[np.argsort(survey.order[firsts])]
-    return survey.gather_of(firsts), firsts - survey.starts[survey.gather_of(firsts)]
-
-
-def depth_dataset(job: Job, depths: np.ndarray) -> Dataset:
-    """A profile along a line; otherwise a depth for each gather, or for each trace in 1-D and 3-D."""
-    unit = units.NAMES[job.survey.metres]
-    if job.survey.area:
-        values = under_traces(job, depths, np.argsort(job.survey.order))[:, 0]
-    else:
-        values = depths[:, 0] if job.geometry.is_line else depths[_places(job)]
-    axis = job.line_axes("Midpoint", unit)[0] if job.geometry.is_line else Axis(len(values), 1, 1)
-    return Dataset((values / job.survey.metres).astype(np.float32), [axis], label="Depth", unit=unit)
+        return np.full(midpoints.shape, metres * values[0])
+    return metres * midpoints.given("depth=", depth, values)

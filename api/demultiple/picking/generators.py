@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from .. import report
-from ..geometry import Gathers
-from ..job import Job
+from ..engine import Gathers, Geometry, Job
+from ..geometry import FixedSpread
 from ..operators import analytic, envelope, ramp
 from ..solvers import best_path
 
@@ -42,7 +42,7 @@ class Generator:
 
     def describe(self, job: Job) -> str:
         text = f"t0={_span(self.t0[self.exists], '.3f')} s"
-        if job.dim > 1:
+        if job.survey.has_offsets:
             text += f", v={_span(1 / self.slowness[self.exists] / job.survey.metres, '.4g')}"
         return text
 
@@ -72,17 +72,25 @@ def next_generator(job: Job, gathers: Gathers, above: Generator | None) -> Gener
     shape = grid.count, grid.earths(1)[1]
     top = np.full(shape, job.period / 2) if above is None else above.t0 + _APART * job.period
 
-    def pick(shots: np.ndarray) -> np.ndarray:
-        strength = _strength(job, gathers(shots), shots)
-        return strength[:, 0] if grid.is_line else _first_peak(job, strength, top[shots])
-
-    kept = job.workspace.table(
-        "picking", pick, (grid.count, job.band.nt) if grid.is_line else shape, 10 * job.gather_bytes
-    )
-    t0 = _first_ridge(job, kept[:], top[:, 0])[:, None] if grid.is_line else kept[:]
+    t0 = job.own_kernel({FixedSpread: _followed, Geometry: _each_alone}, "picking")(job, gathers, top)
     if not np.isfinite(t0).any():
         return None
-    return Generator(t0, np.zeros(shape) if job.dim == 1 else _moveout(job, gathers, t0))
+    return Generator(t0, _moveout(job, gathers, t0) if job.survey.has_offsets else np.zeros(shape))
+
+
+def _each_alone(job: Job, gathers: Gathers, top: np.ndarray) -> np.ndarray:
+    def pick(shots: np.ndarray) -> np.ndarray:
+        return _first_peak(job, _strength(job, gathers(shots), shots), top[shots])
+
+    return job.workspace.table("picking", pick, top.shape, 10 * job.gather_bytes)[:]
+
+
+def _followed(job: Job, gathers: Gathers, top: np.ndarray) -> np.ndarray:
+    def strength(shots: np.ndarray) -> np.ndarray:
+        return _strength(job, gathers(shots), shots)[:, 0]
+
+    section = job.workspace.table("picking", strength, (len(top), job.band.nt), 10 * job.gather_bytes)
+    return _first_ridge(job, section[:], top[:, 0])[:, None]
 
 
 def horizon_between(job: Job, upper: Generator, lower: Generator | None) -> np.ndarray:
@@ -147,7 +155,8 @@ def _first_ridge(job: Job, strength: np.ndarray, top: np.ndarray) -> np.ndarray:
 def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:
     """The slowness of the hyperbola through ``t0`` along which each gather stacks best."""
     grid, band = job.geometry, job.band
-    stations = np.arange(0, grid.count, _SCAN_STEP if grid.is_line else 1)
+    step = job.own_kernel({FixedSpread: _SCAN_STEP, Geometry: 1}, "picking")
+    stations = np.arange(0, grid.count, step)
     trials = np.sqrt(np.linspace(_FASTEST**-2, (0.85 * job.c0) ** -2, _VELOCITIES))
 
     def stack(gather: np.ndarray, offsets: np.ndarray, apex: np.ndarray) -> np.ndarray:
@@ -163,7 +172,7 @@ def _moveout(job: Job, gathers: Gathers, t0: np.ndarray) -> np.ndarray:
         return np.array(list(map(stack, gathers(shots), grid.offsets(shots), grid.at_midpoints(t0, shots))))
 
     stacks = job.workspace.table("scanning", scan, (len(stations), len(trials)), 2 * job.gather_bytes)
-    if not grid.is_line:
+    if step == 1:
         return trials[stacks[:].argmax(1)][:, None]
     best = trials[ndimage.gaussian_filter1d(stacks[:], 2, axis=0).argmax(1)]
     best = ndimage.gaussian_filter1d(best, 1, mode="nearest")

@@ -9,10 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from .. import report, units
+from ..condition import trace_peaks
 from ..dataset import Axis, Dataset
+from ..engine import Job
 from ..errors import DemultipleError
-from ..job import Job, Shared, read_survey
-from ..recording import trace_peaks
+from ..prepare import Shared, read_survey
 
 Values = Sequence[float] | np.ndarray | float | None
 
@@ -40,7 +41,7 @@ def given_horizons(
     slownesses = _slownesses(job, v, len(starts), metres)
     times = np.hypot(starts[:, None], slownesses[:, None] * offsets)
     _check_crossing(job, times, "t0= v=", offsets / metres)
-    if job.dim == 1:
+    if not job.survey.has_offsets:
         return [_on_grid(job, each) for each in times]
     offsets = job.geometry.offsets(np.arange(job.geometry.count))
     return [np.hypot(t, p * offsets).astype(np.float32) for t, p in zip(starts, slownesses, strict=True)]
@@ -71,7 +72,7 @@ def _check_count(count: int, name: str) -> None:
 
 def _offsets(job: Job, shared: Shared, is_needed: bool) -> tuple[np.ndarray, float]:
     """Each trace's offset in metres, in the survey's order, and the size of the data's unit."""
-    if job.dim > 1 or not is_needed or len(job.survey.order) == 1:
+    if job.survey.has_offsets or not is_needed or len(job.survey.order) == 1:
         return job.survey.offset, job.survey.metres
     # Traces that are each treated alone may still be cut along the moveout of their gather.
     survey = read_survey(job.data, {**shared, "dim": 1.5})
@@ -80,7 +81,7 @@ def _offsets(job: Job, shared: Shared, is_needed: bool) -> tuple[np.ndarray, flo
 
 def _slownesses(job: Job, v: Values, count: int, metres: float) -> np.ndarray:
     if v is None:
-        if job.dim > 1:
+        if job.survey.has_offsets:
             report.note(f"v={job.c0 / metres:g}")
         return np.full(count, 1 / job.c0)
     velocities = np.asarray(v, float).ravel()
@@ -88,7 +89,7 @@ def _slownesses(job: Job, v: Values, count: int, metres: float) -> np.ndarray:
         raise DemultipleError(
             f"v= has {len(velocities)} values and t0= has {count}; give one for each horizon, or one for all"
         )
-    if job.dim == 1 and len(job.survey.order) == 1:
+    if not job.survey.has_offsets and len(job.survey.order) == 1:
         return np.zeros(count)
     return np.broadcast_to([1 / _velocity(each, metres) for each in velocities], count)
 
@@ -160,12 +161,12 @@ def _on_grid(job: Job, times: np.ndarray) -> np.ndarray:
     grid, survey, cells = job.geometry, job.survey, job.gathers.cells
     is_recorded = (cells >= 0) & (cells < len(times))
     result = times[np.where(is_recorded, cells, 0)].astype(np.float32)
-    if is_recorded.all() or survey.dim == 1:
+    if is_recorded.all() or not survey.has_offsets:
         return result
     from scipy.spatial import KDTree
 
     def places(shot: np.ndarray, step: np.ndarray) -> np.ndarray:
-        along = shot + step / 2 if grid.is_line else shot * 4.0 * grid.width
+        along = grid.midpoint(shot, step) * (1 if grid.is_one_earth else 4.0 * grid.width)
         return np.column_stack([along, np.abs(step)])
 
     recorded = places(grid.locate(survey, np.arange(len(times)))[0], survey.offset / grid.dx)

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import report, units
+from ..condition import trace_peaks
+from ..condition.arrivals import velocity_warning
+from ..condition.velocities import CURVATURES, VelocitySpectrum, first_reflection_time, spectrum_times
 from ..dataset import Axis, Dataset
+from ..engine import Job
 from ..errors import DemultipleError
-from ..estimate.arrivals import velocity_warning
-from ..estimate.velocities import CURVATURES, VelocitySpectrum, first_reflection_time, spectrum_times
-from ..geometry.midpoints import Midpoints
-from ..job import Job
-from ..recording import trace_peaks
 from ..runtime import Stored
+from ..survey.midpoints import Midpoints
 
 LEAST_FOLD = 6  # live traces: fewer fit any velocity
 _APART = 8  # wavelengths between the gathers of a line that are picked
@@ -111,7 +111,7 @@ class VelocityField:
     def dataset(self, job: Job) -> Dataset:
         """The primaries' velocities as ``sfpick`` writes them: a trace for each midpoint."""
         survey, places, unit = job.survey, self.midpoints.places, units.NAMES[job.survey.metres]
-        if survey.dim == 2:
+        if self.midpoints.are_positions:
             step = float(np.diff(places).min()) if len(places) > 1 else 1.0
             every = places[0] + step * np.arange(round(np.ptp(places) / step) + 1)
             gathers = np.rint(np.interp(every, places, np.arange(len(places)))).astype(int)[:: survey.sense]
@@ -176,7 +176,7 @@ def _given_curvatures(
             "give both in the unit of the data"
         )
     rows = np.zeros(len(midpoints))
-    if len(values) > 1 and job.dim == 2:
+    if len(values) > 1 and midpoints.are_positions:
         places = along.values * (units.stated_metres(along) or job.survey.metres)
         wanted = job.survey.positions_on(along, midpoints.places)
         first, last = np.quantile(wanted, [0.25, 0.75])

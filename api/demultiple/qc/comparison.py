@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..condition import Recording
 from ..dataset import Dataset
-from ..job import Job
-from ..recording import Recording
+from ..engine import Job
 from ..runtime import in_parallel, slices
 from ..subtract.balance import weighted_fall
 from ..subtract.blocks import Blocks

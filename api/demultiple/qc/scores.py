@@ -6,8 +6,8 @@ import numpy as np
 
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError, check_positive
-from ..geometry import Survey, admit_survey, survey_of
 from ..runtime import Workspace, pieces
+from ..survey import Survey, admit_survey, survey_of
 from ..units import sampling
 
 _COST = 64  # bytes for a sample of the three datasets and their differences

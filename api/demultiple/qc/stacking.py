@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimate.velocities import VelocitySpectrum, first_reflection_time
-from ..geometry.midpoints import Midpoints
-from ..geometry.moveout import Resampler
+from ..condition.velocities import VelocitySpectrum, first_reflection_time
+from ..interpolate.moveout import Resampler
 from ..operators import ramp
 from ..picking.velocity_field import LEAST_FOLD
+from ..survey.midpoints import Midpoints
 from .comparison import Comparison
 
 _ANALYSES, _MOST_GATHERS, _MOST_FOLD = 3, 500, 48

@@ -11,7 +11,7 @@ from typing import Any, cast
 
 from ..flows.commands import in_octal, quote
 from ..io.names import files_of
-from .steps import Step
+from ..methods.step import Call
 
 _names: ContextVar[Mapping[str, str] | None] = ContextVar("names", default=None)
 _UNNAMED = {"input": "in.rsf", "output": "primaries.rsf", "tfile": "headers.rsf", "wavelet": "wavelet.rsf"}
@@ -59,7 +59,7 @@ class Command:
 
 
 def commands(
-    steps: Sequence[Step],
+    calls: Sequence[Call],
     keywords: Mapping[str, object],
     tape: str | None,
     save: str | None,
@@ -98,11 +98,12 @@ def commands(
         chain.append(Command("segyload", reading, single, {"": first, "tfile": loaded}, lists))
         given = {"tfile": loaded} | given
     last = first
-    for number, step in enumerate(steps, 1):
+    for number, call in enumerate(calls, 1):
+        step, (program, own) = call.step, call.step.command(call)
         files = {key: name for key, name in given.items() if key == "tfile" or step.takes_wavelet}
-        files = {"": last} | files | ({"before": first} if step.looks_back else {})
+        files = {"": last} | files | ({"before": first} if call.looks_back else {})
         last = unused(f"step{number}-{step.name}")
-        chain.append(Command(step.name, step.keywords | words | step.keywords, files, {"": last}))
+        chain.append(Command(program, own | words | own, files, {"": last}))
     if save:
         table = {key: name for key, name in given.items() if key == "tfile"}
         target = unused("primaries", ".su" if save.lower().endswith(".su") else ".sgy") if folder else save

@@ -8,23 +8,23 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from .. import report as messages
-from ..datapath import check_apart, check_writable
+from ..condition.series import in_series
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..io.names import Names, files_of, listed
+from ..io.datapath import check_apart, check_writable
+from ..io.names import Name, Names, files_of, listed
 from ..io.rsf import replacing
-from ..job import Shared, start_job, workspace_for
+from ..methods.step import Situation, Step
+from ..prepare import Shared, start_job, workspace_for
 from ..qc.comparison import Comparison
 from ..qc.report.multreport import page, report_bytes
-from ..qc.report.story import Story
-from ..recording.series import in_series
+from ..qc.report.story import RunRecord
 from ..runtime import resumable
 from ..runtime.checkpoint import kept_until_written
-from ..segy import Name, segyload, segysave
+from ..segy import segyload, segysave
 from ..subtract import FIGURES
 from .chain import commands, file_name, sconstruct_text, shell_lines
-from .sequence import Sequencer
-from .steps import Step, given_steps
+from .sequence import Sequencer, given_steps
 
 _failures: ContextVar[dict[str, Exception] | None] = ContextVar("failures", default=None)
 _STALE = (*FIGURES, "misfit")  # keys of single steps
@@ -71,7 +71,7 @@ def primaries(
         Write the chain of programs to this file, for ``scons``.
     steps
         The methods to run, in order and whatever they do to the data: any of ``srme``, ``mwd``, ``epsi``,
-        ``bimg``, ``issimp``, ``mme`` and ``radmult``.
+        ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
     internal
         Whether internal multiples are looked for.
     su, endian, format, ns, dt, n2, bytes, ds, h0, dh, nav
@@ -135,20 +135,20 @@ class _Outputs:
 
     def write(self, sequencer: Sequencer, comparison: Comparison) -> None:
         """The result comes first: it is what took the time."""
-        names, shared = self.names, sequencer.shared
+        names, shared = self.names, sequencer.now.shared
         if names.save:
             segysave(comparison.result, names.save, tfile=shared.get("tfile"), memsize=shared.get("memsize"))
-        lines = shell_lines(commands(sequencer.kept, names.keywords, names.tape, names.save))
-        if sequencer.kept:
+        lines = shell_lines(commands(sequencer.calls, names.keywords, names.tape, names.save))
+        if sequencer.calls:
             messages.say("the same as", *lines)
         if self.sconstruct:
             folder = os.path.dirname(os.path.abspath(self.sconstruct))
-            chain = commands(sequencer.kept, names.keywords, names.tape, names.save, folder)
+            chain = commands(sequencer.calls, names.keywords, names.tape, names.save, folder)
             with _held("sconstruct"), replacing(os.fspath(self.sconstruct)) as stream:
                 stream.write(sconstruct_text(chain).encode())
         title = os.path.basename(names.tape or file_name("input"))
-        story = Story(title, self.log, sequencer.decisions, lines, sequencer.records)
-        if sequencer.kept:
+        story = RunRecord(title, self.log, sequencer.decisions, lines, sequencer.records)
+        if sequencer.calls:
             messages.conclude(story.verdict(comparison))
         if self.report:
             with _held("report"), replacing(os.fspath(self.report)) as stream:
@@ -191,23 +191,24 @@ def _run(
     with (
         workspace_for(shared, Shared) as workspace,
         in_series(workspace),
-        start_job(data, shared, wavelet, has_grid=False) as job,
+        start_job(data, shared, wavelet, grid=None) as job,
     ):
         if outputs.report:
             workspace.reserve(report_bytes(job.band.nt), "the report")
-        sequencer = Sequencer(job, wavelet, shared | Shared(flags=False, verb=False), outputs.log, data)
+        own = shared | Shared(flags=False, verb=False)
+        sequencer = Sequencer(Situation(job, data, wavelet, own, (), internal), outputs.log)
         if given is None:
-            sequencer.run_chosen(internal)
+            sequencer.run_chosen()
         else:
             sequencer.run_given(given)
-        if not sequencer.kept:
+        if not sequencer.calls:
             messages.warn(
                 "no method found multiples, so the output is the input; check that it has no moveout or gain "
                 "applied, that time zero is the shot (o1), and its geometry, or force a method with steps="
             )
-        result = job.flagged(data.like(sequencer.data.data))
+        result = job.results.flagged(data.like(sequencer.now.data.data))
         result.keys = {key: text for key, text in result.keys.items() if key not in _STALE}
-        result.keys["steps"] = ",".join(step.name for step in sequencer.kept) or "none"
+        result.keys["steps"] = ",".join(step.name for step in sequencer.now.kept) or "none"
         comparison = Comparison(job, result)
         result.keys["energy_removed"] = f"{comparison.removed_share:.4g}"
         result.keys |= {"kept": f"{sequencer.share:.2f}", "attenuation": f"{comparison.attenuation:.1f}"}

@@ -7,41 +7,42 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import report
-from ..dataset import Dataset
+from ..condition.velocities import first_reflection_time
+from ..engine import Job
+from ..engine.divergence import DivergenceError
+from ..engine.nearest import nearest_reflections
 from ..errors import DemultipleError
-from ..job import Job, Shared, start_job
-from ..job.nearest import nearest_reflections, zero_offset_reflections
-from ..kernels.divergence import DivergenceError
-from ..methods.epsi.inversion import UNSOLVED
-from ..methods.radon.radmult import has_moveout, midpoints_of, radon_bytes
-from ..methods.virtual.bimg import bimg
+from ..methods.step import STAGES, Call, Situation, Step, known_steps
+from ..prepare import start_job
+from ..prepare.stretch import stretch_of
 from ..qc.comparison import Comparison
 from ..qc.report.story import Record
-from ..subtract import Gain
-from ..subtract.probes import Gather
 from ..subtract.removal import DOUBTFUL, collected
-from ..units import Sampling
-from .judging import Outcome, gain_of_method
-from .steps import Step, radon_step, surface_steps, water_depth
-from .stretch import stretch_of
+from .outcome import Outcome
 
-_TRIAL = 56  # periods below the first reflection: each generator in them costs the trial a pass
 _NOTHING = 1e-5  # of the energy
+
+
+def given_steps(steps: str | Sequence[str], internal: bool) -> list[Step]:
+    names = steps.split(",") if isinstance(steps, str) else steps or [""]
+    try:
+        given = [Step.named(each.strip().removeprefix("sf")) for each in names]
+    except DemultipleError as error:
+        raise DemultipleError(f"in steps=, {error}") from None
+    if not internal and (wanted := [each for each in given if each.removes == "internal"]):
+        raise DemultipleError(f"steps= has {wanted[0]} although internal=n; leave one of them out")
+    return given
 
 
 @dataclass
 class Sequencer:
-    """``job`` has read the input, and ``data`` is the result of the steps that were ``kept`` so far."""
+    """``now`` is what the ``calls`` that were kept so far have left."""
 
-    job: Job
-    wavelet: Dataset | None
-    shared: Shared
+    now: Situation
     log: report.Log
-    data: Dataset
-    kept: list[Step] = field(default_factory=list)
+    calls: list[Call] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     decisions: list[str] = field(default_factory=list)
-    _warnings: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def share(self) -> float:
@@ -50,124 +51,119 @@ class Sequencer:
 
     def run_given(self, steps: Sequence[Step]) -> None:
         for step in steps:
-            self._keep(self._run(step), "steps= asks for it")
+            self._keep(self._run(step.call(self.now, False)), "steps= asks for it")
 
-    def run_chosen(self, internal: bool) -> None:
-        """The methods that predict come first, since they need the multiples as they were recorded."""
-        depth, has_offsets = water_depth(self.job), has_moveout(self.job, midpoints_of(self.job))
-        if has_offsets:  # now, and not after the long steps
-            self.job.workspace.reserve(radon_bytes(self.job), "Radon demultiple")
-        had_surface = self._surface(*surface_steps(self.job, depth))
-        trial = self._internal_trial(depth) if internal or had_surface else None
-        if internal and trial and trial.is_real:
-            self._try(Step.named("bimg"))
-        elif internal and trial:
-            self._decide("bimg", False, f"on zero-offset traces it gains {trial}")
-        if not has_offsets:
-            self._decide("radmult", False, "the midpoint gathers have too few offsets")
-        elif not internal and (trial is None or trial.is_real):
-            self._decide("radmult", False, "the slow events may be internal multiples")
-        else:
-            self._try(radon_step(had_surface, not self.kept))
+    def run_chosen(self) -> None:
+        job = self.now.job
+        self.now = replace(self.now, depth=_water_depth(job), gap=_near_gap(job))
+        steps = [each for each in known_steps().values() if each.suits(job.survey)]
+        for step in steps:
+            job.workspace.reserve(step.needed_bytes(job), step.label)
+        for stage in STAGES:
+            if stage == "internal" and not self.now.wants_internal:
+                continue
+            first, second = (
+                [each for each in steps if each.removes == stage and each.priority(self.now) == n]
+                for n in (1, 2)
+            )
+            if stage == "other":
+                for step in first:
+                    self._keep_best([step])
+            elif not self._keep_best(first):
+                any(self._keep_best([each]) for each in second)
 
-    def _surface(self, rivals: list[Step], others: list[Step]) -> bool:
-        """The best of the ``rivals``, or else the first of the ``others`` that gains."""
-        if len(rivals) > 1 and (stretch := stretch_of(self.job, self.shared)):
+    def _keep_best(self, steps: Sequence[Step]) -> bool:
+        """A long survey has them compared on a stretch of it."""
+        rivals = [each for each in steps if not self._objects(each)]
+        if len(rivals) > 1 and not self.calls and (stretch := stretch_of(self.now.job, self.now.shared)):
             data, shared = stretch
-            with report.silenced("comparing: "), start_job(data, shared, self.wavelet, has_grid=False) as job:
-                part = Sequencer(job, self.wavelet, shared, report.Log(True), data)
+            with report.silenced("comparing: "), start_job(data, shared, self.now.wavelet, None) as job:
+                part = Sequencer(replace(self.now, job=job, data=data, shared=shared), report.Log(True))
                 found = part._best(rivals)
             self.decisions += part.decisions
-            rivals = [found.step] if found else rivals[:1]
+            rivals = [found.call.step] if found else rivals[:1]
         if best := self._best(rivals):
             self._keep(best, f"primaries gain {best.removal.trial.gain}")
-        return bool(best) or any(map(self._try, others))
+        return best is not None
+
+    def _objects(self, step: Step) -> bool:
+        if reason := step.objection(self.now):
+            self._decide(step, False, reason)
+        return bool(reason)
 
     def _best(self, steps: Sequence[Step]) -> Outcome | None:
         """A later one must gain on an earlier one."""
         best = None
-        for outcome in filter(None, map(self._if_it_gains, steps)):
+        for later in filter(None, map(self._if_it_gains, steps)):
             if best is None:
-                best = outcome
+                best = later
                 continue
-            gain = outcome.gain_over(best, self.job)
-            best, other = (outcome, best) if gain.is_real else (best, outcome)
-            earlier = other if gain.is_real else best
-            self._decide(
-                other.step.name, False, f"sf{outcome.step.name} gains {gain} on sf{earlier.step.name}"
-            )
+            gain = later.gain_over(best, self.now.job)
+            reason = f"{later.call.step.label} gains {gain} on {best.call.step.label}"
+            best, other = (later, best) if gain.is_real else (best, later)
+            self._decide(other.call.step, False, reason, other.warnings)
         return best
-
-    def _try(self, step: Step) -> bool:
-        if outcome := self._if_it_gains(step):
-            self._keep(outcome, f"primaries gain {outcome.removal.trial.gain}")
-        return outcome is not None
 
     def _if_it_gains(self, step: Step) -> Outcome | None:
         try:
-            outcome = self._run(step)
+            outcome = self._run(step.call(self.now, True))
         except DemultipleError as error:
-            if not isinstance(error.__context__, DivergenceError) or not step.is_for_surface:
+            if not isinstance(error.__context__, DivergenceError) or step.removes != "surface":
                 raise
-            self._decide(step.name, False, "its multiples diverged")
+            self._decide(step, False, "its multiples diverged")
             return None
         removal = outcome.removal
-        if float(outcome.result.keys.get("misfit", 0)) > UNSOLVED:
-            self._decide(step.name, False, "its loop did not converge")
+        if failure := step.failure(outcome.result):
+            reason = failure
         elif removal.balance.removed[1] < _NOTHING or removal.confidence < DOUBTFUL:
-            self._decide(step.name, False, "it finds no more multiples than chance would")
+            reason = "it finds no more multiples than chance would"
         elif not removal.trial.gain.is_real:
-            self._decide(step.name, False, f"primaries gain {removal.trial.gain}")
+            reason = f"primaries gain {removal.trial.gain}"
         else:
             return outcome
+        self._decide(step, False, reason, outcome.warnings)
         return None
 
-    def _run(self, step: Step) -> Outcome:
+    def _run(self, call: Call) -> Outcome:
         """With as much of ``keep=`` as the earlier steps have left."""
-        if self.job.keep and self.share < 1:
-            keep = min(math.ceil(100 * self.job.keep / max(self.share, 1e-3) - 0.25) / 100, 1)
-            step = replace(step, keywords=step.keywords | {"keep": keep})
+        if (wanted := self.now.job.keep) and self.share < 1:
+            keep = min(math.ceil(100 * wanted / max(self.share, 1e-3) - 0.25) / 100, 1)
+            call = replace(call, keywords=call.keywords | {"keep": keep})
         with (
-            report.logged(report.Log(True, notes=self.log.notes), f"{step.name}: ") as own,
+            report.logged(report.Log(True, notes=self.log.notes), f"{call.step.name}: ") as own,
             collected() as found,
         ):
-            self._warnings[step.name] = own.warnings
-            return Outcome(step, step(self.data, self.job.data, self.wavelet, self.shared), found[-1])
+            return Outcome(call, call.step.run(call, self.now), found[-1], own.warnings)
 
     def _keep(self, outcome: Outcome, reason: str) -> None:
-        step, before = outcome.step, Comparison(self.job, self.data)
-        self._decide(step.name, True, reason)
-        self.records.append(
-            Record.of(step.name, step.deed, outcome.removal, before, Comparison(self.job, outcome.result))
-        )
-        self.data, self.kept = outcome.result, [*self.kept, step]
+        step, job = outcome.call.step, self.now.job
+        self._decide(step, True, reason, outcome.warnings)
+        summary = step.summary or f"Multiples were removed by the step {step.name}"
+        pair = Comparison(job, self.now.data), Comparison(job, outcome.result)
+        self.records.append(Record.of(step.label, summary, outcome.removal, *pair))
+        self.calls.append(outcome.call)
+        self.now = replace(self.now, data=outcome.result, kept=(*self.now.kept, step))
 
-    def _decide(self, name: str, is_kept: bool, reason: str) -> None:
-        for warning in self._warnings.pop(name, []):
+    def _decide(self, step: Step, is_kept: bool, reason: str, warnings: Sequence[str] = ()) -> None:
+        for warning in warnings:
             if is_kept:
                 report.warn(warning)
             elif warning not in self.log.warnings:
-                report.note(f"sf{name}: {warning}")
-        self.decisions.append(f"sf{name} is {'kept' if is_kept else 'left out'}: {reason}")
+                report.note(f"{step.label}: {warning}")
+        self.decisions.append(f"{step.label} is {'kept' if is_kept else 'left out'}: {reason}")
         report.note(self.decisions[-1])
 
-    def _internal_trial(self, depth: float) -> Gain:
-        """On a few zero-offset traces, which costs far less than a run over the whole input."""
-        job = self.job
-        with report.silenced("trying bimg: "):
-            if job.survey.area:  # whose grid would take long to make again
-                traces = nearest_reflections(job, self.data)[0]
-            else:
-                with start_job(self.data, self.shared, self.wavelet, reads_once=True) as regular:
-                    traces = zero_offset_reflections(regular)
-            is_point = job.dim == 3 or self.shared.get("source") == "point"
-            power = 0 if job.dim == 1 else 1 if is_point else 0.5
-            traces = (traces * np.maximum(job.band.times, job.period) ** power).astype(np.float32)
-            traces = traces[:, : np.searchsorted(job.band.times, (2 * depth + _TRIAL) * job.period) + 1]
 
-            def multiples(data: np.ndarray) -> np.ndarray:
-                given = Dataset(data, d1=job.band.dt, o1=job.band.t0)
-                return bimg(given, output="multiples", dim=1, screen=False, keep=0).data
+def _water_depth(job: Job) -> float:
+    """In wavelengths, from the time of the first reflection."""
+    time = first_reflection_time(*nearest_reflections(job), job.survey.sampling, 8)
+    depth, wavelengths = time * job.c0 / 2 / job.survey.metres, time / 2 / job.period
+    report.note(
+        f"the first reflection is at {time:.3f} s: a depth of {depth:.4g}, or {wavelengths:.1f} wavelengths"
+    )
+    return wavelengths
 
-            sampling = Sampling(traces.shape[1], job.band.dt, job.band.t0)
-            return gain_of_method(Gather(traces, np.zeros(len(traces)), sampling, job.period), multiples)
+
+def _near_gap(job: Job) -> float:
+    distances = np.abs(job.survey.offset) * job.survey.has_offsets
+    return distances[job.survey.live].min(initial=distances.max()) / (job.c0 * job.period)

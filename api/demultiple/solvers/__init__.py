@@ -3,3 +3,4 @@
 from .iterative import conjugate_gradients, inner, minimal_residual
 from .paths import best_path
 from .robust import l1_gain, least_squares, reweighted
+from .sparseness import LogPower

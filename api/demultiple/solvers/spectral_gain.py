@@ -37,24 +37,26 @@ def empty_energy(energy: np.ndarray, axis: tuple[int, ...] | None = None) -> np.
 
 
 def sparsest_step(
-    slopes: np.ndarray,
+    jacobian: np.ndarray,
     result: np.ndarray,
     weights: Values,
     period: float,
     floor: Values,
-    trust: Values = 1.0,
+    data_weights: Values = 1.0,
     places: int = 1,
 ) -> np.ndarray:
-    """The change of the ``weights`` of `gain_terms` that makes ``result + change @ slopes`` most probable.
+    """The change of the ``weights`` of `gain_terms` that makes ``result + change @ jacobian`` most probable.
 
-    ``result`` is ``(earth, trace, time)``, and ``slopes`` has the terms after the earth. The dominant
+    ``result`` is ``(earth, trace, time)``, and ``jacobian`` has the terms after the earth. The dominant
     ``period`` is in samples. The traces of an earth come from so many ``places`` along it.
     """
-    rows, radius = slopes.reshape(*slopes.shape[:2], -1), RADIUS * period
+    rows, radius = jacobian.reshape(*jacobian.shape[:2], -1), RADIUS * period
     step, count = np.zeros(rows.shape[:2], np.float32), places * _SAMPLES_IN_PERIOD / period / result.shape[1]
     for _ in range(_REWEIGHTINGS):
         energy = local_power(result + (step[:, None] @ rows).reshape(result.shape), radius) + floor
-        weighted = rows * np.maximum(smooth(count * trust / energy, radius), 0).reshape(len(rows), 1, -1)
+        weighted = rows * np.maximum(smooth(count * data_weights / energy, radius), 0).reshape(
+            len(rows), 1, -1
+        )
         normal, right = weighted @ rows.mT, (weighted @ result.reshape(len(rows), -1, 1))[..., 0] + weights
         step = -np.linalg.solve(normal + np.eye(rows.shape[1]), right[..., None])[..., 0].astype(np.float32)
     return step
@@ -75,7 +77,7 @@ def fitted_gain(
     """
     terms, first = gain_terms(band.frequencies * period, has_detail), level[:, None, None] * prediction
     spectra, samples = band(-first), period / band.dt
-    slopes = np.stack([band.inverse(spectra * each[:, None, None]) for each in terms], axis=1)
+    jacobian = np.stack([band.inverse(spectra * each[:, None, None]) for each in terms], axis=1)
     floor = empty_energy(local_power(data, RADIUS * samples), (1, 2))
-    step = sparsest_step(slopes, data - first, 0.0, samples, floor, places=places)
+    step = sparsest_step(jacobian, data - first, 0.0, samples, floor, places=places)
     return (level[:, None] * np.clip(1 + step @ terms, 0, _MOST)).astype(np.float32)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..geometry.moveout import Resampler
+from ..interpolate.moveout import Resampler
 from ..operators import fourier as fft
 from ..operators import local_power, smooth
 from ..operators.patches import Patches

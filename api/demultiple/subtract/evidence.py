@@ -86,7 +86,8 @@ class Sample:
             # Data without noise are silent between events, where the faintest artefacts would count.
             is_artefact = (fall < _SILENT) & (after < _FAINT * blocks.sums(multiples[rows] ** 2).max())
             found.append(np.where(is_artefact, 0, fall))
-        count, most = sum(each.size for each in found), np.inf if are_shifted else _COINCIDENCE
+        live = self.data.any(axis=1).mean()
+        count, most = live * sum(each.size for each in found) or 1, np.inf if are_shifted else _COINCIDENCE
         gain = Gain.of(found, count)
         if self.is_given and not are_shifted:
             likely = Gain.of([np.minimum(each, _COINCIDENCE / _EVENT) for each in found], count)

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from ..estimate.interference import unmuted
+from ..condition.interference import unmuted
 from .alignment import align, matched_shifts, shifted, whitened
 from .decay import fit_decay
 from .evidence import Sample

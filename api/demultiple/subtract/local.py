@@ -139,7 +139,9 @@ def _corrections(
     return {i: each * _below(present, _OUTSTANDING[i] * usual) for i, each in corrections.items()}
 
 
-def left_over(data: np.ndarray, multiples: np.ndarray, is_valid: np.ndarray, period: float) -> np.ndarray:
+def residual_ratio(
+    data: np.ndarray, multiples: np.ndarray, is_valid: np.ndarray, period: float
+) -> np.ndarray:
     """In each of a few stretches of time, the mean log power of what the multiples leave, over their own.
 
     It is a quick look at whether `refine` may have work. ``period`` is in samples.

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..estimate.interference import unmuted
+from ..condition.interference import unmuted
 from ..runtime import results_of
 from .balance import GROWN
 from .evidence import Sample
 from .gain import Gain
 from .global_match import GlobalMatch, best_match
 from .limits import Limits
-from .local import STAGES, left_over, refine, without_leak
+from .local import STAGES, refine, residual_ratio, without_leak
 from .matching import Matching
 from .probes import Gather
 from .regression import misfit
@@ -23,15 +23,15 @@ _TRIED = 4  # gathers
 _IDLE, _WITHIN_MISFIT = 1e-3, 0.25
 _OF_STAGE = 0.1  # of that: what one stage may change and still be left out
 _FEW_STAGES = 2  # with more at work, errors are many and differ from gather to gather
-_WORSE = 0.15  # in `left_over`, which is 0.65 dB
+_WORSE = 0.15  # in `residual_ratio`, which is 0.65 dB
 
 
 @dataclass(frozen=True)
 class Matcher:
     """``gain`` is that of the global ``match``.
 
-    A gather that has no more `left_over` than is ``usual`` gets only those ``stages`` of the local filters,
-    with what chance fitted in the pilots.
+    A gather whose `residual_ratio` is no higher than ``usual`` gets only those ``stages`` of the local
+    filters, which reuse the pilot gathers' noise level.
     """
 
     matching: Matching
@@ -48,7 +48,7 @@ class Matcher:
             matching = replace(matching, window=0)
         return cls(matching, matching.period / sample.period, *best_match(sample, matching))
 
-    def sparing(self, sample: Sample) -> "Matcher":
+    def skipping_idle_stages(self, sample: Sample) -> "Matcher":
         """With what is ``usual`` in some of these gathers, if ``stages`` change next to nothing there."""
         data, predictions, period, gathers = sample.data, sample.predictions, sample.period, sample.gathers
 
@@ -60,7 +60,7 @@ class Matcher:
             share = np.sum((change * gain) ** 2) / (np.sum((multiples * gain) ** 2) + 1e-30)
             idle = min(_IDLE, (_WITHIN_MISFIT * misfit(data[rows], multiples, period)) ** 2)
             is_busy = (found[:, 0] > _OF_STAGE * idle) & (share > idle)
-            return is_busy, found[:, 1], left_over(data[rows], multiples, is_valid, period)
+            return is_busy, found[:, 1], residual_ratio(data[rows], multiples, is_valid, period)
 
         step = -(-len(gathers) // _TRIED)
         trials = zip(*results_of(tried, gathers[step // 2 :: step]), strict=True)
@@ -88,7 +88,7 @@ class Matcher:
         multiples, period = self._global(data, predictions), self.matching.period / self.dt
         is_valid = unmuted(data)
         is_usual = self.usual is not None and np.all(
-            left_over(data, multiples, is_valid, period) <= self.usual
+            residual_ratio(data, multiples, is_valid, period) <= self.usual
         )
         stages = self.stages if is_usual else STAGES
         parts = [multiples, *refine(data, multiples, is_valid, self.matching, self.dt, stages)]

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimate.spectrum import Spectrum
-from ..estimate.velocities import VelocitySpectrum
+from ..condition.spectrum import Spectrum
+from ..condition.velocities import VelocitySpectrum
 from ..operators import envelope, ramp, smooth
 from ..operators import fourier as fft
 from ..units import Sampling

@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..estimate.interference import unmuted
+from ..condition.interference import unmuted
 from ..operators import local_power
 from ..runtime import for_each, results_of, serial_blas, slices
 from ..solvers import least_squares, reweighted

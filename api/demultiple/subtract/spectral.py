@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..estimate.interference import unmuted
+from ..condition.interference import unmuted
 from ..operators.patches import Patches
 from .matching import GlobalFit
 from .windows import gaussian_mean
@@ -39,16 +39,16 @@ class SpectralFit:
         so_far: GlobalFit,
         data: np.ndarray,
         left: np.ndarray,
-        slopes: Sequence[np.ndarray],
+        jacobian: Sequence[np.ndarray],
         starts: np.ndarray,
     ) -> GlobalFit:
-        """``slopes`` say how the multiples change with each filter. Gathers begin at ``starts``."""
-        is_valid, count, windows = unmuted(data), len(slopes), []
+        """The ``jacobian`` says how the multiples change with each filter. Gathers begin at ``starts``."""
+        is_valid, count, windows = unmuted(data), len(jacobian), []
         for rows in (slice(*ends) for ends in pairwise(starts)):
             patches = Patches(
                 data[rows].shape, (_WINDOW[0], _WINDOW[1] * self._period), _HIGHEST / self._period
             )
-            traces = (left, data - left, *slopes)
+            traces = (left, data - left, *jacobian)
             windows.append(np.array([patches(each[rows] * is_valid[rows]) for each in traces]))
         delays = np.exp(-2j * np.pi * np.outer(patches.frequencies, self._lags))
         change = np.zeros_like(so_far.filters)
@@ -64,16 +64,16 @@ class SpectralFit:
 
 
 def _cross_spectra(windows: np.ndarray, responses: np.ndarray) -> np.ndarray:
-    """Of the slopes with what is left and with each other, as ``(frequencies, slopes, 1 + slopes)``."""
-    left, multiples, slopes = windows[0], windows[1], windows[2:]
+    """Of the Jacobian with the residual and with itself, as ``(frequencies, filters, 1 + filters)``."""
+    left, multiples, jacobian = windows[0], windows[1], windows[2:]
     power = (
-        np.abs(left - np.einsum("k...f,kf->...f", slopes, responses)) ** 2
+        np.abs(left - np.einsum("k...f,kf->...f", jacobian, responses)) ** 2
         + _FLOORS[0] * np.abs(multiples) ** 2
     )
     usual = power.mean(axis=(1, 3), keepdims=True)
     weights = 1 / (gaussian_mean(power, _NEARBY) + _FLOORS[1] * usual + _FLOORS[2] * usual.mean() + 1e-30)
     rows, columns = (
         each.reshape(len(each), -1, left.shape[-1]).T
-        for each in (slopes.conj() * weights, np.concatenate([left[None], slopes]))
+        for each in (jacobian.conj() * weights, np.concatenate([left[None], jacobian]))
     )
     return np.ascontiguousarray(rows.swapaxes(1, 2)) @ np.ascontiguousarray(columns)

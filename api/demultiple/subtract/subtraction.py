@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from .. import report, units
+from ..condition import Recording, Reflections
+from ..condition.fits import reusable
+from ..condition.interference import unmuted
 from ..errors import DemultipleError
-from ..estimate.interference import unmuted
-from ..geometry import Survey
-from ..recording import Recording, Reflections
 from ..runtime import Stored, Workspace
+from ..survey import Survey
 from . import balance
 from .evidence import Sample
 from .matcher import PARTS, Matcher
@@ -48,6 +49,7 @@ class Subtraction:
     """From the ``recording``, whose primaries must ``keep`` a share of their amplitude.
 
     Its ``reflections`` are without the direct wave. ``c0`` is in m/s, and ``period`` the dominant one.
+    If the prediction can be made again ``from_gather(traces, samples)``, the probes pass through that too.
     """
 
     recording: Recording
@@ -56,6 +58,7 @@ class Subtraction:
     period: float
     keep: float
     workspace: Workspace
+    from_gather: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
 
     def __call__(
         self,
@@ -135,16 +138,19 @@ class Subtraction:
         gathers = [_placed(survey, gather) for gather in self.recording.pilot_gathers(16, among=among)]
         pilot, starts = np.concatenate(gathers), np.cumsum([0, *map(len, gathers)])
         if not matching.is_calibrated and not matching.is_matched:  # they may have any scale
-            models = [replace(model, scale=float(np.abs(model.raw(pilot)).max()) or 1.0) for model in models]
+            scales = reusable(
+                "scales", lambda: [float(np.abs(model.raw(pilot)).max()) or 1.0 for model in models]
+            )
+            models = [replace(model, scale=scale) for model, scale in zip(models, scales, strict=True)]
         live = survey.live[pilot, None]
         predictions = [model(pilot) * live for model in models]
         sample = Sample(
             self.recording(pilot), predictions, starts, self.period / survey.sampling.dt, matching.is_given
         )
-        matcher = Matcher.fitted(sample, matching)
-        # An area's panels are unlike its gathers.
-        if matcher.matching.window and survey.gather_count >= _LONG and not survey.area:
-            matcher = matcher.sparing(sample)
+        matcher = reusable("match", partial(Matcher.fitted, sample, matching))
+        # Panels of several cables are unlike the pilot gathers.
+        if matcher.matching.window and survey.gather_count >= _LONG and not survey.sail_lines():
+            matcher = matcher.skipping_idle_stages(sample)
         length = np.ptp(matcher.match.fit.lags) * matcher.dt
         report.note(
             f"matched with length={length:.3g} window={matching.window:.3g}"
@@ -170,7 +176,16 @@ class Subtraction:
                 return Pilot(gather, lambda _: [np.sum(given, axis=0)], position, np.ones(len(gather.times)))
             # Over more traces no one primary can sway the global filter much.
             own = matcher.refitting if len(survey.order) < 2 * LEAST_TRACES else matcher.parts
-            return Pilot(gather, partial(own, predictions=given), position)
+            if (predict := self.from_gather) is None:
+                return Pilot(gather, partial(own, predictions=given), position)
+
+            def again(data: np.ndarray) -> np.ndarray:
+                return predict(members[number], self.recording.unscaled(data)) / (
+                    models[0].scale * models[0].gain
+                )
+
+            rest = given[0] - again(gather.data)
+            return Pilot(gather, lambda data: own(data, [rest + again(data)]), position)
 
         middle = members[len(members) // 2]
         first = first_multiple(self.gather(middle), models[0](middle))

@@ -9,26 +9,16 @@ import numpy as np
 
 from ... import report
 from ...dataset import Dataset
+from ...engine import OUTPUTS, Chunk, Job, first_reflection, wavelet_dataset
+from ...engine.divergence import explaining_divergence
 from ...errors import DemultipleError, check_choice, check_not_negative
-from ...job import (
-    ITERATED,
-    MARGIN,
-    OUTPUTS,
-    Chunk,
-    Job,
-    Shared,
-    cable_by_cable,
-    first_reflection,
-    start_job,
-    wavelet_dataset,
-)
-from ...job.regshot import check_regular, regular_dataset
-from ...kernels.divergence import explaining_divergence
-from ...kernels.gap import with_near_multiples
-from ...kernels.near import NearOffsets
-from ...kernels.wavefield import Wavefield, index_bytes
+from ...geometry import GridPlan, Wavefield, wavefield_type
+from ...geometry.gap import with_near_multiples
+from ...geometry.near import NearOffsets
+from ...geometry.regular_dataset import check_regular, regular_dataset
 from ...operators import ALL, Operator
 from ...picking.depth import found_depths
+from ...prepare import ITERATED, MARGIN, Shared, cable_by_cable, start_job
 from ...runtime import in_memory, resumable
 from ...subtract import SURFACE
 from ..signature import calibrated
@@ -76,17 +66,20 @@ def epsi(
     def need(job: Job) -> float:
         if rebuilt:
             check_regular(job)
-        pilots = job.pilot_bytes(PILOTS, COST), job.pilot_bytes(cost=12)
-        return max(*pilots, job.chunk_bytes(10), job.finish_bytes(output, False)) + 2 * index_bytes(job)
+        pilots = job.passes.pilot_bytes(PILOTS, COST), job.passes.pilot_bytes(cost=12)
+        return (
+            max(*pilots, job.passes.chunk_bytes(10), job.results.needed_bytes(output, False))
+            + 2 * job.geometry.index_bytes
+        )
 
     with (
         explaining_divergence("inversion", None, wavelet, ""),
         start_job(
-            data, shared, wavelet, min(taper, MARGIN), need, is_fine=True, rolls=True, products=ITERATED
+            data, shared, wavelet, GridPlan(min(taper, MARGIN), ITERATED, is_fine=True, rolls=True), need
         ) as job,
     ):
-        job.workspace.pin(2 * index_bytes(job))
-        waves = Wavefield(job, taper, may_dip=True)
+        job.workspace.pin(2 * job.geometry.index_bytes)
+        waves = wavefield_type(job)(job, taper, may_dip=True)
         if (start := first_surface(waves)) is None:
             if impulse or wavout or rebuilt:
                 raise DemultipleError(
@@ -94,7 +87,7 @@ def epsi(
                 )
             report.warn(f"{_UNEXPLAINED}; if the data have surface multiples, try sfsrme or sfmwd")
             nothing = job.workspace.result(job.recording.samples.shape)
-            return job.finish(output, nothing, None, SURFACE, in_place=True)
+            return job.results.finish(output, nothing, None, SURFACE, in_place=True)
         if (closed := with_near_multiples(waves, start[-1], iterate)) is not waves:
             waves = closed.of(replace(closed.job, gathers=closed.job.gathers.stored(job.workspace)))
             start = first_surface(waves) or start
@@ -112,7 +105,7 @@ def epsi(
             lambda data, chunk: iterate(data, surfaces, waves.window(chunk.shots), chunk.columns),
             len(surfaces),
         )
-        result = job.finish(output, multiples[0], None, SURFACE, in_place=True)
+        result = job.results.finish(output, multiples[0], None, SURFACE, in_place=True)
         result.keys["misfit"], is_point = f"{solution.misfit:.3g}", shared.get("source") == "point"
         if impulse:
             result.extras["impulse"] = _impulse(waves, surfaces, is_point)
@@ -126,12 +119,15 @@ def epsi(
 
 def _impulse(waves: Wavefield, surfaces: Sequence[Operator], is_point: bool) -> Dataset:
     job, kernel = waves.job, waves.whole()
-    # It holds neither the input's scale nor its gain, which `Job.map` would put back.
-    factor = np.float32(job.survey.wavelet_unit(is_point) / job.recording.scale) / job.recording.gain
+    # It holds neither the input's scale nor its gain, which `Passes.map` would put back.
+    factor = (
+        np.float32(job.survey.metres ** job.survey.spreading(is_point) / job.recording.scale)
+        / job.recording.gain
+    )
 
     def task(chunk: Chunk) -> list[np.ndarray]:
         data, window = kernel(chunk.shots), waves.window(chunk.shots)
         field = impulse_response(data, surfaces[-1], window(iterate(data, surfaces, window, ALL)))
         return [factor * chunk.sampler(job.gathers.spreading.inverse(job.fourier.inverse(field)))]
 
-    return job.data.like(in_memory(job.map(task, 1, "deconvolving", _COST)[0]))
+    return job.data.like(in_memory(job.passes.map(task, 1, "deconvolving", _COST)[0]))

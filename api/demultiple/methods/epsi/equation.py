@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...geometry import Convolution, OtherField
+from ...engine import Convolution, OtherField
 from ...operators import Operator, diagonal
 from ..srme.equation import step
 
@@ -43,7 +43,7 @@ class ClosedLoop:
         """One step nearer to the solution than the ``last`` ones."""
         return step(self.data, self.surface, None if last is None else self._window(last))
 
-    def slopes(self, multiples: np.ndarray) -> Iterator[np.ndarray]:
+    def jacobian(self, multiples: np.ndarray) -> Iterator[np.ndarray]:
         """δM for the filter on each term of A, then for that on each part of N."""
         primaries = self.data.minus(self._window(multiples))
         yield from (self.data(term(primaries)) for term in self._terms)

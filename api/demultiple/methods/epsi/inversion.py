@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from ... import report
-from ...job import Chunk, Job
-from ...kernels.near import NearOffsets
-from ...kernels.wavefield import Wavefield
-from ...operators import local_power
+from ...condition.fits import reusable
+from ...engine import Chunk, Job
+from ...geometry import Wavefield
+from ...geometry.near import NearOffsets
+from ...solvers import LogPower
 from ...subtract import GlobalFit
 from ...subtract.spectral import SpectralFit
 from ..srme.surface import angle_terms
@@ -20,7 +21,6 @@ _ROUNDS, _SETTLED = 6, 1e-3  # the second is a share of the multiples' energy, c
 _DAMPINGS = 0.03, 0.005  # of the filters on A and on the near offsets, with that many gathers
 _MOST_STEPS, _SOLVED = 20, 0.01  # of the loop, and the misfit at which it ends
 UNSOLVED = 0.05  # the misfit from which the loop has not converged
-_QUIET = 1e-3  # of the mean power: less is no better than that
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,9 @@ class Solution:
 
 def invert_pilot(waves: Wavefield, near: NearOffsets, start: list[np.ndarray]) -> Solution:
     """Gauss-Newton steps from the A of ``start``, while the primaries stay sparser than they were there."""
-    job, pilot = waves.job, waves.job.pilot(PILOTS, COST)
-    recorded, radius = waves.reflections(pilot), 0.5 * job.period / job.band.dt
-    kernels = (job.convolution(partial(_part, waves, near, i)) for i in range(len(near)))
+    job, pilot = waves.job, waves.job.passes.pilot(PILOTS, COST)
+    recorded, period = waves.reflections(pilot), job.period / job.band.dt
+    kernels = (job.passes.convolution(partial(_part, waves, near, i)) for i in range(len(near)))
     terms = [start[-1] * each for each in angle_terms(job.c0, job.fourier)]
     loop = ClosedLoop(
         waves.at(pilot.shots),
@@ -45,9 +45,6 @@ def invert_pilot(waves: Wavefield, near: NearOffsets, start: list[np.ndarray]) -
         waves.window(pilot.shots),
     )
     dampings = np.repeat(_DAMPINGS, (len(terms), len(near))) * PILOTS / len(pilot.members)
-
-    def measure(multiples: np.ndarray) -> float:
-        return float(np.log(local_power(recorded - multiples, radius) + _QUIET * np.mean(recorded**2)).mean())
 
     def close(filters: GlobalFit) -> np.ndarray:
         responses = filters.on(job.band)
@@ -58,20 +55,25 @@ def invert_pilot(waves: Wavefield, near: NearOffsets, start: list[np.ndarray]) -
     field, steps, misfit = _solved(waves, pilot, loop, recorded)
     if not misfit < UNSOLVED:
         return Solution(job, start, misfit)
-    fit = SpectralFit(job.period / job.band.dt, dampings)
-    filters, multiples = fit.nothing, waves.sampled(pilot, field)
-    at_start = measure(multiples)
-    for _ in report.progress(range(_ROUNDS), "inverting"):
-        slopes = [waves.sampled(pilot, each) for each in loop.slopes(field)]
-        close(trial := fit.step(filters, recorded, recorded - multiples, slopes, pilot.starts))
-        new_field, new_steps, new_misfit = _solved(waves, pilot, loop, recorded)
-        new = waves.sampled(pilot, new_field)
-        if not (measure(new) < at_start and new_misfit < UNSOLVED):
-            break
-        is_settled = np.sum((new - multiples) ** 2) < _SETTLED * np.sum(new**2)
-        filters, field, multiples, steps, misfit = trial, new_field, new, new_steps, new_misfit
-        if is_settled:
-            break
+
+    def refined(field: np.ndarray, steps: int, misfit: float) -> tuple[GlobalFit, int, float]:
+        fit, level = SpectralFit(period, dampings), LogPower.of(recorded, period)
+        filters, multiples = fit.nothing, waves.sampled(pilot, field)
+        at_start = level(recorded - multiples)
+        for _ in report.progress(range(_ROUNDS), "inverting"):
+            jacobian = [waves.sampled(pilot, each) for each in loop.jacobian(field)]
+            close(trial := fit.step(filters, recorded, recorded - multiples, jacobian, pilot.starts))
+            new_field, new_steps, new_misfit = _solved(waves, pilot, loop, recorded)
+            new = waves.sampled(pilot, new_field)
+            if not (level(recorded - new) < at_start and new_misfit < UNSOLVED):
+                break
+            is_settled = np.sum((new - multiples) ** 2) < _SETTLED * np.sum(new**2)
+            filters, field, multiples, steps, misfit = trial, new_field, new, new_steps, new_misfit
+            if is_settled:
+                break
+        return filters, steps, misfit
+
+    filters, steps, misfit = reusable(f"{len(dampings)} filters", partial(refined, field, steps, misfit))
     rebuilt = near.filtered(replace(filters, filters=filters.filters[len(terms) :]))
     return Solution(rebuilt, [close(filters)] * steps, misfit)
 

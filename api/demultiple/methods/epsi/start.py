@@ -8,8 +8,8 @@ from typing import cast
 
 import numpy as np
 
-from ...job import first_reflection
-from ...kernels.wavefield import Wavefield
+from ...engine import first_reflection
+from ...geometry import Wavefield
 from ...operators import damped_inverse, local_power
 from ...subtract import GlobalFit
 from ..srme.estimation import fitted_steps, orders_in_record

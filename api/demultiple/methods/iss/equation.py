@@ -15,11 +15,11 @@ for P, with a fitted gain c that stands for the transmission. Under thin beds th
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.scattering.flat import Domain
 from ...operators import smooth
 from ...runtime import slices
 from ...solvers import l1_gain
 from ...solvers.spectral_gain import fitted_gain
+from .flat import Domain
 
 _STAGES = 6
 _STAGE_ENERGY = 0.1  # of b1: a group of generators holds at least this

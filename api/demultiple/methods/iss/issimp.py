@@ -9,26 +9,18 @@ from numpy.typing import NDArray
 
 from ... import report
 from ...dataset import Dataset
+from ...engine import OUTPUTS, USUAL_REFLECTION, Chunk, Job, apparent_wavelet, slowness_limit
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...job import (
-    OUTPUTS,
-    USUAL_REFLECTION,
-    Chunk,
-    Job,
-    Shared,
-    apparent_wavelet,
-    cable_by_cable,
-    slowness_limit,
-)
-from ...job.internal import start_internal
-from ...kernels.scattering.flat import Setting
-from ...kernels.scattering.series import SERIES, Series
 from ...operators import local_power
+from ...prepare import Shared, cable_by_cable
+from ...prepare.internal import start_internal
 from ...runtime import Stored, resumable
 from ...solvers import l1_gain
 from ...subtract import INTERNAL, Matching
 from ..marchenko.calibration import LONGEST_EPS, calibrated
 from .equation import cascade, leading_term
+from .flat import Setting
+from .series import SERIES, Series
 
 _EPS = 1.5  # times the length of the wavelet
 _LEAK = 1e-3  # of a primary's power: what its own tails predict beside it
@@ -99,7 +91,9 @@ def issimp(
         slowness = min(pmax / job.survey.metres if pmax else np.inf, 1 / job.c0)
         series = series_of(job).memory(slowness, output != "prediction")
         cost = _PROBABILITY_COST if prob else 8 if b1 else 3
-        return max(series, job.pilot_bytes(), job.chunk_bytes(cost), job.finish_bytes(output))
+        return max(
+            series, job.passes.pilot_bytes(), job.passes.chunk_bytes(cost), job.results.needed_bytes(output)
+        )
 
     # The bare term is left whole, since the user may match it to any part of the data.
     is_bare = output == "prediction"
@@ -124,14 +118,14 @@ def issimp(
         is_final = output == "prediction" and job.wavelet is not None
         bare = series.run(leading_term, "predicting", is_final) if output == "prediction" or prob else None
         if output == "prediction" and bare is not None:
-            result = job.dataset(bare if job.wavelet else _scaled_to_data(job, bare))
+            result = job.results.dataset(bare if job.wavelet else _scaled_to_data(job, bare))
         else:
             # The series is cut short, so its amplitudes need the local step even among few events.
             multiples = series.run(partial(cascade, job.period), "removing", True, is_cascade=True)
             matching = replace(Matching.local(job.period), leak=_LEAK)
-            result = job.finish(output, multiples, matching, INTERNAL, in_place=True)
+            result = job.results.finish(output, multiples, matching, INTERNAL, in_place=True)
         if prob and bare is not None:
-            result.extras["prob"] = job.dataset(_probability(job, bare))
+            result.extras["prob"] = job.results.dataset(_probability(job, bare))
         if b1:
             result.extras["b1"] = series.b1()
         return result
@@ -147,7 +141,7 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
     elif (found := calibrated(job))[1]:
         spectrum = found[0].spectrum
     else:
-        geometry, shots = job.geometry, job.pilot(4).shots
+        geometry, shots = job.geometry, job.passes.pilot(4).shots
         normal_incidence = geometry.stack(job.gathers(shots), geometry.taper(shots, geometry.reach))
         spectrum *= (float(np.abs(normal_incidence).max()) * geometry.cell or 1.0) / USUAL_REFLECTION
     if eps is None:
@@ -178,12 +172,12 @@ def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | No
 
 def _scaled_to_data(job: Job, prediction: Stored) -> Stored:
     """Without a wavelet the prediction's size is unknown: fit one number, if the data hold its events."""
-    model, pilot = job.recording.of(prediction), job.pilot()
+    model, pilot = job.recording.of(prediction), job.passes.pilot()
     gain, explained = l1_gain(pilot.recorded, model(pilot.traces))
     if explained < 0.3 or gain < 0.01:
         report.note(f"no multiples to scale by: the strongest reflection counts as {USUAL_REFLECTION}")
         return prediction
-    return job.map(lambda chunk: [gain * model(chunk.traces)], 1, "scaling", 3, is_result=True)[0]
+    return job.passes.map(lambda chunk: [gain * model(chunk.traces)], 1, "scaling", 3, is_result=True)[0]
 
 
 def _probability(job: Job, prediction: Stored) -> Stored:
@@ -191,7 +185,7 @@ def _probability(job: Job, prediction: Stored) -> Stored:
 
     Only energies are compared, so errors of phase and timing that would spoil a subtraction do not count.
     """
-    model, pilot = job.recording.of(prediction), job.pilot()
+    model, pilot = job.recording.of(prediction), job.passes.pilot()
 
     def energy(traces: NDArray) -> NDArray:
         return local_power(traces.astype(float), 0.75 * job.period / job.band.dt)
@@ -205,4 +199,4 @@ def _probability(job: Job, prediction: Stored) -> Stored:
         shares = np.minimum(gain * energy(model(chunk.traces)), present) / (present + floor)
         return [shares / job.recording.scale / job.recording.gain]
 
-    return job.map(share, 1, "probability", _PROBABILITY_COST)[0]
+    return job.passes.map(share, 1, "probability", _PROBABILITY_COST)[0]

@@ -8,14 +8,15 @@ gains more from emptying the places of many multiples than from cancelling one p
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 from scipy import fft
 
-from ...job import Deconvolution, Job, centred_samples, slowness_limit
-from ...kernels.flat_pilot import flat_pilot
+from ...condition.fits import reusable
+from ...engine import Deconvolution, Job, centred_samples, slowness_limit
+from ...geometry import midpoint_grid
 from ...operators import Wavelet, analytic_of_spectrum, local_power, ramp
 from ...runtime import slices
 from ...solvers.spectral_gain import RADIUS, empty_energy, gain_terms, sparsest_step
@@ -24,9 +25,9 @@ from .systems import Domain, Systems
 
 # Trial sizes of the response. They crowd towards 1, where the multiples depend on it most sharply.
 _SIZES = np.array([0.05, 0.1, 0.18, 0.28, 0.4, 0.52, 0.63, 0.73, 0.82, 0.9, 0.97, 1.06, 1.2])
-_NUDGE = -0.025  # downwards, because a larger response may have no solution
+_DIFFERENCE = -0.025  # downwards, because a larger response may have no solution
 _ROUNDS = 8
-_RISE = 0.5  # 1/s: its expected size
+_TIME_GAIN = 0.5  # 1/s: its expected size
 _LONGEST_STEP = 0.3  # of the gain's logarithm
 _EXACT = 0.003  # the tolerance for plane waves, which have no errors of aperture
 _ROUGH = 0.02  # that for gathers
@@ -42,23 +43,23 @@ WAVE_PILOT, GATHER_PILOT = (4, 16), (2, 16 * _BATCH)  # most gathers, and the ga
 class Trial:
     """A ``gain`` on the response at each frequency, and the ``benefit``: how far it lowers the measure.
 
-    The ``rise`` in 1/s is that of `Systems`. It is positive where deep generators look too weak, as under
+    The ``time_gain`` in 1/s is that of `Systems`: positive where deep generators look too weak, as under
     absorption, and negative where the data are too rough to follow the deep ones' multiples in full.
     """
 
     gain: np.ndarray
-    rise: float = 0.0
+    time_gain: float = 0.0
     benefit: float = 0.0
     is_definite: bool = True
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """A few ``systems`` on which gains are tried, and the ``trust`` in each of their samples."""
+    """A few ``systems`` on which gains are tried, and ``data_weights`` for their samples."""
 
     systems: Systems
     scheme: Scheme
-    trust: np.ndarray
+    data_weights: np.ndarray
     period: float
     amplitude: np.ndarray
 
@@ -67,7 +68,7 @@ class Calibration:
         cls, job: Job, deconvolution: Deconvolution, eps: float, slowness: float
     ) -> Self | None:
         """They cost next to nothing, but on a line they hold only as far as the beds are flat."""
-        flat, shots = flat_pilot(job, *WAVE_PILOT)
+        flat, shots = midpoint_grid(job).flat_job(*WAVE_PILOT)
         if not flat.geometry.plane_waves(flat.band, 0.0, 1):
             return None
         domain = Domain(flat, deconvolution, slowness)
@@ -79,17 +80,19 @@ class Calibration:
     @classmethod
     def on_gathers(cls, domain: Domain, scheme: Scheme) -> Self:
         job = domain.job
-        systems = domain.systems(job.pilot(*GATHER_PILOT).shots)
+        systems = domain.systems(job.passes.pilot(*GATHER_PILOT).shots)
         reach = np.maximum(domain.slowness * job.c0**2 * domain.band.times, 4 * job.geometry.dx)
-        trust = ramp(2 - 2 * systems.offsets[..., None] * job.geometry.dx / reach)
-        return cls._of(domain, systems, replace(scheme, transmission=False, tolerance=_ROUGH), trust)
+        data_weights = ramp(2 - 2 * systems.offsets[..., None] * job.geometry.dx / reach)
+        return cls._of(domain, systems, replace(scheme, transmission=False, tolerance=_ROUGH), data_weights)
 
     @classmethod
-    def _of(cls, domain: Domain, systems: Systems, scheme: Scheme, trust: np.ndarray | float) -> Self:
+    def _of(cls, domain: Domain, systems: Systems, scheme: Scheme, data_weights: np.ndarray | float) -> Self:
         times, amplitude = domain.band.times, np.abs(domain.deconvolution.spectrum)
         # The end of the record cuts events short.
-        trust = np.broadcast_to(trust * ramp((times[-1] - times) / (0.1 * times[-1])), systems.data.shape)
-        return cls(systems, scheme, trust, domain.job.period, amplitude / (amplitude.max() or 1))
+        data_weights = np.broadcast_to(
+            data_weights * ramp((times[-1] - times) / (0.1 * times[-1])), systems.data.shape
+        )
+        return cls(systems, scheme, data_weights, domain.job.period, amplitude / (amplitude.max() or 1))
 
     def size(self, gain: np.ndarray | float = 1.0) -> float:
         """The response's largest gain where the wavelet is strong. For an earth it is under 1."""
@@ -111,23 +114,25 @@ class Calibration:
         trials = [Trial(np.full(len(self.amplitude), size / (self.size() or 1), "f")) for size in _SIZES]
         return trials[int(np.argmax([self._benefit(each) for each in self._results(trials)[0]]))]
 
-    def refined(self, start: Trial, has_detail: bool, rounds: int = _ROUNDS, may_rise: bool = False) -> Trial:
-        """By Gauss-Newton steps on the logarithm of the gain, and on the rise if it ``may_rise``.
+    def refined(
+        self, start: Trial, has_detail: bool, rounds: int = _ROUNDS, fits_time_gain: bool = False
+    ) -> Trial:
+        """By Gauss-Newton steps on the logarithm of the gain, and on the time gain if it ``fits_time_gain``.
 
         A gain at one frequency changes the result at nearly that frequency alone. So one nudge of the whole
-        gain gives the slopes for all its terms, however many they are.
+        gain gives the Jacobian for all its terms, however many they are.
         """
         terms = gain_terms(self.systems.band.frequencies * self.period, has_detail)
-        (best, step), found = np.zeros((2, len(terms) + may_rise)), replace(start, benefit=-np.inf)
-        nudges = _NUDGE * np.eye(len(best))[[0, -1] if may_rise else [0]]
+        (best, step), found = np.zeros((2, len(terms) + fits_time_gain)), replace(start, benefit=-np.inf)
+        differences = _DIFFERENCE * np.eye(len(best))[[0, -1] if fits_time_gain else [0]]
 
         def moved(weights: np.ndarray) -> Trial:
-            rise = _RISE * weights[len(terms) :].sum()
-            logarithm = weights[: len(terms)] @ terms - rise * self._centre / 2
-            return Trial(start.gain * np.exp(logarithm, dtype="f"), start.rise + rise)
+            time_gain = _TIME_GAIN * weights[len(terms) :].sum()
+            logarithm = weights[: len(terms)] @ terms - time_gain * self._centre / 2
+            return Trial(start.gain * np.exp(logarithm, dtype="f"), start.time_gain + time_gain)
 
         for _ in range(rounds):
-            trials = [moved(best + step + each) for each in (0, *nudges)]
+            trials = [moved(best + step + each) for each in (0, *differences)]
             results, is_definite = self._results(trials)
             if (benefit := self._benefit(results[0])) > found.benefit:
                 best, found = best + step, replace(trials[0], benefit=benefit, is_definite=is_definite[0])
@@ -141,28 +146,33 @@ class Calibration:
         return replace(moved(best + step / 2), benefit=found.benefit, is_definite=found.is_definite)
 
     def _step(self, results: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """From the results at these ``weights``, with the level nudged, and perhaps with the rise nudged."""
+        """From the results at these ``weights``, with the level perturbed, and perhaps the time gain."""
         band = self.systems.band
-        result, level, *rise = results.reshape(len(results), -1, band.nt)
-        spectra = band((level - result) / np.float32(_NUDGE))
-        slopes = [band.inverse(spectra * each[:, None]) for each in terms]
-        slopes += [(each - result) / np.float32(_NUDGE) for each in rise]
-        trust, period = self._some(self.trust).reshape(result.shape), self.period / band.dt
+        result, level, *time_gain = results.reshape(len(results), -1, band.nt)
+        spectra = band((level - result) / np.float32(_DIFFERENCE))
+        jacobian = [band.inverse(spectra * each[:, None]) for each in terms]
+        jacobian += [(each - result) / np.float32(_DIFFERENCE) for each in time_gain]
+        data_weights, period = self._some(self.data_weights).reshape(result.shape), self.period / band.dt
         places = len(results[0]) if results.shape[2] > 1 else 1  # plane waves share their earth
-        return sparsest_step(np.array([slopes]), result[None], weights, period, self._floor, trust, places)[0]
+        return sparsest_step(
+            np.array([jacobian]), result[None], weights, period, self._floor, data_weights, places
+        )[0]
 
     def surface_multiples(self) -> tuple[float, float]:
         """How alike the data are to their own product with the response, from 0 to 1, and by what factor."""
         systems, band = self.systems, self.systems.band
         product = band.inverse(systems.response()(band(systems.data)))
-        product *= self.trust
+        product *= self.data_weights
         weights = np.sqrt(local_power(product, self._radius))
         own, theirs = (
-            np.sum(weights * each**2, dtype=float) for each in (product, systems.data * self.trust)
+            np.sum(weights * each**2, dtype=float) for each in (product, systems.data * self.data_weights)
         )
         if not own * theirs:
             return 0.0, 0.0
-        cross = fft.rfft(weights * systems.data * self.trust, band.nfft) * fft.rfft(product, band.nfft).conj()
+        cross = (
+            fft.rfft(weights * systems.data * self.data_weights, band.nfft)
+            * fft.rfft(product, band.nfft).conj()
+        )
         analytic = analytic_of_spectrum(cross.sum((0, 1)), band.nfft)
         reach = round(self.period / band.dt)
         correlation = np.abs(analytic[np.arange(-reach, reach + 1) % band.nfft]).max() / np.sqrt(own * theirs)
@@ -170,14 +180,14 @@ class Calibration:
 
     def _change(self, old: Trial, new: Trial) -> float:
         """The most by which the logarithm of the gain differs, for the middle generator and those around."""
-        rise = (new.rise - old.rise) * self._centre / 2
-        change = (np.log(new.gain / old.gain) + rise)[self.amplitude >= _STRONG]
-        return float(np.abs(change).max(initial=0) + abs(rise) / 2)
+        time_gain = (new.time_gain - old.time_gain) * self._centre / 2
+        change = (np.log(new.gain / old.gain) + time_gain)[self.amplitude >= _STRONG]
+        return float(np.abs(change).max(initial=0) + abs(time_gain) / 2)
 
     @cached_property
     def _centre(self) -> float:
         """The time of the middle generator."""
-        power = np.sum(self.systems.data**2 * self.trust, axis=(0, 1), dtype=float)
+        power = np.sum(self.systems.data**2 * self.data_weights, axis=(0, 1), dtype=float)
         return float(np.average(self.systems.band.times, weights=power + 1e-300))
 
     def _some(self, gathers: np.ndarray) -> np.ndarray:
@@ -190,8 +200,8 @@ class Calibration:
         for batch in slices(len(trials), _BATCH if data.shape[1] > 1 else len(trials)):
             systems = self.systems.take(np.repeat(np.arange(len(data)), len(trials[batch])))
             gains = np.tile(np.transpose([each.gain for each in trials[batch]]), len(data))
-            rises = np.tile([each.rise for each in trials[batch]], len(data))
-            solution = solve(replace(systems, gains=gains, rises=rises), self.scheme)
+            time_gains = np.tile([each.time_gain for each in trials[batch]], len(data))
+            solution = solve(replace(systems, gains=gains, time_gains=time_gains), self.scheme)
             changes = solution.change.reshape(len(data), -1, *data.shape[1:]).swapaxes(0, 1)
             results.append(self._some(data) + self._some(changes))
             shares.append(solution.shares.reshape(len(data), -1))
@@ -207,11 +217,11 @@ class Calibration:
 
     @cached_property
     def _floor(self) -> float:
-        return float(empty_energy(self._before[self._some(self.trust) > 0.5])[0])
+        return float(empty_energy(self._before[self._some(self.data_weights) > 0.5])[0])
 
     def _benefit(self, result: np.ndarray) -> float:
         ratio = (self._before + self._floor) / (local_power(result, self._radius) + self._floor)
-        return float(np.average(np.log(ratio, dtype=float), weights=self._some(self.trust)))
+        return float(np.average(np.log(ratio, dtype=float), weights=self._some(self.data_weights)))
 
 
 def usual_eps(job: Job, deconvolution: Deconvolution) -> float:
@@ -222,6 +232,10 @@ def usual_eps(job: Job, deconvolution: Deconvolution) -> float:
 
 def calibrated(job: Job) -> tuple[Deconvolution, bool]:
     """The wavelet for any method, and whether it has its true scale: given, or told by the multiples."""
+    return reusable("wavelet", partial(_calibrated, job))
+
+
+def _calibrated(job: Job) -> tuple[Deconvolution, bool]:
     deconvolution = Deconvolution.of(job)
     if job.wavelet:
         return deconvolution, True

@@ -71,14 +71,14 @@ def solve(systems: Systems, scheme: Scheme) -> Solution:
     lags = scheme.edge(times, np.hypot(scheme.eps, _FASTER * scheme.delays))
     (x, ky, change), shares = np.zeros((3, *data.shape), np.float32), np.ones((len(data), 1, 1), np.float32)
     # A generator's time is that of a deeper event less their lag, so the two windows can weigh it.
-    rises = np.broadcast_to(np.float32(systems.rises), len(data))[:, None, None]
-    rising, scale = np.exp(rises * times / 2), np.sqrt(systems.taper[..., None])
+    time_gains = np.broadcast_to(np.float32(systems.time_gains), len(data))[:, None, None]
+    gain, scale = np.exp(time_gains * times / 2), np.sqrt(systems.taper[..., None])
     negligible, last_root = _NEGLIGIBLE * inner(data, data, 2), np.zeros_like(lags)
     for time in np.arange(scheme.step, times[-1] + scheme.step, scheme.step):
         root = np.sqrt(scheme.window(times, time))
         inside = np.s_[..., : max(int(np.count_nonzero(root.any(0))), 1)]
         x[inside] *= (last_root / np.maximum(root, 1e-10))[inside][offsets]
-        last_root, root = root, root[inside][offsets] * scale * rising[inside]
+        last_root, root = root, root[inside][offsets] * scale * gain[inside]
         # The output passes smoothly from one window's solution to the next.
         earlier, later = scheme.curve(time - scheme.step), scheme.curve(time)
         first = max(int(earlier.min() / systems.band.dt), 0)
@@ -91,7 +91,7 @@ def solve(systems: Systems, scheme: Scheme) -> Solution:
             if not len(rows):
                 break
             normal = partial(
-                _normal, systems, rows, root[rows], lags[inside], shares[rows] / rising[inside][rows] ** 2
+                _normal, systems, rows, root[rows], lags[inside], shares[rows] / gain[inside][rows] ** 2
             )
             (step, update), is_definite = conjugate_gradients(
                 normal, residual[rows], enough[rows], scheme.iterations, 2, scheme.singular

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
 
 from ... import report
+from ...condition.fits import reusable
 from ...dataset import Dataset
+from ...engine import OUTPUTS, Chunk, Deconvolution, Job, slowness_limit, wavelet_dataset
 from ...errors import DemultipleError, check_choice, check_positive
-from ...job import OUTPUTS, Chunk, Deconvolution, Job, Shared, cable_by_cable, chosen_gathers, slowness_limit
-from ...job.internal import start_internal
-from ...job.signature import wavelet_dataset
+from ...prepare import Shared, cable_by_cable
+from ...prepare.internal import start_internal
 from ...runtime import Stored, resumable
 from ...subtract import INTERNAL, Matching
+from ...survey.selection import chosen_gathers
 from .calibration import CONVINCING, GATHER_PILOT, WAVE_PILOT, Calibration, Trial, usual_eps
 from .equation import Scheme, Solution, solve
 from .systems import Domain, Systems, plane_waves
@@ -63,10 +66,12 @@ def mme(
     if wavelet is None and not calibrate:
         raise DemultipleError("calibrate=n leaves the data with no scale; give wavelet= too")
     with start_internal(data, shared, wavelet, _need, products=_PRODUCTS) as job:
-        chosen = chosen_gathers(job, shots)
+        chosen = chosen_gathers(job.survey, job.data, shots)
         deconvolution = Deconvolution.of(job)
         plan = _Plan(job, deconvolution, _eps(job, deconvolution, eps), transmission, _slowness(job, angle))
-        domain, trial = plan.calibration(calibrate)
+        domain, trial = reusable("calibration", partial(plan.calibration, calibrate))
+        if domain.job is not job:  # it was fitted on other shots
+            domain = Domain(job, domain.deconvolution, plan.slowness, domain.is_passive)
         multiples = (
             plan.multiples(domain, trial, chosen)
             if trial
@@ -74,7 +79,7 @@ def mme(
         )
         # With the transmission undone, the change holds part of each primary, which must not be matched.
         matching = None if transmission else Matching.local(job.period, True)
-        result = job.finish(output, multiples, matching, INTERNAL, in_place=True, among=chosen)
+        result = job.results.finish(output, multiples, matching, INTERNAL, in_place=True, among=chosen)
         if wavout:
             if not trial:
                 raise DemultipleError("with no multiples the wavelet has no scale; leave out wavout=")
@@ -86,10 +91,10 @@ def mme(
 
 def _need(job: Job) -> float:
     return max(
-        job.pilot_bytes(),
-        job.pilot_bytes(*WAVE_PILOT),
-        job.pilot_bytes(*GATHER_PILOT) * (plane_waves(job) is None),
-        job.chunk_bytes(_COST),
+        job.passes.pilot_bytes(),
+        job.passes.pilot_bytes(*WAVE_PILOT),
+        job.passes.pilot_bytes(*GATHER_PILOT) * (plane_waves(job) is None),
+        job.passes.chunk_bytes(_COST),
     )
 
 
@@ -134,7 +139,7 @@ class _Plan:
             gathers = Calibration.on_gathers(found, self._scheme(found))
             given = given and replace(given, benefit=gathers.tried(Trial(1 / best.gain)).benefit)
             start = unit if best.benefit > _FLAT else gathers.scanned()
-            rest = gathers.refined(start, given is None, _LINE_ROUNDS, may_rise=not self.transmission)
+            rest = gathers.refined(start, given is None, _LINE_ROUNDS, fits_time_gain=not self.transmission)
         if given is None:
             if rest.benefit <= 0 and self.transmission:
                 raise DemultipleError("no internal multiples give the data a scale; give wavelet=")
@@ -155,7 +160,7 @@ class _Plan:
 
     def multiples(self, domain: Domain, trial: Trial, chosen: np.ndarray) -> Stored:
         job, scheme = self.job, self._scheme(domain)
-        if (excess := domain.excess(job.pilot().shots)) > _EXCESS:
+        if (excess := domain.excess(job.passes.pilot().shots)) > _EXCESS:
             report.warn(
                 f"the response is too large for an earth, so {excess:.0%} of it is cut off and part of each "
                 "multiple stays; check the scale of wavelet=, remove surface multiples, and undo any gain"
@@ -169,13 +174,13 @@ class _Plan:
                 some = replace(chunk, members=chunk.members[chosen[chunk.members]])
                 systems = domain.systems(some.shots)
                 gains = np.broadcast_to(trial.gain[:, None], (len(trial.gain), len(systems.data)))
-                solution = solve(replace(systems, gains=gains, rises=trial.rise), scheme)
+                solution = solve(replace(systems, gains=gains, time_gains=trial.time_gain), scheme)
                 weakened[some.members[:1]] = _drop_diverged(systems, solution)
                 multiples = domain.gathers(-solution.change, len(some.shots))
                 traces[np.isin(chunk.traces, some.traces)] = some.sample(multiples)
             return [traces]
 
-        multiples = job.map(predict, 1, "eliminating", _COST, is_result=True)[0]
+        multiples = job.passes.map(predict, 1, "eliminating", _COST, is_result=True)[0]
         count, total = weakened[:].sum(axis=0)
         if count:
             report.warn(

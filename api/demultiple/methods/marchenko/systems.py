@@ -9,9 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from ...geometry import Convolution, Kernel
-from ...job import Deconvolution, Job
-from ...kernels.passive import passive
+from ...engine import Convolution, Deconvolution, Job, Kernel
 from ...operators import ALL, IDENTITY, Band, Map, Operator, Transform, diagonal, ramp
 
 _STEEP = 0.4  # of the slownesses, tapered
@@ -28,7 +26,7 @@ class Systems:
     ``data`` is ``(rows, width, nt)`` on ``band``, which begins at time zero. ``offsets`` indexes a scheme's
     delays and ``taper`` weighs the traces; both are ``(rows, width)``. R is the ``convolution`` at the rows
     ``names``, after the ``spatial`` transform, and ``gains[frequency, row]`` scales it. A row's generators
-    count by exp(``rises`` · t) at their time t, in seconds.
+    count by exp(``time_gains`` · t) at their time t, in seconds.
     """
 
     band: Band
@@ -39,10 +37,10 @@ class Systems:
     convolution: Convolution
     spatial: Transform = IDENTITY
     gains: np.ndarray | None = None
-    rises: np.ndarray | float = 0.0
+    time_gains: np.ndarray | float = 0.0
 
     def take(self, rows: np.ndarray) -> Self:
-        """Some rows, in rising order and perhaps repeated. They have no gains yet."""
+        """Some rows, in gain order and perhaps repeated. They have no gains yet."""
         return replace(
             self, **{name: getattr(self, name)[rows] for name in ("data", "offsets", "taper", "names")}
         )
@@ -74,7 +72,9 @@ class Domain:
 
     def kernel(self) -> Kernel:
         """The convolution with R, which is made on the first call."""
-        self._kernel = self._kernel or self.job.kernel(lambda shots: self._limited(self._response(shots)))
+        self._kernel = self._kernel or self.job.passes.kernel(
+            lambda shots: self._limited(self._response(shots))
+        )
         return self._kernel
 
     def excess(self, shots: np.ndarray) -> float:
@@ -83,7 +83,7 @@ class Domain:
         return float(1 - (np.linalg.norm(self._limited(field)) + 1e-30) / (np.linalg.norm(field) + 1e-30))
 
     def _limited(self, field: np.ndarray) -> np.ndarray:
-        return passive(self.job.geometry, field, _MOST) if self.is_passive else field
+        return self.job.geometry.passive(field, _MOST) if self.is_passive else field
 
     def _taper(self, shots: np.ndarray) -> np.ndarray:
         return self.job.geometry.offset_taper(shots, _FAR * self.job.geometry.reach)

@@ -16,9 +16,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...geometry import Convolution, Fourier
-from ...job import Job
-from ...kernels.water import unaliased
+from ...engine import Convolution, Fourier, Job
+from ...geometry.midpoint_grid import unaliased
 from ...operators import Operator, diagonal, ramp
 
 

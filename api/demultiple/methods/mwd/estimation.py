@@ -2,17 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ... import report
-from ...estimate.interference import unmuted
-from ...geometry import Convolution, Fourier
-from ...job import Job
-from ...kernels.near import NearOffsets
-from ...kernels.water import flat_geometry, flat_spreading, midpoint_gathers, pilot_midpoints
-from ...operators import Band, local_power, ramp
-from ...solvers import least_squares
+from ...condition.fits import reusable
+from ...condition.interference import unmuted
+from ...engine import Convolution, Fourier, Job
+from ...geometry import midpoint_grid
+from ...geometry.near import NearOffsets
+from ...operators import Band, ramp
+from ...solvers import LogPower, least_squares
+from ...subtract import GlobalFit
 from ...subtract.spectral import SpectralFit
 from .equation import SeaFloor, water_layer
 
@@ -21,7 +23,6 @@ _START = SeaFloor(reflection=0.25, speed=1.15, loss=0.02, deeper=0.0, lag=0.0)
 _SPEEDS = (1.03, 1.1, 1.18, 1.27, 1.4, 1.6, 2.0)
 _LAGS = (0.5, 1.0, 1.5, 2.25, 3.0, 4.0)  # periods
 _ROUNDS, _SETTLED = 6, 3e-4  # the second is a fall of the mean log power
-_QUIET = 1e-3  # of the mean power: less is no better than that
 _NEAR_ROUNDS, _CLEARER = 3, 0.01  # the second is such a fall, which thin beds alone do not bring
 _DEPTHS, _WAVELENGTHS = 4, 24  # their sum is the longest offset that is fitted, and the greatest depth
 _TAPER = 8  # traces
@@ -32,10 +33,10 @@ class Pilots:
     """Midpoint gathers, in which the layers are taken to be flat."""
 
     def __init__(self, job: Job, band: Band, depths: np.ndarray) -> None:
-        self.job, self.stations, whole = job, pilot_midpoints(job, PILOTS), flat_geometry(job)
+        self.job, self.stations, whole = job, midpoint_grid(job).pilots(PILOTS), midpoint_grid(job).flat
         self.all_depths, self.depths = depths, depths[self.stations]
-        self.traces, is_recorded = midpoint_gathers(job, self.stations)
-        self._spreading = flat_spreading(job)
+        self.traces, is_recorded = midpoint_grid(job).gathers(self.stations)
+        self._spreading = midpoint_grid(job).spreading
         self.offsets = whole.offsets(self.stations)
         # The floor shows in the first orders and the nearer offsets: the rest would only take time.
         size = _DEPTHS * self.depths.max() + _WAVELENGTHS * job.c0 * job.period
@@ -52,7 +53,7 @@ class Pilots:
         self.is_used = is_recorded[:, self._columns] & (self._taper > 0.99) & (flat.steps(self.stations) >= 0)
         self.data, self.recorded = self.field(self.traces), self._cut(self.traces)[self.is_used]
         self.is_valid = unmuted(self.traces[:, self._columns, : self._nt][self.is_used])
-        self.quiet = _QUIET * np.sum(self.recorded**2) / max(self.recorded.size, 1)
+        self.level = LogPower.of(self.recorded, job.period / band.dt)
 
     def _cut(self, traces: np.ndarray) -> np.ndarray:
         return self._spreading(traces)[:, self._columns, : self._nt]
@@ -77,52 +78,52 @@ class Pilots:
     def primaries(self, floor: SeaFloor) -> np.ndarray:
         return self.recorded - self.multiples(floor, self.data)
 
-    def power(self, traces: np.ndarray) -> np.ndarray:
-        return local_power(traces, 0.5 * self.job.period / self.job.band.dt) + self.quiet
-
-    def measure(self, traces: np.ndarray) -> float:
-        return float(np.log(self.power(traces)).mean())
-
     def best(self, floors: Iterable[SeaFloor]) -> SeaFloor:
-        return min(floors, key=lambda each: self.measure(self.primaries(each)))
+        return min(floors, key=lambda each: self.level(self.primaries(each)))
 
 
 def estimate_floor(job: Job, band: Band, depths: np.ndarray, is_depth_free: bool) -> tuple[SeaFloor, Job]:
-    """And the job with its near offsets rebuilt. What has several minima is scanned for first."""
+    """And the job with its near offsets rebuilt."""
+    floor, filters = reusable("sea floor", partial(_fit, job, band, depths, is_depth_free))
+    return floor, NearOffsets.of(job, lambda: depths, floor.lag / job.period).filtered(
+        filters
+    ) if filters else job
+
+
+def _fit(job: Job, band: Band, depths: np.ndarray, is_depth_free: bool) -> tuple[SeaFloor, GlobalFit | None]:
+    """What has several minima is scanned for first."""
     pilots, floor = Pilots(job, band, depths), replace(_START, lag=_LAGS[2] * job.period)
     if not pilots.recorded.any():
-        return floor, job
+        return floor, None
     floor = _refined(pilots, pilots.best(replace(floor, speed=each) for each in _SPEEDS), 2, is_depth_free)
     floor = pilots.best(replace(floor, lag=each * job.period) for each in _LAGS)
     floor = pilots.best([floor, *(replace(floor, speed=each) for each in _SPEEDS)])
     floor = _refined(pilots, floor, _ROUNDS, is_depth_free)
-    floor, job = _with_near_offsets(pilots, floor, is_depth_free)
+    floor, filters = _with_near_offsets(pilots, floor, is_depth_free)
     report.note(
         f"the sea floor reflects {floor.reflection:.2f} at normal incidence, "
         f"as one of velocity {floor.speed * job.c0 / job.survey.metres:.4g} does"
     )
-    return floor, job
+    return floor, filters
 
 
-def _with_near_offsets(pilots: Pilots, floor: SeaFloor, is_depth_free: bool) -> tuple[SeaFloor, Job]:
+def _with_near_offsets(
+    pilots: Pilots, floor: SeaFloor, is_depth_free: bool
+) -> tuple[SeaFloor, GlobalFit | None]:
     """Fit the floor's reflection at the near offsets too. That is kept only if it clearly helps."""
     job, band, given = pilots.job, pilots.fourier.band, pilots.data
     if not (near := NearOffsets.of(job, lambda: pilots.all_depths, floor.lag / job.period)):
-        return floor, job
+        return floor, None
     parts = [pilots.field(each) for each in near.parts(pilots.traces, pilots.offsets, pilots.depths)]
     fit = SpectralFit(job.period / band.dt, np.full(len(parts), _DAMPING * PILOTS / len(pilots.stations)))
     filters, starts = fit.nothing, np.unique(np.r_[0, pilots.is_used.sum(axis=1).cumsum()])
-    enough, better = pilots.measure(pilots.primaries(floor)) - _CLEARER, floor
+    enough, better = pilots.level(pilots.primaries(floor)) - _CLEARER, floor
     for _ in range(_NEAR_ROUNDS):
-        slopes = [pilots.multiples(better, each) for each in parts]
-        filters = fit.step(filters, pilots.recorded, pilots.primaries(better), slopes, starts)
+        jacobian = [pilots.multiples(better, each) for each in parts]
+        filters = fit.step(filters, pilots.recorded, pilots.primaries(better), jacobian, starts)
         pilots.data = given + np.einsum("pf,pfsk->fsk", filters.on(band), parts)
         better = _refined(pilots, better, 1, is_depth_free)
-    return (
-        (better, near.filtered(filters))
-        if pilots.measure(pilots.primaries(better)) < enough
-        else (floor, job)
-    )
+    return (better, filters) if pilots.level(pilots.primaries(better)) < enough else (floor, None)
 
 
 def _refined(pilots: Pilots, floor: SeaFloor, rounds: int, is_depth_free: bool) -> SeaFloor:
@@ -136,24 +137,24 @@ def _refined(pilots: Pilots, floor: SeaFloor, rounds: int, is_depth_free: bool) 
     }
     if is_depth_free:
         unknowns["deeper"] = 0.002 * wavelength, 0.05 * wavelength, -0.25 * wavelength, 0.25 * wavelength
-    nudges, longest, low, high = np.array(list(unknowns.values())).T
+    differences, longest, low, high = np.array(list(unknowns.values())).T
 
     def at(values: np.ndarray) -> SeaFloor:
         return replace(floor, **dict(zip(unknowns, values.tolist(), strict=True)))
 
     values, left = np.array([getattr(floor, name) for name in unknowns]), pilots.primaries(floor)
     for _ in range(rounds):
-        slopes = np.stack(
-            [(left - pilots.primaries(at(values + each))).ravel() for each in np.diag(nudges)], 1
+        jacobian = np.stack(
+            [(left - pilots.primaries(at(values + each))).ravel() for each in np.diag(differences)], 1
         )
-        step = nudges * least_squares(slopes, left.ravel(), 1 / pilots.power(left).ravel(), 1e-3)
+        step = differences * least_squares(jacobian, left.ravel(), 1 / pilots.level.power(left).ravel(), 1e-3)
         trials = [
             np.clip(values + share * np.clip(step, -longest, longest), low, high) for share in (2, 1, 0.3)
         ]
         trial, after = min(
-            ((each, pilots.primaries(at(each))) for each in trials), key=lambda x: pilots.measure(x[1])
+            ((each, pilots.primaries(at(each))) for each in trials), key=lambda x: pilots.level(x[1])
         )
-        if (fall := pilots.measure(left) - pilots.measure(after)) > 0:
+        if (fall := pilots.level(left) - pilots.level(after)) > 0:
             values, left = trial, after
         if fall < _SETTLED:
             break

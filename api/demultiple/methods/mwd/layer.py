@@ -6,10 +6,8 @@ import numpy as np
 
 from ... import report
 from ...dataset import Dataset
-from ...geometry import Fourier
-from ...job import Job
-from ...kernels.start import wavefield_type
-from ...kernels.water import under_traces, water_kernel
+from ...engine import Fourier, Job
+from ...geometry import midpoint_grid, wavefield_type
 from ...operators import Operator
 from ...picking.depth import found_depths, given_depths, is_ringing
 from .equation import SeaFloor, reciprocal_below, water_layer
@@ -35,7 +33,10 @@ class WaterLayer:
         self._depths, self.depths = depths, depths + self.floor.deeper
         low, high = (f"{each / job.survey.metres:.4g}" for each in (self.depths.min(), self.depths.max()))
         report.note(f"depth={low}" + f" to {high}" * (high != low))
-        self._water = water_kernel(job, self.waves.fourier, depths, partial(self.floor.response, job.c0))
+        self.midpoints = midpoint_grid(job)
+        self._water = self.midpoints.water_kernel(
+            self.waves.fourier, depths, partial(self.floor.response, job.c0)
+        )
         self._data = self.waves.whole()
 
     def _mute(self, shots: np.ndarray) -> Operator:
@@ -50,6 +51,6 @@ class WaterLayer:
         return reciprocal_below(self._data(shots).field, self._water(shots), self._mute(shots))
 
     def below_floor(self, traces: np.ndarray) -> np.ndarray:
-        """The mute for some recorded traces of an area."""
-        job, depths = self.job, under_traces(self.job, self._depths, traces)[:, 0]
+        """The mute for some recorded traces."""
+        job, depths = self.job, self.midpoints.under(self._depths, traces)
         return self.floor.below(job, job.band.times, job.survey.offset[traces], depths)

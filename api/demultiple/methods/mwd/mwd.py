@@ -8,12 +8,12 @@ import numpy as np
 
 from ... import report
 from ...dataset import Dataset
+from ...engine import OUTPUTS, Chunk, Job, Piecewise
+from ...engine.divergence import bounded, explaining_divergence
 from ...errors import check_choice, check_not_negative
-from ...job import MARGIN, OUTPUTS, Chunk, Job, Piecewise, Shared, cable_by_cable, start_job
-from ...kernels.divergence import bounded, explaining_divergence
-from ...kernels.water import WATER_GEOMETRIES
-from ...kernels.wavefield import index_bytes
-from ...picking.depth import depth_dataset
+from ...geometry import GridPlan
+from ...picking.depth import DEPTH_SEARCHES
+from ...prepare import MARGIN, Shared, cable_by_cable, start_job
 from ...runtime import resumable
 from ...subtract import Matching
 from .estimation import COST, PILOTS
@@ -61,43 +61,39 @@ def mwd(
     check_not_negative(taper=taper)
 
     def need(job: Job) -> float:
-        job.own_kernel(WATER_GEOMETRIES, "sfmwd")
-        pilots = job.pilot_bytes(PILOTS, COST), job.pilot_bytes(cost=_PILOT_COST)
-        return max(*pilots, job.chunk_bytes(_COST), job.finish_bytes(output)) + index_bytes(job)
+        job.own_kernel(DEPTH_SEARCHES, "sfmwd")
+        pilots = job.passes.pilot_bytes(PILOTS, COST), job.passes.pilot_bytes(cost=_PILOT_COST)
+        return (
+            max(*pilots, job.passes.chunk_bytes(_COST), job.results.needed_bytes(output))
+            + job.geometry.index_bytes
+        )
 
+    grid = GridPlan(min(taper, MARGIN), is_fine=True, rolls=True, takes_area=True, aperture=aperture)
     with (
         explaining_divergence("iterate", None, wavelet, ""),
-        start_job(
-            data,
-            shared,
-            wavelet,
-            min(taper, MARGIN),
-            need,
-            is_fine=True,
-            takes_area=True,
-            aperture=aperture,
-            rolls=True,
-        ) as job,
+        start_job(data, shared, wavelet, grid, need) as job,
     ):
-        job.workspace.pin(index_bytes(job))
+        job.workspace.pin(job.geometry.index_bytes)
         layer = WaterLayer(job, taper, depth)
         waves = layer.waves
-        fields = surface_multiples(layer) if surface and not waves.moves_traces else None
+        fields = surface_multiples(layer) if surface and not waves.is_interpolated else None
 
         def task(chunk: Chunk) -> list[Piecewise]:
             field = fields(chunk.shots) if fields else layer.split(chunk.shots)[0]
             return [partial(bounded, chunk.in_time(field, waves.fourier))]
 
-        multiples = job.map(task, 1, "predicting", _COST, waves.sections(), True, waves.moves_traces)
-        deeper = deeper_multiples(layer, multiples) if surface and waves.moves_traces else None
+        multiples = job.passes.map(
+            task, 1, "predicting", _COST, waves.sections(), True, waves.is_interpolated
+        )
+        deeper = deeper_multiples(layer, multiples) if surface and waves.is_interpolated else None
         if surface and fields is None and deeper is None:
             report.warn("no one signature matches the other surface multiples, so only the water layer's go")
         is_shallow = np.median(layer.depths) < _SHALLOW * job.c0 * job.period
         # Moved traces lose a little of their strength, which one fitted gain makes up for.
-        matching = replace(Matching.local(job.period), is_matched=not waves.moves_traces, is_given=True)
+        matching = replace(Matching.local(job.period), is_matched=not waves.is_interpolated, is_given=True)
         result = layer.waves.finish(
             output, deeper or multiples, replace(matching, window=0) if is_shallow else matching
         )
         if depthout:
-            result.extras["depthout"] = depth_dataset(job, layer.depths)
+            result.extras["depthout"] = layer.midpoints.dataset(layer.depths, "Depth")
         return result

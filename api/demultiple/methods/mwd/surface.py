@@ -6,16 +6,19 @@ are largely independent, so each gets the weight that leaves the sparsest primar
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ... import report
-from ...estimate.interference import unmuted
-from ...geometry import OtherField
-from ...job import Chunk
-from ...kernels.divergence import bounded
-from ...operators import ALL, local_power
+from ...condition.fits import reusable
+from ...condition.interference import unmuted
+from ...engine import Chunk, Gathers, OtherField
+from ...engine.divergence import bounded
+from ...geometry import Wavefield
+from ...operators import ALL
 from ...runtime import Stored
+from ...solvers import LogPower
 from ..srme.equation import iterate
 from ..srme.estimation import estimate
 from ..srme.surface import sea_surface
@@ -25,7 +28,6 @@ _STEPS_BELOW = 3  # at most: without the floor, few orders are strong
 _STEPS_IN_3D = 2
 _SHARES = np.linspace(0, 1, 11)
 _HANDICAP = 0.08  # mean log power: what the fit of its signature gains SRME by chance on one gather
-_QUIET = 1e-3  # of the mean power
 
 
 def surface_multiples(layer: WaterLayer) -> Callable[[np.ndarray], np.ndarray] | None:
@@ -33,7 +35,7 @@ def surface_multiples(layer: WaterLayer) -> Callable[[np.ndarray], np.ndarray] |
     job, waves = layer.job, layer.waves
     if (steps := estimate(waves, sea_surface(waves))) is None:
         return None
-    surfaces, below = [each.on(waves) for each in steps], job.kernel(layer.reciprocal)
+    surfaces, below = [each.on(waves) for each in steps], job.passes.kernel(layer.reciprocal)
 
     def modelled(shots: np.ndarray) -> np.ndarray:
         (multiples, left), window = layer.split(shots), waves.window(shots)
@@ -43,18 +45,22 @@ def surface_multiples(layer: WaterLayer) -> Callable[[np.ndarray], np.ndarray] |
     def whole(shots: np.ndarray) -> np.ndarray:
         return iterate(waves.whole()(shots), surfaces, waves.window(shots), ALL)
 
-    pilot = waves.pilot()
+    share = reusable("weight of the model", partial(_best_share, waves, modelled, whole))
+    report.note(f"the water layer's model has a weight of {share:.1f}, and SRME of the whole data the rest")
+    parts = [(np.float32(weight), each) for weight, each in ((share, modelled), (1 - share, whole)) if weight]
+    return lambda shots: sum((weight * each(shots) for weight, each in parts), np.zeros(1, np.complex64))
+
+
+def _best_share(waves: Wavefield, modelled: Gathers, whole: Gathers) -> float:
+    pilot, job = waves.pilot(), waves.job
     recorded = waves.reflections(pilot)
     first, second = (
         recorded - bounded(waves.sampled, pilot, each(pilot.shots)) * unmuted(recorded)
         for each in (modelled, whole)
     )
-    radius, quiet = 0.5 * job.period / job.band.dt, _QUIET * np.mean(recorded**2)
-    measures = [np.log(local_power(x * first + (1 - x) * second, radius) + quiet).mean() for x in _SHARES]
-    share = _SHARES[np.argmin(measures - _SHARES * _HANDICAP / np.sqrt(len(pilot.members)))]
-    report.note(f"the water layer's model has a weight of {share:.1f}, and SRME of the whole data the rest")
-    parts = [(np.float32(weight), each) for weight, each in ((share, modelled), (1 - share, whole)) if weight]
-    return lambda shots: sum((weight * each(shots) for weight, each in parts), np.zeros(1, np.complex64))
+    level = LogPower.of(recorded, job.period / job.band.dt)
+    levels = [level(x * first + (1 - x) * second) for x in _SHARES]
+    return _SHARES[np.argmin(levels - _SHARES * _HANDICAP / np.sqrt(len(pilot.members)))]
 
 
 def deeper_multiples(layer: WaterLayer, multiples: list[Stored]) -> list[Stored] | None:
@@ -65,7 +71,7 @@ def deeper_multiples(layer: WaterLayer, multiples: list[Stored]) -> list[Stored]
     job, waves = layer.job, layer.waves
     if (steps := estimate(waves, sea_surface(waves))) is None:
         return None
-    below, surfaces = waves.without(multiples, layer.below_floor), [steps[-1].on(waves)]
+    below, surfaces = waves.primary_estimate(multiples, layer.below_floor), [steps[-1].on(waves)]
     first = job.recording.of(multiples[0])
 
     def task(chunk: Chunk) -> list[np.ndarray]:
@@ -74,4 +80,6 @@ def deeper_multiples(layer: WaterLayer, multiples: list[Stored]) -> list[Stored]
         )
         return [first(chunk.traces) + bounded(waves.sampled, chunk, field)]
 
-    return job.map(task, 1, "predicting", waves.cost(job, 2), waves.sections(), True, True)
+    return job.passes.map(
+        task, 1, "predicting", job.geometry.product_cost(job.survey, 2), waves.sections(), True, True
+    )

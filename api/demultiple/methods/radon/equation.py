@@ -13,9 +13,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...kernels.velocity_stack import VelocityStack
 from ...operators import smooth
 from ...solvers.sparse import sparse_inverse
+from .velocity_stack import VelocityStack
 
 _STEPS = 15  # twice as many gain nothing on random earths
 _FAINTEST, _NEARBY = 0.005, 6  # the last threshold, as a share of the strongest event within so many periods

@@ -1,6 +1,6 @@
 """What else shows that a slow event is a multiple. Diffractions, flanks and shots over dip are slow too.
 
-Multiples have ancestors, so their power can be foretold even where their phase cannot. An event is taken for
+Multiples have ancestors, so their power can be forecast even where their phase cannot. An event is taken for
 a multiple as far as it is no stronger, against that forecast, than the likeliest multiples are.
 """
 
@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...estimate.velocities import VelocitySpectrum, first_reflection_time
+from ...condition.velocities import VelocitySpectrum, first_reflection_time
 from ...operators import fourier as fft
 from ...operators import local_power, onset, smooth
 from ...subtract.probes import Gather
@@ -25,7 +25,7 @@ _LEAST_PICKS = 6
 _HYPERBOLIC = 0.3  # semblance. Shots over rough geology have half of that, and flat earths twice as much
 
 
-def foretold(gather: Gather, predicted: np.ndarray | None) -> np.ndarray:
+def forecast_power(gather: Gather, predicted: np.ndarray | None) -> np.ndarray:
     """The power of the multiples at zero offset: as ``predicted``, or from that of each pair of events."""
     times = gather.times
     rows = np.flatnonzero(gather.data.any(axis=1))[:_NEAREST]

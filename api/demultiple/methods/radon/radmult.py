@@ -6,12 +6,13 @@ from typing import Unpack
 import numpy as np
 
 from ...dataset import Dataset
+from ...engine import OUTPUTS, Job
 from ...errors import DemultipleError, check_choice, check_not_negative
-from ...geometry.midpoints import Midpoints
-from ...job import OUTPUTS, Job, Shared, start_job
 from ...picking.velocity_field import LEAST_FOLD, Reader, VelocityField
+from ...prepare import Shared, start_job
 from ...runtime import resumable
 from ...subtract import Kind
+from ...survey.midpoints import Midpoints
 from ..adsub import checked_prediction
 from .separation import Separation, separation_bytes
 
@@ -78,7 +79,7 @@ def radmult(
     samples = (
         None if other is None else checked_prediction(other, data, "mult=" if before is None else "before=")
     )
-    with start_job(data, shared, need=radon_bytes, has_grid=False) as job:
+    with start_job(data, shared, need=radon_bytes, grid=None) as job:
         if (tmin or 0) >= job.band.times[-1]:
             raise DemultipleError(f"tmin={tmin:g} is after the record's end; give it in seconds")
         midpoints = midpoints_of(job)
@@ -89,7 +90,9 @@ def radmult(
         separation = Separation(job, field, margin, tmin, protects, known)
         separation = separation if before is None else separation.after_removal()
         trial = separation.trial()
-        result = job.finish(output, separation.multiples(trial.limits, least), trial, SLOW, in_place=True)
+        result = job.results.finish(
+            output, separation.multiples(trial.limits, least), trial, SLOW, in_place=True
+        )
         if velout:
             result.extras["velout"] = field.dataset(job)
         return result
@@ -109,7 +112,7 @@ def radon_bytes(job: Job) -> float:
             f"no midpoint gather has {LEAST_FOLD} traces at different offsets, so velocities cannot be told; "
             "give gathers or a line, or use sfsrme"
         )
-    return max(separation_bytes(job, midpoints), job.finish_bytes("primaries", False))
+    return max(separation_bytes(job, midpoints), job.results.needed_bytes("primaries", False))
 
 
 def _known_multiples(job: Job, samples: np.ndarray, hold_data: bool) -> Reader:

@@ -6,12 +6,10 @@ from functools import partial
 import numpy as np
 
 from ... import report
-from ...estimate.interference import unmuted
-from ...estimate.spectrum import Spectrum
-from ...estimate.velocities import resolution
-from ...geometry.midpoints import Midpoints
-from ...job import Job
-from ...kernels.velocity_stack import VelocityStack, stack_bytes, windows_between
+from ...condition.interference import unmuted
+from ...condition.spectrum import Spectrum
+from ...condition.velocities import resolution
+from ...engine import Job
 from ...operators import fourier as fft
 from ...operators import local_power, ramp, smooth
 from ...picking.velocity_field import LEAST_FOLD, Reader, Velocities, VelocityField, picking_bytes
@@ -20,8 +18,10 @@ from ...subtract import Trial
 from ...subtract.limits import Limits
 from ...subtract.probes import Gather
 from ...subtract.trial import GATHERS, Pilot
+from ...survey.midpoints import Midpoints
 from .equation import separated, without_leak
-from .evidence import as_shot_over_dip, foretold, left_at_best, support_in_gather, support_in_time
+from .evidence import as_shot_over_dip, forecast_power, left_at_best, support_in_gather, support_in_time
+from .velocity_stack import VelocityStack, stack_bytes, windows_between
 
 # Each by whether the primaries are protected. The least moveout behind them, in periods, of a multiple; and
 # the largest offset over c0 times the time, beyond which post-critical primaries cross the multiples.
@@ -93,7 +93,9 @@ class Separation:
         gained, width = data * gain, resolution(velocities.times, direct[is_live], period)
         cut, highest = self._cut(velocities, width), 1 / period
         known = self.known(traces) if self.known else np.zeros_like(data)
-        forecast = foretold(gather, known if known.any() else None) * (gain[is_live.argmax()] / times) ** 2
+        forecast = (
+            forecast_power(gather, known if known.any() else None) * (gain[is_live.argmax()] / times) ** 2
+        )
 
         def support(stack: VelocityStack, power: np.ndarray) -> np.ndarray:
             if self.left is not None or not job.keep:
@@ -153,7 +155,7 @@ class Separation:
             [partial(pilot, each) for each in numbers],
             2 * field[numbers[len(numbers) // 2]].floor,
         )
-        return job.subtraction.trial(pilots, first, separation_bytes(job, field.midpoints))
+        return job.results.subtraction.trial(pilots, first, separation_bytes(job, field.midpoints))
 
     def multiples(self, limits: Limits, least: float = 0.0) -> Stored:
         """For the whole input, in its order and at its scale. They fade out where under ``least`` is slow."""

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...geometry import Convolution, LimitedAperture
+from ...engine import Convolution, LimitedAperture
 from ...operators import Operator
 
 

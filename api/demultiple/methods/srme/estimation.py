@@ -12,11 +12,11 @@ from typing import cast
 import numpy as np
 
 from ... import report
+from ...condition.fits import reusable
+from ...engine import Chunk, Convolution, Job
+from ...engine.divergence import bounded
 from ...errors import DemultipleError
-from ...geometry import Convolution
-from ...job import Chunk, Job
-from ...kernels.divergence import bounded
-from ...kernels.wavefield import Wavefield
+from ...geometry import Wavefield
 from ...operators import ALL
 from ...subtract import Gain, GlobalFit, Matching, Sample, is_as_good, misfit
 from ...subtract.global_match import gain_by, gain_of_shifts, unshifted
@@ -50,6 +50,12 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
 
     Says False, with one step, if one filter gains nothing, or if the first product gains more after shifts.
     """
+    return reusable(
+        "surface", partial(_fit, waves, given, niter), lambda each: (Schedule(each[0].steps), each[1])
+    )
+
+
+def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule, bool]:
     job, pilot = waves.job, waves.pilot()
     matching, dt, is_varied = Matching.for_period(job.period), job.band.dt, job.survey.gather_count >= _VARIED
     bubble = job.gathers.reflections.bubble if is_varied and not job.wavelet else None
@@ -86,7 +92,7 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
         return Schedule(steps[:1]), False
     # Many gathers have no one primary in common, and a close fit shows that none lies under a multiple.
     if job.keep and not is_varied and cast(GlobalFit, surface.fit).misfit > _CLOSE:
-        unlike = recorded * _unlike(job.survey.offset[pilot.traces], len(recorded))
+        unlike = recorded * _independent(job.survey.offset[pilot.traces], len(recorded))
         steps[-1], multiples = surface.refitted(unlike, predictions, matching, dt, bubble)
     if job.wavelet:
         series = [given] * (niter or orders_in_record(job))
@@ -112,13 +118,13 @@ def _for_line(
     multiples: np.ndarray,
     settled: float,
 ) -> Schedule:
-    if niter or waves.job.survey.gather_count <= _LONG * len(pilot.members) or waves.moves_traces:
+    if niter or waves.job.survey.gather_count <= _LONG * len(pilot.members) or waves.is_interpolated:
         return Schedule(steps)
     with np.errstate(over="ignore", invalid="ignore"):
         return quickest(waves, pilot, data, steps, lambda other: _change(multiples, other) / settled)
 
 
-def _unlike(offsets: np.ndarray, count: int) -> np.ndarray:
+def _independent(offsets: np.ndarray, count: int) -> np.ndarray:
     """Which traces to fit on: the more, the further moveout has parted primaries from multiples.
 
     Near the apex they repeat each other, so a flat spot under the first multiple would count many times.

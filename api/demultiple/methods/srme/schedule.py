@@ -6,10 +6,10 @@ from itertools import chain
 
 import numpy as np
 
-from ...geometry import Convolution
-from ...job import Chunk, Job, zero_offset_traces
-from ...kernels.narrowed import Narrowed, narrowings
-from ...kernels.wavefield import Task, Wavefield
+from ...engine import Chunk, Convolution, Job, zero_offset_traces
+from ...geometry import Wavefield
+from ...geometry.aperture import PartialAperture, partial_apertures
+from ...geometry.wavefield import Task
 from ...operators import onset
 from ...runtime import Stored
 from .equation import iterate, step
@@ -27,7 +27,7 @@ class Schedule:
     """A for each step. All but the last may be ``narrowed``, if they have the same A."""
 
     steps: Sequence[Surface]
-    narrowed: Narrowed | None = None
+    narrowed: PartialAperture | None = None
 
     def on(self, waves: Wavefield) -> "Schedule":
         return replace(self, narrowed=self.narrowed and replace(self.narrowed, waves=waves))
@@ -57,7 +57,7 @@ def quickest(
 
     With the last A from the start, the steps need not wait for it to settle.
     """
-    parts = list(narrowings(waves))
+    parts = list(partial_apertures(waves))
     tried = (
         chain.from_iterable(_narrowed(part, pilot, data, steps, error) for part in parts)
         if parts
@@ -78,9 +78,9 @@ def _whole(
 
 
 def _narrowed(
-    part: Narrowed, pilot: Chunk, data: Convolution, steps: Sequence[Surface], error: Error
+    part: PartialAperture, pilot: Chunk, data: Convolution, steps: Sequence[Surface], error: Error
 ) -> Iterator[Schedule]:
-    """Narrowed steps alone tell how many to try with a whole one last."""
+    """PartialAperture steps alone tell how many to try with a whole one last."""
     waves, field, within, taper = part.waves, None, part.of(data), part.taper(pilot.shots)
     falling = _FALLING * (waves.job.survey.gather_count < _WORTH_A_TRY * len(pilot.members))
     early, previous = steps[-1].within(part.fourier), 1e30

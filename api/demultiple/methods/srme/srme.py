@@ -8,20 +8,20 @@ import numpy as np
 
 from ... import report
 from ...dataset import Dataset
+from ...engine import OUTPUTS, Chunk, Convolution, Fourier
+from ...engine.divergence import explaining_divergence
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ...geometry import Convolution, Fourier
-from ...job import OUTPUTS, Chunk, Shared, cable_by_cable
-from ...kernels.divergence import explaining_divergence
-from ...kernels.gap import with_near_multiples
-from ...kernels.start import start_wavefield
-from ...kernels.wavefield import Plan, Wavefield
-from ...kernels.wedge import or_water_multiples
+from ...geometry import Wavefield
+from ...geometry.gap import with_near_multiples
+from ...prepare import Shared, cable_by_cable
+from ...prepare.wavefield import Plan, start_wavefield
 from ...runtime import Stored, resumable
 from ...subtract import Matching
 from .equation import between_primaries, invert, iterate
 from .estimation import MOST_STEPS, fitted_steps, orders_in_record
 from .schedule import Schedule
 from .surface import Surface, sea_surface
+from .wedge import or_water_multiples
 
 if TYPE_CHECKING:
     from ...operators.elastic import Medium
@@ -136,9 +136,9 @@ def _run(
         multiples = Schedule([steps[-1]] * (order or orders_in_record(job))).predicted(waves)
     elif method == "inverse":
         if not waves.fourier.band.damping:  # an elastic one is damped already
-            waves = Wavefield(waves.job, plan.taper, fourier=Fourier(job.band.damped(_WRAP), job.geometry))
+            waves = waves.of(waves.job, Fourier(job.band.damped(_WRAP), job.geometry))
         multiples = waves.predict(lambda data, chunk: invert(data, steps[-1].on(waves), chunk.columns), 0)
-    elif waves.moves_traces and not niter and len(steps) > 1:
+    elif waves.is_interpolated and not niter and len(steps) > 1:
         multiples = predicted_from_primaries(waves, steps)
     else:
         multiples = schedule.predicted(waves)
@@ -150,7 +150,7 @@ def _run(
 def predicted_from_primaries(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
     """In two passes. The first need not reach the last order of multiple, which bounces no more."""
     count = max(min(len(steps), orders_in_record(waves.job) - 2), 1)
-    primaries = waves.without(Schedule(steps[-count:]).predicted(waves.around())).whole()
+    primaries = waves.primary_estimate(Schedule(steps[-count:]).predicted(waves.around())).whole()
     surface = steps[-1].on(waves)
 
     def task(data: Convolution, chunk: Chunk) -> np.ndarray:

@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from ...estimate.bubble import Bubble
-from ...geometry import Fourier
-from ...kernels.wavefield import Wavefield
+from ...condition.bubble import Bubble
+from ...engine import Fourier
+from ...geometry import Wavefield
 from ...operators import Band, Operator, Wavelet, damped_inverse
 from ...subtract import GlobalFit, Matching, fit_global, sampled
 
@@ -99,7 +99,7 @@ def sea_surface(waves: Wavefield, r0: float = -1.0, zs: float = 0.0, zr: float =
     if job.wavelet is None:
         return surface
     deghost = waves.angle_filter(surface.reflection(job.fourier)[0])
-    field = job.geometry.by_wavenumber(deghost(job.fourier(waves.gathers(job.pilot(4).shots))))
+    field = job.geometry.by_wavenumber(deghost(job.fourier(waves.gathers(job.passes.pilot(4).shots))))
     seen, source = np.abs(field).reshape(len(field), -1).max(axis=1), np.abs(job.wavelet.on(job.fourier.band))
     source /= source.max()
     seen /= np.max(seen[source > _MAIN_BAND] / source[source > _MAIN_BAND]) + 1e-30

@@ -5,12 +5,12 @@ from typing import Unpack
 import numpy as np
 
 from ...dataset import Dataset
+from ...engine import OUTPUTS, Gathers, Job, deconvolved
 from ...errors import check_choice, check_not_negative
-from ...geometry import Gathers
-from ...job import OUTPUTS, Job, Shared, cable_by_cable, deconvolved
-from ...job.internal import start_internal
 from ...picking.generators import found_horizons
 from ...picking.given import Values, given_horizons, picks_of, stacked
+from ...prepare import Shared, cable_by_cable
+from ...prepare.internal import start_internal
 from ...runtime import Stored, blocks, in_memory, resumable
 from ...subtract import INTERNAL
 from ..marchenko.calibration import calibrated
@@ -63,7 +63,7 @@ def bimg(
             if passes:
                 removed.append(difference(job, before, gathers))
         total = difference(job, job.gathers, supported(job, job.gathers, gathers))
-        result = job.finish_internal(output, total)
+        result = job.results.finish_internal(output, total)
         if passes:
             result.extras["passes"] = _passes(job, removed or [total])
         if picks:
@@ -75,7 +75,7 @@ def _passes(job: Job, removed: list[Stored]) -> Dataset:
     count, nt = job.recording.samples.shape
     every = job.workspace.array((len(removed) * count, nt))
     for start, prediction in zip(range(0, len(every), count), removed, strict=True):
-        multiples = job.subtracted("multiples", prediction, None, INTERNAL)[0]
+        multiples = job.results.subtracted("multiples", prediction, None, INTERNAL)[0]
         for part, traces in blocks(multiples.data.reshape(count, nt)):
             every[start + part.start : start + part.stop] = traces
     values = in_memory(every)

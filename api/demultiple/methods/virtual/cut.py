@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...engine import Job
 from ...errors import DemultipleError
-from ...job import Job
 from ...operators import ramp
 
 _FADE = 0.4  # of the horizon's moveout

@@ -14,8 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...geometry import Fourier, Gathers, Kernel
-from ...job import Job, slowness_limit
+from ...engine import Fourier, Gathers, Job, Kernel, slowness_limit
 from ...operators import Map, Operator, diagonal, ramp
 from .cut import Cut, aperture, offset_taper
 
@@ -42,11 +41,13 @@ def virtual_events(
     def slab(shots: np.ndarray) -> np.ndarray:
         return upper(shots) * cut.faded_upper(shots)
 
-    below = job.convolution(
+    below = job.passes.convolution(
         lambda shots: lower(shots) * (offset_taper(job, shots) if whole else cut.faded_lower(shots))
     )
     backwards = (
-        _inverse(job, job.convolution(slab)) if normalize else lambda shots: job.fourier(slab(shots)).conj()
+        _inverse(job, job.passes.convolution(slab))
+        if normalize
+        else lambda shots: job.fourier(slab(shots)).conj()
     )
 
     def virtual(shots: np.ndarray) -> np.ndarray:
@@ -61,7 +62,7 @@ def virtual_events(
 
 
 def _inverse(job: Job, upper: Kernel) -> Gathers:
-    common = job.once(lambda shots: upper(shots).peak_power())
+    common = job.passes.on_pilot(lambda shots: upper(shots).peak_power())
 
     def inverse(shots: np.ndarray) -> np.ndarray:
         own = upper(shots)
@@ -108,7 +109,7 @@ def feedback_of(
 ) -> Callable[[np.ndarray], Feedback]:
     """The feedback of any shots of ``gathers``. Another ``outer`` recording may meet the virtual events."""
     job = cut.job
-    kernel = job.convolution(virtual, lag_fourier(job))
+    kernel = job.passes.convolution(virtual, lag_fourier(job))
 
     def feedback(shots: np.ndarray) -> Feedback:
         data, product = gathers(shots), product_with(job, kernel, shots)

@@ -10,8 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...geometry import Gathers
-from ...job import Job
+from ...engine import Gathers, Job
 from ...operators import ramp, smooth
 from ...runtime import Stored
 from ...solvers import inner
@@ -44,11 +43,11 @@ def fit_gain(feedback: Feedback, expected: np.ndarray | float = 0.0) -> tuple[np
     job, data, multiples = feedback.job, feedback.data, np.zeros_like(feedback.data)
     earths, some = job.geometry.earths(len(data)), slice(None, None, 1 + job.geometry.fold // _FIT_TRACES)
     reach = _TRUSTED * job.c0 * np.maximum(job.band.times, job.period)
-    trust = feedback.window[:, some] * ramp(
+    data_weights = feedback.window[:, some] * ramp(
         2 - 2 * job.geometry.offsets(feedback.shots)[:, some, None] / reach
     )
-    trust *= data[:, some].any(-1, keepdims=True)
-    target = (data[:, some] * trust).reshape(math.prod(earths), -1, job.band.nt)
+    data_weights *= data[:, some].any(-1, keepdims=True)
+    target = (data[:, some] * data_weights).reshape(math.prod(earths), -1, job.band.nt)
     response, is_open, orders = np.zeros((len(job.band), *earths), "f"), np.ones((*earths, 1), bool), 0
 
     def energy(gathers: np.ndarray) -> np.ndarray:
@@ -56,7 +55,7 @@ def fit_gain(feedback: Feedback, expected: np.ndarray | float = 0.0) -> tuple[np
 
     while is_open.any() and orders < _MOST_ORDERS:
         spectra, orders = feedback.product(multiples), orders + 1
-        prediction = (job.band.inverse(spectra[..., some]) * trust).reshape(target.shape)
+        prediction = (job.band.inverse(spectra[..., some]) * data_weights).reshape(target.shape)
         level = _level(prediction, target, RADIUS * job.period / job.band.dt, expected)
         # One trace cannot tell detail in the gain from its own primaries.
         has_detail, places = job.geometry.fold > 1, len(data) // earths[0]
@@ -78,7 +77,9 @@ def _dominant(job: Job) -> int:
 
 def removal_bytes(job: Job) -> float:
     """The memory of the largest step of a pass."""
-    return max(job.pilot_bytes(), job.once_bytes(_FIT_COST), job.chunk_bytes(_fit_cost(job)))
+    return max(
+        job.passes.pilot_bytes(), job.passes.on_pilot_bytes(_FIT_COST), job.passes.chunk_bytes(_fit_cost(job))
+    )
 
 
 def _fit_cost(job: Job) -> float:
@@ -93,7 +94,7 @@ def remove(
     ``above`` holds those of the passes before: at first 1 for virtual events of true amplitude, and 0 where
     their scale is unknown.
     """
-    common = job.once(lambda shots: fit_gain(feedback(shots), _RISE * np.max(above))[1], _FIT_COST)
+    common = job.passes.on_pilot(lambda shots: fit_gain(feedback(shots), _RISE * np.max(above))[1], _FIT_COST)
     gains = job.workspace.array((job.geometry.count, job.geometry.earths(1)[1]))
     expected = np.broadcast_to(_RISE * above, gains.shape)
 
@@ -107,12 +108,14 @@ def remove(
         gains[shots] = np.broadcast_to(gain.response[_dominant(job)], expected[shots].shape)
         return each.data - multiples
 
-    return job.line(remainder, "removing", 10 if common else _fit_cost(job)), np.maximum(above, gains[:])
+    return job.passes.line(remainder, "removing", 10 if common else _fit_cost(job)), np.maximum(
+        above, gains[:]
+    )
 
 
 def difference(job: Job, before: Gathers, after: Gathers) -> Stored:
     """What was taken out of the gathers, on the recorded traces."""
-    return job.predict(lambda shots: before(shots) - after(shots), "sampling", 10)
+    return job.passes.predict(lambda shots: before(shots) - after(shots), "sampling", 10)
 
 
 def supported(job: Job, before: Gathers, after: Gathers) -> Gathers:

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...condition import trace_peaks
 from ...dataset import Dataset
+from ...engine import Gathers, Job
 from ...errors import DemultipleError
-from ...geometry import Gathers
-from ...job import Job, Shared
 from ...multicomponent.ocean_bottom import receiver_jobs
 from ...operators import ramp
 from ...picking.generators import next_generator
-from ...recording import trace_peaks
+from ...prepare import Shared
 from .cut import Cut
 from .equation import Feedback, lag_fourier, product_with
 from .removal import fit_gain
@@ -32,7 +32,7 @@ def seabed_multiples(
         raise DemultipleError(
             "the input shows no sea floor; give streamer data as input, and the others as obs="
         )
-    virtual = job.line(virtual, "correlating", 12)
+    virtual = job.passes.line(virtual, "correlating", 12)
     results = [
         _one_component(cut, virtual, floor.t0 / 2, *each, output)
         for each in receiver_jobs(job, obs, tfile, shared)
@@ -48,7 +48,7 @@ def _one_component(
     job = replace(cut.job, band=nodes.band)
     grid, nt = job.geometry, nodes.band.nt
     padding = (0, 0), (0, 0), (0, max(nt - cut.job.band.nt, 0))
-    kernel = job.convolution(lambda shots: np.pad(virtual(shots), padding)[..., :nt], lag_fourier(job))
+    kernel = job.passes.convolution(lambda shots: np.pad(virtual(shots), padding)[..., :nt], lag_fourier(job))
 
     def multiples(members: np.ndarray) -> np.ndarray:
         shots = stations[members]
@@ -73,7 +73,7 @@ def _one_component(
         return feedback.prediction() if output == "prediction" else fit_gain(feedback)[0]
 
     cost = 14 + 6 * job.gather_bytes / nodes.gather_bytes
-    return nodes.finish_internal(output, nodes.predict(multiples, cost=cost)).data
+    return nodes.results.finish_internal(output, nodes.passes.predict(multiples, cost=cost)).data
 
 
 def _seabed_horizon(cut: Cut, shots: np.ndarray, one_way: np.ndarray) -> np.ndarray:

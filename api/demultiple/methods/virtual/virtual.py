@@ -5,12 +5,12 @@ from typing import Unpack
 import numpy as np
 
 from ... import report, units
+from ...condition import trace_peaks
 from ...dataset import Dataset
+from ...engine import OUTPUTS, Deconvolution, Gathers, Job, deconvolved
 from ...errors import DemultipleError, check_choice, check_not_negative
-from ...geometry import Gathers
-from ...job import OUTPUTS, Deconvolution, Job, Shared, cable_by_cable, companion, deconvolved, start_job
 from ...picking.given import Values, given_horizons
-from ...recording import trace_peaks
+from ...prepare import Shared, cable_by_cable, companion, start_job
 from ...runtime import resumable
 from .cut import Cut, check_gap
 from .equation import feedback_of, lag_fourier, virtual_events
@@ -54,7 +54,7 @@ def virtual(
     def need(job: Job) -> float:
         if output in ("primaries", "multiples"):
             return removal_bytes(job)
-        return max(job.pilot_bytes(), job.chunk_bytes(12))
+        return max(job.passes.pilot_bytes(), job.passes.chunk_bytes(12))
 
     with start_job(data, shared, wavelet, need=need) as job:
         check_gap(job, gap)
@@ -81,12 +81,14 @@ def virtual(
             )
             return _recorded(job, events, np.asarray(shape))
         if obs is not None:
-            return job.flagged(seabed_multiples(cut, events, obs, obstfile, output, shared))
+            return job.results.flagged(seabed_multiples(cut, events, obs, obstfile, output, shared))
         feedback = feedback_of(cut, job.gathers, events, velocity)
         if output == "prediction":
-            return job.dataset(job.predict(lambda shots: feedback(shots).prediction(), cost=10))
+            return job.results.dataset(
+                job.passes.predict(lambda shots: feedback(shots).prediction(), cost=10)
+            )
         remainder = remove(job, feedback, float(wavelet is not None and not normalize))[0]
-        return job.finish_internal(output, difference(job, job.gathers, remainder))
+        return job.results.finish_internal(output, difference(job, job.gathers, remainder))
 
 
 def _check_combination(output: str, has_no_cut: bool, obs: Dataset | None, obstfile: Dataset | None) -> None:
@@ -113,7 +115,7 @@ def _recorded(job: Job, events: Gathers, shape: np.ndarray) -> Dataset:
         report.warn(
             f"virtual events before the record's start, {job.band.t0:g} s, are cut off; pad it to zero"
         )
-    return job.dataset(job.predict(make, cost=12))
+    return job.results.dataset(job.passes.predict(make, cost=12))
 
 
 def _vertical_velocity(job: Job, vz: Dataset, shared: Shared) -> Gathers:
@@ -128,7 +130,7 @@ def _vertical_velocity(job: Job, vz: Dataset, shared: Shared) -> Gathers:
     velocity = companion(
         job, vz, "vz=", job.recording.with_left_out, shared, shared.get("mute", True)
     ).gathers
-    shots = job.pilot().shots
+    shots = job.passes.pilot().shots
     near = job.geometry.offsets(shots) <= job.c0 * job.period
     pressure, motion = job.gathers(shots)[near], velocity(shots)[near]
     if not motion.any():

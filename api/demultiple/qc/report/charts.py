@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from ... import report
+from ...condition.faults import described
+from ...condition.spectrum import Spectrum
 from ...dataset import Dataset
-from ...estimate.faults import described
-from ...estimate.spectrum import Spectrum
-from ...geometry.keys import read_keys
-from ...job import Job, Shared, first_reflection, start_job, wavelet_dataset
-from ...job.nearest import nearest_reflections
+from ...engine import Job, first_reflection, wavelet_dataset
+from ...engine.nearest import nearest_reflections
 from ...operators import smooth
+from ...prepare import Shared, start_job
+from ...survey.keys import read_keys
 from .drawing import Chart, Curve, Scale
 from .sections import Pictures
 

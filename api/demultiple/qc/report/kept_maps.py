@@ -20,7 +20,7 @@ class KeptMap:
 
 
 def kept_maps(pictures: Pictures, record: Record) -> list[KeptMap]:
-    kept, name = record.removal.trial.kept, f"sf{record.name}"
+    kept, name = record.removal.trial.kept, record.name
     times = [f"{each:.3g}" for each in kept.regions.times]
     maps = [_map(f"{name}, by kind of probe", "", list(KINDS), ["Kept"], kept.by_kind[:, None])]
     offsets = [f"{each * record.removal.velocity:.0f}" for each in kept.regions.offsets]

@@ -8,15 +8,15 @@ import numpy as np
 
 from ... import __version__, report
 from ...dataset import Dataset
-from ...job import Shared, start_job
 from ...methods.adsub import checked_prediction
+from ...prepare import Shared, start_job
 from ...text import legible
 from ..comparison import Comparison
 from ..stacking import Stacking
 from . import charts
 from .kept_maps import kept_maps
 from .sections import Pictures
-from .story import Story
+from .story import RunRecord
 
 _MOST_LINES, _LONGEST_LINE = 150, 1000  # of each list on the page, which so stays small
 _BYTES = 24 << 20  # of the pictures and of the page, and
@@ -49,16 +49,16 @@ def multreport(
     checked_prediction(result, data, "the input")
     layout = Shared(dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0)
     shared = layout | Shared(tpow=tpow, screen=screen, memsize=memsize, threads=threads, verb=verb)
-    with report.logged() as log, start_job(data, shared, has_grid=False) as job:
+    with report.logged() as log, start_job(data, shared, grid=None) as job:
         comparison = Comparison(job, result)
         if not comparison.removed_share:
             report.warn(
                 "the input and data= are the same; give the result of a method, and its input as data="
             )
-        return page(comparison, tfile, Story(title or "Multiple removal", log))
+        return page(comparison, tfile, RunRecord(title or "Multiple removal", log))
 
 
-def page(comparison: Comparison, tfile: Dataset | None, story: Story) -> str:
+def page(comparison: Comparison, tfile: Dataset | None, story: RunRecord) -> str:
     import jinja2
 
     job, pictures, result = comparison.job, Pictures(comparison), comparison.result

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ... import units
-from ...estimate.velocities import CURVATURES
+from ...condition.velocities import CURVATURES
 from ...operators import fourier as fft
 from ...operators import local_power, onset, ramp
 from ..comparison import Comparison
@@ -61,15 +61,10 @@ class Pictures:
     def along(self, gathers: np.ndarray) -> tuple[str, np.ndarray]:
         """A label, and the places of some of the survey's gathers."""
         survey = self.comparison.job.survey
-        if survey.dim != 2:
-            return "Gather", gathers + 1.0
-        return f"Shot ({self.unit})", survey.sense * survey.source[survey.starts[gathers]] / survey.metres
+        return survey.axis_of("Shot", gathers, survey.source[survey.starts[gathers]])
 
     def at_midpoints(self, stacking: Stacking, gathers: np.ndarray) -> tuple[str, np.ndarray]:
-        survey = self.comparison.job.survey
-        if survey.dim != 2:
-            return "Midpoint gather" if survey.area else "Gather", gathers + 1.0
-        return f"Midpoint ({self.unit})", survey.sense * stacking.midpoints.places[gathers] / survey.metres
+        return self.comparison.job.survey.axis_of("Midpoint", gathers, stacking.midpoints.places[gathers])
 
     def gathers(self) -> Section:
         survey, triples = self.comparison.job.survey, []
@@ -91,7 +86,7 @@ class Pictures:
             return None
         survey = self.comparison.job.survey
         across = self._offsets(survey.sense * survey.offset[records[0].traces] / survey.metres)
-        triples = [self._triple(f"sf{each.name}", across, each.pair, True) for each in records]
+        triples = [self._triple(each.name, across, each.pair, True) for each in records]
         caption = "One gather before and after each step. No difference should hold an event of the result."
         return Section("each-step", "Step by step", caption, triples)
 
@@ -100,7 +95,7 @@ class Pictures:
         """The nearest live trace of gathers along the line; of a lone gather, all its traces."""
         survey = self.comparison.job.survey
         gathers = np.flatnonzero(np.logical_or.reduceat(survey.live, survey.starts[:-1]))
-        if len(gathers) < 2 or survey.dim == 1:
+        if len(gathers) < 2 or not survey.has_offsets:
             traces = np.arange(0, len(survey.order), -(-len(survey.order) // _SECTION_TRACES))
             across = self._offsets(survey.sense * survey.offset[traces] / survey.metres)
             return across, self.comparison.cleaned(traces)

@@ -1,0 +1,49 @@
+"""Several methods in a row on the same traces, which share their resources and what was estimated."""
+
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..runtime import Workspace
+from ..survey import Survey
+
+Estimate = TypeVar("Estimate")
+
+
+@dataclass(frozen=True)
+class Series:
+    workspace: Workspace
+    estimates: dict[str, Any] = field(default_factory=dict)
+
+
+current: ContextVar[Series | None] = ContextVar("series", default=None)
+
+
+@contextmanager
+def in_series(workspace: Workspace) -> Iterator[None]:
+    """Jobs that start in this block must be given the same parameters, and one another's results."""
+    token = current.set(Series(workspace))
+    try:
+        yield
+    finally:
+        current.reset(token)
+
+
+def once(name: str, survey: Survey, estimate: Callable[[], Estimate]) -> Estimate:
+    """``estimate()``; in a series, as it was the first time. A part of the survey gets its own."""
+    if (series := current.get()) is None:
+        return estimate()
+    geometry = (
+        survey.description,
+        *(zlib.crc32(np.ascontiguousarray(each).data) for each in (survey.order, survey.offset)),
+    )
+    if series.estimates.setdefault("geometry", geometry) != geometry:
+        return estimate()
+    if name not in series.estimates:
+        series.estimates[name] = estimate()
+    return series.estimates[name]

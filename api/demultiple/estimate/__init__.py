@@ -1,1 +1,0 @@
-"""What is estimated from the recorded traces before any method runs."""

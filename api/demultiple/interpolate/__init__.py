@@ -1,0 +1,1 @@
+"""Traces where none were recorded: near offsets and missing shots."""

@@ -1,0 +1,67 @@
+"""Virtual events as a step."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ... import report
+from ...dataset import Dataset
+from ...engine.nearest import nearest_reflections, zero_offset_reflections
+from ...geometry import GridPlan
+from ...prepare import start_job
+from ...subtract import Gain, Sample
+from ...subtract.probes import Gather
+from ...subtract.trial import Pilot, Trial, regions_for
+from ...units import Sampling
+from ..step import Program, Situation
+from .bimg import bimg
+
+_TRIAL = 56  # periods below the first reflection: each generator in them costs the trial a pass
+_PASSES = 2
+
+
+class Bimg(Program):
+    name, removes, rank = "bimg", "internal", 1
+    summary = "Internal multiples were removed by virtual events"
+
+    def objection(self, now: Situation) -> str | None:
+        gain = zero_offset_gain(now)
+        return None if gain.is_real else f"on zero-offset traces it gains {gain}"
+
+
+def zero_offset_gain(now: Situation) -> Gain:
+    """Of removing internal multiples from a few traces, which costs far less than the whole input."""
+    job = now.job
+    with report.silenced("trying bimg: "):
+        if job.survey.is_costly:  # its grid would take long to make again
+            traces = nearest_reflections(job, now.data)[0]
+        else:
+            with start_job(now.data, now.shared, now.wavelet, GridPlan(reads_once=True)) as regular:
+                traces = zero_offset_reflections(regular)
+        power = job.survey.spreading(now.shared.get("source") == "point") / 2
+        traces = (traces * np.maximum(job.band.times, job.period) ** power).astype(np.float32)
+        traces = traces[:, : np.searchsorted(job.band.times, (2 * now.depth + _TRIAL) * job.period) + 1]
+
+        def multiples(data: np.ndarray) -> np.ndarray:
+            given = Dataset(data, d1=job.band.dt, o1=job.band.t0)
+            return bimg(given, output="multiples", dim=1, screen=False, keep=0).data
+
+        sampling = Sampling(traces.shape[1], job.band.dt, job.band.t0)
+        return _probed_gain(Gather(traces, np.zeros(len(traces)), sampling, job.period), multiples)
+
+
+def _probed_gain(gather: Gather, multiples: Callable[[np.ndarray], np.ndarray]) -> Gain:
+    """With probes through the prediction too, since a generator's own tail can pass for its multiples."""
+    plain = multiples(gather.data)
+    sample = Sample(gather.data, [plain], np.array([0, len(plain)]), gather.radius)
+    fall = replace(sample, is_given=True).gain(plain)
+    # Probes could only lower it. Among a few events there is no such tail, and they would be generators.
+    if not fall.is_real or not sample.is_dense:
+        return fall
+    regions = regions_for(np.zeros(2), gather.times[0], gather.times[-1], gather.period)
+    pilot = Pilot(gather, lambda data: [plain if data is gather.data else multiples(data)])
+    return Trial.of([lambda: pilot], regions, keep=0, passes=_PASSES).gain
+
+
+Bimg().register()
