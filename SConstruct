@@ -1,6 +1,6 @@
 """./sconsw              model a field-like line, run sfprimaries on it, plot and score
 ./sconsw book         remake every example and check its scores; only=TEXT picks folders by name
-./sconsw test         run the tests
+./sconsw test         run the tests; slow=y adds those that take several seconds each
 ./sconsw docs         build the manual as a site, in build/site
 ./sconsw bench        run the benchmarks
 ./sconsw install      install into $RSFROOT; extras=model adds Devito
@@ -63,7 +63,11 @@ def task(name, function):
 
 task("first", first)
 task("book", book)
-task("test", lambda: python("-m", "pytest", "--numprocesses=auto", "--maxprocesses=4"))
+SLOW = ["--slow"] * (ARGUMENTS.get("slow") == "y")
+task(
+    "test",
+    lambda: python("-m", "pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal", *SLOW),
+)
 task("docs", lambda: python("-m", "mkdocs", "build", "--strict"))
 task("bench", lambda: python("benchmarks/run.py"))
 task("install", lambda: rsfroot.install(rsfroot.find(ARGUMENTS.get("RSFROOT")), ARGUMENTS.get("extras")))

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -10,6 +11,22 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests that are marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    """``slow(after=N)`` marks the cases of a test after its first N."""
+    seen, quick, slow = Counter(), [], []
+    for item in items:
+        mark, name = item.get_closest_marker("slow"), (item.path, item.originalname)
+        seen[name] += 1
+        (slow if mark and seen[name] > mark.kwargs.get("after", 0) else quick).append(item)
+    if not config.getoption("slow"):
+        config.hook.pytest_deselected(items=slow)
+        items[:] = quick
 
 
 @pytest.fixture(scope="session")
