@@ -11,7 +11,7 @@ import SCons
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from demultiple import DemultipleError
-from demultiple.io.datapath import paths_given
+from demultiple.datapath import paths_given
 from demultiple.runtime import threads
 from demultiple.runtime.storage import scratch_folder
 from demultiple.runtime.workspace import MB, Workspace, free_memory

@@ -59,13 +59,13 @@ def test_the_near_offsets_are_rebuilt_better_than_by_moveout():
     assert difference(ours.data[near], true) < 0.95 * difference(regshot(data, spacing=step).data[near], true)
 
 
-def test_the_slopes_are_the_derivatives_of_the_product():
+def test_the_jacobian_is_the_derivative_of_the_product():
     rng, geometry = np.random.default_rng(0), FixedSpread(5, 5, 1.0)
     spectra = 0.1 * rng.normal(size=(2, 3, 25, 2)).astype("f4").view("c8")[..., 0]
     data, part = (geometry.kernel_of(each)(np.arange(5)) for each in spectra)
     weights, multiples = np.full((3, 1), 0.7 + 0.2j), np.zeros((3, 5, 5), "c8")
     loop = ClosedLoop(data, [part], [geometry.angle_filter(weights)], IDENTITY)
-    slopes, before = list(loop.slopes(multiples)), loop.multiples(multiples)
+    slopes, before = list(loop.jacobian(multiples)), loop.multiples(multiples)
     for slope, (gain, near) in zip(slopes, [(1.001, 0), (1, 0.001)], strict=True):
         loop.close(geometry.angle_filter(gain * weights), np.full((1, 3), near, "c8"))
         assert np.linalg.norm((loop.multiples(multiples) - before) / 0.001 - slope) < 0.01 * np.linalg.norm(

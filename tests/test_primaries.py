@@ -15,8 +15,7 @@ from swaths import flat, keys_of, towed
 
 import demultiple
 from demultiple import Dataset, DemultipleError, layermod, primaries
-from demultiple.cli import Program
-from demultiple.methods.step import Call, Step
+from demultiple.methods.step import Call, Program, Step
 from demultiple.prepare import start
 from demultiple.runtime.workspace import Workspace
 from demultiple.sequence.chain import commands, files_named, sconstruct_text, shell_lines

@@ -223,7 +223,7 @@ def test_free_memory_respects_a_container(tmp_path, membership, files):
 # Runs sfsrme, and dies without any clean-up when the n-th chunk is about to be predicted.
 DYING = """
 import os, sys
-from demultiple.job.chunk import Chunk
+from demultiple.engine.chunk import Chunk
 from demultiple.programs.Msrme import main
 calls, sample = [], Chunk.sample
 def counted(chunk, gathers):

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.lib.recfunctions import unstructured_to_structured
 
 from . import report, units
+from .datapath import check_apart, path_of
 from .dataset import Dataset
 from .errors import DemultipleError, check_choice, check_positive
 from .io import segy_extra, segy_headers, segy_keys, segy_text
 from .io import segy_format as form
-from .io.datapath import check_apart, path_of
 from .io.names import Name as Name
 from .io.names import Names, files_of
 from .io.rsf import open_input, replacing

@@ -46,7 +46,7 @@ from demultiple.cli import Bool, Choice, Float, Floats, Input, Run, Text, progra
     files="[more.rsf ...]",
 )
 def main(run: Run) -> None:
-    from demultiple.io.datapath import path_of
+    from demultiple.datapath import path_of
 
     if sys.stdout.isatty():
         raise demultiple.DemultipleError("the picture would go to the terminal; add > picture.png")

@@ -14,7 +14,7 @@ import sys
 
 import demultiple
 from demultiple.cli import Bool, InputPaths, OutputPath, Run, Text, program, shared
-from demultiple.io.datapath import path_of
+from demultiple.datapath import path_of
 
 
 @program(

@@ -12,8 +12,8 @@ from functools import partial
 from typing import Any, Literal, NoReturn
 
 from .. import __version__, report
+from ..datapath import paths_given
 from ..errors import DemultipleError
-from ..io.datapath import paths_given
 from .cures import fitted
 from .declaration import Declaration, Writes
 from .parameters import Parameter

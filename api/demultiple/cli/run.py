@@ -11,8 +11,8 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
+from ..datapath import check_apart, check_binary, check_writable, is_among, name_binary, path_of
 from ..errors import DemultipleError
-from ..io.datapath import check_apart, check_binary, check_writable, is_among, name_binary, path_of
 from ..io.names import files_of
 from ..text import WIDE_MARKS
 from .arguments import split_arguments

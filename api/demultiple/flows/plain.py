@@ -7,7 +7,7 @@ from typing import Any
 
 from SCons.Script import Environment
 
-from ..io.datapath import data_path
+from ..datapath import data_path
 from .commands import file_names, rewrite
 
 

@@ -12,13 +12,13 @@ from typing import BinaryIO, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..datapath import check_binary, find_binary, is_among, name_binary, path_of
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..runtime import delivery, in_order, scratch_folder
 from ..runtime.sharing import clear_stale, owner
 from ..text import WIDE_MARKS, can_quote, decode
 from . import header as headers
-from .datapath import check_binary, find_binary, is_among, name_binary, path_of
 from .rsf_check import check_format, check_length
 
 MARKER = b"\x0c\x0c\x04"

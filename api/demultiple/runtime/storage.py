@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.array_utils import byte_bounds
 
+from ..datapath import scratch_paths
 from ..errors import DemultipleError
-from ..io.datapath import scratch_paths
 from .sharing import lock_range
 
 _BLOCK, _AROUND, _MILESTONE, _LONG_RUN = 1 << 23, 1 << 21, 1 << 25, 1 << 16  # bytes

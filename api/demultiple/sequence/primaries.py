@@ -9,9 +9,9 @@ from typing import Any, Unpack
 
 from .. import report as messages
 from ..condition.series import in_series
+from ..datapath import check_apart, check_writable
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..io.datapath import check_apart, check_writable
 from ..io.names import Name, Names, files_of, listed
 from ..io.rsf import replacing
 from ..methods.step import Situation, Step

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 
-from ..errors import DemultipleError
-from ..text import can_quote, decode, token_lines
+from .errors import DemultipleError
+from .text import can_quote, decode, token_lines
 
 _given: ContextVar[tuple[str | None, str | None]] = ContextVar("given", default=(None, None))
 
