@@ -8,13 +8,14 @@ logarithm is causal and the ripple of the log amplitude spectrum gives its phase
 The earth and the water layer ripple the spectrum as well, but differently at each offset and shot.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from ..operators import fourier as fft
-from ..operators import local_power, ramp
+from ..operators import ramp
+from ..solvers import LogPower
 
 _PERIODS = np.arange(0.05, 0.26, 0.002)  # s: from the smallest gun at depth to the largest near the surface
 _CORNERS = (14, 20, 28, 40, 56, 80)  # Hz
@@ -25,6 +26,7 @@ _SHORT = 0.04  # s: ripple of shorter lags belongs to the first pulse and its gh
 _STEP = 0.5  # Hz
 _WEAKEST = 0.08  # strength: a bubble under this costs less than a false one would
 _EVIDENT = 0.55  # on random earths, the evidence is over 0.7 with a bubble and under 0.3 without
+_EMPTIED = 0.1  # of the depth of the pauses beyond that of noise. True bubbles fill 0.3 or more
 _RINGING = 8  # periods after which it and its inverse have died away
 
 
@@ -69,11 +71,10 @@ def find_bubble(traces: np.ndarray, dt: float, period: float) -> Bubble | None:
     if bubble is None or bubble.strength < _WEAKEST:
         return None
     # Two reflectors of a simple earth ripple the spectrum too, but a false bubble fills the pauses.
-    before, after = (
-        np.log(local_power(each, period / dt) + 1e-5 * np.mean(traces**2)).mean()
-        for each in (traces, bubble.applied(traces, dt, -1))
-    )
-    evidence = explained + 8 * min(before - after, 0.03)
+    level = LogPower(period / dt, 1e-5 * np.mean(traces**2))
+    pauses = replace(level, radius=6 * level.radius)(traces) - level(traces)
+    emptied = level(traces) - level(bubble.applied(traces, dt, -1))
+    evidence = explained + 8 * min(emptied - _EMPTIED * max(pauses - 1, 0), 0.03)
     return bubble if evidence > _EVIDENT else None
 
 

@@ -28,6 +28,8 @@ _OUTRUN, _PREDICTED, _ECHOED = 0.8, 0.8, 0.9
 _SUPPORTED = 0.45  # of the best score along the picks: below the last such event they are not believed
 _ABOVE = 0.7  # of that event's time: from here down to it the interval velocity is measured
 _MOST_INTERVAL = 1.4  # times the rms velocity
+_COMPACTION = 0.25  # m/s for each metre of depth: half of what is usual in sediments
+_RESOLVING = 0.1  # of curvature: a shorter spread could not have told the picks from the multiples
 _MOST_RISE, _STIFFNESS = 4, 0.03  # curvatures in a period; and the price of one, squared
 _STEEPEST = 2.2  # the stacking velocity's largest rise below the first reflection, in c0 a second
 
@@ -72,22 +74,33 @@ class VelocitySpectrum:
         semblance = np.maximum(stack - energy, 0) / ((fold - 1) * energy + 1e-9 * stack.max() + 1e-30)
         return cls(times, semblance, np.maximum(stack, 0) / fold**2, resolution(times, direct, period))
 
-    def fastest_events(self, floor: float, multiples: "VelocitySpectrum | None" = None) -> np.ndarray:
-        """Their curvature at each time, but for those of the predicted ``multiples``.
+    def fastest_events(self, floor: float) -> np.ndarray:
+        """Their curvature at each time. ``floor`` is the time of the first reflection."""
+        return _smoothed(CURVATURES[self._path(self._score(self._strength(floor), floor))])
 
-        ``floor`` is the time of the first reflection.
+    def beside(self, multiples: "VelocitySpectrum", floor: float) -> np.ndarray:
+        """The same without the predicted ``multiples``.
+
+        Late picks that are no faster than those follow what is left of them. No primary shows there, so the
+        rock is taken to go on from the last that does.
         """
-        strength = self._strength(floor)
-        if multiples is not None:
-            strength *= 1 - _PREDICTED * multiples.shares()
-        return _smoothed(CURVATURES[self._path(self._score(strength, floor))])
+        score = self._score(self._strength(floor) * (1 - _PREDICTED * multiples.shares()), floor)
+        picks = CURVATURES[self._path(score)]
+        is_faster = picks < multiples.fastest_events(floor) - self.resolution
+        last = np.flatnonzero(self._is_supported(score) & is_faster).max(initial=0)
+        if last and not is_faster[-1] and self.resolution[-1] < _RESOLVING:
+            picks = np.minimum(picks, _continued(self.times, picks[: last + 1], _COMPACTION))
+        return _smoothed(picks)
+
+    def _is_supported(self, score: np.ndarray) -> np.ndarray:
+        along = smooth(np.take_along_axis(score, self._path(score)[:, None], 1)[:, 0], 4)
+        return along > _SUPPORTED * along.max()
 
     def primaries(self, floor: float) -> np.ndarray:
         """The same among strong multiples, which below the last primary would be the fastest events."""
         strength = self._strength(floor)
         score = self._score(strength * (1 - _ECHOED * self._ancestors(strength, floor)), floor)
-        along = smooth(np.take_along_axis(score, self._path(score)[:, None], 1)[:, 0], 4)
-        last = np.flatnonzero(along > _SUPPORTED * along.max()).max(initial=0)
+        last = np.flatnonzero(self._is_supported(score)).max(initial=0)
         return _smoothed(_continued(self.times, CURVATURES[self._path(score[: last + 1])]))
 
     def _is_possible(self, floor: float) -> np.ndarray:
@@ -131,14 +144,16 @@ class VelocitySpectrum:
         )
 
 
-def _continued(times: np.ndarray, picks: np.ndarray) -> np.ndarray:
-    """Below the last pick the rock is taken to stay as it was just above, by Dix's equation."""
+def _continued(times: np.ndarray, picks: np.ndarray, gradient: float = 0.0) -> np.ndarray:
+    """By Dix's equation, for rock that goes on from just above the last pick with a velocity ``gradient``."""
     last, squares = len(picks) - 1, times[: len(picks)] / picks
     if not last:
         return np.full(len(times), picks[0])
     above = int(last * _ABOVE)
     interval = (squares[last] - squares[above]) / (times[last] - times[above])
-    below = squares[last] + min(interval, _MOST_INTERVAL**2 / picks[last]) * (times[last:] - times[last])
+    since = times[last:] - times[last]
+    since = np.expm1(gradient * since) / gradient if gradient else since
+    below = squares[last] + min(interval, _MOST_INTERVAL**2 / picks[last]) * since
     return np.r_[picks[:last], np.maximum(times[last:] / below, CURVATURES[0])]
 
 

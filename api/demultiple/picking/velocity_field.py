@@ -74,7 +74,7 @@ class VelocityField:
                 primaries = known(gather)
             else:
                 own = VelocitySpectrum.of(data, direct, survey.sampling, job.period)
-                primaries = own.fastest_events(floor, predicted) if predicted else own.primaries(floor)
+                primaries = own.beside(predicted, floor) if predicted else own.primaries(floor)
             fastest = predicted.fastest_events(floor) if predicted else peg_legs(times, primaries, floor)
             return np.array([primaries, fastest, np.full(len(times), floor)])
 

@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..operators import local_power
+from ..operators import local_power, onset
 from ..runtime import results_of
 from .alignment import align, whitened
 from .blocks import Blocks
@@ -23,6 +23,7 @@ _BEYOND_CHANCE = 6, 2  # errors and decibels, from which decoys are not worth th
 _MISTIMED = 0.1  # share of the correlation that shifts must bring to be worth a try
 _ONSET = 1e-3  # of a prediction's energy, which comes before its first event
 _EVENT, _COINCIDENCE = 4, 24  # blocks down that an event fills, and the decibels of fall that they add up to
+_PARTED = 1.5  # periods of moveout, in which a primary an eighth faster gains a third of one
 _TAIL = 1.5  # the fall of a whole event, with its bubble, over that in those blocks
 _SILENT, _FAINT = -3, 0.01  # decibels of fall, and a share of the strongest multiple's power
 _WHOLE_RECORD = 0.9  # decibels: coincidences lower a whole gather by about this much at most
@@ -75,8 +76,6 @@ class Sample:
         The best event may be a primary that lies where a multiple was predicted, so its fall counts as error:
         as far as a primary can follow a multiple, and in full if the multiples ``are_shifted`` onto it.
         """
-        from scipy.ndimage import uniform_filter1d
-
         found = []
         for rows in self.gathers:
             data, blocks = self.data[rows], Blocks(self.data[rows].shape, self.period)
@@ -87,19 +86,39 @@ class Sample:
             is_artefact = (fall < _SILENT) & (after < _FAINT * blocks.sums(multiples[rows] ** 2).max())
             found.append(np.where(is_artefact, 0, fall))
         live = self.data.any(axis=1).mean()
-        count, most = live * sum(each.size for each in found) or 1, np.inf if are_shifted else _COINCIDENCE
+        count = live * sum(each.size for each in found) or 1
         gain = Gain.of(found, count)
         if self.is_given and not are_shifted:
             likely = Gain.of([np.minimum(each, _COINCIDENCE / _EVENT) for each in found], count)
             return Gain(gain.decibels, likely.error)
         if earlier is not None:  # which have shown that the multiples are there
             return gain
-        means = [uniform_filter1d(each, _EVENT, mode="constant") for each in found]
+        doubts = (
+            self._coincidence(each, multiples[rows], are_shifted)
+            for each, rows in zip(found, self.gathers, strict=True)
+        )
+        return Gain(
+            gain.decibels, max(gain.error, min(sum(doubts) / count, np.inf if are_shifted else _WHOLE_RECORD))
+        )
+
+    def _coincidence(self, found: np.ndarray, multiples: np.ndarray, are_shifted: bool) -> float:
+        """The sum of those falls in one gather that a single primary could have caused."""
+        from scipy.ndimage import uniform_filter1d
+
+        means = uniform_filter1d(found, _EVENT, mode="constant")
         # Chance alone makes the worst place as bad as the best is good.
-        events = np.concatenate([each.max(axis=1) + np.minimum(each.min(axis=1), 0) for each in means])
-        best = np.clip(events * _EVENT * (1 if are_shifted else _TAIL), 0, most).sum()
-        doubt = min(float(best) / count, np.inf if are_shifted else _WHOLE_RECORD)
-        return Gain(gain.decibels, max(gain.error, doubt))
+        events = _EVENT * np.maximum(means.max(axis=1) + np.minimum(means.min(axis=1), 0), 0)
+        if are_shifted:
+            return float(events.sum())
+        # A primary parts from a multiple as that moves out, and would not be cancelled both near and far.
+        arrivals, has_any = (
+            Blocks(multiples.shape, self.period).middles(each, 0)
+            for each in (onset(multiples), multiples.any(axis=1))
+        )
+        is_far = arrivals > arrivals[has_any].min(initial=multiples.shape[1]) + _PARTED * self.period
+        sides = [events[has_any & each].mean() for each in (is_far, ~is_far) if (has_any & each).sum() > 1]
+        followed = min(sides) / (max(sides) + 1e-9) if len(sides) > 1 else 0
+        return float(np.minimum(_TAIL * events, _COINCIDENCE).sum() * (1 - followed))
 
     def gain_of(
         self,

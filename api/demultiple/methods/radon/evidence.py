@@ -22,6 +22,7 @@ _SAMPLES = 5000  # that a quantile is taken of
 _LEAST_DIP = np.radians(1)  # an error of 2% in the velocity of water passes for less
 _WIDEST = 0.4  # offset over c0 times the time, up to which the first reflection keeps its shape
 _LEAST_PICKS = 6
+_LATEST = 2  # periods by which a source may fire after time zero
 _HYPERBOLIC = 0.3  # semblance. Shots over rough geology have half of that, and flat earths twice as much
 
 
@@ -99,13 +100,14 @@ def as_shot_over_dip(gather: Gather) -> Gather:
 
 
 def _floor_dip(gather: Gather, rows: np.ndarray, floor: float) -> float:
-    """In radians, from how far its apex lies beside zero offset."""
+    """In radians, from how far its apex lies beside zero offset: the part that no late source explains."""
     rows = rows[np.abs(gather.offsets[rows]) < _WIDEST * floor]
     if len(np.unique(offsets := gather.offsets[rows])) < _LEAST_PICKS:
         return 0.0
-    squares = gather.times[onset(gather.data[rows])] ** 2 - offsets**2
-    rise, run = (np.subtract.outer(each, each) for each in (squares, offsets))
-    # Three pairs of traces in four must agree, since a pick can jump by a cycle.
-    slopes = np.quantile(rise[run > 0] / run[run > 0], (0.25, 0.75))
-    dip = float(np.arcsin(np.clip(np.median([*slopes, 0]) / (2 * floor), -0.5, 0.5)))
+    arrivals, run, slopes = gather.times[onset(gather.data[rows])], np.subtract.outer(offsets, offsets), []
+    for delay in (0, _LATEST * gather.period):
+        squares = (arrivals - delay) ** 2 - offsets**2
+        # Three pairs of traces in four must agree, since a pick can jump by a cycle.
+        slopes += [*np.quantile(np.subtract.outer(squares, squares)[run > 0] / run[run > 0], (0.25, 0.75))]
+    dip = float(np.arcsin(np.clip(np.clip(0, min(slopes), max(slopes)) / (2 * floor), -0.5, 0.5)))
     return dip if abs(dip) > _LEAST_DIP else 0.0

@@ -89,10 +89,13 @@ class Separation:
         parts = np.zeros((2, *data.shape), np.float32)
         if is_live.sum() < LEAST_FOLD or not data.any():
             return parts[0], parts[1]
+        known = self.known(traces) if self.known else np.zeros_like(data)
+        # A step that left much has added errors that are no hyperbolas, so as much of it is separated anew.
+        back = known * np.float32(min(self.left or 0, 1) * bool(job.keep))
+        data = data + back
         gain = _gain(data, times, is_live, period / sampling.dt)
         gained, width = data * gain, resolution(velocities.times, direct[is_live], period)
         cut, highest = self._cut(velocities, width), 1 / period
-        known = self.known(traces) if self.known else np.zeros_like(data)
         forecast = (
             forecast_power(gather, known if known.any() else None) * (gain[is_live.argmax()] / times) ** 2
         )
@@ -120,9 +123,10 @@ class Separation:
             gap = np.interp(times, velocities.times, fastest - velocities.primaries)
             apart = np.outer(direct**2, gap / (2 * times * period)).astype(np.float32)
             multiples = without_leak(gained, multiples, primaries, apart, period / sampling.dt)
+        multiples = _low_passed(multiples, highest * sampling.dt) / gain - back * inside
         if self.left is not None and job.keep:
             multiples = multiples * support_in_gather(gather, known, self.left)
-        return data * inside * (times > first), _low_passed(multiples, highest * sampling.dt) / gain
+        return gather.data * inside * (times > first), multiples
 
     def _cut(self, velocities: Velocities, width: np.ndarray) -> np.ndarray:
         """Halfway to the fastest multiples, but no closer to the primaries than the spread resolves."""

@@ -87,7 +87,7 @@ def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule,
         field, last = window(surface.filtered(fields, waves.fourier.band)), multiples
     if (
         not _gain(first, multiples, partial(gain_by, unshifted)).is_real
-        or _gain(first, multiples, gain_of_shifts).is_real
+        or _gain(first, multiples, gain_of_shifts).decibels > 0  # a rival, and no added freedom
     ):
         return Schedule(steps[:1]), False
     # Many gathers have no one primary in common, and a close fit shows that none lies under a multiple.
