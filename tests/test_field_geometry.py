@@ -251,8 +251,14 @@ def start(traces, **keys):
 )
 def test_the_data_check_their_headers(keys, said, direct, capsys):
     start(gather(direct), **keys)
-    warnings = [line for line in capsys.readouterr().err.splitlines() if "bad traces" not in line]
+    warnings = capsys.readouterr().err.splitlines()
     assert [said in line for line in warnings] == [True] * bool(said)
+
+
+def test_once_the_cause_is_named_nothing_else_is_blamed(capsys):
+    demultiple.srme(segyload(tape(gather(False), offset=SPREAD[::-1])))
+    said = capsys.readouterr().err
+    assert "wrong way round" in said and "the warning about the input" in said and "moveout" not in said
 
 
 @pytest.mark.parametrize(("factor", "said"), [(1, False), (2, True)])

@@ -129,6 +129,8 @@ def _mark_lost(faults: Faults, chain: _Chain) -> None:
     correlation = np.abs(chain.links)
     level = running_median(correlation, 7)
     is_lost = (_either_side(correlation) < 0.45 * _either_side(level)) & (_either_side(level) > 1.4 * _ALIKE)
+    # Towards the source the direct wave takes over, and the correlation fades with no sudden edge.
+    is_lost[[0, -1]] &= correlation[[0, -1]] < 0.45 * correlation[[1, -2]]
     faults.mark(chain.row[is_lost], Fault.SIGNAL_LOST, 0, leave_out=True)
     # A run that is shifted beyond all trial lags is alike within itself, and breaks off at both ends.
     breaks = np.flatnonzero(

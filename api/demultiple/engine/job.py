@@ -24,6 +24,7 @@ class Job(GriddedData):
     keep: float = KEEP
     wanted: np.ndarray | None = field(default=None, repr=False)
     wants_flags: bool = False
+    is_suspect: bool = False  # a warning has named a fault of the input
 
     @property
     def passes(self) -> Passes:
@@ -35,4 +36,4 @@ class Job(GriddedData):
         subtraction = Subtraction(
             self.recording, reflections, self.c0, self.period, self.keep, self.workspace
         )
-        return Results(subtraction, self.data, self.wanted, self.wants_flags)
+        return Results(subtraction, self.data, self.wanted, self.wants_flags, self.is_suspect)

@@ -1,6 +1,6 @@
 """From a prediction on the recorded traces to the dataset that a method returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ..runtime import Stored, in_memory
 from ..subtract import INTERNAL, Kind, Matching, Removal, Subtraction, Trial, subtraction_bytes
 
 OUTPUTS = ("primaries", "multiples", "prediction")
+NAMED_CAUSE = "mend what the warning about the input names"
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Results:
     data: Dataset
     wanted: np.ndarray | None
     wants_flags: bool
+    is_suspect: bool
 
     def needed_bytes(self, output: str, adapt: bool = True) -> float:
         """The memory that `finish` asks for."""
@@ -51,7 +53,7 @@ class Results:
         if output == "prediction":
             return self.dataset(prediction)
         result, removal = self.subtracted(output, prediction, matching, kind, in_place, among)
-        return removal.recorded_in(result, kind)
+        return removal.recorded_in(result, replace(kind, cure=NAMED_CAUSE) if self.is_suspect else kind)
 
     def finish_internal(self, output: str, multiples: Stored, in_place: bool = False) -> Dataset:
         """`finish` for a method that has fitted its amplitudes: a free filter would bend onto primaries."""

@@ -170,9 +170,11 @@ def _conditioned(
     )
     unit = survey.metres ** survey.spreading(shared.get("source") == "point") / recording.scale
     given, period = None if wavelet is None else _wavelet(wavelet, unit), 1 / spectrum.dominant
+    signs = []
     if shared.get("screen", True) and not as_recorded and survey.has_offsets and survey.has_cables:
-        for warning in once("signs", survey, lambda: _signs(recording, shared.get("tfile"), c0, period)):
-            report.warn(warning)
+        signs = once("signs", survey, lambda: _signs(recording, shared.get("tfile"), c0, period))
+    for warning in signs:
+        report.warn(warning)
     find = partial(once, "bubble", survey, partial(_bubble, recording, given, period))
     bubble = None if as_recorded else reusable("bubble", find)
     if given and bubble:
@@ -193,6 +195,7 @@ def _conditioned(
         workspace=workspace,
         keep=keep,
         wants_flags=flags,
+        is_suspect=bool(signs),
     )
 
 

@@ -11,6 +11,7 @@ from .. import report as messages
 from ..condition.series import in_series
 from ..datapath import check_apart, check_writable
 from ..dataset import Dataset
+from ..engine.results import NAMED_CAUSE
 from ..errors import DemultipleError
 from ..io.names import Name, Names, files_of, listed
 from ..io.rsf import replacing
@@ -22,7 +23,7 @@ from ..qc.report.story import RunRecord
 from ..runtime import resumable
 from ..runtime.checkpoint import kept_until_written
 from ..segy import segyload, segysave
-from ..subtract import FIGURES
+from ..subtract import FIGURES, SURFACE
 from .chain import commands, file_name, sconstruct_text, shell_lines
 from .sequence import Sequencer, given_steps
 
@@ -202,10 +203,8 @@ def _run(
         else:
             sequencer.run_given(given)
         if not sequencer.calls:
-            messages.warn(
-                "no method found multiples, so the output is the input; check that it has no moveout or gain "
-                "applied, that time zero is the shot (o1), and its geometry, or force a method with steps="
-            )
+            cure = NAMED_CAUSE if job.is_suspect else f"{SURFACE.cure}, or force a method with steps="
+            messages.warn(f"no method found multiples, so the output is the input; {cure}")
         result = job.results.flagged(data.like(sequencer.now.data.data))
         result.keys = {key: text for key, text in result.keys.items() if key not in _STALE}
         result.keys["steps"] = ",".join(step.name for step in sequencer.now.kept) or "none"

@@ -18,7 +18,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..operators import fourier as fft
-from ..operators import local_power, smooth
+from ..operators import local_power, onset, smooth
 from ..operators.gaussian import WHOLE
 from ..operators.patches import Patches
 from .matching import LEAST_TRACES, Matching
@@ -27,6 +27,7 @@ from .windows import BEST_MATCH, NEARBY, WindowMatch, gaussian_mean, power_of
 # The `Radii` of each stage. That without any gives each time a gain.
 _STEPS = ((WHOLE, WHOLE, 3, 3), (1.5, 1.5, 3, 1.5), (0, WHOLE, 3, 0), (), (0, 1.5, 1.5, 0))
 STAGES: Mapping[int, float | None] = dict.fromkeys(range(len(_STEPS)))  # each with its ρ, if that is known
+_APEX = 2, 3  # periods: the moveout by which a primary parts from the first multiple, and its length
 _STRETCHES = 6
 _TAPERED = 1.5  # a window's whole size, over the size that it has in effect
 _HIGHEST = 3.2  # times the dominant frequency
@@ -71,6 +72,13 @@ def refine(
     ).items():
         corrections[number][late] = size * each
     return corrections
+
+
+def clear_of_apex(multiples: np.ndarray, period: float) -> np.ndarray:
+    """A mute of a gather's first multiple until it has moved out. There a flat spot can lie under it."""
+    arrivals, nt = onset(multiples)[:, None], multiples.shape[1]
+    is_far = arrivals >= arrivals[multiples.any(axis=1)].min(initial=nt) + _APEX[0] * period
+    return is_far | (np.arange(nt) > arrivals + _APEX[1] * period)
 
 
 def without_leak(data: np.ndarray, multiples: np.ndarray, leak: float, period: float) -> np.ndarray:

@@ -12,7 +12,7 @@ from .evidence import Sample
 from .gain import Gain
 from .global_match import GlobalMatch, best_match
 from .limits import Limits
-from .local import STAGES, refine, residual_ratio, without_leak
+from .local import STAGES, clear_of_apex, refine, residual_ratio, without_leak
 from .matching import Matching
 from .probes import Gather
 from .regression import misfit
@@ -31,7 +31,8 @@ class Matcher:
     """``gain`` is that of the global ``match``.
 
     A gather whose `residual_ratio` is no higher than ``usual`` gets only those ``stages`` of the local
-    filters, which reuse the pilot gathers' noise level.
+    filters, which reuse the pilot gathers' noise level. If it ``spares_apex``, they do not see the apex of
+    the first multiple.
     """
 
     matching: Matching
@@ -40,6 +41,7 @@ class Matcher:
     gain: Gain
     usual: np.ndarray | None = None
     stages: Mapping[int, float] = field(default_factory=dict)
+    spares_apex: bool = False
 
     @classmethod
     def fitted(cls, sample: Sample, matching: Matching) -> "Matcher":
@@ -91,6 +93,8 @@ class Matcher:
             residual_ratio(data, multiples, is_valid, period) <= self.usual
         )
         stages = self.stages if is_usual else STAGES
+        if self.spares_apex:
+            is_valid &= clear_of_apex(multiples, period)
         parts = [multiples, *refine(data, multiples, is_valid, self.matching, self.dt, stages)]
         return parts if share == 1 else [np.float32(share) * each for each in parts]
 

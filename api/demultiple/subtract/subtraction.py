@@ -82,6 +82,9 @@ class Subtraction:
         models, matcher, panels = [recording.of(each) for each in predictions], None, _panels(survey)
         if isinstance(matching, Matching):
             models, matcher = self._matched(models, matching, among)
+            # Along a line, probes in other gathers show what a flat spot would lose. Alone, it hides them.
+            is_alone = survey.is_layered and kind.earliest > 1
+            matcher = replace(matcher, spares_apex=is_alone and self.keep > 0)
         trial = matching if isinstance(matching, Trial) else self._tried(models, matcher, among, need)
         result = (
             predictions[0]

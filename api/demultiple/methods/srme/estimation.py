@@ -20,7 +20,7 @@ from ...geometry import Wavefield
 from ...operators import ALL
 from ...subtract import Gain, GlobalFit, Matching, Sample, is_as_good, misfit
 from ...subtract.global_match import gain_by, gain_of_shifts, unshifted
-from ...subtract.matching import LEAST_TRACES
+from ...subtract.local import clear_of_apex
 from .equation import iterate
 from .schedule import Schedule, bounces_in_record, quickest
 from .surface import Surface
@@ -34,7 +34,7 @@ _HARMLESS = 0.05  # the same for a short cut, whose error goes with that of the 
 _STALLED, _SURE_STEPS = 0.7, 3  # of the last change, after so many steps
 _LOOK_AHEAD = 7  # periods past the record's end that the filters need
 _VARIED = 8  # gathers, from which their primaries differ too much for any filter to fit them
-_ALL_FROM, _SPARSEST = 0.5, 0.04  # the quantile of offset from which all traces are fitted; the least share
+_LEAST_CLEAR = 0.1  # of the multiples' energy, from which a filter can be fitted
 _CLOSE = 0.08  # misfit
 _LONG = 4  # times the pilot: a line for which steps are worth saving
 
@@ -91,9 +91,10 @@ def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule,
     ):
         return Schedule(steps[:1]), False
     # Many gathers have no one primary in common, and a close fit shows that none lies under a multiple.
-    if job.keep and not is_varied and cast(GlobalFit, surface.fit).misfit > _CLOSE:
-        unlike = recorded * _independent(job.survey.offset[pilot.traces], len(recorded))
-        steps[-1], multiples = surface.refitted(unlike, predictions, matching, dt, bubble)
+    if job.keep and not is_varied and job.survey.has_offsets and cast(GlobalFit, surface.fit).misfit > _CLOSE:
+        is_clear = np.concatenate([clear_of_apex(multiples[rows], first.period) for rows in first.gathers])
+        if np.sum(multiples[is_clear] ** 2) > _LEAST_CLEAR * np.sum(multiples**2):
+            steps[-1], multiples = surface.refitted(recorded * is_clear, predictions, matching, dt, bubble)
     if job.wavelet:
         series = [given] * (niter or orders_in_record(job))
         with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that
@@ -122,19 +123,6 @@ def _for_line(
         return Schedule(steps)
     with np.errstate(over="ignore", invalid="ignore"):
         return quickest(waves, pilot, data, steps, lambda other: _change(multiples, other) / settled)
-
-
-def _independent(offsets: np.ndarray, count: int) -> np.ndarray:
-    """Which traces to fit on: the more, the further moveout has parted primaries from multiples.
-
-    Near the apex they repeat each other, so a flat spot under the first multiple would count many times.
-    """
-    distances = np.resize(np.abs(offsets), count)
-    if count < 2 * LEAST_TRACES or not np.ptp(distances):
-        return np.ones(1, bool)
-    shares = np.clip((distances / np.quantile(distances, _ALL_FROM)) ** 2, _SPARSEST, 1)
-    order = np.argsort(distances, kind="stable")
-    return (np.diff(np.floor(np.cumsum(shares[order]) + 0.5), prepend=0) > 0)[np.argsort(order), None]
 
 
 def _change(multiples: np.ndarray, other: np.ndarray) -> float:
