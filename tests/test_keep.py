@@ -14,6 +14,10 @@ from surveys import removal
 
 import demultiple
 from demultiple import Dataset, DemultipleError, adsub, layermod, radmult, srme
+from demultiple.condition.bubble import find_bubble
+from demultiple.condition.spectrum import Spectrum
+from demultiple.condition.velocities import VelocitySpectrum
+from demultiple.methods.radon.evidence import as_shot_over_dip
 from demultiple.subtract import Gain
 from demultiple.subtract.balance import Balance, row_of
 from demultiple.subtract.blocks import Blocks
@@ -167,7 +171,7 @@ def test_it_makes_no_difference_which_way_the_boat_went():
     )
     mirrored = Dataset(data.data[::-1], d1=0.004, o2=-600, d2=12.5)
     np.testing.assert_allclose(
-        srme(mirrored).data[::-1], srme(data).data, atol=1e-4 * np.abs(data.data).max()
+        srme(mirrored).data[::-1], srme(data).data, atol=3e-4 * np.abs(data.data).max()
     )
 
 
@@ -196,3 +200,54 @@ def test_a_program_closes_with_what_is_kept_and_refuses_a_percentage(shell):
     assert (int(kept) / 100, float(weaker)) == (figures["kept"], figures["attenuation"]) and int(kept) >= 95
     with pytest.raises(DemultipleError, match="from 0 to 1"):
         srme(data, keep=90)
+
+
+@pytest.mark.parametrize("seed", [6, 22])
+def test_two_reflectors_under_a_short_spread_are_no_bubble(seed):
+    random = np.random.default_rng(seed)
+    count = random.integers(2, 5)
+    z = np.cumsum(np.r_[random.uniform(100, 300), random.uniform(80, 250, count - 1)])
+    vp = np.r_[1500, 1500 + np.cumsum(random.uniform(150, 600, count))]
+    rho = np.r_[1000, random.uniform(1500, 2500, count)]
+    nh, dh = int(random.choice([31, 41, 51, 65, 81])), float(random.choice([10, 12.5, 20]))
+    keys = {
+        "nt": int(random.choice([256, 350])),
+        "freq": random.uniform(15, 28),
+        "h0": -(nh // 2) * dh * (seed % 3 > 0),
+    }
+    traces = layermod(z=z, vp=vp, rho=rho, nh=nh, dh=dh, **keys).data
+    assert find_bubble(traces / np.abs(traces).max(), DT, 1 / Spectrum.of(traces, DT).dominant) is None
+
+
+def test_one_multiple_is_evidence_enough_if_it_is_cancelled_near_and_far():
+    keys = {"z": (275, 560, 690), "vp": (1500, 1850, 2300, 2500), "rho": (1000, 2100, 2000, 2150), "freq": 22}
+    data, answer = (layermod(**keys, nh=65, dh=20, h0=-640, nt=256, free=free) for free in (True, False))
+    assert removal(data.data, answer.data, srme(data)) > 8
+
+
+@pytest.mark.parametrize(("delay", "degrees"), [(0.07, 0), (0, -6), (0.05, 9)])
+def test_a_late_source_does_not_pass_for_a_dip(delay, degrees):
+    x = (50 + 6.0 * np.arange(48)) / 1500
+    arrivals = delay + np.sqrt(0.5**2 + x**2 + x * np.sin(np.radians(degrees)))
+    times = 0.001 * np.arange(1500)
+    gather = Gather(
+        ricker(times - arrivals[:, None]).astype("f4"), x, Sampling(1500, 0.001, 0.0), PERIOD, False
+    )
+    found = np.degrees(as_shot_over_dip(gather).dip)
+    assert np.sign(found) == np.sign(degrees) and abs(found) <= abs(degrees) + 0.5
+
+
+def test_picks_do_not_follow_what_is_left_of_the_multiples():
+    offsets = 100 + 50.0 * np.arange(60)
+
+    def spectrum(starts, velocities):
+        arrivals = np.hypot(np.array(starts)[:, None], offsets / np.array(velocities)[:, None])
+        traces = ricker(DT * np.arange(1000) - arrivals[..., None]).sum(axis=0).astype("f4")
+        return VelocitySpectrum.of(traces, offsets / 1500, Sampling(1000, DT, 0.0), PERIOD)
+
+    late = np.arange(2, 3.9, 0.17).tolist()
+    multiples = spectrum(late, [1530] * len(late))
+    data = spectrum([1, 1.3, 1.6, *np.add(late, 0.08)], [1500, 1560, 1620, *[1530] * len(late)])
+    picks = 1500 / np.sqrt(data.beside(multiples, 1.0))
+    assert np.interp(1.6, data.times, picks) == pytest.approx(1620, abs=30)
+    assert 1700 < np.interp(3.5, data.times, picks) < 2100

@@ -16,7 +16,7 @@ from ...picking.velocity_field import LEAST_FOLD, Reader, Velocities, VelocityFi
 from ...runtime import Stored
 from ...subtract import Trial
 from ...subtract.limits import Limits
-from ...subtract.probes import Gather
+from ...subtract.probes import Gather, first_multiple
 from ...subtract.trial import GATHERS, Pilot
 from ...survey.midpoints import Midpoints
 from .equation import separated, without_leak
@@ -78,7 +78,10 @@ class Separation:
         sampling, period, reflections = job.survey.sampling, job.period, job.gathers.reflections
         data, direct = gather.data, np.abs(gather.offsets)
         times = np.maximum(sampling.times, sampling.dt).astype(np.float32)
-        first = max(2 * velocities.floor - _DIRECT * period, _EARLIEST * period)
+        known = self.known(traces) if self.known else np.zeros_like(data)
+        # Twice the time of the floor counts a source's delay twice.
+        first = min(2 * velocities.floor, first_multiple(gather, known) if known.any() else np.inf)
+        first = max(first - _DIRECT * period, _EARLIEST * period)
         first = first if self.tmin is None else max(self.tmin, _EARLIEST * period / 2)
         opens = np.maximum(direct + _DIRECT * period, direct / _WIDEST[self.protects])
         is_live = reflections.recording.survey.live[traces]
@@ -89,7 +92,6 @@ class Separation:
         parts = np.zeros((2, *data.shape), np.float32)
         if is_live.sum() < LEAST_FOLD or not data.any():
             return parts[0], parts[1]
-        known = self.known(traces) if self.known else np.zeros_like(data)
         # A step that left much has added errors that are no hyperbolas, so as much of it is separated anew.
         back = known * np.float32(min(self.left or 0, 1) * bool(job.keep))
         data = data + back

@@ -94,7 +94,9 @@ def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule,
     if job.keep and not is_varied and job.survey.has_offsets and cast(GlobalFit, surface.fit).misfit > _CLOSE:
         is_clear = np.concatenate([clear_of_apex(multiples[rows], first.period) for rows in first.gathers])
         if np.sum(multiples[is_clear] ** 2) > _LEAST_CLEAR * np.sum(multiples**2):
-            steps[-1], multiples = surface.refitted(recorded * is_clear, predictions, matching, dt, bubble)
+            steps[-1], multiples = surface.refitted(
+                recorded * is_clear, predictions, matching, dt, None, True
+            )
     if job.wavelet:
         series = [given] * (niter or orders_in_record(job))
         with suppress(DemultipleError):  # a wavelet on the wrong scale diverges, and the fit has mended that

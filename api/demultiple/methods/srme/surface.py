@@ -69,14 +69,17 @@ class Surface:
         matching: Matching,
         dt: float,
         bubble: Bubble | None,
+        is_muted: bool = False,
     ) -> tuple[Surface, np.ndarray]:
         """The surface that best explains these traces, and their multiples.
 
         The predictions were made with `terms`. The fit also corrects the strengths of a ``bubble``.
+        A gather that ``is_muted`` does not tell how far the filter may advance, so that keeps its lags.
         """
         beyond, (traces, some) = predictions[0].shape[-1], sampled(data, predictions)
         combined = np.sum(self.angular(some, beyond), axis=0) if self.angular else some[0]
-        fit, angular = fit_global(traces, [combined], matching, dt), GlobalFit.identity(1)
+        fitting = self.fit.refitted if self.fit and is_muted else fit_global
+        fit, angular = fitting(traces, [combined], matching, dt), GlobalFit.identity(1)
         if len(some) > 1:
             parts = [fit([each], beyond)[0] for each in some]
             angular = fit_global(traces, parts, Matching(matching.period, 0, matching.period), dt)
