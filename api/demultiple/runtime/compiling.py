@@ -36,7 +36,7 @@ class _Cache(caching.FunctionCache):
 
 def compiled(loop: Callable[..., object]) -> Any:
     # NUMBA_DISABLE_JIT=1 is meant for the debugging of other code: these loops cannot run as Python.
-    numba.config.DISABLE_JIT = 0  # type: ignore[attr-defined]
+    numba.config.DISABLE_JIT = 0
     dispatcher: Any = numba.njit(nogil=True, fastmath=True, error_model="numpy")(loop)
     with contextlib.suppress(RuntimeError, OSError):  # there is no folder to keep the code in
         dispatcher._cache = _Cache(loop)

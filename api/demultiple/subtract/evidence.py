@@ -113,7 +113,7 @@ class Sample:
         # A primary parts from a multiple as that moves out, and would not be cancelled both near and far.
         arrivals, has_any = (
             Blocks(multiples.shape, self.period).middles(each, 0)
-            for each in (onset(multiples), multiples.any(axis=1))
+            for each in (onset(multiples), np.count_nonzero(multiples, axis=1) > 0)
         )
         is_far = arrivals > arrivals[has_any].min(initial=multiples.shape[1]) + _PARTED * self.period
         sides = [events[has_any & each].mean() for each in (is_far, ~is_far) if (has_any & each).sum() > 1]
