@@ -24,7 +24,7 @@ class Log:
 
     holds: bool = False
     warnings: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
+    notes: dict[str, str] = field(default_factory=dict)  # with the stage that each came from
 
 
 _log: ContextVar[Log | None] = ContextVar("log", default=None)
@@ -92,7 +92,11 @@ def warn(message: str) -> None:
 def note(message: str) -> None:
     """Say what was taken from the data, if the user asked with ``verb``."""
     log = _log.get()
-    if (log is None or _is_new(message, log.notes)) and _verbose.get():
+    if log is not None:
+        if message in log.notes:
+            return
+        log.notes[message] = _stage.get().rstrip(": ")
+    if _verbose.get():
         say(message)
 
 

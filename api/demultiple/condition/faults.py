@@ -69,6 +69,10 @@ class Faults:
         self.left_out[which] |= more.left_out
 
 
+def fault_names(flags: int) -> str:
+    return ", ".join(name for fault, name in _NAMES.items() if flags & int(fault))
+
+
 def described(flags: np.ndarray, survey: Survey) -> str:
     """Such as "hum in all traces, no signal in shot 12". Traces count from 1 in the input's order."""
     found = ((name, flags & int(fault) > 0) for fault, name in _NAMES.items())

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import report
+from ..units import NAMES
 from .balance import Balance, find_balance
 from .bubble import Bubble
 from .direct import DirectWave, find_with_tail
@@ -53,7 +54,8 @@ class Reflections:
         if direct is None:
             return self
         report.note(
-            f"direct wave at {direct.velocity / survey.metres:.4g}, muted for {direct.length:.3f} s; "
+            f"direct wave at {direct.velocity / survey.metres:.4g} {NAMES[survey.metres]}/s, "
+            f"muted for {direct.length:.3f} s; "
             f"its tail is muted down to the sea floor, at {np.median(direct.sea_floors):.3f} s"
         )
         survey = replace(survey, live=survey.live & (np.abs(survey.offset) > direct.drowned))

@@ -18,6 +18,7 @@ from ..prepare.stretch import stretch_of
 from ..qc.comparison import Comparison
 from ..qc.report.story import Record
 from ..subtract.removal import DOUBTFUL, collected
+from ..units import NAMES
 from .outcome import Outcome
 
 _NOTHING = 1e-5  # of the energy
@@ -159,7 +160,8 @@ def _water_depth(job: Job) -> float:
     time = first_reflection_time(*nearest_reflections(job), job.survey.sampling, 8)
     depth, wavelengths = time * job.c0 / 2 / job.survey.metres, time / 2 / job.period
     report.note(
-        f"the first reflection is at {time:.3f} s: a depth of {depth:.4g}, or {wavelengths:.1f} wavelengths"
+        f"the first reflection is at {time:.3f} s: a depth of {depth:.4g} {NAMES[job.survey.metres]}, "
+        f"or {wavelengths:.1f} wavelengths"
     )
     return wavelengths
 

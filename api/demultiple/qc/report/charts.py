@@ -17,7 +17,7 @@ from .drawing import Chart, Curve, Scale
 from .sections import Pictures
 
 _DECIBELS = 60
-_MAPPED = 5000  # traces
+_MAPPED = 400_000  # traces: enough to fill every cell of the chart that has any
 
 
 def amplitude_spectra(pictures: Pictures) -> Chart:
@@ -65,7 +65,13 @@ def signature(job: Job) -> Chart:
     times = time.o + time.d * np.arange(len(samples))
     curve = Curve("Signature", times, samples / (np.abs(samples).max() or 1), "before")
     origin = "As wavelet= gives it" if job.wavelet else "The pulse of the first reflection"
-    return Chart.of("Source signature", f"{origin}, {echo}.", "Time (s)", "Amplitude", curve)
+    return Chart.of(
+        "Source signature",
+        f"{origin}, {echo}. It should be one short pulse, and any bubble weaker.",
+        "Time (s)",
+        "Amplitude",
+        curve,
+    )
 
 
 def geometry_map(pictures: Pictures, tfile: Dataset | None) -> Chart:
@@ -78,11 +84,23 @@ def geometry_map(pictures: Pictures, tfile: Dataset | None) -> Chart:
             ends = ("Receivers", np.unique(receivers), "before"), ("Sources", np.unique(shots), "difference")
             curves = [Curve(name, each.real, each.imag, style, True) for name, each, style in ends]
             return _widened(
-                Chart.of("Geometry", "From the coordinates in the trace headers.", "x", "y", *curves)
+                Chart.of(
+                    "Geometry",
+                    "From the coordinates in the trace headers. It should look like the survey's map.",
+                    "x",
+                    "y",
+                    *curves,
+                )
             )
     label, places = pictures.along(survey.gather_of(some))
     curve = Curve("Traces", places, survey.sense * survey.offset[some] / survey.metres, "before", True)
-    return Chart.of("Geometry", "A sample of the live traces.", label, f"Offset ({pictures.unit})", curve)
+    return Chart.of(
+        "Geometry",
+        "The live traces. A gap here is one in the data.",
+        label,
+        f"Offset ({pictures.unit})",
+        curve,
+    )
 
 
 def _widened(chart: Chart) -> Chart:

@@ -9,6 +9,9 @@ import numpy as np
 
 MOST_SAMPLES = 1000  # down a picture. With the traces that each has, this keeps any page under 20 MB
 _MOST_POINTS = 1200  # of a curve
+_CELL = 0.5, 1  # per cent of a chart's width and height: less than a dot
+# Pictures hold asinh(KNEE · amplitude) up to RANGE times their clip, so that the page can change that.
+KNEE, RANGE = 4, 16
 _GREY = np.repeat(np.arange(255, -1, -1), 3)
 _HEAT = np.column_stack(
     [
@@ -62,8 +65,9 @@ class Curve:
 
     def path(self, across: Scale, down: Scale) -> str:
         count = len(self.x)
-        if count > _MOST_POINTS and self.dots:  # an even step could fall in with the channels
-            some = np.sort(np.random.default_rng(0).choice(count, _MOST_POINTS, replace=False))
+        if self.dots:  # one for each cell that has any, so that a gap in the chart is one in the data
+            cells = np.rint(across.percent(self.x) / _CELL[0]) + 1j * np.rint(down.percent(self.y) / _CELL[1])
+            some = np.unique(cells, return_index=True)[1]
         elif count > _MOST_POINTS:  # both extremes of each stretch, so that one odd shot still shows
             runs = np.array_split(np.arange(count), _MOST_POINTS // 2)
             some = np.unique([(run[self.y[run].argmin()], run[self.y[run].argmax()]) for run in runs])
@@ -98,13 +102,18 @@ class Chart:
 
 @dataclass(frozen=True)
 class Triple:
-    """Pictures of before, after and their difference on one scale, with any ``curves`` over them."""
+    """Pictures of before, after and their difference on one scale, with any ``curves`` over them.
+
+    Traces are black at the amplitude ``clip``, after a gain of time to this ``power``. Spectra have none.
+    """
 
     name: str
     across: Scale
     down: Scale
     images: Sequence[str]
     curves: Sequence[Curve] = field(default_factory=list)
+    clip: float | None = None
+    power: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -117,25 +126,35 @@ class Section:
     triples: Sequence[Triple]
 
 
-def seismic_images(panels: np.ndarray, percentile: float = 97) -> list[str]:
-    """For ``(panels, traces, nt)``, all clipped as the first is. Peaks are black."""
-    sizes = np.abs(panels[0]).ravel()[:: 1 + panels[0].size // 50_000]
-    clip = np.percentile(sizes[sizes > 1e-4 * sizes.max()], percentile) if sizes.any() else 1.0
-    return [_png(0.5 + 0.5 * np.clip(each / clip, -2, 2), _GREY) for each in panels]
+def clip_of(traces: np.ndarray, percentile: float = 97) -> float:
+    sizes = np.abs(traces).ravel()[:: 1 + traces.size // 50_000]
+    return float(np.percentile(sizes[sizes > 1e-4 * sizes.max()], percentile)) if sizes.any() else 1.0
+
+
+def seismic_images(panels: np.ndarray, clip: float) -> list[str]:
+    """For ``(panels, traces, nt)``. Peaks are black."""
+    levels = (np.arcsinh(KNEE * _shortened(each / clip)) / np.arcsinh(KNEE * RANGE) for each in panels)
+    return [_png((127 + 127 * each) / 255, _GREY) for each in levels]
 
 
 def heat_images(panels: Sequence[np.ndarray], top: float) -> list[str]:
-    return [_png(each / top, _HEAT) for each in panels]
+    return [_png(_shortened(each / top), _HEAT) for each in panels]
 
 
-def _png(values: np.ndarray, palette: np.ndarray) -> str:
-    """As a data address, from ``(across, down)`` between 0 and 1."""
+def _shortened(values: np.ndarray) -> np.ndarray:
+    """From ``(across, down)`` to the rows of a picture."""
     from PIL import Image
 
-    levels = np.ascontiguousarray(values.T, np.float32)
-    if len(levels) > MOST_SAMPLES:
-        size = levels.shape[1], MOST_SAMPLES
-        levels = np.asarray(Image.fromarray(levels).resize(size, Image.Resampling.LANCZOS))
+    rows = np.ascontiguousarray(values.T, np.float32)
+    if len(rows) <= MOST_SAMPLES:
+        return rows
+    return np.asarray(Image.fromarray(rows).resize((rows.shape[1], MOST_SAMPLES), Image.Resampling.LANCZOS))
+
+
+def _png(levels: np.ndarray, palette: np.ndarray) -> str:
+    """As a data address, from values between 0 and 1."""
+    from PIL import Image
+
     picture, stream = Image.fromarray(np.rint(255 * np.clip(levels, 0, 1)).astype(np.uint8)), io.BytesIO()
     picture.putpalette(palette.astype(np.uint8).tobytes())
     picture.save(stream, "png", compress_level=1)

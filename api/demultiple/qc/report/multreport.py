@@ -14,9 +14,11 @@ from ...text import legible
 from ..comparison import Comparison
 from ..stacking import Stacking
 from . import charts
+from .drawing import KNEE, RANGE, Scale
 from .kept_maps import kept_maps
 from .sections import Pictures
 from .story import RunRecord
+from .tables import flagged_rows, values_by_step, without_folders
 
 _MOST_LINES, _LONGEST_LINE = 150, 1000  # of each list on the page, which so stays small
 _BYTES = 24 << 20  # of the pictures and of the page, and
@@ -80,10 +82,11 @@ def page(comparison: Comparison, tfile: Dataset | None, story: RunRecord) -> str
     lists = {
         "warnings": story.log.warnings,
         "decisions": story.decisions,
-        "commands": story.commands,
-        "notes": [each for each in story.log.notes if each not in story.decisions],
-        "header": [f"{key}={text}" for key, text in result.keys.items()] + _axes(result),
-        "history": [line for line in result.history.splitlines() if line.strip()],
+        "commands": [*map(without_folders, story.commands)],
+    }
+    values = values_by_step(story.log.notes, story.decisions, pictures.unit) | {
+        "The result's header": [f"{key}={text}" for key, text in result.keys.items()] + _axes(result),
+        "Its history": [without_folders(line) for line in result.history.splitlines() if line.strip()],
     }
     loader = jinja2.FileSystemLoader(os.fspath(Path(__file__).parent))
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
@@ -97,6 +100,10 @@ def page(comparison: Comparison, tfile: Dataset | None, story: RunRecord) -> str
         maps=[each for record in story.records for each in kept_maps(pictures, record)],
         sections=list(filter(None, sections)),
         charts=[each for each in curves if not each.is_one_value],
+        amplitudes=Scale("Amplitude", 1, -1),
+        flagged=flagged_rows(job, tfile),
+        companding=f"{KNEE} {RANGE}",
+        values={heading: _shortened(lines) for heading, lines in values.items() if lines},
         **{name: _shortened(lines) for name, lines in lists.items()},
     )
 

@@ -12,7 +12,7 @@ from ...operators import fourier as fft
 from ...operators import local_power, onset, ramp
 from ..comparison import Comparison
 from ..stacking import Stacking
-from .drawing import Curve, Scale, Section, Triple, heat_images, seismic_images
+from .drawing import Curve, Scale, Section, Triple, clip_of, heat_images, seismic_images
 from .story import Record
 
 _GATHERS, _GATHER_TRACES, _SECTION_TRACES = 5, 320, 600
@@ -44,12 +44,37 @@ class Pictures:
         slope = np.polyfit(np.log(job.band.times[later]), np.log(level[later]), 1)[0]
         return round(float(np.clip(-0.4 * slope, 0, 2.5)), 1)
 
-    def _triple(self, name: str, across: Scale, pair: np.ndarray, is_gained: bool = False) -> Triple:
+    def _triple(
+        self,
+        name: str,
+        across: Scale,
+        pair: np.ndarray,
+        is_gained: bool = False,
+        guides: Sequence[Curve] = (),
+    ) -> Triple:
         job = self.comparison.job
         times, power = job.band.times, self.power - is_gained * job.recording.tpow
         before, after = pair * np.maximum(times, job.period).astype(np.float32) ** power
-        images = seismic_images(np.array([before, after, before - after]))
-        return Triple(name, across, Scale("Time (s)", times[0], times[-1]), images)
+        images = seismic_images(np.array([before, after, before - after]), clip := clip_of(before))
+        down = Scale("Time (s)", times[0], times[-1])
+        return Triple(name, across, down, images, guides, clip * job.recording.scale, power)
+
+    def _floors(self, traces: np.ndarray) -> np.ndarray:
+        """The time of the first reflection under each of these traces, at zero offset."""
+        job = self.comparison.job
+        delays = job.survey.offset[traces] / job.c0 * job.survey.has_offsets
+        return np.sqrt(np.maximum(job.band.times[onset(job.gathers.reflections(traces))] ** 2 - delays**2, 0))
+
+    def _guide(self, across: Scale, traces: np.ndarray, order: int, is_gather: bool) -> list[Curve]:
+        """The time of the first multiple of a flat floor; for the ``order`` 1, its lag behind the floor."""
+        job = self.comparison.job
+        floors, is_live = self._floors(traces), job.survey.live[traces]
+        delays = np.abs(job.survey.offset[traces]) / job.c0 * job.survey.has_offsets
+        if is_gather and job.survey.has_offsets:
+            floors[:] = np.median(floors[np.lexsort((delays, ~is_live))[:3]])
+        places = np.interp(np.arange(len(traces)) + 0.5, (0, len(traces)), (across.first, across.last))
+        times = np.hypot(2 * floors, delays) - (order == 1) * np.hypot(floors, delays)
+        return [Curve("", places[is_live], times[is_live], "guide")] * bool(is_live.any())
 
     def _offsets(self, offsets: np.ndarray) -> Scale:
         """The traces stand side by side, so uneven offsets get their numbers instead."""
@@ -72,12 +97,12 @@ class Pictures:
             traces = survey.traces_of(gather[None])
             traces = traces[:: -(-len(traces) // _GATHER_TRACES)]
             across = self._offsets(survey.sense * survey.offset[traces] / survey.metres)
-            triples.append(
-                self._triple(_named(*self.along(gather[None])), across, self.comparison(traces), True)
-            )
+            name, guides = _named(*self.along(gather[None])), self._guide(across, traces, 2, True)
+            triples.append(self._triple(name, across, self.comparison(traces), True, guides))
         caption = (
             f"The traces as they stand in the files, with a gain of time to the power {self.power:g}. The "
-            "difference should be empty above the first multiple, and share no event with the result."
+            "difference should be empty above the first multiple (dashed), and share no event with the "
+            "result."
         )
         return Section("gathers", "Gathers", caption, triples)
 
@@ -98,21 +123,28 @@ class Pictures:
         if len(gathers) < 2 or not survey.has_offsets:
             traces = np.arange(0, len(survey.order), -(-len(survey.order) // _SECTION_TRACES))
             across = self._offsets(survey.sense * survey.offset[traces] / survey.metres)
-            return across, self.comparison.cleaned(traces)
+            return across, traces
         gathers = gathers[:: -(-len(gathers) // _SECTION_TRACES)]
         members = (each[survey.live[each]] for each in map(survey.traces_of, gathers[:, None]))
         traces = np.array([each[np.abs(survey.offset[each]).argmin()] for each in members])
         label, places = self.along(gathers)
-        return Scale(label, places[0], places[-1]), self.comparison.cleaned(traces)
+        return Scale(label, places[0], places[-1]), traces
 
     def near_offsets(self) -> Section | None:
         if self.comparison.job.survey.gather_count < 2:
             return None
-        caption = "The nearest trace of each gather. The sea floor's multiple has twice its time and dip."
-        return Section("near", "Near-offset section", caption, [self._triple("", *self._nearest)])
+        caption = (
+            "The nearest trace of each gather. The sea floor's multiple (dashed) has twice its time and dip. "
+            "It should be gone from the result, which should have no stripes from shot to shot."
+        )
+        across, traces = self._nearest
+        guides = self._guide(across, traces, 2, False)
+        triple = self._triple("", across, self.comparison.cleaned(traces), guides=guides)
+        return Section("near", "Near-offset section", caption, [triple])
 
     def autocorrelations(self) -> Section:
-        job, (across, pair) = self.comparison.job, self._nearest
+        job, (across, traces) = self.comparison.job, self._nearest
+        pair = self.comparison.cleaned(traces)
         band, wave = job.band, job.gathers.reflections.direct
         first = float(np.median(wave.sea_floors) if wave else np.median(band.times[onset(pair[0])]))
         lags = int(np.clip(max(2.5 * first, 20 * job.period) / band.dt, 1, 0.7 * band.nt + 1))
@@ -126,9 +158,13 @@ class Pictures:
         values /= values[:1, :, :1] + 1e-30
         caption = (
             "Of the nearest traces, each over its energy before. Reverberations show as bands at the "
-            "period of the water layer. Those at short lags belong to the wavelet and its bubble, and stay."
+            "period of the water layer (dashed), and should be gone from the result. Bands at short lags "
+            "belong to the wavelet and its bubble, and stay."
         )
-        triple = Triple("", across, Scale("Lag (s)", 0, lags * band.dt), seismic_images(values, 92))
+        clip, guides = clip_of(values[0], 92), self._guide(across, traces, 1, job.survey.gather_count < 2)
+        triple = Triple(
+            "", across, Scale("Lag (s)", 0, lags * band.dt), seismic_images(values, clip), guides, clip
+        )
         return Section("autocorrelations", "Autocorrelations", caption, [triple])
 
     def stack(self, stacking: Stacking, gathers: np.ndarray, stacks: np.ndarray) -> Section:
