@@ -13,6 +13,7 @@ _LIBRARY = "demultiple"
 _speaker = ContextVar("speaker", default=_LIBRARY)
 _rewording: ContextVar[Callable[[str], str]] = ContextVar("rewording", default=str)
 _said: ContextVar[list[str] | None] = ContextVar("said", default=None)
+_warned: ContextVar[list[str] | None] = ContextVar("warned", default=None)
 _verbose = ContextVar("verbose", default=False)
 _has_bar = ContextVar("has_bar", default=False)
 _stage = ContextVar("stage", default="")
@@ -73,6 +74,14 @@ def logged(log: Log | None = None, stage: str = "") -> Iterator[Log]:
         yield log
 
 
+@contextmanager
+def gathered() -> Iterator[list[str]]:
+    """The warnings that reach the user from this block."""
+    warnings: list[str] = []
+    with _setting(_warned, warnings):
+        yield warnings
+
+
 def say(message: str, *verbatim: str) -> None:
     """On one line, with any lines that are to be copied ``verbatim`` below it."""
     if (said := _said.get()) is not None and not _is_new(message, said):
@@ -87,6 +96,8 @@ def warn(message: str) -> None:
     log = _log.get()
     if log is None or (_is_new(message, log.warnings) and not log.holds):
         say(message)
+        if (warned := _warned.get()) is not None:
+            warned.append(message)
 
 
 def note(message: str) -> None:

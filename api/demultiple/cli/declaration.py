@@ -23,6 +23,7 @@ class Declaration:
 
     ``reads`` names what comes on standard input, if anything does, and ``files`` the bare words it takes.
     If the parameter ``instead`` is given, the result goes to that file and not to standard output.
+    One that ``takes_steps`` also takes the parameters of other programs, as in ``mwd.depth=``.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Declaration:
     writes: Writes
     files: str
     instead: str
+    takes_steps: bool
 
     def synopsis(self) -> str:
         required = [f"{parameter.name}=..." for parameter in self.parameters if parameter.required]

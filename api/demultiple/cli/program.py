@@ -83,9 +83,10 @@ def program(
     writes: Writes = "same",
     files: str = "",
     instead: str = "",
+    takes_steps: bool = False,
 ) -> Callable[[Callable[[Run], None]], Program]:
     """Make a function of a `Run` into a command."""
-    return lambda body: Program(name, doc, parameters, reads or "", writes, files, instead, body)
+    return lambda body: Program(name, doc, parameters, reads or "", writes, files, instead, takes_steps, body)
 
 
 def _mend_streams() -> None:

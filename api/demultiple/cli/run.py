@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -16,7 +17,7 @@ from ..errors import DemultipleError
 from ..io.names import files_of
 from ..text import WIDE_MARKS
 from .arguments import split_arguments
-from .declaration import Declaration
+from .declaration import Declaration, all_programs
 from .parameters import (
     Bool,
     Choice,
@@ -43,6 +44,13 @@ class Run:
     def __init__(self, program: Declaration, words: Sequence[str]) -> None:
         self._program = program
         self._declared = {parameter.name: parameter for parameter in program.parameters}
+        if program.takes_steps and any(re.match(r"\w+\.\w+=|par=", word) for word in words):
+            self._declared |= {
+                (name := f"{other.name[2:]}.{each.name}"): replace(each, name=name, required=False)
+                for other in all_programs()
+                for each in other.parameters
+                if not isinstance(each, Output | OutputPath)
+            }
         lists = [key for key, each in self._declared.items() if isinstance(each, InputPaths | Inputs)]
         every, self.files = split_arguments(words, self._declared, lists)
         given = {key: ",".join(texts) for key, texts in every.items()}
@@ -86,6 +94,8 @@ class Run:
     def _check_outputs(self) -> None:
         """Refuse, before any work is done, outputs that could not be kept or would cost an input."""
         outputs, stdout = self._named(Output, OutputPath), path_of(1)
+        if "lines" in self.values:  # then some are folders
+            return
         for key, path in outputs.items():
             check_writable(key, path)
             if isinstance(self._declared[key], Output) and (os.path.isfile(path) or not os.path.exists(path)):

@@ -21,7 +21,7 @@ def files_of(key: str, names: Names) -> list[str]:
 
     Of a folder for ``tape``, those that are named as SEG-Y or SU are taken, or all if it has no such.
     """
-    suffixes = _TAPE_SUFFIXES if key == "tape" else ()
+    suffixes = _TAPE_SUFFIXES if key in ("tape", "lines") else ()
     found = {
         os.path.realpath(path): path for name in listed(names) for path in _expanded(key, name, suffixes)
     }

@@ -1,5 +1,8 @@
 """SEG-Y's text headers: EBCDIC or ASCII in the file, and ASCII in ``hfile=``."""
 
+import re
+from collections.abc import Sequence
+
 from ..errors import DemultipleError
 from ..text import decode, legible
 from .rsf import open_input
@@ -46,3 +49,18 @@ def read_text(path: str, replaced: bytes) -> bytes:
         unchanged.get(each) or (each.translate(_TO_EBCDIC) if is_ebcdic and not _is_ebcdic(each) else each)
         for each in _records(raw)
     )
+
+
+def stamp(path: str, lines: Sequence[str]) -> bool:
+    """Write lines on the last empty cards of a SEG-Y file's text header. False if it has too few."""
+    with open(path, "r+b") as stream:
+        text = stream.read(TEXT)
+        cards = [as_ascii(text)[start : start + 80] for start in range(0, TEXT - 160, 80)]  # two are reserved
+        empty = [number for number, card in enumerate(cards) if re.fullmatch(rb"(C *\d*)?[ \0]*", card)]
+        if len(empty) < len(lines):
+            return False
+        for number, line in zip(empty[-len(lines) :], lines, strict=True):
+            card = f"C{number + 1:2} {line}".ljust(80)[:80].encode("ascii", "replace")
+            stream.seek(80 * number)
+            stream.write(card.translate(_TO_EBCDIC) if _is_ebcdic(text) else card)
+    return True

@@ -1,5 +1,6 @@
 """What `sfprimaries` knows of a method."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -21,6 +22,7 @@ from ..survey import Survey
 from .adsub import checked_prediction
 
 STAGES = ("surface", "internal", "other")
+_OF_THE_RUN = ("output", "before", "wavelet", "shots")
 _LEAST_DEPTH = 2.0  # wavelengths: in less, SRME's filter cannot tell floor from multiple
 
 # The multiples on the traces that it is given.
@@ -107,6 +109,10 @@ class Step:
 
     # What follows is not public: the steps of this package use it to choose among themselves.
 
+    def parameters(self) -> list[str]:
+        """Those that a user may give to this step alone."""
+        return ["keep"]
+
     def priority(self, now: Situation) -> int | None:
         """1 to be compared with the others, 2 to be tried if none of them gains, None unless asked."""
         return 1
@@ -169,6 +175,11 @@ class Program(Step):
     @property
     def function(self) -> Callable[..., Dataset]:
         return getattr(import_module("demultiple"), self.name)
+
+    def parameters(self) -> list[str]:
+        own = inspect.signature(self.function).parameters.values()
+        names = [each.name for each in own if each.kind == each.KEYWORD_ONLY and each.name not in _OF_THE_RUN]
+        return [*names, "keep", "spacing", "fmin", "fmax"]
 
     def fit(self, pilots: Dataset, **keywords: Any) -> Predictor:
         """With the keywords of its function."""

@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import ParamSpec, TypeVar
 
@@ -150,6 +151,10 @@ def _describe(value: object) -> str:
         for block in in_order(np.atleast_1d(value)):
             checksum = zlib.crc32(np.ascontiguousarray(block).data, checksum)
         return f"{value.dtype}{value.shape}{checksum}"
+    if is_dataclass(value) and not isinstance(value, type):
+        return _describe(
+            [type(value).__name__, *(getattr(value, each.name) for each in fields(value) if each.compare)]
+        )
     if isinstance(value, dict):
         return _describe(sorted(value.items()))
     if isinstance(value, list | tuple):

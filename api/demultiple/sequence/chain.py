@@ -9,6 +9,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
+from ..dataset import Dataset
 from ..flows.commands import in_octal, quote
 from ..io.names import files_of
 from ..methods.step import Call
@@ -37,7 +38,7 @@ def files_named(names: Mapping[str, str]) -> Iterator[None]:
 
 
 def file_name(role: str) -> str:
-    return (_names.get() or {}).get(role) or _UNNAMED[role]
+    return (_names.get() or {}).get(role) or _UNNAMED.get(role, f"{role.rpartition('.')[2]}.rsf")
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,11 @@ def commands(
         step, (program, own) = call.step, call.step.command(call)
         files = {key: name for key, name in given.items() if key == "tfile" or step.takes_wavelet}
         files = {"": last} | files | ({"before": first} if call.looks_back else {})
+        for key in [key for key, value in own.items() if isinstance(value, Dataset)]:
+            files[key], own = (
+                place(file_name(f"{step.name}.{key}")),
+                {k: v for k, v in own.items() if k != key},
+            )
         last = unused(f"step{number}-{step.name}")
         chain.append(Command(program, own | words | own, files, {"": last}))
     if save:
@@ -116,6 +122,8 @@ def commands(
 def _spelt(value: object) -> str:
     if isinstance(value, bool):
         return "ny"[value]
+    if isinstance(value, list | tuple):
+        return ",".join(map(_spelt, value))
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..condition.fits import Fits
 from ..dataset import Dataset
 from ..engine import Job
 from ..methods.step import Call
@@ -19,6 +20,7 @@ class Outcome:
     result: Dataset
     removal: Removal
     warnings: list[str]
+    fits: Fits
 
     @property
     def kept(self) -> float:

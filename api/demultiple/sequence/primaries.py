@@ -1,33 +1,35 @@
 """The parameters of the whole sequence, and its way from a file to files."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import Any, Unpack
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Unpack, cast
 
 from .. import report as messages
+from ..condition.fits import Fits
 from ..condition.series import in_series
 from ..datapath import check_apart, check_writable
 from ..dataset import Dataset
 from ..engine.results import NAMED_CAUSE
 from ..errors import DemultipleError
 from ..io.names import Name, Names, files_of, listed
-from ..io.rsf import replacing
-from ..methods.step import Situation, Step
+from ..methods.step import Call, Situation, Step
 from ..prepare import Shared, start_job, workspace_for
 from ..qc.comparison import Comparison
-from ..qc.report.multreport import page, report_bytes
-from ..qc.report.story import RunRecord
+from ..qc.report.multreport import report_bytes
 from ..runtime import resumable
 from ..runtime.checkpoint import kept_until_written
-from ..segy import segyload, segysave
+from ..segy import segyload
 from ..subtract import FIGURES, SURFACE
-from .chain import commands, file_name, sconstruct_text, shell_lines
-from .sequence import Sequencer, given_steps
+from .fit_file import read_fits
+from .lines import each_line
+from .outputs import Outputs
+from .sequence import Sequencer, given_steps, step_parameters
+from .target import Target
+from .trial_shots import TrialShots
 
-_failures: ContextVar[dict[str, Exception] | None] = ContextVar("failures", default=None)
 _STALE = (*FIGURES, "misfit")  # keys of single steps
 
 
@@ -40,6 +42,17 @@ def primaries(
     sconstruct: Name | None = None,
     steps: str | Sequence[str] | None = None,
     internal: bool = True,
+    lines: Names | None = None,
+    multiples: Name | None = None,
+    summary: Name | None = None,
+    stamp: bool = False,
+    shots: Sequence[int] | None = None,
+    tmin: float | None = None,
+    target: float | Dataset | None = None,
+    vtarget: float | None = None,
+    wtarget: float | None = None,
+    fit: Name | None = None,
+    fitout: Name | None = None,
     wavelet: Dataset | None = None,
     su: bool | None = None,
     endian: str | None = None,
@@ -75,25 +88,53 @@ def primaries(
         ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
     internal
         Whether internal multiples are looked for.
+    lines
+        Several files, each of which is a line of its own. ``save`` and ``multiples`` are then folders, and
+        ``report`` is an index. The result has ``kept``, ``attenuation`` and ``energy_removed`` for each.
+    multiples, summary, stamp
+        Write what was removed, as RSF, SEG-Y or SU by the name's ending; write the figures as JSON; and
+        record the run in the text header of SEG-Y.
+    shots
+        Change only these, counted from 0 in the input's order. Their neighbours help.
+    tmin, target, vtarget, wtarget
+        Leave alone all before a time; and ``wtarget`` seconds to each side of a horizon. That has a time for
+        each trace, or zero-offset times with the NMO velocity ``vtarget``: one, or one for each gather.
+    fitout, fit
+        Write the steps that were kept, with their fits; or apply those of such a file.
     su, endian, format, ns, dt, n2, bytes, ds, h0, dh, nav
         How ``tape`` is read, which may be several files: see `segyload`.
     wavelet, shared
-        As in every method: see ``docs/reference.md``.
+        As in every method: see ``docs/reference.md``. A keyword such as ``"mwd.depth"`` goes to that step.
     """
-    given = None if steps is None else given_steps(steps, internal)
-    options: dict[str, Any] = {
-        "su": su,
-        "endian": endian,
-        "format": format,
-        "ns": ns,
-        "dt": dt,
-        "n2": n2,
-        "bytes": bytes,
-    }
-    options |= {"ds": ds, "h0": h0, "dh": dh, "nav": None if nav is None else listed(nav)}
-    reading: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
-    tapes, save = None if tape is None else listed(tape), _text(save)
-    _check_files(data, tapes, reading, save=save, report=report, sconstruct=sconstruct)
+    if lines is not None:
+        return _of_lines(**{key: value for key, value in locals().items() if key != "shared"}, **shared)
+    choices = _Choices(
+        None if steps is None else given_steps(steps, internal),
+        None if fit is None else read_fits(os.fspath(fit)),
+        internal,
+        step_parameters(cast(dict[str, Any], shared)),
+        Target(tmin, target, vtarget, wtarget),
+        shots,
+    )
+    options: dict[str, Any] = {"su": su, "endian": endian, "format": format, "ns": ns, "dt": dt, "n2": n2}
+    options |= {"bytes": bytes, "ds": ds, "h0": h0, "dh": dh, "nav": None if nav is None else listed(nav)}
+    reading, tapes = _given(**options), None if tape is None else listed(tape)
+    named = _given(
+        save=save, multiples=multiples, report=report, sconstruct=sconstruct, summary=summary, fitout=fitout
+    )
+    files, beyond_chain = (
+        {key: os.fspath(name) for key, name in named.items()},
+        [*_given(shots=shots, tmin=tmin, target=target, fit=fit)],
+    )
+    _check_files(data, tapes, reading, files)
+    if steps is not None and fit is not None:
+        raise DemultipleError("steps= and fit= both name the steps; leave one of them out")
+    if sconstruct and beyond_chain:
+        raise DemultipleError(
+            f"no chain of programs does what {beyond_chain[0]}= does; leave out sconstruct="
+        )
+    if stamp and not (save or multiples):
+        raise DemultipleError("stamp=y is for the text header of SEG-Y; give save=, or leave it out")
     with ExitStack() as stack:
         log = stack.enter_context(messages.logged())
         if save:  # a run can also be killed while it writes
@@ -102,127 +143,87 @@ def primaries(
             shared = Shared(source="point") | shared
             data = segyload(tapes, memsize=shared.get("memsize"), verb=shared.get("verb", False), **reading)
         assert data is not None
-        names = _Names(
-            dict(shared, wavelet=wavelet, reading={"tape": tapes} | reading),
-            tapes[0] if tapes else None,
-            save,
-        )
+        keywords = dict(shared, wavelet=wavelet, reading={"tape": tapes} | reading)
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
-            names.keywords["tfile"] = None if tapes else shared["tfile"]
-        outputs = _Outputs(names, log, report, sconstruct)
-        return _run(data, given, internal, wavelet, outputs, **shared)
+            keywords["tfile"] = None if tapes else shared["tfile"]
+        outputs = Outputs(
+            files, keywords, tapes[0] if tapes else None, shared.get("tfile"), log, beyond_chain, stamp
+        )
+        return _run(data, choices, wavelet, outputs, **shared)
 
 
 @dataclass(frozen=True)
-class _Names:
-    """What the chain of programs is to be given."""
+class _Choices:
+    """What the user has decided. With neither ``given`` nor ``fitted`` steps, they are chosen."""
 
-    keywords: dict[str, object]
-    tape: str | None
-    save: str | None
+    given: list[Step] | None
+    fitted: list[tuple[Call, Fits]] | None
+    internal: bool
+    parameters: dict[str, dict[str, Any]]
+    target: Target
+    shots: Sequence[int] | None
 
-
-@dataclass(frozen=True)
-class _Outputs:
-    names: _Names
-    log: messages.Log
-    report: Name | None
-    sconstruct: Name | None
-
-    def __repr__(self) -> str:
-        """A run may be resumed with other outputs."""
-        return "outputs"
-
-    def write(self, sequencer: Sequencer, comparison: Comparison) -> None:
-        """The result comes first: it is what took the time."""
-        names, shared = self.names, sequencer.now.shared
-        if names.save:
-            segysave(comparison.result, names.save, tfile=shared.get("tfile"), memsize=shared.get("memsize"))
-        lines = shell_lines(commands(sequencer.calls, names.keywords, names.tape, names.save))
-        if sequencer.calls:
-            messages.say("the same as", *lines)
-        if self.sconstruct:
-            folder = os.path.dirname(os.path.abspath(self.sconstruct))
-            chain = commands(sequencer.calls, names.keywords, names.tape, names.save, folder)
-            with _held("sconstruct"), replacing(os.fspath(self.sconstruct)) as stream:
-                stream.write(sconstruct_text(chain).encode())
-        title = os.path.basename(names.tape or file_name("input"))
-        story = RunRecord(title, self.log, sequencer.decisions, lines, sequencer.records)
-        if sequencer.calls:
-            messages.conclude(story.verdict(comparison))
-        if self.report:
-            with _held("report"), replacing(os.fspath(self.report)) as stream:
-                stream.write(page(comparison, shared.get("tfile"), story).encode())
+    def run(self, sequencer: Sequencer) -> None:
+        if self.fitted is not None:
+            sequencer.run_fitted(self.fitted)
+        elif self.given is not None:
+            sequencer.run_given(self.given)
+        else:
+            sequencer.run_chosen()
+        for name in self.parameters.keys() - sequencer.tried:
+            key = next(iter(self.parameters[name]))
+            messages.warn(f"{name}.{key}= was not used, since that step was not tried; name it in steps=")
 
 
-@contextmanager
-def _held(output: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if (held := _failures.get()) is None:
-            raise
-        held[output] = error
-
-
-@contextmanager
-def result_first() -> Iterator[None]:
-    """An extra output that fails does so at the end of this block, so that the result is still written."""
-    held: dict[str, Exception] = {}
-    token = _failures.set(held)
-    try:
-        yield
-    finally:
-        _failures.reset(token)
-    if held:
-        messages.warn(f"the result is written, but not its {' or '.join(held)}")
-        raise next(iter(held.values()))
+def _of_lines(lines: Names, **keywords: Any) -> Dataset:
+    if taken := [
+        key for key in ("data", "tape", "tfile", "sconstruct", "fitout") if keywords.get(key) is not None
+    ]:
+        raise DemultipleError(f"{taken[0]}= is for one line; leave it out with lines=")
+    outputs = {key: keywords.pop(key, None) for key in ("save", "multiples", "report", "summary", "resume")}
+    return each_line(partial(primaries, **keywords), files_of("lines", lines), outputs)
 
 
 @resumable
 def _run(
-    data: Dataset,
-    given: list[Step] | None,
-    internal: bool,
-    wavelet: Dataset | None,
-    outputs: _Outputs,
-    **shared: Unpack[Shared],
+    whole: Dataset, choices: _Choices, wavelet: Dataset | None, outputs: Outputs, **shared: Unpack[Shared]
 ) -> Dataset:
+    trial = None if choices.shots is None else TrialShots.of(whole, shared, choices.shots)
+    data, shared = (trial.part, shared | Shared(tfile=trial.tfile)) if trial else (whole, shared)
     with (
         workspace_for(shared, Shared) as workspace,
         in_series(workspace),
         start_job(data, shared, wavelet, grid=None) as job,
     ):
-        if outputs.report:
+        if "report" in outputs.files:
             workspace.reserve(report_bytes(job.band.nt), "the report")
-        own = shared | Shared(flags=False, verb=False)
-        sequencer = Sequencer(Situation(job, data, wavelet, own, (), internal), outputs.log)
-        if given is None:
-            sequencer.run_chosen()
-        else:
-            sequencer.run_given(given)
+        target = trial.own(choices.target) if trial else choices.target
+        target.check(job)
+        now = Situation(job, data, wavelet, shared | Shared(flags=False, verb=False), (), choices.internal)
+        choices.run(sequencer := Sequencer(now, outputs.log, choices.parameters))
         if not sequencer.calls:
             cure = NAMED_CAUSE if job.is_suspect else f"{SURFACE.cure}, or force a method with steps="
             messages.warn(f"no method found multiples, so the output is the input; {cure}")
-        result = job.results.flagged(data.like(sequencer.now.data.data))
+        result = job.results.flagged(target.spared(job, data, data.like(sequencer.now.data.data)))
         result.keys = {key: text for key, text in result.keys.items() if key not in _STALE}
         result.keys["steps"] = ",".join(step.name for step in sequencer.now.kept) or "none"
-        comparison = Comparison(job, result)
+        comparison = Comparison(replace(job, wanted=trial.gathers(job.survey)) if trial else job, result)
         result.keys["energy_removed"] = f"{comparison.removed_share:.4g}"
         result.keys |= {"kept": f"{sequencer.share:.2f}", "attenuation": f"{comparison.attenuation:.1f}"}
-        if "tfile" in data.extras:
-            result.extras["tfile"] = data.extras["tfile"]
-        outputs.write(sequencer, comparison)
+        result = trial.in_whole(result, workspace) if trial else result
+        if "tfile" in whole.extras:
+            result.extras["tfile"] = whole.extras["tfile"]
+        outputs.write(whole, result, sequencer, comparison)
         return result
 
 
-def _text(name: Name | None) -> str | None:
-    return None if name is None else os.fspath(name)
+def _given(**keywords: Any) -> dict[str, Any]:
+    return {key: value for key, value in keywords.items() if value is not None}
 
 
 def _check_files(
-    data: Dataset | None, tape: list[str] | None, reading: dict[str, Any], **outputs: Name | None
+    data: Dataset | None, tape: list[str] | None, reading: dict[str, Any], paths: dict[str, str]
 ) -> None:
     if (data is None) == (tape is None):
         raise DemultipleError(
@@ -232,7 +233,6 @@ def _check_files(
         raise DemultipleError(
             f"{min(reading)}= tells how to read a SEG-Y or SU file; give tape=, or leave it out"
         )
-    paths = {key: os.fspath(path) for key, path in outputs.items() if path is not None}
     check_apart(
         paths,
         [

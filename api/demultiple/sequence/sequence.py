@@ -1,13 +1,16 @@
 """Steps in a row, each kept only if primaries gain on multiples by it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .. import report
+from ..condition.fits import Fits, using
 from ..condition.velocities import first_reflection_time
+from ..dataset import Dataset
 from ..engine import Job
 from ..engine.divergence import DivergenceError
 from ..engine.nearest import nearest_reflections
@@ -35,12 +38,26 @@ def given_steps(steps: str | Sequence[str], internal: bool) -> list[Step]:
     return given
 
 
+def step_parameters(keywords: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Take those such as ``mwd.depth`` out of the ``keywords``."""
+    found: dict[str, dict[str, Any]] = {}
+    for key in [each for each in keywords if "." in each]:
+        name, _, own = key.partition(".")
+        if own not in (known := Step.named(name).parameters()):
+            raise DemultipleError(f"{key}= is no parameter of that step; choose from {', '.join(known)}")
+        found.setdefault(name, {})[own] = keywords.pop(key)
+    return found
+
+
 @dataclass
 class Sequencer:
-    """``now`` is what the ``calls`` that were kept so far have left."""
+    """``now`` is what the ``calls`` kept so far have left. The user may give steps ``parameters``."""
 
     now: Situation
     log: report.Log
+    parameters: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    tried: set[str] = field(default_factory=set)
+    fits: list[Fits] = field(default_factory=list)
     calls: list[Call] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     decisions: list[str] = field(default_factory=list)
@@ -53,6 +70,10 @@ class Sequencer:
     def run_given(self, steps: Sequence[Step]) -> None:
         for step in steps:
             self._keep(self._run(step.call(self.now, False)), "steps= asks for it")
+
+    def run_fitted(self, steps: Sequence[tuple[Call, Fits]]) -> None:
+        for call, fits in steps:
+            self._keep(self._run(call, fits), "fit= has it")
 
     def run_chosen(self) -> None:
         job = self.now.job
@@ -76,10 +97,22 @@ class Sequencer:
     def _keep_best(self, steps: Sequence[Step]) -> bool:
         """A long survey has them compared on a stretch of it."""
         rivals = [each for each in steps if not self._objects(each)]
-        if len(rivals) > 1 and not self.calls and (stretch := stretch_of(self.now.job, self.now.shared)):
+        has_files = any(
+            isinstance(each, Dataset) for own in self.parameters.values() for each in own.values()
+        )
+        if (
+            len(rivals) > 1
+            and not (self.calls or has_files)
+            and (stretch := stretch_of(self.now.job, self.now.shared))
+        ):
             data, shared = stretch
             with report.silenced("comparing: "), start_job(data, shared, self.now.wavelet, None) as job:
-                part = Sequencer(replace(self.now, job=job, data=data, shared=shared), report.Log(True))
+                part = Sequencer(
+                    replace(self.now, job=job, data=data, shared=shared),
+                    report.Log(True),
+                    self.parameters,
+                    self.tried,
+                )
                 found = part._best(rivals)
             self.decisions += part.decisions
             rivals = [found.call.step] if found else rivals[:1]
@@ -125,16 +158,22 @@ class Sequencer:
         self._decide(step, False, reason, outcome.warnings)
         return None
 
-    def _run(self, call: Call) -> Outcome:
+    def _run(self, call: Call, fitted: Fits | None = None) -> Outcome:
         """With as much of ``keep=`` as the earlier steps have left."""
         if (wanted := self.now.job.keep) and self.share < 1:
             keep = min(math.ceil(100 * wanted / max(self.share, 1e-3) - 0.25) / 100, 1)
             call = replace(call, keywords=call.keywords | {"keep": keep})
+        call, fits = (
+            replace(call, keywords={**call.keywords, **self.parameters.get(call.step.name, {})}),
+            dict(fitted or {}),
+        )
+        self.tried.add(call.step.name)
         with (
+            using(fits),
             report.logged(report.Log(True, notes=self.log.notes), f"{call.step.name}: ") as own,
             collected() as found,
         ):
-            return Outcome(call, call.step.run(call, self.now), found[-1], own.warnings)
+            return Outcome(call, call.step.run(call, self.now), found[-1], own.warnings, fits)
 
     def _keep(self, outcome: Outcome, reason: str) -> None:
         step, job = outcome.call.step, self.now.job
@@ -143,6 +182,7 @@ class Sequencer:
         pair = Comparison(job, self.now.data), Comparison(job, outcome.result)
         self.records.append(Record.of(step.label, summary, outcome.removal, *pair))
         self.calls.append(outcome.call)
+        self.fits.append(outcome.fits)
         self.now = replace(self.now, data=outcome.result, kept=(*self.now.kept, step))
 
     def _decide(self, step: Step, is_kept: bool, reason: str, warnings: Sequence[str] = ()) -> None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -69,9 +68,7 @@ def mme(
         chosen = chosen_gathers(job.survey, job.data, shots)
         deconvolution = Deconvolution.of(job)
         plan = _Plan(job, deconvolution, _eps(job, deconvolution, eps), transmission, _slowness(job, angle))
-        domain, trial = reusable("calibration", partial(plan.calibration, calibrate))
-        if domain.job is not job:  # it was fitted on other shots
-            domain = Domain(job, domain.deconvolution, plan.slowness, domain.is_passive)
+        domain, trial = plan.reusing(calibrate)
         multiples = (
             plan.multiples(domain, trial, chosen)
             if trial
@@ -119,6 +116,18 @@ class _Plan:
         # Longer steps of one iteration each serve where the geometry's own errors are larger than theirs.
         # One iteration finds only the curvature along itself, so that must keep further from zero.
         return replace(scheme, step=self.eps, iterations=1, singular=_ROUGHLY_SINGULAR)
+
+    def reusing(self, calibrate: bool) -> tuple[Domain, Trial | None]:
+        """The `calibration`, or one that was made on other shots."""
+        own: list[Domain] = []
+
+        def fit() -> tuple[Deconvolution, bool, Trial | None]:
+            domain, trial = self.calibration(calibrate)
+            own.append(domain)
+            return domain.deconvolution, domain.is_passive, trial
+
+        deconvolution, is_passive, trial = reusable("calibration", fit)
+        return own[0] if own else Domain(self.job, deconvolution, self.slowness, is_passive), trial
 
     def calibration(self, calibrate: bool) -> tuple[Domain, Trial | None]:
         """Where to solve, and with what further gain; with none if nothing gives the response a scale."""

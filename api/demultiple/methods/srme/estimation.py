@@ -50,9 +50,12 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
 
     Says False, with one step, if one filter gains nothing, or if the first product gains more after shifts.
     """
-    return reusable(
+    schedule, is_global = reusable(
         "surface", partial(_fit, waves, given, niter), lambda each: (Schedule(each[0].steps), each[1])
     )
+    if schedule.steps[0].reflection is not given.reflection:  # they were fitted on other shots
+        schedule = Schedule([replace(each, reflection=given.reflection) for each in schedule.steps])
+    return schedule, is_global
 
 
 def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule, bool]:

@@ -93,7 +93,9 @@ class Pictures:
 
     def gathers(self) -> Section:
         survey, triples = self.comparison.job.survey, []
-        for gather in self.comparison.job.recording.pilot_gathers(_GATHERS, 1 << 40):
+        for gather in self.comparison.job.recording.pilot_gathers(
+            _GATHERS, 1 << 40, self.comparison.job.wanted
+        ):
             traces = survey.traces_of(gather[None])
             traces = traces[:: -(-len(traces) // _GATHER_TRACES)]
             across = self._offsets(survey.sense * survey.offset[traces] / survey.metres)

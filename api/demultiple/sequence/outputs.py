@@ -1,0 +1,119 @@
+"""The files that a run of the whole sequence writes, and what it says at its end."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+from .. import __version__, report
+from ..dataset import Dataset
+from ..engine import Job
+from ..io import rsf
+from ..io.segy_text import stamp
+from ..qc.comparison import Comparison
+from ..qc.report.multreport import page
+from ..qc.report.story import RunRecord
+from ..runtime import in_memory, slices
+from ..segy import segysave
+from .chain import commands, file_name, sconstruct_text, shell_lines
+from .fit_file import write_fits
+from .lines import Summary, write_summary
+from .sequence import Sequencer
+
+_failures: ContextVar[dict[str, Exception] | None] = ContextVar("failures", default=None)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """``files`` are by their parameters. The chain of programs is given these ``keywords``.
+
+    It would not do what the parameters that are ``beyond_chain`` do. A run may be resumed with other
+    outputs, so none is compared.
+    """
+
+    files: dict[str, str] = field(compare=False)
+    keywords: dict[str, object] = field(compare=False)
+    tape: str | None = field(compare=False)
+    tfile: Dataset | None = field(compare=False)
+    log: report.Log = field(compare=False)
+    beyond_chain: list[str] = field(compare=False)
+    stamps: bool = field(compare=False)
+
+    def write(self, data: Dataset, result: Dataset, sequencer: Sequencer, comparison: Comparison) -> None:
+        """The result comes first: it is what took the time."""
+        files, save = self.files, self.files.get("save")
+        if save:
+            self._save(result, save, result, sequencer)
+        lines = shell_lines(commands(sequencer.calls, self.keywords, self.tape, save))
+        if sequencer.calls:
+            without = f"without {' and '.join(f'{key}=' for key in self.beyond_chain)}, " * bool(
+                self.beyond_chain
+            )
+            report.say(f"{without}the same as", *lines)
+        title = os.path.basename(self.tape or file_name("input"))
+        record = RunRecord(title, self.log, sequencer.decisions, lines, sequencer.records)
+        if sequencer.calls:
+            report.conclude(record.verdict(comparison))
+        if "multiples" in files:
+            with _held("multiples"):
+                self._save(_difference(data, result, comparison.job), files["multiples"], result, sequencer)
+        if "fitout" in files:
+            with _held("fitout"):
+                write_fits(files["fitout"], list(zip(sequencer.calls, sequencer.fits, strict=True)))
+        if "sconstruct" in files:
+            folder = os.path.dirname(os.path.abspath(files["sconstruct"]))
+            chain = commands(sequencer.calls, self.keywords, self.tape, save, folder)
+            with _held("sconstruct"), rsf.replacing(files["sconstruct"]) as stream:
+                stream.write(sconstruct_text(chain).encode())
+        if "report" in files:
+            with _held("report"), rsf.replacing(files["report"]) as stream:
+                stream.write(page(comparison, sequencer.now.shared.get("tfile"), record).encode())
+        if "summary" in files:
+            with _held("summary"):
+                write_summary(files["summary"], [Summary.of(title, result, self.log.warnings)])
+
+    def _save(self, traces: Dataset, path: str, result: Dataset, sequencer: Sequencer) -> None:
+        is_result = traces is result
+        what = "MULTIPLES REMOVED" if is_result else "MULTIPLES ALONE,"
+        if not is_result and path.lower().endswith(".rsf"):
+            return rsf.write(path, traces)
+        segysave(traces, path, tfile=self.tfile, memsize=sequencer.now.shared.get("memsize"))
+        cards = [
+            f"{what} BY SFPRIMARIES, DEMULTIPLE {__version__}",
+            f"STEPS {result.keys['steps'].upper()}. PRIMARIES KEEP {result.figures['kept']:.0%}",
+        ]
+        if self.stamps and (path.lower().endswith(".su") or not stamp(path, cards)):
+            report.warn(f"{path} has no two empty lines in a text header, so the run is not recorded there")
+
+
+def _difference(data: Dataset, result: Dataset, job: Job) -> Dataset:
+    before, after = (each.data.reshape(-1, data.shape[-1]) for each in (data, result))
+    removed = job.workspace.result(before.shape)
+    for part in slices(len(before), (1 << 20) // before.shape[1]):
+        removed[part] = before[part] - after[part]
+    return data.like(in_memory(removed))
+
+
+@contextmanager
+def _held(output: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if (held := _failures.get()) is None:
+            raise
+        held[output] = error
+
+
+@contextmanager
+def result_first() -> Iterator[None]:
+    """An extra output that fails does so at the end of this block, so that the result is still written."""
+    held: dict[str, Exception] = {}
+    token = _failures.set(held)
+    try:
+        yield
+    finally:
+        _failures.reset(token)
+    if held:
+        report.warn(f"the result is written, but not its {' or '.join(held)}")
+        raise next(iter(held.values()))
