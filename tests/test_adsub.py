@@ -150,6 +150,7 @@ def test_predictions_that_do_not_fit_are_refused(prediction, keys, cause):
         adsub(DATA, prediction, **keys)
 
 
+@pytest.mark.slow
 def test_pluto_loses_its_multiples_and_nothing_above_them(shared, shell):
     data, prediction = (shared / f"data/field/pluto-{name}.rsf" for name in ("data", "prediction"))
     shell(f"sfadsub < {data} mult={prediction} > out.rsf")

@@ -66,7 +66,7 @@ def test_virtual_events_and_their_multiples_are_the_double_sums():
     assert misfit(multiples, -product(lower * summed, virtual)) < 1e-3
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("keys", [{}, {"method": "inverse", "output": "prediction"}])
 def test_the_reverberations_of_a_water_layer_go(keys):
     """The n-th reflection is that of a vertical dipole at n times twice the depth."""

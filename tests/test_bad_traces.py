@@ -79,7 +79,7 @@ def test_bad_traces_cost_the_others_little_and_are_named(fault, capsys):
     assert "traces 10 21 22 and 4 more" in check(GATHER, [9, 20, 21, 22, 23, 41, 50], fault, capsys)
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["misfire", "strength", "polarity", "time break"])
 def test_a_bad_shot(fault, capsys):
     assert "in shot 12;" in check(LINE, 11, fault, capsys)
@@ -135,6 +135,7 @@ def test_subtraction_is_spared_too_and_the_command_writes_flags(shell):
     np.testing.assert_array_equal(demultiple.read("f.rsf").data, is_bad)
 
 
+@pytest.mark.slow
 def test_the_direct_wave_and_the_sea_floor_are_not_bad(capsys):
     for water in (330, 120):
         demultiple.regshot(field_like(1, 0, water, True)[0])
@@ -193,7 +194,7 @@ def test_unsuitable_input_draws_a_warning_that_names_it(name, capsys):
     assert name in capsys.readouterr().err
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["primaries", "prediction"])
 def test_a_declared_gain_is_undone_and_put_back(output, capsys):
     data, gain = clean(**GATHER)[0], np.maximum(TIME, 0.004) ** 2

@@ -74,6 +74,7 @@ def test_passes_add_up_and_each_holds_its_own_generator():
     assert abs(passes[1, first]) < 1e-3
 
 
+@pytest.mark.slow
 def test_given_horizons_and_reported_picks_serve_as_well():
     survey = modelled(**LAYERED, **GATHER)
     automatic = bimg(survey.data, picks=True)
@@ -112,6 +113,7 @@ def test_each_trace_and_each_gather_finds_its_own_generators():
             assert survey.score(result, traces) > 18
 
 
+@pytest.mark.slow
 def test_units_scale_and_memory_change_nothing():
     data = modelled(**LAYERED, **LINE).data
     expected = bimg(data, output="multiples").data

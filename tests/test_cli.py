@@ -280,6 +280,7 @@ TINY_CALLS = {
 }
 
 
+@pytest.mark.slow(after=12)
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @pytest.mark.parametrize("name", TINY_CALLS)
 @pytest.mark.parametrize("spike", [0, 1])

@@ -38,7 +38,7 @@ def files():
     return {str(path) for path in Path().rglob("*") if path.is_file()} - {"line.rsf", "program.py"}
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "binary"),
     [

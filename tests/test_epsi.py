@@ -86,6 +86,7 @@ def test_data_without_multiples_stay_and_the_user_is_told(capsys):
         epsi(data, wavout=True)
 
 
+@pytest.mark.slow
 def test_the_command(shell):
     data, _, result = inverted()
     demultiple.write("shot.rsf", data)

@@ -55,6 +55,7 @@ def test_the_streamer_line_scores_alike_as_a_cube_and_as_shuffled_traces_on_a_ro
     assert difference(result.data, expected.data.reshape(len(order), -1)[order]) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_viking_gather_loses_multiples_and_keeps_primaries(shared):
     write(
         "result.rsf", srme(read(shared / "data/field/viking-cmp807.HH"), source="point", keep=0), out="stdout"
@@ -123,6 +124,7 @@ def test_time_may_have_any_origin(first):
     assert removal(data, answer.data, srme(data)) > 17
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize(
     ("layout", "keys"),
     [

@@ -120,6 +120,7 @@ def test_a_reflector_that_is_not_seen_apart_is_doubted(z, vp, rho, words, capsys
     assert words in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_the_fifth_reflector_under_four_strong_ones_whose_multiples_hide_in_primaries():
     z, vp = [393, 774, 1005, 1269, 1640], [1593, 3858, 2301, 3138, 1772, 2150]
     data = model(z=z, vp=vp, rho=[2000, 2100, 1320, 2400, 1440, 1700], nh=201, dh=20, nt=400, freq=22)
@@ -181,7 +182,7 @@ def test_a_model_that_outgrows_its_room_is_made_again():
 SOLID = {"vp": [1900, 2500, 2150, 3000], "vs": [950, 1450, 1050, 1700], "rho": [1900, 2300, 2000, 2500]}
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [{}, {"h0": 0, "nh": 81}])
 def test_version_3_finds_shear_velocities(spread):
     image = virtimg(model(**SOLID, **spread, wavefield="ps"), version=3, layers=True, shear=True, **SCAN)
@@ -190,6 +191,7 @@ def test_version_3_finds_shear_velocities(spread):
     assert np.interp(430, image.axis(1).values, image.extras["shear"].data) == pytest.approx(1450, rel=0.02)
 
 
+@pytest.mark.slow
 def test_version_3_sees_through_the_waves_that_strong_contrasts_convert():
     solid = {"z": [445, 757, 1033, 1239], "vp": [1963, 2540, 3781, 2488, 2740]}
     solid["vs"] = [1042, 1551, 1880, 1223, 1520]

@@ -239,7 +239,7 @@ def test_silence_stays_silent(shape, output):
     assert not result.data.any() and not any(extra.data.any() for extra in result.extras.values())
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "floor"), [("flat-mild", 18), ("flat-strong", 12)])
 def test_reference_gathers(shared, name, floor):
     folder = shared / "data" / "sets" / name

@@ -31,6 +31,7 @@ HIDDEN = {"z": (300, 520, 740), "vp": 2000, "rho": (1000, 3000, 1000, 1400)}
 STRONG = {"z": (300, 520, 850), "vp": 2000, "rho": (1000, 4000, 1200, 4500)}
 
 
+@pytest.mark.slow(after=4)
 @pytest.mark.parametrize(("has_wavelet", "floor"), [(True, 28), (False, 20)])
 @pytest.mark.parametrize(("geometry", "traces"), [({}, ...), (GATHER, NEAR)], ids=["trace", "gather"])
 @pytest.mark.parametrize("earth", [LAYERED, STRONG], ids=["layered", "strong"])
@@ -131,6 +132,7 @@ def test_a_point_source_with_a_gap_and_shuffled_traces():
     assert survey.score(result.data[np.argsort(order)], np.s_[:45]) > 14
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize("factor", [0.01, 0.6, 0.93, 1.07, 3, 100])
 def test_a_wrong_scale_is_corrected_and_a_large_error_is_reported(factor, capsys):
     survey = modelled(**THREE)
@@ -160,6 +162,7 @@ def test_post_critical_energy_is_kept_out_and_said_so(capsys):
     assert "post-critical energy is kept out of the equations: angle=3" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_equations_with_no_solution_degrade_smoothly():
     survey = modelled(z=(150, 400, 700), vp=(1500, 2600, 2000, 3500), rho=(1000, 2200, 1800, 2600), **GATHER)
     wavelets = (survey.wavelet.like(factor * survey.wavelet.data) for factor in (1, 0.95, 0.9))
@@ -230,6 +233,7 @@ def test_bad_input_is_named(keys, words):
         mme(modelled(**THREE).data, **keys)
 
 
+@pytest.mark.slow
 def test_the_command_takes_its_own_wavelet_back(shell):
     survey = modelled(**THREE)
     demultiple.write("trace.rsf", survey.data)

@@ -69,6 +69,7 @@ def test_a_list_of_traces_in_any_order_gives_the_same():
     assert difference(listed, result.data.reshape(len(source), -1)[order]) < 1e-3
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_number_or_a_profile_in_another_unit(shell):
     data, answer, _ = line()
     positions = np.linspace(-200, 1200, 8)

@@ -41,6 +41,7 @@ def rough_floor():
     return Dataset(traces[0], d1=0.006, o2=105, d2=15, d3=15), traces[1]
 
 
+@pytest.mark.slow
 def test_predicted_near_multiples_leave_less_than_extrapolated_ones(monkeypatch):
     data, answer = rough_floor()
     closed = srme(data)

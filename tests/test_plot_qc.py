@@ -39,6 +39,7 @@ def test_only_the_window_and_the_shots_of_the_answer_count():
     assert figures["removal"] == pytest.approx(20, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_the_commands(shell, failure):
     demultiple.write("data.rsf", line(1e-25 * PRIMARIES))
     demultiple.write("half.rsf", line(0.5e-25 * PRIMARIES))

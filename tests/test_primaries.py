@@ -41,6 +41,7 @@ def test_deep_water_gets_srme_and_shallow_water_its_model():
     assert result.keys["steps"] == "mwd" and removal(data.data, answer, result.data) > 8
 
 
+@pytest.mark.slow
 def test_a_long_line_has_its_methods_compared_on_a_stretch(monkeypatch):
     gather, answer = shallow(70, 100, nh=16, dh=25, nt=90, dt=0.008, freq=15)
     data, sizes, run = Dataset(np.tile(gather.data, (64, 1, 1)), gather.axes, d3=50), [], Program.run
@@ -68,6 +69,7 @@ def test_a_forced_step_gives_the_primaries(step):
     assert removal(data.data, answer.data, primaries(data, steps=step, c0=1800).data) > 5
 
 
+@pytest.mark.slow
 def test_data_without_multiples_stay_as_they_are(capsys):
     data = layermod(**thin_beds(11), **GATHER, wavelet=air_gun(), free=False, events="primaries", snr=25)
     result = primaries(data)
@@ -160,6 +162,7 @@ def test_what_cannot_be_done_is_refused_before_any_work(keys, message):
         primaries(**{"data": Dataset(np.full((2, 2), np.nan))} | keys)
 
 
+@pytest.mark.slow
 def test_a_survey_of_several_cables_goes_through_every_step(capsys):
     table = keys_of(*towed(lines=1, shots=12, cables=2, channels=16, step=40, near=40, apart=60))
     data, answer = flat(table, z=[400], vp=[1500, 1900], nt=120, dt=0.012, freq=10)

@@ -151,6 +151,7 @@ def test_a_plane_wave_is_continued(wavenumber, count):
     assert np.abs(continued(wave[None, None, :count], 20) - wave[count:]).max() < 0.02
 
 
+@pytest.mark.slow
 def test_the_commands(shell, failure):
     shell(
         "sflayermod z=300 vp=2000,2600 vs=1100,1500 nt=150 freq=12 nh=61 dh=15 > r.rsf;"

@@ -99,6 +99,7 @@ def test_uneven_offsets_in_any_order_with_a_dead_trace():
     assert score(np.delete(result, 7, 0), np.delete(offsets, 7)) > 11
 
 
+@pytest.mark.slow
 def test_a_line_in_any_sort_in_little_memory():
     shots, offsets = spread(30.0 * np.arange(34), OFFSETS)
     cube, picks = np.broadcast_to(DATA.data, (34, *DATA.shape)), radmult(DATA, velout=True).extras["velout"]

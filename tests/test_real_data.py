@@ -53,7 +53,7 @@ def test_a_real_shot_loses_its_multiples_and_nothing_above_them(shared, judge):
     assert np.sum((result - data.data)[above] ** 2) < 1e-3 * np.sum(data.data[above] ** 2)
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(("source", "floor", "harm"), [("point", 5, 0.5), ("line", 5.7, 0.6)])
 def test_a_raw_field_gather(shared, judge, shell, source, floor, harm):
     shell(f"sfsrme source={source} keep=0 < {shared}/data/field/viking-cmp807.HH > out.rsf")
@@ -86,7 +86,7 @@ def test_the_dip_under_one_shot_is_found(degrees, capsys):
     )
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(("degrees", "error"), [(-8, 0), (-4, 75)])
 def test_a_steep_floor_is_found_from_its_multiples_even_with_wrong_offsets(degrees, error, capsys):
     data, answer = wedge(degrees, 7), wedge(degrees, 1)

@@ -148,6 +148,7 @@ def test_a_line_in_sections_gives_the_result_of_the_whole(is_regular, output, me
     assert len(rings) > 5 and rings[-1] < data.data[..., 0].size / 2
 
 
+@pytest.mark.slow
 def test_interpolated_traces_do_not_depend_on_how_they_are_grouped(monkeypatch):
     data, tfile = irregular_line()
     expected = demultiple.regshot(data, tfile=tfile, spacing=20)
@@ -175,6 +176,7 @@ def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work
     assert sum(moves) < 8 * missing  # though each has 20 neighbours
 
 
+@pytest.mark.slow
 def test_subtraction_in_chunks_from_a_pipe(shell):
     data = rolling_line()
     prediction = demultiple.srme(data, output="prediction")
@@ -284,7 +286,7 @@ def cluster():
         yield running
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*SURFACE, "issimp", "bimg", "mme"])
 def test_a_cluster_gives_the_same_result(cluster, name):
     method, data = getattr(demultiple, name), rolling_line(free=name in SURFACE, ns=16)

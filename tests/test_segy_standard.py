@@ -94,6 +94,7 @@ def test_one_kind_of_sensor_is_worked_on_and_the_others_pass(used, other, capsys
     assert f"not the 31 with trid={other}" in capsys.readouterr().err
 
 
+@pytest.mark.slow(after=3)
 @pytest.mark.parametrize("code", [-1, 6, 18, 19, 20, 21, 22, 30])
 def test_auxiliary_traces_pass_unchanged(code, capsys):
     sweep = np.sin(np.arange(250) ** 2 / 400).astype("f4")

@@ -60,6 +60,7 @@ def test_narrowed_steps_do_not_depend_on_the_chunks(line, schedules):
     assert schedules[0].narrowed
 
 
+@pytest.mark.slow
 def test_offsets_that_dipping_multiples_need_are_kept(schedules, monkeypatch):
     monkeypatch.setattr(aperture, "_LEAST_ZONE", 5)
     monkeypatch.setattr(aperture, "_ZONES", (0.01,))

@@ -60,6 +60,7 @@ def test_a_plane_that_dips_in_x_and_y_returns_its_image_source():
     assert difference(reflection[:, 22:], expected[:, 22:]) < 0.08  # after the direct wave
 
 
+@pytest.mark.slow
 def test_a_line_of_headers_goes_over_a_2_d_grid():
     record = {"nt": 80, "freq": 12, "zs": 7, "zr": 12, "direct": True}
     record["tfile"] = headers(SHOTS.real, RECEIVERS.real + 220)

@@ -18,7 +18,7 @@ def likeness(ours, theirs):
     return values.max(), lag + ours.axis(1).o - theirs.axis(1).o
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "delay"), [(1, 0), (2, 0.048)])
 def test_multiples_give_the_shape_the_delay_and_the_scale(seed, delay):
     data, _, true = field_like(seed, delay)
@@ -42,6 +42,7 @@ def test_no_bubble_is_found_in_a_ricker_wavelet():
     assert "bubble_period" not in signature(layermod(**thin_beds(3), **GATHER)).keys
 
 
+@pytest.mark.slow
 def test_the_command_writes_what_wavelet_takes(shell):
     data, answer, _ = field_like(1)
     demultiple.write("in.rsf", data)
@@ -61,7 +62,7 @@ def test_multiples_go_with_their_bubble_and_primaries_keep_theirs(seed, delay):
     assert removal(data, answer, srme(data)) > 14
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("water", [330, 120])
 def test_the_direct_wave_and_its_tail_predict_nothing(water):
     (data, answer, _), (plain, plain_answer, _) = (

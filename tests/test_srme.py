@@ -156,6 +156,7 @@ def test_primaries_and_multiples_add_up_to_the_data():
     assert misfit(srme(data).data + srme(data, output="multiples").data, data) < 1e-6
 
 
+@pytest.mark.slow(after=2)
 @pytest.mark.parametrize("keys", [{"nt": 400}, GATHER, GATHER | {"zs": 7, "zr": 11}, GATHER | {"snr": 10}])
 def test_data_without_multiples_stay_as_they_are(keys):
     _, answer = marine(**keys)

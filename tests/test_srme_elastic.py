@@ -28,6 +28,7 @@ def test_decomposed_records_lose_their_multiples(method, is_given):
     assert removal(result, waves, slice(8, -8)).min() > (19.7 if method == "inverse" else 21.4)
 
 
+@pytest.mark.slow
 def test_it_beats_acoustic_removal_on_pp():
     waves = land(wavefield="ps")
     acoustic = srme(Dataset(waves.data[0], waves.axes[:2]), c0=2000).data
@@ -55,7 +56,7 @@ def test_a_line_whatever_the_memory():
     assert error(srme(waves, **ELASTIC, niter=3, memsize=60), result) < -70
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["iterate", "inverse"])
 def test_a_one_sided_line_with_a_near_gap(method):
     keys = {"nt": 150, "dt": 0.008, "freq": 10, "nh": 22, "dh": 25, "h0": 50, "ns": 20}

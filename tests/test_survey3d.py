@@ -101,6 +101,7 @@ def test_the_depths_follow_a_floor_that_dips_across_the_lines_and_can_be_given_b
     assert min(removal(*map(of_shots, (data, answer, each))) for each in (result, again)) > 8.5
 
 
+@pytest.mark.slow
 def test_the_signature_is_found_at_its_true_size_and_serves_as_the_wavelet():
     earth = {"z": [260], "vp": [1500, 1700], "rho": [1000, 1900], "nt": 84, "dt": 0.012, "freq": 9}
     (data, answer), true = flat(TABLE, **earth), flat(TABLE, **earth, wavout=True)[0].extras["wavout"]

@@ -98,6 +98,7 @@ def test_units_origin_and_order_change_nothing():
     assert error(updown(p, vz=vz, tfile=tfile), up[order]) < -35
 
 
+@pytest.mark.slow
 def test_the_command_takes_the_modellers_three_sensors(shell, failure):
     model = "sflayermod z=200,500 vp=1500,2000,2600 vs=0,800,1400 nt=300 nh=121 zs=6 zr=200"
     shell(f"{model} component=all | sfupdown > up.rsf; {model} ghosts=source > answer.rsf")
