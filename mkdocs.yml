@@ -27,9 +27,10 @@ plugins:
 
 # A page in docs/ that is not listed here is added under More.
 nav:
-  - Start: [index.md, tutorial.md, primaries.md, keep.md, report.md, scores.md]
-  - Your data: [field-data.md, segy.md, bad-traces.md, signature.md, 3d.md]
-  - Surface multiples: [srme.md, shallow-water.md, radon.md, elastic.md]
-  - Internal multiples: [choosing.md, iss.md, virtual.md, mme.md, imaging.md]
-  - Running: [flows.md, madagascar.md, cluster.md, performance.md, modelling.md]
-  - Look up: [conventions.md, reference.md, python.md, operators.md, steps.md, glossary.md, bibliography.md, design.md]
+  - Start: [index.md, tutorial.md, primaries.md, report.md, keep.md]
+  - Your data: [field-data.md, 3d.md, elastic.md, segy.md, bad-traces.md]
+  - Deciding: [choosing.md, tuning.md, scores.md, performance.md]
+  - Methods: [srme.md, shallow-water.md, radon.md, virtual.md, iss.md, mme.md, signature.md, imaging.md, modelling.md]
+  - Running: [flows.md, madagascar.md, cluster.md]
+  - Programming: [python.md, operators.md, steps.md, design.md]
+  - Look up: [reference.md, conventions.md, glossary.md, bibliography.md]

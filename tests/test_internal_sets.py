@@ -1,16 +1,10 @@
-"""The scores that docs/choosing.md gives for internal multiples, on a reference set."""
-
-import re
-from pathlib import Path
+"""The methods for internal multiples, on a reference set."""
 
 import numpy as np
 import pytest
 from surveys import removal
 
 import demultiple
-
-ROOT = Path(__file__).resolve().parents[1]
-METHODS = ("issimp", "bimg", "mme")  # the columns of the page's table
 
 
 def score(folder, method):
@@ -26,7 +20,5 @@ def score(folder, method):
 
 @pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", ["bimg", "mme"])
-def test_the_page_gives_the_score_on_a_gather(shared, method):
-    row = re.search(r"^\| `flat-strong`.*", (ROOT / "docs/choosing.md").read_text(), re.M)[0]
-    stated = float(re.findall(r"/ ([\d.]+)", row)[METHODS.index(method)])
-    assert score(shared / "data/sets/flat-strong", method) > stated - 0.5
+def test_strong_internal_multiples_go_with_no_wavelet(shared, method):
+    assert score(shared / "data/sets/flat-strong", method) > 34
