@@ -136,7 +136,7 @@ def modelled_row(name, now, old):
 
 def real_row(name, now, old):
     def cells(each, start):
-        return f"{each[start]:.1f} | {each[start + 1]:.2f} ({each[start + 2]:.2f})"
+        return f"{each[start]:z.1f} | {each[start + 1]:.2f} ({each[start + 2]:.2f})"
 
     return "\n".join(
         f"| `{name}` | {label} | {cells(now, start)} | {now[6]:.2f} | {cells(old, start)} |"
