@@ -20,6 +20,8 @@ import demultiple
 from demultiple.runtime.storage import scratch_folder
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+_FOLDER = Path(__file__).resolve().parent
+_HOLDING_BACK = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
 # A child's peak memory starts at that of its parent, so a small process does the measuring.
 _METER = """
 import resource, subprocess, sys, time
@@ -93,7 +95,11 @@ def _rate(task, count, threads=CORES):
 
 
 def flops(threads=CORES):
-    """Of complex64 matrix products."""
+    """Of complex64 matrix products, with the best instructions that the processor has."""
+    free = {key: value for key, value in os.environ.items() if key not in _HOLDING_BACK}
+    if len(free) < len(os.environ):  # OpenBLAS reads them once, as it is loaded
+        script = f"from processes import flops; print(flops({threads}))"
+        return float(subprocess.check_output([sys.executable, "-c", script], env=free, cwd=_FOLDER))
     matrix = np.ones((512, 512), "c8")
     return 8 * 512**3 * _rate(lambda: matrix @ matrix, 20, threads)
 

@@ -11,7 +11,10 @@ _BLOCK = 64  # samples that are smoothed in one product
 
 def ramp(x: ArrayLike) -> np.ndarray:
     """0 up to ``x = 0``, 1 from ``x = 1``, and a raised cosine between."""
-    return np.sin(0.5 * np.pi * np.clip(np.asarray(x, np.float32), 0, 1)) ** 2
+    values = np.array(x, np.float32)  # windows are as large as gathers, so one buffer serves every step
+    np.clip(values, 0, 1, out=values)
+    values *= 0.5 * np.pi
+    return np.square(np.sin(values, out=values), out=values)[()]
 
 
 def edge_taper(steps: ArrayLike, reach: float, length: float) -> np.ndarray:
