@@ -11,6 +11,7 @@ import numpy as np
 
 from ..operators import fourier as fft
 from ..runtime import for_slices, slices
+from ..solvers.smoothing import third_differences
 from ..survey import Survey, receiver_spacing
 
 _LEAST = 16  # shots or channels, among which a smooth trend can be told from jumps
@@ -123,10 +124,7 @@ def _jumps(series: np.ndarray) -> np.ndarray:
         return np.zeros(count)
     from scipy.linalg import cho_solve_banded, cholesky_banded
 
-    values, third = np.where(is_known, series, 0), np.array([1.0, -3, 3, -1])
-    penalty = np.zeros((4, count))
-    for lag in range(4):
-        penalty[lag, : count - lag] = np.convolve(np.ones(count - 3), third[lag:] * third[: 4 - lag])
+    values, penalty = np.where(is_known, series, 0), third_differences(count)
 
     def smoothed(weights: np.ndarray, stiffness: float) -> tuple[float, np.ndarray]:
         factor = cholesky_banded(stiffness * penalty + np.outer([1, 0, 0, 0], weights + 1e-9), lower=True)

@@ -65,7 +65,7 @@ class Bubble:
 def find_bubble(traces: np.ndarray, dt: float, period: float) -> Bubble | None:
     """The bubble in some traces of this dominant period, if dividing it out makes them sparser."""
     traces = traces[traces.any(axis=1)]
-    if not len(traces):
+    if not len(traces) or period * _CORNERS[-1] < 1 / 3:  # a sparker's band lies far above any bubble's
         return None
     bubble, explained = _fitted(*_log_spectrum(traces, dt), period)
     if bubble is None or bubble.strength < _WEAKEST:

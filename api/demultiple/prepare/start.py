@@ -20,6 +20,7 @@ from ..condition import (
 )
 from ..condition.arrivals import check_interval, geometry_warning
 from ..condition.bubble import Bubble, find_bubble
+from ..condition.find_statics import find_statics
 from ..condition.fits import reusable
 from ..condition.levels import level_warnings
 from ..condition.series import current, once
@@ -113,7 +114,7 @@ def start_job(
 
     ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
-    The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
+    The source's bubble, the uneven strengths of shots and statics are taken out, unless traces stay ``as_recorded``.
     One that ``is_quiet`` leaves it to the caller to name the bad traces.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
@@ -182,7 +183,11 @@ def _conditioned(
     reflections = Reflections(recording, bubble)
     if shared.get("mute", True):
         reflections = reflections.muted(c0, period)
-    gathers = ungridded(reflections if as_recorded else reflections.balanced(period))
+    if not as_recorded:
+        reflections = reflections.balanced(period)
+        statics = once("statics", survey, partial(find_statics, reflections, shared.get("tfile"), c0, period))
+        reflections = replace(reflections, statics=statics)
+    gathers = ungridded(reflections)
     keep, flags = checked_keep(shared.get("keep")), shared.get("flags", False)
     return Job(
         recording,

@@ -13,6 +13,7 @@ from ...engine.divergence import explaining_divergence
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ...geometry import Wavefield
 from ...geometry.gap import with_near_multiples
+from ...geometry.moving import MovingWavefield
 from ...prepare import Shared, cable_by_cable
 from ...prepare.wavefield import Plan, start_wavefield
 from ...runtime import Stored, resumable
@@ -21,6 +22,7 @@ from .equation import between_primaries, invert, iterate
 from .estimation import MOST_STEPS, fitted_steps, orders_in_record
 from .schedule import Schedule
 from .surface import Surface, sea_surface
+from .swell import swell_multiples
 from .wedge import or_water_multiples
 
 if TYPE_CHECKING:
@@ -112,7 +114,14 @@ def srme(
     ):
         metres = waves.job.survey.metres
         waves.job.check_depths(zs, zr)
-        return _run(waves, sea_surface(waves, r0, zs * metres, zr * metres), plan, method, niter, order)
+        surface = sea_surface(waves, r0, zs * metres, zr * metres)
+        if moving := MovingWavefield.under(waves.job, taper):
+            if plan.is_fitted and method == "iterate":
+                multiples, is_global = swell_multiples(moving, surface, niter)
+                matching = Matching.local if is_global else Matching.for_period
+                return waves.finish(output, [multiples], matching(waves.job.period))
+            report.warn("the sea has waves, but this prediction takes it as flat; use method=iterate niter=3")
+        return _run(waves, surface, plan, method, niter, order)
 
 
 def _run(
