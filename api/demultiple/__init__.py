@@ -25,6 +25,7 @@ _HOMES = {
     "epsi": "methods.epsi.epsi",
     "mwd": "methods.mwd.mwd",
     "radmult": "methods.radon.radmult",
+    "secmult": "methods.section.secmult",
     "primaries": "sequence.primaries",
     "Step": "methods.step",
     "signature": "methods.signature",

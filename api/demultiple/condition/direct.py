@@ -45,6 +45,7 @@ class DirectWave:
     fade: float
     drowned: float = -1.0
     sea_floors: np.ndarray = field(default_factory=lambda: np.zeros(1))
+    arrival: float = 0.0  # when it begins, in a section
 
     def mute(self, survey: Survey, traces: np.ndarray) -> np.ndarray:
         """Weights ``(traces, nt)``."""

@@ -9,16 +9,14 @@ from ..dataset import Dataset
 from ..io.segy_format import KEYS
 from ..io.segy_headers import FileHeaders
 from ..io.segy_keys import time_scales
-from ..operators import envelope, local_power
 from ..runtime import blocks
 from ..survey import Survey
-from .floor import first_peaks
+from .floor import unlikeness
 from .reflections import Reflections
 from .statics import Statics
 from .swell import NEGLIGIBLE, find_swell
 
 _PAIRS, _APART = 24, 3  # of gathers that are compared, and the most gathers from one to the other
-_CLEAR = 2  # periods below the first reflection
 _ERRORS = 3  # by which neighbours must become more alike
 _TOO_ROUGH = 0.25  # periods rms of the sea's height, from which its crests focus the multiples
 
@@ -73,12 +71,3 @@ def _aligns(reflections: Reflections, statics: Statics, period: float) -> bool:
         if other != gather and len(both):
             falls.append(unlikeness(reflections(both), radius) - unlikeness(corrected(both), radius))
     return len(falls) > 2 and bool(np.mean(falls) > _ERRORS * np.std(falls) / np.sqrt(len(falls) - 1))
-
-
-def unlikeness(traces: np.ndarray, period: float) -> float:
-    """Of the first half of these traces and the second, below their first reflection: from 0 to 2."""
-    firsts = first_peaks(envelope(traces), period).reshape(2, -1).max(axis=0)
-    is_below = np.arange(traces.shape[1]) > firsts[:, None] + _CLEAR * period
-    ours, theirs = traces.reshape(2, -1, traces.shape[1])
-    power = local_power(ours, 4 * period) + local_power(theirs, 4 * period)
-    return float(np.sum(is_below * (ours - theirs) ** 2 / (power + 1e-20)) / max(is_below.sum(), 1))

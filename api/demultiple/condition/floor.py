@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..operators import analytic, onset, ramp
+from ..operators import analytic, envelope, local_power, onset, ramp
 
 _BEFORE, _AFTER = 1.5, 0.6  # periods around the peak. The first beds change what comes later
 _SEARCH = 0.6  # periods from the envelope's peak
 _ROUNDS = 2
+_CLEAR = 2  # periods below the first reflection
 
 
 def first_peaks(sizes: np.ndarray, period: float) -> np.ndarray:
@@ -66,3 +67,12 @@ class FloorPulse:
         best = np.clip(np.rint(best - np.angle(products[rows, best]) / turn), 0, 2 * reach).astype(int)
         times = near + best - reach - np.angle(products[rows, best]) / turn
         return times, np.abs(products[rows, best]) / sizes[rows, best]
+
+
+def unlikeness(traces: np.ndarray, period: float) -> float:
+    """Of the first half of these traces and the second, below their first reflection: from 0 to 2."""
+    firsts = first_peaks(envelope(traces), period).reshape(2, -1).max(axis=0)
+    is_below = np.arange(traces.shape[1]) > firsts[:, None] + _CLEAR * period
+    ours, theirs = traces.reshape(2, -1, traces.shape[1])
+    power = local_power(ours, 4 * period) + local_power(theirs, 4 * period)
+    return float(np.sum(is_below * (ours - theirs) ** 2 / (power + 1e-20)) / max(is_below.sum(), 1))

@@ -23,6 +23,7 @@ _FAR_OFF = 0.3  # periods: no structure shifts one trace so much
 _HARMLESS = 0.05  # of a usual trace's energy: an error this small costs a gather under 1 dB in 30
 _ALIKE = 0.5  # correlation of neighbours, below which it tells nothing
 _TURNED = 1.0  # radians
+_FOCUSED = 12  # times the usual energy, which focusing does not reach
 _LONGEST_RUN = 24  # a streamer's section
 
 # The complex correlation of pairs, at the peak of its envelope, and that peak's lag in periods.
@@ -86,6 +87,15 @@ def find_outliers(levels: np.ndarray, correlate: Correlate, places: np.ndarray, 
         chain = _Chain.of(row, links, lags, gaps, mistimed)
         for mark in marks:
             mark(faults, chain)
+    return faults
+
+
+def only_gross(faults: Faults, levels: np.ndarray) -> Faults:
+    """For a section, where heave moves single traces, and the sea's crests or the earth's focus them."""
+    if faults.flags.any():
+        is_gross = np.abs(levels - running_median(levels, _WIDER[0], True)).max(axis=1) > np.log(_FOCUSED)
+        is_good = ~is_gross & (faults.flags != Fault.POLARITY)
+        faults.flags[is_good], faults.factors[is_good], faults.left_out[is_good] = 0, 1, False
     return faults
 
 

@@ -11,6 +11,7 @@ from ..runtime import Stored, Workspace, in_parallel, release, slices
 from ..survey import KEPT_BYTES, Survey, admit_survey
 from ..survey.empty import are_dead, without_empty_bins
 from . import clipping
+from .envelopes import are_envelopes
 from .faults import Fault, Faults
 from .interference import Interference
 from .spectrum import Spectrum
@@ -69,6 +70,7 @@ class Recording:
     faults: Faults | None = field(default=None, kw_only=True)
     interference: Interference | None = field(default=None, kw_only=True)
     spikes: np.ndarray | None = field(default=None, kw_only=True)
+    is_envelope: bool = field(default=False, kw_only=True)
 
     @property
     def gain(self) -> np.ndarray:
@@ -170,7 +172,10 @@ class Recording:
 
     def spectrum(self) -> Spectrum:
         traces = self.survey.traces_of(self.pilot_gathers(8))
-        return Spectrum.of(self(traces[:: 1 + len(traces) // 600]), self.survey.sampling.dt)
+        values = self(traces[:: 1 + len(traces) // 600])
+        # An envelope has no period, but its edges tell how short its events are.
+        values = np.diff(values, prepend=values[:, :1]) if self.is_envelope else values
+        return Spectrum.of(values, self.survey.sampling.dt)
 
 
 def read_recording(
@@ -198,4 +203,6 @@ def recording_of(data: Dataset, survey: Survey, peaks: np.ndarray, tpow: float =
     scale = float(peaks[survey.order[survey.live]].max(initial=0))
     samples = data.data.reshape(-1, data.shape[-1])
     recording = Recording(samples, survey, max(scale, 1e-37) if scale else 1.0, tpow=tpow)
+    if survey.is_section and are_envelopes(samples[:: 1 + len(samples) // 64]):
+        recording = replace(recording, is_envelope=True)
     return recording.rescaled() if tpow else recording

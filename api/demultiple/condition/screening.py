@@ -12,7 +12,7 @@ from .clipping import clipped_samples, is_restorable
 from .comparison import Comparison, normalised
 from .faults import Fault, Faults, described
 from .interference import Interference, find_swell, fit_waves, steady_waves, without_swell
-from .outliers import FEWEST, find_outliers
+from .outliers import FEWEST, find_outliers, only_gross
 from .recording import Recording
 from .spikes import despike, find_spikes
 
@@ -62,7 +62,8 @@ def screened(
         recording = replace(
             recording, interference=Interference(screen.waves, sizes, screen.swell, screen.dt)
         )
-    mark_bad_shots(recording.with_faults(faults), screen.comparison, faults, strong_shots)
+    if not survey.is_section:
+        mark_bad_shots(recording.with_faults(faults), screen.comparison, faults, strong_shots)
     if faults.flags.any():
         workspace.pin(_FAULT_BYTES * len(survey.order))
         recording = recording.with_faults(faults)
@@ -150,7 +151,7 @@ class _Screen:
             self.comparison.period,
         )
         offsets = self.recording.survey.offset[members]
-        places = offsets if np.ptp(offsets) else members
+        places = offsets if np.ptp(offsets) and not self.recording.survey.is_section else members
         late = ramp((sampling.times - _FIRST_PULSE) / (3 * period) - 1) * self.comparison.gain
 
         def compared(side: np.ndarray | slice, gain: np.ndarray | None) -> Faults:
@@ -161,7 +162,8 @@ class _Screen:
             def correlate(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 return self.comparison.correlated(spectra[first], spectra[second])
 
-            return find_outliers(levels, correlate, places[side], _MISTIMED)
+            found = find_outliers(levels, correlate, places[side], _MISTIMED)
+            return only_gross(found, levels) if self.recording.survey.is_section else found
 
         is_split = min(np.sum(offsets < 0), np.sum(offsets > 0)) > 0
         middle = int(np.searchsorted(offsets, 0)) * is_split

@@ -74,6 +74,7 @@ class Step:
     rank = 100  # among those that remove the same
     keywords: ClassVar[dict[str, Any]] = {}
     takes_wavelet = True
+    takes_envelopes = False
     summary = ""  # for the report, as in "Surface multiples were removed by SRME"
 
     @staticmethod

@@ -23,6 +23,7 @@ from ..condition.bubble import Bubble, find_bubble
 from ..condition.find_statics import find_statics
 from ..condition.fits import reusable
 from ..condition.levels import level_warnings
+from ..condition.profile import section_direct_wave
 from ..condition.series import current, once
 from ..condition.suitability import suitability_warnings
 from ..dataset import Dataset
@@ -125,7 +126,9 @@ def start_job(
         recording = read_recording(data, workspace, shared.get("tfile"), read, shared.get("tpow", 0.0))
         if grid:
             grid.check(recording.survey)
-        if shared.get("screen", True) and recording.survey.has_cables:
+            if recording.is_envelope:
+                report.warn("the traces are envelopes, whose multiples cannot cancel; use sfsecmult")
+        if shared.get("screen", True) and recording.survey.has_cables and not recording.is_envelope:
             recording = _screened(recording, workspace, as_recorded)
             if not is_quiet:
                 warn_of_faults(recording)
@@ -177,11 +180,14 @@ def _conditioned(
     for warning in signs:
         report.warn(warning)
     find = partial(once, "bubble", survey, partial(_bubble, recording, given, period))
-    bubble = None if as_recorded else reusable("bubble", find)
+    bubble = None if as_recorded or recording.is_envelope else reusable("bubble", find)
     if given and bubble:
         given = replace(given, samples=bubble.applied(given.samples, given.dt, -1))
     reflections = Reflections(recording, bubble)
-    if shared.get("mute", True):
+    if shared.get("mute", True) and survey.is_section:
+        direct = once("direct wave", survey, partial(section_direct_wave, recording, c0, period))
+        reflections = replace(reflections, direct=direct)
+    elif shared.get("mute", True):
         reflections = reflections.muted(c0, period)
     if not as_recorded:
         reflections = reflections.balanced(period)

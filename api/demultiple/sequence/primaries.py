@@ -24,6 +24,7 @@ from ..runtime import resumable
 from ..runtime.checkpoint import kept_until_written
 from ..segy import segyload, segysave
 from ..subtract import FIGURES, SURFACE
+from ..survey.section import is_section
 from .chain import commands, file_name, sconstruct_text, shell_lines
 from .sequence import Sequencer, given_steps
 
@@ -110,6 +111,8 @@ def primaries(
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
             names.keywords["tfile"] = None if tapes else shared["tfile"]
+        if _is_undeclared_section(data, shared):
+            shared["dim"] = names.keywords["dim"] = 1
         outputs = _Outputs(names, log, report, sconstruct)
         return _run(data, given, internal, wavelet, outputs, **shared)
 
@@ -215,6 +218,11 @@ def _run(
             result.extras["tfile"] = data.extras["tfile"]
         outputs.write(sequencer, comparison)
         return result
+
+
+def _is_undeclared_section(data: Dataset, shared: Shared) -> bool:
+    is_declared = shared.get("dim") or shared.get("absoff") or shared.get("half")
+    return not is_declared and isinstance(data, Dataset) and is_section(data, shared.get("tfile"))
 
 
 def _text(name: Name | None) -> str | None:

@@ -58,6 +58,7 @@ class Sequencer:
         job = self.now.job
         self.now = replace(self.now, depth=_water_depth(job), gap=_near_gap(job))
         steps = [each for each in known_steps().values() if each.suits(job.survey)]
+        steps = [each for each in steps if each.takes_envelopes or not job.recording.is_envelope]
         for step in steps:
             job.workspace.reserve(step.needed_bytes(job), step.label)
         for stage in STAGES:

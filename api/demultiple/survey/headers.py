@@ -44,8 +44,7 @@ def survey_from_headers(
     depths = Depths.of(keys, stored)
     with_depths = partial(replace, depths=depths, is_reciprocal=not depths.are_on_sea_floor)
     if dim == 1 or live.sum() == 1:
-        source, offset = np.zeros(len(dead)), keys["offset"] * stored
-        return with_depths(Survey.sorted(sampling, 1, metres, keys["fldr"], source, offset).with_dead(dead))
+        return with_depths(_lone_traces(keys, sampling, metres, stored).with_dead(dead))
     keys = in_lengths(keys, live, stored)
     keys, scatter, fold = with_one_source_a_shot(keys, live, stored)
     if dim == 3:
@@ -75,6 +74,15 @@ def survey_from_headers(
     survey = Survey.sorted(sampling, dim, metres, gather, source, offset).with_dead(dead)
     del gather, source, offset
     return with_depths(survey.setting_aside(~placed[survey.order]), track=track)
+
+
+def _lone_traces(keys: Keys, sampling: Sampling, metres: float, stored: float) -> Survey:
+    """Those of a section stay neighbours in the input's order, whatever numbers they have."""
+    shots, offset = keys["fldr"], keys["offset"] * stored
+    zeros = np.zeros(len(shots))
+    if len(np.unique(shots)) <= len(shots) / 2 and np.ptp(offset):
+        return Survey.sorted(sampling, 1, metres, shots, zeros, offset)
+    return replace(Survey.sorted(sampling, 1, metres, zeros, zeros, zeros), offset=offset)
 
 
 def _areal_survey(

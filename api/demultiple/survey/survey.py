@@ -15,6 +15,7 @@ from .depths import AT_SURFACE, Depths
 from .track import Track
 
 KEPT_BYTES = 26  # a trace, in a `Survey`
+LEAST_SECTION = 24  # traces
 _PANEL = 512  # traces that are kept together where there are no gathers
 
 
@@ -77,6 +78,11 @@ class Survey:
     @property
     def has_offsets(self) -> bool:
         return self.dim > 1
+
+    @property
+    def is_section(self) -> bool:
+        """Whether it has one trace for each of many places along a line."""
+        return self.dim == 1 and len(self.order) >= LEAST_SECTION
 
     @property
     def is_layered(self) -> bool:

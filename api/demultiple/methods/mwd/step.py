@@ -15,7 +15,7 @@ class Mwd(Program):
         return survey.is_reciprocal and survey.has_cables
 
     def priority(self, now: Situation) -> int:
-        return 1 if now.is_shallow else 2
+        return 1 if now.is_shallow and not now.job.survey.is_section else 2
 
 
 Mwd().register()

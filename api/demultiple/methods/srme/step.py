@@ -12,6 +12,8 @@ class Srme(Program):
         return survey.is_reciprocal
 
     def priority(self, now: Situation) -> int:
+        if now.job.survey.is_section and not now.wavelet:
+            return 2
         return 2 if now.is_shallow and now.job.survey.is_costly else 1
 
 

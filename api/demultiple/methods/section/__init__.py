@@ -1,0 +1,1 @@
+"""Surface multiples of a section."""

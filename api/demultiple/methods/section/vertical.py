@@ -1,0 +1,120 @@
+"""The multiples that each trace predicts for itself, with one surface operator for the whole line."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ... import report
+from ...condition.floor import around
+from ...condition.interference import unmuted
+from ...condition.statics import delayed, phase_ramps
+from ...interpolate.moveout import Resampler
+from ...operators import Band, Wavelet, damped_inverse, ramp
+from ...solvers import LogPower
+from ...subtract import Matching, fit_global
+from ...subtract.local import refine
+from ...units import Sampling
+from .bounces import corrected
+from .equation import all_orders, by_order
+
+_POWERS = (0.5, 1.0, 0.0, -1.0)  # of time that undo the spreading: of a line, a point, and under gains
+_PULSE, _LEVEL = 1.2, 0.05  # periods to each side of its peak, and the share of it that is not divided out
+_FITS, _ROUNDS, _MOST_ORDERS = 3, 2, 3
+_EARLIEST = 1.6  # times the floor's: no multiple comes before
+_NEGLIGIBLE = 0.02  # periods of moveout
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Of some traces without statics: the times of their ``floors``, and how late the ``heave`` made them."""
+
+    floors: np.ndarray
+    heave: np.ndarray
+
+
+@dataclass(frozen=True)
+class Vertical:
+    """Traces are taken to normal incidence, from an ``offset`` over the water's velocity, and to plane waves,
+    by a ``power`` of time. There the ``surface`` is A on the ``band``.
+    """
+
+    band: Band
+    period: float
+    offset: float
+    power: float = 0.0
+    surface: np.ndarray | None = None
+
+    def _moved(self, traces: np.ndarray, sign: int) -> np.ndarray:
+        if not self.offset:
+            return traces
+        band, rows = self.band, np.arange(len(traces))
+        times = np.sqrt(np.maximum(np.maximum(band.times, 0) ** 2 + sign * self.offset**2, 0))
+        return Resampler(traces, Sampling(band.nt, band.dt, band.t0))(rows, times[None], 0 * rows)
+
+    @property
+    def _gain(self) -> np.ndarray:
+        return ((np.maximum(self.band.times, self.period) / self.band.times[-1]) ** self.power).astype("f")
+
+    def _floors(self, panel: Panel) -> np.ndarray:
+        return np.sqrt(np.maximum(panel.floors**2 - self.offset**2, 0))
+
+    def _is_below(self, panel: Panel) -> np.ndarray:
+        top = (_EARLIEST * self._floors(panel) / self.period).astype("f")
+        return ramp((self.band.times / self.period).astype("f") - top[:, None] + 1)
+
+    def _under_waves(self, panel: Panel) -> np.ndarray:
+        """The bounce rides the waves as the source and the receiver do."""
+        assert self.surface is not None
+        if not panel.heave.any():
+            return self.surface[:, None]
+        return self.surface[:, None] * phase_ramps(self.band.frequencies, panel.heave)
+
+    @classmethod
+    def fitted(cls, traces: np.ndarray, panel: Panel, band: Band, period: float, offset: float) -> "Vertical":
+        """On some traces from all along the line."""
+        matters = offset**2 / (2 * np.median(panel.floors)) > _NEGLIGIBLE * period
+        start = cls(band, period, offset * matters)
+        data = start._moved(traces, 1)
+        level = LogPower.of(data, period / band.dt)
+        tried = [replace(start, power=each)._with_surface(data, panel) for each in _POWERS]
+        best = min(tried, key=lambda each: level(each[1]))[0]
+        report.note(f"the multiples fade as under a spreading of time to the power {best.power:g}")
+        return best
+
+    def _with_surface(self, data: np.ndarray, panel: Panel) -> tuple["Vertical", np.ndarray]:
+        """And what it leaves. The floor's reflection stands for the wavelet, and a filter does the rest."""
+        band, data, is_below = self.band, data * self._gain, self._is_below(panel)
+        places, reach = (self._floors(panel) - band.t0) / band.dt, int(3 * _PULSE * self.period / band.dt)
+        lags = np.arange(-reach, reach + 1)
+        pulses = delayed(around(data, places.astype(int), lags), -(places % 1))
+        pulse = pulses.mean(axis=0) * ramp(2 - np.abs(lags) * band.dt / (_PULSE * self.period))
+        spectrum = Wavelet(pulse.astype(float), band.dt, -reach * band.dt).on(band)
+        if not spectrum.any():
+            return replace(self, surface=spectrum.astype("F")), data
+        first = replace(self, surface=(-damped_inverse(spectrum, _LEVEL)).astype("F"))
+        bounce, multiples = first._under_waves(panel) * band(data), np.zeros_like(data)
+        for _ in range(_FITS):
+            product = band.inverse(bounce * band(data - multiples)) * is_below
+            fit = fit_global(data, [product], Matching(3 * self.period, 0, self.period), band.dt)
+            multiples = fit([product], band.nt)[0]
+        return replace(self, surface=first.surface * fit.on(band)[0]), (data - multiples) / self._gain
+
+    def parts(self, traces: np.ndarray, panel: Panel, by_trace: bool, count: int) -> list[np.ndarray]:
+        """The first ``count`` of: all multiples by one filter, each trace's corrections, and local ones."""
+        band, surface, is_below = self.band, self._under_waves(panel), self._is_below(panel)
+        data = self._moved(traces, 1) * self._gain
+        stages = [band.inverse(all_orders(surface, band(data))) * is_below]
+        if by_trace and count > 1:
+            multiples = stages[0]
+            orders = int(np.clip(band.times[-1] / max(panel.floors.min(), self.period) - 1, 1, _MOST_ORDERS))
+            for number in range(_ROUNDS):
+                fields = by_order(surface, band(left := data - multiples), orders)
+                models = [band.inverse(each) * is_below for each in fields]
+                earlier = left * is_below if number else None
+                multiples = corrected(data * is_below, models, earlier, self.period / band.dt) * is_below
+            stages.append(multiples)
+        stages = [self._moved(each / self._gain, -1) for each in stages]
+        parts = [stages[0], *np.diff(stages, axis=0)]
+        if count > len(parts):
+            parts += refine(traces, stages[-1], unmuted(traces), Matching.local(self.period), band.dt)
+        return parts
