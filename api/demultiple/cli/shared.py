@@ -30,6 +30,10 @@ TAPER = Int("taper", "traces over which the ends of a spread and of the line fad
 APERTURE = Float(
     "aperture", "in 3-D, how far around the spread multiples may bounce (default: from the data)"
 )
+DEPTHS = (
+    Float("zs", "source depth for deghosting; 0 leaves its ghost (default: from tfile= or the notches)"),
+    Float("zr", "receiver depth for deghosting; 0 leaves its ghost (default: from tfile= or the notches)"),
+)
 KEEP = Float("keep", "share of their amplitude that primaries must keep; 0 sets no limit", 0.9)
 VERB = Bool("verb", "print every value that is taken from the data", False)
 THREADS = Int("threads", "threads to use (default: OMP_NUM_THREADS, or all cores)")

@@ -45,7 +45,7 @@ class FloorPulse:
         signals = analytic(traces)
         pieces = around(signals, first_peaks(np.abs(signals), period), lags)
         pieces /= np.linalg.norm(pieces, axis=1, keepdims=True) + 1e-20
-        stack = pieces[np.abs((pieces @ pieces[:: 1 + len(pieces) // 32].conj().T)).sum(axis=1).argmax()]
+        stack = pieces[np.abs(pieces @ pieces[:: 1 + len(pieces) // 32].conj().T).sum(axis=1).argmax()]
         for _ in range(_ROUNDS):  # a turn of the phase stands for the fraction of a sample
             stack = (pieces @ (taper * stack).conj()).conj() @ pieces
             stack /= np.linalg.norm(stack) + 1e-20

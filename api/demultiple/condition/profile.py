@@ -89,7 +89,9 @@ def follow_floor(reflections: Reflections, c0: float, period: float) -> Profile:
     return Profile(floors - heave.delays if heave else floors, heave)
 
 
-def _heave(reflections: Reflections, floors: np.ndarray, is_clear: np.ndarray, period: float) -> Statics | None:
+def _heave(
+    reflections: Reflections, floors: np.ndarray, is_clear: np.ndarray, period: float
+) -> Statics | None:
     """The short waves in the floor's time, as far as the reflections below it share them."""
     survey, firsts = reflections.recording.survey, some_traces(reflections.recording)
     pairs = np.r_[firsts, np.minimum(firsts + _APART, len(floors) - 1)]

@@ -52,7 +52,9 @@ class Sea:
 
     def of_delays(self, offsets: np.ndarray) -> np.ndarray:
         both = self.with_delays(offsets, offsets) + self.with_delays(np.zeros(1), offsets)
-        return both + self.noise * (np.exp(-np.abs(offsets[:, None] - offsets) / _BEDS) + _HISS * np.eye(len(both)))
+        return both + self.noise * (
+            np.exp(-np.abs(offsets[:, None] - offsets) / _BEDS) + _HISS * np.eye(len(both))
+        )
 
     def unlikelihood(self, shots: list[tuple[np.ndarray, np.ndarray]]) -> float:
         """Of the delays at the offsets of some shots, with the variance that suits them best."""
@@ -80,7 +82,9 @@ class Swell(Statics):
         """
         offsets = np.quantile(offsets, np.linspace(0, 1, _MOST_PICKS // 3))
         known, nodes = self.sea.with_delays(self.nodes, offsets), self.nodes
-        left = self.sea.covariance(nodes, nodes) - known @ np.linalg.solve(self.sea.of_delays(offsets), known.T)
+        left = self.sea.covariance(nodes, nodes) - known @ np.linalg.solve(
+            self.sea.of_delays(offsets), known.T
+        )
         matters = np.exp(-((np.abs(nodes[:, None] - offsets / 2).min(axis=1) / zone) ** 2))
         variances, vectors = np.linalg.eigh(matters[:, None] * left * matters)
         shapes = left @ (matters[:, None] * vectors[:, -count:]) / np.sqrt(np.abs(variances[-count:]) + 1e-12)

@@ -53,7 +53,7 @@ class _Primaries(Reflections):
 
 
 class MovingWavefield(LineWavefield):
-    """That of a job whose statics are a `Swell`. Its gathers are those of a calm sea only in the primaries."""
+    """That of a job whose statics are a `Swell`. Only its primaries are those of a calm sea."""
 
     swell: Swell
     recorded: Job  # with the multiples
@@ -103,7 +103,7 @@ class MovingWavefield(LineWavefield):
         return diagonal(np.multiply(ramps, np.exp(-2 * band.damping * heights).astype("f"), order="C"))
 
     def heights(self, chunk: Chunk, table: np.ndarray) -> np.ndarray:
-        """Over each trace of the chunk's stations, from a row at the swell's nodes for each of its gathers."""
+        """Over the traces of a chunk's stations, from a row at the swell's nodes for each gather."""
         grid, survey = self.job.geometry, self.job.survey
         places = grid.locate(survey, survey.starts[chunk.members])[0]
         owners = np.abs(chunk.shots[:, None] - places).argmin(axis=1)

@@ -75,6 +75,7 @@ class Step:
     keywords: ClassVar[dict[str, Any]] = {}
     takes_wavelet = True
     takes_envelopes = False
+    subtracts = True  # and so takes keep=
     summary = ""  # for the report, as in "Surface multiples were removed by SRME"
 
     @staticmethod

@@ -19,6 +19,7 @@ from .layers import Layers, Real
 from .recorded import DT, NT, Recorded
 from .records import choose_shootings, shear_velocities, stacked
 from .survey import METRES, Spread, choose_towing, choose_wavelet, returned_wavelet
+from .swell import Waves, check_swell, under_waves
 
 Values = Sequence[float] | np.ndarray | float | None
 
@@ -55,6 +56,7 @@ def layermod(
     component: str | None = None,
     wavefield: str = "components",
     direct: bool = False,
+    swell: float = 0.0,
     snr: float | None = None,
     seed: int = 0,
     wavout: bool = False,
@@ -80,7 +82,7 @@ def layermod(
     check_choice("events", events, ("all", "primaries", "multiples"))
     check_choice("source", source, ("line", "point"))
     check_choice("dim", dim or 1, (1, 1.5, 2))
-    check_not_negative(seed=seed)
+    check_not_negative(seed=seed, swell=swell)
     if vs is not None and las is not None:
         raise DemultipleError("vs= does not go with las=, whose shear log is not read; list z= vp= vs= rho=")
     has_unit = unit is not None
@@ -120,6 +122,7 @@ def layermod(
             f"zs={zs:g} zr={zr:g} is below the top layer, which ends at {layers.z[0]:g}; "
             "put the source above that depth, and add vs= for receivers below it"
         )
+    check_swell(swell, spread, space, bool(shootings), layers.z[0])
 
     def traces(events: str, direct: bool) -> list[Stored]:
         """Each record at the distinct distances."""
@@ -140,7 +143,11 @@ def layermod(
         if snr is not None and events != "multiples":
             levels = [gathers.rms(each) for each in traces("primaries", False)]
             noise = Noise(pulse, spread.time, np.array(levels) * 10 ** (-np.clip(snr, -200, 200) / 20), seed)
-        samples = in_memory(gathers.filled(signal, is_odd(records), noise))
+        if swell:
+            setting = layers, pulse, spread, towing, Waves(swell, METRES[unit], seed), workspace
+            samples = in_memory(under_waves(*setting, free=free, events=events, direct=direct, noise=noise))
+        else:
+            samples = in_memory(gathers.filled(signal, is_odd(records), noise))
     result = stacked(spread, samples.reshape(len(signal), -1, nt), records)
     if wavout:
         sensed = towing if not shear[0] and zr <= layers.z[0] else replace(towing, zr=0, receiver_ghost=False)

@@ -22,6 +22,7 @@ from ..operators import ramp
 from ..operators.aperture import bounded_inverse
 from ..operators.elastic import SENSORS
 from ..prepare import Screening, Shared
+from ..prepare.depths import receiver_depth
 from ..runtime import resumable
 from .angles import RecordFilter, filter_cost
 from .components import alike, split_records
@@ -79,6 +80,8 @@ def updown(
     trace_peaks(data)
     if data.axes[-1].label == SENSORS and vz is None:
         data, vz, _ = split_records(data, [SENSORS], "")[0]
+    if vz is None and not zs and not zr:
+        zr = receiver_depth(data, Shared(dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0, **resources))
     _check_sensors(vz is not None, output, scale, zs, zr, eps)
     parts, kind = ([data], "p") if vz is None else ([data, alike(data, vz, "vz=")], "p vz")
     shared = Shared(

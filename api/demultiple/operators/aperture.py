@@ -90,7 +90,7 @@ def weights_of(
     return np.concatenate(results_of(cut, slices(len(omega), (1 << 13) // count)), axis=2)
 
 
-def bounded_inverse(values: np.ndarray, level: float) -> np.ndarray:
+def bounded_inverse(values: np.ndarray, level: float | np.ndarray) -> np.ndarray:
     """1/values, which falls to zero within ``level`` of zero and is hardly changed outside twice that."""
     return values.conj() / np.hypot(np.abs(values) ** 2, level**2)
 

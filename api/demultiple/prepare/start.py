@@ -115,7 +115,7 @@ def start_job(
 
     ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
-    The source's bubble, the uneven strengths of shots and statics are taken out, unless traces stay ``as_recorded``.
+    The source's bubble, uneven strengths and statics are taken out, unless traces stay ``as_recorded``.
     One that ``is_quiet`` leaves it to the caller to name the bad traces.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))

@@ -103,7 +103,8 @@ def commands(
         files = {key: name for key, name in given.items() if key == "tfile" or step.takes_wavelet}
         files = {"": last} | files | ({"before": first} if call.looks_back else {})
         last = unused(f"step{number}-{step.name}")
-        chain.append(Command(program, own | words | own, files, {"": last}))
+        common = {key: value for key, value in words.items() if key != "keep" or step.subtracts}
+        chain.append(Command(program, own | common | own, files, {"": last}))
     if save:
         table = {key: name for key, name in given.items() if key == "tfile"}
         target = unused("primaries", ".su" if save.lower().endswith(".su") else ".sgy") if folder else save

@@ -15,7 +15,7 @@ from ..engine.results import NAMED_CAUSE
 from ..errors import DemultipleError
 from ..io.names import Name, Names, files_of, listed
 from ..io.rsf import replacing
-from ..methods.step import Situation, Step
+from ..methods.step import Call, Situation, Step
 from ..prepare import Shared, start_job, workspace_for
 from ..qc.comparison import Comparison
 from ..qc.report.multreport import page, report_bytes
@@ -24,8 +24,9 @@ from ..runtime import resumable
 from ..runtime.checkpoint import kept_until_written
 from ..segy import segyload, segysave
 from ..subtract import FIGURES, SURFACE
-from ..survey.section import is_section
+from ..survey.section import declared
 from .chain import commands, file_name, sconstruct_text, shell_lines
+from .finishing import finished, finishing_calls
 from .sequence import Sequencer, given_steps
 
 _failures: ContextVar[dict[str, Exception] | None] = ContextVar("failures", default=None)
@@ -41,6 +42,10 @@ def primaries(
     sconstruct: Name | None = None,
     steps: str | Sequence[str] | None = None,
     internal: bool = True,
+    deghost: bool = False,
+    zs: float | None = None,
+    zr: float | None = None,
+    zerophase: bool = False,
     wavelet: Dataset | None = None,
     su: bool | None = None,
     endian: str | None = None,
@@ -73,15 +78,18 @@ def primaries(
         Write the chain of programs to this file, for ``scons``.
     steps
         The methods to run, in order and whatever they do to the data: any of ``srme``, ``mwd``, ``epsi``,
-        ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
+        ``secmult``, ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
     internal
         Whether internal multiples are looked for.
+    deghost, zs, zr, zerophase
+        Whether `deghost`, with these depths, and `zerophase` follow. The report shows the data before them.
     su, endian, format, ns, dt, n2, bytes, ds, h0, dh, nav
         How ``tape`` is read, which may be several files: see `segyload`.
     wavelet, shared
         As in every method: see ``docs/reference.md``.
     """
     given = None if steps is None else given_steps(steps, internal)
+    last = finishing_calls(deghost, zerophase, zs=zs, zr=zr)
     options: dict[str, Any] = {
         "su": su,
         "endian": endian,
@@ -111,10 +119,9 @@ def primaries(
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
             names.keywords["tfile"] = None if tapes else shared["tfile"]
-        if _is_undeclared_section(data, shared):
-            shared["dim"] = names.keywords["dim"] = 1
+        shared["dim"] = names.keywords["dim"] = declared(data, shared)
         outputs = _Outputs(names, log, report, sconstruct)
-        return _run(data, given, internal, wavelet, outputs, **shared)
+        return _run(data, given, internal, wavelet, outputs, last, **shared)
 
 
 @dataclass(frozen=True)
@@ -137,11 +144,11 @@ class _Outputs:
         """A run may be resumed with other outputs."""
         return "outputs"
 
-    def write(self, sequencer: Sequencer, comparison: Comparison) -> None:
+    def write(self, sequencer: Sequencer, comparison: Comparison, result: Dataset) -> None:
         """The result comes first: it is what took the time."""
         names, shared = self.names, sequencer.now.shared
         if names.save:
-            segysave(comparison.result, names.save, tfile=shared.get("tfile"), memsize=shared.get("memsize"))
+            segysave(result, names.save, tfile=shared.get("tfile"), memsize=shared.get("memsize"))
         lines = shell_lines(commands(sequencer.calls, names.keywords, names.tape, names.save))
         if sequencer.calls:
             messages.say("the same as", *lines)
@@ -190,6 +197,7 @@ def _run(
     internal: bool,
     wavelet: Dataset | None,
     outputs: _Outputs,
+    last: list[Call],
     **shared: Unpack[Shared],
 ) -> Dataset:
     with (
@@ -216,13 +224,10 @@ def _run(
         result.keys |= {"kept": f"{sequencer.share:.2f}", "attenuation": f"{comparison.attenuation:.1f}"}
         if "tfile" in data.extras:
             result.extras["tfile"] = data.extras["tfile"]
-        outputs.write(sequencer, comparison)
+        result = finished(result, last, sequencer.now)
+        sequencer.calls += last
+        outputs.write(sequencer, comparison, result)
         return result
-
-
-def _is_undeclared_section(data: Dataset, shared: Shared) -> bool:
-    is_declared = shared.get("dim") or shared.get("absoff") or shared.get("half")
-    return not is_declared and isinstance(data, Dataset) and is_section(data, shared.get("tfile"))
 
 
 def _text(name: Name | None) -> str | None:

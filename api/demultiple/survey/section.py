@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,12 @@ _FASTEST = 6000  # m/s: no first arrival crosses a spread faster
 _TELLING = 8  # samples of moveout in water, from which its absence tells
 _ONE_OFFSET = 0.25  # of the offset: how far a single channel may wander
 _STRIDE = 16  # traces: positions are often rounded, or stand still between fixes
+
+
+def declared(data: Dataset, keywords: Mapping[str, Any]) -> float | None:
+    """The ``dim=`` among these keywords; or 1 for a section, unless they say how to read gathers."""
+    is_told = any(keywords.get(each) for each in ("dim", "absoff", "half")) or not isinstance(data, Dataset)
+    return 1 if not is_told and is_section(data, keywords.get("tfile")) else keywords.get("dim")
 
 
 def is_section(data: Dataset, tfile: Dataset | None) -> bool:
@@ -85,4 +93,6 @@ def _lacks_moveout(distances: np.ndarray, times: np.ndarray, data: Dataset) -> b
     near, far = (np.array_split(np.argsort(distances), min(4, len(times)))[each] for each in (0, -1))
     start, squares = np.median(times[near]), np.median(distances[far]) ** 2 - np.median(distances[near]) ** 2
     fastest, water = (np.sqrt(start**2 + squares / each**2) for each in (_FASTEST, units.WATER))
-    return bool(water - start > _TELLING * units.sampling(data.axis(1)).dt and np.median(times[far]) < fastest)
+    return bool(
+        water - start > _TELLING * units.sampling(data.axis(1)).dt and np.median(times[far]) < fastest
+    )

@@ -34,21 +34,21 @@ class WaterLayer:
         low, high = (f"{each / job.survey.metres:.4g}" for each in (self.depths.min(), self.depths.max()))
         report.note(f"depth={low}" + f" to {high}" * (high != low))
         self.midpoints = midpoint_grid(job)
-        self._water = self.midpoints.water_kernel(
+        self.water = self.midpoints.water_kernel(
             self.waves.fourier, depths, partial(self.floor.response, job.c0)
         )
         self._data = self.waves.whole()
 
-    def _mute(self, shots: np.ndarray) -> Operator:
+    def mute(self, shots: np.ndarray) -> Operator:
         depths = self.job.geometry.at_midpoints(self._depths, shots)
         return self.floor.mute(self.job, self.waves.fourier, shots, depths)
 
     def split(self, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The fields of the water layer's multiples, and of what is left below the sea floor."""
-        return water_layer(self._data(shots), self._water(shots), self._mute(shots))
+        return water_layer(self._data(shots), self.water(shots), self.mute(shots))
 
     def reciprocal(self, shots: np.ndarray) -> np.ndarray:
-        return reciprocal_below(self._data(shots).field, self._water(shots), self._mute(shots))
+        return reciprocal_below(self._data(shots).field, self.water(shots), self.mute(shots))
 
     def below_floor(self, traces: np.ndarray) -> np.ndarray:
         """The mute for some recorded traces."""

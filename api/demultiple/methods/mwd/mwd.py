@@ -12,16 +12,22 @@ from ...engine import OUTPUTS, Chunk, Job, Piecewise
 from ...engine.divergence import bounded, explaining_divergence
 from ...errors import check_choice, check_not_negative
 from ...geometry import GridPlan
+from ...geometry.moving import MovingWavefield
 from ...picking.depth import DEPTH_SEARCHES
 from ...prepare import MARGIN, Shared, cable_by_cable, start_job
 from ...runtime import resumable
 from ...subtract import Matching
+from ..srme.estimation import orders_in_record
+from ..srme.surface import sea_surface
+from ..srme.swell import swell_multiples
 from .estimation import COST, PILOTS
 from .layer import WaterLayer
 from .surface import deeper_multiples, surface_multiples
+from .swell import water_multiples
 
 # Wavelengths of water: in less, multiples have the dips of primaries, and local filters take both.
 _SHALLOW = 3
+_MOST_ORDERS = 12  # under waves
 _COST, _PILOT_COST = 12, 20  # gathers of memory for each shot
 
 
@@ -76,6 +82,8 @@ def mwd(
         job.workspace.pin(job.geometry.index_bytes)
         layer = WaterLayer(job, taper, depth)
         waves = layer.waves
+        if moving := MovingWavefield.under(layer.job, taper, waves.fourier):
+            return _with_depths(_under_waves(layer, moving, surface, output), layer, depthout)
         fields = surface_multiples(layer) if surface and not waves.is_interpolated else None
 
         def task(chunk: Chunk) -> list[Piecewise]:
@@ -94,6 +102,21 @@ def mwd(
         result = layer.waves.finish(
             output, deeper or multiples, replace(matching, window=0) if is_shallow else matching
         )
-        if depthout:
-            result.extras["depthout"] = layer.midpoints.dataset(layer.depths, "Depth")
-        return result
+        return _with_depths(result, layer, depthout)
+
+
+def _under_waves(layer: WaterLayer, waves: MovingWavefield, surface: bool, output: str) -> Dataset:
+    """The floor was fitted as if the sea were flat, and came out too weak. So a free filter follows."""
+    layer.waves.release()
+    if surface:
+        report.note("under waves, all surface multiples are predicted by SRME")
+        multiples = swell_multiples(waves, sea_surface(waves))[0]
+    else:
+        multiples = water_multiples(layer, waves, min(orders_in_record(layer.job) - 1, _MOST_ORDERS))
+    return layer.waves.finish(output, [multiples], Matching.for_period(layer.job.period, is_given=True))
+
+
+def _with_depths(result: Dataset, layer: WaterLayer, depthout: bool) -> Dataset:
+    if depthout:
+        result.extras["depthout"] = layer.midpoints.dataset(layer.depths, "Depth")
+    return result

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import islice
 from typing import Unpack
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ... import report
 from ...condition import Reflections
 from ...condition.fits import reusable
+from ...condition.interference import unmuted
 from ...condition.profile import Profile, follow_floor, has_agc, some_traces
 from ...condition.statics import delayed
 from ...dataset import Dataset
@@ -17,8 +19,10 @@ from ...engine import OUTPUTS, Job
 from ...errors import DemultipleError, check_choice, check_not_negative
 from ...prepare import Shared, start_job
 from ...runtime import Stored, resumable
-from ...subtract import SURFACE, Matching, Trial
-from ...subtract.probes import Gather
+from ...subtract import SURFACE, Gain, Matching, Trial
+from ...subtract.balance import weighted_fall
+from ...subtract.local import refine
+from ...subtract.probes import ON_MULTIPLE, Gather
 from ...subtract.trial import Pilot
 from ...survey.section import trace_spacing
 from . import extrapolation
@@ -28,7 +32,8 @@ from .vertical import Panel, Vertical
 _COST = 56  # panels in memory while one is worked on
 _FITTED, _PILOTS = 1 << 16, 3  # samples for the surface operator, and panels for the probes
 _SHORTENING = 1.25, 100  # the length of a product in records, and how much weaker its wrap-around is
-_ALL_PARTS = 5
+_ALL_PARTS = 4
+_DAMPINGS, _SCATTER = (0.3, 1.5, 10.0), 0.05
 _WIDEST = 512  # traces to each side of a panel, that extrapolation may read
 
 # The first so many parts of the multiples of some traces, which are at these places in the survey.
@@ -70,7 +75,7 @@ def secmult(
         if job.recording.is_envelope:
             if dips:
                 raise DemultipleError("envelopes have no phase to extrapolate; leave out dips=y")
-            return section.finished(output, [section.by_power()])
+            return section.by_power(output)
         if shared.get("screen", True) and has_agc(section.reflections, profile.floors, job.period):
             report.warn(
                 "the traces do not fade with time, as after AGC, so multiples are matched only locally; "
@@ -79,11 +84,13 @@ def secmult(
         given = shared.get("spacing")
         spacing = given * job.survey.metres if given else trace_spacing(data, shared.get("tfile"))
         if dips and not spacing:
-            raise DemultipleError("dips=y needs the distance between traces; give spacing=, or d2= and unit2=")
+            raise DemultipleError(
+                "dips=y needs the distance between traces; give spacing=, or d2= and unit2="
+            )
         if spacing and (section.has_dips(spacing) if dips is None else dips):
             prediction = section.extrapolated(spacing)
             return job.results.finish(output, prediction, Matching.for_period(job.period), SURFACE, True)
-        return section.finished(output, section.vertically(offset))
+        return section.by_trace(output, section.vertical(offset))
 
 
 def panel_bytes(job: Job) -> float:
@@ -108,36 +115,44 @@ class Section:
     def _pilots(self) -> np.ndarray:
         return self.job.recording.pilot_gathers(_PILOTS, np.inf)
 
-    def by_power(self) -> Parts:
+    def by_power(self, output: str) -> Dataset:
+        """The noise bounds how far a level can fall, so the gain counts only where the multiples lie."""
         job, floors, some = self.job, self.profile.floors, some_traces(self.job.recording)
         report.note("the traces are envelopes, so their multiples are attenuated as powers")
-        powers = Powers.fitted(self.reflections(some), floors[some], job.survey.sampling, job.period / job.band.dt)
+        powers = Powers.fitted(
+            self.reflections(some), floors[some], job.survey.sampling, job.period / job.band.dt
+        )
 
-        def parts(data: np.ndarray, traces: np.ndarray, _: int) -> list[np.ndarray]:
-            return [probed(partial(powers.multiples, floors=floors[traces]), self.reflections(traces), data)]
+        def parts(share: float, data: np.ndarray, traces: np.ndarray, _: int) -> list[np.ndarray]:
+            return [
+                probed(lambda x: share * powers.multiples(x, floors[traces]), self.reflections(traces), data)
+            ]
 
-        return parts
+        trial = self._trial(limited := partial(parts, 1.0), 0)
+        if trial.kept.share < job.keep and output != "prediction":
+            trial = self._trial(limited := partial(parts, (1 - job.keep) / (1 - trial.kept.share)), 0)
+        multiples = self._each_panel(lambda traces: limited(self.reflections(traces), traces, 1)[0])
+        data, found = self.reflections(some), job.recording.of(multiples)(some)
+        fall, weight = weighted_fall(data**2, found**2, (data - found) ** 2)
+        gain = Gain(fall / max(weight, 1e-30), trial.gain.error).keeping(trial.kept.share, 0)
+        return job.results.finish(output, multiples, replace(trial, gain=gain), SURFACE, in_place=True)
 
-    def vertically(self, offset: float | None) -> list[Parts]:
-        """With each trace's own corrections; and without them, unless there is heave to call for them."""
+    def vertical(self, offset: float | None) -> Vertical:
         job, direct = self.job, self.reflections.direct
         stated = np.median(np.abs(job.survey.offset)) if offset is None else offset * job.survey.metres
         across = direct.arrival if direct and offset is None and not stated else stated / job.c0
         if across >= self.profile.floors.min():
             report.warn(
-                f"an offset of {across * job.c0 / job.survey.metres:.4g} does not fit the sea floor's time, so "
+                f"an offset of {across * job.c0 / job.survey.metres:.4g} does not fit the floor's time, so "
                 "the traces are taken as corrected for it; check offset=, and that time zero is the shot"
             )
             across = 0.0
         report.note(f"offset={max(across, 0) * job.c0 / job.survey.metres:.3g}")
         some, band = some_traces(job.recording, _FITTED // job.band.nt + 16), job.band.shortened(*_SHORTENING)
-        fit = partial(Vertical.fitted, self.reflections(some), self._panel(some), band, job.period, max(across, 0))
-        vertical = reusable("surface", fit)
-
-        def parts(by_trace: bool, data: np.ndarray, traces: np.ndarray, count: int) -> list[np.ndarray]:
-            return vertical.parts(data, self._panel(traces), by_trace, count)
-
-        return [partial(parts, True)] + [partial(parts, False)] * (not self.profile.heave)
+        fit = partial(
+            Vertical.fitted, self.reflections(some), self._panel(some), band, job.period, max(across, 0)
+        )
+        return reusable("surface", fit)
 
     def has_dips(self, spacing: float) -> bool:
         job = self.job
@@ -163,31 +178,54 @@ class Section:
         more = extrapolation.COST * 4 * job.band.nt * 3 * halo
         return self._each_panel(task, panel_bytes(job) + more)
 
-    def finished(self, output: str, ways: list[Parts]) -> Dataset:
-        """By the way in which primaries gain most, within the limits that its probes set."""
+    def by_trace(self, output: str, vertical: Vertical) -> Dataset:
+        """With the freest corrections of each trace that hold ``keep=``, or else with local filters.
+
+        Half of a shift is no use, so those corrections are damped, and not scaled down as the filters are.
+        """
+        job = self.job
+
+        def whole(
+            damping: float | None, data: np.ndarray, traces: np.ndarray, _: int = 1
+        ) -> list[np.ndarray]:
+            return [vertical.multiples(data, self._panel(traces), damping)]
+
+        def local(data: np.ndarray, traces: np.ndarray, count: int) -> list[np.ndarray]:
+            parts, matching = whole(None, data, traces), Matching.local(job.period)
+            return parts + (refine(data, parts[0], unmuted(data), matching, job.band.dt) if count > 1 else [])
+
         if output == "prediction":
-            prediction = self._each_panel(lambda traces: ways[0](self.reflections(traces), traces, 1)[0])
-            return self.job.results.dataset(prediction)
-        trial, parts = max(((self._trial(each), each) for each in ways), key=lambda x: x[0].gain.decibels)
-        report.note(f"primaries gain on multiples by: {'; '.join(map(str, trial.gains))}")
+            return job.results.dataset(self._each_panel(lambda x: whole(None, self.reflections(x), x)[0]))
+        tried = ((self._trial(each, 0), each) for each in (partial(whole, damping) for damping in _DAMPINGS))
+        ways: list[tuple[Trial, Parts]] = list(
+            islice((each for each in tried if _holds(each[0], job.keep)), 1)
+        )
+        if not ways or not self.profile.heave:
+            ways.append((self._trial(local, job.keep), local))
+        trial, parts = max(ways, key=lambda each: each[0].gain.decibels)
+        report.note(
+            f"primaries gain {trial.gain}, with {'local filters' if parts is local else 'corrections by trace'}"
+        )
 
         def task(traces: np.ndarray) -> np.ndarray:
             gather = self._gather(traces)
             return trial.limits(gather, parts(gather.data, traces, trial.limits.count))
 
-        return self.job.results.finish(output, self._each_panel(task), trial, SURFACE, in_place=True)
+        return job.results.finish(output, self._each_panel(task), trial, SURFACE, in_place=True)
 
     def _gather(self, traces: np.ndarray) -> Gather:
-        return Gather(self.reflections(traces), np.zeros(len(traces)), self.job.survey.sampling, self.job.period)
+        return Gather(
+            self.reflections(traces), np.zeros(len(traces)), self.job.survey.sampling, self.job.period
+        )
 
-    def _trial(self, parts: Parts) -> Trial:
+    def _trial(self, parts: Parts, keep: float) -> Trial:
         def pilot(panel: int) -> Pilot:
             traces = self._traces(panel)
             first = 2 * float(np.median(self.profile.floors[traces]))
             return Pilot(self._gather(traces), lambda x: parts(x, traces, _ALL_PARTS), panel, first=first)
 
         pilots, first = [partial(pilot, each) for each in self._pilots()], 2 * self.profile.floors.min()
-        return self.job.results.subtraction.trial(pilots, first, panel_bytes(self.job))
+        return replace(self.job.results.subtraction, keep=keep).trial(pilots, first, panel_bytes(self.job))
 
     def _each_panel(self, task: Callable[[np.ndarray], np.ndarray], need: float = 0) -> Stored:
         """What it predicts for some traces, with their statics, for the whole input."""
@@ -200,3 +238,10 @@ class Section:
 
         job.workspace.run("predicting", run, job.survey.gather_count, need or panel_bytes(job), forks=True)
         return result
+
+
+def _holds(trial: Trial, keep: float) -> bool:
+    """For all probes and for those on multiples; and at every time, where the fewer probes scatter more."""
+    kept = trial.kept
+    least = np.nanmin([kept.share, kept.by_kind[ON_MULTIPLE], *(kept.by_offset.ravel() + _SCATTER)])
+    return trial.gain.is_real and bool(least >= keep)

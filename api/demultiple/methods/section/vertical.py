@@ -6,18 +6,17 @@ import numpy as np
 
 from ... import report
 from ...condition.floor import around
-from ...condition.interference import unmuted
 from ...condition.statics import delayed, phase_ramps
 from ...interpolate.moveout import Resampler
 from ...operators import Band, Wavelet, damped_inverse, ramp
 from ...solvers import LogPower
 from ...subtract import Matching, fit_global
-from ...subtract.local import refine
 from ...units import Sampling
 from .bounces import corrected
 from .equation import all_orders, by_order
 
 _POWERS = (0.5, 1.0, 0.0, -1.0)  # of time that undo the spreading: of a line, a point, and under gains
+_GAINED = 0.03  # mean log power, by which a gain must fit better: waves weaken the later orders too
 _PULSE, _LEVEL = 1.2, 0.05  # periods to each side of its peak, and the share of it that is not divided out
 _FITS, _ROUNDS, _MOST_ORDERS = 3, 2, 3
 _EARLIEST = 1.6  # times the floor's: no multiple comes before
@@ -77,7 +76,7 @@ class Vertical:
         data = start._moved(traces, 1)
         level = LogPower.of(data, period / band.dt)
         tried = [replace(start, power=each)._with_surface(data, panel) for each in _POWERS]
-        best = min(tried, key=lambda each: level(each[1]))[0]
+        best = min(tried, key=lambda each: level(each[1]) + _GAINED * (each[0].power <= 0))[0]
         report.note(f"the multiples fade as under a spreading of time to the power {best.power:g}")
         return best
 
@@ -99,22 +98,17 @@ class Vertical:
             multiples = fit([product], band.nt)[0]
         return replace(self, surface=first.surface * fit.on(band)[0]), (data - multiples) / self._gain
 
-    def parts(self, traces: np.ndarray, panel: Panel, by_trace: bool, count: int) -> list[np.ndarray]:
-        """The first ``count`` of: all multiples by one filter, each trace's corrections, and local ones."""
+    def multiples(self, traces: np.ndarray, panel: Panel, damping: float | None = None) -> np.ndarray:
+        """By the one filter; and with each trace's own corrections, if a ``damping`` is given for them."""
         band, surface, is_below = self.band, self._under_waves(panel), self._is_below(panel)
         data = self._moved(traces, 1) * self._gain
-        stages = [band.inverse(all_orders(surface, band(data))) * is_below]
-        if by_trace and count > 1:
-            multiples = stages[0]
-            orders = int(np.clip(band.times[-1] / max(panel.floors.min(), self.period) - 1, 1, _MOST_ORDERS))
-            for number in range(_ROUNDS):
-                fields = by_order(surface, band(left := data - multiples), orders)
-                models = [band.inverse(each) * is_below for each in fields]
-                earlier = left * is_below if number else None
-                multiples = corrected(data * is_below, models, earlier, self.period / band.dt) * is_below
-            stages.append(multiples)
-        stages = [self._moved(each / self._gain, -1) for each in stages]
-        parts = [stages[0], *np.diff(stages, axis=0)]
-        if count > len(parts):
-            parts += refine(traces, stages[-1], unmuted(traces), Matching.local(self.period), band.dt)
-        return parts
+        multiples = band.inverse(all_orders(surface, band(data))) * is_below
+        orders = int(np.clip(band.times[-1] / max(panel.floors.min(), self.period) - 1, 1, _MOST_ORDERS))
+        for _ in range(_ROUNDS if damping else 0):
+            fields = by_order(surface, band(left := data - multiples), orders)
+            models = [band.inverse(each) * is_below for each in fields]
+            multiples = corrected(
+                data * is_below, models, left * is_below, self.period / band.dt, damping or 0
+            )
+            multiples *= is_below
+        return self._moved(multiples / self._gain, -1)

@@ -27,7 +27,9 @@ _SHAPES = 4  # of the sea, that are fitted to a shot's multiples
 _ROUNDS = 2  # of Gauss and Newton, in each pass
 
 
-def swell_multiples(waves: MovingWavefield, surface: Surface, niter: int | None = None) -> tuple[Stored, bool]:
+def swell_multiples(
+    waves: MovingWavefield, surface: Surface, niter: int | None = None
+) -> tuple[Stored, bool]:
     """On the recorded traces, and whether one filter has matched them. ``niter`` counts the passes."""
     job, orders = waves.job, min(orders_in_record(waves.job), _MOST_ORDERS)
     zone = fresnel_zone(job) * job.geometry.dx / 2
@@ -79,5 +81,7 @@ def _step(
         if recorded[rows].any():
             own = jacobian[:, rows].reshape(len(jacobian), -1)
             weighted = own / (period * LogPower.of(recorded[rows], period).power(left[rows]).ravel())
-            sizes[gather] = np.linalg.solve(weighted @ own.T + np.eye(len(own)), weighted @ left[rows].ravel())
+            sizes[gather] = np.linalg.solve(
+                weighted @ own.T + np.eye(len(own)), weighted @ left[rows].ravel()
+            )
     return sizes

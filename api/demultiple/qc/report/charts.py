@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import report
 from ...condition.faults import described
+from ...condition.profile import follow_floor
 from ...condition.spectrum import Spectrum
 from ...dataset import Dataset
 from ...engine import Job, first_reflection, wavelet_dataset
@@ -72,6 +73,21 @@ def signature(job: Job) -> Chart:
         "Amplitude",
         curve,
     )
+
+
+def sea_floor(job: Job) -> list[Chart]:
+    """As it was followed along a section."""
+    if not job.survey.is_section:
+        return []
+    with report.silenced():
+        profile = follow_floor(job.gathers.reflections, job.c0, job.period)
+    some = np.arange(0, len(profile.floors), -(-len(profile.floors) // _MAPPED))
+    picked = profile.floors + (profile.heave.delays if profile.heave else 0)
+    curves = [Curve("As recorded", some + 1.0, 1000 * picked[some], "before")]
+    curves += [Curve("Without heave", some + 1.0, 1000 * profile.floors[some], "after")] * bool(profile.heave)
+    caption = "The first strong reflection. If it is not the sea floor, the multiples may be missed."
+    chart = Chart.of("Sea floor", caption, "Trace", "Time (ms)", *curves)
+    return [replace(chart, down=Scale(chart.down.label, chart.down.last, chart.down.first))]
 
 
 def geometry_map(pictures: Pictures, tfile: Dataset | None) -> Chart:

@@ -10,6 +10,7 @@ from ... import __version__, report
 from ...dataset import Dataset
 from ...methods.adsub import checked_prediction
 from ...prepare import Shared, start_job
+from ...survey.section import declared
 from ...text import legible
 from ..comparison import Comparison
 from ..stacking import Stacking
@@ -51,6 +52,7 @@ def multreport(
     checked_prediction(result, data, "the input")
     layout = Shared(dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0)
     shared = layout | Shared(tpow=tpow, screen=screen, memsize=memsize, threads=threads, verb=verb)
+    shared["dim"] = declared(data, shared)
     with report.logged() as log, start_job(data, shared, grid=None) as job:
         comparison = Comparison(job, result)
         if not comparison.removed_share:
@@ -66,15 +68,24 @@ def page(comparison: Comparison, tfile: Dataset | None, story: RunRecord) -> str
     job, pictures, result = comparison.job, Pictures(comparison), comparison.result
     job.workspace.admit(report_bytes(job.band.nt), "the report")
     survey, stacking = job.survey, Stacking.of(comparison)
-    sections = [pictures.gathers(), pictures.steps(story.records), pictures.near_offsets()]
+    if survey.is_section:
+        sections = [pictures.section(), pictures.steps(story.records)]
+    else:
+        sections = [pictures.gathers(), pictures.steps(story.records), pictures.near_offsets()]
     curves = [charts.amplitude_spectra(pictures), charts.energy_removed(pictures)]
     figures = [(f"{100 * comparison.removed_share:.3g}%", "of the energy removed")]
     if "kept" in result.figures:
         figures.insert(0, (f"{result.figures['kept']:.0%}", "of the primaries' amplitude kept"))
     if stacking:
         sections += [pictures.stack(stacking, *stacking.stacks()), pictures.velocity_spectra(stacking)]
-    sections.append(pictures.autocorrelations())
-    curves += [charts.signature(job), charts.geometry_map(pictures, tfile), charts.flagged_traces(pictures)]
+    if job.recording.is_envelope:  # which have no spectrum, wavelet or period of their own
+        del curves[0]
+    else:
+        sections.append(pictures.autocorrelations())
+        curves.append(charts.signature(job))
+    if tfile is not None or not survey.is_section:
+        curves.append(charts.geometry_map(pictures, tfile))
+    curves += [charts.flagged_traces(pictures), *charts.sea_floor(job)]
     faults = job.recording.faults
     figures.append(
         (f"{np.count_nonzero(faults.flags) if faults else 0}", f"of {len(survey.order)} traces flagged")
@@ -88,13 +99,13 @@ def page(comparison: Comparison, tfile: Dataset | None, story: RunRecord) -> str
         "The result's header": [f"{key}={text}" for key, text in result.keys.items()] + _axes(result),
         "Its history": [without_folders(line) for line in result.history.splitlines() if line.strip()],
     }
+    count, kind = (len(survey.order), "trace") if survey.is_section else (survey.gather_count, "gather")
     loader = jinja2.FileSystemLoader(os.fspath(Path(__file__).parent))
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     return environment.get_template("page.html").render(
         title=_shown(story.title),
         version=__version__,
-        size=f"{survey.gather_count} gather{'s' * (survey.gather_count > 1)}, "
-        f"{job.band.nt} samples at {1000 * job.band.dt:g} ms",
+        size=f"{count} {kind}{'s' * (count > 1)}, {job.band.nt} samples at {1000 * job.band.dt:g} ms",
         verdict=story.verdict(comparison),
         figures=figures,
         maps=[each for record in story.records for each in kept_maps(pictures, record)],

@@ -16,6 +16,7 @@ from .drawing import Curve, Scale, Section, Triple, clip_of, heat_images, seismi
 from .story import Record
 
 _GATHERS, _GATHER_TRACES, _SECTION_TRACES = 5, 320, 600
+_PANELS = 3
 _VELOCITIES = 160
 
 
@@ -86,10 +87,29 @@ class Pictures:
     def along(self, gathers: np.ndarray) -> tuple[str, np.ndarray]:
         """A label, and the places of some of the survey's gathers."""
         survey = self.comparison.job.survey
+        if survey.is_section:
+            return "Trace", (survey.starts[gathers] + survey.starts[gathers + 1] + 1) / 2
         return survey.axis_of("Shot", gathers, survey.source[survey.starts[gathers]])
 
     def at_midpoints(self, stacking: Stacking, gathers: np.ndarray) -> tuple[str, np.ndarray]:
         return self.comparison.job.survey.axis_of("Midpoint", gathers, stacking.midpoints.places[gathers])
+
+    def section(self) -> Section:
+        """A section as a whole, and some of its panels with every trace."""
+        job = self.comparison.job
+        panels = (
+            job.recording.pilot_gathers(_PANELS, np.inf) if len(job.survey.order) > _SECTION_TRACES else []
+        )
+        triples = [self._triple("The whole line", *self._nearest)]
+        for traces in (job.survey.traces_of(each[None]) for each in panels):
+            across = Scale("Trace", traces[0] + 0.5, traces[-1] + 1.5)
+            name = f"Traces {traces[0] + 1} to {traces[-1] + 1}"
+            triples.append(self._triple(name, across, self.comparison(traces), True))
+        caption = (
+            f"With a gain of time to the power {self.power:g}. The sea floor's multiple has twice its time and "
+            "dip. The difference should be empty above that, and hold no event that runs on in the result."
+        )
+        return Section("gathers", "Section", caption, triples)
 
     def gathers(self) -> Section:
         survey, triples = self.comparison.job.survey, []
@@ -123,6 +143,7 @@ class Pictures:
         if len(gathers) < 2 or not survey.has_offsets:
             traces = np.arange(0, len(survey.order), -(-len(survey.order) // _SECTION_TRACES))
             across = self._offsets(survey.sense * survey.offset[traces] / survey.metres)
+            across = Scale("Trace", 0.5, len(survey.order) + 0.5) if survey.is_section else across
             return across, traces
         gathers = gathers[:: -(-len(gathers) // _SECTION_TRACES)]
         members = (each[survey.live[each]] for each in map(survey.traces_of, gathers[:, None]))
