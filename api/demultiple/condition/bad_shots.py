@@ -9,6 +9,7 @@ from .outliers import FEWEST, find_outliers
 from .recording import Recording
 
 _MISTIMED = 0.05  # periods
+_HEAVE = 0.001  # s, by which a wave may lift the source
 _PROBES = np.linspace(0.15, 0.85, 7)  # places in the spread at which shots are compared
 
 
@@ -65,7 +66,8 @@ def _mark_line(
         return  # the gathers are not of one line
     levels = np.log(comparison.shares) + np.cumsum(np.r_[np.zeros((1, 3)), steps[:, :3]], axis=0)
     sources = recording.survey.source[recording.survey.starts[gathers]]
-    found = find_outliers(levels, correlate, sources if np.ptp(sources) else gathers, _MISTIMED)
+    mistimed = max(_MISTIMED, _HEAVE / comparison.period)
+    found = find_outliers(levels, correlate, sources if np.ptp(sources) else gathers, mistimed)
     found.left_out[found.flags == Fault.STRENGTH] = False  # many channels have told the factor
     if len(bad := np.flatnonzero((found.flags > 0) & (by_strength | (found.flags != Fault.STRENGTH)))):
         survey = recording.survey

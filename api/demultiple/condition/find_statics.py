@@ -18,7 +18,7 @@ from .swell import NEGLIGIBLE, find_swell
 
 _PAIRS, _APART = 24, 3  # of gathers that are compared, and the most gathers from one to the other
 _ERRORS = 3  # by which neighbours must become more alike
-_TOO_ROUGH = 0.25  # periods rms of the sea's height, from which its crests focus the multiples
+_TOO_ROUGH = 0.2  # periods rms of the sea's height, from which its crests focus the multiples
 
 
 def find_statics(reflections: Reflections, tfile: Dataset | None, c0: float, period: float) -> Statics | None:
@@ -69,5 +69,6 @@ def _aligns(reflections: Reflections, statics: Statics, period: float) -> bool:
         theirs = theirs[np.abs(survey.offset[ours, None] - survey.offset[theirs]).argmin(axis=1)]
         both = np.r_[ours, theirs][np.tile(survey.live[ours] & survey.live[theirs], 2)]
         if other != gather and len(both):
-            falls.append(unlikeness(reflections(both), radius) - unlikeness(corrected(both), radius))
+            before, after = (unlikeness(each(both), radius) for each in (reflections, corrected))
+            falls.append((before - after) / (before + after + 1e-30))
     return len(falls) > 2 and bool(np.mean(falls) > _ERRORS * np.std(falls) / np.sqrt(len(falls) - 1))

@@ -19,7 +19,7 @@ _FILLED = 0.12  # of an event's amplitude, that noise and a rough sea leave in a
 _BAND, _INSIDE = 3e-5, 0.92  # of the peak power; and of that band's top, under which a notch must lie
 _EVIDENT = 0.5  # of the misfit, that a ghost must take away
 _CHANGES = np.linspace(0.6, 1.4, 41)  # of a receiver's depth, from the usual one
-_NEIGHBOURS = 3  # traces
+_NEIGHBOURS, _ALONE = 3, 12  # traces
 _STEEP = 0.5  # the cosine, under which the first reflection tells no depth
 
 
@@ -82,12 +82,22 @@ class Notches:
             or not (is_steep := self.cosines > max(0.97 * self.cosines.max(), _STEEP)).any()
         ):
             return source, receiver
-        cosine, depths = (
-            self.cosines[is_steep].mean(),
-            np.r_[0, np.geomspace(self.shallowest, deepest, _TRIALS)],
-        )
+        depths, rows = np.r_[0, np.geomspace(self.shallowest, deepest, _TRIALS)], np.flatnonzero(is_steep)
+        if (found := self._best(rows, depths, source, receiver)) != (source, receiver):
+            return found
+        # Where the depth wanders along the line, only single traces have sharp notches.
+        alone = [
+            self._best(each[None], depths, source, receiver) for each in rows[:: -(-len(rows) // _ALONE)]
+        ]
+        first, second = np.quantile(alone, 0.3, axis=0, method="lower")
+        return float(first), float(second) and float(np.median(alone, axis=0)[1])
+
+    def _best(
+        self, rows: np.ndarray, depths: np.ndarray, source: float, receiver: float
+    ) -> tuple[float, float]:
+        cosine = self.cosines[rows].mean()
         first, second = (np.array([given]) if given else depths for given in (source, receiver))
-        left = self._ripple(self.spectra[is_steep].mean(axis=0) - self._ghosts(first * cosine))
+        left = self._ripple(self.spectra[rows].mean(axis=0) - self._ghosts(first * cosine))
         ghosts = self._ripple(self._ghosts(second * cosine))
         misfits = np.vecdot(left, left)[:, None] - 2 * left @ ghosts.T + np.vecdot(ghosts, ghosts)
         misfits *= np.outer(*(np.where(each > 0, 1 / (1 - _EVIDENT), 1) for each in (first, second)))

@@ -74,6 +74,7 @@ class Swell(Statics):
     heights: np.ndarray = field(repr=False)
     sea: Sea
     spread: float  # the standard deviation of the heights
+    floors: np.ndarray = field(repr=False)  # midpoints along the line, and the floor's vertical time at each
 
     def doubts(self, offsets: np.ndarray, zone: float, count: int) -> np.ndarray:
         """The likeliest errors of the heights ``(count, nodes)``, each of one standard deviation.
@@ -108,11 +109,11 @@ def find_swell(
     times, is_clear = _floor_times(survey, read, pilots, period)
     if is_clear.sum() < max(survey.live.sum() / 3, _LEAST**2 / 2):
         return None
-    delays, is_clear = _without_floor(survey, times, is_clear, c0)
+    delays, is_clear, floors = _without_floor(survey, times, is_clear, c0)
     spread = float(np.sqrt(np.mean(delays[is_clear] ** 2) / 2))
     if np.sqrt(2) * spread < NEGLIGIBLE * period or 4 * spread * c0 > _ROUGHEST:
         return None
-    return _kriged(survey, delays, is_clear, spread)
+    return _kriged(survey, delays, is_clear, spread, floors)
 
 
 def _floor_times(
@@ -131,8 +132,8 @@ def _floor_times(
 
 def _without_floor(
     survey: Survey, times: np.ndarray, is_clear: np.ndarray, c0: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """What a smooth floor and its moveout leave of the times, and which of those are no wild picks."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What a smooth floor and its moveout leave of the times; which are no wild picks; and that floor."""
     spacing, across = receiver_spacing(survey), np.abs(survey.offset) / c0
     midpoints, channels = (
         np.rint((each - each.min()) / spacing * 2).astype(int)
@@ -156,15 +157,18 @@ def _without_floor(
         vertical = np.sqrt(np.maximum((times - moveout) ** 2 - across**2, 0))
         has_both = (kept & is_near).any() and (kept & ~is_near).any()
         relief = min(_SMOOTHINGS, key=disagreement) if has_both else _SMOOTHINGS[0]
-        left = times - np.hypot(smoothed(vertical, midpoints, kept, relief), across)
+        left = times - np.hypot(floor := smoothed(vertical, midpoints, kept, relief), across)
         moveout = smoothed(left, channels, kept, channels.max())
         left -= moveout
         kept = is_clear & (np.abs(left) <= _OUTLIER * 1.5 * np.median(np.abs(left[is_clear])))
-    return left, kept
+    some = np.flatnonzero(kept)[np.unique(midpoints[kept], return_index=True)[1]]
+    return left, kept, np.array([survey.source[some] + survey.offset[some] / 2, floor[some]])
 
 
-def _kriged(survey: Survey, delays: np.ndarray, is_clear: np.ndarray, spread: float) -> Swell:
-    def picks(gather: int) -> tuple[np.ndarray, np.ndarray]:
+def _kriged(
+    survey: Survey, delays: np.ndarray, is_clear: np.ndarray, spread: float, floors: np.ndarray
+) -> Swell:
+    def picks(gather: np.integer) -> tuple[np.ndarray, np.ndarray]:
         own = survey.starts[gather] + np.flatnonzero(is_clear[slice(*survey.starts[gather : gather + 2])])
         own = own[:: 1 + len(own) // _MOST_PICKS]
         return survey.offset[own], delays[own]
@@ -181,4 +185,4 @@ def _kriged(survey: Survey, delays: np.ndarray, is_clear: np.ndarray, spread: fl
         heights[gather] = sea.with_delays(nodes, offsets) @ np.linalg.solve(sea.of_delays(offsets), values)
         ends = np.interp(np.r_[0, survey.offset[traces]], nodes, heights[gather])
         own[traces] = ends[0] + ends[1:]
-    return Swell(own, np.ones_like(own), nodes=nodes, heights=heights, sea=sea, spread=spread)
+    return Swell(own, np.ones_like(own), nodes=nodes, heights=heights, sea=sea, spread=spread, floors=floors)

@@ -59,12 +59,12 @@ class MovingWavefield(LineWavefield):
     recorded: Job  # with the multiples
 
     @classmethod
-    def under(cls, job: Job, taper: int, fourier: Fourier | None = None) -> Self | None:
+    def under(cls, job: Job, taper: int) -> Self | None:
         """None on a calm sea."""
         swell = job.gathers.reflections.statics
         if not isinstance(swell, Swell) or not job.geometry.is_line:
             return None
-        waves = cls(job, taper, fourier=fourier)
+        waves = cls(job, taper)
         waves.swell, waves.recorded = swell, job
         return waves
 

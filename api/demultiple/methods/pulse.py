@@ -23,7 +23,7 @@ from .traces import check_phase, filtered, pass_bytes
 
 _WIDEST = 0.95  # the sine of the angle
 _COSINES, _MOST_ANGLES = 0.04, 96  # the most that the cosine changes from one angle's filter to the next
-_DOUBT = 0.12  # of the sine, which changes along a pulse and so blurs where the notches lie
+_DOUBT, _EVENT = 0.05, 4  # of the sine, which blurs where the notches lie; and periods that share one
 _BEFORE, _AFTER = 2.5, 3.5  # periods of the sea floor's pulse, around its peak
 _USABLE, _LEVEL = 0.06, 0.02  # of the pulse's peak amplitude: its band, and what is not divided out
 
@@ -96,6 +96,10 @@ def _without_ghosts(
     job: Job, traces: np.ndarray, sines: np.ndarray, delays: np.ndarray, eps: float
 ) -> np.ndarray:
     """Samples are shared out among a few angles, each with a filter. ``delays`` are the vertical ones."""
+    # An event and its ghosts must have one angle, though the angle changes with time.
+    weights, radius = envelope(traces) ** 2, _EVENT * job.period / job.band.dt
+    weights += np.float32(1e-8) * weights.max() + np.float32(1e-30)
+    sines = smooth(weights * sines, radius) / smooth(weights, radius)
     cosines, nfft = np.sqrt(1 - sines**2), job.band.nfft
     # A notch is only ``eps`` wide, and moves with the angle.
     turns = job.spectrum.highest(0.01) * delays.max()
@@ -149,7 +153,7 @@ def _floor_pulse(job: Job) -> Wavelet:
     times, alike = FloorPulse.of(traces, radius).times(traces)
     lags = np.arange(-int((_BEFORE + 1) * radius), int((_AFTER + 1) * radius))
     stack = alike**4 @ delayed(around(traces, np.floor(times).astype(int), lags), -(times % 1))
-    weights = envelope(stack) ** 8 * (np.abs(lags) < radius) + 1e-200
+    weights = envelope(stack).astype(float) ** 8 * (np.abs(lags) < radius) + 1e-200
     since = (lags - weights @ lags / weights.sum()) / radius
     stack *= ramp(_BEFORE + since) * ramp(_AFTER - since)
     return Wavelet(stack.astype(float), job.band.dt, float(since[0] * job.period))

@@ -15,15 +15,22 @@ from .estimation import estimate_floor
 
 _WRAP = 100  # how much weaker what wraps around in time comes back
 
+# The depths at the stations, and the floor.
+Known = tuple[np.ndarray, SeaFloor]
+
 
 class WaterLayer:
     """Finds the depths, unless they are given, and the sea floor."""
 
-    def __init__(self, job: Job, taper: int, depth: float | Dataset | None) -> None:
+    def __init__(
+        self, job: Job, taper: int, depth: float | Dataset | None, known: Known | None = None
+    ) -> None:
         band = job.fourier.band.damped(_WRAP)
-        depths = found_depths(job) if depth is None else given_depths(job, depth)
+        depths = known[0] if known else found_depths(job) if depth is None else given_depths(job, depth)
         self.floor = SeaFloor(reflection=0.0, speed=1.0, loss=0.0, deeper=0.0, lag=0.0)
-        if depth is not None or is_ringing(job, depths):
+        if known:
+            self.floor = known[1]
+        elif depth is not None or is_ringing(job, depths):
             self.floor, job = estimate_floor(job, band, depths, depth is None)
         else:
             report.warn(

@@ -23,7 +23,7 @@ from ..srme.swell import swell_multiples
 from .estimation import COST, PILOTS
 from .layer import WaterLayer
 from .surface import deeper_multiples, surface_multiples
-from .swell import water_multiples
+from .swell import layer_under_waves, water_multiples
 
 # Wavelengths of water: in less, multiples have the dips of primaries, and local filters take both.
 _SHALLOW = 3
@@ -80,10 +80,11 @@ def mwd(
         start_job(data, shared, wavelet, grid, need) as job,
     ):
         job.workspace.pin(job.geometry.index_bytes)
+        if moving := MovingWavefield.under(job, taper):
+            layer = layer_under_waves(moving, depth)
+            return _with_depths(_under_waves(layer, moving, surface, output), layer, depthout)
         layer = WaterLayer(job, taper, depth)
         waves = layer.waves
-        if moving := MovingWavefield.under(layer.job, taper, waves.fourier):
-            return _with_depths(_under_waves(layer, moving, surface, output), layer, depthout)
         fields = surface_multiples(layer) if surface and not waves.is_interpolated else None
 
         def task(chunk: Chunk) -> list[Piecewise]:
@@ -106,12 +107,13 @@ def mwd(
 
 
 def _under_waves(layer: WaterLayer, waves: MovingWavefield, surface: bool, output: str) -> Dataset:
-    """The floor was fitted as if the sea were flat, and came out too weak. So a free filter follows."""
+    """Only the floor's depth and strength were fitted, so a free filter follows."""
     layer.waves.release()
     if surface:
         report.note("under waves, all surface multiples are predicted by SRME")
         multiples = swell_multiples(waves, sea_surface(waves))[0]
     else:
+        waves = waves.of(waves.job, layer.waves.fourier)
         multiples = water_multiples(layer, waves, min(orders_in_record(layer.job) - 1, _MOST_ORDERS))
     return layer.waves.finish(output, [multiples], Matching.for_period(layer.job.period, is_given=True))
 

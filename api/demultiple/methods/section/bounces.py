@@ -50,7 +50,7 @@ def corrected(
         normal[:, i, :, j], normal[:, j, :, i] = block, block.conj().mT
     right = np.concatenate([(each.conj() * residual) @ taps.conj().T for each in spectra], axis=1)
     filters = _most_probable(normal.reshape(*right.shape, -1) / noise, right[..., None] / noise)
-    filters = np.split(filters[..., 0].astype(np.complex64), len(spectra), axis=1)
+    filters = filters.astype(np.complex64).reshape(len(data), len(spectra), -1).swapaxes(0, 1)
     total = sum(each * (1 + own @ taps) for each, own in zip(spectra, filters, strict=True))
     return fft.irfft(np.asarray(total), nfft)[:, :nt]
 

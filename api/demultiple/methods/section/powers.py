@@ -1,7 +1,7 @@
 """The multiples of envelopes. Without a phase nothing cancels, but unrelated powers add.
 
-The power of each order has the shape of the primaries': delayed by the water, and convolved with itself. Those
-are fitted over neighbouring traces, on top of a background. A Wiener gain then takes that share of the power.
+The power of each order has the shape of the primaries': delayed by the water, and convolved with itself.
+Those are fitted over neighbouring traces, on top of a background. A Wiener gain then takes their share.
 """
 
 from dataclasses import dataclass

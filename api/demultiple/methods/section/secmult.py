@@ -203,9 +203,7 @@ class Section:
         if not ways or not self.profile.heave:
             ways.append((self._trial(local, job.keep), local))
         trial, parts = max(ways, key=lambda each: each[0].gain.decibels)
-        report.note(
-            f"primaries gain {trial.gain}, with {'local filters' if parts is local else 'corrections by trace'}"
-        )
+        report.note(f"primaries gain {trial.gain}" + ", with corrections by trace" * (parts is not local))
 
         def task(traces: np.ndarray) -> np.ndarray:
             gather = self._gather(traces)

@@ -74,7 +74,7 @@ class Vertical:
         matters = offset**2 / (2 * np.median(panel.floors)) > _NEGLIGIBLE * period
         start = cls(band, period, offset * matters)
         data = start._moved(traces, 1)
-        level = LogPower.of(data, period / band.dt)
+        level = LogPower.of(data + np.float32(1e-15), period / band.dt)
         tried = [replace(start, power=each)._with_surface(data, panel) for each in _POWERS]
         best = min(tried, key=lambda each: level(each[1]) + _GAINED * (each[0].power <= 0))[0]
         report.note(f"the multiples fade as under a spreading of time to the power {best.power:g}")

@@ -97,17 +97,17 @@ class Pictures:
     def section(self) -> Section:
         """A section as a whole, and some of its panels with every trace."""
         job = self.comparison.job
-        panels = (
-            job.recording.pilot_gathers(_PANELS, np.inf) if len(job.survey.order) > _SECTION_TRACES else []
-        )
-        triples = [self._triple("The whole line", *self._nearest)]
+        panels = job.recording.pilot_gathers(_PANELS, np.inf)[: _PANELS * (job.survey.gather_count > 1)]
+        across, traces = self._nearest
+        guides = self._guide(across, traces, 2, False)
+        triples = [self._triple("The whole line", across, self.comparison(traces), True, guides)]
         for traces in (job.survey.traces_of(each[None]) for each in panels):
             across = Scale("Trace", traces[0] + 0.5, traces[-1] + 1.5)
             name = f"Traces {traces[0] + 1} to {traces[-1] + 1}"
             triples.append(self._triple(name, across, self.comparison(traces), True))
         caption = (
-            f"With a gain of time to the power {self.power:g}. The sea floor's multiple has twice its time and "
-            "dip. The difference should be empty above that, and hold no event that runs on in the result."
+            f"With a gain of time to the power {self.power:g}. The sea floor's multiple is dashed. The "
+            "difference should be empty above it, and hold no event that runs on in the result."
         )
         return Section("gathers", "Section", caption, triples)
 
