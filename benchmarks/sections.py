@@ -13,6 +13,7 @@ from scipy import fft
 import demultiple
 
 NT, MEMSIZE, PIECE = 2000, 600, 250
+_INTERPRETER = 150  # MB that Python and its libraries take
 EARTH = {"z": [60, 68, 81, 105, 140, 175], "vp": [1500, 1650, 1700, 1720, 1760, 1800, 1850]}
 BOOMER = {"rho": [1000, 1900, 2100, 1850, 2050, 1900, 2150], "nt": NT, "dt": 0.000125, "freq": 700}
 TOWING = {"h0": 6, "ns": PIECE, "ds": 1, "zs": 0.3, "zr": 0.4, "direct": True, "swell": 1, "snr": 30}
@@ -36,7 +37,10 @@ def main(count=50_000):
         cost = measure(f"sfprimaries internal=n threads=1 memsize={MEMSIZE} < line.rsf > out.rsf")
         keys = demultiple.read("out.rsf").keys
     print(f"{count} traces with memsize={MEMSIZE}: {cost}; steps={keys['steps']} kept={keys['kept']}")
-    print(f"one FFT each way: {fft_seconds(piece, count):.2f} s")
+    floor, used = fft_seconds(piece, count), cost.user + cost.system
+    print(f"{used:.0f} s of CPU is {used / floor:.0f} times one FFT each way, which takes {floor:.2f} s")
+    if used > 100 * floor or cost.megabytes > MEMSIZE + _INTERPRETER:
+        raise SystemExit("that is too slow, or takes too much memory")
 
 
 if __name__ == "__main__":

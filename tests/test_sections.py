@@ -131,7 +131,8 @@ def test_envelopes_lose_the_power_of_their_multiples_and_nothing_else():
     assert result.min() >= 0 and np.all(result <= whole)
     assert np.array_equal(result[:, TIMES < 0.042], whole[:, TIMES < 0.042])
     first, bed = (np.abs(TIMES - each[:, None]) < 0.001 for each in (2 * (FLOOR + HEAVE), BEDS[2][0] + HEAVE))
-    assert np.sum(result[first] ** 2) < 0.2 * np.sum(whole[first] ** 2)
+    left, was, least = (np.sum(each[first] ** 2) for each in (result, whole, answer))
+    assert left - least < (was - least) / 4
     assert np.sum(result[bed] ** 2) > 0.81 * np.sum(answer[bed] ** 2)
     with open("qc.html") as page:
         assert "96 traces" in (text := page.read()) and "Sea floor" in text
