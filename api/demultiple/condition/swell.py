@@ -111,7 +111,7 @@ def find_swell(
         return None
     delays, is_clear, floors = _without_floor(survey, times, is_clear, c0)
     spread = float(np.sqrt(np.mean(delays[is_clear] ** 2) / 2))
-    if np.sqrt(2) * spread < NEGLIGIBLE * period or 4 * spread * c0 > _ROUGHEST:
+    if np.sqrt(2) * spread < NEGLIGIBLE * period or 4 * spread * c0 > 2 * _ROUGHEST:
         return None
     return _kriged(survey, delays, is_clear, spread, floors)
 
