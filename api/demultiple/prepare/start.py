@@ -20,8 +20,10 @@ from ..condition import (
 )
 from ..condition.arrivals import check_interval, geometry_warning
 from ..condition.bubble import Bubble, find_bubble
+from ..condition.find_statics import find_statics
 from ..condition.fits import reusable
 from ..condition.levels import level_warnings
+from ..condition.profile import section_direct_wave
 from ..condition.series import current, once
 from ..condition.suitability import suitability_warnings
 from ..dataset import Dataset
@@ -113,7 +115,7 @@ def start_job(
 
     ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
-    The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
+    The source's bubble, uneven strengths and statics are taken out, unless traces stay ``as_recorded``.
     One that ``is_quiet`` leaves it to the caller to name the bad traces.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
@@ -124,7 +126,9 @@ def start_job(
         recording = read_recording(data, workspace, shared.get("tfile"), read, shared.get("tpow", 0.0))
         if grid:
             grid.check(recording.survey)
-        if shared.get("screen", True) and recording.survey.has_cables:
+            if recording.is_envelope:
+                report.warn("the traces are envelopes, whose multiples cannot cancel; use sfsecmult")
+        if shared.get("screen", True) and recording.survey.has_cables and not recording.is_envelope:
             recording = _screened(recording, workspace, as_recorded)
             if not is_quiet:
                 warn_of_faults(recording)
@@ -176,13 +180,20 @@ def _conditioned(
     for warning in signs:
         report.warn(warning)
     find = partial(once, "bubble", survey, partial(_bubble, recording, given, period))
-    bubble = None if as_recorded else reusable("bubble", find)
+    bubble = None if as_recorded or recording.is_envelope else reusable("bubble", find)
     if given and bubble:
         given = replace(given, samples=bubble.applied(given.samples, given.dt, -1))
     reflections = Reflections(recording, bubble)
-    if shared.get("mute", True):
+    if shared.get("mute", True) and survey.is_section:
+        direct = once("direct wave", survey, partial(section_direct_wave, recording, c0, period))
+        reflections = replace(reflections, direct=direct)
+    elif shared.get("mute", True):
         reflections = reflections.muted(c0, period)
-    gathers = ungridded(reflections if as_recorded else reflections.balanced(period))
+    if not as_recorded:
+        reflections = reflections.balanced(period)
+        statics = once("statics", survey, partial(find_statics, reflections, shared.get("tfile"), c0, period))
+        reflections = replace(reflections, statics=statics)
+    gathers = ungridded(reflections)
     keep, flags = checked_keep(shared.get("keep")), shared.get("flags", False)
     return Job(
         recording,

@@ -109,7 +109,8 @@ def commands(
                 {k: v for k, v in own.items() if k != key},
             )
         last = unused(f"step{number}-{step.name}")
-        chain.append(Command(program, own | words | own, files, {"": last}))
+        common = {key: value for key, value in words.items() if key != "keep" or step.subtracts}
+        chain.append(Command(program, own | common | own, files, {"": last}))
     if save:
         table = {key: name for key, name in given.items() if key == "tfile"}
         target = unused("primaries", ".su" if save.lower().endswith(".su") else ".sgy") if folder else save
