@@ -11,16 +11,18 @@ from .bubble import Bubble
 from .direct import DirectWave, find_with_tail
 from .recording import Recording
 from .series import once
+from .statics import Statics
 
 
 @dataclass(frozen=True)
 class Reflections:
-    """The recorded traces at one strength, without the source's bubble and without the direct wave."""
+    """The recorded traces at one strength, without the source's bubble, the direct wave and the statics."""
 
     recording: Recording
     bubble: Bubble | None = None
     direct: DirectWave | None = None
     balance: Balance | None = None
+    statics: Statics | None = None
 
     def __call__(self, traces: np.ndarray) -> np.ndarray:
         values, survey = self.recording(traces), self.recording.survey
@@ -30,7 +32,7 @@ class Reflections:
             values *= self.direct.mute(survey, traces)
         if self.balance:
             values /= self.balance(survey, traces)
-        return values
+        return self.statics.removed(values, traces, survey.sampling.dt) if self.statics else values
 
     def of(self, samples: np.ndarray) -> "Reflections":
         """Reads other samples of the same traces, such as a method's result."""
@@ -38,8 +40,10 @@ class Reflections:
         return replace(self, recording=replace(self.recording, samples=traces))
 
     def restored(self, values: np.ndarray, traces: np.ndarray) -> np.ndarray:
-        """Events that were predicted for these traces, with the strength and the bubble that they have."""
+        """Events that were predicted for these traces, with their statics, strength and bubble."""
         survey = self.recording.survey
+        if self.statics:
+            values = self.statics.restored(values, traces, survey.sampling.dt)
         if self.bubble:
             values = self.bubble.applied(values, survey.sampling.dt)
         return values * self.balance(survey, traces) if self.balance else values
