@@ -23,6 +23,7 @@ from demultiple.cli import Float, Floats, Input, Output, Run, program, shared
     ),
     Output("passes", "the multiples of each pass, on one more axis"),
     Output("picks", "the horizons that were used, as horizon= takes them"),
+    shared.SURVEY,
     shared.KEEP,
     *shared.SHARED,
 )

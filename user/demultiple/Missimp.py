@@ -30,6 +30,7 @@ from demultiple.cli import Bool, Choice, Float, Int, Output, Run, program, share
     Bool("obliquity", "apply the obliquity factor: for a monopole source with no ghost", False),
     Output("b1", "the series' input: the data in pseudo-depth"),
     Output("prob", "probability, from 0 to 1, that a sample belongs to a multiple"),
+    shared.SURVEY,
     shared.KEEP,
     *shared.SHARED,
 )

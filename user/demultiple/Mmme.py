@@ -24,6 +24,7 @@ from demultiple.cli import Bool, Float, Ints, Output, Run, program, shared
     ),
     Bool("calibrate", "correct the scale of wavelet= where the multiples show it to be wrong", True),
     Output("wavout", "the wavelet that was used, with its scale"),
+    shared.SURVEY,
     shared.KEEP,
     *shared.SHARED,
 )

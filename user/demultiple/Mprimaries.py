@@ -13,7 +13,7 @@ import os
 import sys
 
 import demultiple
-from demultiple.cli import Bool, InputPaths, OutputPath, Run, Text, program, shared
+from demultiple.cli import Bool, Choice, InputPaths, OutputPath, Run, Text, program, shared
 from demultiple.datapath import path_of
 
 
@@ -26,6 +26,7 @@ from demultiple.datapath import path_of
     OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
     Text("steps", "any of srme, mwd, epsi, bimg, issimp, mme and radmult, between commas (default: chosen)"),
     Bool("internal", "look for internal multiples too", True),
+    Choice("survey", "where the data were recorded (default: recognised)", None, ("land", "marine")),
     *shared.READING,
     shared.KEEP,
     *shared.SHARED,

@@ -25,6 +25,7 @@ from demultiple.cli import Bool, Float, FloatOrInput, Input, Output, Run, progra
     Output("velout", "the primaries' stacking velocities, as velocity= takes them"),
     *shared.GRID,
     *shared.BAND,
+    shared.SURVEY,
     shared.KEEP,
     *shared.SCREENING,
     *shared.RESOURCES,

@@ -31,6 +31,7 @@ from demultiple.cli import Bool, Choice, Float, Int, Ints, Run, program, shared
     shared.WAVELET,
     *shared.GRID,
     *shared.BAND,
+    shared.SURVEY,
     shared.KEEP,
     *shared.SCREENING,
     *shared.RESOURCES,

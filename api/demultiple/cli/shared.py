@@ -31,6 +31,9 @@ APERTURE = Float(
     "aperture", "in 3-D, how far around the spread multiples may bounce (default: from the data)"
 )
 KEEP = Float("keep", "share of their amplitude that primaries must keep; 0 sets no limit", 0.9)
+SURVEY = Choice(
+    "survey", "land: work without ground roll and statics, which stay", "marine", ("land", "marine")
+)
 VERB = Bool("verb", "print every value that is taken from the data", False)
 THREADS = Int("threads", "threads to use (default: OMP_NUM_THREADS, or all cores)")
 MEMSIZE = Float("memsize", "memory to keep to, in MB (default: RSFMEMSIZE, or half of what is free)")

@@ -18,6 +18,7 @@ Estimate = TypeVar("Estimate")
 @dataclass(frozen=True)
 class Series:
     workspace: Workspace
+    is_on_land: bool = False
     estimates: dict[str, Any] = field(default_factory=dict)
 
 
@@ -25,13 +26,18 @@ current: ContextVar[Series | None] = ContextVar("series", default=None)
 
 
 @contextmanager
-def in_series(workspace: Workspace) -> Iterator[None]:
+def in_series(workspace: Workspace, is_on_land: bool = False) -> Iterator[None]:
     """Jobs that start in this block must be given the same parameters, and one another's results."""
-    token = current.set(Series(workspace))
+    token = current.set(Series(workspace, is_on_land))
     try:
         yield
     finally:
         current.reset(token)
+
+
+def on_land() -> bool:
+    """Whether the traces are land data that have been brought to a datum. They have no water layer."""
+    return bool((series := current.get()) and series.is_on_land)
 
 
 def once(name: str, survey: Survey, estimate: Callable[[], Estimate]) -> Estimate:

@@ -75,6 +75,7 @@ class Step:
     keywords: ClassVar[dict[str, Any]] = {}
     takes_wavelet = True
     summary = ""  # for the report, as in "Surface multiples were removed by SRME"
+    needs_water = False
 
     @staticmethod
     def named(name: str) -> "Step":

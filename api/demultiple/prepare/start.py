@@ -22,7 +22,7 @@ from ..condition.arrivals import check_interval, geometry_warning
 from ..condition.bubble import Bubble, find_bubble
 from ..condition.fits import reusable
 from ..condition.levels import level_warnings
-from ..condition.series import current, once
+from ..condition.series import current, on_land, once
 from ..condition.suitability import suitability_warnings
 from ..dataset import Dataset
 from ..engine import Job
@@ -207,7 +207,7 @@ def _signs(recording: Recording, tfile: Dataset | None, c0: float, period: float
         return ["all samples are zero; check the step that made the input, and its sample format"] * is_blank
     if wrong := geometry_warning(spreads, survey.sampling, c0, period, survey.metres):
         return [wrong]
-    levels = [] if tfile is None else level_warnings(recording, tfile, c0, period)
+    levels = [] if tfile is None or on_land() else level_warnings(recording, tfile, c0, period)
     return suitability_warnings(spreads, survey.sampling, c0, period) + levels
 
 

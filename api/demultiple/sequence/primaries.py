@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any, Unpack
 
 from .. import report as messages
-from ..condition.series import in_series
 from ..datapath import check_apart, check_writable
 from ..dataset import Dataset
 from ..engine.results import NAMED_CAUSE
@@ -17,6 +16,7 @@ from ..io.names import Name, Names, files_of, listed
 from ..io.rsf import replacing
 from ..methods.step import Situation, Step
 from ..prepare import Shared, start_job, workspace_for
+from ..prepare.land import at_datum, is_land
 from ..qc.comparison import Comparison
 from ..qc.report.multreport import page, report_bytes
 from ..qc.report.story import RunRecord
@@ -40,6 +40,7 @@ def primaries(
     sconstruct: Name | None = None,
     steps: str | Sequence[str] | None = None,
     internal: bool = True,
+    survey: str | None = None,
     wavelet: Dataset | None = None,
     su: bool | None = None,
     endian: str | None = None,
@@ -75,6 +76,8 @@ def primaries(
         ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
     internal
         Whether internal multiples are looked for.
+    survey
+        ``"land"`` or ``"marine"``. By default the headers and the traces tell: see ``docs/land.md``.
     su, endian, format, ns, dt, n2, bytes, ds, h0, dh, nav
         How ``tape`` is read, which may be several files: see `segyload`.
     wavelet, shared
@@ -110,6 +113,8 @@ def primaries(
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
             names.keywords["tfile"] = None if tapes else shared["tfile"]
+        if is_land(data, shared, survey):
+            names.keywords["survey"] = "land"
         outputs = _Outputs(names, log, report, sconstruct)
         return _run(data, given, internal, wavelet, outputs, **shared)
 
@@ -132,13 +137,13 @@ class _Outputs:
 
     def __repr__(self) -> str:
         """A run may be resumed with other outputs."""
-        return "outputs"
+        return f"outputs {self.names.keywords.get('survey')}"
 
-    def write(self, sequencer: Sequencer, comparison: Comparison) -> None:
+    def write(self, result: Dataset, sequencer: Sequencer, comparison: Comparison) -> None:
         """The result comes first: it is what took the time."""
         names, shared = self.names, sequencer.now.shared
         if names.save:
-            segysave(comparison.result, names.save, tfile=shared.get("tfile"), memsize=shared.get("memsize"))
+            segysave(result, names.save, tfile=shared.get("tfile"), memsize=shared.get("memsize"))
         lines = shell_lines(commands(sequencer.calls, names.keywords, names.tape, names.save))
         if sequencer.calls:
             messages.say("the same as", *lines)
@@ -191,8 +196,8 @@ def _run(
 ) -> Dataset:
     with (
         workspace_for(shared, Shared) as workspace,
-        in_series(workspace),
-        start_job(data, shared, wavelet, grid=None) as job,
+        at_datum(data, shared, workspace, "survey" in outputs.names.keywords) as datum,
+        start_job(data := datum.data, shared := datum.shared, wavelet, grid=None) as job,
     ):
         if outputs.report:
             workspace.reserve(report_bytes(job.band.nt), "the report")
@@ -213,7 +218,8 @@ def _run(
         result.keys |= {"kept": f"{sequencer.share:.2f}", "attenuation": f"{comparison.attenuation:.1f}"}
         if "tfile" in data.extras:
             result.extras["tfile"] = data.extras["tfile"]
-        outputs.write(sequencer, comparison)
+        result = datum.restored(result, "primaries")
+        outputs.write(result, sequencer, comparison)
         return result
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import report
+from ..condition.series import on_land
 from ..condition.velocities import first_reflection_time
 from ..engine import Job
 from ..engine.divergence import DivergenceError
@@ -51,6 +52,11 @@ class Sequencer:
         return math.prod(each.removal.trial.kept.share for each in self.records)
 
     def run_given(self, steps: Sequence[Step]) -> None:
+        if on_land() and (marine := [each for each in steps if each.needs_water]):
+            raise DemultipleError(
+                f"steps= has {marine[0]}, which is for the sea, and these are land data; "
+                "use srme, or give survey=marine"
+            )
         for step in steps:
             self._keep(self._run(step.call(self.now, False)), "steps= asks for it")
 
@@ -58,6 +64,7 @@ class Sequencer:
         job = self.now.job
         self.now = replace(self.now, depth=_water_depth(job), gap=_near_gap(job))
         steps = [each for each in known_steps().values() if each.suits(job.survey)]
+        steps = [each for each in steps if not (each.needs_water and on_land())]
         for step in steps:
             job.workspace.reserve(step.needed_bytes(job), step.label)
         for stage in STAGES:

@@ -9,6 +9,7 @@ from .inversion import UNSOLVED
 class Epsi(Program):
     name, removes, rank = "epsi", "surface", 2
     summary = "Surface multiples were removed by closed-loop estimation"
+    needs_water = True
 
     def suits(self, survey: Survey) -> bool:
         """It needs a line of gathers to learn from."""

@@ -12,8 +12,9 @@ from ...dataset import Dataset
 from ...engine import OUTPUTS, USUAL_REFLECTION, Chunk, Job, apparent_wavelet, slowness_limit
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ...operators import local_power
-from ...prepare import Shared, cable_by_cable
+from ...prepare import cable_by_cable
 from ...prepare.internal import start_internal
+from ...prepare.land import AnySurvey, takes_land
 from ...runtime import Stored, resumable
 from ...solvers import l1_gain
 from ...subtract import INTERNAL, Matching
@@ -29,6 +30,7 @@ _PROBABILITY_COST = 12  # gathers of memory
 
 @resumable
 @cable_by_cable
+@takes_land
 def issimp(
     data: Dataset,
     *,
@@ -47,7 +49,7 @@ def issimp(
     obliquity: bool = False,
     b1: bool = False,
     prob: bool = False,
-    **shared: Unpack[Shared],
+    **shared: Unpack[AnySurvey],
 ) -> Dataset:
     """Predict or remove the internal multiples of data that have no surface multiples and no ghosts.
 

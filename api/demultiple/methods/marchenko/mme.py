@@ -12,8 +12,9 @@ from ...condition.fits import reusable
 from ...dataset import Dataset
 from ...engine import OUTPUTS, Chunk, Deconvolution, Job, slowness_limit, wavelet_dataset
 from ...errors import DemultipleError, check_choice, check_positive
-from ...prepare import Shared, cable_by_cable
+from ...prepare import cable_by_cable
 from ...prepare.internal import start_internal
+from ...prepare.land import AnySurvey, takes_land
 from ...runtime import Stored, resumable
 from ...subtract import INTERNAL, Matching
 from ...survey.selection import chosen_gathers
@@ -36,6 +37,7 @@ _COST = 16  # gathers of memory for each shot
 
 @resumable
 @cable_by_cable
+@takes_land
 def mme(
     data: Dataset,
     *,
@@ -47,7 +49,7 @@ def mme(
     wavelet: Dataset | None = None,
     calibrate: bool = True,
     wavout: bool = False,
-    **shared: Unpack[Shared],
+    **shared: Unpack[AnySurvey],
 ) -> Dataset:
     """Remove all orders of internal multiples by Marchenko multiple elimination (Zhang and Slob).
 

@@ -10,6 +10,7 @@ class Mwd(Program):
     name, removes, rank = "mwd", "surface", 3
     keywords: ClassVar[dict[str, Any]] = {"surface": True}
     summary = "Surface multiples were removed with a model of the water layer"
+    needs_water = True
 
     def suits(self, survey: Survey) -> bool:
         return survey.is_reciprocal and survey.has_cables

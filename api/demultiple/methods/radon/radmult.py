@@ -9,7 +9,8 @@ from ...dataset import Dataset
 from ...engine import OUTPUTS, Job
 from ...errors import DemultipleError, check_choice, check_not_negative
 from ...picking.velocity_field import LEAST_FOLD, Reader, VelocityField
-from ...prepare import Shared, start_job
+from ...prepare import start_job
+from ...prepare.land import AnySurvey, takes_land
 from ...runtime import resumable
 from ...subtract import Kind
 from ...survey.midpoints import Midpoints
@@ -24,6 +25,7 @@ _LARGEST_SHARE = 0.5
 
 
 @resumable
+@takes_land
 def radmult(
     data: Dataset,
     *,
@@ -36,7 +38,7 @@ def radmult(
     protect: bool | None = None,
     least: float = 0.0,
     velout: bool = False,
-    **shared: Unpack[Shared],
+    **shared: Unpack[AnySurvey],
 ) -> Dataset:
     """Remove the events that are slower than the primaries, by a sparse hyperbolic Radon transform.
 

@@ -13,7 +13,8 @@ from ...engine.divergence import explaining_divergence
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ...geometry import Wavefield
 from ...geometry.gap import with_near_multiples
-from ...prepare import Shared, cable_by_cable
+from ...prepare import cable_by_cable
+from ...prepare.land import AnySurvey, takes_land
 from ...prepare.wavefield import Plan, start_wavefield
 from ...runtime import Stored, resumable
 from ...subtract import Matching
@@ -31,6 +32,7 @@ _WRAP = 300  # how much the direct inverse weakens what wraps around in time
 
 @resumable
 @cable_by_cable
+@takes_land
 def srme(
     data: Dataset,
     *,
@@ -49,7 +51,7 @@ def srme(
     vs: float | None = None,
     rho: float | None = None,
     wavelet: Dataset | None = None,
-    **shared: Unpack[Shared],
+    **shared: Unpack[AnySurvey],
 ) -> Dataset:
     """Predict and remove the multiples that bounced at the surface.
 

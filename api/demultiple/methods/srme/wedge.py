@@ -16,6 +16,7 @@ from typing import Self
 import numpy as np
 
 from ... import report
+from ...condition.series import on_land
 from ...engine import Chunk, Job
 from ...geometry.dip import is_one_sided
 from ...geometry.wavefield import PILOT_COST
@@ -84,7 +85,7 @@ class _Continuation:
 
 def or_water_multiples(job: Job, given: list[Stored]) -> list[Stored]:
     """These multiples, unless the gathers are one-sided and the floor's match them clearly better."""
-    if not is_one_sided(job):
+    if on_land() or not is_one_sided(job):
         return given
     pilot, period = job.passes.pilot(2), job.period / job.band.dt
     data, predicted = pilot.recorded, _predicted(job, pilot)

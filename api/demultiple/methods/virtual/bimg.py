@@ -9,8 +9,9 @@ from ...engine import OUTPUTS, Gathers, Job, deconvolved
 from ...errors import check_choice, check_not_negative
 from ...picking.generators import found_horizons
 from ...picking.given import Values, given_horizons, picks_of, stacked
-from ...prepare import Shared, cable_by_cable
+from ...prepare import cable_by_cable
 from ...prepare.internal import start_internal
+from ...prepare.land import AnySurvey, takes_land
 from ...runtime import Stored, blocks, in_memory, resumable
 from ...subtract import INTERNAL
 from ..marchenko.calibration import calibrated
@@ -21,6 +22,7 @@ from .removal import difference, removal_bytes, remove, supported
 
 @resumable
 @cable_by_cable
+@takes_land
 def bimg(
     data: Dataset,
     *,
@@ -32,7 +34,7 @@ def bimg(
     wavelet: Dataset | None = None,
     passes: bool = False,
     picks: bool = False,
-    **shared: Unpack[Shared],
+    **shared: Unpack[AnySurvey],
 ) -> Dataset:
     """Remove internal multiples by moving the bottom internal-multiple generator (BIMG) down.
 
