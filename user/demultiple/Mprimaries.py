@@ -24,7 +24,9 @@ from demultiple.datapath import path_of
     OutputPath("save", "a SEG-Y or SU file to write, instead of standard output"),
     OutputPath("report", "an HTML page to judge the result by, as from sfmultreport"),
     OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
-    Text("steps", "any of srme, mwd, epsi, bimg, issimp, mme and radmult, between commas (default: chosen)"),
+    Text(
+        "steps", "any of srme, mwd, epsi, bimg, issimp, mme, joint, radmult, between commas (default: chosen)"
+    ),
     Bool("internal", "look for internal multiples too", True),
     Choice("survey", "where the data were recorded (default: recognised)", None, ("land", "marine")),
     *shared.READING,

@@ -16,7 +16,7 @@ from ..engine import Job
 from ..errors import DemultipleError
 from ..prepare import Shared, start_job
 from ..prepare.stretch import stretch_of
-from ..subtract import ANY, Matching
+from ..subtract import ANY, Gain, Matching
 from ..survey import Survey
 from .adsub import checked_prediction
 
@@ -115,6 +115,10 @@ class Step:
     def objection(self, now: Situation) -> str | None:
         """Why it is not worth trying on these data."""
         return None
+
+    def expected_gain(self, now: Situation) -> Gain:
+        """From a trial that costs little, if it has one."""
+        return Gain()
 
     def failure(self, result: Dataset) -> str | None:
         """Why this result of it is of no use, whatever it gains."""

@@ -73,7 +73,7 @@ def primaries(
         Write the chain of programs to this file, for ``scons``.
     steps
         The methods to run, in order and whatever they do to the data: any of ``srme``, ``mwd``, ``epsi``,
-        ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
+        ``bimg``, ``issimp``, ``mme``, ``joint``, ``radmult``, or a registered `Step`.
     internal
         Whether internal multiples are looked for.
     survey

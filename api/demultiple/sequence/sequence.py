@@ -23,6 +23,7 @@ from ..units import NAMES
 from .outcome import Outcome
 
 _NOTHING = 1e-5  # of the energy
+_FEEBLE = 2  # dB: a free surface over beds that make strong internal multiples gains far more
 
 
 def given_steps(steps: str | Sequence[str], internal: bool) -> list[Step]:
@@ -45,6 +46,7 @@ class Sequencer:
     calls: list[Call] = field(default_factory=list)
     records: list[Record] = field(default_factory=list)
     decisions: list[str] = field(default_factory=list)
+    internal: list[Step] = field(default_factory=list)  # the steps for those multiples that may be tried
 
     @property
     def share(self) -> float:
@@ -65,6 +67,7 @@ class Sequencer:
         self.now = replace(self.now, depth=_water_depth(job), gap=_near_gap(job))
         steps = [each for each in known_steps().values() if each.suits(job.survey)]
         steps = [each for each in steps if not (each.needs_water and on_land())]
+        self.internal = [each for each in steps if each.removes == "internal" and self.now.wants_internal]
         for step in steps:
             job.workspace.reserve(step.needed_bytes(job), step.label)
         for stage in STAGES:
@@ -90,9 +93,21 @@ class Sequencer:
                 found = part._best(rivals)
             self.decisions += part.decisions
             rivals = [found.call.step] if found else rivals[:1]
-        if best := self._best(rivals):
+        if (best := self._best(rivals)) and not self._mimics_internal(best):
             self._keep(best, f"primaries gain {best.removal.trial.gain}")
         return best is not None
+
+    def _mimics_internal(self, outcome: Outcome) -> bool:
+        """Under thin beds a surface's prediction fits some internal multiples, and spoils them for later."""
+        gain = outcome.removal.trial.gain
+        if outcome.call.step.removes != "surface" or gain.decibels > _FEEBLE:
+            return False
+        for step in self.internal:
+            if (other := step.expected_gain(self.now)).beyond(gain).is_real:
+                reason = f"primaries gain {gain}, but {other} if its multiples are internal ones"
+                self._decide(outcome.call.step, False, reason, outcome.warnings)
+                return True
+        return False
 
     def _objects(self, step: Step) -> bool:
         if reason := step.objection(self.now):

@@ -159,8 +159,13 @@ class Sample:
     @property
     def is_dense(self) -> bool:
         """Whether events come without a pause where there is a prediction."""
+        return self.evenness > _DENSE
+
+    @property
+    def evenness(self) -> float:
+        """The geometric mean of the local power there, over that nearby."""
         short, long = (local_power(self.data, each * self.period) for each in (1, 10))
         size = np.sqrt(local_power(self.total, 10 * self.period)) * (long > 0)
         weights = size / (size + 0.1 * size.mean() + 1e-30)
         evenness = np.sum(weights * np.log(short / (long + 1e-30) + 1e-4)) / (weights.sum() + 1e-30)
-        return bool(np.exp(evenness) > _DENSE)
+        return float(np.exp(evenness))

@@ -1,0 +1,1 @@
+"""Two methods for internal multiples, subtracted together."""
