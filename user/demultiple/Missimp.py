@@ -28,6 +28,7 @@ from demultiple.cli import Bool, Choice, Float, Int, Output, Run, program, share
     Float("zs", "depth of the source", 0.0),
     Float("zr", "depth of the receivers", 0.0),
     Bool("obliquity", "apply the obliquity factor: for a monopole source with no ghost", False),
+    Bool("higher", "dim=1 and 1.5: add the higher terms, which give true amplitudes with no fit", False),
     Output("b1", "the series' input: the data in pseudo-depth"),
     Output("prob", "probability, from 0 to 1, that a sample belongs to a multiple"),
     shared.SURVEY,

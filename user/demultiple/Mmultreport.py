@@ -22,6 +22,7 @@ _READING = ("dim", "tfile", "absoff", "half", "c0", "tpow", "screen", "memsize",
     __doc__,
     InputTraces("data", "the data before multiples were removed", required=True),
     Text("title", "of the page (default: the name of data=)"),
+    *shared.WELL,
     *(each for each in shared.SHARED if each.name in _READING),
     writes="page",
 )

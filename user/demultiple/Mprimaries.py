@@ -23,6 +23,7 @@ from demultiple.datapath import path_of
     InputPaths("tape", "SEG-Y or SU to read, instead of standard input: a file, folder, pattern or list"),
     OutputPath("save", "a SEG-Y or SU file to write, instead of standard output"),
     OutputPath("report", "an HTML page to judge the result by, as from sfmultreport"),
+    *shared.WELL,
     OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
     Text(
         "steps", "any of srme, mwd, epsi, bimg, issimp, mme, joint, radmult, between commas (default: chosen)"

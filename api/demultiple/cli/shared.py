@@ -1,6 +1,6 @@
 """The parameters that mean the same in every program. `job.start.Shared` takes them."""
 
-from .parameters import Bool, Choice, Float, Input, InputPaths, Int, Output, Text
+from .parameters import Bool, Choice, Float, Input, InputPath, InputPaths, Int, Output, Text
 
 LAYOUT = (
     Input("tfile", "trace headers; the input is then a list of traces in any order"),
@@ -31,6 +31,10 @@ APERTURE = Float(
     "aperture", "in 3-D, how far around the spread multiples may bounce (default: from the data)"
 )
 KEEP = Float("keep", "share of their amplitude that primaries must keep; 0 sets no limit", 0.9)
+WELL = (
+    InputPath("las", "a well's log, whose synthetics the report sets beside the data"),
+    Float("well", "its midpoint along the line, or the number of its gather or trace (default: the middle)"),
+)
 SURVEY = Choice(
     "survey", "land: work without ground roll and statics, which stay", "marine", ("land", "marine")
 )

@@ -20,6 +20,7 @@ from ..prepare.land import at_datum, is_land
 from ..qc.comparison import Comparison
 from ..qc.report.multreport import page, report_bytes
 from ..qc.report.story import RunRecord
+from ..qc.report.well import Well
 from ..runtime import resumable
 from ..runtime.checkpoint import kept_until_written
 from ..segy import segyload, segysave
@@ -37,6 +38,8 @@ def primaries(
     tape: Names | None = None,
     save: Name | None = None,
     report: Name | None = None,
+    las: Name | None = None,
+    well: float | None = None,
     sconstruct: Name | None = None,
     steps: str | Sequence[str] | None = None,
     internal: bool = True,
@@ -69,6 +72,8 @@ def primaries(
         Also write the result to this SEG-Y or SU file, under the headers of ``tape`` or ``tfile``.
     report
         Write the page of `multreport` to this file.
+    las, well
+        A well's log and its position along the line, for a check in the ``report``.
     sconstruct
         Write the chain of programs to this file, for ``scons``.
     steps
@@ -97,6 +102,9 @@ def primaries(
     reading: dict[str, Any] = {key: value for key, value in options.items() if value is not None}
     tapes, save = None if tape is None else listed(tape), _text(save)
     _check_files(data, tapes, reading, save=save, report=report, sconstruct=sconstruct)
+    if las is not None and report is None:
+        raise DemultipleError("las= is for a check in the report; give report= too, or leave it out")
+    log_at = Well.given(las, well)
     with ExitStack() as stack:
         log = stack.enter_context(messages.logged())
         if save:  # a run can also be killed while it writes
@@ -115,7 +123,7 @@ def primaries(
             names.keywords["tfile"] = None if tapes else shared["tfile"]
         if is_land(data, shared, survey):
             names.keywords["survey"] = "land"
-        outputs = _Outputs(names, log, report, sconstruct)
+        outputs = _Outputs(names, log, report, sconstruct, log_at)
         return _run(data, given, internal, wavelet, outputs, **shared)
 
 
@@ -134,6 +142,7 @@ class _Outputs:
     log: messages.Log
     report: Name | None
     sconstruct: Name | None
+    well: Well | None
 
     def __repr__(self) -> str:
         """A run may be resumed with other outputs."""
@@ -158,7 +167,7 @@ class _Outputs:
             messages.conclude(story.verdict(comparison))
         if self.report:
             with _held("report"), replacing(os.fspath(self.report)) as stream:
-                stream.write(page(comparison, shared.get("tfile"), story).encode())
+                stream.write(page(comparison, shared.get("tfile"), story, self.well).encode())
 
 
 @contextmanager

@@ -23,7 +23,7 @@ from ..units import NAMES
 from .outcome import Outcome
 
 _NOTHING = 1e-5  # of the energy
-_FEEBLE = 2  # dB: a free surface over beds that make strong internal multiples gains far more
+_FEEBLE = 2  # dB: the sea's surface over beds that make strong internal multiples gains far more
 
 
 def given_steps(steps: str | Sequence[str], internal: bool) -> list[Step]:
@@ -100,10 +100,12 @@ class Sequencer:
     def _mimics_internal(self, outcome: Outcome) -> bool:
         """Under thin beds a surface's prediction fits some internal multiples, and spoils them for later."""
         gain = outcome.removal.trial.gain
-        if outcome.call.step.removes != "surface" or gain.decibels > _FEEBLE:
+        if outcome.call.step.removes != "surface" or (gain.decibels > _FEEBLE and not on_land()):
             return False
         for step in self.internal:
-            if (other := step.expected_gain(self.now)).beyond(gain).is_real:
+            other = step.expected_gain(self.now)
+            # The ground may hardly reflect at all, so there it has no benefit of the doubt.
+            if other.is_real and other.decibels > gain.decibels if on_land() else other.beyond(gain).is_real:
                 reason = f"primaries gain {gain}, but {other} if its multiples are internal ones"
                 self._decide(outcome.call.step, False, reason, outcome.warnings)
                 return True

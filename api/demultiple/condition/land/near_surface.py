@@ -34,6 +34,7 @@ _SWEEPS = 4
 _EARTH_ALONE, _EARTH_OF_LINE, _OFFSETS = (2, 4), (2, 1, 2, 2, 2), 24
 _PICKED = 2  # rounds that look for the right cycle, and for the moveout anew
 _SPREADS = np.array([0.15, 0.3, 0.2, 0.2, 0.2])  # of the terms, before anything is known
+_SLOWNESSES = 0.25, 2.5  # times that of c0: the limits for the ground above the datum
 _LEAST_SPREAD = 0.003
 _APART = 8  # wavelengths between velocity scans
 _LEAST_FOLD = 4  # traces at a station, from which its terms are more than theirs
@@ -118,7 +119,7 @@ def find_near_surface(
         midpoints = Midpoints.of(replace(survey, dim=1.5, area=None), c0 * period)
     gathers = _Gathers(survey, read, midpoints, c0, period, stations is None)
     each = _COST * 4 * sampling.nt * int(midpoints.folds.max()) + 60 * int(midpoints.folds.max()) ** 2
-    members = np.zeros(len(survey.order), int)
+    members, slowness = np.zeros(len(survey.order), int), 1.0
     members[midpoints.traces] = np.repeat(np.arange(len(midpoints)), midpoints.folds)
     for number in range(_ROUNDS):
         gathers = replace(gathers, terms=terms - elevations, known=NearSurface.of(terms, period, sampling.dt))
@@ -130,8 +131,16 @@ def find_near_surface(
             told = partial(beyond_the_earth, earth=earth[:powers], gathers=members)
             if stations is None:
                 terms[term] = elevations[term] + told(found[term])
-            else:
-                terms[term] += _split(found[term], weights, stations, told)
+                continue
+            if not term and (seen := told(elevations[0])).any():
+                # The replacement velocity, which also gives the statics that are too long to be measured.
+                doubt = weights @ found[0] ** 2 / (_LEAST_FOLD * survey.gather_count)
+                change = (weights * seen) @ found[0] / (weights @ seen**2 + doubt + 1e-30)
+                change = np.clip(slowness + change, *_SLOWNESSES) - slowness
+                slowness += change
+                terms[0] += change * elevations[0]
+                found[0] -= change * elevations[0]
+            terms[term] += _split(found[term], weights, stations, told)
         terms[2:] *= terms[2:].std() > _COLOURED
     return NearSurface.of(terms * survey.live, period, sampling.dt)
 

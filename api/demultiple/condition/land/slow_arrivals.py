@@ -93,14 +93,21 @@ def _ridges(
         trust = trust * np.where(around[:, -1] < end, 1, 0.05) / aside[peak, inside] + 1e-9
         if not np.ptp(x):
             continue
-        slowness, delay = map(float, np.polyfit(x, crests, 1, w=trust))
+        line = times[at][inside]
+        for _ in range(3):  # a reflection that crosses it has the higher crest
+            weights = trust / (1 + (3 * frequency * (crests - line)) ** 2)
+            slowness, delay = map(float, np.polyfit(x, crests, 1, w=weights))
+            line = delay + slowness * x
         if slowness * fastest < 1:
             continue
-        values = signal[inside, samples(delay + slowness * x)]
+        values = signal[inside, samples(line)]
         low, high = (each * frequency * slowness for each in _PHASES)
         wavenumbers = np.linspace(low, high, int(8 * (high - low) * np.ptp(x)) + 2)
         phases = values / (np.abs(values) + 1e-30) * contrast[at][inside]
         beam = np.abs(np.exp(2j * np.pi * np.outer(wavenumbers, x)) @ phases) / len(x)
-        wavenumber = float(wavenumbers[beam.argmax()])
+        # Aliases fit equally well, and the least dispersive is the likeliest.
+        wavenumber = float(
+            wavenumbers[np.argmax(beam - 0.05 * np.abs(wavenumbers / (frequency * slowness) - 1))]
+        )
         if beam.max() > needed[at] and wavenumber * fastest > frequency:
             yield Arrival(frequency, delay, slowness, wavenumber, float(np.abs(values).mean()))

@@ -116,12 +116,15 @@ class Domain(ABC):
         """
 
 
-class _Rows(Domain):
+class Rows(Domain):
     """A domain in which each row of b1 is a problem in one dimension."""
 
     def __init__(self, setting: Setting, across: NDArray | float, dt: float) -> None:
         self.gaps = setting.gaps(across, dt)
         self.gap = int(self.gaps.min())
+        # Of b1 for a reflector with coefficient 1, by Parseval's theorem.
+        spectrum, band = np.abs(setting.wavelet * setting.whitening), setting.band
+        self.unit_energy = 2 * float(spectrum @ spectrum) / band.nfft * band.dt / dt
 
     def energy(self, image: NDArray) -> NDArray:
         return np.abs(image) ** 2
@@ -136,7 +139,7 @@ class _Rows(Domain):
     def _traces(self, sums: NDArray) -> NDArray: ...
 
 
-class TraceDomain(_Rows):
+class TraceDomain(Rows):
     """Each trace alone, on its own samples (Pan, 2015, eq. 1.15)."""
 
     def __init__(self, setting: Setting) -> None:
@@ -153,7 +156,7 @@ class TraceDomain(_Rows):
         return self.band.inverse(self.band.forward(sums) * self._leaving)
 
 
-class SlownessDomain(_Rows):
+class SlownessDomain(Rows):
     """One gather in tau-p. Pseudo-depth is c0 tau / (2 cos θ): the order is the same, without the stretch."""
 
     def __init__(self, setting: Setting, spread: Geometry) -> None:
@@ -184,7 +187,7 @@ class SlownessDomain(_Rows):
         return self.band.inverse(self.taup.inverse((self.taus.forward(sums) * self._leaving)[:, None])[:, 0])
 
 
-class WavenumberDomain(_Rows):
+class WavenumberDomain(Rows):
     """One gather in wavenumber and pseudo-depth (Pan, 2015, eq. 1.17 and 3.6).
 
     The gather is real, so only the wavenumbers from zero up are kept.

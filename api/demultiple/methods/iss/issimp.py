@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Unpack
+from typing import Unpack, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,9 +19,10 @@ from ...runtime import Stored, resumable
 from ...solvers import l1_gain
 from ...subtract import INTERNAL, Matching
 from ..marchenko.calibration import LONGEST_EPS, calibrated
+from .elimination import eliminated
 from .equation import cascade, leading_term
 from .flat import Setting
-from .series import SERIES, Series
+from .series import SERIES, Series, Task
 
 _EPS = 1.5  # times the length of the wavelet
 _LEAK = 1e-3  # of a primary's power: what its own tails predict beside it
@@ -47,6 +48,7 @@ def issimp(
     zs: float = 0.0,
     zr: float = 0.0,
     obliquity: bool = False,
+    higher: bool = False,
     b1: bool = False,
     prob: bool = False,
     **shared: Unpack[AnySurvey],
@@ -76,6 +78,9 @@ def issimp(
         Traces over which the ends of the spread fade.
     zs, zr, obliquity
         Depths of source and receivers, and whether the source is a monopole rather than a dipole.
+    higher
+        Add the higher terms, for traces and flat gathers: true amplitudes with no fitted gain, and no spurious
+        events where multiples act as subevents.
     b1, prob
         Also return b1, or the probability that a sample belongs to a multiple, in ``extras``.
     """
@@ -101,6 +106,8 @@ def issimp(
     is_bare = output == "prediction"
     with start_internal(data, shared, wavelet, need, is_bare) as job:
         series, metres = series_of(job), job.survey.metres
+        if higher:
+            _check_higher(job, series)
         if zmin * metres >= (deepest := job.c0 * job.band.times[-1] / 2) and zmin:
             raise DemultipleError(
                 f"zmin={zmin:g} is below the record, which ends at {deepest / metres:.4g}; give less"
@@ -118,8 +125,11 @@ def issimp(
         if series.setting.pmax:
             report.note(f"pmax={series.setting.pmax * metres:.4g} taper={series.taper}")
         is_final = output == "prediction" and job.wavelet is not None
-        bare = series.run(leading_term, "predicting", is_final) if output == "prediction" or prob else None
-        if output == "prediction" and bare is not None:
+        term = cast(Task, eliminated) if higher else leading_term
+        bare = series.run(term, "predicting", is_final) if is_bare or prob or higher else None
+        if higher and bare is not None:
+            result = job.results.finish_internal(output, bare)
+        elif output == "prediction" and bare is not None:
             result = job.results.dataset(bare if job.wavelet else _scaled_to_data(job, bare))
         else:
             # The series is cut short, so its amplitudes need the local step even among few events.
@@ -131,6 +141,16 @@ def issimp(
         if b1:
             result.extras["b1"] = series.b1()
         return result
+
+
+def _check_higher(job: Job, series: Series) -> None:
+    if job.survey.is_one_earth or series.in_kz:
+        raise DemultipleError(
+            "higher=y sums the terms for each plane wave over flat layers; "
+            "give dim=1.5 with domain=taup, or leave it out"
+        )
+    if not calibrated(job)[1]:
+        raise DemultipleError("higher=y needs the data's true scale, and no multiples tell it; give wavelet=")
 
 
 def _setting(job: Job, eps: float | None, epsmax: float | None, pmax: float | None, in_kz: bool) -> Setting:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ... import __version__, report
 from ...dataset import Dataset
+from ...io.names import Name
 from ...methods.adsub import checked_prediction
 from ...prepare import Shared, start_job
 from ...text import legible
@@ -19,6 +20,7 @@ from .kept_maps import kept_maps
 from .sections import Pictures
 from .story import RunRecord
 from .tables import flagged_rows, values_by_step, without_folders
+from .well import Well
 
 _MOST_LINES, _LONGEST_LINE = 150, 1000  # of each list on the page, which so stays small
 _BYTES = 24 << 20  # of the pictures and of the page, and
@@ -30,6 +32,8 @@ def multreport(
     *,
     data: Dataset,
     title: str | None = None,
+    las: Name | None = None,
+    well: float | None = None,
     dim: float | None = None,
     tfile: Dataset | None = None,
     absoff: bool | None = None,
@@ -44,11 +48,13 @@ def multreport(
     """One HTML page that compares a ``result`` with the ``data`` that it was made from.
 
     The page needs no network, and stays under 20 MB. It shows gathers, the near-offset section, a stack,
-    autocorrelations and spectra before and after, with what was found in the data. The other keywords are
+    autocorrelations and spectra before and after, with what was found in the data. With a log ``las``,
+    it sets the log's synthetics beside the data at the position ``well``. The other keywords are
     those of every method: see ``docs/reference.md``.
     """
     checked_prediction(data, result, "data=")
     checked_prediction(result, data, "the input")
+    log_at = Well.given(las, well)
     layout = Shared(dim=dim, tfile=tfile, absoff=absoff, half=half, c0=c0)
     shared = layout | Shared(tpow=tpow, screen=screen, memsize=memsize, threads=threads, verb=verb)
     with report.logged() as log, start_job(data, shared, grid=None) as job:
@@ -57,10 +63,10 @@ def multreport(
             report.warn(
                 "the input and data= are the same; give the result of a method, and its input as data="
             )
-        return page(comparison, tfile, RunRecord(title or "Multiple removal", log))
+        return page(comparison, tfile, RunRecord(title or "Multiple removal", log), log_at)
 
 
-def page(comparison: Comparison, tfile: Dataset | None, story: RunRecord) -> str:
+def page(comparison: Comparison, tfile: Dataset | None, story: RunRecord, well: Well | None) -> str:
     import jinja2
 
     job, pictures, result = comparison.job, Pictures(comparison), comparison.result
@@ -73,7 +79,7 @@ def page(comparison: Comparison, tfile: Dataset | None, story: RunRecord) -> str
         figures.insert(0, (f"{result.figures['kept']:.0%}", "of the primaries' amplitude kept"))
     if stacking:
         sections += [pictures.stack(stacking, *stacking.stacks()), pictures.velocity_spectra(stacking)]
-    sections.append(pictures.autocorrelations())
+    sections += [well.section(pictures, stacking) if well else None, pictures.autocorrelations()]
     curves += [charts.signature(job), charts.geometry_map(pictures, tfile), charts.flagged_traces(pictures)]
     faults = job.recording.faults
     figures.append(
