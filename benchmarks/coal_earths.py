@@ -13,7 +13,7 @@ from scipy import fft, ndimage, signal
 import demultiple
 from demultiple import Dataset
 
-NEAR, GROUPS, SCORED_OFFSET = 100.0, 80, 700.0
+NEAR, GROUPS, SHOTS, SCORED_OFFSET = 100.0, 80, 72, 700.0
 KEPT, BEFORE, AFTER = 0.11, 0.12, 0.45  # s: of the reflector's response; the scored window around its onset
 SCORED_SHOTS = {"middle": (20, 32, 44, 56), "last": (68, 71)}
 
@@ -81,7 +81,7 @@ def gather(seed, log=None, free=False):
 
 
 def line(seed, free=False):
-    """72 shots over folded beds, by finite differences."""
+    """Over folded beds, by finite differences."""
     random, cell = np.random.default_rng(seed), 5.0
     depths, vp, rho = with_target(coal_measures(random), random)
     x, z = np.arange(-300, 3200, cell), np.arange(-cell / 2, depths[-1] + 120, cell / 5) + cell / 10
@@ -95,7 +95,7 @@ def line(seed, free=False):
             Dataset(each.astype("f4"), d1=cell, d2=cell, o2=x[0], unit1="m", unit2="m")
             for each in (1 / next(grids), next(grids))
         )
-        shots = {"ns": 72, "ds": 2 * GROUP, "s0": 0} if shot is None else {"s0": 2 * GROUP * shot}
+        shots = {"ns": SHOTS, "ds": 2 * GROUP, "s0": 0} if shot is None else {"s0": 2 * GROUP * shot}
         return demultiple.shotmod(velocity, den=density, nt=470, **shots, **keys)
 
     return _recorded(seed, model, len(depths), free, sum(SCORED_SHOTS.values(), ()))

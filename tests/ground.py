@@ -4,7 +4,7 @@ import numpy as np
 
 
 def ground_roll(distances, nt, dt, frequency=11, slow=380, fast=730):
-    """With a peak of 1. Its phase velocity falls from ``fast`` to ``slow``; if they are equal, it is a pulse."""
+    """With a peak of 1. Its phase velocity falls from ``fast`` to ``slow``, which may be equal."""
     f, x = np.fft.rfftfreq(8 * nt, dt), np.abs(distances)[..., None]
     delay = 0.06 + x / (slow + (fast - slow) * np.exp(-1.2 * f / frequency))
     spectra = (f / frequency) ** 2 * np.exp(-((f / frequency) ** 2) - f * x / 9000 - 2j * np.pi * f * delay)

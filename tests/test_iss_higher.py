@@ -34,7 +34,7 @@ def prediction(higher):
 @pytest.mark.parametrize("bounces", [(1, 0, 1), (1, 0, 2), (2, 0, 2), (2, 1, 2)])
 def test_each_first_order_multiple_has_its_true_amplitude(bounces):
     time, amplitude = first_order(*bounces)
-    if bounces == (2, 0, 2):  # 3-2-2-1-3 is no path, but 3-2-3-1-2 and 2-1-3-2-3 arrive with it
+    if bounces == (2, 0, 2):  # 3-2-3-1-2 and 2-1-3-2-3 arrive with it
         amplitude += 2 * first_order(2, 1, 2)[1] * -R[0] * R[1]
     leading, whole = (prediction(each)[round(time / DT)] / amplitude for each in (False, True))
     assert whole == pytest.approx(1, abs=0.02) and abs(leading - 1) > 0.1
@@ -64,7 +64,7 @@ def test_a_gather_needs_no_subtraction_either():
 
 def test_a_line_and_data_with_no_scale_are_refused():
     line = Dataset(np.tile(trace().data.ravel()[:200], (6, 6, 1)), d1=DT, d2=15, d3=15)
-    with pytest.raises(DemultipleError, match="give dim=1.5"):
+    with pytest.raises(DemultipleError, match=r"give dim=1\.5"):
         demultiple.issimp(line, higher=True, screen=False)
     with pytest.raises(DemultipleError, match="give wavelet="):
         demultiple.issimp(demultiple.layermod(z=[300], vp=[1500, 2000], **TIMING), higher=True)

@@ -153,7 +153,7 @@ def _split(
 ) -> np.ndarray:
     """The surface-consistent values that the gathers would have ``told`` as these.
 
-    Each sweep reaches longer wavelengths. Those of several spreads cannot be told from structure, and stay out.
+    Each sweep reaches longer wavelengths. Those of several spreads look like structure, and stay out.
     """
     fitted = np.zeros((len(stations), len(values)))
     for _ in range(_SWEEPS):

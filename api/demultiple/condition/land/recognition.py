@@ -63,7 +63,7 @@ def _ground_roll(recording: Recording) -> str | None:
 
 @dataclass(frozen=True)
 class _Jitter:
-    """At the receivers' ``places``, the second differences of their ``delays`` in periods and log ``gains``."""
+    """At the receivers' ``places``, second differences of ``delays`` in periods and log ``gains``."""
 
     places: np.ndarray
     delays: np.ndarray

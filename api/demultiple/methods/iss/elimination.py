@@ -5,7 +5,7 @@ transmission down to it. The terms that mend that (Ramírez and Weglein, 2005; Z
 only b1 itself: with P_j the generator's primary, E_1 = 1 and E_{j+1} = E_j - P_j² / E_j.
 
 Further terms cancel what the leading one makes of multiples as subevents (Ma, Liang and Weglein, 2012). They
-are summed by taking the generators from the top down, each on the data D that the last has cleaned, and solving
+are summed by taking generators from the top down, each on the data D that the last has cleaned, and solving
 
     P = D - b3(D, P_j / (E_j E_{j+1}), P)
 

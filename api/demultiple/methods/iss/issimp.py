@@ -79,8 +79,8 @@ def issimp(
     zs, zr, obliquity
         Depths of source and receivers, and whether the source is a monopole rather than a dipole.
     higher
-        Add the higher terms, for traces and flat gathers: true amplitudes with no fitted gain, and no spurious
-        events where multiples act as subevents.
+        Add the higher terms, for traces and flat gathers: true amplitudes with no fitted gain, and no
+        spurious events where multiples act as subevents.
     b1, prob
         Also return b1, or the probability that a sample belongs to a multiple, in ``extras``.
     """

@@ -6,8 +6,6 @@ multiples, but not the same tenth. So a mean of the two is nearer to the primari
 
 from dataclasses import replace
 
-import numpy as np
-
 from ...subtract import Sample
 
 _SHARES = 0.25, 0.5  # the second is fitted more freely, so the data would overrate it

@@ -75,7 +75,7 @@ def _tried(now: Situation) -> tuple[Gain, bool]:
 
 
 def _probed_gain(gather: Gather, multiples: Callable[[np.ndarray], np.ndarray]) -> tuple[Gain, bool]:
-    """And whether events are dense. Probes pass through the prediction: a generator's tail can pass for more."""
+    """And whether beds are thin. Probes pass the prediction too: a generator's tail can mimic multiples."""
     plain = multiples(gather.data)
     sample = Sample(gather.data, [plain], np.array([0, len(plain)]), gather.radius)
     fall = replace(sample, is_given=True).gain(plain)

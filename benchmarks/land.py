@@ -1,0 +1,123 @@
+"""Land data through sfprimaries with defaults: python benchmarks/land.py [overburden gathers lines real].
+
+No threshold was set on the seeds that are used here. All but `lines` need the reference data.
+"""
+
+import sys
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+from unittest.mock import patch
+
+import coal_earths
+import numpy as np
+from internal_sets import SETS, are_present, timed
+from thin_beds import LOGS, judges
+
+import demultiple
+from demultiple import report
+from demultiple.prepare import land
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from ground import ground_roll, under
+
+
+def run(data, **keys):
+    with report.silenced():
+        result, _, seconds = timed(demultiple.primaries, data, threads=1, **keys)
+    return result, f"by {result.keys['steps']}, probes keep {result.keys['kept']}, {seconds:.0f} s"
+
+
+@contextmanager
+def near_surfaces():
+    """Those that are found in this block."""
+    found, find = [], land.find_near_surface
+    with patch.object(land, "find_near_surface", lambda *given: found.append(find(*given)) or found[-1]):
+        yield found
+
+
+def overburden(seeds=(None, 7)):
+    score = judges()[0]
+    import harm
+    import on_land
+
+    for seed in seeds:
+        with tempfile.TemporaryDirectory() as scratch, near_surfaces() as found:
+            folder = SETS / "overburden" if seed is None else Path(scratch)
+            if seed is not None:
+                on_land.on_land(SETS / "overburden", folder, seed)
+            result, how = run(demultiple.read(folder / "shots.rsf"))
+            figures = f"{score.score(folder, result.data):.2f} dB, kept {harm.kept(folder, result.data):.2f}"
+        if found:  # the first random numbers of on_land.py
+            random, stations = np.random.default_rng(seed), 8 + 2 * np.arange(96)[:, None] + np.arange(80)
+            true = random.normal(0, 3, (96, 1)) + random.normal(0, 3, stations.max() + 1)[stations]
+            errors = 1000 * found[0].statics.delays - true.ravel()
+            figures += f", statics within {errors.std():.2f} ms, {told(errors, stations).std():.2f} if told"
+        print(
+            f"overburden, {'as it is' if seed is None else f'on land {seed}'}: {figures}, {how}", flush=True
+        )
+
+
+def told(errors, stations):
+    """Without what is structure or moveout at each midpoint, in bins of one shot interval."""
+    shots = 2 * np.arange(len(stations))[:, None]
+    bins, squares, left = ((stations + shots) // 4).ravel(), (stations - shots).ravel() ** 2.0, errors.copy()
+    for rows in (bins == each for each in np.unique(bins)):
+        basis = np.column_stack([np.ones(rows.sum()), squares[rows]])
+        left[rows] -= basis @ np.linalg.lstsq(basis, errors[rows])[0]
+    return left
+
+
+def described(case, data, answer, result, target):
+    """The score, and the share of the ``target`` in the result beside that of the multiples."""
+    multiples, error = (
+        (case.weights * (np.reshape(each, (-1, *answer.shape[1:]))[list(case.shots)] - answer)).ravel()
+        for each in (data, result)
+    )
+    lost = np.linalg.lstsq(np.column_stack([(case.weights * target).ravel(), multiples]), error)[0][0]
+    return f"{10 * np.log10((multiples @ multiples) / (error @ error)):.1f} dB, kept {1 + lost:.2f}"
+
+
+def gathers(cases=None, seeds=(21,)):
+    for name, case in zip(
+        LOGS, cases or (coal_earths.gather(100, SETS.parent / "logs" / each) for each in LOGS), strict=True
+    ):
+        clean, dt = case.data.data, case.data.axis(1).d
+        result, how = run(case.data)
+        print(f"{name}, clean: {described(case, clean, case.answer, result.data, case.answer)}, {how}")
+        roll = 4 * np.abs(clean[0]).max() * ground_roll(case.data.axis(2).values, clean.shape[1], dt)
+        for seed in seeds:
+            terms = np.random.default_rng(seed).normal(size=(2, len(clean))) * [[0.004], [0.25]]
+            data, answer, target = (
+                under(each, dt, *terms) for each in (clean + roll, case.answer + roll, case.answer)
+            )
+            result, how = run(case.data.like(data))
+            print(
+                f"{name}, on land {seed}: {described(case, data, answer, result.data, target)}, {how}",
+                flush=True,
+            )
+
+
+def lines(seeds=range(201, 206)):
+    """Shorter than those of thin_beds.py: 32 shots into 48 groups."""
+    with patch.multiple(coal_earths, GROUPS=48, SHOTS=32, SCORED_SHOTS={"middle": (13, 19)}):
+        for seed in seeds:
+            case = coal_earths.line(seed)
+            result, how = run(case.data)
+            figures = described(case, case.data.data, case.answer, result.data, case.answer)
+            print(f"thin beds {seed}: {figures}, {how}", flush=True)
+
+
+def real():
+    result, how = run(None, tape=SETS.parent / "field" / "cdp700.su")
+    print(f"cdp700: survey={result.keys.get('survey')}, {how}")
+
+
+def main(names=()):
+    for part in (overburden, gathers, lines, real):
+        if (not names or part.__name__ in names) and (part is lines or are_present()):
+            part()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
