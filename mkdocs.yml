@@ -28,7 +28,7 @@ plugins:
 # A page in docs/ that is not listed here is added under More.
 nav:
   - Start: [index.md, tutorial.md, primaries.md, keep.md, report.md, scores.md]
-  - Your data: [field-data.md, segy.md, bad-traces.md, signature.md, 3d.md]
+  - Your data: [field-data.md, segy.md, bad-traces.md, signature.md, land.md, 3d.md]
   - Surface multiples: [srme.md, shallow-water.md, radon.md, elastic.md]
   - Internal multiples: [choosing.md, iss.md, virtual.md, mme.md, imaging.md]
   - Running: [flows.md, madagascar.md, cluster.md, performance.md, modelling.md]

@@ -72,7 +72,7 @@ def takes_land(method: Method[Parameters]) -> Method[Parameters]:
             given: dict[str, Any] = {**kwargs, **datum.shared}
             for key in {"before", "mult"} & {key for key, value in kwargs.items() if value is not None}:
                 given[key] = datum.like_data(given[key], key)
-            output = given.get("output", method.__kwdefaults__["output"])
+            output = str(given.get("output", (method.__kwdefaults__ or {})["output"]))
             return datum.restored(method(datum.data, *args, **given), output)
 
     return run

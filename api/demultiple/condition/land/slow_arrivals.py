@@ -49,7 +49,8 @@ def slow_arrival(
     traces = traces / (np.abs(traces).max(axis=1, keepdims=True) + 1e-30)
     nfft = fft.next_fast_len(sampling.nt + sampling.nt // 4, real=True)
     spectra, step = fft.rfft(traces, nfft), 1 / (nfft * sampling.dt)
-    frequency, found = max(_LOWEST, 8 * step), []
+    frequency = max(_LOWEST, 8 * step)
+    found: list[Arrival] = []
     while frequency < min(_HIGHEST, 0.28 / sampling.dt):
         middle, half = round(frequency / step), round(3 * _WIDTH * frequency / step)
         band = np.exp(-0.5 * np.linspace(-3, 3, 2 * half + 1, dtype="f") ** 2)

@@ -41,7 +41,8 @@ def slow_waves(
     traces: np.ndarray, distances: np.ndarray, sampling: Sampling, fastest: float
 ) -> tuple[np.ndarray, list[Arrival]]:
     """The sum of those under the velocity ``fastest`` in live traces by rising distance, and their list."""
-    left, found = traces.copy(), []
+    left = traces.copy()
+    found: list[tuple[_Wave, np.ndarray]] = []
     while len(found) < _MOST_WAVES and (arrival := slow_arrival(left, distances, sampling, fastest)):
         wave = _Wave(arrival, distances, sampling)
         model = wave.fitted(left)

@@ -12,7 +12,7 @@ from ...errors import DemultipleError
 from ...io.names import Name
 from ...operators import analytic, local_power, ramp, smooth
 from ..stacking import Stacking
-from .drawing import Scale, Section, Triple, seismic_images
+from .drawing import Scale, Section, Triple, clip_of, seismic_images
 from .sections import Pictures
 
 _BLOCK = 0.1  # wavelengths at c0: the multiples of thinner beds belong to the wavelet
@@ -56,7 +56,7 @@ class Well:
             "with what was removed. Trust this only as far as the first figure is high."
         )
         pair = np.repeat(np.stack([synthetic, 0 * data, data], axis=1), [_COPIES, 1, _COPIES], axis=1)
-        images = seismic_images(np.array([*pair, pair[0] - pair[1]]))
+        images = seismic_images(np.array([*pair, pair[0] - pair[1]]), clip_of(pair[0]))
         triple = Triple("", Scale("Synthetic | data", -1, 1), Scale("Time (s)", times[0], times[-1]), images)
         return Section("well", "At the well", caption, [triple])
 
