@@ -24,6 +24,7 @@ _HOMES = {
     "srme": "methods.srme.srme",
     "epsi": "methods.epsi.epsi",
     "mwd": "methods.mwd.mwd",
+    "mdd": "methods.mdd.mdd",
     "radmult": "methods.radon.radmult",
     "primaries": "sequence.primaries",
     "Step": "methods.step",

@@ -24,8 +24,9 @@ from demultiple.datapath import path_of
     OutputPath("save", "a SEG-Y or SU file to write, instead of standard output"),
     OutputPath("report", "an HTML page to judge the result by, as from sfmultreport"),
     OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
-    Text("steps", "any of srme, mwd, epsi, bimg, issimp, mme and radmult, between commas (default: chosen)"),
+    Text("steps", "any of srme, mwd, epsi, mdd, bimg, issimp, mme and radmult, between commas (default: chosen)"),
     Bool("internal", "look for internal multiples too", True),
+    *shared.SENSORS,
     *shared.READING,
     shared.KEEP,
     *shared.SHARED,
@@ -43,7 +44,7 @@ def main(run: Run) -> None:
         run.write(demultiple.segyload(run.values["tape"], tfile=False, **reading) if data is None else data)
         return
     ends = {role: os.path.relpath(path) for role, n in (("input", 0), ("output", 1)) if (path := path_of(n))}
-    names = ends | {key: run.values[key] for key in ("tfile", "wavelet") if key in run.values}
+    names = ends | {key: run.values[key] for key in ("tfile", "wavelet", "vz", "zr") if key in run.values}
     with files_named(names), result_first():
         result = demultiple.primaries(data, **run.keywords)
         result.extras.pop("tfile", None)  # to this program it is an input

@@ -1,6 +1,6 @@
 """The parameters that mean the same in every program. `job.start.Shared` takes them."""
 
-from .parameters import Bool, Choice, Float, Input, InputPaths, Int, Output, Text
+from .parameters import Bool, Choice, Float, FloatOrInput, Input, InputPaths, Int, Output, Text
 
 LAYOUT = (
     Input("tfile", "trace headers; the input is then a list of traces in any order"),
@@ -26,6 +26,10 @@ BAND = (
     Float("fmax", "highest frequency in Hz (default: from the data)"),
 )
 WAVELET = Input("wavelet", "what a flat reflector with coefficient 1 returns (default: estimated)")
+SENSORS = (
+    Input("vz", "vertical geophones on the sea floor, on the traces of the input (default: by trid)"),
+    FloatOrInput("zr", "depth of the nodes, or a file with one for each (default: from headers or data)"),
+)
 TAPER = Int("taper", "traces over which the ends of a spread and of the line fade out", 8)
 APERTURE = Float(
     "aperture", "in 3-D, how far around the spread multiples may bounce (default: from the data)"

@@ -44,6 +44,7 @@ class Situation:
     wants_internal: bool = True
     depth: float = 0.0
     gap: float = 0.0
+    sensors: dict[str, Any] = field(default_factory=dict)  # vz= and zr= of nodes, if they were given
 
     @property
     def is_shallow(self) -> bool:
@@ -73,7 +74,7 @@ class Step:
     removes: str = "other"
     rank = 100  # among those that remove the same
     keywords: ClassVar[dict[str, Any]] = {}
-    takes_wavelet = True
+    takes_wavelet, takes_sensors = True, False
     summary = ""  # for the report, as in "Surface multiples were removed by SRME"
 
     @staticmethod
@@ -118,6 +119,10 @@ class Step:
     def failure(self, result: Dataset) -> str | None:
         """Why this result of it is of no use, whatever it gains."""
         return None
+
+    def is_needed(self, result: Dataset) -> bool:
+        """Whether this result of it is kept, whatever it gains."""
+        return False
 
     def needed_bytes(self, job: Job) -> float:
         """Of a step that runs late, so that too little memory is refused before the long ones."""

@@ -33,6 +33,7 @@ from ..operators import Band, Wavelet
 from ..runtime import Workspace, in_memory, in_order
 from ..subtract import checked_keep
 from ..survey import NotALineError, Survey, survey_of
+from ..survey.nodes import GATHERS, read_nodes
 
 ITERATED = 20  # products that a method which iterates is taken to make
 _BUBBLE_TRACES = 400
@@ -86,8 +87,14 @@ def workspace_for(given: Resources, known: type = Resources) -> AbstractContextM
     )
 
 
+def _has_node_gathers(data: Dataset, shared: Shared) -> bool:
+    return getattr(data, "keys", {}).get(GATHERS) == "receiver" and shared.get("dim") in (None, 1.5)
+
+
 def read_survey(data: Dataset, shared: Shared, takes_area: bool = False) -> Survey:
     dim, tfile, absoff = shared.get("dim"), shared.get("tfile"), shared.get("absoff")
+    if _has_node_gathers(data, shared):
+        return read_nodes(data, tfile, dim, absoff, shared.get("half", False)).survey
     if dim == 3 and tfile is not None and not takes_area:
         raise NotALineError("this program takes no 3-D survey; select one sail line and one cable")
     try:
@@ -108,19 +115,22 @@ def start_job(
     beside: Job | None = None,
     as_recorded: bool = False,
     is_quiet: bool = False,
+    read: Callable[[], Survey] | None = None,
 ) -> Iterator[Job]:
     """Check the input, condition it, and put it on a ``grid``. With none, only recorded traces can be read.
 
     ``need(job)`` is the memory of the method's largest step, which is refused before any long work.
     It must not read the job's gathers. A job ``beside`` another shares its memory and its cluster.
     The source's bubble and the uneven strengths of shots are divided out, unless traces stay ``as_recorded``.
-    One that ``is_quiet`` leaves it to the caller to name the bad traces.
+    One that ``is_quiet`` leaves it to the caller to name the bad traces. It may ``read()`` the survey itself.
     """
     check_choice("source", shared.get("source", "line"), ("line", "point"))
     check_positive(spacing=(spacing := shared.get("spacing")), fmax=shared.get("fmax"))
     checked_keep(shared.get("keep"))
     with nullcontext(beside.workspace) if beside else workspace_for(shared, Shared) as workspace:
-        read = partial(read_survey, data, shared, grid is None or grid.takes_area)
+        if _has_node_gathers(data, shared):  # their first reflection looks like a direct wave
+            shared = shared | Shared(mute=False, screen=False)
+        read = read or partial(read_survey, data, shared, grid is None or grid.takes_area)
         recording = read_recording(data, workspace, shared.get("tfile"), read, shared.get("tpow", 0.0))
         if grid:
             grid.check(recording.survey)

@@ -9,12 +9,14 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
+from ..dataset import Dataset
 from ..flows.commands import in_octal, quote
 from ..io.names import files_of
 from ..methods.step import Call
 
 _names: ContextVar[Mapping[str, str] | None] = ContextVar("names", default=None)
 _UNNAMED = {"input": "in.rsf", "output": "primaries.rsf", "tfile": "headers.rsf", "wavelet": "wavelet.rsf"}
+_UNNAMED |= {"vz": "vz.rsf", "zr": "depths.rsf"}
 _PLAIN = re.compile(r"[\w./][\w./-]*\.\w+", re.ASCII)
 _OWN = (
     "tfile",
@@ -23,6 +25,8 @@ _OWN = (
     "verb",
     "resume",
     "reading",
+    "vz",
+    "zr",
 )  # keywords that are not passed on as they are
 
 
@@ -102,6 +106,11 @@ def commands(
         step, (program, own) = call.step, call.step.command(call)
         files = {key: name for key, name in given.items() if key == "tfile" or step.takes_wavelet}
         files = {"": last} | files | ({"before": first} if call.looks_back else {})
+        for key in ("vz", "zr") * step.takes_sensors:
+            if isinstance(keywords.get(key), Dataset):
+                files[key] = place(file_name(key))
+            elif keywords.get(key) is not None:
+                own = own | {key: keywords[key]}
         last = unused(f"step{number}-{step.name}")
         chain.append(Command(program, own | words | own, files, {"": last}))
     if save:

@@ -16,7 +16,8 @@ from ..errors import DemultipleError
 from ..io.names import Name, Names, files_of, listed
 from ..io.rsf import replacing
 from ..methods.step import Situation, Step
-from ..prepare import Shared, start_job, workspace_for
+from ..prepare import Shared, workspace_for
+from ..prepare.nodes import start_any
 from ..qc.comparison import Comparison
 from ..qc.report.multreport import page, report_bytes
 from ..qc.report.story import RunRecord
@@ -29,6 +30,7 @@ from .sequence import Sequencer, given_steps
 
 _failures: ContextVar[dict[str, Exception] | None] = ContextVar("failures", default=None)
 _STALE = (*FIGURES, "misfit")  # keys of single steps
+_OF_NODES = ("zr", "gathers")
 
 
 def primaries(
@@ -41,6 +43,8 @@ def primaries(
     steps: str | Sequence[str] | None = None,
     internal: bool = True,
     wavelet: Dataset | None = None,
+    vz: Dataset | None = None,
+    zr: float | Dataset | None = None,
     su: bool | None = None,
     endian: str | None = None,
     format: int | None = None,
@@ -72,9 +76,11 @@ def primaries(
         Write the chain of programs to this file, for ``scons``.
     steps
         The methods to run, in order and whatever they do to the data: any of ``srme``, ``mwd``, ``epsi``,
-        ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
+        ``mdd``, ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
     internal
         Whether internal multiples are looked for.
+    vz, zr
+        The geophones and the depths of receivers on the sea floor, unless the headers tell: see `mdd`.
     su, endian, format, ns, dt, n2, bytes, ds, h0, dh, nav
         How ``tape`` is read, which may be several files: see `segyload`.
     wavelet, shared
@@ -103,7 +109,7 @@ def primaries(
             data = segyload(tapes, memsize=shared.get("memsize"), verb=shared.get("verb", False), **reading)
         assert data is not None
         names = _Names(
-            dict(shared, wavelet=wavelet, reading={"tape": tapes} | reading),
+            dict(shared, wavelet=wavelet, vz=vz, zr=zr, reading={"tape": tapes} | reading),
             tapes[0] if tapes else None,
             save,
         )
@@ -111,7 +117,8 @@ def primaries(
             shared["tfile"] = data.extras["tfile"]
             names.keywords["tfile"] = None if tapes else shared["tfile"]
         outputs = _Outputs(names, log, report, sconstruct)
-        return _run(data, given, internal, wavelet, outputs, **shared)
+        sensors = {key: value for key, value in (("vz", vz), ("zr", zr)) if value is not None}
+        return _run(data, given, internal, wavelet, sensors, outputs, **shared)
 
 
 @dataclass(frozen=True)
@@ -186,18 +193,19 @@ def _run(
     given: list[Step] | None,
     internal: bool,
     wavelet: Dataset | None,
+    sensors: dict[str, Any],
     outputs: _Outputs,
     **shared: Unpack[Shared],
 ) -> Dataset:
     with (
         workspace_for(shared, Shared) as workspace,
         in_series(workspace),
-        start_job(data, shared, wavelet, grid=None) as job,
+        start_any(data, shared, wavelet, bool(sensors)) as job,
     ):
         if outputs.report:
             workspace.reserve(report_bytes(job.band.nt), "the report")
         own = shared | Shared(flags=False, verb=False)
-        sequencer = Sequencer(Situation(job, data, wavelet, own, (), internal), outputs.log)
+        sequencer = Sequencer(Situation(job, data, wavelet, own, (), internal, sensors=sensors), outputs.log)
         if given is None:
             sequencer.run_chosen()
         else:
@@ -207,6 +215,7 @@ def _run(
             messages.warn(f"no method found multiples, so the output is the input; {cure}")
         result = job.results.flagged(data.like(sequencer.now.data.data))
         result.keys = {key: text for key, text in result.keys.items() if key not in _STALE}
+        result.keys |= {key: text for key, text in sequencer.now.data.keys.items() if key in _OF_NODES}
         result.keys["steps"] = ",".join(step.name for step in sequencer.now.kept) or "none"
         comparison = Comparison(job, result)
         result.keys["energy_removed"] = f"{comparison.removed_share:.4g}"

@@ -116,6 +116,8 @@ class Sequencer:
         removal = outcome.removal
         if failure := step.failure(outcome.result):
             reason = failure
+        elif step.is_needed(outcome.result):
+            return outcome
         elif removal.balance.removed[1] < _NOTHING or removal.confidence < DOUBTFUL:
             reason = "it finds no more multiples than chance would"
         elif not removal.trial.gain.is_real:

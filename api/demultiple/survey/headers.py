@@ -40,7 +40,7 @@ def survey_from_headers(
     check_weights(keys, live, data)
     # A dead channel has a place in the spread, but an auxiliary trace or another sensor has none.
     may_be_placed = np.isin(keys["trid"], (*trid.DEAD, *np.unique(keys.of(live)["trid"])))
-    metres, stored = _lengths(data, tfile, keys)
+    metres, stored = unit_lengths(data, tfile, keys)
     depths = Depths.of(keys, stored)
     with_depths = partial(replace, depths=depths, is_reciprocal=not depths.are_on_sea_floor)
     if dim == 1 or live.sum() == 1:
@@ -129,7 +129,7 @@ def _located(
     return source, offset, live | _among(source, live) & _among(offset, live) & is_given
 
 
-def _lengths(data: Dataset, tfile: Dataset, keys: Keys) -> tuple[float, float]:
+def unit_lengths(data: Dataset, tfile: Dataset, keys: Keys) -> tuple[float, float]:
     """Metres in the unit of the data, and in that of the keys. ``unit2`` overrules SEG-Y's binary header."""
     from ..io.segy_headers import FileHeaders
 

@@ -1,6 +1,7 @@
 """Radon demultiple as a step."""
 
 from ...engine import Job
+from ...survey import Survey
 from ..step import Call, Program, Situation
 from ..virtual.step import zero_offset_gain
 from .radmult import has_moveout, midpoints_of, radon_bytes
@@ -15,6 +16,10 @@ class Radmult(Program):
 
     name, removes, rank, takes_wavelet = "radmult", "other", 200, False
     summary = "Slow multiples were removed by Radon demultiple"
+
+    def suits(self, survey: Survey) -> bool:
+        """A reflection from a shot to the sea floor has no midpoint to share with others."""
+        return survey.is_reciprocal
 
     def objection(self, now: Situation) -> str | None:
         if not has_moveout(now.job, midpoints_of(now.job)):

@@ -13,6 +13,7 @@ from ...prepare import start_job
 from ...subtract import Gain, Sample
 from ...subtract.probes import Gather
 from ...subtract.trial import Pilot, Trial, regions_for
+from ...survey.nodes import GATHERS
 from ...units import Sampling
 from ..step import Program, Situation
 from .bimg import bimg
@@ -26,6 +27,8 @@ class Bimg(Program):
     summary = "Internal multiples were removed by virtual events"
 
     def objection(self, now: Situation) -> str | None:
+        if not now.job.survey.is_reciprocal and GATHERS not in now.data.keys:
+            return "on the sea floor it needs the upgoing wave, from a line of shots"
         gain = zero_offset_gain(now)
         return None if gain.is_real else f"on zero-offset traces it gains {gain}"
 

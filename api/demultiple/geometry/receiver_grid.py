@@ -1,0 +1,223 @@
+"""The plane waves of one node's gather, whose shots lie along a line or make a carpet.
+
+Every wave leaves the sea surface more steeply than the direct one does there. So once half of the direct
+wave's moveout is taken out, the slopes lie around zero, and shots alias at twice their usual frequency.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..interpolate.scattered import along_hyperbolas, kriging, sinc_sampling
+from ..operators import Band, Transform, cylindrical_spreading, ramp
+from ..runtime import slices
+
+_PADDING = {1: 2.0, 2: 1.25}  # of a line and of a carpet, whose waves die out sooner
+_TAPER = 2.0, 0.15  # wavelengths at the edge, and the most that they may take of the reach
+_SPARSE = 0.75  # wavelengths between shots, from which even the dominant frequency is nearly aliased
+_BATCH = 1 << 18  # plane waves at a time
+BATCH_BYTES = 160 * _BATCH
+
+
+def phasor(angles: np.ndarray) -> np.ndarray:
+    """exp(i angles), several times quicker."""
+    angles = np.asarray(angles, np.float32)
+    result = np.empty(angles.shape, np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result
+
+
+@dataclass(frozen=True)
+class ReceiverGrid:
+    """For ``shots`` at x + iy from a node, of which the ``known`` ones have traces. Metres and seconds.
+
+    They are ``spacing`` apart along x, and in a carpet along y. Those beyond the ``farthest`` are left out.
+    Where the node lacks shots on one side, those of the other side stand in.
+    """
+
+    shots: np.ndarray
+    known: np.ndarray
+    spacing: tuple[float, ...]
+    is_point: bool
+    depth: float
+    c0: float
+    wavelength: float
+    shortest: float
+    farthest: float
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Then traces are made along hyperbolas, and depend on their distance alone."""
+        gap = np.abs(self.shots[self.known]).min()
+        return bool(
+            max(self.spacing) > _SPARSE * self.wavelength or gap > max(*self.spacing, self.wavelength / 2)
+        )
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        if len(self.spacing) > 1 and not self.is_sparse:
+            return np.c_[self.shots.real, self.shots.imag]
+        return np.copysign(np.abs(self.shots), self.shots.real)[:, None]
+
+    @cached_property
+    def reach(self) -> np.ndarray:
+        return np.minimum(np.abs(self._places[self.known]).max(axis=0), self.farthest)
+
+    @cached_property
+    def steps(self) -> np.ndarray:
+        """The shots' spacing, or half of it if the ``shortest`` wavelength needs that."""
+        spacing = np.array(self.spacing[: len(self.reach)])
+        if max(self.spacing) > _SPARSE * self.wavelength:
+            return np.array([self.shortest / 2])
+        return spacing / np.where(spacing > 0.6 * self.shortest, 2, 1)
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        from scipy.fft import next_fast_len
+
+        halves = _PADDING[len(self.reach)] * self.reach / self.steps
+        return tuple(2 * next_fast_len(math.ceil(each) + 4) for each in halves)
+
+    @cached_property
+    def _axes(self) -> list[np.ndarray]:
+        """In the order of the Fourier transform."""
+        return [np.fft.fftfreq(n, 1 / (n * step)) for n, step in zip(self.shape, self.steps, strict=True)]
+
+    @cached_property
+    def _points(self) -> np.ndarray:
+        return np.stack(np.meshgrid(*self._axes, indexing="ij"), -1).reshape(-1, len(self.shape))
+
+    @cached_property
+    def _inside(self) -> np.ndarray:
+        return np.flatnonzero(np.all(np.abs(self._points) <= self.reach + self.steps, axis=1))
+
+    @cached_property
+    def wavenumbers(self) -> np.ndarray:
+        """The size of each plane wave's horizontal one."""
+        scales = 2 * np.pi / (np.array(self.shape) * self.steps**2)
+        return np.linalg.norm(self._points * scales, axis=1).astype(np.float32)
+
+    def _taper(self, places: np.ndarray) -> np.ndarray:
+        length = np.minimum(_TAPER[0] * self.wavelength, _TAPER[1] * self.reach) + self.steps
+        return np.prod(ramp((self.reach + self.steps - np.abs(places)) / length), axis=1)
+
+    @cached_property
+    def taper(self) -> np.ndarray:
+        """The weight of each shot in the plane waves."""
+        return self._taper(self._places)
+
+    @cached_property
+    def _used(self) -> np.ndarray:
+        return np.flatnonzero(self.known & (self.taper > 0))
+
+    @cached_property
+    def _gridding(self) -> Any:
+        spacing = np.array(self.spacing[: len(self.shape)])
+        known, wanted = self._places[self._used] / spacing, self._points[self._inside] / spacing
+        return _mirrored_kriging(known.tobytes(), wanted.tobytes(), len(self.shape))
+
+    @cached_property
+    def _sampling(self) -> Any:
+        return sinc_sampling(self._places / self.steps, self.shape)
+
+    @cached_property
+    def _spreading(self) -> Transform | None:
+        if not self.is_point or len(self.shape) > 1:
+            return None
+        half = self.shape[0] // 2 - 1
+        return _cylindrical(half, min(int(self.reach[0] / self.steps[0]) + 1, half - 1), self.steps[0])
+
+    def _half_moveout(self, omega: np.ndarray, places: np.ndarray) -> np.ndarray:
+        distances = np.sqrt(np.sum(places**2, axis=1) + self.depth**2).astype(np.float32)
+        return phasor(np.outer(distances, (omega.real / (2 * self.c0)).astype(np.float32)))
+
+    def spectra(self, band: Band, traces: np.ndarray) -> np.ndarray:
+        """Of a trace for each shot: what `waves` takes, a few frequencies at a time."""
+        if not self.is_sparse:
+            return band(traces[self._used] * self.taper[self._used, None])
+        known, wanted = self._places[self.known, 0], self._points[self._inside]
+        rows = np.flatnonzero(self.known)
+        is_lone = (-known < known.min()) | (-known > known.max())
+        rows, known = np.r_[rows, rows[is_lone]], np.r_[known, -known[is_lone]]
+        dense = along_hyperbolas(traces[rows], known / self.c0, wanted[:, 0] / self.c0, band.times)
+        return band(dense * self._taper(wanted)[:, None])
+
+    def gridded(self, spectra: np.ndarray, omega: np.ndarray) -> np.ndarray:
+        """``(frequencies, points)``. Along a line they are those of a line source."""
+        values = np.zeros((len(self._points), len(omega)), np.complex64)
+        if self.is_sparse:
+            values[self._inside] = spectra.T
+        else:
+            inside = _times(self._gridding, spectra.T * self._half_moveout(omega, self._places[self._used]))
+            values[self._inside] = inside * self._half_moveout(omega, self._points[self._inside]).conj()
+        return (_centred(self._spreading.forward, values) if self._spreading else values).T
+
+    def at_shots(self, gridded: np.ndarray, omega: np.ndarray) -> np.ndarray:
+        """The way back from `gridded`, to all shots."""
+        values = _centred(self._spreading.inverse, gridded.T) if self._spreading else gridded.T
+        values = _times(self._sampling, values * self._half_moveout(omega, self._points))
+        return (values * self._half_moveout(omega, self._places).conj()).T
+
+    def waves(self, spectra: np.ndarray, omega: np.ndarray) -> np.ndarray:
+        from scipy.fft import fftn
+
+        values = self.gridded(spectra, omega).reshape(len(omega), *self.shape)
+        return fftn(values, self.shape).reshape(len(omega), -1) * np.float32(self.steps.prod())
+
+    def summed(self, waves: np.ndarray) -> np.ndarray:
+        """Plane waves on the grid."""
+        from scipy.fft import ifftn
+
+        values = ifftn(waves.reshape(len(waves), *self.shape), self.shape)
+        return values.reshape(len(waves), -1) / np.float32(self.steps.prod())
+
+    def section(self, waves: np.ndarray) -> np.ndarray:
+        """Those that travel along x, which a row of sources across it would send."""
+        return waves.reshape(*waves.shape[:-1], self.shape[0], -1)[..., 0]
+
+    @property
+    def section_offsets(self) -> np.ndarray:
+        return self._axes[0]
+
+    def batches(self, count: int) -> list[slice]:
+        return list(slices(count, _BATCH // len(self._points)))
+
+    def filtered(
+        self, band: Band, gathers: Sequence[np.ndarray], function: Callable[..., Sequence[np.ndarray]]
+    ) -> np.ndarray:
+        """The spectra at the shots of each plane wave that ``function(frequencies, *waves)`` gives."""
+        spectra, omega, results = [self.spectra(band, each) for each in gathers], band.omega, []
+        for part in self.batches(len(band)):
+            found = function(part, *(self.waves(each[part], omega[part]) for each in spectra))
+            results.append([self.at_shots(self.summed(each), omega[part]) for each in found])
+        return np.concatenate(results, axis=1)
+
+
+def _times(matrix: Any, values: np.ndarray) -> np.ndarray:
+    """With real and imaginary parts as columns of their own."""
+    return (matrix @ np.ascontiguousarray(values, np.complex64).view(np.float32)).view(np.complex64)
+
+
+def _centred(operator: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+    """For an operator on a gather that has zero offset in its middle."""
+    middle = np.ascontiguousarray(np.fft.fftshift(values, 0), np.complex64)
+    middle[1:] = operator(middle[None, 1:].view(np.float32))[0].view(np.complex64)
+    return np.fft.ifftshift(middle, 0)
+
+
+_cylindrical = lru_cache(4)(cylindrical_spreading)
+
+
+@lru_cache(2)
+def _mirrored_kriging(known_bytes: bytes, wanted_bytes: bytes, rank: int) -> Any:
+    from scipy.sparse import eye_array, vstack
+    from scipy.spatial import KDTree
+
+    known, wanted = (np.frombuffer(each).reshape(-1, rank) for each in (known_bytes, wanted_bytes))
+    lone = np.flatnonzero(KDTree(known).query(-known)[0] > 0.75)
+    same = eye_array(len(known), dtype=np.float32, format="csr")
+    return (kriging(np.r_[known, -known[lone]], wanted) @ vstack([same, same[lone]])).tocsr()
