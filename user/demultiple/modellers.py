@@ -1,6 +1,6 @@
 """The parameters that sflayermod and sfshotmod have in common."""
 
-from demultiple.cli import Bool, Choice, Float, Input, Int, Output
+from demultiple.cli import Bool, Choice, Float, Floats, Input, Int, Output
 
 TFILE = Input("tfile", "trace headers: model one trace for each, instead of a regular spread")
 RECORD = (
@@ -22,5 +22,6 @@ RECORD = (
     ),
     Bool("dipole", "a vertical dipole source instead of a monopole (default: if zs is 0)"),
     Choice("component", "pressure, or particle velocity, positive downwards", "p", ("p", "vz")),
+    Floats("geophone", "its natural frequency and damping, then those of its coupling (default: ideal)"),
     Bool("direct", "record the direct wave", False),
 )

@@ -16,8 +16,9 @@ from ..interpolate.scattered import along_hyperbolas, kriging, sinc_sampling
 from ..operators import Band, Transform, cylindrical_spreading, ramp
 from ..runtime import slices
 
-_PADDING = {1: 2.0, 2: 1.25}  # of a line and of a carpet, whose waves die out sooner
-_TAPER = 2.0, 0.15  # wavelengths at the edge, and the most that they may take of the reach
+_PADDING = {1: 2.0, 2: 1.3}  # of a line and of a carpet, whose waves die out sooner
+_MARGIN = 3.0, 0.2  # over which the outermost traces are continued: in wavelengths, and at most in reaches
+_ONWARD = 0.85  # of the direct wave's moveout, with which they are
 _SPARSE = 0.75  # wavelengths between shots, from which even the dominant frequency is nearly aliased
 _BATCH = 1 << 18  # plane waves at a time
 BATCH_BYTES = 160 * _BATCH
@@ -93,31 +94,50 @@ class ReceiverGrid:
 
     @cached_property
     def _inside(self) -> np.ndarray:
-        return np.flatnonzero(np.all(np.abs(self._points) <= self.reach + self.steps, axis=1))
+        return np.flatnonzero(np.all(np.abs(self._points) < self.reach + self._margin, axis=1))
+
+    @cached_property
+    def ways(self) -> np.ndarray:
+        """Each plane wave's wavenumber along x, and in a carpet along y."""
+        return (2 * np.pi * self._points / (np.array(self.shape) * self.steps**2)).astype(np.float32)
 
     @cached_property
     def wavenumbers(self) -> np.ndarray:
-        """The size of each plane wave's horizontal one."""
-        scales = 2 * np.pi / (np.array(self.shape) * self.steps**2)
-        return np.linalg.norm(self._points * scales, axis=1).astype(np.float32)
+        return np.linalg.norm(self.ways, axis=1)
 
-    def _taper(self, places: np.ndarray) -> np.ndarray:
-        length = np.minimum(_TAPER[0] * self.wavelength, _TAPER[1] * self.reach) + self.steps
-        return np.prod(ramp((self.reach + self.steps - np.abs(places)) / length), axis=1)
+    @property
+    def sections(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each axis, the plane waves that travel along it, and the offsets of their transform."""
+        strides = [math.prod(self.shape[i + 1 :]) for i in range(len(self.shape))]
+        return [(stride * np.arange(len(axis)), axis) for stride, axis in zip(strides, self._axes, strict=True)]
 
     @cached_property
-    def taper(self) -> np.ndarray:
-        """The weight of each shot in the plane waves."""
-        return self._taper(self._places)
+    def _margin(self) -> np.ndarray:
+        return np.minimum(_MARGIN[0] * self.wavelength, _MARGIN[1] * self.reach) + self.steps
+
+    @cached_property
+    def _fading(self) -> np.ndarray:
+        beyond = np.abs(self._points[self._inside]) - self.reach
+        return np.prod(ramp(1 - beyond / self._margin), axis=1)[:, None]
 
     @cached_property
     def _used(self) -> np.ndarray:
-        return np.flatnonzero(self.known & (self.taper > 0))
+        return np.flatnonzero(self.known & np.all(np.abs(self._places) < self.reach + 8 * self.steps, axis=1))
+
+    @cached_property
+    def covered(self) -> np.ndarray:
+        """The shots for which results hold."""
+        return np.all(np.abs(self._places) <= self.reach + self.steps, axis=1)
+
+    @cached_property
+    def _edged(self) -> np.ndarray:
+        """Where each point takes its trace from."""
+        return np.clip(self._points[self._inside], -self.reach, self.reach)
 
     @cached_property
     def _gridding(self) -> Any:
         spacing = np.array(self.spacing[: len(self.shape)])
-        known, wanted = self._places[self._used] / spacing, self._points[self._inside] / spacing
+        known, wanted = self._places[self._used] / spacing, self._edged / spacing
         return _mirrored_kriging(known.tobytes(), wanted.tobytes(), len(self.shape))
 
     @cached_property
@@ -129,22 +149,27 @@ class ReceiverGrid:
         if not self.is_point or len(self.shape) > 1:
             return None
         half = self.shape[0] // 2 - 1
-        return _cylindrical(half, min(int(self.reach[0] / self.steps[0]) + 1, half - 1), self.steps[0])
+        return _cylindrical(half, min(int(1.4 * self.reach[0] / self.steps[0]), half - 1), self.steps[0])
 
     def _half_moveout(self, omega: np.ndarray, places: np.ndarray) -> np.ndarray:
-        distances = np.sqrt(np.sum(places**2, axis=1) + self.depth**2).astype(np.float32)
-        return phasor(np.outer(distances, (omega.real / (2 * self.c0)).astype(np.float32)))
+        return self._advance(omega, self._paths(places) / 2)
+
+    def _paths(self, places: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.sum(places**2, axis=1) + self.depth**2)
+
+    def _advance(self, omega: np.ndarray, paths: np.ndarray) -> np.ndarray:
+        return phasor(np.outer(paths.astype(np.float32), (omega / self.c0).astype(np.float32)))
 
     def spectra(self, band: Band, traces: np.ndarray) -> np.ndarray:
         """Of a trace for each shot: what `waves` takes, a few frequencies at a time."""
         if not self.is_sparse:
-            return band(traces[self._used] * self.taper[self._used, None])
+            return band(traces[self._used])
         known, wanted = self._places[self.known, 0], self._points[self._inside]
         rows = np.flatnonzero(self.known)
         is_lone = (-known < known.min()) | (-known > known.max())
         rows, known = np.r_[rows, rows[is_lone]], np.r_[known, -known[is_lone]]
         dense = along_hyperbolas(traces[rows], known / self.c0, wanted[:, 0] / self.c0, band.times)
-        return band(dense * self._taper(wanted)[:, None])
+        return band(dense * self._fading)
 
     def gridded(self, spectra: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """``(frequencies, points)``. Along a line they are those of a line source."""
@@ -153,14 +178,15 @@ class ReceiverGrid:
             values[self._inside] = spectra.T
         else:
             inside = _times(self._gridding, spectra.T * self._half_moveout(omega, self._places[self._used]))
-            values[self._inside] = inside * self._half_moveout(omega, self._points[self._inside]).conj()
+            edge, own = self._paths(self._edged), self._paths(self._points[self._inside])
+            values[self._inside] = inside * self._fading * self._advance(omega, (edge - own) * _ONWARD - edge / 2)
         return (_centred(self._spreading.forward, values) if self._spreading else values).T
 
     def at_shots(self, gridded: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """The way back from `gridded`, to all shots."""
         values = _centred(self._spreading.inverse, gridded.T) if self._spreading else gridded.T
         values = _times(self._sampling, values * self._half_moveout(omega, self._points))
-        return (values * self._half_moveout(omega, self._places).conj()).T
+        return (values * self._half_moveout(omega, self._places).conj()).T * self.covered
 
     def waves(self, spectra: np.ndarray, omega: np.ndarray) -> np.ndarray:
         from scipy.fft import fftn
@@ -174,14 +200,6 @@ class ReceiverGrid:
 
         values = ifftn(waves.reshape(len(waves), *self.shape), self.shape)
         return values.reshape(len(waves), -1) / np.float32(self.steps.prod())
-
-    def section(self, waves: np.ndarray) -> np.ndarray:
-        """Those that travel along x, which a row of sources across it would send."""
-        return waves.reshape(*waves.shape[:-1], self.shape[0], -1)[..., 0]
-
-    @property
-    def section_offsets(self) -> np.ndarray:
-        return self._axes[0]
 
     def batches(self, count: int) -> list[slice]:
         return list(slices(count, _BATCH // len(self._points)))

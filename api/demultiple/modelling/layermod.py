@@ -15,6 +15,7 @@ from ..runtime import Stored, Workspace, in_memory
 from .elastic import elastic_traces
 from .exact import layered_traces
 from .gathers import Gathers, Noise, node_spacing
+from .geophone import Geophone
 from .layers import Layers, Real
 from .recorded import DT, NT, Recorded
 from .records import choose_shootings, shear_velocities, stacked
@@ -55,6 +56,7 @@ def layermod(
     component: str | None = None,
     wavefield: str = "components",
     direct: bool = False,
+    geophone: Sequence[float] | float | None = None,
     snr: float | None = None,
     seed: int = 0,
     wavout: bool = False,
@@ -81,6 +83,7 @@ def layermod(
     check_choice("source", source, ("line", "point"))
     check_choice("dim", dim or 1, (1, 1.5, 2))
     check_not_negative(seed=seed)
+    sensor = Geophone.of(geophone, component)
     if vs is not None and las is not None:
         raise DemultipleError("vs= does not go with las=, whose shear log is not read; list z= vp= vs= rho=")
     has_unit = unit is not None
@@ -141,6 +144,8 @@ def layermod(
             levels = [gathers.rms(each) for each in traces("primaries", False)]
             noise = Noise(pulse, spread.time, np.array(levels) * 10 ** (-np.clip(snr, -200, 200) / 20), seed)
         samples = in_memory(gathers.filled(signal, is_odd(records), noise))
+    if sensor:
+        sensor.filter(samples, dt)
     result = stacked(spread, samples.reshape(len(signal), -1, nt), records)
     if wavout:
         sensed = towing if not shear[0] and zr <= layers.z[0] else replace(towing, zr=0, receiver_ghost=False)

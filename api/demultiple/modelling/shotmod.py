@@ -1,5 +1,8 @@
 """Finite-difference shots over a gridded earth."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from .. import report, units
@@ -8,6 +11,8 @@ from ..errors import DemultipleError
 from ..runtime import Stored, Workspace, blocks, in_memory, resumable, thread_count, using_threads
 from .acquisition import Acquisition, RecordedShots, RegularShots
 from .earth import Earth
+from .geophone import Geophone
+from .nodes import node_gathers
 from .propagator import import_devito
 from .recorded import DT, NT, TRACE_BYTES, Recorded
 from .shots import Simulation
@@ -37,11 +42,12 @@ def shotmod(
     wavelet: Dataset | None = None,
     free: bool = True,
     zs: float | None = None,
-    zr: float | None = None,
+    zr: float | Dataset | None = None,
     ghosts: str | None = None,
     dipole: bool | None = None,
     component: str = "p",
     direct: bool = False,
+    geophone: Sequence[float] | float | None = None,
     wavout: bool = False,
     memsize: float | None = None,
     threads: int | None = None,
@@ -54,10 +60,13 @@ def shotmod(
     ``velocity`` and ``den`` have depth on axis 1, from zero, x on axis 2 and, in a cube, y on axis 3. The
     result has the shape ``(ns, nh, nt)``, or with ``tfile`` one trace for each header. Keywords and
     amplitudes are those of `layermod`; ``sfshotmod --help`` describes them. ``resume`` and ``scheduler``
-    work shot by shot.
+    work shot by shot. ``zr`` may hold a depth for each receiver of a fixed spread, as on the sea floor.
     """
     import_devito()
     earth, unit = _earth(velocity, den)
+    sensor, depths = Geophone.of(geophone, component), None
+    if isinstance(zr, Dataset):
+        depths, zr = zr.data.ravel().astype(float), float(zr.data.min())
     spread: Spread | Recorded
     survey: Acquisition
     if tfile is None:
@@ -83,6 +92,15 @@ def shotmod(
     towing = choose_towing(
         depth if zs is None else zs, depth if zr is None else zr, free, ghosts, dipole, component
     )
+    if depths is not None:
+        if not isinstance(spread, Spread) or wavout:
+            raise DemultipleError("a file as zr= goes with neither tfile= nor wavout=; leave one out")
+        others: dict[str, Any] = {"nt": nt, "dt": dt, "freq": freq, "wavelet": wavelet, "free": free}
+        others |= {"memsize": memsize, "threads": threads, "scheduler": scheduler}
+        samples = node_gathers(shotmod, (velocity, den), earth, spread, depths, towing, direct, **others)
+        if sensor:
+            sensor.filter(samples, dt)
+        return spread.dataset(samples)
     _check_towing(towing, earth, free, ghosts, direct)
 
     earth = earth.refined(earth.slowest / pulse.highest_frequency(0.05) / POINTS_PER_WAVELENGTH)
@@ -99,6 +117,8 @@ def shotmod(
             f"zs={towing.zs:g} zr={towing.zr:g}"
         )
         result = spread.dataset(in_memory(_shoot(simulation, workspace, scheduler is None)))
+    if sensor:
+        sensor.filter(result.data, dt)
     if wavout:
         column = np.clip(earth.cells(survey.sources[:1])[0].round(), 0, np.array(earth.shape[:-1]) - 1)
         node = np.append(column.astype(int), simulation.row)

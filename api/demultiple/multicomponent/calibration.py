@@ -11,21 +11,21 @@ Frequencies are complex, which weakens late arrivals: they have felt the slope o
 wave has not.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..geometry.receiver_grid import ReceiverGrid
 from ..operators import Band, ramp
+from .ghost import Ghost, beside
 from .response import Response
-from .water import LEAST_DEPTH, PlaneWaves, damped_omega, direct_wave
+from .water import damped_omega, direct_wave
 
 _APERTURE = 2.5, 3.0  # the longest offset that is fitted: in depths, and at least in wavelengths
 _MOST_DAMPING = 0.06  # of the dominant angular frequency
-_SEARCHED = 14  # frequencies
+_DIRECTED = 1.0, 1.5  # dominant frequencies, between which the direct wave gains a directivity of its own
 _DIRECT_SHARE = 0.35, 2.5  # of the pressure: it is 1 / (1 + r) over a floor that reflects r
-_DRIFT = 1 / 16, 4.0  # periods over the whole gather, and standard errors, from which a drift is believed
+_DRIFT = 1 / 8, 5.0  # periods over the whole gather, and standard errors, from which a drift is believed
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,7 @@ class Calibration:
     """The ``misfit`` of the rule is a share of the energy. The clock has gained ``drift`` seconds a shot."""
 
     response: Response
-    depth: float
-    source_depth: float
+    ghost: Ghost
     misfit: float
     drift: float = 0.0
 
@@ -51,102 +50,49 @@ def calibrated(
     damping = max(min(grid.c0 / grid.depth, _MOST_DAMPING * 2 * np.pi / period), band.damping)
     band = _coarser(band, damping, np.hypot(1.5 * reach, grid.depth) / grid.c0)
     pair, omega = pair[..., : band.nt], damped_omega(band)
-    depth, source = _depths(grid, band, pair, depths, reach)
+    ghost = Ghost.found(grid, band, pair, depths, reach)
     weights = ramp(3 - 3 * np.abs(grid.shots) / reach) * grid.known
     near = np.flatnonzero(weights)
-    sides = ghost_sides(grid, band, pair, depth)[..., near] * weights[near]
-    direct = direct_wave(omega / grid.c0, grid.shots[near], depth, source, grid.is_point)
-    unit = direct[1] * weights[near]
-    p, z = (_beside(each, unit) for each in sides)
+    sides = ghost.at_shots(grid, band, pair)[..., near] * weights[near]
+    direct = direct_wave(omega / grid.c0, grid.shots[near], ghost.depth, ghost.source, grid.is_point)
+    unit, secants = direct[1] * weights[near], np.hypot(1, np.abs(grid.shots[near]) / ghost.depth)
+    p, z = _beside_direct(sides, unit, 1 - 1 / secants, band.frequencies * period)
     pp, zz, zp = np.vecdot(p, p).real + 1e-30, np.vecdot(z, z).real + 1e-30, np.vecdot(z, p)
     # Both sensors err, so least squares would make the filter too small.
     values, coherence = -np.exp(1j * np.angle(zp)) * np.sqrt(pp / zz), np.abs(zp / pp * zp / zz)
     trust = np.sqrt(coherence / (1.02 - coherence) * np.sqrt(pp)) * (omega.real > 2 * band.damping / 3)
     response = Response.fitted(omega, values, trust / np.abs(values), period)
     c = response(omega)[:, None]
-    misfit = float(np.sum(np.abs(p + c * z) ** 2) / np.sum(pp + np.abs(c[:, 0]) ** 2 * zz))
+    # By the hydrophone's power, so that a geophone's noise outside the band does not count.
+    misfit = float(np.average(np.sum(np.abs(p + c * z) ** 2, 1) / (pp + np.abs(c[:, 0]) ** 2 * zz), weights=pp))
+    c = c * (coherence > 0.5)[:, None]
     wavelet = (np.vecdot(unit, sides[0] + c * sides[1]) / (2 * np.vecdot(unit, unit).real + 1e-30))[:, None]
     spectra, model = band(pair[:, near]).swapaxes(0, 1), wavelet * direct[0]
     share = np.linalg.norm(model) / (np.linalg.norm(spectra[0]) + 1e-30)
     # Two sensors of one kind fit the rule too, with no direct wave at all.
     if not _DIRECT_SHARE[0] < share < _DIRECT_SHARE[1]:
-        return Calibration(response, depth, source, 1.0)
-    down = spectra[0] + c * spectra[1] * np.hypot(1, np.abs(grid.shots[near]) / depth)
-    drift = _drift(down * model.conj(), band.omega, grid.shots[near], depth, sequence[near])
+        return Calibration(response, ghost, 1.0)
+    down = spectra[0] + c * spectra[1] * secants
+    drift = _drift(down * model.conj(), band.omega, grid.shots[near], ghost.depth, sequence[near])
     is_large = abs(drift) * np.ptp(sequence) > _DRIFT[0] * period
-    return Calibration(response, depth, source, misfit, drift * is_large)
+    return Calibration(response, ghost, misfit, drift * is_large)
 
 
-def ghost_sides(grid: ReceiverGrid, band: Band, pair: np.ndarray, depth: float) -> np.ndarray:
-    """The rule's terms of hydrophone and geophone, as spectra at the shots."""
-    k = damped_omega(band) / grid.c0
-
-    def sides(part: slice, p: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
-        return _sides(PlaneWaves(k[part], grid.wavenumbers), p, z, depth)
-
-    return grid.filtered(band, list(pair), sides)
-
-
-def _sides(waves: PlaneWaves, p: np.ndarray, z: np.ndarray, depth: float) -> list[np.ndarray]:
-    ghost = waves.passage(2 * depth)
-    return [waves.cosine * (1 + ghost) * p, (1 - ghost) * z]
-
-
-def _beside(values: np.ndarray, unit: np.ndarray) -> np.ndarray:
-    """What no multiple of the ``unit`` explains, at each frequency."""
-    return values - unit * (np.vecdot(unit, values) / (np.vecdot(unit, unit).real + 1e-30))[:, None]
+def _beside_direct(
+    sides: np.ndarray, unit: np.ndarray, slants: np.ndarray, frequencies: np.ndarray
+) -> list[np.ndarray]:
+    """Short waves feel the size of the source and of the sensors, and that error would pass for upgoing."""
+    shares = ramp((frequencies - _DIRECTED[0]) / np.ptp(_DIRECTED))[:, None]
+    first = beside(unit * slants, unit)
+    second = beside(beside(unit * slants**2, unit), first)
+    rests = [beside(each, unit) for each in sides]
+    return [each + shares * (beside(beside(each, first), second) - each) for each in rests]
 
 
 def _coarser(band: Band, damping: float, latest: float) -> Band:
     """With this damping, and only as long as it leaves anything after the ``latest`` direct wave."""
     nt = int(np.clip((latest + 5 / damping - band.t0) / band.dt, min(64, band.nt), band.nt))
     return replace(replace(band, nt=nt).shortened(1.4, 2.0), damping=damping)
-
-
-def _depths(
-    grid: ReceiverGrid, band: Band, pair: np.ndarray, depths: tuple[float, float], reach: float
-) -> tuple[float, float]:
-    """Of the node and of the source: those that fit the rule best, with any filter."""
-    from scipy.fft import ifft
-
-    spectra = [grid.spectra(band, each) for each in pair]
-    # Evenly over the amplitude spectrum.
-    total = np.cumsum(np.linalg.norm(spectra[0], axis=1))
-    some = np.unique(np.searchsorted(total, total[-1] * np.linspace(0.08, 0.92, _SEARCHED)))
-    p, z = (
-        np.concatenate(
-            [grid.section(grid.waves(each[some[i]], band.omega[some[i]])) for i in grid.batches(len(some))]
-        )
-        for each in spectra
-    )
-    waves = PlaneWaves(damped_omega(band)[some] / grid.c0, grid.section(grid.wavenumbers))
-    weights = ramp(3 - 3 * np.abs(grid.section_offsets) / reach)
-    near = np.flatnonzero(weights)
-
-    def misfit(depth: float, source: float) -> float:
-        terms = [*_sides(waves, p, z, depth), waves.cosine * waves.direct(depth, source)]
-        a, b, unit = ifft(terms)[..., near] * weights[near]
-        a, b = (_beside(each, unit) for each in (a, b))
-        left = _beside(a, b)
-        return float(np.mean(np.log(np.vecdot(left, left).real + 1e-30)))
-
-    wavelength, source = grid.wavelength, min(grid.wavelength / 10, depths[0] / 2)
-    depth = least(lambda each: misfit(each, source), *depths, wavelength / 10)
-    highest = min(wavelength / 2, 0.8 * depth)
-    source = least(lambda each: misfit(depth, each), LEAST_DEPTH, highest, wavelength / 16)
-    step = wavelength / 60
-    return least(lambda each: misfit(each, source), depth - step, depth + step, step), source
-
-
-def least(function: Callable[[float], float], low: float, high: float, step: float) -> float:
-    """Where a function with several minima is least: a scan, and two finer ones around its best."""
-    found: dict[float, float] = {}
-    places = np.linspace(low, high, int((high - low) / step + 0.5) + 1)
-    for _ in range(4):
-        found |= {each: function(each) for each in places.tolist() if each not in found}
-        best, step = min(found, key=found.__getitem__), step / 2.5
-        places = np.clip(best + step * np.array([-1, 1]), low, high)
-    return best
 
 
 def _drift(

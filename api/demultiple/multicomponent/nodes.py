@@ -14,6 +14,7 @@ from ..errors import DemultipleError
 from ..geometry.receiver_grid import BATCH_BYTES, ReceiverGrid
 from ..operators import Band
 from ..operators import fourier as fft
+from ..prepare import Shared
 from ..runtime import Stored
 from ..survey.nodes import LEAST_SHOTS, Nodes
 from .arrivals import arrival_depth, reduction
@@ -38,15 +39,17 @@ class NodeRecords:
     is_point: bool
     depths: np.ndarray
     drifts: np.ndarray
+    has_low_cut: bool
     slowness: float = 0.0
 
     @classmethod
-    def of(cls, job: Job, nodes: Nodes, vz: Dataset | None, is_point: bool) -> "NodeRecords":
+    def of(cls, job: Job, nodes: Nodes, vz: Dataset | None, shared: Shared) -> "NodeRecords":
         """With the depths that were stated, or else those of the first arrivals."""
         count, survey = len(nodes.places), job.survey
         job.check_depths(0, float(np.nan_to_num(nodes.depths).max()) / survey.metres / 2)
         geophones = _geophones(job, nodes, vz)
-        self = cls(job, nodes, geophones, is_point or nodes.is_carpet, nodes.depths, np.zeros(count))
+        is_point = shared.get("source") == "point" or nodes.is_carpet
+        self = cls(job, nodes, geophones, is_point, nodes.depths, np.zeros(count), bool(shared.get("fmin")))
         if not self.is_usable.any():
             raise DemultipleError(f"no node has {LEAST_SHOTS} live traces; check the input and its geometry")
         job.workspace.reserve(self.gather_bytes, "a node's gather")
@@ -101,7 +104,9 @@ class NodeRecords:
     @cached_property
     def band(self) -> Band:
         """Damped, so that the multiples after the record's end do not wrap around."""
-        return self.job.band.shortened(_PADDING, _WRAP, 1.1 * self.highest(_SIGNAL))
+        band = self.job.band.shortened(_PADDING, _WRAP, 1.1 * self.highest(_SIGNAL))
+        # A cut rings, and undoing the damping would make that large. So there is none unless it is asked for.
+        return band if self.has_low_cut else replace(band, first=0)
 
     @cached_property
     def is_usable(self) -> np.ndarray:

@@ -4,23 +4,31 @@
 
 The direct wave is modelled and taken out of both sensors first, since it is the strongest and the most
 oblique: it would suffer most from the spacing of the shots and from the division.
+
+Where the geophone tells little, towards grazing and at frequencies that it has lost to noise, the hydrophone
+serves alone: over a flat earth the ghosts are -E·up. Both estimates are exact there, so any blend is.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
 from .. import report
-from ..operators import ramp, smooth
+from ..geometry.receiver_grid import ReceiverGrid
+from ..operators import Band, ramp, smooth
 from ..operators.aperture import bounded_inverse
 from ..runtime import Stored
 from ..survey.nodes import LEAST_SHOTS
-from .calibration import Calibration, aperture, calibrated, ghost_sides
+from .calibration import Calibration, aperture, calibrated
+from .ghost import Ghost
 from .nodes import NodeRecords
 from .response import TERMS, Response
 from .water import PlaneWaves, damped_omega, direct_wave
 
 _MISFIT = 0.35  # of the rule, beyond which the geophone would do more harm than good
+_LEAST_MISFIT = 0.01  # that the ghost of a flat earth is taken to have
+_STEEP = 0.5  # the cosine from which the geophone counts in full
+_FASTEST = 6000.0  # m/s, of a refraction
 _GRAZING, _RAY = 0.03, 0.2  # cosines below which a plane wave and a ray are not divided by
 _LOUDER = 10.0  # times the hydrophone's power, at which a calibrated geophone holds only noise
 _SIGNATURE = 3.0, 0.8  # periods before time zero, and seconds after it, that a source's wavelet may fill
@@ -33,6 +41,7 @@ class Separation:
 
     records: NodeRecords
     fits: np.ndarray
+    misfits: np.ndarray
     responses: list[Response]
     source_depth: float
     wavelets: np.ndarray
@@ -44,27 +53,31 @@ class Separation:
 
         def row(node: int) -> np.ndarray:
             found = _calibration(records, node)
-            figures = [found.depth, found.source_depth, found.misfit, found.drift, found.response.delay]
-            return np.r_[figures, found.response.terms]
+            response = found.response
+            return np.r_[astuple(found.ghost), found.misfit, found.drift, response.delay, response.terms]
 
-        table = records.table("calibrating", row, 5 + TERMS)
-        depths, sources, misfits, drifts, _ = table[:, :5].T
+        table = records.table("calibrating", row, 8 + TERMS)
+        depths, sources, *_, misfits, drifts = table[:, :7].T
         fits = records.is_usable & (misfits < _MISFIT)
         if not _warn_of_misfits(records, fits, misfits):
             return None
         # A node that has told nothing is as much off its first guess as the others.
         guessed = records.depths + np.median((depths - records.depths)[fits])
         records = replace(records, depths=np.where(fits, depths, guessed), drifts=drifts * fits)
-        responses = [Response(each[5:], each[4], records.job.period) for each in table]
-        self = cls(records, fits, responses, float(np.median(sources[fits])), np.zeros(0))
-        self._note(misfits)
-        own = records.table("source wavelet", lambda node: self._wavelet(node).view(float), 2 * len(records.band))
+        responses = [Response(each[8:], each[7], records.job.period) for each in table]
+        self = cls(records, fits, misfits, responses, float(np.median(sources[fits])), np.zeros(0))
+        self._note()
+
+        def wavelet(node: int) -> np.ndarray:
+            return self._wavelet(node, Ghost(*table[node, :5])).view(float)
+
+        own = records.table("source wavelet", wavelet, 2 * len(records.band))
         return replace(self, wavelets=_shared(own.view(complex), fits, records.band.omega))
 
-    def _note(self, misfits: np.ndarray) -> None:
+    def _note(self) -> None:
         records, fits = self.records, np.flatnonzero(self.fits)
         report.note(
-            f"the geophones fit to {10 * np.log10(np.median(misfits[fits]) + 1e-9):.0f} dB, with the source "
+            f"the geophones fit to {10 * np.log10(np.median(self.misfits[fits]) + 1e-9):.0f} dB, with the source "
             f"at a depth of {self.source_depth / records.job.survey.metres:.3g}"
         )
         if drifting := [abs(records.drifts[i]) * np.ptp(records.sequence(i)) for i in fits if records.drifts[i]]:
@@ -73,27 +86,22 @@ class Separation:
                 f"{1000 * max(drifting):.1f} ms; that is allowed for, but the output keeps the input's times"
             )
 
-    def _pair(self, node: int) -> tuple[np.ndarray, np.ndarray]:
-        """The hydrophone and ρc·vz, and the shots that have both."""
-        band, (pair, known) = self.records.band, _pair(self.records, node)
-        p, z = band(pair).swapaxes(0, 1)
-        z = z * self.responses[node](damped_omega(band)).astype(np.complex64)[:, None]
-        powers = [smooth(np.vecdot(each, each).real, 4) for each in (p, z)]
-        ratio = np.minimum(powers[1] / (_LOUDER * powers[0] + 1e-30), 1e9)
-        pair[1] = band.inverse(z / (1 + ratio**2)[:, None])
-        return pair, known
+    def _response(self, node: int) -> np.ndarray:
+        return self.responses[node](damped_omega(self.records.band)).astype(np.complex64)[:, None]
 
-    def _wavelet(self, node: int) -> np.ndarray:
+    def _wavelet(self, node: int, ghost: Ghost) -> np.ndarray:
         """By the rule of `calibration`, from the steep waves."""
         records, band = self.records, self.records.band
         if not self.fits[node]:
             return np.zeros(len(band), complex)
-        pair, known = self._pair(node)
+        pair, known = _pair(records, node)
+        z = band(pair[1]) * self._response(node)
+        pair[1] = band.inverse(z * _quiet(band(pair[0]), z))
         reach = 0.6 * aperture(records.grid(node))
         grid = records.grid(node, known, 3 * reach)
         weights = ramp(3 - 3 * np.abs(grid.shots) / min(reach, 0.85 * grid.reach.min())) * known
         near = np.flatnonzero(weights)
-        sides = ghost_sides(grid, band, pair, grid.depth)[..., near].sum(axis=0) * weights[near]
+        sides = ghost.at_shots(grid, band, pair)[..., near].sum(axis=0) * weights[near]
         unit = self._unit_direct(node, grid.shots[near])[1] * weights[near]
         wavelet = np.vecdot(unit, sides) / (2 * np.vecdot(unit, unit).real + 1e-30)
         early = replace(band, t0=-_SIGNATURE[0] * records.job.period)
@@ -111,23 +119,32 @@ class Separation:
     def _waves(self, node: int) -> list[np.ndarray]:
         records, band, shots = self.records, self.records.band, self.records.shots(node)
         spectra = self._unit_direct(node, shots) * self.wavelets[node].astype(np.complex64)[:, None]
-        direct = band.inverse(spectra.swapaxes(0, 1))
+        direct = band.inverse(spectra[0])
         if not self.fits[node]:
-            return [direct[0], np.zeros_like(direct[0])]
-        pair, known = self._pair(node)
-        pair -= direct
+            return [direct, np.zeros_like(direct)]
+        pair, known = _pair(records, node)
         grid, k = records.grid(node, known), damped_omega(band) / records.job.c0
+        pair[0] -= direct
+        p, z = band(pair[0]), band(pair[1]) * self._response(node) - spectra[1]
+        noise = _noise(pair[1], grid, band) * np.abs(self._response(node)) ** 2
+        trust = _quiet(p, z) / (1 + noise / (4 * max(self.misfits[node], _LEAST_MISFIT) * _power(p)))
+        pair[1] = band.inverse(z * trust)
+        del p, z, spectra
 
         def down(part: slice, p: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
-            return [(p + z * bounded_inverse(PlaneWaves(k[part], grid.wavenumbers).cosine, _GRAZING)) / 2]
+            waves = PlaneWaves(k[part], grid.wavenumbers)
+            steep = ramp(waves.cosine.real / _STEEP)
+            both = steep * (trust[part] * p + z * bounded_inverse(waves.cosine, _GRAZING)) / 2
+            ghost = (1 - steep * trust[part]) * waves.passage(2 * grid.depth)
+            return [(both - ghost * p) * bounded_inverse(1 - ghost, _GRAZING)]
 
         ghosts = band.inverse(grid.filtered(band, list(pair), down)[0])
-        # What the taper has kept out of the plane waves is taken to follow straight rays in the water.
-        edge = np.flatnonzero((grid.taper < 1) & known)
+        # Beyond the grid, waves are taken to follow straight rays in the water.
+        edge = np.flatnonzero(~grid.covered & known)
         sines = np.abs(shots[edge, None]) / np.maximum(grid.c0 * band.times, grid.depth)
         cosines = np.sqrt(np.maximum(1 - sines**2, _RAY**2))
-        ghosts[edge] += (1 - grid.taper[edge, None]) * (pair[0, edge] + pair[1, edge] / cosines) / 2
-        return [direct[0], ghosts]
+        ghosts[edge] = (pair[0, edge] + pair[1, edge] / cosines) / 2
+        return [direct, ghosts]
 
 
 def _pair(records: NodeRecords, node: int) -> tuple[np.ndarray, np.ndarray]:
@@ -136,9 +153,27 @@ def _pair(records: NodeRecords, node: int) -> tuple[np.ndarray, np.ndarray]:
     return pair, records.geophones.survey.live[records.traces(node)]
 
 
+def _power(spectra: np.ndarray) -> np.ndarray:
+    return smooth(np.vecdot(spectra, spectra).real, 4)[:, None] + np.float32(1e-30)
+
+
+def _quiet(p: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """1 at each frequency, but 0 where the calibrated geophone is too loud to hold signal."""
+    return 1 / (1 + np.minimum(_power(z) / (_LOUDER * _power(p)), 1e9) ** 2)
+
+
+def _noise(traces: np.ndarray, grid: ReceiverGrid, band: Band) -> np.ndarray:
+    """The `_power` of a gather's noise, from before any wave can have come."""
+    first = (0.9 * grid.depth / grid.c0 + np.abs(grid.shots)[:, None] / _FASTEST) * grid.c0 / grid.wavelength
+    periods = band.times * grid.c0 / grid.wavelength
+    window, decay = ramp((first - periods - 2) / 3) * ramp((periods - periods[0]) / 3), np.exp(-band.damping * band.times)
+    share = np.mean(window**2, axis=0) @ decay**2 / (decay @ decay)
+    return _power(band(traces * window)) / np.float32(max(share, 1e-3))
+
+
 def _calibration(records: NodeRecords, node: int) -> Calibration:
     """Again on the corrected clock, for as long as that fits better."""
-    best = Calibration(Response(np.zeros(TERMS), 0.0, 1.0), 0.0, 0.0, 1.0)
+    best = Calibration(Response(np.zeros(TERMS), 0.0, 1.0), Ghost(0.0, 0.0), 1.0)
     drifts = np.zeros(len(records.drifts))
     for _ in range(_DRIFT_ROUNDS):
         pair, known = _pair(replace(records, drifts=drifts) if drifts[node] else records, node)

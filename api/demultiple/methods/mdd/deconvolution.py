@@ -53,7 +53,11 @@ class PerGather:
         steep = ramp(10 - 10 * waves.horizontal / np.abs(waves.k)[:, None].astype(np.float32))
         return steep * (wavelet * np.sinc(waves.k * source / np.pi)).astype(np.complex64)[:, None]
 
-    def of_node(self, node: int, incoming: np.ndarray) -> np.ndarray:
+    def of_probes(self, node: int, probes: np.ndarray) -> np.ndarray:
+        """What would be taken of these primaries, beyond the multiples that they would have."""
+        return self.of_node(node, probes, True)
+
+    def of_node(self, node: int, incoming: np.ndarray, are_probes: bool = False) -> np.ndarray:
         records, separation, band = self.records, self.separation, self.records.band
         if not separation.fits[node]:
             return np.zeros_like(incoming)
@@ -64,7 +68,11 @@ class PerGather:
             waves = PlaneWaves(k[part], grid.wavenumbers)
             # The modelled direct wave has all angles, however short the spread.
             direct = wavelet[part, None] * waves.direct(grid.depth, separation.source_depth)
-            response = per_wave(up, direct + every, np.abs(direct).max(axis=1, keepdims=True))
+            strongest = np.abs(direct).max(axis=1, keepdims=True)
+            if are_probes:
+                own = per_wave(up, direct, strongest) * late
+                return [per_wave(up + own, direct + every, strongest) * late - own]
+            response = per_wave(up, direct + every, strongest)
             return [response * (self.sent(waves, wavelet[part]) if self.is_response else late)]
 
         return band.inverse(grid.filtered(band, [incoming, ghosts, self.late_ghosts(ghosts, grid)], applied)[0])
@@ -178,10 +186,10 @@ class PerLine:
                 result[:, i] = window.waves(response @ applied)
         return result
 
-    def of_node(self, node: int, incoming: np.ndarray) -> np.ndarray:
-        """From the nearest nodes only, which is quick enough for probes."""
+    def of_probes(self, node: int, probes: np.ndarray) -> np.ndarray:
+        """What is predicted from these. Only the nearest nodes count, or it would take long."""
         window = self.line.window(np.array([node]), _PROBED * self.line.step)
-        waves = self._waves(self.gathers.records.grid(node), incoming)
+        waves = self._waves(self.gathers.records.grid(node), probes)
         return self._traces(node, self._solved(window, waves)[0])
 
     def everywhere(self) -> Stored:

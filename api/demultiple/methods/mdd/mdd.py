@@ -65,7 +65,7 @@ def mdd(
     check_choice("output", output, (*OUTPUTS, *WAVES))
     check_choice("method", method or METHODS[0], METHODS)
     with start_nodes(data, shared) as (job, nodes):
-        records = NodeRecords.of(job, nodes.with_depths(zr), vz, shared.get("source") == "point")
+        records = NodeRecords.of(job, nodes.with_depths(zr), vz, shared)
         if (few := np.count_nonzero(~records.is_usable)) > 0:
             report.warn(
                 f"{few} of {len(nodes.places)} nodes have under {LEAST_SHOTS} live traces, and stay as they "
@@ -117,13 +117,14 @@ def _deconvolved(separation: Separation, output: str, method: str | None) -> tup
         return results.dataset(records.input_less(records.input_less(direct, ghosts, multiples))), method
 
     def again(traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
-        """For a gather with probes."""
+        """How probes change the prediction of a gather."""
         node, result = int(job.survey.gather_of(traces[0])), np.zeros_like(samples)
         rows = np.argsort(traces)
         rows = rows[job.survey.live[traces[rows]]]
-        if records.is_usable[node]:
+        probes = samples[rows] - upgoing.unscaled(upgoing(traces[rows]))
+        if records.is_usable[node] and probes.any():
             scale = job.recording.scale * job.recording.gain
-            found = solver.of_node(node, records.retimed(samples[rows] / scale, node))
+            found = solver.of_probes(node, records.retimed(probes / scale, node))
             result[rows] = records.retimed(found, node, -1) * scale
         return result
 

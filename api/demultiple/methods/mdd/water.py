@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...geometry.receiver_grid import ReceiverGrid
-from ...multicomponent.calibration import least
+from ...multicomponent.ghost import least
 from ...multicomponent.nodes import NodeRecords
 from ...multicomponent.water import PlaneWaves, damped_omega
 from ...operators import ramp
@@ -46,9 +46,9 @@ def _floor(records: NodeRecords, node: int) -> list[float]:
     band = records.band
     grid = records.grid(node, farthest=max(3 * records.depths[node], 6 * records.wavelength))
     spectra = grid.spectra(band, records.read(records.job.recording, node))
-    parts = grid.batches(len(band))
-    steep = np.concatenate([grid.section(grid.waves(spectra[each], band.omega[each])) for each in parts])
-    waves = PlaneWaves(damped_omega(band) / grid.c0, grid.section(grid.wavenumbers))
+    parts, section = grid.batches(len(band)), grid.sections[0][0]
+    steep = np.concatenate([grid.waves(spectra[each], band.omega[each])[:, section] for each in parts])
+    waves = PlaneWaves(damped_omega(band) / grid.c0, grid.wavenumbers[section])
     power = np.abs(steep) ** 2 * ramp(2 - 2 * waves.horizontal / (_STEEP * np.abs(waves.k)[:, None]))
     # Partly whitened, or the wavelet's own side lobes would pass for a bounce in shallow water.
     power /= np.sqrt(power.sum(axis=1, keepdims=True)) + 1e-30
