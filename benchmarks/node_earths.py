@@ -38,7 +38,9 @@ class Case:
     def kept(self, result):
         """The primaries' share in the result where the rest outweighs them, each place counting alike."""
         rest, radii = self.p.data - self.answer, (0,) * (self.answer.ndim - 2) + (4, self.p.shape[-1] / 40)
-        weak, strong = (ndimage.gaussian_filter(each.astype(float) ** 2, radii) for each in (self.answer, rest))
+        weak, strong = (
+            ndimage.gaussian_filter(each.astype(float) ** 2, radii) for each in (self.answer, rest)
+        )
         weights = (self.weights > 0) * (strong > weak) / np.sqrt(weak + 0.01 * strong + 1e-60)
         design = np.c_[(weights * self.answer).ravel(), (weights * rest).ravel()]
         return np.linalg.lstsq(design, (weights * result).ravel())[0][0]
@@ -68,7 +70,11 @@ def _flat(random, seed, model, offsets, inside, keywords):
         **model, direct=True, snr=35, seed=seed + 1000, component="vz", geophone=geophone(random)
     )
     for each in p, vz:  # the recorder's own noise is white, and comes after the geophone
-        each.data += np.random.default_rng(random.integers(99)).normal(0, 0.003 * each.data.std(), each.shape).astype("f")
+        each.data += (
+            np.random.default_rng(random.integers(99))
+            .normal(0, 0.003 * each.data.std(), each.shape)
+            .astype("f")
+        )
     vz.data *= random.choice((-1, 1)) * 10 ** random.uniform(2, 8)
     answer, up = (demultiple.layermod(**model, free=free, ghosts="source").data for free in (False, True))
     return Case(p, vz, answer, offsets, inside, up, keywords)

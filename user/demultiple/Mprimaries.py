@@ -24,7 +24,10 @@ from demultiple.datapath import path_of
     OutputPath("save", "a SEG-Y or SU file to write, instead of standard output"),
     OutputPath("report", "an HTML page to judge the result by, as from sfmultreport"),
     OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
-    Text("steps", "any of srme, mwd, epsi, mdd, bimg, issimp, mme and radmult, between commas (default: chosen)"),
+    Text(
+        "steps",
+        "any of srme, mwd, epsi, mdd, bimg, issimp, mme and radmult, between commas (default: chosen)",
+    ),
     Bool("internal", "look for internal multiples too", True),
     *shared.SENSORS,
     *shared.READING,

@@ -17,7 +17,7 @@ _HALO = 96  # rows to each side of a block of nodes, which bounds the size of a 
 
 @dataclass(frozen=True)
 class NodeLine:
-    """Nodes at rising ``places``, of which the ``usable`` ones give rows at most ``step`` apart.
+    """Nodes at rising ``places``, of which the ``usable`` ones give rows about ``step`` apart.
 
     A gather has ``width`` offsets ``dx`` apart, in the order of the Fourier transform, and the ``shots``
     run between two places. All is in metres.
@@ -49,7 +49,7 @@ class NodeLine:
         """Their places: at the usable nodes, between them, and beyond them as far as the shots go."""
         places = self.places[self.usable]
         ends = np.unique(np.r_[min(self.shots[0], places[0]), places, max(self.shots[1], places[-1])])
-        counts = np.r_[0, np.cumsum(np.maximum(np.ceil(np.diff(ends) / self.step - 0.1), 1))]
+        counts = np.r_[0, np.cumsum(np.maximum(np.ceil(np.diff(ends) / self.step - 0.35), 1))]
         return np.interp(np.arange(counts[-1] + 1), counts, ends)
 
     def window(self, nodes: np.ndarray, halo: float) -> "Window":

@@ -6,7 +6,7 @@ wave's moveout is taken out, the slopes lie around zero, and shots alias at twic
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -49,6 +49,7 @@ class ReceiverGrid:
     wavelength: float
     shortest: float
     farthest: float
+    _last: dict[bytes, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict, init=False)
 
     @cached_property
     def is_sparse(self) -> bool:
@@ -109,7 +110,9 @@ class ReceiverGrid:
     def sections(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each axis, the plane waves that travel along it, and the offsets of their transform."""
         strides = [math.prod(self.shape[i + 1 :]) for i in range(len(self.shape))]
-        return [(stride * np.arange(len(axis)), axis) for stride, axis in zip(strides, self._axes, strict=True)]
+        return [
+            (stride * np.arange(len(axis)), axis) for stride, axis in zip(strides, self._axes, strict=True)
+        ]
 
     @cached_property
     def _margin(self) -> np.ndarray:
@@ -151,14 +154,23 @@ class ReceiverGrid:
         half = self.shape[0] // 2 - 1
         return _cylindrical(half, min(int(1.4 * self.reach[0] / self.steps[0]), half - 1), self.steps[0])
 
-    def _half_moveout(self, omega: np.ndarray, places: np.ndarray) -> np.ndarray:
-        return self._advance(omega, self._paths(places) / 2)
-
     def _paths(self, places: np.ndarray) -> np.ndarray:
+        """Of the direct wave."""
         return np.sqrt(np.sum(places**2, axis=1) + self.depth**2)
 
     def _advance(self, omega: np.ndarray, paths: np.ndarray) -> np.ndarray:
         return phasor(np.outer(paths.astype(np.float32), (omega / self.c0).astype(np.float32)))
+
+    def _moveouts(self, omega: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Before and after kriging. Several gathers come in a row at the same frequencies."""
+        if (key := omega.tobytes()) not in self._last:
+            edge, own = self._paths(self._edged), self._paths(self._points[self._inside])
+            self._last.clear()
+            self._last[key] = (
+                self._advance(omega, self._paths(self._places[self._used]) / 2),
+                self._advance(omega, (edge - own) * _ONWARD - edge / 2) * self._fading,
+            )
+        return self._last[key]
 
     def spectra(self, band: Band, traces: np.ndarray) -> np.ndarray:
         """Of a trace for each shot: what `waves` takes, a few frequencies at a time."""
@@ -177,16 +189,15 @@ class ReceiverGrid:
         if self.is_sparse:
             values[self._inside] = spectra.T
         else:
-            inside = _times(self._gridding, spectra.T * self._half_moveout(omega, self._places[self._used]))
-            edge, own = self._paths(self._edged), self._paths(self._points[self._inside])
-            values[self._inside] = inside * self._fading * self._advance(omega, (edge - own) * _ONWARD - edge / 2)
+            before, after = self._moveouts(omega)
+            values[self._inside] = _times(self._gridding, spectra.T * before) * after
         return (_centred(self._spreading.forward, values) if self._spreading else values).T
 
     def at_shots(self, gridded: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """The way back from `gridded`, to all shots."""
         values = _centred(self._spreading.inverse, gridded.T) if self._spreading else gridded.T
-        values = _times(self._sampling, values * self._half_moveout(omega, self._points))
-        return (values * self._half_moveout(omega, self._places).conj()).T * self.covered
+        values = _times(self._sampling, values * self._advance(omega, self._paths(self._points) / 2))
+        return (values * self._advance(omega, self._paths(self._places) / -2)).T * self.covered
 
     def waves(self, spectra: np.ndarray, omega: np.ndarray) -> np.ndarray:
         from scipy.fft import fftn

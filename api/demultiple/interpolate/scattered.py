@@ -30,7 +30,9 @@ def kriging(known: np.ndarray, wanted: np.ndarray) -> Any:
         own = steps[firsts[part]] / _WIDTH
         squares = np.sum(own**2, axis=-1) / 2
         between = np.exp(own @ own.swapaxes(1, 2) - squares[:, None] - squares[..., None])
-        weights[part] = np.linalg.solve(between + _NUGGET * np.eye(count), np.exp(-squares)[..., None])[..., 0]
+        weights[part] = np.linalg.solve(between + _NUGGET * np.eye(count), np.exp(-squares)[..., None])[
+            ..., 0
+        ]
     starts = count * np.arange(len(wanted) + 1)
     return csr_array((weights[pattern].ravel(), nearest.ravel(), starts), (len(wanted), len(known)))
 

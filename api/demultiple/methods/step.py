@@ -75,6 +75,7 @@ class Step:
     rank = 100  # among those that remove the same
     keywords: ClassVar[dict[str, Any]] = {}
     takes_wavelet, takes_sensors = True, False
+    checks_input = False  # then its warnings are given even if it is left out
     summary = ""  # for the report, as in "Surface multiples were removed by SRME"
 
     @staticmethod

@@ -47,7 +47,12 @@ def node_gathers(
     result = np.empty((shots.n, nodes.n, spread.time.n), np.float32)
     # Neighbours at one depth share a compiled run.
     for run in np.split(np.arange(nodes.n), np.flatnonzero(np.diff(depths)) + 1):
-        own = others | {"ns": len(run), "ds": nodes.d, "s0": nodes.values[run[0]], "zs": float(depths[run[0]])}
+        own = others | {
+            "ns": len(run),
+            "ds": nodes.d,
+            "s0": nodes.values[run[0]],
+            "zs": float(depths[run[0]]),
+        }
         gathers = shoot(grids[0], den=grids[1], **own).data
         if not direct:
             gathers = gathers - shoot(water[0], den=water[1], **own).data

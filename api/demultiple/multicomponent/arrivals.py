@@ -1,4 +1,4 @@
-"""What the first arrival at a node tells: roughly its depth, and any reduction velocity in its traces."""
+"""What the first arrival at a node tells: roughly its depth, a reduction velocity, an overloaded recorder."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from ..operators import envelope
 
 _SLOWEST = 3000.0  # m/s, of a reduction
 _CLEARER = 1.6  # times the stack without one
+_OVERLOADED = 1.6  # total reflection at the floor lifts the oblique arrivals by less
 _ROUND = 500.0  # m/s
 
 
@@ -17,6 +18,13 @@ def arrival_depth(traces: np.ndarray, distances: np.ndarray, times: np.ndarray, 
         peak = start + int(np.argmax(np.diff(size[start:], append=0) <= 0))
         found.append(np.sqrt(max((c0 * times[peak]) ** 2 - distance**2, 0)))
     return float(np.median(found))
+
+
+def is_overloaded(traces: np.ndarray, distances: np.ndarray, depth: float, is_point: bool) -> bool:
+    """Whether the direct wave fails to grow towards the node. A filter hides clipping, but not this."""
+    peaks = np.abs(traces).max(axis=1) * np.hypot(distances, depth) ** (1 if is_point else 0.5)
+    near, far = peaks[distances < 0.6 * depth], peaks[(distances > depth) & (distances < 2 * depth)]
+    return min(len(near), len(far)) > 2 and bool(np.median(far) > _OVERLOADED * np.median(near))
 
 
 def reduction(

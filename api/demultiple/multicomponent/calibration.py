@@ -64,7 +64,9 @@ def calibrated(
     response = Response.fitted(omega, values, trust / np.abs(values), period)
     c = response(omega)[:, None]
     # By the hydrophone's power, so that a geophone's noise outside the band does not count.
-    misfit = float(np.average(np.sum(np.abs(p + c * z) ** 2, 1) / (pp + np.abs(c[:, 0]) ** 2 * zz), weights=pp))
+    misfit = float(
+        np.average(np.sum(np.abs(p + c * z) ** 2, 1) / (pp + np.abs(c[:, 0]) ** 2 * zz), weights=pp)
+    )
     c = c * (coherence > 0.5)[:, None]
     wavelet = (np.vecdot(unit, sides[0] + c * sides[1]) / (2 * np.vecdot(unit, unit).real + 1e-30))[:, None]
     spectra, model = band(pair[:, near]).swapaxes(0, 1), wavelet * direct[0]

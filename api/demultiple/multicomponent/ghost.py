@@ -10,7 +10,7 @@ from ..operators import Band, ramp
 from .water import LEAST_DEPTH, PlaneWaves, damped_omega
 
 _SEARCHED = 12  # frequencies
-_FARTHEST = 0.5  # depths by which a ghost may lie aside, as over a dip of 7 degrees
+FARTHEST = 0.5  # depths by which a ghost may lie aside, as over a dip of 7 degrees
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Ghost:
 
         ghost = search("depth", *depths, wavelength / 10)
         for name in "xy"[: len(misfits)]:
-            ghost = search(name, -_FARTHEST * ghost.depth, _FARTHEST * ghost.depth, ghost.depth / 10)
+            ghost = search(name, -FARTHEST * ghost.depth, FARTHEST * ghost.depth, ghost.depth / 10)
         ghost = search("source", LEAST_DEPTH, min(wavelength / 2, 0.8 * ghost.depth), wavelength / 12)
         for name, step in ("farther", wavelength / 16), ("depth", wavelength / 60):
             ghost = search(name, getattr(ghost, name) - step, getattr(ghost, name) + step, step)
@@ -80,7 +80,9 @@ def least(function: Callable[[float], float], low: float, high: float, step: flo
     return best
 
 
-def _misfits(grid: ReceiverGrid, band: Band, pair: np.ndarray, reach: float) -> list[Callable[[Ghost], float]]:
+def _misfits(
+    grid: ReceiverGrid, band: Band, pair: np.ndarray, reach: float
+) -> list[Callable[[Ghost], float]]:
     """For the waves that travel along x, and in a carpet for those along y."""
     from scipy.fft import ifft
 
@@ -91,7 +93,11 @@ def _misfits(grid: ReceiverGrid, band: Band, pair: np.ndarray, reach: float) -> 
 
     def along(columns: np.ndarray, offsets: np.ndarray) -> Callable[[Ghost], float]:
         waves = PlaneWaves(damped_omega(band)[some] / grid.c0, grid.wavenumbers[columns])
-        weights, (p, z), ways = ramp(3 - 3 * np.abs(offsets) / reach), fields[..., columns], grid.ways[columns]
+        weights, (p, z), ways = (
+            ramp(3 - 3 * np.abs(offsets) / reach),
+            fields[..., columns],
+            grid.ways[columns],
+        )
         near = np.flatnonzero(weights)
 
         def misfit(ghost: Ghost) -> float:

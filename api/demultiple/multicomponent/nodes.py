@@ -17,10 +17,10 @@ from ..operators import fourier as fft
 from ..prepare import Shared
 from ..runtime import Stored
 from ..survey.nodes import LEAST_SHOTS, Nodes
-from .arrivals import arrival_depth, reduction
+from .arrivals import arrival_depth, is_overloaded, reduction
 from .components import alike
 
-_PADDING, _WRAP = 1.4, 40.0  # the transform's length in records, and how much wrap-around is weakened
+_PADDING, _WRAP = 1.4, 20.0  # the transform's length in records, and how much wrap-around is weakened
 _SIGNAL, _STRONG = 1e-5, 1e-3  # of the peak power: the band, and the part of it that the grid must hold
 _COST = 26  # gathers in memory while one is worked on
 _EARLY, _LATE, _STATED = 3.0, 0.5, 0.3  # wavelengths around a first guess within which a depth is sought
@@ -60,6 +60,11 @@ class NodeRecords:
             report.warn(
                 f"the times are reduced with a velocity of {1 / slowness / survey.metres:.4g}, which is "
                 "undone inside and put back; check that figure"
+            )
+        if is_overloaded(traces, distances, depth, is_point):
+            report.warn(
+                "the direct wave is far too weak at the nearest shots, so the recorder was overloaded or the "
+                "traces are balanced, and its multiples cannot be predicted from it; give true amplitudes"
             )
         self = replace(self, slowness=slowness)
 
@@ -148,7 +153,10 @@ class NodeRecords:
             c0,
             self.wavelength,
             c0 / self.highest(_STRONG),
-            max(min(farthest, 1.2 * c0 * self.job.band.times[-1]), 3 * np.sort(np.abs(shots))[LEAST_SHOTS // 3]),
+            max(
+                min(farthest, 1.2 * c0 * self.job.band.times[-1]),
+                3 * np.sort(np.abs(shots))[LEAST_SHOTS // 3],
+            ),
         )
 
     def retimed(self, traces: np.ndarray, node: int, sign: int = 1) -> np.ndarray:
@@ -167,7 +175,9 @@ class NodeRecords:
             recording = self.job.recording.of(recording)
         return self.retimed(recording(self.traces(node)), node)
 
-    def table(self, label: str, find: Callable[[int], Sequence[float] | np.ndarray], width: int) -> np.ndarray:
+    def table(
+        self, label: str, find: Callable[[int], Sequence[float] | np.ndarray], width: int
+    ) -> np.ndarray:
         """A row of numbers for each node. Those with too few traces get zeros."""
         rows = self.job.workspace.array((len(self.depths), width), float)
 

@@ -80,7 +80,9 @@ class Separation:
             f"the geophones fit to {10 * np.log10(np.median(self.misfits[fits]) + 1e-9):.0f} dB, with the source "
             f"at a depth of {self.source_depth / records.job.survey.metres:.3g}"
         )
-        if drifting := [abs(records.drifts[i]) * np.ptp(records.sequence(i)) for i in fits if records.drifts[i]]:
+        if drifting := [
+            abs(records.drifts[i]) * np.ptp(records.sequence(i)) for i in fits if records.drifts[i]
+        ]:
             report.warn(
                 f"the clocks of {len(drifting)} of {len(self.fits)} nodes drift, by up to "
                 f"{1000 * max(drifting):.1f} ms; that is allowed for, but the output keeps the input's times"
@@ -166,7 +168,10 @@ def _noise(traces: np.ndarray, grid: ReceiverGrid, band: Band) -> np.ndarray:
     """The `_power` of a gather's noise, from before any wave can have come."""
     first = (0.9 * grid.depth / grid.c0 + np.abs(grid.shots)[:, None] / _FASTEST) * grid.c0 / grid.wavelength
     periods = band.times * grid.c0 / grid.wavelength
-    window, decay = ramp((first - periods - 2) / 3) * ramp((periods - periods[0]) / 3), np.exp(-band.damping * band.times)
+    window, decay = (
+        ramp((first - periods - 2) / 3) * ramp((periods - periods[0]) / 3),
+        np.exp(-band.damping * band.times),
+    )
     share = np.mean(window**2, axis=0) @ decay**2 / (decay @ decay)
     return _power(band(traces * window)) / np.float32(max(share, 1e-3))
 

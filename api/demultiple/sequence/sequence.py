@@ -149,7 +149,7 @@ class Sequencer:
 
     def _decide(self, step: Step, is_kept: bool, reason: str, warnings: Sequence[str] = ()) -> None:
         for warning in warnings:
-            if is_kept:
+            if is_kept or step.checks_input:
                 report.warn(warning)
             elif warning not in self.log.warnings:
                 report.note(f"{step.label}: {warning}")

@@ -196,7 +196,10 @@ def _layout(shots: np.ndarray, receivers: np.ndarray) -> tuple[complex, tuple[fl
     steps = points[KDTree(plane).query(plane[some], min(33, len(points)))[1][:, 1:]] - points[some, None]
     turn = np.exp(-0.25j * np.angle(np.sum(np.exp(4j * np.angle(steps[:, 0])))))
     spacing = [_usual_step(steps * turn * each) for each in (1, 1j)]
-    rows = [np.ptp(each) / step for each, step in zip(((points * turn).real, (points * turn).imag), spacing, strict=True)]
+    rows = [
+        np.ptp(each) / step
+        for each, step in zip(((points * turn).real, (points * turn).imag), spacing, strict=True)
+    ]
     if min(rows) >= _LEAST_ROWS:
         return complex(turn), tuple(spacing), False
     turn = np.exp(-0.5j * np.angle(np.sum((points - points.mean()) ** 2)))

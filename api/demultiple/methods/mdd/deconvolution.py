@@ -18,7 +18,7 @@ from .equation import per_line, per_wave
 _WIDEST = 4.0  # wavelengths between nodes, beyond which they tell nothing of each other
 _RESOLVED = 0.1  # of the peak power: rows are close enough for frequencies up to this level
 _FREQUENCIES = 8  # that are read at a time
-_PROBED = 12  # rows to each side of a node that probes pass through
+_PROBED = 16  # rows to each side of a node that probes pass through
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,11 @@ class PerGather:
 
     def of_probes(self, node: int, probes: np.ndarray) -> np.ndarray:
         """What would be taken of these primaries, beyond the multiples that they would have."""
-        return self.of_node(node, probes, True)
+        own = self.of_node(node, probes, are_primaries=True)
+        return self.of_node(node, probes + own) - own
 
-    def of_node(self, node: int, incoming: np.ndarray, are_probes: bool = False) -> np.ndarray:
+    def of_node(self, node: int, incoming: np.ndarray, are_primaries: bool = False) -> np.ndarray:
+        """The multiples that the ``incoming`` wave holds, or those that primaries would bring with them."""
         records, separation, band = self.records, self.separation, self.records.band
         if not separation.fits[node]:
             return np.zeros_like(incoming)
@@ -68,14 +70,13 @@ class PerGather:
             waves = PlaneWaves(k[part], grid.wavenumbers)
             # The modelled direct wave has all angles, however short the spread.
             direct = wavelet[part, None] * waves.direct(grid.depth, separation.source_depth)
-            strongest = np.abs(direct).max(axis=1, keepdims=True)
-            if are_probes:
-                own = per_wave(up, direct, strongest) * late
-                return [per_wave(up + own, direct + every, strongest) * late - own]
-            response = per_wave(up, direct + every, strongest)
+            down = direct if are_primaries else direct + every
+            response = per_wave(up, down, np.abs(direct).max(axis=1, keepdims=True))
             return [response * (self.sent(waves, wavelet[part]) if self.is_response else late)]
 
-        return band.inverse(grid.filtered(band, [incoming, ghosts, self.late_ghosts(ghosts, grid)], applied)[0])
+        return band.inverse(
+            grid.filtered(band, [incoming, ghosts, self.late_ghosts(ghosts, grid)], applied)[0]
+        )
 
     def everywhere(self) -> Stored:
         def make(node: int) -> list[np.ndarray]:
@@ -112,7 +113,9 @@ class PerLine:
         dx, reach = np.max([(each.steps[0], each.reach[0]) for each in grids], axis=0)
         ends = np.array([places[each] + np.quantile(records.shots(each).real, (0, 1)) for each in usable])
         width, step = 2 * next_fast_len(int(reach / dx) + 8), c0 / (2 * records.highest(_RESOLVED))
-        line = NodeLine(places, records.depths, separation.fits, (ends.min(), ends.max()), step, dx, width, c0)
+        line = NodeLine(
+            places, records.depths, separation.fits, (ends.min(), ends.max()), step, dx, width, c0
+        )
         workspace, count = records.job.workspace, len(records.band)
         self = cls(gathers, line, workspace.array((len(places) * count, 3, width), np.complex64))
 
@@ -181,16 +184,20 @@ class PerLine:
             for i, up, fields in zip(np.r_[part], own, read(window.sources, part), strict=True):
                 down, applied = window.interpolated(fields[1:], omega[i])
                 # Low frequencies need fewer shots.
-                some = slice(None, None, int(np.clip(0.7 * np.pi * line.c0 / (omega[i] * line.dx + 1e-9), 1, 4)))
+                some = slice(
+                    None, None, int(np.clip(0.7 * np.pi * line.c0 / (omega[i] * line.dx + 1e-9), 1, 4))
+                )
                 response = per_line(window.matrix(up)[:, some], down[:, some])
                 result[:, i] = window.waves(response @ applied)
         return result
 
     def of_probes(self, node: int, probes: np.ndarray) -> np.ndarray:
-        """What is predicted from these. Only the nearest nodes count, or it would take long."""
-        window = self.line.window(np.array([node]), _PROBED * self.line.step)
-        waves = self._waves(self.gathers.records.grid(node), probes)
-        return self._traces(node, self._solved(window, waves)[0])
+        """As in `PerGather`, but only near the node, or it would take long."""
+        grid, halo = self.gathers.records.grid(node), _PROBED * self.line.step
+        near = ramp(3 - 3 * np.abs(grid.shots) / halo)[:, None]
+        own = self.gathers.of_node(node, probes * near, are_primaries=True)
+        window, waves = self.line.window(np.array([node]), halo), self._waves(grid, probes * near + own)
+        return (self._traces(node, self._solved(window, waves)[0]) - own) * near
 
     def everywhere(self) -> Stored:
         records, line = self.gathers.records, self.line
@@ -210,4 +217,6 @@ class PerLine:
     def _bytes(self, window: Window) -> float:
         width, count = self.line.width, len(self.gathers.records.band)
         read = 6 * _FREQUENCIES * (len(window.sources) + len(window.nodes))
-        return 8 * ((len(window.nodes) * count + read) * width + 12 * len(window.rows) * (width + window.count))
+        return 8 * (
+            (len(window.nodes) * count + read) * width + 12 * len(window.rows) * (width + window.count)
+        )

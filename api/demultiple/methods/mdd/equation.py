@@ -44,5 +44,7 @@ def water_layer(
     the ghost and the bounces at the node, (1 - E) / (1 + rE), which the second one predicts.
     """
     bounced = passage * pressure
-    below = pressure + floor * bounced - direct
+    below = pressure + floor * bounced
+    # The ``direct`` wave is only its first pulse: the bubble is a filter of that.
+    below -= direct * (np.vecdot(direct, below) / (np.vecdot(direct, direct).real + 1e-30))[:, None]
     return [bounced, passage * below / (1 - _FADING * passage)]

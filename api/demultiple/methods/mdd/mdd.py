@@ -23,7 +23,9 @@ from .water import water_multiples
 WAVES = ("up", "down", "mirror", "response")
 METHODS = ("line", "gather", "water")
 # The first multiple comes three times as late as the direct wave, less the delay of the wavelet.
-_KIND = Kind(1e-4, "check the depths, the coordinates, and that the input has no moveout or gain applied", 1.5)
+_KIND = Kind(
+    1e-4, "check the depths, the coordinates, and that the input has no moveout or gain applied", 1.5
+)
 
 
 @resumable
@@ -103,7 +105,9 @@ def _deconvolved(separation: Separation, output: str, method: str | None) -> tup
     solver, multiples = _chosen(PerGather(separation, direct, ghosts, up), method)
     method = "line" if isinstance(solver, PerLine) else "gather"
     if output in WAVES:
-        other = PerGather(separation, direct, ghosts, ghosts if output == "mirror" else up, output != "mirror")
+        other = PerGather(
+            separation, direct, ghosts, ghosts if output == "mirror" else up, output != "mirror"
+        )
         found = (PerLine.of(other) if method == "line" else other).everywhere()
         if output == "mirror":
 
@@ -132,7 +136,7 @@ def _deconvolved(separation: Separation, output: str, method: str | None) -> tup
     subtraction = replace(
         results.subtraction, recording=upgoing, reflections=Reflections(upgoing), from_gather=again
     )
-    matching = Matching.for_period(job.period, is_calibrated=True, is_given=True)
+    matching = _matching(records, is_calibrated=True)
     return _finished(records, output, *subtraction([multiples], matching, _KIND, "primaries")), method
 
 
@@ -169,8 +173,16 @@ def _water_layer(records: NodeRecords, output: str, is_forced: bool) -> tuple[No
     results = records.job.results
     if output == "prediction":
         return records, results.dataset(predictions[0])
-    matching = Matching.for_period(records.job.period, is_given=True)
-    return records, _finished(records, output, *results.subtraction(predictions, matching, _KIND, "primaries"))
+    matching = _matching(records, is_calibrated=False)
+    return records, _finished(
+        records, output, *results.subtraction(predictions, matching, _KIND, "primaries")
+    )
+
+
+def _matching(records: NodeRecords, is_calibrated: bool) -> Matching:
+    """In a carpet, traces that follow each other by distance are no neighbours: it gets no local filters."""
+    window = 0 if records.nodes.is_carpet else None
+    return Matching.for_period(records.job.period, window=window, is_calibrated=is_calibrated, is_given=True)
 
 
 def _finished(records: NodeRecords, output: str, primaries: Stored, removal: Removal) -> Dataset:

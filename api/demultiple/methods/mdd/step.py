@@ -9,6 +9,7 @@ from ..step import Call, Program, Situation
 
 class Mdd(Program):
     name, removes, rank, takes_wavelet, takes_sensors = "mdd", "surface", 4, False, True
+    checks_input = True
     summary = "Surface multiples were removed from the gathers of the nodes"
 
     def suits(self, survey: Survey) -> bool:

@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.receiver_grid import ReceiverGrid
-from ...multicomponent.ghost import least
+from ...geometry.receiver_grid import ReceiverGrid, phasor
+from ...multicomponent.ghost import FARTHEST, least
 from ...multicomponent.nodes import NodeRecords
 from ...multicomponent.water import PlaneWaves, damped_omega
 from ...operators import ramp
 from ...runtime import Stored
 from .equation import water_layer
 
-_STEEP = 0.4  # the sine up to which plane waves tell the depth
+_STEEP = 0.6  # the sine up to which plane waves tell the depth
 _DIRECT = 2.5  # periods from the time of the direct wave to its end
 
 
 def water_multiples(records: NodeRecords) -> tuple[NodeRecords, list[Stored]]:
     """The records with the depths that their bounces give, and the predictions of `water_layer`."""
-    depths, floors = records.table("depths", lambda node: _floor(records, node), 2).T
+    depths, shifts, floors = records.table("depths", lambda node: _floor(records, node), 3).T
     records = replace(records, depths=np.where(records.is_usable, depths, records.depths))
     band = records.band
     k = damped_omega(band) / records.job.c0
@@ -28,6 +28,7 @@ def water_multiples(records: NodeRecords) -> tuple[NodeRecords, list[Stored]]:
 
         def bounces(part: slice, *waves: np.ndarray) -> list[np.ndarray]:
             passage = PlaneWaves(k[part], grid.wavenumbers).passage(2 * grid.depth)
+            passage *= phasor(grid.ways[:, 0] * shifts[node])
             return water_layer(waves[0], waves[1], passage, np.float32(floors[node]))
 
         direct = pressure * _direct_window(grid, band.times)
@@ -42,7 +43,10 @@ def _direct_window(grid: ReceiverGrid, times: np.ndarray) -> np.ndarray:
 
 
 def _floor(records: NodeRecords, node: int) -> list[float]:
-    """Its depth and its reflection coefficient: those with which the steep waves best cancel their bounce."""
+    """Its depth, how far aside a `Ghost` lies, and the floor's reflection coefficient.
+
+    With those, the steep waves best cancel their bounce.
+    """
     band = records.band
     grid = records.grid(node, farthest=max(3 * records.depths[node], 6 * records.wavelength))
     spectra = grid.spectra(band, records.read(records.job.recording, node))
@@ -54,10 +58,14 @@ def _floor(records: NodeRecords, node: int) -> list[float]:
     power /= np.sqrt(power.sum(axis=1, keepdims=True)) + 1e-30
     columns = power.any(axis=0)
     waves, power = replace(waves, horizontal=waves.horizontal[columns]), power[:, columns]
+    along = grid.ways[section[columns], 0]
 
-    def correlation(depth: float) -> float:
-        passage = waves.passage(2 * depth)
+    def correlation(depth: float, shift: float) -> float:
+        passage = waves.passage(2 * depth) * phasor(along * shift)
         return float(np.sum(power * passage.real) / (np.sum(power * np.abs(passage) ** 2) + 1e-30))
 
-    depth = least(correlation, *records.bounds(node), records.wavelength / 16)
-    return [depth, float(np.clip(-correlation(depth), 0, 0.9))]
+    step, aside = records.wavelength / 16, FARTHEST * grid.depth
+    depth = least(lambda each: correlation(each, 0), *records.bounds(node), step)
+    shift = least(lambda each: correlation(depth, each), -aside, aside, aside / 10)
+    depth = least(lambda each: correlation(each, shift), *records.bounds(node), step)
+    return [depth, shift, float(np.clip(-correlation(depth, shift), 0, 0.9))]
