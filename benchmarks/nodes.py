@@ -33,7 +33,7 @@ def scored(name, case):
     result = demultiple.primaries(case.p, vz=case.vz, internal=False, **case.keywords)
     figures = [case.score(result.data), case.kept(result.data), result.figures["kept"]]
     print(
-        f"{name}, {result.figures['zr']:.0f} m deep: {figures[0]:.1f} dB, kept {figures[1]:.2f}, stated {figures[2]:.2f}",
+        "{}, {:.0f} m: {:.1f} dB, kept {:.2f}, stated {:.2f}".format(name, result.figures["zr"], *figures),
         flush=True,
     )
     return result, figures

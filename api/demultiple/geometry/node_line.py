@@ -49,7 +49,7 @@ class NodeLine:
         """Their places: at the usable nodes, between them, and beyond them as far as the shots go."""
         places = self.places[self.usable]
         ends = np.unique(np.r_[min(self.shots[0], places[0]), places, max(self.shots[1], places[-1])])
-        counts = np.r_[0, np.cumsum(np.maximum(np.ceil(np.diff(ends) / self.step - 0.35), 1))]
+        counts = np.r_[0, np.cumsum(np.maximum(np.ceil(np.diff(ends) / self.step - 0.1), 1))]
         return np.interp(np.arange(counts[-1] + 1), counts, ends)
 
     def window(self, nodes: np.ndarray, halo: float) -> "Window":

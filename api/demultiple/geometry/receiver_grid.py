@@ -17,6 +17,7 @@ from ..operators import Band, Transform, cylindrical_spreading, ramp
 from ..runtime import slices
 
 _PADDING = {1: 2.0, 2: 1.3}  # of a line and of a carpet, whose waves die out sooner
+_COARSEST = {1: 0.45, 2: 0.6}  # of the shortest wavelength: the finer grid of a carpet is costly
 _MARGIN = 3.0, 0.2  # over which the outermost traces are continued: in wavelengths, and at most in reaches
 _ONWARD = 0.85  # of the direct wave's moveout, with which they are
 _SPARSE = 0.75  # wavelengths between shots, from which even the dominant frequency is nearly aliased
@@ -75,7 +76,7 @@ class ReceiverGrid:
         spacing = np.array(self.spacing[: len(self.reach)])
         if max(self.spacing) > _SPARSE * self.wavelength:
             return np.array([self.shortest / 2])
-        return spacing / np.where(spacing > 0.6 * self.shortest, 2, 1)
+        return spacing / np.where(spacing > _COARSEST[len(spacing)] * self.shortest, 2, 1)
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -191,11 +192,11 @@ class ReceiverGrid:
         else:
             before, after = self._moveouts(omega)
             values[self._inside] = _times(self._gridding, spectra.T * before) * after
-        return (_centred(self._spreading.forward, values) if self._spreading else values).T
+        return (_revolved(self._spreading.forward, values) if self._spreading else values).T
 
     def at_shots(self, gridded: np.ndarray, omega: np.ndarray) -> np.ndarray:
         """The way back from `gridded`, to all shots."""
-        values = _centred(self._spreading.inverse, gridded.T) if self._spreading else gridded.T
+        values = _revolved(self._spreading.inverse, gridded.T) if self._spreading else gridded.T
         values = _times(self._sampling, values * self._advance(omega, self._paths(self._points) / 2))
         return (values * self._advance(omega, self._paths(self._places) / -2)).T * self.covered
 
@@ -231,11 +232,21 @@ def _times(matrix: Any, values: np.ndarray) -> np.ndarray:
     return (matrix @ np.ascontiguousarray(values, np.complex64).view(np.float32)).view(np.complex64)
 
 
-def _centred(operator: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
-    """For an operator on a gather that has zero offset in its middle."""
-    middle = np.ascontiguousarray(np.fft.fftshift(values, 0), np.complex64)
-    middle[1:] = operator(middle[None, 1:].view(np.float32))[0].view(np.complex64)
-    return np.fft.ifftshift(middle, 0)
+def _revolved(operator: Callable[[np.ndarray], np.ndarray], values: np.ndarray) -> np.ndarray:
+    """Between point and line source, where the ``operator`` takes waves to be alike in all directions.
+
+    Over a dip the two sides differ. That part is taken to go with the cosine of the azimuth: as x times
+    a wave that is alike all around.
+    """
+    both = np.fft.fftshift(values, 0)[1:]
+    half = len(both) // 2
+    x = np.arange(-half, half + 1, dtype=np.float32)[:, None]
+    parts = (
+        np.array([both + both[::-1], (both - both[::-1]) / np.where(x, x, 1)], np.complex64, order="C") / 2
+    )
+    parts[1, half] = (4 * parts[1, half + 1] - parts[1, half + 2]) / 3
+    even, odd = operator(parts.view(np.float32)).view(np.complex64)
+    return np.fft.ifftshift(np.r_[0 * both[:1], even + x * odd], 0)
 
 
 _cylindrical = lru_cache(4)(cylindrical_spreading)

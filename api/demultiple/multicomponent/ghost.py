@@ -1,7 +1,7 @@
 """The ghost at a node, and the depths at which it best obeys the rule of `calibration`."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..operators import Band, ramp
 from .water import LEAST_DEPTH, PlaneWaves, damped_omega
 
 _SEARCHED = 12  # frequencies
+_STEPS, _CONVERGED = 8, 0.01  # at most, and the relative fall of the misfit that ends them
 FARTHEST = 0.5  # depths by which a ghost may lie aside, as over a dip of 7 degrees
 
 
@@ -47,21 +48,56 @@ class Ghost:
         cls, grid: ReceiverGrid, band: Band, pair: np.ndarray, depths: tuple[float, float], reach: float
     ) -> "Ghost":
         """With any filter for the geophone, on offsets within ``reach``. The node is between two depths."""
-        misfits, wavelength = _misfits(grid, band, pair, reach), grid.wavelength
-        ghost = cls(grid.depth, min(wavelength / 10, depths[0] / 2))
+        residuals, wavelength = _residuals(grid, band, pair, reach), grid.wavelength
+        ghost, aside = cls(grid.depth, min(wavelength / 10, depths[0] / 2)), FARTHEST * grid.depth
 
         def search(name: str, low: float, high: float, step: float) -> Ghost:
-            misfit = misfits[name == "y"]
-            best = least(lambda value: misfit(replace(ghost, **{name: value})), low, high, step)
+            own = residuals[name == "y"]
+            best = least(lambda value: _misfit(own(replace(ghost, **{name: value}))), low, high, step, 1)
             return replace(ghost, **{name: best})
 
+        def residual(values: np.ndarray) -> np.ndarray:
+            return np.concatenate([each(cls(*values)) for each in residuals], axis=1)
+
         ghost = search("depth", *depths, wavelength / 10)
-        for name in "xy"[: len(misfits)]:
-            ghost = search(name, -FARTHEST * ghost.depth, FARTHEST * ghost.depth, ghost.depth / 10)
-        ghost = search("source", LEAST_DEPTH, min(wavelength / 2, 0.8 * ghost.depth), wavelength / 12)
-        for name, step in ("farther", wavelength / 16), ("depth", wavelength / 60):
-            ghost = search(name, getattr(ghost, name) - step, getattr(ghost, name) + step, step)
-        return ghost
+        for name in "xy"[: len(residuals)]:
+            ghost = search(name, -aside, aside, aside / 5)
+        deepest = min(wavelength / 2, 0.8 * ghost.depth)
+        ghost = search("source", wavelength / 24, deepest, wavelength / 12)
+        ways = np.array([aside, aside * (len(residuals) > 1), wavelength / 8])
+        bounds = np.r_[depths[0], LEAST_DEPTH, -ways], np.r_[depths[1], deepest, ways]
+        return cls(*_refined(residual, np.array(astuple(ghost)), bounds, wavelength / 1000).tolist())
+
+
+def _misfit(residual: np.ndarray) -> float:
+    """All frequencies count alike."""
+    return float(np.mean(np.log(np.vecdot(residual, residual).real + 1e-30)))
+
+
+def _refined(
+    residual: Callable[[np.ndarray], np.ndarray],
+    values: np.ndarray,
+    bounds: Sequence[np.ndarray],
+    step: float,
+) -> np.ndarray:
+    """By Gauss-Newton, since the depths trade against each other along a narrow valley."""
+    free, left = np.flatnonzero(bounds[1] > bounds[0]), residual(values)
+    for _ in range(_STEPS):
+        weights = 1 / (np.linalg.norm(left, axis=1, keepdims=True) + 1e-15)
+        columns = [
+            ((residual(values + step * row) - left) * weights).ravel() for row in np.eye(len(values))[free]
+        ]
+        jacobian, change = np.array(columns, complex), np.zeros(len(values))
+        normal, slope = (jacobian.conj() @ jacobian.T).real, (jacobian.conj() @ (left * weights).ravel()).real
+        change[free] = -step * np.linalg.lstsq(normal, slope, rcond=1e-8)[0]
+        for length in 1, 0.3, 0.1:
+            trial = np.clip(values + length * change, *bounds)
+            if (gain := _misfit(left) - _misfit(after := residual(trial))) > 0:
+                values, left = trial, after
+                break
+        if gain < _CONVERGED:
+            break
+    return values
 
 
 def beside(values: np.ndarray, unit: np.ndarray) -> np.ndarray:
@@ -69,20 +105,20 @@ def beside(values: np.ndarray, unit: np.ndarray) -> np.ndarray:
     return values - unit * (np.vecdot(unit, values) / (np.vecdot(unit, unit).real + 1e-30))[:, None]
 
 
-def least(function: Callable[[float], float], low: float, high: float, step: float) -> float:
-    """Where a function with several minima is least: a scan, and finer ones around its best."""
+def least(function: Callable[[float], float], low: float, high: float, step: float, finer: int = 3) -> float:
+    """Where a function with several minima is least: a scan, and so many ``finer`` ones around its best."""
     found: dict[float, float] = {}
     places = np.linspace(low, high, int((high - low) / step + 0.5) + 1)
-    for _ in range(4):
+    for _ in range(1 + finer):
         found |= {each: function(each) for each in places.tolist() if each not in found}
         best, step = min(found, key=found.__getitem__), step / 2.5
         places = np.clip(best + step * np.array([-1, 1]), low, high)
     return best
 
 
-def _misfits(
+def _residuals(
     grid: ReceiverGrid, band: Band, pair: np.ndarray, reach: float
-) -> list[Callable[[Ghost], float]]:
+) -> list[Callable[[Ghost], np.ndarray]]:
     """For the waves that travel along x, and in a carpet for those along y."""
     from scipy.fft import ifft
 
@@ -91,7 +127,7 @@ def _misfits(
     some = np.unique(np.searchsorted(total, total[-1] * np.linspace(0.08, 0.92, _SEARCHED)))
     fields = np.array([grid.waves(each[some], band.omega[some]) for each in spectra])
 
-    def along(columns: np.ndarray, offsets: np.ndarray) -> Callable[[Ghost], float]:
+    def along(columns: np.ndarray, offsets: np.ndarray) -> Callable[[Ghost], np.ndarray]:
         waves = PlaneWaves(damped_omega(band)[some] / grid.c0, grid.wavenumbers[columns])
         weights, (p, z), ways = (
             ramp(3 - 3 * np.abs(offsets) / reach),
@@ -100,12 +136,11 @@ def _misfits(
         )
         near = np.flatnonzero(weights)
 
-        def misfit(ghost: Ghost) -> float:
+        def residual(ghost: Ghost) -> np.ndarray:
             terms = [*ghost.terms(waves, ways, p, z), waves.cosine * waves.direct(ghost.depth, ghost.source)]
             a, b, unit = ifft(terms)[..., near] * weights[near]
-            left = beside(beside(a, unit), beside(b, unit))
-            return float(np.mean(np.log(np.vecdot(left, left).real + 1e-30)))
+            return beside(beside(a, unit), beside(b, unit))
 
-        return misfit
+        return residual
 
     return [along(*each) for each in grid.sections]

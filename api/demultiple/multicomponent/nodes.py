@@ -81,8 +81,8 @@ class NodeRecords:
         if is_wrong.any():
             first = is_wrong.argmax()
             report.warn(
-                f"{is_wrong.sum()} of {len(found)} nodes have a first arrival that does not suit their stated "
-                f"depth, as from {found[first] / metres:.4g} instead of {stated[first] / metres:.4g}; "
+                f"{is_wrong.sum()} of {len(found)} nodes have a first arrival that does not suit their "
+                f"stated depth, as from {found[first] / metres:.4g} instead of {stated[first] / metres:.4g}; "
                 "check zr= or gelev, c0=, and that time zero is the shot"
             )
         return replace(self, depths=np.where(np.isnan(stated), found, stated))

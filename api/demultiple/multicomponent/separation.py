@@ -75,10 +75,10 @@ class Separation:
         return replace(self, wavelets=_shared(own.view(complex), fits, records.band.omega))
 
     def _note(self) -> None:
-        records, fits = self.records, np.flatnonzero(self.fits)
+        records, fits = self.records, np.flatnonzero(self.fits).tolist()
         report.note(
-            f"the geophones fit to {10 * np.log10(np.median(self.misfits[fits]) + 1e-9):.0f} dB, with the source "
-            f"at a depth of {self.source_depth / records.job.survey.metres:.3g}"
+            f"the geophones fit to {10 * np.log10(np.median(self.misfits[fits]) + 1e-9):.0f} dB, with the "
+            f"source at a depth of {self.source_depth / records.job.survey.metres:.3g}"
         )
         if drifting := [
             abs(records.drifts[i]) * np.ptp(records.sequence(i)) for i in fits if records.drifts[i]

@@ -23,10 +23,12 @@ from ..operators.aperture import bounded_inverse
 from ..operators.elastic import SENSORS
 from ..prepare import Screening, Shared
 from ..runtime import resumable
+from ..survey.nodes import DEEP
 from .angles import RecordFilter, filter_cost
 from .components import alike, split_records
 from .geophone import PILOT_COST, geophone_gain
 from .multicomponent import Records, start_records, survey_for
+from .node_wave import node_wave
 
 _NEAR = 0.8  # wavelengths of depth
 _GRAZING = 0.03  # the cosine below which it is not divided by
@@ -66,7 +68,8 @@ def updown(
         Vertical velocity on the same traces, at any scale and with either polarity.
     rho, scale
         The density of the water (1000), and the factor that turns ``vz`` into a downward velocity in the
-        unit of pressure over ``rho * c0``. It is estimated if it is not given.
+        unit of pressure over ``rho * c0``. It is estimated if it is not given: on the sea floor, as in
+        `mdd`, for each node and frequency.
     zs, zr
         Depths of the source and the receivers, in the data's unit. The ghost of each is removed. With
         ``vz``, ``zr`` only helps the estimate of the scale.
@@ -93,6 +96,9 @@ def updown(
         fmax=fmax,
         **resources,
     )
+    is_free = vz is not None and scale is None and not zs
+    if is_free and (wave := node_wave(data, vz, output, zr, shared)):
+        return wave
     if not zs:  # the receivers of one shot need no other shot
         shared["dim"] = survey_for(data, shared).dim_keyword(is_alone=True)
 
@@ -104,6 +110,11 @@ def updown(
         job, metres = records.job, records.job.survey.metres
         job.check_depths(zs, zr)
         gain, depth = (None, zr * metres) if vz is None else _gain(records, rho or 1000.0, scale, zr * metres)
+        if is_free and not zr and depth > DEEP:
+            report.warn(
+                "the receivers seem to lie on the sea floor, and one number is fitted to the geophone; "
+                f"give zr={depth / metres:.4g} to calibrate it at each frequency"
+            )
         water, angles = Water(job.c0, zs * metres, zr * metres, eps, gain), RecordFilter.of(records, job.c0)
         # Two sensors tell the direct wave from upgoing ones themselves, unless it is too close to be sampled.
         if mute and job.survey.has_offsets and (vz is None or depth < _NEAR * job.c0 * job.period):

@@ -49,7 +49,7 @@ class PlaneWaves:
 def direct_wave(
     k: np.ndarray, offsets: np.ndarray, depth: float, source: float, is_point: bool
 ) -> np.ndarray:
-    """The sum of `PlaneWaves.direct` in closed form: the pressure and ρc·vz, as ``(2, frequencies, shots)``."""
+    """The sum of `PlaneWaves.direct` in closed form: pressure and ρc·vz, ``(2, frequencies, shots)``."""
     offsets, back = np.unique(np.abs(offsets).round(3), return_inverse=True)
     k, total = k[:, None], np.zeros((2, len(k), len(offsets)), complex)
     for sign in (1, -1):

@@ -18,7 +18,7 @@ from .survey import Survey
 GATHERS = "gathers"  # a key of the header: `receiver` tells later programs to work node by node
 LEAST_SHOTS = 12  # of a gather that has plane waves
 _LEAST_NODES, _LEAST_ROWS = 6, 7  # that make a line of nodes, and a carpet of shots
-_DEEP = 30.0  # m below the source, where no streamer is towed
+DEEP = 30.0  # m below the source, where no streamer is towed
 _VERTICAL = (12, 15)
 _SHOT, _NODE = re.compile(r"\W*(shot|source)(?!.*offset)", re.I), re.compile(r"\W*(receiver|node)", re.I)
 
@@ -71,7 +71,7 @@ def are_nodes(data: Dataset, tfile: Dataset | None) -> bool:
         return depths.are_on_sea_floor
     codes = keys["trid"]
     has_both = np.isin(codes, _VERTICAL).any() and np.any(codes == trid.PRESSURE)
-    if not has_both and np.median(depths.receiver) - max(np.median(depths.source), 0) < _DEEP:
+    if not has_both and np.median(depths.receiver) - max(np.median(depths.source), 0) < DEEP:
         return False
     # Unlike a streamer's groups, nodes have shots on both sides.
     shots, receivers = keys.points(1.0)

@@ -39,13 +39,17 @@ class PerGather:
         return self.separation.records
 
     def late_ghosts(self, ghosts: np.ndarray, grid: ReceiverGrid) -> np.ndarray:
-        """Before the floor's own ghost there is only the error of the direct wave: it would take primaries."""
+        """Before the floor's ghost there is only the direct wave's error, which would take primaries."""
         period, times = self.records.job.period, self.records.band.times
         distances, c0 = np.abs(grid.shots), grid.c0
         # Beyond the floor's critical angle a refracted ghost may come first, but none within 30 degrees.
         near = np.minimum(distances, 3 * grid.depth * math.tan(math.pi / 6))
         first = np.hypot(near, 3 * grid.depth) / c0 + (distances - near) / (3 * c0)
         return ghosts * ramp((times - first[:, None]) / period + 2)
+
+    def cleared(self, result: np.ndarray, grid: ReceiverGrid) -> np.ndarray:
+        """No multiple comes before that ghost either."""
+        return result if self.is_response else self.late_ghosts(result, grid)
 
     def sent(self, waves: PlaneWaves, wavelet: np.ndarray) -> np.ndarray:
         """A dipole at the node's level, with the wavelet that the direct wave has at normal incidence."""
@@ -66,17 +70,18 @@ class PerGather:
         grid, k = records.grid(node), damped_omega(band) / records.job.c0
         ghosts, wavelet = records.read(self.ghosts, node), separation.wavelets[node].astype(np.complex64)
 
+        peak = float(np.abs(wavelet).max())
+
         def applied(part: slice, up: np.ndarray, every: np.ndarray, late: np.ndarray) -> list[np.ndarray]:
             waves = PlaneWaves(k[part], grid.wavenumbers)
             # The modelled direct wave has all angles, however short the spread.
             direct = wavelet[part, None] * waves.direct(grid.depth, separation.source_depth)
             down = direct if are_primaries else direct + every
-            response = per_wave(up, down, np.abs(direct).max(axis=1, keepdims=True))
+            response = per_wave(up, down, np.abs(direct).max(axis=1, keepdims=True), peak)
             return [response * (self.sent(waves, wavelet[part]) if self.is_response else late)]
 
-        return band.inverse(
-            grid.filtered(band, [incoming, ghosts, self.late_ghosts(ghosts, grid)], applied)[0]
-        )
+        spectra = grid.filtered(band, [incoming, ghosts, self.late_ghosts(ghosts, grid)], applied)[0]
+        return self.cleared(band.inverse(spectra), grid)
 
     def everywhere(self) -> Stored:
         def make(node: int) -> list[np.ndarray]:
@@ -108,7 +113,8 @@ class PerLine:
         from scipy.fft import next_fast_len
 
         records, separation = gathers.records, gathers.separation
-        usable, places, c0 = np.flatnonzero(records.is_usable), records.nodes.places.real, records.job.c0
+        usable: list[int] = np.flatnonzero(records.is_usable).tolist()
+        places, c0 = records.nodes.places.real, records.job.c0
         grids = (records.grid(each) for each in usable)
         dx, reach = np.max([(each.steps[0], each.reach[0]) for each in grids], axis=0)
         ends = np.array([places[each] + np.quantile(records.shots(each).real, (0, 1)) for each in usable])
@@ -151,7 +157,7 @@ class PerLine:
         ours, theirs = self._cells(grid)
         values = np.zeros((len(band), grid.shape[0]), np.complex64)
         values[:, theirs] = ifft(waves)[:, ours]
-        return band.inverse(grid.at_shots(values, band.omega))
+        return self.gathers.cleared(band.inverse(grid.at_shots(values, band.omega)), grid)
 
     def _fields(self, node: int) -> np.ndarray:
         """The incoming wave, the downgoing one, and that to which the response is applied."""
@@ -173,6 +179,7 @@ class PerLine:
     def _solved(self, window: Window, incoming: np.ndarray | None = None) -> np.ndarray:
         """The plane waves ``(nodes, frequencies, width)``, for the stored ``incoming`` wave or another."""
         omega, line = self.gathers.records.band.omega, self.line
+        sizes = np.abs(self.gathers.separation.wavelets[window.sources[0]])
         result = np.zeros((len(window.nodes), len(omega), line.width), np.complex64)
 
         def read(nodes: np.ndarray, part: slice) -> np.ndarray:
@@ -187,7 +194,7 @@ class PerLine:
                 some = slice(
                     None, None, int(np.clip(0.7 * np.pi * line.c0 / (omega[i] * line.dx + 1e-9), 1, 4))
                 )
-                response = per_line(window.matrix(up)[:, some], down[:, some])
+                response = per_line(window.matrix(up)[:, some], down[:, some], sizes[i] / sizes.max())
                 result[:, i] = window.waves(response @ applied)
         return result
 

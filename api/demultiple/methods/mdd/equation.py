@@ -12,22 +12,25 @@ import numpy as np
 
 _LEVEL = 0.02  # of the direct wave's amplitude: weaker plane waves are not divided by
 _DAMPING = 0.03  # of the downgoing wave's mean power at a node
+_FAINT = 5e-3  # of the source's peak: nor are frequencies at which it is weaker
 _FADING = 0.7  # from one bounce to the next, in the inverse of the receiver's ghost
 
 
-def per_wave(up: np.ndarray, down: np.ndarray, strongest: np.ndarray) -> np.ndarray:
-    """R = U / D. At each frequency the direct wave is at most as large as ``strongest``."""
-    return up * down.conj() / (down.real**2 + down.imag**2 + (_LEVEL * strongest) ** 2 + 1e-30)
+def per_wave(up: np.ndarray, down: np.ndarray, strongest: np.ndarray, peak: float) -> np.ndarray:
+    """R = U / D. At each frequency the direct wave is at most ``strongest``, and at any ``peak``."""
+    damping = (_LEVEL * strongest) ** 2 + (_FAINT * peak) ** 2
+    return up * down.conj() / (down.real**2 + down.imag**2 + damping)
 
 
-def per_line(up: np.ndarray, down: np.ndarray) -> np.ndarray:
-    """R = U Dᴴ (D Dᴴ + ε)⁻¹, at one frequency."""
+def per_line(up: np.ndarray, down: np.ndarray, strength: float = 1.0) -> np.ndarray:
+    """R = U Dᴴ (D Dᴴ + ε)⁻¹, at a frequency where the source has this share of its peak."""
     from scipy.linalg import blas, lapack
 
     scale = np.abs(down).max() + np.float32(1e-30)
     down, up = down / scale, up / scale
     normal = blas.cherk(1.0, down.T, trans=2)
-    normal[np.diag_indices(len(normal))] += _DAMPING * normal.diagonal().real.mean() + 1e-12
+    damping = _DAMPING + (_FAINT / max(strength, 1e-9)) ** 2
+    normal[np.diag_indices(len(normal))] += damping * normal.diagonal().real.mean() + 1e-12
     return lapack.cposv(normal, down.conj() @ up.T, overwrite_a=True, overwrite_b=True)[1].T
 
 

@@ -29,7 +29,7 @@ def water_multiples(records: NodeRecords) -> tuple[NodeRecords, list[Stored]]:
         def bounces(part: slice, *waves: np.ndarray) -> list[np.ndarray]:
             passage = PlaneWaves(k[part], grid.wavenumbers).passage(2 * grid.depth)
             passage *= phasor(grid.ways[:, 0] * shifts[node])
-            return water_layer(waves[0], waves[1], passage, np.float32(floors[node]))
+            return water_layer(waves[0], waves[1], passage, float(floors[node]))
 
         direct = pressure * _direct_window(grid, band.times)
         return [band.inverse(each) for each in grid.filtered(band, [pressure, direct], bounces)]
