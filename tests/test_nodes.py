@@ -52,6 +52,25 @@ def test_a_drifting_clock_is_found_and_the_times_stay(capsys):
     assert "drift, by up to" in capsys.readouterr().err
 
 
+def test_the_velocity_of_the_water_is_found():
+    p, vz, up = (gather(kind, vp=(1470, 1800, 2200)) for kind in ("p", "vz", "up"))
+    found, told = (demultiple.mdd(p, vz=vz, output="up", c0=c0) for c0 in (None, 1500))
+    assert error(found, up) < -28 < error(told, up)
+
+
+def test_noise_in_both_sensors_is_not_raised():
+    random, (p, vz) = np.random.default_rng(0), (gather("p"), gather("vz"))
+    for each in p, vz:
+        each.data += random.normal(0, 0.05 * each.data.std(), each.shape).astype("f")
+    floor = error(gather("up").data + p.data - gather("p").data, gather("up"))
+    assert error(demultiple.mdd(p, vz=vz, output="up"), gather("up")) < floor + 2
+
+
+def test_a_direct_wave_that_is_cut_is_reported(capsys):
+    demultiple.mdd(gather("p", zr=50), vz=gather("vz", zr=50), output="prediction")
+    assert "starts within the direct wave" in capsys.readouterr().err
+
+
 def test_the_wrong_kind_of_source_is_noticed(capsys):
     up = demultiple.mdd(gather("p"), vz=gather("vz"), source="point", output="up")
     assert error(up, gather("up")) < -28 and "give source=line" in capsys.readouterr().err

@@ -43,14 +43,22 @@ def aperture(grid: ReceiverGrid) -> float:
 
 
 def calibrated(
-    grid: ReceiverGrid, band: Band, pair: np.ndarray, depths: tuple[float, float], sequence: np.ndarray
+    grid: ReceiverGrid,
+    band: Band,
+    pair: np.ndarray,
+    depths: tuple[float, float],
+    sequence: np.ndarray,
+    is_early: bool,
+    faster: float,
 ) -> Calibration:
-    """From the ``pair`` of hydrophone and geophone. The node lies between the two ``depths``."""
+    """From the ``pair`` of hydrophone and geophone. See `Ghost.found` for the ``depths`` and ``faster``."""
     period, reach = grid.wavelength / grid.c0, min(aperture(grid), 0.85 * grid.reach.min())
-    damping = max(min(grid.c0 / grid.depth, _MOST_DAMPING * 2 * np.pi / period), band.damping)
+    damping = min(grid.c0 / grid.depth, _MOST_DAMPING * 2 * np.pi / period)
+    damping = max(damping if is_early else damping / 4, band.damping)
     band = _coarser(band, damping, np.hypot(1.5 * reach, grid.depth) / grid.c0)
     pair, omega = pair[..., : band.nt], damped_omega(band)
-    ghost = Ghost.found(grid, band, pair, depths, reach)
+    ghost = Ghost.found(grid, band, pair, depths, reach, faster)
+    grid = replace(grid, c0=grid.c0 * (1 + ghost.faster / ghost.depth)) if faster else grid
     weights = ramp(3 - 3 * np.abs(grid.shots) / reach) * grid.known
     near = np.flatnonzero(weights)
     sides = ghost.at_shots(grid, band, pair)[..., near] * weights[near]

@@ -11,6 +11,7 @@ from .water import LEAST_DEPTH, PlaneWaves, damped_omega
 
 _SEARCHED = 12  # frequencies
 _STEPS, _CONVERGED = 8, 0.01  # at most, and the relative fall of the misfit that ends them
+_DECAY = 6.0  # nepers
 FARTHEST = 0.5  # depths by which a ghost may lie aside, as over a dip of 7 degrees
 
 
@@ -19,7 +20,8 @@ class Ghost:
     """For a node and a source at their depths, in metres.
 
     What comes down on a node went up beside it. So over a sloping floor the ghost lies aside, at ``x`` and
-    ``y``, and over an uneven one it has come a little ``farther``.
+    ``y``, and over an uneven one it has come a little ``farther``. In the time that sound takes to the
+    node, it may go so much ``faster`` than was assumed.
     """
 
     depth: float
@@ -27,12 +29,16 @@ class Ghost:
     x: float = 0.0
     y: float = 0.0
     farther: float = 0.0
+    faster: float = 0.0
 
     def terms(self, waves: PlaneWaves, ways: np.ndarray, p: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
         """Those of the hydrophone and the geophone in the rule. ``ways`` are the waves' kx and ky."""
         ghost = waves.passage(2 * self.depth + self.farther)
         ghost *= phasor(ways @ np.array([self.x, self.y])[: ways.shape[1]])
-        return [waves.cosine * (1 + ghost) * p, (1 - ghost) * z]
+        # Slower waves die out before they reach the node, so there is only noise.
+        slowest = np.hypot(np.abs(waves.k), _DECAY / self.depth).astype(np.float32)[:, None]
+        passed = ramp(4 - 3 * waves.horizontal / slowest)
+        return [waves.cosine * (1 + ghost) * (passed * p), (1 - ghost) * (passed * z)]
 
     def at_shots(self, grid: ReceiverGrid, band: Band, pair: np.ndarray) -> np.ndarray:
         """The `terms` of a ``pair`` of gathers, as spectra."""
@@ -45,9 +51,18 @@ class Ghost:
 
     @classmethod
     def found(
-        cls, grid: ReceiverGrid, band: Band, pair: np.ndarray, depths: tuple[float, float], reach: float
+        cls,
+        grid: ReceiverGrid,
+        band: Band,
+        pair: np.ndarray,
+        depths: tuple[float, float],
+        reach: float,
+        faster: float,
     ) -> "Ghost":
-        """With any filter for the geophone, on offsets within ``reach``. The node is between two depths."""
+        """With any filter for the geophone, on offsets within ``reach``.
+
+        The node lies between two ``depths``, and the water may be ``faster`` or slower by that share.
+        """
         residuals, wavelength = _residuals(grid, band, pair, reach), grid.wavelength
         ghost, aside = cls(grid.depth, min(wavelength / 10, depths[0] / 2)), FARTHEST * grid.depth
 
@@ -64,7 +79,7 @@ class Ghost:
             ghost = search(name, -aside, aside, aside / 5)
         deepest = min(wavelength / 2, 0.8 * ghost.depth)
         ghost = search("source", wavelength / 24, deepest, wavelength / 12)
-        ways = np.array([aside, aside * (len(residuals) > 1), wavelength / 8])
+        ways = np.array([aside, aside * (len(residuals) > 1), wavelength / 8, faster * ghost.depth])
         bounds = np.r_[depths[0], LEAST_DEPTH, -ways], np.r_[depths[1], deepest, ways]
         return cls(*_refined(residual, np.array(astuple(ghost)), bounds, wavelength / 1000).tolist())
 
@@ -128,7 +143,7 @@ def _residuals(
     fields = np.array([grid.waves(each[some], band.omega[some]) for each in spectra])
 
     def along(columns: np.ndarray, offsets: np.ndarray) -> Callable[[Ghost], np.ndarray]:
-        waves = PlaneWaves(damped_omega(band)[some] / grid.c0, grid.wavenumbers[columns])
+        usual = PlaneWaves(damped_omega(band)[some] / grid.c0, grid.wavenumbers[columns])
         weights, (p, z), ways = (
             ramp(3 - 3 * np.abs(offsets) / reach),
             fields[..., columns],
@@ -137,6 +152,7 @@ def _residuals(
         near = np.flatnonzero(weights)
 
         def residual(ghost: Ghost) -> np.ndarray:
+            waves = replace(usual, k=usual.k / (1 + ghost.faster / ghost.depth)) if ghost.faster else usual
             terms = [*ghost.terms(waves, ways, p, z), waves.cosine * waves.direct(ghost.depth, ghost.source)]
             a, b, unit = ifft(terms)[..., near] * weights[near]
             return beside(beside(a, unit), beside(b, unit))

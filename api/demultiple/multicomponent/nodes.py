@@ -40,6 +40,7 @@ class NodeRecords:
     depths: np.ndarray
     drifts: np.ndarray
     has_low_cut: bool
+    is_velocity_given: bool
     slowness: float = 0.0
 
     @classmethod
@@ -49,7 +50,8 @@ class NodeRecords:
         job.check_depths(0, float(np.nan_to_num(nodes.depths).max()) / survey.metres / 2)
         geophones = _geophones(job, nodes, vz)
         is_point = shared.get("source") == "point" or nodes.is_carpet
-        self = cls(job, nodes, geophones, is_point, nodes.depths, np.zeros(count), bool(shared.get("fmin")))
+        given = bool(shared.get("fmin")), shared.get("c0") is not None
+        self = cls(job, nodes, geophones, is_point, nodes.depths, np.zeros(count), *given)
         if not self.is_usable.any():
             raise DemultipleError(f"no node has {LEAST_SHOTS} live traces; check the input and its geometry")
         job.workspace.reserve(self.gather_bytes, "a node's gather")

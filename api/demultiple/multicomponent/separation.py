@@ -18,21 +18,19 @@ from ..geometry.receiver_grid import ReceiverGrid
 from ..operators import Band, ramp, smooth
 from ..operators.aperture import bounded_inverse
 from ..runtime import Stored
-from ..survey.nodes import LEAST_SHOTS
-from .calibration import Calibration, aperture, calibrated
+from .calibration import aperture
 from .ghost import Ghost
+from .node_fits import CLOSE, node_calibration, sensors, tuned
 from .nodes import NodeRecords
 from .response import TERMS, Response
 from .water import PlaneWaves, damped_omega, direct_wave
 
 _MISFIT = 0.35  # of the rule, beyond which the geophone would do more harm than good
-_LEAST_MISFIT = 0.01  # that the ghost of a flat earth is taken to have
 _STEEP = 0.5  # the cosine from which the geophone counts in full
 _FASTEST = 6000.0  # m/s, of a refraction
 _GRAZING, _RAY = 0.03, 0.2  # cosines below which a plane wave and a ray are not divided by
 _LOUDER = 10.0  # times the hydrophone's power, at which a calibrated geophone holds only noise
 _SIGNATURE = 3.0, 0.8  # periods before time zero, and seconds after it, that a source's wavelet may fill
-_DRIFT_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -49,22 +47,22 @@ class Separation:
     @classmethod
     def of(cls, records: NodeRecords) -> "Separation | None":
         """None, with a warning, if most geophones do not fit."""
-        records = _with_spreading(records)
+        records = tuned(records)
 
         def row(node: int) -> np.ndarray:
-            found = _calibration(records, node)
+            found = node_calibration(records, node)
             response = found.response
             return np.r_[astuple(found.ghost), found.misfit, found.drift, response.delay, response.terms]
 
-        table = records.table("calibrating", row, 8 + TERMS)
-        depths, sources, *_, misfits, drifts = table[:, :7].T
+        table = records.table("calibrating", row, 9 + TERMS)
+        depths, sources, *_, misfits, drifts = table[:, :8].T
         fits = records.is_usable & (misfits < _MISFIT)
         if not _warn_of_misfits(records, fits, misfits):
             return None
         # A node that has told nothing is as much off its first guess as the others.
         guessed = records.depths + np.median((depths - records.depths)[fits])
         records = replace(records, depths=np.where(fits, depths, guessed), drifts=drifts * fits)
-        responses = [Response(each[8:], each[7], records.job.period) for each in table]
+        responses = [Response(each[9:], each[8], records.job.period) for each in table]
         self = cls(records, fits, misfits, responses, float(np.median(sources[fits])), np.zeros(0))
         self._note()
 
@@ -96,7 +94,7 @@ class Separation:
         records, band = self.records, self.records.band
         if not self.fits[node]:
             return np.zeros(len(band), complex)
-        pair, known = _pair(records, node)
+        pair, known = sensors(records, node)
         z = band(pair[1]) * self._response(node)
         pair[1] = band.inverse(z * _quiet(band(pair[0]), z))
         reach = 0.6 * aperture(records.grid(node))
@@ -124,12 +122,12 @@ class Separation:
         direct = band.inverse(spectra[0])
         if not self.fits[node]:
             return [direct, np.zeros_like(direct)]
-        pair, known = _pair(records, node)
+        pair, known = sensors(records, node)
         grid, k = records.grid(node, known), damped_omega(band) / records.job.c0
         pair[0] -= direct
         p, z = band(pair[0]), band(pair[1]) * self._response(node) - spectra[1]
         noise = _noise(pair[1], grid, band) * np.abs(self._response(node)) ** 2
-        trust = _quiet(p, z) / (1 + noise / (4 * max(self.misfits[node], _LEAST_MISFIT) * _power(p)))
+        trust = _quiet(p, z) / (1 + noise / (4 * max(self.misfits[node], CLOSE) * _power(p)))
         pair[1] = band.inverse(z * trust)
         del p, z, spectra
 
@@ -147,12 +145,6 @@ class Separation:
         cosines = np.sqrt(np.maximum(1 - sines**2, _RAY**2))
         ghosts[edge] = (pair[0, edge] + pair[1, edge] / cosines) / 2
         return [direct, ghosts]
-
-
-def _pair(records: NodeRecords, node: int) -> tuple[np.ndarray, np.ndarray]:
-    assert records.geophones
-    pair = np.array([records.read(each, node) for each in (records.job.recording, records.geophones)])
-    return pair, records.geophones.survey.live[records.traces(node)]
 
 
 def _power(spectra: np.ndarray) -> np.ndarray:
@@ -174,38 +166,6 @@ def _noise(traces: np.ndarray, grid: ReceiverGrid, band: Band) -> np.ndarray:
     )
     share = np.mean(window**2, axis=0) @ decay**2 / (decay @ decay)
     return _power(band(traces * window)) / np.float32(max(share, 1e-3))
-
-
-def _calibration(records: NodeRecords, node: int) -> Calibration:
-    """Again on the corrected clock, for as long as that fits better."""
-    best = Calibration(Response(np.zeros(TERMS), 0.0, 1.0), Ghost(0.0, 0.0), 1.0)
-    drifts = np.zeros(len(records.drifts))
-    for _ in range(_DRIFT_ROUNDS):
-        pair, known = _pair(replace(records, drifts=drifts) if drifts[node] else records, node)
-        if known.sum() < max(LEAST_SHOTS, len(known) / 2):
-            break
-        grid = records.grid(node, known, 2 * aperture(records.grid(node)))
-        found = calibrated(grid, records.band, pair, records.bounds(node), records.sequence(node))
-        if found.misfit > 0.9 * best.misfit:
-            break
-        best = replace(found, drift=drifts[node])
-        drifts[node] += found.drift
-        if not found.drift:
-            break
-    return best
-
-
-def _with_spreading(records: NodeRecords) -> NodeRecords:
-    """With the other kind of source, if that fits a line of shots twice as well."""
-    if records.nodes.is_carpet:
-        return records
-    other, pilots = replace(records, is_point=not records.is_point), records.pilots(3)
-    own, others = (np.median([_calibration(each, i).misfit for i in pilots]) for each in (records, other))
-    if others > min(own / 2, _MISFIT):
-        return records
-    kind = "point" if other.is_point else "line"
-    report.warn(f"the waves spread as from a {kind} source, and are taken so; give source={kind}")
-    return other
 
 
 def _warn_of_misfits(records: NodeRecords, fits: np.ndarray, misfits: np.ndarray) -> bool:
