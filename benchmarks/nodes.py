@@ -14,8 +14,9 @@ import numpy as np
 
 import demultiple
 from demultiple import Dataset
-from demultiple.methods.mdd.deconvolution import PerGather, PerLine
 from demultiple.methods.mdd.equation import per_line
+from demultiple.methods.mdd.gather import PerGather
+from demultiple.methods.mdd.line import PerLine
 from demultiple.multicomponent.nodes import NodeRecords
 from demultiple.multicomponent.separation import Separation
 from demultiple.prepare.nodes import start_nodes

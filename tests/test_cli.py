@@ -274,6 +274,7 @@ TINY_CALLS = {
     "bimg": lambda data: demultiple.bimg(data),
     "mme": lambda data: demultiple.mme(data),
     "regshot": lambda data: demultiple.regshot(data, mute=True),
+    "mdd": lambda data: demultiple.mdd(data, vz=data),
     "updown": lambda data: demultiple.updown(data, vz=data),
     "psdecomp": lambda data: demultiple.psdecomp(_as_components(data), vp=2000, vs=1000),
     "virtimg": lambda data: demultiple.virtimg(data),

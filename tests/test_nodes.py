@@ -124,6 +124,15 @@ def test_a_line_is_deconvolved_whatever_the_gains_and_with_a_dead_geophone(capsy
     assert "at 1 of 7 nodes, first at node 6" in capsys.readouterr().err
 
 
+@pytest.mark.slow
+def test_a_line_under_point_sources():
+    p, vz = (line(kind) for kind in ("p", "vz"))
+    p.data[:], vz.data[:] = (gather(kind, source="point").data for kind in ("p", "vz"))
+    assert (
+        error(unmatched(p, vz=vz, method="line", source="point")[3], gather("answer", source="point")) < -22
+    )
+
+
 def test_the_line_solver_inverts_a_product():
     random = np.random.default_rng(0)
     response, down = ((random.normal(size=(n, m, 2)) @ [1, 1j]).astype("c8") for n, m in ((3, 8), (8, 60)))
@@ -147,10 +156,10 @@ def test_a_point_source_beside_the_node_becomes_a_line_source_there():
     shots, band = 10.0 * np.arange(-150, 151) + 0j, Band.between(256, 0.008, 0, 15, 25).damped(1e6)
     grid = ReceiverGrid(shots, np.ones(301, bool), (10.0,), True, 100.0, 1500.0, 75.0, 40.0, np.inf)
     k, near = damped_omega(band) / 1500, np.abs(grid.sections[0][1]) < 200
-    point = direct_wave(k, shots - 30, 300.0, 5.0, True)[0]
-    wanted = direct_wave(k, grid.sections[0][1] - 30, 300.0, 5.0, False)[0]
+    point = direct_wave(k, shots - 15, 300.0, 5.0, True)[0]
+    wanted = direct_wave(k, grid.sections[0][1] - 15, 300.0, 5.0, False)[0]
     gridded = grid.gridded(point, band.omega)
-    assert np.abs(gridded - wanted)[:, near].max() < 0.1 * np.abs(wanted).max()
+    assert np.abs(gridded - wanted)[:, near].max() < 0.05 * np.abs(wanted).max()
     assert np.abs(grid.at_shots(gridded, band.omega) - point)[:, 100:200].max() < 0.02 * np.abs(point).max()
 
 

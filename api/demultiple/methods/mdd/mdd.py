@@ -17,7 +17,8 @@ from ...prepare.nodes import start_nodes
 from ...runtime import Stored, resumable
 from ...subtract import Kind, Matching, Removal, Sample
 from ...survey.nodes import GATHERS, LEAST_SHOTS
-from .deconvolution import PerGather, PerLine, line_objection
+from .gather import PerGather
+from .line import PerLine, line_objection
 from .water import water_multiples
 
 WAVES = ("up", "down", "mirror", "response")

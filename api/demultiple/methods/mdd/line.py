@@ -1,93 +1,23 @@
-"""The reflection response applied to a wave that comes down: for each gather alone, or along a line."""
+"""Multidimensional deconvolution along a line of nodes."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from ...geometry.node_line import NodeLine, Window
 from ...geometry.receiver_grid import ReceiverGrid
-from ...multicomponent.nodes import NodeRecords
 from ...multicomponent.separation import Separation
 from ...multicomponent.water import PlaneWaves, damped_omega
-from ...operators import ramp
+from ...operators import IDENTITY, StationaryPhaseSpreading, Transform, ramp
 from ...runtime import Stored, slices
-from .equation import per_line, per_wave
+from .equation import per_line
+from .gather import PerGather
 
 _WIDEST = 4.0  # wavelengths between nodes, beyond which they tell nothing of each other
 _RESOLVED = 0.1  # of the peak power: rows are close enough for frequencies up to this level
 _FREQUENCIES = 8  # that are read at a time
 _PROBED = 16  # rows to each side of a node that probes pass through
-
-
-@dataclass(frozen=True)
-class PerGather:
-    """Gives R·ghosts, where R is the ``incoming`` wave over the whole downgoing one.
-
-    That ``is_response`` if the ghosts give way to the source's own wavelet, sent from the level of the nodes.
-    """
-
-    separation: Separation
-    direct: Stored
-    ghosts: Stored
-    incoming: Stored
-    is_response: bool = False
-
-    @property
-    def records(self) -> NodeRecords:
-        return self.separation.records
-
-    def late_ghosts(self, ghosts: np.ndarray, grid: ReceiverGrid) -> np.ndarray:
-        """Before the floor's ghost there is only the direct wave's error, which would take primaries."""
-        period, times = self.records.job.period, self.records.band.times
-        distances, c0 = np.abs(grid.shots), grid.c0
-        # Beyond the floor's critical angle a refracted ghost may come first, but none within 30 degrees.
-        near = np.minimum(distances, 3 * grid.depth * math.tan(math.pi / 6))
-        first = np.hypot(near, 3 * grid.depth) / c0 + (distances - near) / (3 * c0)
-        return ghosts * ramp((times - first[:, None]) / period + 2)
-
-    def cleared(self, result: np.ndarray, grid: ReceiverGrid) -> np.ndarray:
-        """No multiple comes before that ghost either."""
-        return result if self.is_response else self.late_ghosts(result, grid)
-
-    def sent(self, waves: PlaneWaves, wavelet: np.ndarray) -> np.ndarray:
-        """A dipole at the node's level, with the wavelet that the direct wave has at normal incidence."""
-        source = self.separation.source_depth
-        steep = ramp(10 - 10 * waves.horizontal / np.abs(waves.k)[:, None].astype(np.float32))
-        return steep * (wavelet * np.sinc(waves.k * source / np.pi)).astype(np.complex64)[:, None]
-
-    def of_probes(self, node: int, probes: np.ndarray) -> np.ndarray:
-        """What would be taken of these primaries, beyond the multiples that they would have."""
-        own = self.of_node(node, probes, are_primaries=True)
-        return self.of_node(node, probes + own) - own
-
-    def of_node(self, node: int, incoming: np.ndarray, are_primaries: bool = False) -> np.ndarray:
-        """The multiples that the ``incoming`` wave holds, or those that primaries would bring with them."""
-        records, separation, band = self.records, self.separation, self.records.band
-        if not separation.fits[node]:
-            return np.zeros_like(incoming)
-        grid, k = records.grid(node), damped_omega(band) / records.job.c0
-        ghosts, wavelet = records.read(self.ghosts, node), separation.wavelets[node].astype(np.complex64)
-
-        peak = float(np.abs(wavelet).max())
-
-        def applied(part: slice, up: np.ndarray, every: np.ndarray, late: np.ndarray) -> list[np.ndarray]:
-            waves = PlaneWaves(k[part], grid.wavenumbers)
-            # The modelled direct wave has all angles, however short the spread.
-            direct = wavelet[part, None] * waves.direct(grid.depth, separation.source_depth)
-            down = direct if are_primaries else direct + every
-            response = per_wave(up, down, np.abs(direct).max(axis=1, keepdims=True), peak)
-            return [response * (self.sent(waves, wavelet[part]) if self.is_response else late)]
-
-        spectra = grid.filtered(band, [incoming, ghosts, self.late_ghosts(ghosts, grid)], applied)[0]
-        return self.cleared(band.inverse(spectra), grid)
-
-    def everywhere(self) -> Stored:
-        def make(node: int) -> list[np.ndarray]:
-            return [self.of_node(node, self.records.read(self.incoming, node))]
-
-        return self.records.map("up/down deconvolution", make, 1)[0]
 
 
 def line_objection(separation: Separation) -> str | None:
@@ -136,6 +66,17 @@ class PerLine:
     def _offsets(self) -> np.ndarray:
         return np.fft.fftfreq(self.line.width, 1 / self.line.width).astype(int)
 
+    def _grid(self, node: int) -> ReceiverGrid:
+        return replace(self.gathers.records.grid(node), is_point=False)
+
+    @cached_property
+    def _spreading(self) -> Transform:
+        """From a point to a line source. A node's own grid does that exactly, but only over flat layers."""
+        records, job = self.gathers.records, self.gathers.records.job
+        if not records.is_point:
+            return Transform(IDENTITY, IDENTITY)
+        return StationaryPhaseSpreading(job.survey.sampling, job.c0, job.period)
+
     def _cells(self, grid: ReceiverGrid) -> tuple[np.ndarray, np.ndarray]:
         """The offsets that the line's gathers and a node's own grid both have."""
         ours = np.flatnonzero(np.abs(self._offsets) < grid.shape[0] // 2)
@@ -146,23 +87,27 @@ class PerLine:
 
         band, (ours, theirs) = self.gathers.records.band, self._cells(grid)
         values = np.zeros((len(band), self.line.width), np.complex64)
-        values[:, ours] = grid.gridded(grid.spectra(band, traces), band.omega)[:, theirs]
+        values[:, ours] = grid.gridded(grid.spectra(band, self._spreading.forward(traces)), band.omega)[
+            :, theirs
+        ]
         return fft(values, overwrite_x=True)
 
     def _traces(self, node: int, waves: np.ndarray) -> np.ndarray:
         from scipy.fft import ifft
 
         records = self.gathers.records
-        grid, band = records.grid(node), records.band
+        grid, band = self._grid(node), records.band
         ours, theirs = self._cells(grid)
         values = np.zeros((len(band), grid.shape[0]), np.complex64)
         values[:, theirs] = ifft(waves)[:, ours]
-        return self.gathers.cleared(band.inverse(grid.at_shots(values, band.omega)), grid)
+        return self.gathers.cleared(
+            self._spreading.inverse(band.inverse(grid.at_shots(values, band.omega))), grid
+        )
 
     def _fields(self, node: int) -> np.ndarray:
         """The incoming wave, the downgoing one, and that to which the response is applied."""
         gathers, records, separation = self.gathers, self.gathers.records, self.gathers.separation
-        grid, ghosts = records.grid(node), records.read(gathers.ghosts, node)
+        grid, ghosts = self._grid(node), records.read(gathers.ghosts, node)
         incoming = self._waves(grid, records.read(gathers.incoming, node))
         down = self._waves(grid, records.read(gathers.direct, node) + ghosts)
         if gathers.is_response:
@@ -200,7 +145,7 @@ class PerLine:
 
     def of_probes(self, node: int, probes: np.ndarray) -> np.ndarray:
         """As in `PerGather`, but only near the node, or it would take long."""
-        grid, halo = self.gathers.records.grid(node), _PROBED * self.line.step
+        grid, halo = self._grid(node), _PROBED * self.line.step
         near = ramp(3 - 3 * np.abs(grid.shots) / halo)[:, None]
         own = self.gathers.of_node(node, probes * near, are_primaries=True)
         window, waves = self.line.window(np.array([node]), halo), self._waves(grid, probes * near + own)
