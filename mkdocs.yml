@@ -28,7 +28,7 @@ plugins:
 # A page in docs/ that is not listed here is added under More.
 nav:
   - Start: [index.md, tutorial.md, primaries.md, report.md, keep.md]
-  - Your data: [field-data.md, 3d.md, elastic.md, segy.md, bad-traces.md]
+  - Your data: [field-data.md, 3d.md, site-surveys.md, sections.md, land.md, ocean-bottom.md, elastic.md, segy.md, bad-traces.md]
   - Deciding: [choosing.md, tuning.md, scores.md, performance.md]
   - Methods: [srme.md, shallow-water.md, radon.md, virtual.md, iss.md, mme.md, signature.md, imaging.md, modelling.md]
   - Running: [flows.md, madagascar.md, cluster.md]

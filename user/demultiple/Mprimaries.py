@@ -16,6 +16,7 @@ import sys
 import demultiple
 from demultiple.cli import (
     Bool,
+    Choice,
     Float,
     FloatOrInput,
     InputPath,
@@ -37,8 +38,18 @@ from demultiple.datapath import path_of
     OutputPath("save", "a SEG-Y or SU file to write, instead of standard output"),
     OutputPath("report", "an HTML page to judge the result by, as from sfmultreport"),
     OutputPath("sconstruct", "write the chain of programs to this file, for scons"),
-    Text("steps", "any of srme, mwd, epsi, bimg, issimp, mme and radmult, between commas (default: chosen)"),
+    *shared.WELL,
+    Text(
+        "steps",
+        "a list of srme, mwd, epsi, secmult, mdd, bimg, issimp, mme, joint, radmult (default: chosen)",
+    ),
     Bool("internal", "look for internal multiples too", True),
+    Choice("survey", "where the data were recorded (default: recognised)", None, ("land", "marine")),
+    shared.SENSORS[0],
+    FloatOrInput("zr", "depth of nodes, or a file of them; with deghost=y, of the streamer (default: found)"),
+    Bool("deghost", "then remove the ghosts, as sfdeghost does", False),
+    shared.DEPTHS[0],
+    Bool("zerophase", "then make the pulse short and of zero phase, as sfzerophase does", False),
     InputPaths(
         "lines", "several files, each a line of its own; then save= is a folder, and report= an index"
     ),

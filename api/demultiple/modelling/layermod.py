@@ -15,6 +15,7 @@ from ..runtime import Stored, Workspace, in_memory
 from .elastic import elastic_traces
 from .exact import layered_traces
 from .gathers import Gathers, Noise, node_spacing
+from .geophone import Geophone
 from .layers import Layers, Real
 from .recorded import DT, NT, Recorded
 from .records import choose_shootings, shear_velocities, stacked
@@ -57,6 +58,7 @@ def layermod(
     wavefield: str = "components",
     direct: bool = False,
     swell: float = 0.0,
+    geophone: Sequence[float] | float | None = None,
     snr: float | None = None,
     seed: int = 0,
     wavout: bool = False,
@@ -83,6 +85,7 @@ def layermod(
     check_choice("source", source, ("line", "point"))
     check_choice("dim", dim or 1, (1, 1.5, 2))
     check_not_negative(seed=seed, swell=swell)
+    sensor = Geophone.of(geophone, component)
     if vs is not None and las is not None:
         raise DemultipleError("vs= does not go with las=, whose shear log is not read; list z= vp= vs= rho=")
     has_unit = unit is not None
@@ -148,6 +151,8 @@ def layermod(
             samples = in_memory(under_waves(*setting, free=free, events=events, direct=direct, noise=noise))
         else:
             samples = in_memory(gathers.filled(signal, is_odd(records), noise))
+    if sensor:
+        sensor.filter(samples, dt)
     result = stacked(spread, samples.reshape(len(signal), -1, nt), records)
     if wavout:
         sensed = towing if not shear[0] and zr <= layers.z[0] else replace(towing, zr=0, receiver_ghost=False)

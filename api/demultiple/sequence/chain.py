@@ -16,6 +16,7 @@ from ..methods.step import Call
 
 _names: ContextVar[Mapping[str, str] | None] = ContextVar("names", default=None)
 _UNNAMED = {"input": "in.rsf", "output": "primaries.rsf", "tfile": "headers.rsf", "wavelet": "wavelet.rsf"}
+_UNNAMED |= {"vz": "vz.rsf", "zr": "depths.rsf"}
 _PLAIN = re.compile(r"[\w./][\w./-]*\.\w+", re.ASCII)
 _OWN = (
     "tfile",
@@ -24,6 +25,8 @@ _OWN = (
     "verb",
     "resume",
     "reading",
+    "vz",
+    "zr",
 )  # keywords that are not passed on as they are
 
 
@@ -98,16 +101,15 @@ def commands(
         }
         chain.append(Command("segyload", reading, single, {"": first, "tfile": loaded}, lists))
         given = {"tfile": loaded} | given
-    last = first
+    last, sensors = first, {key: keywords[key] for key in ("vz", "zr") if keywords.get(key) is not None}
     for number, call in enumerate(calls, 1):
         step, (program, own) = call.step, call.step.command(call)
         files = {key: name for key, name in given.items() if key == "tfile" or step.takes_wavelet}
         files = {"": last} | files | ({"before": first} if call.looks_back else {})
+        own = {key: value for key, value in sensors.items() if step.takes_sensors} | own
         for key in [key for key, value in own.items() if isinstance(value, Dataset)]:
-            files[key], own = (
-                place(file_name(f"{step.name}.{key}")),
-                {k: v for k, v in own.items() if k != key},
-            )
+            files[key] = place(file_name(key if key in sensors else f"{step.name}.{key}"))
+            del own[key]
         last = unused(f"step{number}-{step.name}")
         common = {key: value for key, value in words.items() if key != "keep" or step.subtracts}
         chain.append(Command(program, own | common | own, files, {"": last}))

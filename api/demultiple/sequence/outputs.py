@@ -11,9 +11,11 @@ from ..dataset import Dataset
 from ..engine import Job
 from ..io import rsf
 from ..io.segy_text import stamp
+from ..methods.step import Call
 from ..qc.comparison import Comparison
 from ..qc.report.multreport import page
 from ..qc.report.story import RunRecord
+from ..qc.report.well import Well
 from ..runtime import in_memory, slices
 from ..segy import segysave
 from .chain import commands, file_name, sconstruct_text, shell_lines
@@ -39,14 +41,23 @@ class Outputs:
     log: report.Log = field(compare=False)
     beyond_chain: list[str] = field(compare=False)
     stamps: bool = field(compare=False)
+    well: Well | None = field(compare=False)
 
-    def write(self, data: Dataset, result: Dataset, sequencer: Sequencer, comparison: Comparison) -> None:
-        """The result comes first: it is what took the time."""
-        files, save = self.files, self.files.get("save")
+    def write(
+        self,
+        data: Dataset,
+        primaries: Dataset,
+        result: Dataset,
+        sequencer: Sequencer,
+        last: list[Call],
+        comparison: Comparison,
+    ) -> None:
+        """The ``last`` calls made the ``result`` of the ``primaries``. It comes first: it took the time."""
+        files, save, calls = self.files, self.files.get("save"), [*sequencer.calls, *last]
         if save:
             self._save(result, save, result, sequencer)
-        lines = shell_lines(commands(sequencer.calls, self.keywords, self.tape, save))
-        if sequencer.calls:
+        lines = shell_lines(commands(calls, self.keywords, self.tape, save))
+        if calls:
             without = f"without {' and '.join(f'{key}=' for key in self.beyond_chain)}, " * bool(
                 self.beyond_chain
             )
@@ -57,18 +68,20 @@ class Outputs:
             report.conclude(record.verdict(comparison))
         if "multiples" in files:
             with _held("multiples"):
-                self._save(_difference(data, result, comparison.job), files["multiples"], result, sequencer)
+                self._save(
+                    _difference(data, primaries, comparison.job), files["multiples"], result, sequencer
+                )
         if "fitout" in files:
             with _held("fitout"):
                 write_fits(files["fitout"], list(zip(sequencer.calls, sequencer.fits, strict=True)))
         if "sconstruct" in files:
             folder = os.path.dirname(os.path.abspath(files["sconstruct"]))
-            chain = commands(sequencer.calls, self.keywords, self.tape, save, folder)
+            chain = commands(calls, self.keywords, self.tape, save, folder)
             with _held("sconstruct"), rsf.replacing(files["sconstruct"]) as stream:
                 stream.write(sconstruct_text(chain).encode())
         if "report" in files:
             with _held("report"), rsf.replacing(files["report"]) as stream:
-                stream.write(page(comparison, sequencer.now.shared.get("tfile"), record).encode())
+                stream.write(page(comparison, sequencer.now.shared.get("tfile"), record, self.well).encode())
         if "summary" in files:
             with _held("summary"):
                 write_summary(files["summary"], [Summary.of(title, result, self.log.warnings)])

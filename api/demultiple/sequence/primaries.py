@@ -3,34 +3,29 @@
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack, cast
 
 from .. import report as messages
-from ..condition.fits import Fits
-from ..condition.series import in_series
 from ..datapath import check_apart, check_writable
 from ..dataset import Dataset
-from ..engine.results import NAMED_CAUSE
-from ..errors import DemultipleError
+from ..errors import DemultipleError, check_choice
 from ..io.names import Name, Names, files_of, listed
-from ..methods.step import Call, Situation, Step
-from ..prepare import Shared, start_job, workspace_for
-from ..qc.comparison import Comparison
-from ..qc.report.multreport import report_bytes
-from ..runtime import resumable
+from ..prepare import Shared
+from ..prepare.land import is_land
+from ..qc.report.well import Well
 from ..runtime.checkpoint import kept_until_written
 from ..segy import segyload
-from ..subtract import FIGURES, SURFACE
+from ..survey.nodes import are_nodes
+from ..survey.section import declared
+from .finishing import finishing_calls
 from .fit_file import read_fits
 from .lines import each_line
 from .outputs import Outputs
-from .sequence import Sequencer, given_steps, step_parameters
+from .run import Choices, run
+from .sequence import given_steps, step_parameters
 from .target import Target
-from .trial_shots import TrialShots
-
-_STALE = (*FIGURES, "misfit")  # keys of single steps
 
 
 def primaries(
@@ -39,9 +34,17 @@ def primaries(
     tape: Names | None = None,
     save: Name | None = None,
     report: Name | None = None,
+    las: Name | None = None,
+    well: float | None = None,
     sconstruct: Name | None = None,
     steps: str | Sequence[str] | None = None,
     internal: bool = True,
+    survey: str | None = None,
+    vz: Dataset | None = None,
+    zr: float | Dataset | None = None,
+    zs: float | None = None,
+    deghost: bool = False,
+    zerophase: bool = False,
     lines: Names | None = None,
     multiples: Name | None = None,
     summary: Name | None = None,
@@ -81,13 +84,21 @@ def primaries(
         Also write the result to this SEG-Y or SU file, under the headers of ``tape`` or ``tfile``.
     report
         Write the page of `multreport` to this file.
+    las, well
+        A well's log and its position along the line, for a check in the ``report``.
     sconstruct
         Write the chain of programs to this file, for ``scons``.
     steps
         The methods to run, in order and whatever they do to the data: any of ``srme``, ``mwd``, ``epsi``,
-        ``bimg``, ``issimp``, ``mme``, ``radmult``, or a registered `Step`.
+        ``secmult``, ``mdd``, ``bimg``, ``issimp``, ``mme``, ``joint``, ``radmult``, or a registered `Step`.
     internal
         Whether internal multiples are looked for.
+    survey
+        ``"land"`` or ``"marine"``. By default the headers and the traces tell: see ``docs/land.md``.
+    vz, zr
+        The geophones and the depths of receivers on the sea floor, unless the headers tell: see `mdd`.
+    deghost, zs, zerophase
+        Whether `deghost`, with ``zs`` and ``zr``, and `zerophase` follow. The report shows the data before.
     lines
         Several files, each of which is a line of its own. ``save`` and ``multiples`` are then folders, and
         ``report`` is an index. The result has ``kept``, ``attenuation`` and ``energy_removed`` for each.
@@ -108,13 +119,17 @@ def primaries(
     """
     if lines is not None:
         return _of_lines(**{key: value for key, value in locals().items() if key != "shared"}, **shared)
-    choices = _Choices(
+    is_towed = deghost and vz is None
+    sensors = _given(vz=vz, zr=None if is_towed else zr)
+    choices = Choices(
         None if steps is None else given_steps(steps, internal),
         None if fit is None else read_fits(os.fspath(fit)),
         internal,
         step_parameters(cast(dict[str, Any], shared)),
         Target(tmin, target, vtarget, wtarget),
         shots,
+        sensors,
+        finishing_calls(deghost, zerophase, zs=zs, zr=zr if is_towed else None),
     )
     options: dict[str, Any] = {"su": su, "endian": endian, "format": format, "ns": ns, "dt": dt, "n2": n2}
     options |= {"bytes": bytes, "ds": ds, "h0": h0, "dh": dh, "nav": None if nav is None else listed(nav)}
@@ -135,6 +150,9 @@ def primaries(
         )
     if stamp and not (save or multiples):
         raise DemultipleError("stamp=y is for the text header of SEG-Y; give save=, or leave it out")
+    if las is not None and report is None:
+        raise DemultipleError("las= is for a check in the report; give report= too, or leave it out")
+    log_at = Well.given(las, well)
     with ExitStack() as stack:
         log = stack.enter_context(messages.logged())
         if save:  # a run can also be killed while it writes
@@ -143,79 +161,46 @@ def primaries(
             shared = Shared(source="point") | shared
             data = segyload(tapes, memsize=shared.get("memsize"), verb=shared.get("verb", False), **reading)
         assert data is not None
-        keywords = dict(shared, wavelet=wavelet, reading={"tape": tapes} | reading)
+        keywords = dict(shared, wavelet=wavelet, reading={"tape": tapes} | reading, **sensors)
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
             keywords["tfile"] = None if tapes else shared["tfile"]
-        outputs = Outputs(
-            files, keywords, tapes[0] if tapes else None, shared.get("tfile"), log, beyond_chain, stamp
-        )
-        return _run(data, choices, wavelet, outputs, **shared)
-
-
-@dataclass(frozen=True)
-class _Choices:
-    """What the user has decided. With neither ``given`` nor ``fitted`` steps, they are chosen."""
-
-    given: list[Step] | None
-    fitted: list[tuple[Call, Fits]] | None
-    internal: bool
-    parameters: dict[str, dict[str, Any]]
-    target: Target
-    shots: Sequence[int] | None
-
-    def run(self, sequencer: Sequencer) -> None:
-        if self.fitted is not None:
-            sequencer.run_fitted(self.fitted)
-        elif self.given is not None:
-            sequencer.run_given(self.given)
+        check_choice("survey", survey or "land", ("land", "marine"))
+        if survey != "land" and (
+            sensors or (shared.get("dim") != 1 and are_nodes(data, shared.get("tfile")))
+        ):
+            if shots is not None:
+                raise DemultipleError(
+                    "shots= is not for nodes, which need all their shots; select some nodes"
+                )
+        elif sensors:
+            raise DemultipleError(f"{min(sensors)}= is for the sea floor; leave it out with survey=land")
         else:
-            sequencer.run_chosen()
-        for name in self.parameters.keys() - sequencer.tried:
-            key = next(iter(self.parameters[name]))
-            messages.warn(f"{name}.{key}= was not used, since that step was not tried; name it in steps=")
+            shared["dim"] = keywords["dim"] = declared(data, shared)
+            if is_land(data, shared, survey):
+                keywords["survey"], choices = "land", replace(choices, is_land=True)
+        outputs = Outputs(
+            files,
+            keywords,
+            tapes[0] if tapes else None,
+            shared.get("tfile"),
+            log,
+            beyond_chain,
+            stamp,
+            log_at,
+        )
+        return run(data, choices, wavelet, outputs, **shared)
 
 
 def _of_lines(lines: Names, **keywords: Any) -> Dataset:
     if taken := [
-        key for key in ("data", "tape", "tfile", "sconstruct", "fitout") if keywords.get(key) is not None
+        key
+        for key in ("data", "tape", "tfile", "vz", "las", "sconstruct", "fitout")
+        if keywords.get(key) is not None
     ]:
         raise DemultipleError(f"{taken[0]}= is for one line; leave it out with lines=")
     outputs = {key: keywords.pop(key, None) for key in ("save", "multiples", "report", "summary", "resume")}
     return each_line(partial(primaries, **keywords), files_of("lines", lines), outputs)
-
-
-@resumable
-def _run(
-    whole: Dataset, choices: _Choices, wavelet: Dataset | None, outputs: Outputs, **shared: Unpack[Shared]
-) -> Dataset:
-    trial = None if choices.shots is None else TrialShots.of(whole, shared, choices.shots)
-    data, shared = (trial.part, shared | Shared(tfile=trial.tfile)) if trial else (whole, shared)
-    with (
-        workspace_for(shared, Shared) as workspace,
-        in_series(workspace),
-        start_job(data, shared, wavelet, grid=None) as job,
-    ):
-        if "report" in outputs.files:
-            workspace.reserve(report_bytes(job.band.nt), "the report")
-        target = trial.own(choices.target) if trial else choices.target
-        target.check(job)
-        now = Situation(job, data, wavelet, shared | Shared(flags=False, verb=False), (), choices.internal)
-        choices.run(sequencer := Sequencer(now, outputs.log, choices.parameters))
-        if not sequencer.calls:
-            cure = NAMED_CAUSE if job.is_suspect else f"{SURFACE.cure}, or force a method with steps="
-            messages.warn(f"no method found multiples, so the output is the input; {cure}")
-        result = job.results.flagged(target.spared(job, data, data.like(sequencer.now.data.data)))
-        result.keys = {key: text for key, text in result.keys.items() if key not in _STALE}
-        result.keys["steps"] = ",".join(step.name for step in sequencer.now.kept) or "none"
-        comparison = Comparison(replace(job, wanted=trial.gathers(job.survey)) if trial else job, result)
-        result.keys["energy_removed"] = f"{comparison.removed_share:.4g}"
-        result.keys |= {"kept": f"{sequencer.share:.2f}", "attenuation": f"{comparison.attenuation:.1f}"}
-        result = trial.in_whole(result, workspace) if trial else result
-        if "tfile" in whole.extras:
-            result.extras["tfile"] = whole.extras["tfile"]
-        outputs.write(whole, result, sequencer, comparison)
-        return result
 
 
 def _given(**keywords: Any) -> dict[str, Any]:

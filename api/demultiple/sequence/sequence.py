@@ -174,6 +174,8 @@ class Sequencer:
         removal = outcome.removal
         if failure := step.failure(outcome.result):
             reason = failure
+        elif step.is_needed(outcome.result):
+            return outcome
         elif removal.balance.removed[1] < _NOTHING or removal.confidence < DOUBTFUL:
             reason = "it finds no more multiples than chance would"
         elif not removal.trial.gain.is_real:
@@ -212,7 +214,7 @@ class Sequencer:
 
     def _decide(self, step: Step, is_kept: bool, reason: str, warnings: Sequence[str] = ()) -> None:
         for warning in warnings:
-            if is_kept:
+            if is_kept or step.checks_input:
                 report.warn(warning)
             elif warning not in self.log.warnings:
                 report.note(f"{step.label}: {warning}")

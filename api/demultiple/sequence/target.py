@@ -81,4 +81,6 @@ class Target:
             joined[part] = np.where(
                 weights < 1, before[part] + weights * (after[part] - before[part]), after[part]
             )
-        return result.like(in_memory(joined))
+        spared = result.like(in_memory(joined))
+        spared.extras = result.extras
+        return spared

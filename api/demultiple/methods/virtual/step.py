@@ -14,6 +14,7 @@ from ...prepare import start_job
 from ...subtract import Gain, Sample
 from ...subtract.probes import Gather
 from ...subtract.trial import Pilot, Trial, regions_for
+from ...survey.nodes import GATHERS
 from ...units import Sampling
 from ..step import Program, Situation
 from .bimg import bimg
@@ -36,6 +37,8 @@ class Bimg(Program):
         return zero_offset_gain(now)
 
     def objection(self, now: Situation) -> str | None:
+        if not now.job.survey.is_reciprocal and GATHERS not in now.data.keys:
+            return "on the sea floor it needs the upgoing wave, from a line of shots"
         gain = zero_offset_gain(now)
         return None if gain.is_real or gain.decibels > _AMPLE else f"on zero-offset traces it gains {gain}"
 
