@@ -82,6 +82,12 @@ def test_segy_gives_what_rsf_gives(boomer):
     assert trace_spacing(Dataset(data.data, d1=DT), table) == pytest.approx(0.5)
 
 
+def test_shots_on_axis_3_are_neighbours_too(boomer):
+    data, result = boomer
+    cube = Dataset(data.data[:, None], d1=DT, d3=0.5, unit3="m")
+    assert np.allclose(demultiple.secmult(cube).data[:, 0], result.data, atol=1e-3)
+
+
 def test_the_floor_is_told_from_the_direct_wave_and_from_the_heave():
     data = profile()
     data.data[40, 50:53] = 30  # a fish

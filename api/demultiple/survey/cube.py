@@ -11,7 +11,7 @@ from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
 from ..runtime import Workspace
 from .stagger import stagger
-from .survey import Survey
+from .survey import LEAST_SECTION, Survey
 from .track import Track
 
 _CUBE_BYTES, _HEADER_BYTES = 50, 120  # a trace, while it is made from axes or from trace headers
@@ -53,6 +53,8 @@ def survey_of(
     dim = dim or (1 if across.n == 1 else 1.5 if along.n == 1 else 2)
     gather = np.repeat(np.arange(gathers, dtype=np.min_scalar_type(gathers)), across.n)
     if dim == 1:
+        if across.n == 1 and gathers >= LEAST_SECTION:  # one channel, with the shots on axis 3
+            gather = np.zeros_like(gather)
         metres = units.stated_metres(across) or (1e3 if across.n > 1 and 0 < abs(across.d) < 1 else 1.0)
         return Survey.sorted(sampling, dim, metres, gather, np.zeros(len(gather)), np.zeros(len(gather)))
     _check_rank(data, dim, gathers)

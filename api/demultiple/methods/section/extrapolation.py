@@ -23,6 +23,8 @@ def needs_extrapolation(
     traces: np.ndarray, floors: np.ndarray, sampling: Sampling, period: float, crossing: float
 ) -> bool:
     """Whether dips make a trace's own multiples late. Sound takes ``crossing`` from one trace to the next."""
+    if len(traces) < 2:
+        return False
     signals = analytic((traces * sampling.times).astype(np.float32))
     steps = smooth(smooth(signals[1:] * signals[:-1].conj(), period / sampling.dt), 4, 0)
     sines = np.minimum(np.abs(np.angle(steps)) / (2 * np.pi) * period / (2 * crossing), 1)
