@@ -77,6 +77,7 @@ def test_one_program_gives_primaries_and_multiples_that_add_up():
     assert removal(data.data, answer.data, left) > 10 and difference(left + removed, data.data) < 1e-4
 
 
+@pytest.mark.slow
 def test_a_crooked_split_spread_over_hills_gives_its_statics_gains_and_wavelets():
     traces, sources, receivers = line(signs=(-1, 1))
     random = np.random.default_rng(0)
@@ -92,7 +93,7 @@ def test_a_crooked_split_spread_over_hills_gives_its_statics_gains_and_wavelets(
     common = np.sum(ours * true.conj(), 1, keepdims=True) / (
         np.sum(np.abs(true) ** 2, 1, keepdims=True) + 1e-12
     )
-    assert difference(ours, common * true) < 0.2 and datum.near_surface.wavelets is not None
+    assert difference(ours, common * true) < 0.135 and datum.near_surface.wavelets is not None
 
 
 def test_statics_show_land_only_if_they_stay_with_the_receivers():

@@ -28,7 +28,7 @@ from .residuals import (
 )
 
 BYTES = 320  # for each trace, while the terms are found
-_ROUNDS = 4
+_ROUNDS, _COLOURED_ROUNDS = 4, 7  # short windows blur a wavelet's spectrum, so that takes more
 _SWEEPS = 4
 # For each term, the powers of x² that a gather cannot tell from the earth. A line has an offset term besides.
 _EARTH_ALONE, _EARTH_OF_LINE, _OFFSETS = (2, 4), (2, 1, 2, 2, 2), 24
@@ -38,7 +38,7 @@ _SLOWNESSES = 0.25, 2.5  # times that of c0: the limits for the ground above the
 _LEAST_SPREAD = 0.003
 _APART = 8  # wavelengths between velocity scans
 _LEAST_FOLD = 4  # traces at a station, from which its terms are more than theirs
-_COLOURED = 0.06  # rms of the wavelets' terms: less is within their error
+_COLOURED = 0.08  # rms of any term of the wavelets: less is within their error
 _COST = 40  # gathers of memory
 
 
@@ -121,7 +121,7 @@ def find_near_surface(
     each = _COST * 4 * sampling.nt * int(midpoints.folds.max()) + 60 * int(midpoints.folds.max()) ** 2
     members, slowness = np.zeros(len(survey.order), int), 1.0
     members[midpoints.traces] = np.repeat(np.arange(len(midpoints)), midpoints.folds)
-    for number in range(_ROUNDS):
+    for number in range(_COLOURED_ROUNDS):
         gathers = replace(gathers, terms=terms - elevations, known=NearSurface.of(terms, period, sampling.dt))
         if number < _PICKED:
             gathers = gathers.scanned(workspace, each)
@@ -141,7 +141,9 @@ def find_near_surface(
                 terms[0] += change * elevations[0]
                 found[0] -= change * elevations[0]
             terms[term] += _split(found[term], weights, stations, told)
-        terms[2:] *= terms[2:].std() > _COLOURED
+        terms[2:] *= terms[2:].std(axis=1).max() > _COLOURED
+        if number + 1 >= _ROUNDS and not terms[2:].any():
+            break
     return NearSurface.of(terms * survey.live, period, sampling.dt)
 
 
