@@ -29,7 +29,7 @@ plugins:
 nav:
   - Start: [index.md, tutorial.md, primaries.md, keep.md, report.md, scores.md]
   - Your data: [field-data.md, segy.md, bad-traces.md, signature.md, 3d.md]
-  - Surface multiples: [srme.md, shallow-water.md, radon.md, elastic.md]
+  - Surface multiples: [srme.md, shallow-water.md, ocean-bottom.md, radon.md, elastic.md]
   - Internal multiples: [choosing.md, iss.md, virtual.md, mme.md, imaging.md]
   - Running: [flows.md, madagascar.md, cluster.md, performance.md, modelling.md]
   - Look up: [conventions.md, reference.md, python.md, operators.md, steps.md, glossary.md, bibliography.md, design.md]
