@@ -36,7 +36,7 @@ def near_surfaces():
         yield found
 
 
-def overburden(seeds=(None, 7)):
+def overburden(seeds=(None, 7, 8)):
     score = judges()[0]
     import harm
     import on_land
