@@ -129,7 +129,7 @@ def slope(seed, count=33):
     nodes, shots = 900 + 40 * (np.arange(count) - count // 2), 20.0 * np.arange(91)
     depths = Dataset(5 * np.floor(np.interp(nodes, x, floor) / 5) - 5)
     grids = [Dataset(each.T.astype("f").copy(), d1=5, d2=5, unit2="m") for each in (vp, rho)]
-    model = {"den": grids[1], "nt": 350, "zs": 8, "zr": depths, "wavelet": air_gun(random, 23)}
+    model = {"den": grids[1], "nt": 350, "zs": 8, "depths": depths, "wavelet": air_gun(random, 23)}
     model |= {"absoff": True, "h0": nodes[0], "dh": 40, "nh": count, "s0": 0, "ds": 20, "ns": len(shots)}
     p, vz = (demultiple.shotmod(grids[0], **model, direct=True, component=each) for each in ("p", "vz"))
     answer = demultiple.shotmod(grids[0], **model, free=False, ghosts="source").data

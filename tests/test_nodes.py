@@ -274,7 +274,7 @@ def test_finite_differences_give_each_node_its_depth(kind):
     layer = np.searchsorted([135, 335], 10.0 * np.arange(50))
     vp, rho = (Dataset(np.tile(np.array(EARTH[k], "f")[layer], (81, 1)), d1=10, d2=10) for k in ("vp", "rho"))
     survey = RECORD | KINDS[kind] | {"zs": 10, "absoff": True, "ns": 9, "ds": 50, "s0": 200, "dh": 100}
-    ours = demultiple.shotmod(vp, den=rho, nh=2, h0=350, zr=Dataset([80.0, 100]), **survey).data
+    ours = demultiple.shotmod(vp, den=rho, nh=2, h0=350, depths=Dataset([80.0, 100]), **survey).data
     for node, depth in enumerate((80, 100)):
         exact = demultiple.layermod(**EARTH | survey | {"z": [135, 335], "zr": depth}, nh=2, h0=350).data
         assert error(ours[:, node], exact[:, node], np.s_[:, :80]) < -20

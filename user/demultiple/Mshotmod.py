@@ -10,7 +10,7 @@ Needs Devito and a C compiler: pip install madagascar-demultiple[model]
 """
 
 import demultiple
-from demultiple.cli import Float, FloatOrInput, Input, Int, Run, program, shared
+from demultiple.cli import Float, Input, Int, Run, program, shared
 
 from .modellers import RECORD, TFILE
 
@@ -24,9 +24,8 @@ from .modellers import RECORD, TFILE
     Float("dh", "receiver spacing (default: that of the grid)"),
     Float("s0", "position of the first shot (default: shots centred on the model)"),
     Float("zs", "source depth (default: one cell with a free surface, else 0)"),
-    FloatOrInput(
-        "zr", "receiver depth, or with absoff=y a file with one for each node (default: as that of zs=)"
-    ),
+    Float("zr", "receiver depth (default: one cell with a free surface, else 0)"),
+    Input("depths", "instead of zr=, with absoff=y: one for each receiver, as of nodes on a slope"),
     *RECORD,
     *shared.RESOURCES,
     writes="rsf",

@@ -31,7 +31,7 @@ def node_gathers(
     nodes, shots = spread.channel, spread.shot
     if len(earth.origin) > 1 or not spread.fixed or len(depths) != nodes.n:
         raise DemultipleError(
-            f"zr= has {len(depths)} depths, which need as many fixed receivers on a 2-D grid; "
+            f"depths= has {len(depths)} values, which need as many fixed receivers on a 2-D grid; "
             f"give absoff=y nh={len(depths)}"
         )
     corner = np.zeros((2, 1), int)

@@ -42,7 +42,8 @@ def shotmod(
     wavelet: Dataset | None = None,
     free: bool = True,
     zs: float | None = None,
-    zr: float | Dataset | None = None,
+    zr: float | None = None,
+    depths: Dataset | None = None,
     ghosts: str | None = None,
     dipole: bool | None = None,
     component: str = "p",
@@ -60,13 +61,15 @@ def shotmod(
     ``velocity`` and ``den`` have depth on axis 1, from zero, x on axis 2 and, in a cube, y on axis 3. The
     result has the shape ``(ns, nh, nt)``, or with ``tfile`` one trace for each header. Keywords and
     amplitudes are those of `layermod`; ``sfshotmod --help`` describes them. ``resume`` and ``scheduler``
-    work shot by shot. ``zr`` may hold a depth for each receiver of a fixed spread, as on the sea floor.
+    work shot by shot. ``depths`` holds one for each receiver of a fixed spread, as on the sea floor.
     """
     import_devito()
     earth, unit = _earth(velocity, den)
-    sensor, depths = Geophone.of(geophone, component), None
-    if isinstance(zr, Dataset):
-        depths, zr = zr.data.ravel().astype(float), float(zr.data.min())
+    sensor = Geophone.of(geophone, component)
+    if depths is not None:
+        if zr is not None:
+            raise DemultipleError("zr= and depths= both place the receivers; leave one out")
+        zr = float(depths.data.min())
     spread: Spread | Recorded
     survey: Acquisition
     if tfile is None:
@@ -94,10 +97,11 @@ def shotmod(
     )
     if depths is not None:
         if not isinstance(spread, Spread) or wavout:
-            raise DemultipleError("a file as zr= goes with neither tfile= nor wavout=; leave one out")
+            raise DemultipleError("depths= goes with neither tfile= nor wavout=; leave one out")
         others: dict[str, Any] = {"nt": nt, "dt": dt, "freq": freq, "wavelet": wavelet, "free": free}
         others |= {"memsize": memsize, "threads": threads, "scheduler": scheduler}
-        samples = node_gathers(shotmod, (velocity, den), earth, spread, depths, towing, direct, **others)
+        each = depths.data.ravel().astype(float)
+        samples = node_gathers(shotmod, (velocity, den), earth, spread, each, towing, direct, **others)
         if sensor:
             sensor.filter(samples, dt)
         return spread.dataset(samples)
