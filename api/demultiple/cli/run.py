@@ -94,9 +94,8 @@ class Run:
     def _check_outputs(self) -> None:
         """Refuse, before any work is done, outputs that could not be kept or would cost an input."""
         outputs, stdout = self._named(Output, OutputPath), path_of(1)
-        if "lines" in self.values:  # then some are folders
-            return
-        for key, path in outputs.items():
+        # With lines=, some are folders, or lie in folders that are yet to be made.
+        for key, path in () if "lines" in self.values else outputs.items():
             check_writable(key, path)
             if isinstance(self._declared[key], Output) and (os.path.isfile(path) or not os.path.exists(path)):
                 check_binary(name_binary(path, self._program.name, self._datapath, ()))

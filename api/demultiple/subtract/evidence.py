@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..operators import local_power, onset
+from ..operators import local_power, onset, ramp
 from ..runtime import results_of
 from .alignment import align, whitened
 from .blocks import Blocks
@@ -118,6 +118,8 @@ class Sample:
         is_far = arrivals > arrivals[has_any].min(initial=multiples.shape[1]) + _PARTED * self.period
         sides = [events[has_any & each].mean() for each in (is_far, ~is_far) if (has_any & each).sum() > 1]
         followed = min(sides) / (max(sides) + 1e-9) if len(sides) > 1 else 0
+        # Among thin beds some other primary lies on it farther out, but is not cancelled as deeply.
+        followed *= float(ramp(2 * (min(sides, default=0) / _COINCIDENCE - 1)))
         return float(np.minimum(_TAIL * events, _COINCIDENCE).sum() * (1 - followed))
 
     def gain_of(
