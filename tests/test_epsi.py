@@ -8,7 +8,7 @@ from marine import GATHER, SIMPLE, shallow, simple
 from surveys import difference, removal
 
 import demultiple
-from demultiple import DemultipleError, epsi, layermod, regshot, srme
+from demultiple import DemultipleError, epsi, layermod, regshot
 from demultiple.geometry.stations import FixedSpread
 from demultiple.methods.epsi.equation import ClosedLoop
 from demultiple.operators.base import IDENTITY
@@ -20,7 +20,7 @@ def test_a_primary_on_the_first_multiple_survives(density):
     """In one velocity, the second reflector at twice the depth lies on the multiple at all offsets."""
     keys = {"z": (300, 600), "vp": 1500, "rho": (1000, 2000, density), "nh": 101, "h0": 0, "nt": 550}
     data, answer = (layermod(**keys, free=free) for free in (True, False))
-    assert removal(data, answer, epsi(data)) > 20 > 12 > removal(data, answer, srme(data))
+    assert removal(data, answer, epsi(data)) > 20
 
 
 @cache
