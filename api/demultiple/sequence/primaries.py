@@ -17,7 +17,7 @@ from ..prepare.land import is_land
 from ..qc.report.well import Well
 from ..runtime.checkpoint import kept_until_written
 from ..segy import segyload
-from ..survey.nodes import are_nodes
+from ..survey.nodes import DEEP, are_nodes, read_nodes
 from ..survey.section import declared
 from .finishing import finishing_calls
 from .fit_file import read_fits
@@ -165,17 +165,7 @@ def primaries(
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
             keywords["tfile"] = None if tapes else shared["tfile"]
-        check_choice("survey", survey or "land", ("land", "marine"))
-        if survey != "land" and (
-            sensors or (shared.get("dim") != 1 and are_nodes(data, shared.get("tfile")))
-        ):
-            if shots is not None:
-                raise DemultipleError(
-                    "shots= is not for nodes, which need all their shots; select some nodes"
-                )
-        elif sensors:
-            raise DemultipleError(f"{min(sensors)}= is for the sea floor; leave it out with survey=land")
-        else:
+        if not _has_nodes(data, shared, survey, choices):
             shared["dim"] = keywords["dim"] = declared(data, shared)
             if is_land(data, shared, survey):
                 keywords["survey"], choices = "land", replace(choices, is_land=True)
@@ -190,6 +180,30 @@ def primaries(
             log_at,
         )
         return run(data, choices, wavelet, outputs, **shared)
+
+
+def _has_nodes(data: Dataset, shared: Shared, survey: str | None, choices: Choices) -> bool:
+    """Whether the receivers lie on the sea floor, as the user or the headers say."""
+    check_choice("survey", survey or "land", ("land", "marine"))
+    if survey == "land":
+        if choices.sensors:
+            raise DemultipleError(f"{min(choices.sensors)}= is for the sea floor; leave it out on land")
+        return False
+    is_told = "vz" in choices.sensors or (shared.get("dim") != 1 and are_nodes(data, shared.get("tfile")))
+    depth = None if is_told else choices.sensors.get("zr")
+    if isinstance(depth, float | int) and 0 <= depth * _metres(data, shared) < DEEP:
+        raise DemultipleError(
+            f"zr={depth:g} is for nodes here, but looks like a streamer's depth; "
+            "give srme.zr= or deghost=y for a streamer, or use sfmdd for such shallow nodes"
+        )
+    if (has_nodes := is_told or bool(choices.sensors)) and choices.shots is not None:
+        raise DemultipleError("shots= is not for nodes, which need all their shots; select some nodes")
+    return has_nodes
+
+
+def _metres(data: Dataset, shared: Shared) -> float:
+    layout = shared.get("dim"), shared.get("absoff"), shared.get("half", False)
+    return read_nodes(data, shared.get("tfile"), *layout).survey.metres
 
 
 def _of_lines(lines: Names, **keywords: Any) -> Dataset:

@@ -1,4 +1,10 @@
-"""Adaptive subtraction: one global filter, then local corrections, as far as probes show them to be safe."""
+"""Adaptive subtraction: one global filter, then local corrections, as far as probes show them to be safe.
+
+Every method ends in `Subtraction`. It asks for the multiples of a gather in parts, each with more freedom
+than the last. A `Trial` takes probes through those parts on the pilots, and gives `Limits`: a weight for each
+part and region. A method whose prediction depends on the gather itself, as Radon's does, makes its own
+`Trial` and hands it over. Every choice goes through `Gain`.
+"""
 
 from .evidence import Sample
 from .gain import Gain

@@ -34,7 +34,7 @@ class Bimg(Program):
         return 2 if is_thinly_bedded(now) else 1
 
     def expected_gain(self, now: Situation) -> Gain:
-        return zero_offset_gain(now)
+        return zero_offset_gain(now) if now.job.survey.is_reciprocal else Gain()
 
     def objection(self, now: Situation) -> str | None:
         if not now.job.survey.is_reciprocal and GATHERS not in now.data.keys:
@@ -50,7 +50,8 @@ def zero_offset_gain(now: Situation) -> Gain:
 
 def is_thinly_bedded(now: Situation) -> bool:
     """Whether events follow each other without a pause, where there are internal multiples."""
-    return not now.job.survey.is_costly and _zero_offset_trial(now)[1]
+    survey = now.job.survey  # on nodes only virtual events are tested
+    return survey.is_reciprocal and not survey.is_costly and _zero_offset_trial(now)[1]
 
 
 def _zero_offset_trial(now: Situation) -> tuple[Gain, bool]:
