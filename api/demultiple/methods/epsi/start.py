@@ -57,7 +57,8 @@ def first_surface(waves: Wavefield) -> list[np.ndarray] | None:
     # An iteration whose fit grew worse has been misled, and has no claim to be preferred.
     first, last = (cast(GlobalFit, steps[i].fit).misfit for i in (0, -1))
     least = measures(fitted, np.array([float(is_global)]))[0] - _CLEARER * (last <= 2 * first)
-    for weights in [fitted, -damped_inverse(pulse, _LEVEL)[:, None]] if pulse.any() else []:
+    trusted = fitted if last <= 2 * first else steps[0].weights(job.fourier)
+    for weights in [trusted, -damped_inverse(pulse, _LEVEL)[:, None]] if pulse.any() else []:
         if (scan := measures(weights, _GAINS)).min() < least:
             start, least = [weights * _GAINS[scan.argmin()]] * count, scan.min()
     return start
