@@ -21,7 +21,7 @@ from ..prepare import start_job
 from ..prepare.stretch import stretch_of
 from ..qc.comparison import Comparison
 from ..qc.report.story import Record
-from ..subtract.removal import DOUBTFUL, collected
+from ..subtract.removal import DOUBTFUL, TOO_LITTLE, collected
 from ..units import NAMES
 from .outcome import Outcome
 
@@ -214,7 +214,8 @@ class Sequencer:
 
     def _decide(self, step: Step, is_kept: bool, reason: str, warnings: Sequence[str] = ()) -> None:
         for warning in warnings:
-            if is_kept or step.checks_input:
+            # After another step, little is all there is to find.
+            if (is_kept or step.checks_input) and not (self.calls and TOO_LITTLE in warning):
                 report.warn(warning)
             elif warning not in self.log.warnings:
                 report.note(f"{step.label}: {warning}")

@@ -12,6 +12,7 @@ from ..dataset import Dataset
 from .balance import Balance
 from .trial import Trial
 
+TOO_LITTLE = "was removed; if that is too little"
 DOUBTFUL = 0.75
 FIGURES = ("energy_removed", "confidence", "kept", "attenuation")  # the keys that a subtraction writes
 _TOLERANCE = 0.05  # by which a few probes may fall short of keep= by chance
@@ -76,7 +77,7 @@ class Removal:
         elif self.confidence < DOUBTFUL:
             report.warn(f"{removed} was removed, but the prediction hardly matches the data; {kind.cure}")
         elif visible < kind.least:
-            report.warn(f"only {removed} was removed; if that is too little, {kind.cure}")
+            report.warn(f"only {removed} {TOO_LITTLE}, {kind.cure}")
         else:
             report.note(f"{removed} was removed, with confidence {self.confidence:.2f}")
         for harm in self.balance.harms():
