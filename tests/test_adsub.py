@@ -71,6 +71,7 @@ def test_time_shifts_of_over_a_period_are_followed(shape):
     assert score(adsub(data, distorted(dipping(*lines)), window=0), data) < 4
 
 
+@pytest.mark.slow
 def test_each_order_and_each_shot_gets_its_own_gain():
     strengths = np.array([1, 0.6, 1.5, 0.8])[:, None, None]
     data = Dataset(strengths * DATA.data, d1=DT)
@@ -109,6 +110,7 @@ def test_data_without_multiples_stay_as_they_are(prediction):
     assert misfit(adsub(DATA.like(PRIMARIES), prediction), PRIMARIES) ** 2 < 1e-3
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("scale", "other"), [(1e-12, 1e-12), (1e12, 1e12), (1e-12, 1e24)])
 def test_scale_changes_only_the_scale(scale, other):
     prediction = distorted(SHALLOW + DEEP)

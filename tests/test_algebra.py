@@ -76,6 +76,7 @@ def expression(random, pairs, depth, factors):
     return change[kind](a), change[kind](m)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("name", GEOMETRIES)
 def test_expressions_on_fields(name):
     random, field = np.random.default_rng(GEOMETRIES.index(name)), spread(name).field

@@ -99,6 +99,7 @@ def test_what_all_traces_have_stays_in_them_and_costs_nothing(fault):
     assert removal(data, answer, srme(bad).data - (bad.data - data.data)) > removal(data, answer, best) - 1
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("fault", "factor"), [("polarity", -1), ("strength", 4)])
 def test_a_scaled_trace_comes_back_so_and_without_its_multiples(fault, factor):
     data, answer, _ = clean(**GATHER)

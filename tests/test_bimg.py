@@ -98,6 +98,7 @@ def test_primaries_alone_are_left_alone(earth, geometry):
         assert misfit(bimg(primaries, wavelet=wavelet), primaries) ** 2 < 1e-3
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("densities", [(2000, 2300, 1500, 2600), (2400, 1400, 2800, 1500)])
 def test_a_multiple_on_a_primary_does_not_mislead_the_gain(densities):
     earth = {"z": (300, 520, 900, 1250), "vp": (1500, 2000, 2400, 2200, 3000), "rho": (1000, *densities)}
@@ -105,6 +106,7 @@ def test_a_multiple_on_a_primary_does_not_mislead_the_gain(densities):
     assert survey.score(bimg(survey.data)) > 18
 
 
+@pytest.mark.slow
 def test_each_trace_and_each_gather_finds_its_own_generators():
     for geometry, dim, traces in (({"nt": 450}, 1, ...), (GATHER, 1.5, NEAR)):
         surveys = [modelled(**earth, **geometry) for earth in (THREE, LAYERED)]
@@ -122,6 +124,7 @@ def test_units_scale_and_memory_change_nothing():
     )
 
 
+@pytest.mark.slow
 def test_noise_does_not_pass_for_generators(capsys):
     survey = modelled(**LAYERED, **GATHER, snr=10)
     clean = modelled(**LAYERED, **GATHER)
@@ -139,6 +142,7 @@ def flat(*times):
     return Dataset(np.array([np.broadcast_to(each, 161) for each in times]))
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
@@ -161,6 +165,7 @@ def test_bad_horizons_are_named(keys, words):
         bimg(modelled(**LAYERED, **GATHER).data, **keys)
 
 
+@pytest.mark.slow
 def test_the_command(shell):
     survey = modelled(**THREE)
     demultiple.write("trace.rsf", survey.data)

@@ -162,6 +162,7 @@ def test_an_ambiguous_parameter_file_is_refused_with_its_line(line, message):
     assert "line 2 of p" in str(caught.value)
 
 
+@pytest.mark.slow
 def test_files_pipes_and_data_paths(gather, shell):
     os.mkdir("sub")
     done = shell(
@@ -192,6 +193,7 @@ def test_a_dry_run_writes_the_header_alone(gather, shell):
     assert read("a.rsf").axes == read("in.rsf").axes
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("command", "message"),
     [

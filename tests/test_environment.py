@@ -73,6 +73,7 @@ def test_local_workers_do_not_run_the_script_again(shell):
     assert Path("starts").read_text() == "started\n"
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("is_installed_with_numpy", [False, True])
 def test_flows_need_no_numpy_in_the_python_of_scons(is_installed_with_numpy, shell, monkeypatch):
     own = Path("lib/python{}.{}/site-packages".format(*sys.version_info)).absolute()

@@ -29,6 +29,7 @@ def inverted():
     return data, answer, epsi(data, impulse=True, wavout=True, rebuilt=True)
 
 
+@pytest.mark.slow
 def test_the_multiples_go_and_the_misfit_is_in_the_header():
     data, answer, result = inverted()
     assert removal(data, answer, result) > 22 and 0 < float(result.keys["misfit"]) < 0.01
@@ -50,6 +51,7 @@ def test_the_impulse_response_times_the_source_is_the_primaries():
     assert difference(traces[:40], answer[:40]) < 0.15
 
 
+@pytest.mark.slow
 def test_the_near_offsets_are_rebuilt_better_than_by_moveout():
     data, _ = shallow(80, 150, direct=False)
     ours = epsi(data, source="point", rebuilt=True).extras["rebuilt"]
@@ -79,6 +81,7 @@ def test_a_loop_that_does_not_converge_says_so(monkeypatch, capsys):
     assert "did not converge" in capsys.readouterr().err and float(result.keys["misfit"]) > 0.05
 
 
+@pytest.mark.slow
 def test_data_without_multiples_stay_and_the_user_is_told(capsys):
     data = layermod(**SIMPLE, **GATHER, free=False)
     assert difference(epsi(data), data) ** 2 < 1e-3 and "no one signature" in capsys.readouterr().err

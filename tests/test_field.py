@@ -85,6 +85,7 @@ def test_from_segy_in_cmp_order_to_segy(shell):
     assert difference(after.data, clean_line()[order]) < 2e-3
 
 
+@pytest.mark.slow
 def test_an_interval_given_on_loading_and_a_regular_line_can_be_saved(shell):
     segysave(modelled(**GATHER)[0], "in.sgy")
     shell(

@@ -167,6 +167,7 @@ def test_a_section_in_the_least_memory():
     assert np.array_equal(figure.axes[0].images[0].get_array().T, SAMPLES[:, 16, 25:])
 
 
+@pytest.mark.slow
 def test_through_pipes_with_scratch_files(shell):
     model = "sflayermod z=110 vp=1500,2000 nt=200 nh=30 ns=40 snr=10"
     shell(
@@ -178,6 +179,7 @@ def test_through_pipes_with_scratch_files(shell):
     assert not os.listdir("scratch")
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     "command",
     [

@@ -42,6 +42,7 @@ def test_multiples_go_with_no_subtraction(earth, geometry, traces, has_wavelet, 
     assert result.extras["wavout"].data.max() == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("geometry", "shot", "traces"), [(LINE, 30, np.s_[15:46]), (ROLLING, 35, np.s_[10:41])]
 )
@@ -52,6 +53,7 @@ def test_chosen_shots_of_a_line(geometry, shot, traces):
     assert np.flatnonzero((result != survey.data.data).any((1, 2))).tolist() == [3, shot]
 
 
+@pytest.mark.slow
 def test_units_scale_and_memory_change_nothing():
     survey = modelled(**LAYERED, **{**LINE, "nh": 41, "ns": 41, "nt": 150})
     expected = mme(survey.data, wavelet=survey.wavelet, calibrate=False, output="multiples", angle=35).data
@@ -122,6 +124,7 @@ def test_a_delayed_wavelet_and_a_late_origin():
     assert misfit(data - result.data, data - primaries) < 0.1
 
 
+@pytest.mark.slow
 def test_a_point_source_with_a_gap_and_shuffled_traces():
     survey = modelled(**LAYERED, nh=77, dh=12.5, h0=50, nt=450, source="point")
     order = np.random.default_rng(0).permutation(77)
@@ -140,6 +143,7 @@ def test_a_wrong_scale_is_corrected_and_a_large_error_is_reported(factor, capsys
     assert ("times wavelet=" in capsys.readouterr().err) == (abs(factor - 1) > 0.1)
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("geometry", [{}, GATHER], ids=["trace", "gather"])
 def test_a_response_that_is_too_large_is_reported_with_its_cause(geometry, capsys):
     survey, marine = modelled(**STRONG, **geometry), modelled(**STRONG, **geometry, free=True)

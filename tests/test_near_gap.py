@@ -54,6 +54,7 @@ def test_predicted_near_multiples_leave_less_than_extrapolated_ones(monkeypatch)
     assert np.sum((closed.data[-1] * gain) ** 2) < 1.3 * np.sum((data.data[-1] * gain) ** 2)  # the line's end
 
 
+@pytest.mark.slow
 def test_the_gap_is_closed_alike_in_sections_and_small_chunks(monkeypatch):
     data = sloping_floor(110, 6, 7, 60)
     whole = srme(data, output="prediction", niter=3)

@@ -98,6 +98,7 @@ def test_a_banded_product_is_the_dense_one(half, count, transposed, stride, data
         np.testing.assert_array_equal(stored.gathers(shots)(slice(0, 2)), line[:, shots])
 
 
+@pytest.mark.slow
 @given(st.integers(1, 70), st.integers(1, 230), st.sampled_from([1, 3, None]), st.integers(1, 3), st.data())
 def test_feedback_on_some_offsets_is_the_dense_iteration(half, count, stride, steps, data):
     rng, width = np.random.default_rng(count), 2 * half + 1

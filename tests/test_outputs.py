@@ -49,6 +49,7 @@ def test_no_declared_output_may_be_a_declared_input(name):
     assert texts <= {"scheduler", "resume", "title", "titles", "color", "steps", "bytes"}
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     "command",
     [
@@ -110,6 +111,7 @@ def test_a_program_offers_only_the_cures_that_it_accepts(name, cures):
     assert fitted(message, PROGRAMS[name].parameters) == f"dim=1; x; {cures}"
 
 
+@pytest.mark.slow
 def test_a_section_is_refused_without_advice_that_would_be_refused(failure):
     demultiple.write("a.rsf", np.ones((8, 60)), d1=0.004, d2=10, label2="CMP")
     assert "dim=1" in failure("sfsrme < a.rsf > o.rsf")

@@ -75,6 +75,7 @@ def test_the_time_slice_of_a_cube_has_axis_3_upwards():
     assert axes.images[0].get_extent()[3] == 90  # the first row
 
 
+@pytest.mark.slow
 def test_the_command_draws_a_table_that_is_its_input(shell):
     demultiple.write("keys.rsf", KEYS)
     shell("sfmultplot < keys.rsf map=y bin=25,50 dpi=40 > map.png")

@@ -120,6 +120,7 @@ def test_data_without_multiples_stay_and_the_user_is_told_what_to_check(make, ca
     assert "have no" not in said and float(result.keys["confidence"]) < 0.75
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("method", ["issimp", "bimg", "mme"])
 def test_no_method_removes_nothing_in_silence(method, capsys):
     data = layermod(z=[300], vp=[1500, 2000], **GATHER, free=False)
