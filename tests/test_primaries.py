@@ -56,6 +56,12 @@ def test_a_long_line_has_its_methods_compared_on_a_stretch(monkeypatch):
     assert removal(gather.data, answer, result.data[32]) > 5
 
 
+def test_radon_is_not_begun_on_a_line_in_which_srme_has_left_nothing(monkeypatch, capsys):
+    monkeypatch.setattr("demultiple.methods.radon.radmult.VelocityField", None)
+    result = primaries(layermod(**DEEP, **SMALL | {"h0": 0, "nh": 30}, ns=40, ds=20), verb=True)
+    assert result.keys["steps"] == "srme" and "so little is left" in capsys.readouterr().err
+
+
 def test_internal_multiples_go_unless_they_are_to_stay():
     data, answer = (layermod(**STRONG, **SMALL, free=False, events=each) for each in ("all", "primaries"))
     result = primaries(data)

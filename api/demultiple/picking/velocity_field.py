@@ -55,7 +55,7 @@ class VelocityField:
         """Predicted ``multiples`` show which events are no primaries."""
         survey, reflections = job.survey, job.gathers.reflections
         times = spectrum_times(survey.sampling, job.period)
-        picked = midpoints.spread_out(_APART * job.c0 * job.period)
+        picked = to_pick(job, midpoints)
         known = None if given is None else _given_curvatures(job, midpoints, given, times)
         if known:
             _check_against_data(job, known(len(midpoints) // 2), times)
@@ -131,6 +131,10 @@ class _GivenField(VelocityField):
     def __getitem__(self, gather: int) -> Velocities:
         between = super().__getitem__(gather)
         return Velocities(self.times, self.known(gather), between.multiples, between.floor)
+
+
+def to_pick(job: Job, midpoints: Midpoints) -> np.ndarray:
+    return midpoints.spread_out(_APART * job.c0 * job.period)
 
 
 def picking_bytes(job: Job, midpoints: Midpoints) -> float:

@@ -17,6 +17,7 @@ from ..operators import ramp
 from .blocks import around
 
 _QUIET, _SILENT = 1e-3, 1e-5  # of the power nearby, and of the mean: less is no better than that
+_RESOLUTION = 0.01  # dB: nobody can see less, however sure it is
 _CELL = 4, 4  # blocks across and down, which are taken to err together
 
 
@@ -50,7 +51,7 @@ class Gain:
     @property
     def confidence(self) -> float:
         """From 0 with no gain to 1 at two errors."""
-        return float(np.clip(self.decibels / (2 * self.error + 1e-9), 0, 1))
+        return float(np.clip(self.decibels / (2 * self.error + _RESOLUTION), 0, 1))
 
     @property
     def share(self) -> float:

@@ -27,6 +27,7 @@ from .windows import BEST_MATCH, NEARBY, WindowMatch, gaussian_mean, power_of
 # The `Radii` of each stage. That without any gives each time a gain.
 _STEPS = ((WHOLE, WHOLE, 3, 3), (1.5, 1.5, 3, 1.5), (0, WHOLE, 3, 0), (), (0, 1.5, 1.5, 0))
 STAGES: Mapping[int, float | None] = dict.fromkeys(range(len(_STEPS)))  # each with its ρ, if that is known
+FINE = len(_STEPS) - 1  # the stage of the second correction
 _APEX = 2, 3  # periods: the moveout by which a primary parts from the first multiple, and its length
 _STRETCHES = 6
 _TAPERED = 1.5  # a window's whole size, over the size that it has in effect

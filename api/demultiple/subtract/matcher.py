@@ -12,7 +12,7 @@ from .evidence import Sample
 from .gain import Gain
 from .global_match import GlobalMatch, best_match
 from .limits import Limits
-from .local import STAGES, clear_of_apex, refine, residual_ratio, without_leak
+from .local import FINE, STAGES, clear_of_apex, refine, residual_ratio, without_leak
 from .matching import Matching
 from .probes import Gather
 from .regression import misfit
@@ -74,25 +74,32 @@ class Matcher:
 
     def __call__(self, gather: Gather, predictions: Sequence[np.ndarray], limits: Limits) -> np.ndarray:
         """The multiples of one gather, with as much of each of the `PARTS` as the ``limits`` allow."""
-        own = self if limits.count > 1 else replace(self, matching=replace(self.matching, window=0))
-        multiples = limits(gather, own.parts(gather.data, predictions))
+        multiples = limits(gather, self.parts(gather.data, predictions, limits.count))
         left = gather.data - multiples * (gather.data != 0)
         before, after = (np.sum((each * gather.times) ** 2) for each in (gather.data, left))
         if after > GROWN * before:  # as at a line's end, where a prediction fails that fits all the pilots
             return np.sum(self.parts(gather.data, predictions)[:-1], axis=0)
         return multiples
 
-    def parts(self, data: np.ndarray, predictions: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """The `PARTS` of the multiples of one gather."""
+    def parts(
+        self, data: np.ndarray, predictions: Sequence[np.ndarray], count: int = len(PARTS)
+    ) -> list[np.ndarray]:
+        """The `PARTS` of the multiples of one gather. Those after the first ``count`` may be left out."""
         share = 1.0 if self.matching.is_matched else self.gain.share
-        if not share:
+        if not share or not count:
             return [np.zeros_like(data)] * len(PARTS)
         multiples, period = self._global(data, predictions), self.matching.period / self.dt
+        if count == 1:
+            return [np.float32(share) * multiples]
         is_valid = unmuted(data)
         is_usual = self.usual is not None and np.all(
             residual_ratio(data, multiples, is_valid, period) <= self.usual
         )
-        stages = self.stages if is_usual else STAGES
+        stages = {
+            stage: chance
+            for stage, chance in (self.stages if is_usual else STAGES).items()
+            if stage != FINE or count > 2
+        }
         if self.spares_apex:
             is_valid &= clear_of_apex(multiples, period)
         parts = [multiples, *refine(data, multiples, is_valid, self.matching, self.dt, stages)]

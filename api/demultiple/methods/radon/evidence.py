@@ -4,7 +4,7 @@ Multiples have ancestors, so their power can be forecast even where their phase 
 a multiple as far as it is no stronger, against that forecast, than the likeliest multiples are.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +12,8 @@ import numpy as np
 from ...condition.velocities import VelocitySpectrum, first_reflection_time
 from ...operators import fourier as fft
 from ...operators import local_power, onset, smooth
+from ...subtract.blocks import Blocks
+from ...subtract.gain import Gain, falls
 from ...subtract.probes import Gather
 
 _NEAREST = 3  # traces
@@ -66,6 +68,17 @@ def support_in_gather(gather: Gather, removed: np.ndarray, at_best: float) -> np
     """
     odds = at_best / max(1 - at_best, 1e-3)
     return _under(_left(gather, removed)[0], _LEFT * odds**2)
+
+
+def most_gain(gathers: Sequence[tuple[Gather, np.ndarray]]) -> Gain:
+    """If all that an earlier step has left were multiples, as far as it has `support_in_gather`."""
+    at_best, found = left_at_best(gathers), []
+    for gather, removed in gathers:
+        blocks = Blocks(gather.data.shape, gather.radius)
+        before = blocks.sums(gather.data**2)
+        after = blocks.sums((gather.data * (1 - support_in_gather(gather, removed, at_best))) ** 2)
+        found.append(falls(before, after, before))
+    return Gain.of(found, sum(each.size for each in found))
 
 
 def _left(gather: Gather, removed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

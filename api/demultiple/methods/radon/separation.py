@@ -28,6 +28,7 @@ from .velocity_stack import VelocityStack, stack_bytes, windows_between
 _RESOLVED, _WIDEST = {False: 0.4, True: 0.7}, {False: 0.85, True: 0.65}
 _DIRECT = 2  # periods after offset / c0, for the direct wave; and before the first multiple, for a late gun
 _EARLIEST = 10  # periods: before that a gather has too few traces inside the widest angle
+_NOTHING = 1e-4  # of the later energy: between picked gathers in which less is slow, none is looked for
 _FADING = 0.6  # of the least share, over which the subtraction fades in
 _BAND, _ROLL_OFF = 0.01, 1.5  # of the peak power; and times that frequency, from where nothing is removed
 _BALANCING, _BALANCED = 12, 0.75  # periods, and the share of the amplitude's changes that is divided out
@@ -63,14 +64,10 @@ class Separation:
 
     @property
     def _pilots(self) -> np.ndarray:
-        picked = self.field.picked
-        count = min(GATHERS, len(picked))
-        return picked[((np.arange(count) + 0.5) * len(picked) / count).astype(int)]
+        return pilots_among(self.field.picked)
 
     def gather(self, number: int) -> Gather:
-        job, traces = self.job, self.field.midpoints[number]
-        offsets = job.survey.offset[traces] / job.c0
-        return Gather(job.gathers.reflections(traces), offsets, job.survey.sampling, job.period, False)
+        return midpoint_gather(self.job, self.field.midpoints[number])
 
     def found(self, number: int, gather: Gather) -> tuple[np.ndarray, np.ndarray]:
         """A gather's reflections where multiples are looked for, and those multiples."""
@@ -182,7 +179,7 @@ class Separation:
                 gather = self.gather(picked[row])
                 data, found = self.found(picked[row], gather)
                 energy, slow = (np.sum((each * job.band.times) ** 2) for each in (data, found))
-                shares[row : row + 1] = share = np.full((1, 1), slow / (energy + 1e-300), np.float32)
+                shares[row : row + 1] = share = np.full((1, 1), slow / max(energy, slow, 1e-300), np.float32)
                 store(picked[row], gather, found, weight(share))
 
         def run(rows: slice) -> None:
@@ -195,12 +192,23 @@ class Separation:
         job.workspace.run("looking for slow events", judge, len(picked), each, forks=True)
         low, high = np.quantile(shares[:], [0, 1])
         report.note(
-            f"slow events hold {low:.1%}" + f" to {high:.1%}" * (len(picked) > 1) + " of the later energy"
+            f"slow events hold {low:.2%}" + f" to {high:.2%}" * (len(picked) > 1) + " of the later energy"
         )
         weights = np.interp(midpoints.places, midpoints.places[picked], weight(shares[:][:, 0]))
-        rest = np.setdiff1d(np.flatnonzero(weights), picked)
+        is_worthwhile = np.interp(midpoints.places, midpoints.places[picked], shares[:][:, 0]) > _NOTHING
+        rest = np.setdiff1d(np.flatnonzero(weights * is_worthwhile), picked)
         job.workspace.run("separating", run, len(rest), each, forks=True)
         return result
+
+
+def pilots_among(picked: np.ndarray) -> np.ndarray:
+    count = min(GATHERS, len(picked))
+    return picked[((np.arange(count) + 0.5) * len(picked) / count).astype(int)]
+
+
+def midpoint_gather(job: Job, traces: np.ndarray) -> Gather:
+    offsets = job.survey.offset[traces] / job.c0
+    return Gather(job.gathers.reflections(traces), offsets, job.survey.sampling, job.period, False)
 
 
 def separation_bytes(job: Job, midpoints: Midpoints) -> float:

@@ -1,10 +1,17 @@
 """Radon demultiple as a step."""
 
+from dataclasses import replace
+
 from ...engine import Job
+from ...picking.velocity_field import to_pick
+from ...subtract import Gain
 from ...survey import Survey
+from ...survey.midpoints import Midpoints
 from ..step import Call, Program, Situation
 from ..virtual.step import zero_offset_gain
+from .evidence import most_gain
 from .radmult import has_moveout, midpoints_of, radon_bytes
+from .separation import midpoint_gather, pilots_among
 
 # The share of the later energy that must be slow if nothing else has shown multiples. Converted and guided
 # waves bring up to 9% in shallow water.
@@ -22,10 +29,13 @@ class Radmult(Program):
         return survey.is_reciprocal
 
     def objection(self, now: Situation) -> str | None:
-        if not has_moveout(now.job, midpoints_of(now.job)):
+        if not has_moveout(now.job, midpoints := midpoints_of(now.job)):
             return "the midpoint gathers have too few offsets"
         if not now.wants_internal and (not now.had_surface or zero_offset_gain(now).is_real):
             return "the slow events may be internal multiples"
+        if now.kept and now.job.keep and midpoints.are_joined:
+            gain = _most_gain(now, midpoints)
+            return None if gain.share else f"so little is left that primaries could gain {gain} at most"
         return None
 
     def needed_bytes(self, job: Job) -> float:
@@ -34,6 +44,15 @@ class Radmult(Program):
     def call(self, now: Situation, is_chosen: bool) -> Call:
         keywords = {"protect": True} | ({} if now.had_surface else {"least": _CLEARLY_SLOW})
         return Call(self, keywords if is_chosen else {}, bool(now.kept))
+
+
+def _most_gain(now: Situation, midpoints: Midpoints) -> Gain:
+    """Picking the velocities of a line takes far longer."""
+    pairs, left = [], now.job.gathers.reflections.of(now.data.data)
+    for number in pilots_among(to_pick(now.job, midpoints)):
+        gather, data = midpoint_gather(now.job, midpoints[number]), left(midpoints[number])
+        pairs.append((replace(gather, data=data), gather.data - data))
+    return most_gain(pairs)
 
 
 Radmult().register()
