@@ -106,11 +106,11 @@ def test_feedback_on_some_offsets_is_the_dense_iteration(half, count, stride, st
     first, stop = data.draw(st.integers(0, half)), data.draw(st.integers(half + 1, width))
     wanted = slice(data.draw(st.integers(0, half)), width, data.draw(st.sampled_from([1, 3])))
     line, weights = 0.05 * complex_noise(5, count, width), np.zeros(width)
-    gains, taps = np.zeros((steps, len(shots), width)), complex_noise(5, 7, seed=1)
+    gains, taps = np.zeros((steps, len(shots), width)), complex_noise(steps + 1, 5, 7, seed=1)
     weights[first:stop], gains[..., first:stop] = rng.random(stop - first), rng.random(stop - first)
     gains[0, :, first + (stop - first) // 3 + 1 :] = 0
 
-    def step(gathers, multiples, kept):
+    def step(gathers, multiples, kept, taps):
         fields = (gathers[:, shots] - multiples).astype(complex)
         result = np.zeros((5, len(shots), 3 * width), complex)
         for f, i in np.ndindex(5, len(shots)):
@@ -122,14 +122,17 @@ def test_feedback_on_some_offsets_is_the_dense_iteration(half, count, stride, st
         return result[..., half : half + width] * (receivers >= 0) * (receivers < count)
 
     multiples = 0
-    for gain in gains:
-        multiples = gain * step(line * weights, multiples, weights > 0)
-    expected = step(line, multiples, 1)[..., wanted]
-    whole, surface = Matrices(width, 2.0, True, line.reshape(5, -1)), np.zeros((5, width + 12), np.complex64)
-    surface[:, np.arange(-3, 4)] = taps
+    for gain, own in zip(gains, taps, strict=False):
+        multiples = gain * step(line * weights, multiples, weights > 0, own)
+    expected = step(line, multiples, 1, taps[-1])[..., wanted]
+    whole, surface = (
+        Matrices(width, 2.0, True, line.reshape(5, -1)),
+        np.zeros((steps + 1, 5, width + 12), np.complex64),
+    )
+    surface[..., np.arange(-3, 4)] = taps
     narrowed = whole.narrowed(slice(first, stop), weights[first:stop])
     found = products.srme_iterations(
-        whole, narrowed, shots, np.fft.fft(surface), gains[..., first:stop], wanted
+        whole, narrowed, shots, list(np.fft.fft(surface)), gains[..., first:stop], wanted
     )
     np.testing.assert_allclose(found, expected, atol=1e-4 * np.abs(expected).max())
 

@@ -73,8 +73,8 @@ class Convolution(Operator):
     ) -> np.ndarray:
         """The multiples after a step M ← (D @ A)(D - M) with each A, from M = 0.
 
-        The ``window`` is applied between steps, and the last need give only the traces ``wanted``. If all
-        A are the same, the steps before it may be made in the ``early`` aperture, where that is quicker.
+        The ``window`` is applied between steps, and the last need give only the traces ``wanted``. The
+        steps before it may be made in the ``early`` aperture, where that is quicker.
         """
         multiples = None
         for surface in surfaces[:-1]:

@@ -91,7 +91,7 @@ class MatrixConvolution(Convolution):
         early: LimitedAperture | None = None,
     ) -> np.ndarray:
         if early and isinstance(early.convolution, MatrixConvolution) and _are_filters(surfaces):
-            return self.to(wanted).srme_iterations(early.convolution, surfaces[-1], early.gains)
+            return self.to(wanted).srme_iterations(early.convolution, surfaces, early.gains)
         return super().feedback(surfaces, window, wanted)
 
     def _step(self, surface: Operator, multiples: np.ndarray | None) -> np.ndarray:
@@ -108,10 +108,10 @@ class MatrixConvolution(Convolution):
         return MatrixConvolution(geometry, self._matrices.narrowed(columns, weights), self._shots)
 
     def srme_iterations(
-        self, narrowed: MatrixConvolution, surface: Operator, gains: np.ndarray
+        self, narrowed: MatrixConvolution, surfaces: Sequence[Operator], gains: np.ndarray
     ) -> np.ndarray:
-        """M after the steps M ← gains[step] · (narrowed @ surface)(D - M), and then one of this."""
-        weights = cast(AngleFilter, surface).weights
+        """M after the steps M ← gains[step] · (narrowed @ A)(D - M), and then one of this."""
+        weights = [cast(AngleFilter, each).weights for each in surfaces]
         return srme_iterations(self._matrices, narrowed._matrices, self._shots, weights, gains, self._wanted)
 
     def to(self, columns: slice) -> MatrixConvolution:

@@ -1,5 +1,6 @@
 """Products of wavefields as those of matrices, one frequency at a time."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -57,31 +58,33 @@ def srme_iterations(
     line: Matrices,
     narrowed: Matrices,
     shots: np.ndarray,
-    weights: np.ndarray,
+    weights: Sequence[np.ndarray],
     gains: np.ndarray,
     wanted: slice,
 ) -> np.ndarray:
     """The columns ``wanted`` of M after the steps M ← (D - M)·A·D, on a rolling spread.
 
-    A has these ``weights[frequency, wavenumber]``. All steps but the last are in the ``narrowed`` line, and
-    are multiplied by ``gains[step, shot, column]``. Each frequency takes them all while it is in the cache.
+    A has the ``weights[step][frequency, wavenumber]``. All steps but the last are in the ``narrowed`` line,
+    and are multiplied by ``gains[step, shot, column]``. A frequency takes them all while it is in the cache.
     """
     from .banded_compiled import CompiledBand, CompiledFilter
 
     wanted, first = slice(*wanted.indices(line.width)), line.zero - narrowed.zero
     result = zeros((len(line.spectra), len(shots), len(range(line.width)[wanted])), np.complex64)
-    factors, surface = (gains * line.cell).astype(np.complex64), CompiledFilter(weights, line.width)
+    factors, distinct = (gains * line.cell).astype(np.complex64), {id(each): each for each in weights}
+    surfaces = {key: CompiledFilter(each, line.width) for key, each in distinct.items()}
     reaches = [slice(each.argmax(), len(each) - each[::-1].argmax()) for each in gains.max(axis=1) > 0]
 
     def iterate(run: slice, early: CompiledBand, last: CompiledBand, halo: Halo, part: slice) -> None:
-        spectra, weigh = halo.loaded(part), surface(part)
+        spectra, filters = halo.loaded(part), {key: each(part) for key, each in surfaces.items()}
+        *earlier, final = (filters[id(each)] for each in weights)
         own, panels, multiples = early.own(spectra), early.panels(spectra), np.zeros((), np.complex64)
-        for factor, reach in zip(factors[:, run], reaches, strict=True):
+        for weigh, factor, reach in zip(earlier, factors[:, run], reaches, strict=True):
             multiples = early.times(weigh(own - multiples), panels, reach)
             multiples *= factor
         primaries = last.own(spectra)
         primaries[..., first : first + narrowed.width] -= multiples
-        np.multiply(last.times(weigh(primaries), last.panels(spectra)), line.cell, out=result[part, run])
+        np.multiply(last.times(final(primaries), last.panels(spectra)), line.cell, out=result[part, run])
 
     for run in _runs(line, shots):
         whole = CompiledBand(line, shots[run], False, wanted, True)

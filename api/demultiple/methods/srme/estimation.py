@@ -22,7 +22,7 @@ from ...subtract import Gain, GlobalFit, Matching, Sample, is_as_good, misfit
 from ...subtract.global_match import gain_by, gain_of_shifts, unshifted
 from ...subtract.local import clear_of_apex
 from .equation import iterate
-from .schedule import Schedule, bounces_in_record, quickest
+from .schedule import Reference, Schedule, bounces_in_record, quickest, relative_change
 from .surface import Surface
 
 MOST_STEPS = 200
@@ -78,7 +78,7 @@ def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule,
             if first.gain(multiples).decibels <= 0:
                 return Schedule(steps), False
         settled = _SETTLED + (_WORTHWHILE * surface.fit.misfit) ** 2
-        previous, change = change, _change(multiples, last)
+        previous, change = change, relative_change(multiples, last)
         # Guided waves lose nothing at a bounce, so once steps and fit stall, their errors would only grow.
         is_stalled = number >= _SURE_STEPS and not change < _STALLED * previous
         if not niter and (change <= settled or (is_stalled and not surface.fit.misfit < error)):
@@ -108,30 +108,22 @@ def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule,
             )
             if is_as_good(*(misfit(recorded, each, job.period / dt) for each in (physical, multiples))):
                 report.note("wavelet= explains the multiples as it is")
-                return _for_line(waves, pilot, data, series, niter, physical, _EXACT), True
+                exact = Reference(replace(first, predictions=[physical]), _EXACT)
+                return Schedule(series) if niter else _for_line(waves, pilot, data, series, exact), True
     harmless = _SETTLED + (_HARMLESS * cast(GlobalFit, surface.fit).misfit) ** 2
-    schedule = _for_line(waves, pilot, data, steps, niter, multiples, harmless)
+    reference = Reference(replace(first, predictions=[multiples]), harmless)
+    schedule = Schedule(steps) if niter else _for_line(waves, pilot, data, steps, reference)
     report.note(f"niter={len(schedule.steps)}, inverse wavelet of {matching.length:.3g} s")
     return schedule, True
 
 
 def _for_line(
-    waves: Wavefield,
-    pilot: Chunk,
-    data: Convolution,
-    steps: Sequence[Surface],
-    niter: int | None,
-    multiples: np.ndarray,
-    settled: float,
+    waves: Wavefield, pilot: Chunk, data: Convolution, steps: Sequence[Surface], reference: Reference
 ) -> Schedule:
-    if niter or waves.job.survey.gather_count <= _LONG * len(pilot.members) or waves.is_interpolated:
+    if waves.job.survey.gather_count <= _LONG * len(pilot.members) or waves.is_interpolated:
         return Schedule(steps)
     with np.errstate(over="ignore", invalid="ignore"):
-        return quickest(waves, pilot, data, steps, lambda other: _change(multiples, other) / settled)
-
-
-def _change(multiples: np.ndarray, other: np.ndarray) -> float:
-    return float(np.sum((multiples - other) ** 2) / (np.sum(multiples**2) or 1))
+        return quickest(waves, pilot, data, steps, reference)
 
 
 def _starts(pilot: Chunk, count: int) -> np.ndarray:

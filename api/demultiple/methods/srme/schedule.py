@@ -1,6 +1,6 @@
 """The steps that a whole line takes: as few and as narrow as give its pilots the same multiples."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -12,19 +12,40 @@ from ...geometry.aperture import PartialAperture, partial_apertures
 from ...geometry.wavefield import Task
 from ...operators import onset
 from ...runtime import Stored
+from ...subtract import Sample
 from .equation import iterate, step
 from .surface import Surface
 
 _PROMISING = 2.5  # the error of a narrowed step, under which a whole one in its place may be good enough
+_UNSEEN = 0.02  # dB: the most that the pilots may gain by whole steps, where the error is only promising
 _WORTH_A_TRY = 80  # times the pilot: a line on which even a small chance of one step fewer pays
 _FALLING, _STALLED = 0.5, 0.9  # of the last error: under the first, it is more steps that are needed
 
-Error = Callable[[np.ndarray], float]
+
+@dataclass(frozen=True)
+class Reference:
+    """The pilots with the multiples of all their steps, of whose energy a ``share`` may change."""
+
+    sample: Sample
+    share: float
+
+    def error(self, multiples: np.ndarray) -> float:
+        """1 at that share."""
+        return relative_change(self.sample.predictions[0], multiples) / self.share
+
+    def is_met_by(self, multiples: np.ndarray) -> bool:
+        if not 1 < (error := self.error(multiples)) < _PROMISING:
+            return error <= 1
+        return self.sample.gain(self.sample.predictions[0], multiples).decibels < _UNSEEN
+
+
+def relative_change(multiples: np.ndarray, other: np.ndarray) -> float:
+    return float(np.sum((multiples - other) ** 2) / (np.sum(multiples**2) or 1))
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A for each step. All but the last may be ``narrowed``, if they have the same A."""
+    """A for each step. All but the last may be ``narrowed``."""
 
     steps: Sequence[Surface]
     narrowed: PartialAperture | None = None
@@ -47,53 +68,47 @@ class Schedule:
 
 
 def quickest(
-    waves: Wavefield,
-    pilot: Chunk,
-    data: Convolution,
-    steps: Sequence[Surface],
-    error: Error,
+    waves: Wavefield, pilot: Chunk, data: Convolution, steps: Sequence[Surface], reference: Reference
 ) -> Schedule:
-    """One whose multiples on the pilot's traces have an ``error`` of 1 at most, or else these steps.
+    """One whose multiples on the pilot's traces meet the ``reference``, or else these steps.
 
     With the last A from the start, the steps need not wait for it to settle.
     """
-    parts = list(partial_apertures(waves))
-    tried = (
-        chain.from_iterable(_narrowed(part, pilot, data, steps, error) for part in parts)
-        if parts
-        else _whole(waves, pilot, data, steps, error)
-    )
-    return next(tried, Schedule(steps))
+    if not (parts := list(partial_apertures(waves))):
+        return _whole(waves, pilot, data, steps, reference)
+    bounces = bounces_in_record(waves.job)
+    for part in parts:
+        for tried in chain(_fewer(part, pilot, data, steps, reference), [steps]):
+            for each in (replace(part, bounces=bounces), part) if len(tried) > 1 else [None]:
+                if reference.is_met_by(waves.sampled(pilot, Schedule(tried, each).task(waves)(data, pilot))):
+                    return Schedule(tried, each)
+    return Schedule(steps)
 
 
 def _whole(
-    waves: Wavefield, pilot: Chunk, data: Convolution, steps: Sequence[Surface], error: Error
-) -> Iterator[Schedule]:
+    waves: Wavefield, pilot: Chunk, data: Convolution, steps: Sequence[Surface], reference: Reference
+) -> Schedule:
     field, surface, window = None, steps[-1].on(waves), waves.window(pilot.shots)
     for count in range(1, len(steps)):
         field = step(data, surface, field)
-        if error(waves.sampled(pilot, field)) <= 1:
-            yield Schedule([steps[-1]] * count)
+        if reference.error(waves.sampled(pilot, field)) <= 1:
+            return Schedule([steps[-1]] * count)
         field = window(field)
+    return Schedule(steps)
 
 
-def _narrowed(
-    part: PartialAperture, pilot: Chunk, data: Convolution, steps: Sequence[Surface], error: Error
-) -> Iterator[Schedule]:
-    """PartialAperture steps alone tell how many to try with a whole one last."""
-    waves, field, within, taper = part.waves, None, part.of(data), part.taper(pilot.shots)
-    falling = _FALLING * (waves.job.survey.gather_count < _WORTH_A_TRY * len(pilot.members))
+def _fewer(
+    part: PartialAperture, pilot: Chunk, data: Convolution, steps: Sequence[Surface], reference: Reference
+) -> Iterator[Sequence[Surface]]:
+    """Narrowed steps alone tell how many with the last A to try, with a whole one last."""
+    field, within, taper = None, part.of(data), part.taper(pilot.shots)
+    falling = _FALLING * (part.waves.job.survey.gather_count < _WORTH_A_TRY * len(pilot.members))
     early, previous = steps[-1].within(part.fourier), 1e30
-    parts = [replace(part, bounces=bounces_in_record(waves.job)), part]
-    for count in range(1, len(steps) + 1):
+    for count in range(1, len(steps)):
         field = step(within, early, field)
-        found = error(part.sampled(pilot, field))
+        found = reference.error(part.sampled(pilot, field))
         if found <= 1 or falling * previous < found < _PROMISING:
-            for schedule in (
-                Schedule([steps[-1]] * count, each) for each in (parts if count > 1 else [None])
-            ):
-                if error(waves.sampled(pilot, schedule.task(waves)(data, pilot))) <= 1:
-                    yield schedule
+            yield [steps[-1]] * count
         if not found < _STALLED * previous:
             return
         field, previous = field * taper, found
