@@ -20,6 +20,7 @@ from earths import (
 
 import demultiple
 from demultiple import Dataset, DemultipleError, bimg
+from demultiple.methods.virtual.cut import Cut
 
 NEAR = np.s_[32:129]
 
@@ -34,6 +35,30 @@ NEAR = np.s_[32:129]
 def test_multiples_go_with_no_picks(geometry, traces, floor, has_wavelet):
     survey = modelled(**LAYERED, **geometry)
     assert survey.score(bimg(survey.data, wavelet=survey.wavelet if has_wavelet else None), traces) > floor
+
+
+def test_shortened_transforms_wrap_no_late_multiple_into_a_line(monkeypatch):
+    x, times = 20.0 * np.arange(24), 0.008 * np.arange(130)
+    arrivals = np.hypot(np.array([0.35, 0.55, 0.95])[:, None, None], (x - x[:, None]) / 2000)
+    cube = ricker(times - arrivals[..., None], 15).sum(axis=0)
+    data, found = Dataset(cube, d1=0.008, d2=20, d3=20, label2="Receiver"), []
+    monkeypatch.setattr("demultiple.methods.virtual.bimg.remove", predicting(found))
+    bimg(data, t0=0.45, v=2000)
+    monkeypatch.setattr(Cut, "shortened", lambda cut: cut)
+    bimg(data, t0=0.45, v=2000)
+    (short, quick), (long, padded) = found
+    assert short < 0.75 * long and np.linalg.norm(quick - padded) < 0.03 * np.linalg.norm(padded)
+
+
+def predicting(found):
+    """In place of a removal: notes the length of the transform, and one shot's prediction."""
+
+    def remove(job, feedback, gains):
+        own = feedback(np.array([12]))
+        found.append((job.band.nfft, own.prediction() * own.window))
+        return lambda shots: feedback(shots).data, gains
+
+    return remove
 
 
 def test_the_gain_follows_the_data_from_a_scale_that_is_far_off():

@@ -128,10 +128,11 @@ def test_thicker_slabs_are_exact_for_events_well_apart(random_b1):
     np.testing.assert_allclose(fourier(nested_sum([b1, b1.copy()], q, 4, slabs(3))), expected, atol=1e-10)
 
 
-def test_a_line_is_the_product_over_stations_when_the_order_is_plain():
+@pytest.mark.parametrize("is_damped", [False, True])
+def test_a_line_is_the_product_over_stations_when_the_order_is_plain(is_damped):
     """Two well-separated groups of random events: the whole path must give lower · conj(upper) · lower."""
     nt, count, random = 260, 24, np.random.default_rng(5)
-    domain = LineDomain(setting(nt, 0.12, fmax=60), count, DX, count)
+    domain = LineDomain(setting(nt, 0.12, fmax=60), count, DX, count, is_damped)
     time, bell = DT * np.arange(nt), np.hanning(count)
 
     def event(start):
@@ -144,6 +145,18 @@ def test_a_line_is_the_product_over_stations_when_the_order_is_plain():
     up, low = (np.fft.rfft(x, 2 * nt).transpose(2, 0, 1) for x in (upper, lower))
     expected = -np.fft.irfft(low @ up.conj() @ low * DX**2, axis=0)[:nt].reshape(nt, -1).T
     assert np.linalg.norm(domain.multiples(image, image) - expected) < 0.03 * np.linalg.norm(expected)
+
+
+def test_a_multiple_after_the_end_of_a_damped_record_does_not_come_back():
+    nt, count = 260, 16
+    lags = DT * (np.arange(nt) - np.array([[30], [220]]))
+    pulses = np.sum(np.exp(-((lags / 0.03) ** 2)) * np.cos(2 * np.pi * 36 * lags), axis=0)
+    bell, found = np.outer(np.hanning(count), np.hanning(count)).reshape(-1, 1), []
+    for samples in (nt, 2 * nt):
+        domain = LineDomain(setting(samples, 0.12, fmax=60), count, DX, count, True)
+        image = domain.image(bell * np.pad(pulses, (0, samples - nt)))
+        found.append(np.abs(domain.multiples(image, image)).max())
+    assert found[0] < 0.04 * found[1]
 
 
 @pytest.mark.parametrize(

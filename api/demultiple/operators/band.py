@@ -77,6 +77,12 @@ class Band(Operator):
         first, last = (int(each * nfft * self.dt) for each in np.minimum(self.frequencies[[0, -1]], highest))
         return replace(self, nfft=nfft, first=first, stop=last + 1).damped(wrap)
 
+    def padded_to(self, length: float) -> "Band":
+        """With a transform of only so many seconds, but never shorter than the record."""
+        nfft = min(fft.next_fast_len(max(int(length / self.dt) + 1, self.nt), real=True), self.nfft)
+        first, last = (int(each * nfft * self.dt + 1e-6) for each in self.frequencies[[0, -1]])
+        return replace(self, nfft=nfft, first=first, stop=last + 1)
+
     def coarsest_step(self) -> int:
         """The most samples to one that leave these frequencies, and their spacing, as they are."""
         most = int(self.nfft / (_LEAST_OVERSAMPLING * self.stop))

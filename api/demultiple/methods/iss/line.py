@@ -18,6 +18,7 @@ _FAINT = 1e-6  # of the greatest product of a slab's energy and that under it: n
 _EDGE = 16  # stations of zeros, for what migration moves past the ends of the line
 _BATCH = 1 << 18  # samples that are transformed at a time
 _PASSES = 32
+_SHORTENING = 1.12, 30  # the length of a damped sum in records, and how much weaker its wrap-around is
 _PLACES = 6  # about as many Fresnel zones as a square is wide
 
 
@@ -45,11 +46,13 @@ class LineDomain(Domain):
     Traces are the ``recorded`` cells of the square of shots and receivers, row by row. b1 is the uncollapsed
     Stolt migration at c0, as ``(depth, ks, kg)`` with zero in the middle of both. Nothing depends on the sign
     of a wavenumber, so the lateral transform is Hartley's: b1 is then real, and half the size.
+    If it ``is_damped``, the sum is taken at half as many frequencies, which are complex.
     """
 
-    def __init__(self, setting: Setting, count: int, dx: float, reach: int) -> None:
+    def __init__(self, setting: Setting, count: int, dx: float, reach: int, is_damped: bool = False) -> None:
         self.setting, self.count, self.dx = setting, count, dx
         self.band, self.times, self.places = setting.band, setting.depths, _PLACES
+        self._summed = self.band.shortened(*_SHORTENING) if is_damped else self.band
         highest = min(setting.kmax, setting.pmax * self.band.frequencies[-1])
         period, self.half = _wavenumbers(count, dx, highest)
         self.dk, self.dz = 1 / (period * dx), setting.c0 * self.times.dt / 2
@@ -135,7 +138,7 @@ class LineDomain(Domain):
         )
 
         def transform(shots: slice) -> None:
-            traces[self.rows(shots)] = self.band.inverse(self._stations(sums, shots))
+            traces[self.rows(shots)] = self._summed.inverse(self._stations(sums, shots))
 
         for_slices(transform, self.count, self._long_step)
         return traces
@@ -144,16 +147,17 @@ class LineDomain(Domain):
         """`multiples` at each frequency, as ``(ks, kg)`` for the wavenumbers that propagate."""
         energy = self.energy(rest)[0]
         slabs, bottom = self._generating(energy, generators), len(np.trim_zeros(energy, "b"))
-        reaches = np.minimum(self.half, (self.band.frequencies * self.setting.pmax / self.dk).astype(int))
+        reaches = np.minimum(self.half, (self._summed.frequencies * self.setting.pmax / self.dk).astype(int))
         sizes = 2 * reaches + 1
         # Parts of one array, which is given back to the system whole.
         parts = np.split(np.empty(np.sum(sizes**2), np.complex64), np.cumsum(sizes**2)[:-1])
         sums = [part.reshape(size, size) for part, size in zip(parts, sizes, strict=True)]
 
         def at_frequency(part: slice) -> None:
-            f, reach = self.band.frequencies[part.start], reaches[part.start]
+            f, reach = self._summed.frequencies[part.start], reaches[part.start]
             k, live = self.dk * np.arange(-reach, reach + 1), self._around_zero(2 * reach + 1)
-            q = 2 * np.pi * self.dz * np.sqrt(np.maximum((f / self.setting.c0) ** 2 - k**2, 0))
+            damped = f - 1j * self._summed.damping / (2 * np.pi)
+            q = 2 * np.pi * self.dz * np.sqrt((damped / self.setting.c0) ** 2 - k**2)
             sides = [each[:bottom, live, live] for each in ([rest] if first is rest else [first, rest])]
             leaving = self.setting.leaving(np.array(f), k, k[:, None])
             np.multiply(nested_sum(sides, q, self.gap, slabs), leaving, out=sums[part.start])
@@ -205,7 +209,7 @@ def nested_sum(sides: list[NDArray], q: NDArray, gap: int, slabs: list[slice]) -
             continue
         for below, side in zip(lower, sides, strict=True):
             _raise_datum(below, side[start:reached], step)
-        # b1 is real, so the opposite phase gives the conjugate.
+        # b1 is real, so the opposite phase gives the conjugate, or its continuation to complex frequencies.
         upper = _raise_datum(sides[-1][slab.stop - 1].astype(step.dtype), sides[-1][slab][:-1], back)
         upper *= shift(start - slab.start)
         total *= shift(reached - start)

@@ -141,7 +141,7 @@ class LineSeries(Series):
     ) -> Gathers:
         job, grid, tiling = self.job, self.job.geometry, self._tiling
         size, stations = tiling.size, np.arange(tiling.size)
-        domain = LineDomain(self.setting, size, grid.dx, grid.reach)
+        domain = LineDomain(self.setting, size, grid.dx, grid.reach, is_cascade)
         results = Mosaic(job.workspace, tiling, samples, np.float32)
         ends = end_taper(stations, size, min(self.taper, size / 6))
         shots, receivers = np.nonzero(domain.recorded)

@@ -5,7 +5,7 @@ from typing import Unpack
 import numpy as np
 
 from ...dataset import Dataset
-from ...engine import OUTPUTS, Gathers, Job, deconvolved
+from ...engine import OUTPUTS, Job, deconvolved
 from ...errors import check_choice, check_not_negative
 from ...picking.generators import found_horizons
 from ...picking.given import Values, given_horizons, picks_of, stacked
@@ -17,7 +17,7 @@ from ...subtract import INTERNAL
 from ..marchenko.calibration import calibrated
 from .cut import Cut, check_gap
 from .equation import feedback_of, virtual_events
-from .removal import difference, removal_bytes, remove, supported
+from .removal import decimated, difference, removal_bytes, remove, supported
 
 
 @resumable
@@ -50,21 +50,22 @@ def bimg(
     with start_internal(data, shared, wavelet, removal_bytes) as job:
         check_gap(job, gap)
         deconvolution, is_scaled = calibrated(job)
-        gains = np.array(float(is_scaled))
-        gathers: Gathers = job.gathers
+        gains, (coarse, start) = np.array(float(is_scaled)), decimated(job)
+        gathers = start
         horizons: list[np.ndarray] = []
         removed = []
         # Each generator is sought in the gathers as they are by then, so that no multiple passes for one.
-        found = found_horizons(job, lambda: gathers)
+        found = found_horizons(coarse, lambda: gathers)
         for each in given_horizons(job, shared, t0, v, horizon) or found:
             top = horizons[-1] if horizons else None
             horizons.append(each if top is None else np.maximum(each, top))
-            cut, response = Cut(job, horizons[-1], gap, top), deconvolved(job, gathers, deconvolution)
+            cut = Cut(coarse, horizons[-1], gap, top).shortened()
+            response = deconvolved(coarse, gathers, deconvolution)
             before, feedback = gathers, feedback_of(cut, gathers, virtual_events(cut, response, response))
-            gathers, gains = remove(job, feedback, gains)
+            gathers, gains = remove(cut.job, feedback, gains)
             if passes:
-                removed.append(difference(job, before, gathers))
-        total = difference(job, job.gathers, supported(job, job.gathers, gathers))
+                removed.append(difference(job, coarse.band, before, gathers))
+        total = difference(job, coarse.band, start, supported(coarse, start, gathers))
         result = job.results.finish_internal(output, total)
         if passes:
             result.extras["passes"] = _passes(job, removed or [total])

@@ -1,6 +1,6 @@
 """The windows that cut the data at a horizon."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,18 @@ class Cut:
     horizon: np.ndarray
     gap: float = 0.0
     top: np.ndarray | None = None
+    longest_lag: float = np.inf  # of a virtual event
+
+    def shortened(self) -> "Cut":
+        """With transforms only as long as its multiples need. What wraps around ends above the horizon.
+
+        Gathers that stand alone keep theirs, which must not depend on each other.
+        """
+        job = self.job
+        if not job.geometry.is_one_earth:
+            return self
+        below = max(job.band.times[-1] - float(self.horizon.min()), 0) + job.period
+        return replace(self, job=replace(job, band=job.band.padded_to(2 * below)), longest_lag=below)
 
     def _after(self, start: np.ndarray, length: np.ndarray | float) -> np.ndarray:
         times = self.job.band.times.astype(np.float32)

@@ -56,6 +56,7 @@ def virtual_events(
         start = np.float32(max(cut.gap, (_SHORTEST_LAG + 0.5 * whole) * job.period))
         moveout = slowness * job.geometry.offsets(shots)[..., None] if slowness else 0
         events *= ramp(2 * (lags.band.times - start - moveout) / job.period + 0.5)
+        events[..., np.searchsorted(lags.band.times, cut.longest_lag) :] = 0
         return events
 
     return virtual

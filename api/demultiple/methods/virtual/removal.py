@@ -6,12 +6,12 @@ and so too stiff to bend onto a primary.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...engine import Gathers, Job
-from ...operators import ramp, smooth
+from ...operators import Band, ramp, smooth
 from ...runtime import Stored
 from ...solvers import inner
 from ...solvers.spectral_gain import RADIUS, fitted_gain
@@ -113,9 +113,23 @@ def remove(
     )
 
 
-def difference(job: Job, before: Gathers, after: Gathers) -> Stored:
-    """What was taken out of the gathers, on the recorded traces."""
-    return job.passes.predict(lambda shots: before(shots) - after(shots), "sampling", 10)
+def decimated(job: Job) -> tuple[Job, Gathers]:
+    """The job and its gathers with no more samples than the band needs, where they are over one earth."""
+    band = job.band.decimated()
+    if not job.geometry.is_one_earth or band.nt >= job.band.nt:
+        return job, job.gathers
+    coarse = replace(job, band=band)
+    return coarse, coarse.passes.line(lambda shots: band.inverse(job.band(job.gathers(shots))), "decimating")
+
+
+def difference(job: Job, band: Band, before: Gathers, after: Gathers) -> Stored:
+    """What was taken out of gathers that are sampled as this ``band`` is, on the recorded traces."""
+
+    def taken(shots: np.ndarray) -> np.ndarray:
+        multiples = before(shots) - after(shots)
+        return multiples if band == job.band else job.band.inverse(band(multiples))
+
+    return job.passes.predict(taken, "sampling", 10)
 
 
 def supported(job: Job, before: Gathers, after: Gathers) -> Gathers:

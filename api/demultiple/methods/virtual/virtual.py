@@ -88,7 +88,7 @@ def virtual(
                 job.passes.predict(lambda shots: feedback(shots).prediction(), cost=10)
             )
         remainder = remove(job, feedback, float(wavelet is not None and not normalize))[0]
-        return job.results.finish_internal(output, difference(job, job.gathers, remainder))
+        return job.results.finish_internal(output, difference(job, job.band, job.gathers, remainder))
 
 
 def _check_combination(output: str, has_no_cut: bool, obs: Dataset | None, obstfile: Dataset | None) -> None:
