@@ -15,6 +15,7 @@ _rewording: ContextVar[Callable[[str], str]] = ContextVar("rewording", default=s
 _said: ContextVar[list[str] | None] = ContextVar("said", default=None)
 _warned: ContextVar[list[str] | None] = ContextVar("warned", default=None)
 _verbose = ContextVar("verbose", default=False)
+_is_part = ContextVar("is_part", default=False)
 _has_bar = ContextVar("has_bar", default=False)
 _stage = ContextVar("stage", default="")
 
@@ -67,6 +68,15 @@ def silenced(stage: str = "") -> Iterator[None]:
 
 
 @contextmanager
+def as_part() -> Iterator[None]:
+    """For a whole run within another: it says nothing but with ``verb``, and hands its warnings on."""
+    with _setting(_is_part, True), gathered() as warnings:
+        yield
+    for each in warnings:
+        warn(each)
+
+
+@contextmanager
 def logged(log: Log | None = None, stage: str = "") -> Iterator[Log]:
     """Keep what is said in this block. The name of a ``stage`` goes ahead of the progress bar."""
     log = log or Log()
@@ -84,6 +94,8 @@ def gathered() -> Iterator[list[str]]:
 
 def say(message: str, *verbatim: str) -> None:
     """On one line, with any lines that are to be copied ``verbatim`` below it."""
+    if _is_part.get() and not _verbose.get():
+        return
     if (said := _said.get()) is not None and not _is_new(message, said):
         return
     erase_bar = "\r\033[K" if _has_bar.get() else ""

@@ -88,8 +88,8 @@ class Wavefield:
         cost = share * job.geometry.product_cost(job.survey, steps)
         return job.passes.map(run, 1, "predicting", cost, sections, True, job.geometry.is_one_earth)
 
-    def around(self) -> "Wavefield":
-        """For the wanted gathers and all whose traces they need. Only one that `is_interpolated` is asked."""
+    def for_early_steps(self) -> "Wavefield":
+        """Coarser, and for all gathers that the wanted ones need. It is asked only if `is_interpolated`."""
         raise NotImplementedError
 
     def primary_estimate(self, multiples: list[Stored], mute: Traces | None = None) -> "Wavefield":

@@ -1,7 +1,6 @@
 """A 3-D survey for a method of lines: sail line by sail line, and cable by cable."""
 
 import functools
-import re
 from collections.abc import Callable
 from typing import Any, Concatenate, ParamSpec
 
@@ -10,11 +9,10 @@ import numpy as np
 from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
-from ..runtime import Workspace, in_memory, release
-from ..subtract import FIGURES
-from ..subtract.removal import verdict
+from ..runtime import Workspace, release
 from ..survey import NotALineError, survey_of
 from ..survey.lines import cable_as_line
+from .parts import Parts
 
 Parameters = ParamSpec("Parameters")
 Method = Callable[Concatenate[Dataset, Parameters], Dataset]
@@ -45,11 +43,10 @@ def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, 
     )
     is_kept = keywords.get("output", _default_output(method)) == "primaries"
     with Workspace(keywords.get("memsize"), None, None, False) as workspace:
-        result, flags = workspace.result(samples.shape), np.zeros(len(samples), np.int32)
+        parts, failures = Parts(data, workspace, "cable", bool(keywords.get("flags"))), []
         if is_kept and survey.aside is not None:
             rows = np.sort(survey.order[survey.aside])
-            result[rows] = samples[rows]
-        figures, failures, warnings = [], [], []
+            parts.result[rows] = samples[rows]
         for gathers in report.progress(lines, "cables"):
             traces = survey.traces_of(gathers)
             rows, (line, table) = survey.order[traces], cable_as_line(data, survey, traces)
@@ -59,17 +56,9 @@ def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, 
                     done = method(line, **keywords | {"tfile": table, "dim": dim})
             except DemultipleError as error:
                 failures.append((rows.min(), error))
-                result[rows] = line.data * is_kept
+                parts.result[rows] = line.data * is_kept
                 continue
-            warnings += [(rows.min(), each) for each in log.warnings]
-            if others := [name for name in done.extras if name != "flags"] + ["output"] * (
-                done.shape != line.shape
-            ):
-                raise DemultipleError(f"{others[0]}= describes one line; select one sail line and one cable")
-            result[rows], flags[rows] = done.data, done.extras["flags"].data if done.extras else 0
-            figures += (
-                [[float(done.keys[name]) for name in FIGURES]] if set(FIGURES) <= set(done.keys) else []
-            )
+            parts.add(rows, done, log.warnings)
         if len(failures) == len(lines):
             raise failures[0][1]
         if failures:
@@ -77,25 +66,7 @@ def _in_turn(method: Callable[..., Dataset], data: Dataset, keywords: dict[str, 
             report.warn(
                 f"nothing was removed from {len(failures)} cables, first that of trace {row + 1}: {cause}"
             )
-        _warn_once_of_each_kind(warnings)
-        whole = data.like(in_memory(result))
-    if figures:
-        whole.keys |= {
-            name: f"{mean:.4g}" for name, mean in zip(FIGURES, np.mean(figures, axis=0), strict=True)
-        }
-        report.conclude(verdict(*(float(whole.keys[name]) for name in ("kept", "attenuation"))))
-    if keywords.get("flags"):
-        whole.extras["flags"] = Dataset(flags.reshape(data.shape[:-1]), data.axes[1:])
-    return whole
-
-
-def _warn_once_of_each_kind(warnings: list[tuple[int, str]]) -> None:
-    """Each comes with the first trace of its cable. Those of a kind differ only in their numbers."""
-    kinds: dict[str, list[tuple[int, str]]] = {}
-    for each in warnings:
-        kinds.setdefault(re.sub(r"[\d. ]+", "", each[1]), []).append(each)
-    for (row, message), *others in kinds.values():
-        report.warn(f"in the cable of trace {row + 1}{f' and {len(others)} more' * bool(others)}, {message}")
+        return parts.joined()
 
 
 def _default_output(method: Callable[..., Dataset]) -> str | None:

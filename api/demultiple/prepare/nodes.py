@@ -5,10 +5,15 @@ from contextlib import contextmanager
 
 from ..dataset import Dataset
 from ..engine import Job
-from ..survey.nodes import Nodes, are_nodes, read_nodes
+from ..survey.nodes import Nodes, read_nodes
 from .start import Shared, start_job
 
 _TRACE_BYTES = 32  # in `Nodes`
+
+
+def nodes_of(data: Dataset, shared: Shared) -> Nodes:
+    layout = shared.get("dim"), shared.get("absoff"), shared.get("half", False)
+    return read_nodes(data, shared.get("tfile"), *layout)
 
 
 @contextmanager
@@ -17,8 +22,7 @@ def start_nodes(data: Dataset, shared: Shared) -> Iterator[tuple[Job, Nodes]]:
     found: list[Nodes] = []
 
     def read() -> Nodes:
-        layout = shared.get("dim"), shared.get("absoff"), shared.get("half", False)
-        found.append(read_nodes(data, shared.get("tfile"), *layout))
+        found.append(nodes_of(data, shared))
         return found[0]
 
     own = shared | Shared(mute=False, screen=False)
@@ -29,8 +33,8 @@ def start_nodes(data: Dataset, shared: Shared) -> Iterator[tuple[Job, Nodes]]:
 
 @contextmanager
 def start_any(data: Dataset, shared: Shared, wavelet: Dataset | None, has_nodes: bool) -> Iterator[Job]:
-    """A job with no grid: on nodes if the caller or the headers say so, and else on shots."""
-    if has_nodes or (shared.get("dim") != 1 and are_nodes(data, shared.get("tfile"))):
+    """A job with no grid, on nodes or else on shots."""
+    if has_nodes:
         with start_nodes(data, shared) as (job, _):
             yield job
     else:

@@ -150,6 +150,10 @@ class Workspace:
             self._held += size
             weakref.finalize(array, self._forget, size)
             return array
+        return self.file(shape, dtype)
+
+    def file(self, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> FileArray:
+        """An `array` that takes no memory."""
         self._files += 1
         path = self._checkpoint.next_path() if self._checkpoint else f"{self._scratch()}/array-{self._files}"
         stored = _file(path, shape, dtype, "scratch; raise memsize=, or set TMPDATAPATH to a larger disk")

@@ -13,12 +13,15 @@ from ..dataset import Dataset
 from ..errors import DemultipleError, check_choice
 from ..io.names import Name, Names, files_of, listed
 from ..prepare import Shared
+from ..prepare.blocks import shots_in_blocks
 from ..prepare.land import is_land
+from ..prepare.nodes import nodes_of
 from ..qc.report.well import Well
 from ..runtime.checkpoint import kept_until_written
 from ..segy import segyload
-from ..survey.nodes import DEEP, are_nodes, read_nodes
+from ..survey.nodes import DEEP, are_nodes
 from ..survey.section import declared
+from .blocks import each_block
 from .finishing import finishing_calls
 from .fit_file import read_fits
 from .lines import each_line
@@ -117,8 +120,9 @@ def primaries(
     wavelet, shared
         As in every method: see ``docs/reference.md``. A keyword such as ``"mwd.depth"`` goes to that step.
     """
+    asked = {key: value for key, value in locals().items() if key != "shared"} | shared
     if lines is not None:
-        return _of_lines(**{key: value for key, value in locals().items() if key != "shared"}, **shared)
+        return _of_lines(**asked)
     is_towed = deghost and vz is None
     sensors = _given(vz=vz, zr=None if is_towed else zr)
     choices = Choices(
@@ -165,7 +169,11 @@ def primaries(
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
             keywords["tfile"] = None if tapes else shared["tfile"]
-        if not _has_nodes(data, shared, survey, choices):
+        if not choices.sensors and (many := shots_in_blocks(data, shared)):
+            left = {key: value for key, value in asked.items() if key not in ("data", "tape", *options)}
+            return each_block(primaries, data, many, left | shared, tapes[0] if tapes else None)
+        choices = replace(choices, has_nodes=_has_nodes(data, shared, survey, choices))
+        if not choices.has_nodes:
             shared["dim"] = keywords["dim"] = declared(data, shared)
             if is_land(data, shared, survey):
                 keywords["survey"], choices = "land", replace(choices, is_land=True)
@@ -191,7 +199,7 @@ def _has_nodes(data: Dataset, shared: Shared, survey: str | None, choices: Choic
         return False
     is_told = "vz" in choices.sensors or (shared.get("dim") != 1 and are_nodes(data, shared.get("tfile")))
     depth = None if is_told else choices.sensors.get("zr")
-    if isinstance(depth, float | int) and 0 <= depth * _metres(data, shared) < DEEP:
+    if isinstance(depth, float | int) and 0 <= depth * nodes_of(data, shared).survey.metres < DEEP:
         raise DemultipleError(
             f"zr={depth:g} is for nodes here, but looks like a streamer's depth; "
             "give srme.zr= or deghost=y for a streamer, or use sfmdd for such shallow nodes"
@@ -199,11 +207,6 @@ def _has_nodes(data: Dataset, shared: Shared, survey: str | None, choices: Choic
     if (has_nodes := is_told or bool(choices.sensors)) and choices.shots is not None:
         raise DemultipleError("shots= is not for nodes, which need all their shots; select some nodes")
     return has_nodes
-
-
-def _metres(data: Dataset, shared: Shared) -> float:
-    layout = shared.get("dim"), shared.get("absoff"), shared.get("half", False)
-    return read_nodes(data, shared.get("tfile"), *layout).survey.metres
 
 
 def _of_lines(lines: Names, **keywords: Any) -> Dataset:

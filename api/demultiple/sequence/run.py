@@ -39,6 +39,7 @@ class Choices:
     sensors: dict[str, Any]  # vz= and zr= of nodes
     last: list[Call]
     is_land: bool = False
+    has_nodes: bool = False
 
     def run(self, sequencer: Sequencer) -> None:
         if self.fitted is not None:
@@ -61,7 +62,7 @@ def run(
     with (
         workspace_for(shared, Shared) as workspace,
         at_datum(data, shared, workspace, choices.is_land) as datum,
-        start_any(datum.data, datum.shared, wavelet, bool(choices.sensors)) as job,
+        start_any(datum.data, datum.shared, wavelet, choices.has_nodes) as job,
     ):
         if "report" in outputs.files:
             workspace.reserve(report_bytes(job.band.nt), "the report")

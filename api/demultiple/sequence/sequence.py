@@ -71,15 +71,12 @@ class Sequencer:
         return math.prod(each.removal.trial.kept.share for each in self.records)
 
     def run_given(self, steps: Sequence[Step]) -> None:
-        if on_land() and (marine := [each for each in steps if each.needs_water]):
-            raise DemultipleError(
-                f"steps= has {marine[0]}, which is for the sea, and these are land data; "
-                "use srme, or give survey=marine"
-            )
+        _check_water("steps", steps)
         for step in steps:
             self._keep(self._run(step.call(self.now, False)), "steps= asks for it")
 
     def run_fitted(self, steps: Sequence[tuple[Call, Fits]]) -> None:
+        _check_water("fit", [call.step for call, _ in steps])
         for call, fits in steps:
             self._keep(self._run(call, fits), "fit= has it")
 
@@ -221,6 +218,14 @@ class Sequencer:
                 report.note(f"{step.label}: {warning}")
         self.decisions.append(f"{step.label} is {'kept' if is_kept else 'left out'}: {reason}")
         report.note(self.decisions[-1])
+
+
+def _check_water(key: str, steps: Sequence[Step]) -> None:
+    if on_land() and (marine := [each for each in steps if each.needs_water]):
+        raise DemultipleError(
+            f"{key}= has {marine[0]}, which is for the sea, and these are land data; "
+            "use srme, or give survey=marine"
+        )
 
 
 def _water_depth(job: Job) -> float:

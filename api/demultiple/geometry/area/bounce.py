@@ -49,13 +49,13 @@ class BouncePoints(Rows):
     def of(
         cls,
         survey: Survey,
-        dx: float,
-        dy: float,
         aperture: float,
         beyond: float,
         is_dense: bool,
         highest: float,
         longest_leg: float,
+        dx: float,
+        dy: float,
     ) -> Self:
         """The survey is continued by ``beyond`` metres at its edges.
 

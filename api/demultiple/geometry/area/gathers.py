@@ -1,5 +1,6 @@
 """The recorded traces of a 3-D survey as the gathers of bounce points that the methods need."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
@@ -35,6 +36,7 @@ class RegularArea(RegularGathers):
     geometry: BouncePoints
     legs: Legs = field(kw_only=True)
     ending: np.ndarray = field(kw_only=True)
+    lattice: Callable[[float, float], BouncePoints] = field(kw_only=True)  # at other spacings
 
     def __call__(self, shots: np.ndarray) -> np.ndarray:
         grid, times = self.geometry, self.reflections.recording.survey.sampling.times
@@ -89,16 +91,24 @@ def regularise_area(job: Job, spacing: float | None, aperture: float | None, con
         _check_size(survey, dx, dy, aperture)
     # The other leg goes at least to the first reflector, if more steeply than a straight ray would.
     longest_leg = 1 - min(depth / (c0 * max(band.times[-1], period)), 0.25)
-    grid = BouncePoints.of(
-        survey, dx, dy, aperture, continued * aperture, bool(is_dense), highest, longest_leg
+    lattice = partial(
+        BouncePoints.of, survey, aperture, continued * aperture, bool(is_dense), highest, longest_leg
     )
+    grid = lattice(dx, dy)
     report.note(
         f"{grid.count} shots on {grid.sail_lines[-1] + 1} sail lines; spacing={dx / survey.metres:.4g} "
         f"aperture={aperture / survey.metres:.4g}, which is {grid.width} bounce points for each"
     )
     legs = replace(legs, within=max(aperture, 2 * c0 * period))
     return RegularArea(
-        grid, np.empty((0, 0), int), reflections, np.empty(0), IDENTITY, legs=legs, ending=ending
+        grid,
+        np.empty((0, 0), int),
+        reflections,
+        np.empty(0),
+        IDENTITY,
+        legs=legs,
+        ending=ending,
+        lattice=lattice,
     )
 
 

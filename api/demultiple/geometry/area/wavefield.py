@@ -16,6 +16,7 @@ from ..wavefield import Wavefield
 from .gathers import RegularArea
 
 _LEG_SECONDS = 2e-8  # for each frequency of a leg and its products, on one core
+_COARSER = 1.2
 
 
 class AreaWavefield(Wavefield):
@@ -44,12 +45,14 @@ class AreaWavefield(Wavefield):
         edges = np.r_[np.flatnonzero(np.diff(lines, prepend=-1)), len(lines)]
         return report.progress([*map(slice, edges[:-1], edges[1:])], "predicting")
 
-    def around(self) -> Wavefield:
-        grid, survey, wanted = self._area.geometry, self.job.survey, self.job.wanted
-        if wanted is None:
-            return self
-        shots = survey.shots
-        return AreaWavefield(replace(self.job, wanted=grid.near(np.unique(shots[wanted]))[shots]), self.taper)
+    def for_early_steps(self) -> Wavefield:
+        """The next sum averages out what a coarser lattice aliases, and that has half as many legs."""
+        area, shots, wanted = self._area, self.job.survey.shots, self.job.wanted
+        wanted = None if wanted is None else area.geometry.near(np.unique(shots[wanted]))[shots]
+        coarse = area.lattice(_COARSER * area.geometry.dx, _COARSER * area.geometry.dy)
+        return AreaWavefield(
+            replace(self.job, gathers=replace(area, geometry=coarse), wanted=wanted), self.taper
+        )
 
     def primary_estimate(self, multiples: list[Stored], mute: Traces | None = None) -> Wavefield:
         gathers = self._area.primary_estimate(multiples[0], mute, self.job.workspace)
@@ -66,5 +69,5 @@ def announce_cost(job: Job) -> None:
     )
     report.note(
         f"one product takes {legs / 1e6:.3g} million legs, or about "
-        f"{legs * len(job.fourier.band) * _LEG_SECONDS:.0f} s on one core; primaries take about five"
+        f"{legs * len(job.fourier.band) * _LEG_SECONDS:.0f} s on one core; primaries take about three"
     )

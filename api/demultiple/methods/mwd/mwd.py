@@ -15,6 +15,7 @@ from ...geometry import GridPlan
 from ...geometry.moving import MovingWavefield
 from ...picking.depth import DEPTH_SEARCHES
 from ...prepare import MARGIN, Shared, cable_by_cable, start_job
+from ...prepare.blocks import block_by_block
 from ...runtime import resumable
 from ...subtract import Matching
 from ..srme.estimation import orders_in_record
@@ -32,6 +33,7 @@ _COST, _PILOT_COST = 12, 20  # gathers of memory for each shot
 
 
 @resumable
+@block_by_block
 @cable_by_cable
 def mwd(
     data: Dataset,

@@ -35,13 +35,9 @@ def iterate(
     return data.feedback(surfaces, window, wanted, early)
 
 
-def between_primaries(
-    data: Convolution, primaries: Convolution, surface: Operator, window: Operator, wanted: slice
-) -> np.ndarray:
-    """M = (P + P·A·D)·A·P, which reads the multiples of D only for the third order and beyond."""
-    whole = window.overwriting((data @ surface)(primaries.field))
-    whole += primaries.field
-    return (primaries.to(wanted) @ surface)(whole)
+def from_primaries(data: Convolution, primaries: Convolution, surface: Operator, wanted: slice) -> np.ndarray:
+    """M = D·A·P: the `step` with its factors swapped, where primaries are the easier to interpolate."""
+    return (primaries.to(wanted) @ surface)(data.field)
 
 
 def invert(data: Convolution, surface: Operator, wanted: slice) -> np.ndarray:

@@ -4,22 +4,21 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
-import numpy as np
-
 from ... import report
 from ...dataset import Dataset
-from ...engine import OUTPUTS, Chunk, Convolution, Fourier
+from ...engine import OUTPUTS, Fourier
 from ...engine.divergence import explaining_divergence
 from ...errors import DemultipleError, check_choice, check_not_negative, check_positive
 from ...geometry import Wavefield
 from ...geometry.gap import with_near_multiples
 from ...geometry.moving import MovingWavefield
 from ...prepare import cable_by_cable
+from ...prepare.blocks import block_by_block
 from ...prepare.land import AnySurvey, takes_land
 from ...prepare.wavefield import Plan, start_wavefield
 from ...runtime import Stored, resumable
 from ...subtract import Matching
-from .equation import between_primaries, invert, iterate
+from .equation import from_primaries, invert, iterate
 from .estimation import MOST_STEPS, fitted_steps, orders_in_record
 from .schedule import Schedule
 from .surface import Surface, sea_surface
@@ -33,6 +32,7 @@ _WRAP = 300  # how much the direct inverse weakens what wraps around in time
 
 
 @resumable
+@block_by_block
 @cable_by_cable
 @takes_land
 def srme(
@@ -159,17 +159,22 @@ def _run(
 
 
 def predicted_from_primaries(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
-    """In two passes. The first need not reach the last order of multiple, which bounces no more."""
-    count = max(min(len(steps), orders_in_record(waves.job) - 2), 1)
-    primaries = waves.primary_estimate(Schedule(steps[-count:]).predicted(waves.around())).whole()
-    surface = steps[-1].on(waves)
+    """Each step is a pass of its own over the recorded traces, whose primaries give the next its legs.
 
-    def task(data: Convolution, chunk: Chunk) -> np.ndarray:
-        return between_primaries(
-            data, primaries(chunk.shots), surface, waves.window(chunk.shots), chunk.columns
+    A step adds one order of multiple, and the record has room for only so many.
+    """
+
+    def after(multiples: list[Stored] | None, own: Wavefield, surface: Surface) -> list[Stored]:
+        primaries, operator = (own.primary_estimate(multiples) if multiples else own).whole(), surface.on(own)
+        return own.predict(
+            lambda data, chunk: from_primaries(data, primaries(chunk.shots), operator, chunk.columns), 2
         )
 
-    return waves.predict(task, 2)
+    count = max(min(len(steps), orders_in_record(waves.job) - 2), 1)
+    early, multiples = waves.for_early_steps(), None
+    for surface in steps[-count:]:
+        multiples = after(multiples, early, surface)
+    return after(multiples, waves, steps[-1])
 
 
 def _medium(
