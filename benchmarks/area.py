@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from internal_sets import SETS, are_present
 from processes import flops, measure, scratch
+from release import RELEASE, command_of, released_source
 from scipy.spatial import KDTree
 
 import demultiple
@@ -104,10 +105,14 @@ def speed():
 
 
 def whole():
-    tool = survey(0)[0]
-    cost = measure("sfsrme < seed0/traces.rsf tfile=seed0/keys.rsf source=point memsize=2000 > out.rsf")
-    score = tool.score("seed0", demultiple.read("out.rsf").data)
-    print(f"to primaries with memsize=2000: {cost}, {cost.user + cost.system:.0f} s of CPU, {score:.1f} dB")
+    tool, command, used = survey(0)[0], "sfsrme tfile=seed0/keys.rsf source=point memsize=2000", []
+    for name, program in ("now", command), (RELEASE, command_of(released_source(), command)):
+        cost = measure(f"{program} < seed0/traces.rsf > out.rsf")
+        used.append(cost.user + cost.system)
+        result = demultiple.read("out.rsf")
+        figures = f"{tool.score('seed0', result.data):.1f} dB, kept={result.keys.get('kept')}"
+        print(f"to primaries, {name}: {cost}, {used[-1]:.0f} s of CPU, {figures}", flush=True)
+    print(f"that is {used[1] / used[0]:.2f} times as fast")
 
 
 def growth():

@@ -84,13 +84,20 @@ def line(seed, free=False):
     """Over folded beds, by finite differences."""
     random, cell = np.random.default_rng(seed), 5.0
     depths, vp, rho = with_target(coal_measures(random), random)
-    x, z = np.arange(-300, 3200, cell), np.arange(-cell / 2, depths[-1] + 120, cell / 5) + cell / 10
+    x, z = np.arange(-300, 3200, cell), np.arange(-cell / 2, depths[-1] + 120, cell)
     waves = [np.sin(2 * np.pi * x / length + random.uniform(0, 7)) for length in (2600, 1500, 3100)]
     relief = 14 * waves[0] + (depths[:, None] - depths[0]) / 1000 * (14 * waves[1] + 30 * waves[2])
 
+    def cell_means(values, tops):
+        """Exact ones: steps in a thin bed would diffract more than its multiples are strong."""
+        edges = np.r_[z[0], tops, z[-1]]
+        return (
+            np.diff(np.interp(z, edges, np.r_[0, np.cumsum(np.diff(edges) * values[: len(tops) + 1])])) / cell
+        )
+
     def model(count, shot=None, **keys):
-        beds = np.array([np.searchsorted(each, z) for each in (depths[:, None] + relief)[:count].T])
-        grids = (each[beds[:, : len(z) // 5 * 5]].reshape(len(x), -1, 5).mean(-1) for each in (1 / vp, rho))
+        columns = (depths[:, None] + relief)[:count].T
+        grids = (np.array([cell_means(each, tops) for tops in columns]) for each in (1 / vp, rho))
         velocity, density = (
             Dataset(each.astype("f4"), d1=cell, d2=cell, o2=x[0], unit1="m", unit2="m")
             for each in (1 / next(grids), next(grids))

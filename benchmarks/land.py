@@ -3,6 +3,7 @@
 No threshold was set on the seeds that are used here. All but `lines` need the reference data.
 """
 
+import pickle
 import sys
 import tempfile
 from contextlib import contextmanager
@@ -12,13 +13,14 @@ from unittest.mock import patch
 import coal_earths
 import numpy as np
 from internal_sets import SETS, are_present, timed
+from release import ROOT
 from thin_beds import LOGS, judges
 
 import demultiple
 from demultiple import report
 from demultiple.prepare import land
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(ROOT / "tests"))
 from ground import ground_roll, under
 
 
@@ -36,6 +38,12 @@ def near_surfaces():
         yield found
 
 
+def said(name, result, figures, how):
+    """The score and what is kept, with the header's kept."""
+    print("{}: {:.2f} dB, kept {:.2f}, {}".format(name, *figures, how), flush=True)
+    return *figures, result.figures["kept"]
+
+
 def overburden(seeds=(None, 7, 8)):
     score = judges()[0]
     import harm
@@ -47,15 +55,13 @@ def overburden(seeds=(None, 7, 8)):
             if seed is not None:
                 on_land.on_land(SETS / "overburden", folder, seed)
             result, how = run(demultiple.read(folder / "shots.rsf"))
-            figures = f"{score.score(folder, result.data):.2f} dB, kept {harm.kept(folder, result.data):.2f}"
+            figures = score.score(folder, result.data), harm.kept(folder, result.data)
         if found:  # the first random numbers of on_land.py
             random, stations = np.random.default_rng(seed), 8 + 2 * np.arange(96)[:, None] + np.arange(80)
             true = random.normal(0, 3, (96, 1)) + random.normal(0, 3, stations.max() + 1)[stations]
             errors = 1000 * found[0].statics.delays - true.ravel()
-            figures += f", statics within {errors.std():.2f} ms, {told(errors, stations).std():.2f} if told"
-        print(
-            f"overburden, {'as it is' if seed is None else f'on land {seed}'}: {figures}, {how}", flush=True
-        )
+            how += f", statics within {errors.std():.2f} ms, {told(errors, stations).std():.2f} if told"
+        yield said(f"overburden, {'as it is' if seed is None else f'on land {seed}'}", result, figures, how)
 
 
 def told(errors, stations):
@@ -68,44 +74,43 @@ def told(errors, stations):
     return left
 
 
-def described(case, data, answer, result, target):
+def judged(case, data, answer, result, target):
     """The score, and the share of the ``target`` in the result beside that of the multiples."""
     multiples, error = (
         (case.weights * (np.reshape(each, (-1, *answer.shape[1:]))[list(case.shots)] - answer)).ravel()
         for each in (data, result)
     )
     lost = np.linalg.lstsq(np.column_stack([(case.weights * target).ravel(), multiples]), error)[0][0]
-    return f"{10 * np.log10((multiples @ multiples) / (error @ error)):.1f} dB, kept {1 + lost:.2f}"
+    return 10 * np.log10((multiples @ multiples) / (error @ error)), 1 + lost
 
 
-def gathers(cases=None, seeds=(21,)):
-    for name, case in zip(
-        LOGS, cases or (coal_earths.gather(100, SETS.parent / "logs" / each) for each in LOGS), strict=True
-    ):
-        clean, dt = case.data.data, case.data.axis(1).d
-        result, how = run(case.data)
-        print(f"{name}, clean: {described(case, clean, case.answer, result.data, case.answer)}, {how}")
-        roll = 4 * np.abs(clean[0]).max() * ground_roll(case.data.axis(2).values, clean.shape[1], dt)
-        for seed in seeds:
-            terms = np.random.default_rng(seed).normal(size=(2, len(clean))) * [[0.004], [0.25]]
-            data, answer, target = (
-                under(each, dt, *terms) for each in (clean + roll, case.answer + roll, case.answer)
-            )
-            result, how = run(case.data.like(data))
-            print(
-                f"{name}, on land {seed}: {described(case, data, answer, result.data, target)}, {how}",
-                flush=True,
-            )
+def gathers(seed=21):
+    """From each log: on land, or clean with no ``seed``."""
+    for name in LOGS:
+        case = coal_earths.gather(100, SETS.parent / "logs" / name)
+        data, answer, target, dt = case.data.data, case.answer, case.answer, case.data.axis(1).d
+        if seed is not None:
+            roll = 4 * np.abs(data[0]).max() * ground_roll(case.data.axis(2).values, data.shape[1], dt)
+            terms = np.random.default_rng(seed).normal(size=(2, len(data))) * [[0.004], [0.25]]
+            data, answer, target = (under(each, dt, *terms) for each in (data + roll, answer + roll, answer))
+        result, how = run(case.data.like(data))
+        yield said(name, result, judged(case, data, answer, result.data, target), how)
+
+
+def short_line(seed):
+    """Of 32 shots into 48 groups. It takes minutes to model, so it is kept."""
+    if not (path := ROOT / "build" / "scores" / "sets" / f"thin-beds-{seed}.pickle").exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with patch.multiple(coal_earths, GROUPS=48, SHOTS=32, SCORED_SHOTS={"middle": (13, 19)}):
+            path.write_bytes(pickle.dumps(coal_earths.line(seed)))
+    return pickle.loads(path.read_bytes())
 
 
 def lines(seeds=range(201, 206)):
-    """Shorter than those of thin_beds.py: 32 shots into 48 groups."""
-    with patch.multiple(coal_earths, GROUPS=48, SHOTS=32, SCORED_SHOTS={"middle": (13, 19)}):
-        for seed in seeds:
-            case = coal_earths.line(seed)
-            result, how = run(case.data)
-            figures = described(case, case.data.data, case.answer, result.data, case.answer)
-            print(f"thin beds {seed}: {figures}, {how}", flush=True)
+    for seed in seeds:
+        result, how = run((case := short_line(seed)).data)
+        figures = judged(case, case.data.data, case.answer, result.data, case.answer)
+        yield said(f"thin beds {seed}", result, figures, how)
 
 
 def real():
@@ -116,7 +121,7 @@ def real():
 def main(names=()):
     for part in (overburden, gathers, lines, real):
         if (not names or part.__name__ in names) and (part is lines or are_present()):
-            part()
+            list(part() or ())
 
 
 if __name__ == "__main__":

@@ -70,10 +70,12 @@ def reference_set():
 
 def on_set():
     case = reference_set()
-    result = scored("nodes", case)[0].data
+    result, figures = scored("nodes", case)
+    result = result.data
     nt = np.searchsorted(case.p.axis(1).values, ECHO + 0.15)
     early = replace(case, p=case.p[..., :nt], answer=case.answer[..., :nt])
     print(f"before {ECHO} s: {early.score(result[..., :nt]):.1f} dB, kept {early.kept(result[..., :nt]):.2f}")
+    return figures
 
 
 def on_recorded_nodes(band, up, down, ghosts):

@@ -1,30 +1,27 @@
 """Every score with what the primaries keep, beside the last release: scores.py [release|now] [WORD...].
 
-Words pick rows by name. Figures are kept in build/scores, each under the source that made it, so only what
+Words pick rows or tables. Figures are kept in build/scores, each under the source that made it, so only what
 is missing is run. When no row is missing, the tables of docs/scores.md are rewritten.
 """
 
 import hashlib
 import json
-import os
 import re
 import subprocess
 import sys
 import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from internal_sets import SETS, are_present
+from other_surveys import ROWS as OTHERS
 from random_earths import CONDITIONS, modelled
+from release import RELEASE, ROOT, command_of, released_source
 from scipy import ndimage
 
 import demultiple
 
-ROOT = Path(__file__).resolve().parents[1]
-RELEASE, COMMIT = "0.3.0", "0a56685"
 FOLDER, PAGE = ROOT / "build" / "scores", ROOT / "docs" / "scores.md"
-START = "import runpy, sys; sys.exit(runpy.run_path(sys.argv.pop(1))['main']())"
 SEEDS = range(400, 404)  # no threshold was set on these
 SURFACE = "sfprimaries internal=n"
 MODELLED = {
@@ -41,26 +38,15 @@ sys.path.insert(0, str(SETS.parents[1] / "tools"))
 
 
 def source_of(version):
-    """A folder with api/ and user/."""
-    if version == "now":
-        return ROOT
-    if not (folder := FOLDER / COMMIT).is_dir():
-        folder.mkdir(parents=True)
-        archive = subprocess.run(["git", "archive", COMMIT], cwd=ROOT, capture_output=True, check=True)
-        subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
-    return folder
+    return ROOT if version == "now" else released_source()
 
 
 def run(source, command, data):
     """The samples that a program of this source writes, and the key kept of their header."""
-    program, *words = command.split()
-    script = source / "user" / "demultiple" / f"M{program.removeprefix('sf')}.py"
     with tempfile.TemporaryDirectory() as folder:
         demultiple.write(f"{folder}/in.rsf", data, out="stdout")
-        with open(f"{folder}/in.rsf", "rb") as given, open(f"{folder}/out.rsf", "wb") as written:
-            setting = os.environ | {"PYTHONPATH": str(source / "api"), "DATAPATH": f"{folder}/"}
-            streams = {"stdin": given, "stdout": written, "stderr": subprocess.DEVNULL}
-            subprocess.run([sys.executable, "-c", START, script, *words], env=setting, check=True, **streams)
+        line = f"DATAPATH=./ {command_of(source, command)} < in.rsf > out.rsf 2> /dev/null"
+        subprocess.run(line, shell=True, check=True, cwd=folder)
         result = demultiple.read(f"{folder}/out.rsf")
         return np.array(result.data, float), result.figures.get("kept", np.nan)
 
@@ -118,6 +104,12 @@ def random_earths(name, source):
     return [np.median(scores), scores.min(), kept.min(), stated.min(), changes.max()]
 
 
+def other_survey(name, _):
+    """The last release takes none of these. The cases, their median and lowest score, and the least kept."""
+    scores, kept, stated = np.transpose(list(OTHERS[name]()))
+    return [len(scores), np.median(scores), scores.min(), kept.min(), stated.min()]
+
+
 def figures(version, measure, name, may_run):
     source = source_of(version)
     code = b"".join(path.read_bytes() for path in sorted((source / "api").rglob("*.py")))
@@ -148,18 +140,25 @@ def earths_row(name, now, old):
     def cells(each):
         return f"{each[0]:.1f} ({each[1]:.1f}) | {each[2]:.2f}"
 
-    return f"| {name} | {cells(now)} | {now[3]:.2f} | {now[4]:.2g}% | {cells(old)} |"
+    return f"| {name} | {cells(now)} | {now[4]:.2g}% | {now[3]:.2f} | {cells(old)} |"
 
 
+def other_row(name, now):
+    lowest = f" ({now[2]:.1f})" * (now[0] > 1)
+    return f"| {name} | {now[0]:.0f} | {now[1]:.1f}{lowest} | {now[3]:.2f} | {now[4]:.2f} |"
+
+
+BEFORE = f"Header | {RELEASE}: dB | {RELEASE}: kept"
 TABLES = {
-    "real": (REAL, real_gather, real_row, "Gather | Offsets | Gain, dB | Kept (worst kind) | Header"),
-    "modelled": (MODELLED, modelled_set, modelled_row, "Set | Command | Score, dB | Kept | Header"),
+    "real": (REAL, real_gather, real_row, f"Gather | Offsets | Gain, dB | Kept (worst kind) | {BEFORE}"),
+    "modelled": (MODELLED, modelled_set, modelled_row, f"Set | Command | Score, dB | Kept | {BEFORE}"),
     "earths": (
         EARTHS,
         random_earths,
         earths_row,
-        "Conditions | Median (lowest), dB | Least kept | Header | No multiples",
+        f"Conditions | Median (lowest), dB | Least kept | No multiples | {BEFORE}",
     ),
+    "others": (OTHERS, other_survey, other_row, "Data | Earths | Median (lowest), dB | Least kept | Header"),
 }
 
 
@@ -167,14 +166,13 @@ def main(words):
     versions = [each for each in ("now", "release") if each in words] or ["now", "release"]
     names, page, is_whole = set(words) - set(versions), PAGE.read_text(), True
     for key, (rows, measure, row, heading) in TABLES.items():
-        lines = [f"| {heading} | {RELEASE}: dB | {RELEASE}: kept |", "|---" * (heading.count("|") + 3) + "|"]
+        lines = [f"| {heading} |", "|---" * (heading.count("|") + 1) + "|"]
         for name in rows:
-            is_wanted = not names or any(word in name for word in names)
-            both = [
-                figures(each, measure, name, is_wanted and each in versions) for each in ("now", "release")
-            ]
-            is_whole &= all(both)
-            lines += [row(name, *both)] if all(both) else []
+            is_wanted = not names or key in names or any(word in name for word in names)
+            columns = ("now", "release") if BEFORE in heading else ("now",)
+            found = [figures(each, measure, name, is_wanted and each in versions) for each in columns]
+            is_whole &= all(found)
+            lines += [row(name, *found)] if all(found) else []
         table = "\n".join([f"<!-- {key} -->", "", *lines, "", "<!-- end -->"])
         page = re.sub(f"<!-- {key} -->.*?<!-- end -->", table, page, count=1, flags=re.S)
     if is_whole:

@@ -1,13 +1,9 @@
 """A line shaped like cant12 in Madagascar's examples, to primaries within 1000 MB.
 
 Its receivers are aliased, so eight of nine traces are interpolated. It needs 20 GB of disk.
-Version 0.2.0 is run on a tenth of it, if this is a clone that has its commit.
+The last release is run on a tenth of it.
 """
 
-import shlex
-import shutil
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
@@ -15,10 +11,10 @@ from pathlib import Path
 import numpy as np
 from field import decibels
 from processes import measure, scratch, write_line
+from release import RELEASE, command_of, released_source
 
 import demultiple
 
-ROOT, RELEASED = Path(__file__).resolve().parents[1], "5548f2a"
 SHOTS = 4791
 EARTH = {
     "z": [500, 700, 1000, 1500],
@@ -59,22 +55,11 @@ def run(program, shots):
     return cost.result().seconds * SHOTS / shots
 
 
-def released():
-    """The command that runs sfsrme of version 0.2.0, or None."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", RELEASED, "api", "user"], capture_output=True)
-    if archive.returncode:
-        return None
-    subprocess.run(["tar", "x"], input=archive.stdout, check=True)
-    Path("user/demultiple").rename("api/demultiple/programs")
-    script = "from demultiple.programs.Msrme import main; main()"
-    return "PYTHONPATH=api " + shlex.join([sys.executable, "-c", script])
-
-
 def main():
     with scratch():
         seconds = run("sfsrme", SHOTS)
-        if shutil.which("git") and (program := released()):
-            print(f"version 0.2.0, scaled, takes {run(program, SHOTS // 10) / seconds:.2f} times as long")
+        earlier = run(command_of(released_source(), "sfsrme"), SHOTS // 10)
+        print(f"release {RELEASE}, scaled, takes {earlier / seconds:.2f} times as long")
 
 
 if __name__ == "__main__":
