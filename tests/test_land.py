@@ -96,6 +96,17 @@ def test_a_crooked_split_spread_over_hills_gives_its_statics_gains_and_wavelets(
     assert difference(ours, common * true) < 0.135 and datum.near_surface.wavelets is not None
 
 
+@pytest.mark.slow(after=1)
+@pytest.mark.parametrize("are_applied", [False, True])
+def test_statics_of_over_a_period_come_from_the_headers_if_they_align_the_traces(are_applied):
+    traces, sources, receivers = line(10)
+    statics = np.rint(by_station(np.random.default_rng(2), 25, sources, receivers))
+    data = Dataset(under(traces, DT, statics / 1000 * (not are_applied), 0 * statics), d1=DT)
+    found = datum_of(data, tfile=table_of(sources, receivers, gstat=-statics)).near_surface.statics.delays
+    errors = (1000 * found - statics * (not are_applied)).reshape(10, 28)
+    assert np.quantile(np.abs(np.diff(errors, 2)), 0.9) < 2
+
+
 def test_statics_show_land_only_if_they_stay_with_the_receivers():
     traces, sources, receivers = line(6)
     random, shared = np.random.default_rng(1), {"tfile": headers(sources, receivers)}

@@ -27,9 +27,7 @@ def find_statics(reflections: Reflections, tfile: Dataset | None, c0: float, per
     survey = recording.survey
     if not survey.is_one_earth or not survey.has_cables:
         return None
-    stated = None if tfile is None else header_statics(tfile, survey)
-    if stated and stated.delays.std() > NEGLIGIBLE * period and _aligns(reflections, stated, period):
-        report.note(f"the headers give statics of {1000 * stated.delays.std():.2g} ms rms (sstat, gstat)")
+    if stated := stated_statics(reflections, tfile, period):
         return stated
     swell = find_swell(survey, reflections, recording.pilot_gathers(8), c0, period)
     if not swell or not _aligns(reflections, swell, period):
@@ -42,6 +40,16 @@ def find_statics(reflections: Reflections, tfile: Dataset | None, c0: float, per
             "remain; expect more removal after a low-pass filter, or on a calmer day"
         )
     return swell
+
+
+def stated_statics(reflections: Reflections, tfile: Dataset | None, period: float) -> Statics | None:
+    """Those of the headers of a line, if they align its ``reflections``."""
+    survey = reflections.recording.survey
+    stated = header_statics(tfile, survey) if tfile is not None and survey.is_one_earth else None
+    if not stated or stated.delays.std() <= NEGLIGIBLE * period or not _aligns(reflections, stated, period):
+        return None
+    report.note(f"the headers give statics of {1000 * stated.delays.std():.2g} ms rms (sstat, gstat)")
+    return stated
 
 
 def header_statics(tfile: Dataset, survey: Survey) -> Statics | None:

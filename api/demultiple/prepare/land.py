@@ -13,7 +13,8 @@ from typing import Any, cast
 import numpy as np
 
 from .. import report, units
-from ..condition import Recording, read_recording, trace_peaks
+from ..condition import Recording, Reflections, read_recording, trace_peaks
+from ..condition.find_statics import stated_statics
 from ..condition.interference import unmuted
 from ..condition.land.first_breaks import FirstBreaks
 from ..condition.land.headers import LandHeaders
@@ -180,7 +181,10 @@ def _at_datum(data: Dataset, shared: Shared, workspace: Workspace) -> Datum:
     period = (
         1 / Spectrum.of(np.concatenate([each for _, each in fast.pilot_spreads(4)]), sampling.dt).dominant
     )
-    near_surface = find_near_surface(survey, fast, _receivers(recording, tfile), c0, period, workspace)
+    stated = stated_statics(Reflections(fast, None), tfile, period)
+    near_surface = find_near_surface(
+        survey, fast, _receivers(recording, tfile), stated, c0, period, workspace
+    )
     report.note(near_surface.description)
 
     def reflections(traces: np.ndarray) -> np.ndarray:

@@ -217,13 +217,13 @@ def _drawing_bytes(shapes: list[tuple[int, int]], pixels: float) -> float:
 
 
 def _limits(sections: list[Dataset], pclip: float) -> tuple[float, float]:
-    """Symmetric about zero for waves; the whole range for a positive quantity such as velocity."""
+    """Symmetric about zero for waves; from zero for envelopes; the whole range for velocity and the like."""
     if all(section.data.min() > 0 and np.ptp(section.data) for section in sections):
         return min(s.data.min() for s in sections), max(s.data.max() for s in sections)
     sizes = next((np.abs(s.data) for s in sections if s.data.any()), np.ones(1))
     # Synthetic data are mostly silence, which must not set the clip.
     clip = float(np.percentile(sizes[sizes > 1e-4 * sizes.max()], pclip))
-    return -clip, clip
+    return (0.0 if all(each.data.min() >= 0 < each.data.max() for each in sections) else -clip), clip
 
 
 def _label(axis: Axis, otherwise: str) -> str:

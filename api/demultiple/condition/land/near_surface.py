@@ -77,42 +77,42 @@ class NearSurface:
         return f"statics differ by {delays:.2g} ms rms, gains by {gains:.0%}{wavelets}"
 
 
-def datum_delays(survey: Survey, velocity: float) -> np.ndarray:
-    """Of each trace, for the way from its source and its receiver to a floating datum at this velocity.
+def elevation_delays(survey: Survey, velocity: float) -> np.ndarray:
+    """Of each trace, for the way from its source and its receiver down to sea level at this velocity."""
+    depths = sum(
+        np.broadcast_to(each, len(survey.order)) for each in (survey.depths.source, survey.depths.receiver)
+    )
+    return -np.asarray(depths, float)[survey.order] / velocity
 
-    That is the surface, smoothed over a spread. Far from the surface a vertical shift would bend the moveout.
-    """
-    places, gather = survey.source + survey.offset / 2, survey.gather
-    heights = -sum(
-        np.broadcast_to(each, len(places)) for each in (survey.depths.source, survey.depths.receiver)
-    )
-    heights = np.asarray(heights, float)[survey.order] * survey.live
+
+def to_floating_datum(survey: Survey, delays: np.ndarray) -> np.ndarray:
+    """That is the surface, smoothed over a spread. Far from it a vertical shift would bend the moveout."""
+    places, gather, delays = survey.source + survey.offset / 2, survey.gather, delays * survey.live
     if not survey.is_one_earth:
-        return (
-            heights - (np.bincount(gather, heights) / np.bincount(gather, survey.live).clip(1))[gather]
-        ) / velocity
-    width = max(np.abs(survey.offset).max(), 1.0)
-    cells = np.rint(8 * (places - places.min()) / width).astype(int)
+        return delays - (np.bincount(gather, delays) / np.bincount(gather, survey.live).clip(1))[gather]
+    cells = 8 * (places - places.min()) / max(np.abs(survey.offset).max(), 1.0)
     total, count = (
-        np.convolve(np.bincount(cells, each), np.hanning(11))[5:-5] for each in (heights, survey.live)
+        np.convolve(np.bincount(np.rint(cells).astype(int), each), np.hanning(11))[5:-5]
+        for each in (delays, survey.live)
     )
-    datum = np.interp(
-        8 * (places - places.min()) / width, np.arange(len(total)), total / np.maximum(count, 1e-9)
-    )
-    return (heights - datum) * survey.live / velocity
+    return (delays - np.interp(cells, np.arange(len(total)), total / np.maximum(count, 1e-9))) * survey.live
 
 
 def find_near_surface(
     survey: Survey,
     read: Callable[[np.ndarray], np.ndarray],
     receivers: np.ndarray | None,
+    stated: Statics | None,
     c0: float,
     period: float,
     workspace: Workspace,
 ) -> NearSurface:
-    """From traces without slow waves. ``receivers`` numbers their stations, if the headers do."""
+    """From traces without slow waves. ``receivers`` numbers their stations, if the headers do.
+
+    The search starts from the statics that are ``stated`` there, or else from the elevations.
+    """
     terms, sampling = np.zeros((TERMS, len(survey.order))), survey.sampling
-    terms[0] = datum_delays(survey, c0) / period
+    terms[0] = to_floating_datum(survey, stated.delays if stated else elevation_delays(survey, c0)) / period
     elevations, midpoints = terms.copy(), Midpoints.of(survey, c0 * period)
     stations = _stations(survey, receivers) if midpoints.are_positions else None
     if stations is None:
