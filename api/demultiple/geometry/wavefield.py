@@ -76,7 +76,7 @@ class Wavefield:
     def predict(self, task: Task, steps: int, share: float = 1) -> list[Stored]:
         """The multiples of each record, from so many products; none stands for the direct inverse.
 
-        The steps work in this ``share`` of the offsets.
+        The steps need this ``share`` of the usual memory.
         """
         job, (kernel, sections) = self.job, self.in_sections() if steps else (self.whole(), None)
 

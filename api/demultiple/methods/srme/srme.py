@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ...operators.elastic import Medium
 
 _WRAP = 300  # how much the direct inverse weakens what wraps around in time
+_ONE_STEP = 0.6  # of an iteration's memory. Shots that do not fit in one chunk share no legs
 
 
 @resumable
@@ -167,7 +168,9 @@ def predicted_from_primaries(waves: Wavefield, steps: Sequence[Surface]) -> list
     def after(multiples: list[Stored] | None, own: Wavefield, surface: Surface) -> list[Stored]:
         primaries, operator = (own.primary_estimate(multiples) if multiples else own).whole(), surface.on(own)
         return own.predict(
-            lambda data, chunk: from_primaries(data, primaries(chunk.shots), operator, chunk.columns), 2
+            lambda data, chunk: from_primaries(data, primaries(chunk.shots), operator, chunk.columns),
+            2,
+            _ONE_STEP,
         )
 
     count = max(min(len(steps), orders_in_record(waves.job) - 2), 1)
