@@ -114,13 +114,18 @@ def pylops():
         )
 
 
-def growth():
+def regular_line(count):
+    """The hydrophones and the geophones of so many nodes."""
     earth = {"z": [120, 330], "vp": [1500, 1800, 2200], "rho": [1000, 1800, 2100], "zs": 7, "zr": 120}
     earth |= {"nt": 128, "dt": 0.008, "nh": 41, "dh": 25, "freq": 12, "direct": True}
-    gathers, times = [demultiple.layermod(**earth, component=each).data for each in ("p", "vz")], []
-    for count in 8, 24, 240:  # the first only loads the libraries
-        axes = {"d1": 0.008, "d2": 25, "o2": -500, "d3": 50, "label3": "Receiver", "unit3": "m"}
-        p, vz = (Dataset(np.tile(each, (count, 1, 1)), **axes) for each in gathers)
+    axes = {"d1": 0.008, "d2": 25, "o2": -500, "d3": 50, "label3": "Receiver", "unit3": "m"}
+    gathers = (demultiple.layermod(**earth, component=each).data for each in ("p", "vz"))
+    return [Dataset(np.tile(each, (count, 1, 1)), **axes) for each in gathers]
+
+
+def growth():
+    times = []
+    for p, vz in map(regular_line, (8, 24, 240)):  # the first only loads the libraries
         times.append(timed(demultiple.mdd, p, vz=vz, method="line", threads=1)[1])
     print(f"24 nodes take {times[1]:.1f} s and 240 take {times[2]:.1f} s: {times[2] / times[1]:.1f} times")
 

@@ -17,6 +17,7 @@ SURVEY = {"nt": 400, "dt": 0.006, "nh": 96, "dh": 15, "h0": 15, "freq": 18}
 # Each with whether its input has surface multiples, and the shots that take one thread about half a minute.
 COMMANDS = (
     ("sfsrme", True, 5000),
+    ("sfprimaries", True, 5000),
     ("sfepsi", True, 2000),
     ("sfmwd", True, 1000),
     ("sfradmult", True, 1400),
@@ -36,20 +37,24 @@ def lines(names):
 
 
 def compare(name, one, two):
-    """In turns, so that a slow spell of the machine hits both. Returns the usual time of the first."""
+    """In turns, so that a slow spell of the machine hits both. Returns the usual times of both."""
     turns = [[measure(f"{each} < line.rsf > out.rsf").seconds for each in (one, two)] for _ in range(TURNS)]
     slow, fast = map(median, zip(*turns, strict=True))
     print(f"{name}: {slow:.1f} s, with two {fast:.1f} s: {spread([a / b for a, b in turns])}", flush=True)
-    return slow
+    return slow, fast
 
 
 def threads(names):
     print(f"bare matrix products: {flops(2) / flops(1):.2f}")
     for command, shots in lines(names):
-        alone = compare(f"{command}, {shots} shots", f"{command} threads=1", f"{command} threads=2")
+        alone, two = compare(f"{command}, {shots} shots", f"{command} threads=1", f"{command} threads=2")
         run = f"{command} threads=1 < line.rsf > out.rsf"
         both = measure(f"{run} & {run}.rsf && wait $!").seconds
-        print(f"    two separate runs at once, which wait for nothing: {2 * alone / both:.2f}", flush=True)
+        print(f"    two separate runs at once, which wait for nothing: {2 * alone / both:.2f}")
+        # By Amdahl's law, with two cores as quick as they were for those.
+        serial = max((two - both / 2) / (alone - both / 2), 0)
+        times = (f"{alone * (serial + (1 - serial) / cores):.1f} s on {cores}" for cores in (16, 64))
+        print(f"    {serial:.0%} is serial, which projects to {' and '.join(times)} cores", flush=True)
 
 
 def workers(names):
@@ -59,7 +64,7 @@ def workers(names):
     keys = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "memory_limit": 0}
     keys["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=1, **keys) as one, LocalCluster(n_workers=2, **keys) as two:
-        for command, shots in lines(names or ["sfsrme", "sfmme"]):
+        for command, shots in lines(names or ["sfsrme", "sfprimaries", "sfmme"]):
             first, second = (
                 f"{command} scheduler={each.scheduler_address} threads={len(each.workers)}"
                 for each in (one, two)

@@ -28,12 +28,17 @@ def fft_seconds(piece, count):
     return min(once() for _ in range(20)) * count / len(piece)
 
 
-def main(count=50_000):
+def write_section(path, count):
+    """Returns the piece that it repeats."""
     piece = demultiple.layermod(**EARTH, **BOOMER, **TOWING).data.reshape(PIECE, NT)
+    line = np.resize(np.r_[piece, piece[::-1]], (count, NT))
+    demultiple.write(path, demultiple.Dataset(line, d1=BOOMER["dt"], d2=1, unit2="m"))
+    return piece
+
+
+def main(count=50_000):
     with scratch():
-        line = np.resize(np.r_[piece, piece[::-1]], (count, NT))
-        demultiple.write("line.rsf", demultiple.Dataset(line, d1=BOOMER["dt"], d2=1, unit2="m"))
-        del line
+        piece = write_section("line.rsf", count)
         cost = measure(f"sfprimaries internal=n threads=1 memsize={MEMSIZE} < line.rsf > out.rsf")
         keys = demultiple.read("out.rsf").keys
     print(f"{count} traces with memsize={MEMSIZE}: {cost}; steps={keys['steps']} kept={keys['kept']}")

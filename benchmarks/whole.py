@@ -1,18 +1,26 @@
-"""Whole jobs against their floor or the last release: whole.py [reference viking internal surveys].
+"""Whole jobs against their floor or the last release: whole.py [reference probes viking internal surveys].
 
 Processor time on one thread is compared, which other work on the machine changes least.
 """
 
 import sys
+from unittest.mock import patch
 
+import nodes
 import numpy as np
 import reference
-from internal_sets import SETS, are_present
+import sections
+from internal_sets import SETS, are_present, timed
 from processes import CORES, Floor, measure, scratch, write_line
+from programs import EARTH
 from random_earths import thin_beds
-from release import RELEASE, command_of, released_source
+from release import RELEASE, ROOT, command_of, released_source
 
 import demultiple
+from demultiple.subtract import Trial
+
+sys.path.insert(0, str(ROOT / "tests"))
+from ground import by_station, ground_roll, under
 
 
 def seconds(command):
@@ -26,6 +34,21 @@ def reference_line():
     for command in ("sfsrme fmax=80 output=prediction", "sfprimaries fmax=80"):
         used = seconds(f"{command} < line.rsf > out.rsf")
         print(f"{command}: {used:.1f} s, {used / floor:.1f} times the floor of {floor:.1f} s", flush=True)
+
+
+def probes():
+    """A short line, where their share is largest."""
+    if are_present():
+        spent, trial = [], Trial.of
+
+        def timed_trial(*given, **keys):
+            result, _, used = timed(trial, *given, **keys)
+            spent.append(used)
+            return result
+
+        with patch.object(Trial, "of", timed_trial):
+            used = timed(demultiple.primaries, demultiple.read(SETS / "slope" / "shots.rsf"), threads=1)[2]
+        print(f"probes take {sum(spent) / used:.0%} of sfprimaries on slope, which takes {used:.0f} s")
 
 
 def viking():
@@ -51,8 +74,63 @@ def internal():
             )
 
 
+def sparker(shots):
+    towing = {"nh": 32, "dh": 1, "h0": 5, "ns": shots, "ds": 1, "zs": 0.3, "zr": 0.4, "direct": True}
+    earth = {
+        "z": [26, 30, 35, 44],
+        "vp": [1500, 1650, 1700, 1720, 1760],
+        "rho": [1000, 1900, 2100, 1850, 2050],
+    }
+    demultiple.write("in.rsf", demultiple.layermod(**earth, **towing, nt=400, dt=0.00025, freq=700, swell=1))
+    return "internal=n", Floor.of(shots, 32, 400, 0.8, 1)
+
+
+def section(traces):
+    sections.write_section("in.rsf", traces)
+    return "internal=n", Floor.of(traces, 1, sections.NT, 0, 0)
+
+
+def land_line(shots):
+    gather = demultiple.layermod(**EARTH, nh=40, dh=15, h0=45, nt=200, dt=0.008, freq=16, free=False)
+    sources = 15.0 * np.arange(shots)[:, None] + np.zeros(40)
+    roll = 4 * np.abs(gather.data).max() * ground_roll(gather.axis(2).values, 200, 0.008)
+    random, receivers = np.random.default_rng(0), sources + gather.axis(2).values
+    terms = (by_station(random, size, sources, receivers) for size in (0.003, 0.25))
+    demultiple.write(
+        "in.rsf", demultiple.Dataset(under(gather.data + roll, 0.008, *terms), gather.axes, d3=15)
+    )
+    return "survey=land", Floor.of(shots, 40, 200, 0.7, 2)
+
+
+def line_of_nodes(count):
+    for name, data in zip(("in.rsf", "vz.rsf"), nodes.regular_line(count), strict=True):
+        demultiple.write(name, data)
+    return "internal=n vz=vz.rsf", Floor.of(2 * count, 41, 128, 0.5, 1)
+
+
+def surveys():
+    """The floor has the fewest products that the method could do with."""
+    for write, size in (sparker, 24), (section, 3000), (land_line, 24), (line_of_nodes, 24):
+        costs = []
+        for count in size, 10 * size:
+            keys, floor = write(count)
+            costs.append(seconds(f"sfprimaries {keys} < in.rsf > out.rsf"))
+        steps, least = demultiple.read("out.rsf").keys["steps"], CORES * floor.seconds
+        print(
+            f"{write.__name__} of {count}, by {steps}: {costs[1]:.0f} s, {costs[1] / least:.0f} times the "
+            f"floor of {least:.2f} s, and {costs[1] / costs[0]:.1f} times a tenth of it",
+            flush=True,
+        )
+
+
 def main(names):
-    parts = {"reference": reference_line, "viking": viking, "internal": internal}
+    parts = {
+        "reference": reference_line,
+        "probes": probes,
+        "viking": viking,
+        "internal": internal,
+        "surveys": surveys,
+    }
     for name in names or parts:
         with scratch():
             parts[name]()

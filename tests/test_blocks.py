@@ -42,10 +42,11 @@ def test_traces_in_another_sort_make_no_blocks():
 
 @pytest.fixture
 def survey(monkeypatch):
-    """At memsize=500, its geometry seems too large by half."""
+    """At memsize=500, its geometry seems too large."""
     ends = towed(lines=2, shots=64, cables=3, channels=8)
     monkeypatch.setattr(blocks, "_LEAST_TRACES", 0)
-    monkeypatch.setattr(blocks, "_TRACE_BYTES", int(1.4 * (500 << 20) / ends[0].size))
+    for name in ("_READING_BYTES", "_TRACE_BYTES"):
+        monkeypatch.setattr(blocks, name, int(1.4 * (500 << 20) / ends[0].size))
     pair = (mirrored(*ends, [(200, 0.05, 0.4)], 70, 0.012, 11, free) for free in (True, False))
     return *pair, {"tfile": keys_of(*ends), "source": "point"}
 

@@ -1,5 +1,7 @@
 """The controls of sfprimaries on land, on nodes and on sections, and with the filters that may follow."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import test_land
@@ -34,6 +36,7 @@ def test_saved_steps_do_the_same_again_and_spare_what_comes_before_tmin(kind):
     )
     assert difference((data.data - again.data)[late], (data.data - first.data)[late]) < 0.1
     np.testing.assert_array_equal(demultiple.read("m.rsf").data, data.data - again.data)
+    assert ("Vertical" in Path("fit.json").read_text()) == (kind == "section")
 
 
 def test_ghosts_are_not_counted_among_the_multiples(capsys):

@@ -15,7 +15,17 @@ from functools import partial
 
 import numpy as np
 
-from ..engine import ON_GRID, Convolution, Fourier, Geometry, Job, Kernel, RegularGathers, Sampler
+from ..engine import (
+    ON_GRID,
+    Convolution,
+    Fourier,
+    Geometry,
+    Job,
+    Kernel,
+    LimitedAperture,
+    RegularGathers,
+    Sampler,
+)
 from ..engine.divergence import bounded
 from ..engine.gathers import EMPTY
 from ..interpolate.infill import Gaps, Traces, filled_traces
@@ -35,8 +45,8 @@ _FAINT = 0.1  # of the peak amplitude: at higher frequencies, the multiples are 
 _PADDING = 16  # traces of zeros in an angle filter
 _COST = 3  # fields and gathers of memory for each shot
 
-# The multiples from the data, A for each step, a window and the columns that are wanted.
-Iteration = Callable[[Convolution, Sequence[Operator], Operator, slice], np.ndarray]
+# The multiples from the data, A for each step, a window, the columns that are wanted, and the early steps.
+Iteration = Callable[[Convolution, Sequence[Operator], Operator, slice, LimitedAperture | None], np.ndarray]
 
 
 def near_gap(job: Job) -> float:
@@ -159,8 +169,10 @@ def _predicted(
 
     def predicted(kernel: Kernel, shots: np.ndarray) -> np.ndarray:
         # A damped transform needs no cut at the record's end.
-        window = diagonal(grid.taper(shots, near.taper)) if band.damping else near.window(shots)
-        gathers = near.fourier.inverse(iterate(kernel(shots), surfaces, window, wanted))
+        data, gains = kernel(shots), np.array([grid.taper(shots, near.taper)] * (len(surfaces) - 1))
+        window = diagonal(gains[0]) if band.damping else near.window(shots)
+        fused = LimitedAperture(data, gains) if band.damping and grid.is_compiled else None
+        gathers = near.fourier.inverse(iterate(data, surfaces, window, wanted, fused))
         return job.gathers.spreading.inverse(gathers)[..., ::step]
 
     def store(kernel: Kernel, run: np.ndarray, part: slice) -> None:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from ..survey.selection import gather_numbers
 from .cables import Method, Parameters
 from .parts import Parts
 
-_TRACE_BYTES = 320  # of memsize=, of which the geometry may take half
+_READING_BYTES = 124  # a trace, while the geometry is read
+_TRACE_BYTES = 320  # of memsize= for each trace of a block, so that the work has room too
 _LEAST_TRACES = 1 << 17  # fewer count among Python and its libraries
 _ROOM = 2  # times the block of a single shot: with less, nearly all of each block would only help
 
@@ -28,19 +30,19 @@ def shots_in_blocks(data: Dataset, keywords: Mapping[str, Any]) -> Shots | None:
     if not isinstance(tfile, Dataset) or keywords.get("dim") not in (None, 3) or count < _LEAST_TRACES:
         return None
     with report.silenced(), _workspace(keywords) as workspace:
-        if workspace.spare(0, _TRACE_BYTES) >= count or count != np.prod(tfile.shape[:-1]):
+        if workspace.spare(0, _READING_BYTES) >= count or count != np.prod(tfile.shape[:-1]):
             return None
         if (shots := Shots.of(tfile)) is None:
             return None
         block = shots.block(np.array([shots.middle]))
-        if _ROOM * len(block.rows) >= count:
+        if (least := _ROOM * _TRACE_BYTES * len(block.rows)) >= _READING_BYTES * count:
             return None
-        workspace.capacity(_ROOM * _TRACE_BYTES * len(block.rows), "the geometry of a block of shots")
-        try:
-            part, table = _part(data, tfile, block, workspace)
-            return shots if survey_of(part, keywords.get("dim"), table).area else None
-        except NotALineError:
-            return shots
+        part, table = _part(data, tfile, block, workspace)
+        with suppress(NotALineError):
+            if not survey_of(part, keywords.get("dim"), table).area:
+                return None
+        workspace.capacity(least, "the geometry of a block of shots")
+        return shots
 
 
 def in_blocks(

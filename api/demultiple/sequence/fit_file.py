@@ -25,6 +25,7 @@ _LARGEST = 1 << 26  # bytes
 _RECORDS = {
     "Sampling": "units",
     "Wavelet": "operators.wavelet",
+    "Band": "operators.band",
     "Spectrum": "condition.spectrum",
     "Bubble": "condition.bubble",
     "Deconvolution": "engine.signature",
@@ -36,6 +37,7 @@ _RECORDS = {
     "Surface": "methods.srme.surface",
     "Schedule": "methods.srme.schedule",
     "SeaFloor": "methods.mwd.equation",
+    "Vertical": "methods.section.vertical",
     "Trial": "methods.marchenko.calibration",
 }
 

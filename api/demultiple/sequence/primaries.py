@@ -120,7 +120,7 @@ def primaries(
     wavelet, shared
         As in every method: see ``docs/reference.md``. A keyword such as ``"mwd.depth"`` goes to that step.
     """
-    asked = {key: value for key, value in locals().items() if key != "shared"} | shared
+    asked: dict[str, Any] = {key: value for key, value in locals().items() if key != "shared"} | shared
     if lines is not None:
         return _of_lines(**asked)
     is_towed = deghost and vz is None

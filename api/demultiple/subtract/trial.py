@@ -21,7 +21,6 @@ _ROUNDS = 5  # over the tables, whose nodes share the places between them
 _REGAINED = 1.5  # the most that a weight rises in one of them
 # Times the loss that keep= allows: for all probes, then for each kind, whose fewer probes scatter more.
 _ALLOWED = np.array([1, *(1 if kind == ON_MULTIPLE else 2.5 for kind in range(len(KINDS)))])[:, None, None]
-_WORTHWHILE = 0.05  # dB: a correction that gains less is not seen, and can take a quarter of a run
 _PRIOR = 0.3  # probes that lose nothing, which a node without any is taken to have
 
 # The parts of the multiples that a subtraction finds in some traces.
@@ -93,7 +92,7 @@ class Trial:
                 # At the apex of the first multiple a primary may lie already, and hide the probes' loss.
                 apex = [each.falls(limits, part, part + 1) * each.shares[1][..., 0, 0] for each in outcomes]
                 own[1][0, 0] *= Gain.of(apex, 1).share if part and len(regions.offsets) > 1 else 1
-                own[0] *= gains[-1].share if not part or gains[-1].decibels > _WORTHWHILE else 0
+                own[0] *= gains[-1].share
         lost = np.sum(limits.weights(shares) * probed.lost, axis=0)
         kept = Kept.of(regions, probed.kinds, probed.positions, probed.places, probed.energies, lost)
         return cls(limits, kept, gain_of(0, len(tables)), gains)
