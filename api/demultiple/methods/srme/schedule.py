@@ -19,6 +19,7 @@ from .surface import Surface
 _PROMISING = 2.5  # the error of a narrowed step, under which a whole one in its place may be good enough
 _UNSEEN = 0.02  # dB: the most that the pilots may gain by whole steps, where the error is only promising
 _WORTH_A_TRY = 80  # times the pilot: a line on which even a small chance of one step fewer pays
+_WORTH_A_LOSS = 30  # the same for a loss of a tenth of a decibel, which halves the time of the steps
 _FALLING, _STALLED = 0.5, 0.9  # of the last error: under the first, it is more steps that are needed
 
 
@@ -33,10 +34,10 @@ class Reference:
         """1 at that share."""
         return relative_change(self.sample.predictions[0], multiples) / self.share
 
-    def is_met_by(self, multiples: np.ndarray) -> bool:
-        if not 1 < (error := self.error(multiples)) < _PROMISING:
-            return error <= 1
-        return self.sample.gain(self.sample.predictions[0], multiples).decibels < _UNSEEN
+    def is_as_good(self, multiples: np.ndarray) -> bool:
+        """Whether they are near, and leave the data as quiet."""
+        gain = self.sample.gain(self.sample.predictions[0], multiples)
+        return self.error(multiples) < _PROMISING and gain.decibels < _UNSEEN
 
 
 def relative_change(multiples: np.ndarray, other: np.ndarray) -> float:
@@ -77,10 +78,12 @@ def quickest(
     if not (parts := list(partial_apertures(waves))):
         return _whole(waves, pilot, data, steps, reference)
     bounces = bounces_in_record(waves.job)
+    is_long = waves.job.survey.gather_count > _WORTH_A_LOSS * len(pilot.members)
     for part in parts:
-        for tried in chain(_fewer(part, pilot, data, steps, reference), [steps]):
+        for tried in chain(_fewer(part, pilot, data, steps, reference), [steps] * is_long):
             for each in (replace(part, bounces=bounces), part) if len(tried) > 1 else [None]:
-                if reference.is_met_by(waves.sampled(pilot, Schedule(tried, each).task(waves)(data, pilot))):
+                multiples = waves.sampled(pilot, Schedule(tried, each).task(waves)(data, pilot))
+                if reference.error(multiples) <= 1 or (is_long and reference.is_as_good(multiples)):
                     return Schedule(tried, each)
     return Schedule(steps)
 
@@ -104,7 +107,7 @@ def _fewer(
     field, within, taper = None, part.of(data), part.taper(pilot.shots)
     falling = _FALLING * (part.waves.job.survey.gather_count < _WORTH_A_TRY * len(pilot.members))
     early, previous = steps[-1].within(part.fourier), 1e30
-    for count in range(1, len(steps)):
+    for count in range(1, len(steps) + 1):
         field = step(within, early, field)
         found = reference.error(part.sampled(pilot, field))
         if found <= 1 or falling * previous < found < _PROMISING:
