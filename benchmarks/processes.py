@@ -106,20 +106,20 @@ def flops(threads=CORES):
 
 @dataclass(frozen=True)
 class Floor:
-    """Seconds on all cores for work that no program can avoid, at the best rates measured here and now."""
+    """Seconds for work that no program can avoid, at the best rates measured here and now."""
 
     products: float
     transforms: float
     bytes: float
 
     @classmethod
-    def of(cls, shots, offsets, nt, band, products):
+    def of(cls, shots, offsets, nt, band, products, threads=CORES):
         """A one-sided line, of which ``band`` is the share below Nyquist that is kept.
 
         One product has, for each trace and frequency, 1.5 spreads of complex multiply-adds.
         """
         traces, block = shots * offsets, np.ones((64, nt), "f4")
-        round_trips = len(block) * _rate(lambda: fft.irfft(fft.rfft(block, 2 * nt)), 200)
+        round_trips = len(block) * _rate(lambda: fft.irfft(fft.rfft(block, 2 * nt)), 200, threads)
         samples = np.ones(min(traces * nt, 1 << 26), "f4")
 
         def copy():
@@ -129,7 +129,7 @@ class Floor:
             os.remove("floor.bin")
 
         work = 8 * traces * 1.5 * offsets * band * nt * products
-        return cls(work / flops(), traces / round_trips, _fastest(copy) * traces * nt / samples.size)
+        return cls(work / flops(threads), traces / round_trips, _fastest(copy) * traces * nt / samples.size)
 
     @property
     def seconds(self):

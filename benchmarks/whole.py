@@ -11,7 +11,7 @@ import numpy as np
 import reference
 import sections
 from internal_sets import SETS, are_present, timed
-from processes import CORES, Floor, measure, scratch, write_line
+from processes import Floor, measure, scratch, write_line
 from programs import EARTH
 from random_earths import thin_beds
 from release import RELEASE, ROOT, command_of, released_source
@@ -30,7 +30,7 @@ def seconds(command):
 
 def reference_line():
     write_line("line.rsf", reference.gather(), reference.SHOTS)
-    floor = CORES * Floor.of(reference.SHOTS, reference.OFFSETS, reference.NT, reference.BAND, 1).seconds
+    floor = Floor.of(reference.SHOTS, reference.OFFSETS, reference.NT, reference.BAND, 1, threads=1).seconds
     for command in ("sfsrme fmax=80 output=prediction", "sfprimaries fmax=80"):
         used = seconds(f"{command} < line.rsf > out.rsf")
         print(f"{command}: {used:.1f} s, {used / floor:.1f} times the floor of {floor:.1f} s", flush=True)
@@ -82,12 +82,12 @@ def sparker(shots):
         "rho": [1000, 1900, 2100, 1850, 2050],
     }
     demultiple.write("in.rsf", demultiple.layermod(**earth, **towing, nt=400, dt=0.00025, freq=700, swell=1))
-    return "internal=n", Floor.of(shots, 32, 400, 0.8, 1)
+    return "internal=n", Floor.of(shots, 32, 400, 0.8, 1, threads=1)
 
 
 def section(traces):
     sections.write_section("in.rsf", traces)
-    return "internal=n", Floor.of(traces, 1, sections.NT, 0, 0)
+    return "internal=n", Floor.of(traces, 1, sections.NT, 0, 0, threads=1)
 
 
 def land_line(shots):
@@ -99,13 +99,13 @@ def land_line(shots):
     demultiple.write(
         "in.rsf", demultiple.Dataset(under(gather.data + roll, 0.008, *terms), gather.axes, d3=15)
     )
-    return "survey=land", Floor.of(shots, 40, 200, 0.7, 2)
+    return "survey=land", Floor.of(shots, 40, 200, 0.7, 2, threads=1)
 
 
 def line_of_nodes(count):
     for name, data in zip(("in.rsf", "vz.rsf"), nodes.regular_line(count), strict=True):
         demultiple.write(name, data)
-    return "internal=n vz=vz.rsf", Floor.of(2 * count, 41, 128, 0.5, 1)
+    return "internal=n vz=vz.rsf", Floor.of(2 * count, 41, 128, 0.5, 1, threads=1)
 
 
 def surveys():
@@ -115,7 +115,7 @@ def surveys():
         for count in size, 10 * size:
             keys, floor = write(count)
             costs.append(seconds(f"sfprimaries {keys} < in.rsf > out.rsf"))
-        steps, least = demultiple.read("out.rsf").keys["steps"], CORES * floor.seconds
+        steps, least = demultiple.read("out.rsf").keys["steps"], floor.seconds
         print(
             f"{write.__name__} of {count}, by {steps}: {costs[1]:.0f} s, {costs[1] / least:.0f} times the "
             f"floor of {least:.2f} s, and {costs[1] / costs[0]:.1f} times a tenth of it",
