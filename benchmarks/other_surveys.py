@@ -39,7 +39,7 @@ ROWS = {
     "A sparker line on a calm sea": partial(site, "sparker", 0, [5]),
     "The same under waves of 1 m": partial(site, "sparker", 1, [5]),
     "The same under waves of 2 m": partial(site, "sparker", 2, [5]),
-    "A boomer section under waves of 1 m": partial(site, "boomer", 1, [5, 6]),
+    "A boomer section under waves of 1 m†": partial(site, "boomer", 1, [5, 6]),
     "`sigsbee` as a section†": lambda: [of_set(SETS / "sigsbee")],
     "`overburden`†": partial(land.overburden, [None]),
     "The same on land, with statics of 3 ms, coupling of 25% and ground roll": partial(land.overburden, [7]),
