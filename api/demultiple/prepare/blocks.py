@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,8 @@ from ..condition.fits import Fits, using
 from ..dataset import Axis, Dataset
 from ..errors import DemultipleError
 from ..runtime import MB, Workspace, in_memory, pieces
-from ..survey import NotALineError, survey_of
-from ..survey.blocks import Block, Shots
+from ..survey import survey_of
+from ..survey.blocks import Block, Shots, is_line
 from ..survey.selection import gather_numbers
 from .cables import Method, Parameters
 from .parts import Parts
@@ -37,10 +36,8 @@ def shots_in_blocks(data: Dataset, keywords: Mapping[str, Any]) -> Shots | None:
         block = shots.block(np.array([shots.middle]))
         if (least := _ROOM * _TRACE_BYTES * len(block.rows)) >= _READING_BYTES * count:
             return None
-        part, table = _part(data, tfile, block, workspace)
-        with suppress(NotALineError):
-            if not survey_of(part, keywords.get("dim"), table).area:
-                return None
+        if not keywords.get("dim") and is_line(*_part(data, tfile, block, workspace)):
+            return None
         workspace.capacity(least, "the geometry of a block of shots")
         return shots
 

@@ -8,10 +8,19 @@ import numpy as np
 
 from ..dataset import Dataset
 from ..runtime import blocks
+from . import NotALineError, survey_of
 from .keys import read_keys
 
 _MARGIN = 0.2  # longest offsets: how far beside its source and receivers a shot's legs have their midpoints
 _LEAST_TRACES = 8  # of the mean shot: with fewer, the traces are in another sort
+
+
+def is_line(data: Dataset, tfile: Dataset) -> bool:
+    try:
+        survey_of(data, None, tfile)
+    except NotALineError:
+        return False
+    return True
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from ..wavefield import Wavefield
 from .gathers import RegularArea
 
 _LEG_SECONDS = 2e-8  # for each frequency of a leg and its products, on one core
-_COARSER = 1.2
+_COARSER = 1.2  # times the spacing, in early steps: 1.4 costs a quarter of a decibel
 
 
 class AreaWavefield(Wavefield):
