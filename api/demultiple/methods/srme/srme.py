@@ -16,10 +16,11 @@ from ...prepare import cable_by_cable
 from ...prepare.blocks import block_by_block
 from ...prepare.land import AnySurvey, takes_land
 from ...prepare.wavefield import Plan, start_wavefield
-from ...runtime import Stored, resumable
+from ...runtime import resumable
 from ...subtract import Matching
-from .equation import from_primaries, invert, iterate
+from .equation import invert, iterate
 from .estimation import MOST_STEPS, fitted_steps, orders_in_record
+from .passes import predicted_from_primaries
 from .schedule import Schedule
 from .surface import Surface, sea_surface
 from .swell import swell_multiples
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from ...operators.elastic import Medium
 
 _WRAP = 300  # how much the direct inverse weakens what wraps around in time
-_ONE_STEP = 0.6  # of an iteration's memory. Shots that do not fit in one chunk share no legs
 
 
 @resumable
@@ -157,27 +157,6 @@ def _run(
     if not is_global and plan.output != "prediction":
         multiples = or_water_multiples(job, multiples)
     return waves.finish(plan.output, multiples, matching)
-
-
-def predicted_from_primaries(waves: Wavefield, steps: Sequence[Surface]) -> list[Stored]:
-    """Each step is a pass of its own over the recorded traces, whose primaries give the next its legs.
-
-    A step adds one order of multiple, and the record has room for only so many.
-    """
-
-    def after(multiples: list[Stored] | None, own: Wavefield, surface: Surface) -> list[Stored]:
-        primaries, operator = (own.primary_estimate(multiples) if multiples else own).whole(), surface.on(own)
-        return own.predict(
-            lambda data, chunk: from_primaries(data, primaries(chunk.shots), operator, chunk.columns),
-            2,
-            _ONE_STEP,
-        )
-
-    count = max(min(len(steps), orders_in_record(waves.job) - 2), 1)
-    early, multiples = waves.for_early_steps(), None
-    for surface in steps[-count:]:
-        multiples = after(multiples, early, surface)
-    return after(multiples, waves, steps[-1])
 
 
 def _medium(
