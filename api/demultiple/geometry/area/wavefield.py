@@ -69,5 +69,5 @@ def announce_cost(job: Job) -> None:
     )
     report.note(
         f"one product takes {legs / 1e6:.3g} million legs, or about "
-        f"{legs * len(job.fourier.band) * _LEG_SECONDS:.0f} s on one core; primaries take about three"
+        f"{legs * len(job.fourier.band) * _LEG_SECONDS:.0f} s on one core; primaries take three to five"
     )
