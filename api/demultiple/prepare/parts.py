@@ -29,7 +29,7 @@ class Parts:
     ) -> None:
         """What was ``done`` with these rows, of which only its own are taken."""
         others = [name for name in done.extras if name not in ("flags", "tfile")]
-        if others := others + ["output"] * (done.shape[:-1] != rows.shape):
+        if others := others + ["output"] * (done.shape != (len(rows), self.result.shape[1])):
             raise DemultipleError(f"{others[0]}= describes one line; select one sail line and one cable")
         own = np.arange(len(rows)) if is_own is None else np.flatnonzero(is_own)
         for some in pieces(self._workspace, len(own), done.data[0].nbytes, done.data):
