@@ -61,7 +61,7 @@ def test_orders_sum_to_the_multiples_of_the_feedback_loop():
     primaries, surface = (0.3 * np.exp(2j * np.pi * rng.random((5, 3))) for _ in range(2))
     data = sum(primaries * (surface * primaries) ** n for n in range(30))
     assert np.allclose(all_orders(surface, data), data - primaries)
-    assert np.allclose(sum(by_order(surface, primaries, 3)), data - primaries)
+    assert np.allclose(sum(by_order(surface, primaries, 3)) * primaries, data - primaries)
 
 
 def test_a_single_channel_loses_its_multiples_and_keeps_the_bed_below_them(boomer):

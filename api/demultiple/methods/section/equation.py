@@ -31,9 +31,9 @@ def all_orders(surface: np.ndarray, data: np.ndarray) -> np.ndarray:
 
 
 def by_order(surface: np.ndarray, primaries: np.ndarray, count: int) -> list[np.ndarray]:
-    """M₁, M₂, ..., of which the last holds all higher orders too."""
+    """(A·P)ⁿ from n = 1, which turn P into M₁, M₂, .... The last holds all higher orders too."""
     loop = _loop(surface, primaries)
-    orders = [loop * primaries]
+    orders = [loop.copy()]
     while len(orders) < count:
         orders.append(loop * orders[-1])
     orders[-1] /= 1 - loop

@@ -33,7 +33,7 @@ _COST = 56  # panels in memory while one is worked on
 _FITTED, _PILOTS = 1 << 16, 3  # samples for the surface operator, and panels for the probes
 _SHORTENING = 1.25, 100  # the length of a product in records, and how much weaker its wrap-around is
 _ALL_PARTS = 4
-_DAMPINGS, _SCATTER = (0.3, 0.5, 0.8, 1.5, 4.0, 10.0), 0.05
+_DAMPINGS, _SCATTER = (0.3, 0.5, 0.8, 1.3, 2.0, 4.0, 10.0), 0.05
 _WIDEST = 512  # traces to each side of a panel, that extrapolation may read
 
 # The first so many parts of the multiples of some traces, which are at these places in the survey.

@@ -1,5 +1,6 @@
 """The multiples that each trace predicts for itself, with one surface operator for the whole line."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,7 +19,8 @@ from .equation import all_orders, by_order
 _POWERS = (0.5, 1.0, 0.0, -1.0)  # of time that undo the spreading: of a line, a point, and under gains
 _GAINED = 0.03  # mean log power, by which a gain must fit better: waves weaken the later orders too
 _PULSE, _LEVEL = 1.2, 0.05  # periods to each side of its peak, and the share of it that is not divided out
-_FITS, _ROUNDS, _MOST_ORDERS = 3, 2, 3
+_FITS, _ROUNDS, _MOST_ORDERS = 3, 3, 3
+_DETAILED, _ERRS = 2, 0.5  # orders that are corrected for depth and dip, and the size of those terms
 _EARLIEST = 1.6  # times the floor's: no multiple comes before
 _NEGLIGIBLE = 0.02  # periods of moveout
 
@@ -98,6 +100,24 @@ class Vertical:
             multiples = fit([product], band.nt)[0]
         return replace(self, surface=first.surface * fit.on(band)[0]), (data - multiples) / self._gain
 
+    def _orders(
+        self, surface: np.ndarray, primaries: np.ndarray, panel: Panel, count: int
+    ) -> Iterator[np.ndarray]:
+        """Each order of multiples, and how waves change it for deeper and for dipping beds.
+
+        The first have a wider Fresnel zone. The others are met elsewhere as a slope moves the bounce.
+        """
+        band, floors = self.band, self._floors(panel)
+        moved = phase_ramps(band.frequencies, floors)
+        dips = np.gradient(primaries * moved.conj(), axis=1) * moved if len(floors) > 1 else 0 * primaries
+        for order, bounces in enumerate(by_order(surface, primaries, count), 1):
+            terms = [plain := band.inverse(bounces * primaries)]
+            if order <= _DETAILED:
+                below = 1 - (order + 1) * floors[:, None] / np.maximum(band.times, self.period)
+                for each in plain * np.maximum(below, 0).astype("f"), band.inverse(bounces * dips):
+                    terms.append(each * (_ERRS * np.linalg.norm(plain) / (np.linalg.norm(each) + 1e-30)))
+            yield np.array(terms)
+
     def multiples(self, traces: np.ndarray, panel: Panel, damping: float | None = None) -> np.ndarray:
         """By the one filter; and with each trace's own corrections, if a ``damping`` is given for them."""
         band, surface, is_below = self.band, self._under_waves(panel), self._is_below(panel)
@@ -105,8 +125,8 @@ class Vertical:
         multiples = band.inverse(all_orders(surface, band(data))) * is_below
         orders = int(np.clip(band.times[-1] / max(panel.floors.min(), self.period) - 1, 1, _MOST_ORDERS))
         for _ in range(_ROUNDS if damping else 0):
-            fields = by_order(surface, band(left := data - multiples), orders)
-            models = [band.inverse(each) * is_below for each in fields]
+            left = data - multiples
+            models = [each * is_below for each in self._orders(surface, band(left), panel, orders)]
             multiples = corrected(
                 data * is_below, models, left * is_below, self.period / band.dt, damping or 0
             )
