@@ -13,7 +13,7 @@ from demultiple import Dataset, DemultipleError
 from demultiple.geometry.receiver_grid import ReceiverGrid
 from demultiple.interpolate.scattered import kriging, sinc_sampling
 from demultiple.methods.mdd.equation import per_line
-from demultiple.multicomponent.water import damped_omega, direct_wave
+from demultiple.multicomponent.water import direct_wave
 from demultiple.operators import Band
 from demultiple.survey.nodes import are_nodes
 
@@ -155,7 +155,7 @@ def test_a_point_source_beside_the_node_becomes_a_line_source_there():
     """As is the mirror image in a dipping reflector."""
     shots, band = 10.0 * np.arange(-150, 151) + 0j, Band.between(256, 0.008, 0, 15, 25).damped(1e6)
     grid = ReceiverGrid(shots, np.ones(301, bool), (10.0,), True, 100.0, 1500.0, 75.0, 40.0, np.inf)
-    k, near = damped_omega(band) / 1500, np.abs(grid.sections[0][1]) < 200
+    k, near = band.damped_omega / 1500, np.abs(grid.sections[0][1]) < 200
     point = direct_wave(k, shots - 15, 300.0, 5.0, True)[0]
     wanted = direct_wave(k, grid.sections[0][1] - 15, 300.0, 5.0, False)[0]
     gridded = grid.gridded(point, band.omega)

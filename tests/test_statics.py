@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from demultiple import Dataset
-from demultiple.condition.statics import Statics, delayed, surface_consistent
+from demultiple.condition.statics import Statics, surface_consistent
+from demultiple.operators import delayed
 from demultiple.prepare import start_job
 
 

@@ -5,8 +5,8 @@ import pytest
 
 import demultiple
 from demultiple import Dataset, DemultipleError, report
-from demultiple.condition.statics import delayed
 from demultiple.modelling.swell import Waves
+from demultiple.operators import delayed
 from demultiple.trace_headers import NAMES
 
 EARTH = {"z": [16, 21, 27, 38], "vp": [1500, 1650, 1700, 1720, 1760], "rho": [1000, 1900, 2100, 1850, 2050]}

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..operators import fourier as fft
+from ..operators import delayed
 from ..solvers import conjugate_gradients
 
-_GUARD = 16  # samples beyond the longest shift, in which the tails of its interpolation die away
 _REWEIGHTINGS, _STEPS = 4, 200
 _OUTLIER = 3  # standard deviations, at which a measurement has half its weight
 _DAMPING = 1e-3  # of one usual measurement's weight: a term that nothing tells stays zero
@@ -70,25 +69,6 @@ class Statics:
 
     def restored(self, values: np.ndarray, traces: np.ndarray, dt: float) -> np.ndarray:
         return delayed(values, self.delays[traces] / dt) * self.gains[traces, None]
-
-
-def delayed(traces: np.ndarray, samples: np.ndarray) -> np.ndarray:
-    """Each trace later by its own number of ``samples``, which need not be whole."""
-    if not samples.any():
-        return traces
-    nt = traces.shape[-1]
-    nfft = fft.next_fast_len(nt + int(np.abs(samples).max()) + _GUARD, real=True)
-    spectra = fft.rfft(traces, nfft)
-    spectra *= phase_ramps(samples, fft.rfftfreq(nfft))
-    return fft.irfft(spectra, nfft)[..., :nt]
-
-
-def phase_ramps(delays: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """exp(-2πi f delay) as ``(..., frequencies)``. A sine and a cosine are far quicker than NumPy's exp."""
-    phases = np.multiply.outer(np.asarray(delays, "f"), (-2 * np.pi * frequencies).astype("f"))
-    ramps = np.empty(phases.shape, np.complex64)
-    ramps.real, ramps.imag = np.cos(phases), np.sin(phases)
-    return ramps
 
 
 def surface_consistent(

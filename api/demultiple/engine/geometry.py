@@ -15,7 +15,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ..condition import Recording
-from ..operators import IDENTITY, Band, Map, Operator, Transform, edge_taper
+from ..operators import IDENTITY, Band, Map, Operator, Transform, edge_taper, vertical_wavenumber
 from ..runtime import Workspace
 from ..survey import Survey
 from .convolution import AngleFilter, Convolution
@@ -35,6 +35,7 @@ class Geometry:
     ``reach`` is the longest offset that holds data, in steps of ``dx``. On a line, gather i is the shot at
     ``x0 + i * dx``, and an angle filter adds up to ``padding`` traces of zeros. If it
     ``is_compiled``, its products are made with Numba.
+    One that ``is_antialiased`` was filtered from a finer one.
     """
 
     count: int
@@ -44,6 +45,7 @@ class Geometry:
     x0: float = 0.0
     padding: int = 48
     is_compiled: bool = field(default=False, kw_only=True)
+    is_antialiased: bool = field(default=False, kw_only=True)
 
     dimensions: ClassVar[int] = 1  # of the surface that a product sums over
     accuracy: ClassVar[float] = 0.01  # of a product, as aperture and sampling limit it
@@ -218,6 +220,5 @@ class Fourier(Operator):
         return self.geometry.spatial @ self.band.window(gains, ending) @ self.geometry.spatial.inverse
 
     def vertical_wavenumber(self, velocity: complex) -> np.ndarray:
-        """k_z in rad/m as ``(frequencies, wavenumbers)``; exp(-i k_z z) decays where it is evanescent."""
-        laplace = (self.band.damping + 1j * self.band.omega[:, None]) / velocity
-        return -1j * np.sqrt(laplace**2 + self.geometry.wavenumbers**2 + 0j)
+        """k_z in rad/m as ``(frequencies, wavenumbers)``."""
+        return vertical_wavenumber(self.band.damped_omega[:, None] / velocity, self.geometry.wavenumbers)

@@ -102,7 +102,7 @@ class MidpointGrid:
         if not grid.dimensions:
             return job.passes.kernel(lambda shots: response(fourier, depths[shots]))
         wide = Fourier(band, FlatGathers(1, 4 * grid.reach + 1, grid.dx, grid.reach))
-        laplace = ((band.damping + 1j * band.omega) / job.c0).astype(np.complex64)[:, None]
+        laplace = ((1j * band.damped_omega) / job.c0).astype(np.complex64)[:, None]
 
         def travel(depth: np.ndarray, steps: np.ndarray) -> np.ndarray:
             return np.exp(-laplace * np.hypot(2 * depth, steps * grid.dx).astype(np.float32))

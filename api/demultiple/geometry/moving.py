@@ -12,11 +12,10 @@ from typing import Self
 import numpy as np
 
 from ..condition import Reflections
-from ..condition.statics import phase_ramps
 from ..condition.swell import Swell
 from ..engine import Chunk, Convolution, Fourier, Job
 from ..interpolate.infill import Gaps
-from ..operators import Operator, diagonal
+from ..operators import Operator, diagonal, phase_ramps
 from ..runtime import Stored
 from .line_wavefield import LineWavefield
 

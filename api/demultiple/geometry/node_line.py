@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .receiver_grid import phasor
+from ..operators import phasor
 
 _HALO = 96  # rows to each side of a block of nodes, which bounds the size of a matrix
 

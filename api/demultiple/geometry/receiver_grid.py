@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..interpolate.scattered import along_hyperbolas, kriging, sinc_sampling
-from ..operators import Band, Transform, cylindrical_spreading, ramp
+from ..operators import Band, Transform, cylindrical_spreading, phasor, ramp
 from ..runtime import slices
 
 _PADDING = {1: 2.0, 2: 1.3}  # of a line and of a carpet, whose waves die out sooner
@@ -23,14 +23,6 @@ _ONWARD = 0.85  # of the direct wave's moveout, with which they are
 _SPARSE = 0.75  # wavelengths between shots, from which even the dominant frequency is nearly aliased
 _BATCH = 1 << 18  # plane waves at a time
 BATCH_BYTES = 160 * _BATCH
-
-
-def phasor(angles: np.ndarray) -> np.ndarray:
-    """exp(i angles), several times quicker."""
-    angles = np.asarray(angles, np.float32)
-    result = np.empty(angles.shape, np.complex64)
-    result.real, result.imag = np.cos(angles), np.sin(angles)
-    return result
 
 
 @dataclass(frozen=True)

@@ -78,7 +78,7 @@ class MovingLine:
         if isinstance(spreading, StationaryPhaseSpreading):
             gain, response = (
                 gain * spreading.gain(band.times),
-                spreading.response(band.damping + 1j * band.omega),
+                spreading.response(1j * band.damped_omega),
             )
         band = band.every(step)
         for part in slices(out.shape[1], PIECE * (_SPARSE if is_sparse else 1) // band.nt):

@@ -7,12 +7,11 @@ import numpy as np
 from .. import report
 from ..condition.floor import FloorPulse, around
 from ..condition.series import once
-from ..condition.statics import delayed, phase_ramps
 from ..dataset import Dataset
 from ..engine import Job
 from ..errors import DemultipleError, check_not_negative
 from ..interpolate.infill import scan_moveout
-from ..operators import Wavelet, damped_inverse, envelope, ramp, smooth
+from ..operators import Wavelet, damped_inverse, delayed, envelope, ghost, ramp, smooth
 from ..operators import fourier as fft
 from ..operators.aperture import bounded_inverse
 from ..prepare import Reading, Shared, start_job
@@ -69,8 +68,8 @@ def deghost(
                 receiver = notches_of(job, traces).receiver_depths(source, receiver)
             # The direct wave runs along the surface, where its ghost leaves too little to restore.
             reflections = samples * direct.mute(survey, traces) if direct else samples
-            delays = 2 * np.array([source, receiver]) / job.c0
-            return samples - reflections + _without_ghosts(job, reflections, sines(traces), delays, eps)
+            both = np.array([source, receiver])
+            return samples - reflections + _without_ghosts(job, reflections, sines(traces), both, eps)
 
         return filtered(job, task)
 
@@ -93,28 +92,27 @@ class _Angles:
 
 
 def _without_ghosts(
-    job: Job, traces: np.ndarray, sines: np.ndarray, delays: np.ndarray, eps: float
+    job: Job, traces: np.ndarray, sines: np.ndarray, depths: np.ndarray, eps: float
 ) -> np.ndarray:
-    """Samples are shared out among a few angles, each with a filter. ``delays`` are the vertical ones."""
+    """Samples are shared out among a few angles, each with a filter. ``depths`` are in metres."""
     # An event and its ghosts must have one angle, though the angle changes with time.
     weights, radius = envelope(traces) ** 2, _EVENT * job.period / job.band.dt
     weights += np.float32(1e-8) * weights.max() + np.float32(1e-30)
     sines = smooth(weights * sines, radius) / smooth(weights, radius)
     cosines, nfft = np.sqrt(1 - sines**2), job.band.nfft
     # A notch is only ``eps`` wide, and moves with the angle.
-    turns = job.spectrum.highest(0.01) * delays.max()
+    turns = job.spectrum.highest(0.01) * 2 * depths.max() / job.c0
     step = min(eps / (2 * np.pi * turns), _COSINES) if turns > 0.75 else _COSINES
     step = max(step, (1 - cosines.min()) / _MOST_ANGLES)
-    frequencies = fft.rfftfreq(nfft, job.band.dt)
-    total = np.zeros((len(traces), len(frequencies)), np.complex64)
+    k = 2 * np.pi * fft.rfftfreq(nfft, job.band.dt) / job.c0
+    total = np.zeros((len(traces), len(k)), np.complex64)
     for cosine in 1 - step * np.arange(np.ceil((1 - cosines.min()) / step) + 1):
         part = traces * np.maximum(1 - np.abs(cosines - cosine) / step, 0).astype("f")
         rows = np.flatnonzero(part.any(axis=1))
         spectra = fft.rfft(part[rows], nfft)
-        for delay in delays[:, rows, None]:
-            ghost = 1 - phase_ramps(delay[:, 0] * cosine, frequencies) * (delay > 0)
-            doubt = _DOUBT * (1 - cosine**2) * 2 * np.pi * frequencies * delay
-            spectra *= bounded_inverse(ghost, np.hypot(eps, doubt).astype("f"))
+        for depth in depths[:, rows, None]:
+            doubt = _DOUBT * (1 - cosine**2) * 2 * k * depth
+            spectra *= bounded_inverse(ghost(k * cosine, depth), np.hypot(eps, doubt).astype("f"))
         total[rows] += spectra
     return fft.irfft(total, nfft)[:, : job.band.nt]
 

@@ -19,7 +19,7 @@ from ..geometry.receiver_grid import ReceiverGrid
 from ..operators import Band, ramp
 from .ghost import Ghost, beside
 from .response import Response
-from .water import damped_omega, direct_wave
+from .water import direct_wave
 
 _APERTURE = 2.5, 3.0  # the longest offset that is fitted: in depths, and at least in wavelengths
 _MOST_DAMPING = 0.06  # of the dominant angular frequency
@@ -56,7 +56,7 @@ def calibrated(
     damping = min(grid.c0 / grid.depth, _MOST_DAMPING * 2 * np.pi / period)
     damping = max(damping if is_early else damping / 4, band.damping)
     band = _coarser(band, damping, np.hypot(1.5 * reach, grid.depth) / grid.c0)
-    pair, omega = pair[..., : band.nt], damped_omega(band)
+    pair, omega = pair[..., : band.nt], band.damped_omega
     ghost = Ghost.found(grid, band, pair, depths, reach, faster)
     grid = replace(grid, c0=grid.c0 * (1 + ghost.faster / ghost.depth)) if faster else grid
     weights = ramp(3 - 3 * np.abs(grid.shots) / reach) * grid.known

@@ -1,13 +1,14 @@
 """The ghost at a node, and the depths at which it best obeys the rule of `calibration`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
-from ..geometry.receiver_grid import ReceiverGrid, phasor
-from ..operators import Band, ramp
-from .water import LEAST_DEPTH, PlaneWaves, damped_omega
+from ..geometry.receiver_grid import ReceiverGrid
+from ..operators import Band, phasor, ramp
+from ..solvers import gauss_newton, least
+from .water import LEAST_DEPTH, PlaneWaves
 
 _SEARCHED = 12  # frequencies
 _STEPS, _CONVERGED = 8, 0.01  # at most, and the relative fall of the misfit that ends them
@@ -42,7 +43,7 @@ class Ghost:
 
     def at_shots(self, grid: ReceiverGrid, band: Band, pair: np.ndarray) -> np.ndarray:
         """The `terms` of a ``pair`` of gathers, as spectra."""
-        k = damped_omega(band) / grid.c0
+        k = band.damped_omega / grid.c0
 
         def terms(part: slice, p: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
             return self.terms(PlaneWaves(k[part], grid.wavenumbers), grid.ways, p, z)
@@ -80,55 +81,24 @@ class Ghost:
         deepest = min(wavelength / 2, 0.8 * ghost.depth)
         ghost = search("source", wavelength / 24, deepest, wavelength / 12)
         ways = np.array([aside, aside * (len(residuals) > 1), wavelength / 8, faster * ghost.depth])
-        bounds = np.r_[depths[0], LEAST_DEPTH, -ways], np.r_[depths[1], deepest, ways]
-        return cls(*_refined(residual, np.array(astuple(ghost)), bounds, wavelength / 1000).tolist())
+        bounds = zip(np.r_[depths[0], LEAST_DEPTH, -ways], np.r_[depths[1], deepest, ways], strict=True)
+        # Together, since the depths trade against each other along a narrow valley.
+        unknowns, start = [(wavelength / 1000, np.inf, *each) for each in bounds], np.array(astuple(ghost))
+        return cls(*gauss_newton(residual, start, unknowns, _power, _STEPS, _CONVERGED, 1e-8).tolist())
+
+
+def _power(residual: np.ndarray) -> np.ndarray:
+    """At each frequency, so that all count alike."""
+    return np.vecdot(residual, residual).real[:, None] + 1e-30
 
 
 def _misfit(residual: np.ndarray) -> float:
-    """All frequencies count alike."""
-    return float(np.mean(np.log(np.vecdot(residual, residual).real + 1e-30)))
-
-
-def _refined(
-    residual: Callable[[np.ndarray], np.ndarray],
-    values: np.ndarray,
-    bounds: Sequence[np.ndarray],
-    step: float,
-) -> np.ndarray:
-    """By Gauss-Newton, since the depths trade against each other along a narrow valley."""
-    free, left = np.flatnonzero(bounds[1] > bounds[0]), residual(values)
-    for _ in range(_STEPS):
-        weights = 1 / (np.linalg.norm(left, axis=1, keepdims=True) + 1e-15)
-        columns = [
-            ((residual(values + step * row) - left) * weights).ravel() for row in np.eye(len(values))[free]
-        ]
-        jacobian, change = np.array(columns, complex), np.zeros(len(values))
-        normal, slope = (jacobian.conj() @ jacobian.T).real, (jacobian.conj() @ (left * weights).ravel()).real
-        change[free] = -step * np.linalg.lstsq(normal, slope, rcond=1e-8)[0]
-        for length in 1, 0.3, 0.1:
-            trial = np.clip(values + length * change, *bounds)
-            if (gain := _misfit(left) - _misfit(after := residual(trial))) > 0:
-                values, left = trial, after
-                break
-        if gain < _CONVERGED:
-            break
-    return values
+    return float(np.log(_power(residual)).mean())
 
 
 def beside(values: np.ndarray, unit: np.ndarray) -> np.ndarray:
     """What no multiple of the ``unit`` explains, at each frequency."""
     return values - unit * (np.vecdot(unit, values) / (np.vecdot(unit, unit).real + 1e-30))[:, None]
-
-
-def least(function: Callable[[float], float], low: float, high: float, step: float, finer: int = 3) -> float:
-    """Where a function with several minima is least: a scan, and so many ``finer`` ones around its best."""
-    found: dict[float, float] = {}
-    places = np.linspace(low, high, int((high - low) / step + 0.5) + 1)
-    for _ in range(1 + finer):
-        found |= {each: function(each) for each in places.tolist() if each not in found}
-        best, step = min(found, key=found.__getitem__), step / 2.5
-        places = np.clip(best + step * np.array([-1, 1]), low, high)
-    return best
 
 
 def _residuals(
@@ -143,7 +113,7 @@ def _residuals(
     fields = np.array([grid.waves(each[some], band.omega[some]) for each in spectra])
 
     def along(columns: np.ndarray, offsets: np.ndarray) -> Callable[[Ghost], np.ndarray]:
-        usual = PlaneWaves(damped_omega(band)[some] / grid.c0, grid.wavenumbers[columns])
+        usual = PlaneWaves(band.damped_omega[some] / grid.c0, grid.wavenumbers[columns])
         weights, (p, z), ways = (
             ramp(3 - 3 * np.abs(offsets) / reach),
             fields[..., columns],

@@ -12,8 +12,7 @@ from ..dataset import Dataset
 from ..engine import Job
 from ..errors import DemultipleError
 from ..geometry.receiver_grid import BATCH_BYTES, ReceiverGrid
-from ..operators import Band
-from ..operators import fourier as fft
+from ..operators import Band, delayed
 from ..prepare import Shared
 from ..runtime import Stored
 from ..survey.nodes import LEAST_SHOTS, Nodes
@@ -164,12 +163,8 @@ class NodeRecords:
     def retimed(self, traces: np.ndarray, node: int, sign: int = 1) -> np.ndarray:
         """From the times in the file to the true ones, or with a ``sign`` of -1 back."""
         delays = sign * (self.slowness * np.abs(self.shots(node)) - self.drifts[node] * self.sequence(node))
-        if not delays.any():
-            return traces
-        nt, dt = traces.shape[-1], self.job.band.dt
-        nfft, delays = fft.next_fast_len(2 * nt, real=True), np.clip(delays, -nt * dt, nt * dt)
-        shift = np.exp(-2j * np.pi * np.outer(delays, fft.rfftfreq(nfft, dt))).astype(np.complex64)
-        return fft.irfft(fft.rfft(traces, nfft) * shift, nfft)[:, :nt]
+        nt = traces.shape[-1]
+        return delayed(traces, np.clip(delays / self.job.band.dt, -nt, nt))
 
     def read(self, recording: Recording | Stored, node: int) -> np.ndarray:
         """Of the input, or of what `map` has made."""

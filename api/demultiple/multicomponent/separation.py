@@ -23,7 +23,7 @@ from .ghost import Ghost
 from .node_fits import CLOSE, node_calibration, sensors, tuned
 from .nodes import NodeRecords
 from .response import TERMS, Response
-from .water import PlaneWaves, damped_omega, direct_wave
+from .water import PlaneWaves, direct_wave
 
 _MISFIT = 0.35  # of the rule, beyond which the geophone would do more harm than good
 _STEEP = 0.5  # the cosine from which the geophone counts in full
@@ -87,7 +87,7 @@ class Separation:
             )
 
     def _response(self, node: int) -> np.ndarray:
-        return self.responses[node](damped_omega(self.records.band)).astype(np.complex64)[:, None]
+        return self.responses[node](self.records.band.damped_omega).astype(np.complex64)[:, None]
 
     def _wavelet(self, node: int, ghost: Ghost) -> np.ndarray:
         """By the rule of `calibration`, from the steep waves."""
@@ -109,7 +109,7 @@ class Separation:
 
     def _unit_direct(self, node: int, shots: np.ndarray) -> np.ndarray:
         records = self.records
-        k = damped_omega(records.band) / records.job.c0
+        k = records.band.damped_omega / records.job.c0
         return direct_wave(k, shots, records.depths[node], self.source_depth, records.is_point)
 
     def waves(self) -> list[Stored]:
@@ -123,7 +123,7 @@ class Separation:
         if not self.fits[node]:
             return [direct, np.zeros_like(direct)]
         pair, known = sensors(records, node)
-        grid, k = records.grid(node, known), damped_omega(band) / records.job.c0
+        grid, k = records.grid(node, known), band.damped_omega / records.job.c0
         pair[0] -= direct
         p, z = band(pair[0]), band(pair[1]) * self._response(node) - spectra[1]
         noise = _noise(pair[1], grid, band) * np.abs(self._response(node)) ** 2

@@ -18,7 +18,7 @@ from ..condition.direct import find_direct_wave
 from ..dataset import Dataset
 from ..engine import Chunk, Job
 from ..errors import DemultipleError, check_choice, check_not_negative, check_positive
-from ..operators import ramp
+from ..operators import ghost, ramp, vertical_wavenumber
 from ..operators.aperture import bounded_inverse
 from ..operators.elastic import SENSORS
 from ..prepare import Screening, Shared
@@ -194,11 +194,11 @@ class Water:
     gain: float | None
 
     def _cosine(self, omega: np.ndarray, p: np.ndarray) -> np.ndarray:
-        return -1j * np.sqrt(omega**2 * ((self.c0 * p) ** 2 - 1)) / omega
+        return vertical_wavenumber(omega, omega * self.c0 * p) / omega
 
     def _deghosting(self, omega: np.ndarray, p: np.ndarray, depth: float) -> np.ndarray:
-        ghost = 1 - (depth > 0) * np.exp(-2j * omega * depth / self.c0 * self._cosine(omega, p))
-        return bounded_inverse(ghost, self.eps * (depth > 0))[None, None]
+        kz = vertical_wavenumber(omega / self.c0, omega * p)
+        return bounded_inverse(ghost(kz, depth), self.eps * (depth > 0))[None, None]
 
     def source(self, omega: np.ndarray, p: np.ndarray) -> np.ndarray:
         return self._deghosting(omega, p, self.zs)

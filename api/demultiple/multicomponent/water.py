@@ -5,20 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.receiver_grid import phasor
-from ..operators import Band
+from ..operators import phasor, vertical_wavenumber
 
 LEAST_DEPTH = 0.05  # of a source: with its ghost, it is a dipole there
 _FAR = 6.0  # radians, from which three terms give Hankel's functions to -60 dB
-
-
-def damped_omega(band: Band) -> np.ndarray:
-    return band.omega - 1j * band.damping
-
-
-def _delayed(phase: np.ndarray) -> np.ndarray:
-    """exp(-i phase)."""
-    return phasor(-phase.real) * np.exp(phase.imag.astype(np.float32))
 
 
 @dataclass(frozen=True)
@@ -30,7 +20,7 @@ class PlaneWaves:
 
     @cached_property
     def vertical(self) -> np.ndarray:
-        return -1j * np.sqrt(self.horizontal**2 - (self.k**2).astype(np.complex64)[:, None])
+        return vertical_wavenumber(self.k.astype(np.complex64)[:, None], self.horizontal)
 
     @cached_property
     def cosine(self) -> np.ndarray:
@@ -38,7 +28,7 @@ class PlaneWaves:
 
     def passage(self, distance: float) -> np.ndarray:
         """Through so much water, up or down."""
-        return _delayed(self.vertical * np.float32(distance))
+        return phasor(self.vertical * np.float32(-distance))
 
     def direct(self, depth: float, source: float) -> np.ndarray:
         """From a source at its depth, with the ghost. It is 1 at the surface for a shallow one."""

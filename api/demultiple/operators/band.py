@@ -66,6 +66,10 @@ class Band(Operator):
         """In rad/s, without the damping."""
         return 2 * np.pi * self.frequencies
 
+    @property
+    def damped_omega(self) -> np.ndarray:
+        return self.omega - 1j * self.damping
+
     def damped(self, factor: float) -> "Band":
         """This band, with what wraps around once weakened by ``factor``."""
         return replace(self, damping=np.log(factor) / (self.nfft * self.dt))
@@ -74,14 +78,16 @@ class Band(Operator):
         """Up to ``highest`` Hz, only ``padding`` times as long as the record, and `damped` instead."""
         nfft = fft.next_fast_len(int(padding * (self.nt + abs(self.t0) / self.dt)), real=True)
         nfft = nfft if nfft % 2 == 0 else 2 * fft.next_fast_len(nfft // 2 + 1, real=True)  # see `every`
-        first, last = (int(each * nfft * self.dt) for each in np.minimum(self.frequencies[[0, -1]], highest))
-        return replace(self, nfft=nfft, first=first, stop=last + 1).damped(wrap)
+        return self._resized(nfft, highest).damped(wrap)
 
     def padded_to(self, length: float) -> "Band":
         """With a transform of only so many seconds, but never shorter than the record."""
-        nfft = min(fft.next_fast_len(max(int(length / self.dt) + 1, self.nt), real=True), self.nfft)
-        first, last = (int(each * nfft * self.dt + 1e-6) for each in self.frequencies[[0, -1]])
-        return replace(self, nfft=nfft, first=first, stop=last + 1)
+        nfft = fft.next_fast_len(max(int(length / self.dt) + 1, self.nt), real=True)
+        return self._resized(min(nfft, self.nfft))
+
+    def _resized(self, nfft: int, highest: float = np.inf) -> "Band":
+        first, last = (np.minimum(self.frequencies[[0, -1]], highest) * nfft * self.dt + 1e-6).astype(int)
+        return replace(self, nfft=nfft, first=int(first), stop=int(last) + 1)
 
     def coarsest_step(self) -> int:
         """The most samples to one that leave these frequencies, and their spacing, as they are."""

@@ -13,11 +13,12 @@ from ..errors import DemultipleError
 from ..runtime import MB, Workspace, in_memory, pieces
 from ..survey import survey_of
 from ..survey.blocks import Block, Shots, is_line
+from ..survey.cube import HEADER_BYTES
 from ..survey.selection import gather_numbers
 from .cables import Method, Parameters
 from .parts import Parts
 
-_READING_BYTES = 124  # a trace, while the geometry is read
+_READING_BYTES = HEADER_BYTES + 4  # a trace with its peak, while the geometry is read
 _TRACE_BYTES = 320  # of memsize= for each trace of a block, so that the work has room too
 _LEAST_TRACES = 1 << 17  # fewer count among Python and its libraries
 _ROOM = 2  # times the block of a single shot: with less, nearly all of each block would only help

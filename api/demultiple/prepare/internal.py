@@ -11,6 +11,7 @@ from ..dataset import Dataset
 from ..engine import Job
 from ..geometry import GridPlan
 from ..geometry.line_end import continuation_bytes, continued_along_dip
+from ..geometry.thinning import thinned
 from .start import ITERATED, Shared, start_job
 
 
@@ -22,11 +23,12 @@ def start_internal(
     need: Callable[[Job], float],
     is_whole: bool = False,
     products: int = ITERATED,
+    keeps_grid: bool = False,
 ) -> Iterator[Job]:
     """`start_job`, without the frequencies whose multiples would drown in the errors of the products.
 
     The time of these methods grows with up to the fourth power of the highest frequency. A band that
-    ``is_whole``, or that the user has set, stays as it is.
+    ``is_whole``, or that the user has set, stays as it is. So does such a spacing, and if it ``keeps_grid``.
     """
 
     def narrowed(job: Job) -> Job:
@@ -41,5 +43,6 @@ def start_internal(
 
     with start_job(data, shared, wavelet, GridPlan(products=products), whole_need) as job:
         job = continued_along_dip(narrowed(job))
+        job = job if is_whole or keeps_grid or shared.get("spacing") else thinned(job, products)
         report.note(f"multiples are predicted up to {job.band.frequencies[-1]:.3g} Hz")
         yield job

@@ -14,7 +14,7 @@ from .stagger import stagger
 from .survey import LEAST_SECTION, Survey
 from .track import Track
 
-_CUBE_BYTES, _HEADER_BYTES = 50, 120  # a trace, while it is made from axes or from trace headers
+_CUBE_BYTES, HEADER_BYTES = 50, 120  # a trace, while it is made from axes or from trace headers
 _RECEIVER = re.compile(r"\W*receiver(?!.*offset)", re.I)
 _SHOT = re.compile(r"\W*(shot|source)(?!.*(offset|receiver))", re.I)
 _MIDPOINT = re.compile(r"\W*(mid[- ]?point|cmp|cdp)(?!.*offset)", re.I)
@@ -22,7 +22,7 @@ _MIDPOINT = re.compile(r"\W*(mid[- ]?point|cmp|cdp)(?!.*offset)", re.I)
 
 def admit_survey(workspace: Workspace, data: Dataset, tfile: Dataset | None, beside: int = 0) -> None:
     """Refuse if `survey_of` will not fit with ``beside`` more bytes a trace. `KEPT_BYTES` a trace remain."""
-    traces, each = math.prod(data.shape[:-1]), _CUBE_BYTES if tfile is None else _HEADER_BYTES
+    traces, each = math.prod(data.shape[:-1]), _CUBE_BYTES if tfile is None else HEADER_BYTES
     workspace.admit((each + beside) * traces, f"the geometry of {traces} traces")
 
 

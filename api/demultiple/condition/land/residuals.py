@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...operators import fourier as fft
+from ...operators import phase_ramps
 from ...units import Sampling
 from ..arrivals import Gathers
-from ..statics import phase_ramps
 from ..velocities import CURVATURES, VelocitySpectrum, spectrum_times
 
 FEWEST = 6  # traces

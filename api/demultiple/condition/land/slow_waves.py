@@ -15,10 +15,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...operators import fourier as fft
-from ...operators import local_power, ramp, smooth
+from ...operators import local_power, phase_ramps, ramp, smooth
 from ...runtime import slices
 from ...units import Sampling
-from ..statics import phase_ramps
 from .slow_arrivals import Arrival, slow_arrival
 
 _MOST_WAVES = 4

@@ -104,7 +104,7 @@ def issimp(
 
     # The bare term is left whole, since the user may match it to any part of the data.
     is_bare = output == "prediction"
-    with start_internal(data, shared, wavelet, need, is_bare) as job:
+    with start_internal(data, shared, wavelet, need, is_bare, keeps_grid=b1) as job:
         series, metres = series_of(job), job.survey.metres
         if higher:
             _check_higher(job, series)

@@ -46,11 +46,20 @@ class LineDomain(Domain):
     Traces are the ``recorded`` cells of the square of shots and receivers, row by row. b1 is the uncollapsed
     Stolt migration at c0, as ``(depth, ks, kg)`` with zero in the middle of both. Nothing depends on the sign
     of a wavenumber, so the lateral transform is Hartley's: b1 is then real, and half the size.
-    If it ``is_damped``, the sum is taken at half as many frequencies, which are complex.
+    If it ``is_damped``, the sum is taken at half as many frequencies, which are complex. The highest
+    wavenumbers under a slab are left out, as far as they hold only a ``neglected`` share of the energy.
     """
 
-    def __init__(self, setting: Setting, count: int, dx: float, reach: int, is_damped: bool = False) -> None:
-        self.setting, self.count, self.dx = setting, count, dx
+    def __init__(
+        self,
+        setting: Setting,
+        count: int,
+        dx: float,
+        reach: int,
+        is_damped: bool = False,
+        neglected: float = 0.0,
+    ) -> None:
+        self.setting, self.count, self.dx, self._neglected = setting, count, dx, neglected
         self.band, self.times, self.places = setting.band, setting.depths, _PLACES
         self._summed = self.band.shortened(*_SHORTENING) if is_damped else self.band
         highest = min(setting.kmax, setting.pmax * self.band.frequencies[-1])
@@ -160,7 +169,7 @@ class LineDomain(Domain):
             q = 2 * np.pi * self.dz * np.sqrt((damped / self.setting.c0) ** 2 - k**2)
             sides = [each[:bottom, live, live] for each in ([rest] if first is rest else [first, rest])]
             leaving = self.setting.leaving(np.array(f), k, k[:, None])
-            np.multiply(nested_sum(sides, q, self.gap, slabs), leaving, out=sums[part.start])
+            np.multiply(nested_sum(sides, q, self.gap, slabs, self._neglected), leaving, out=sums[part.start])
 
         for_slices(at_frequency, len(sums), 1)
         return sums
@@ -185,7 +194,9 @@ class LineDomain(Domain):
         return values
 
 
-def nested_sum(sides: list[NDArray], q: NDArray, gap: int, slabs: list[slice]) -> NDArray:
+def nested_sum(
+    sides: list[NDArray], q: NDArray, gap: int, slabs: list[slice], neglected: float = 0.0
+) -> NDArray:
     """Σ lower · conj(upper) · lower at one frequency, with two matrix products for each slab of generators.
 
     ``sides`` holds the real b1 ``(depth, ks, kg)`` for the first subevent and, if it differs, for the other
@@ -213,9 +224,18 @@ def nested_sum(sides: list[NDArray], q: NDArray, gap: int, slabs: list[slice]) -
         upper = _raise_datum(sides[-1][slab.stop - 1].astype(step.dtype), sides[-1][slab][:-1], back)
         upper *= shift(start - slab.start)
         total *= shift(reached - start)
-        total += lower[0] @ upper @ lower[-1]
+        live = _strong(lower[-1], neglected)
+        total[live, live] += lower[0][live, live] @ upper[live, live] @ lower[-1][live, live]
         reached = start
     return total * shift(reached)
+
+
+def _strong(field: NDArray, neglected: float) -> slice:
+    """The wavenumbers with all but this share of the energy. Deep events have no wide angles."""
+    power = np.vecdot(field, field).real
+    outer = np.cumsum(power + power[::-1])
+    count = int(np.searchsorted(outer, neglected * power.sum()))
+    return slice(count, len(field) - count)
 
 
 def _raise_datum(field: NDArray, planes: NDArray, step: NDArray) -> NDArray:

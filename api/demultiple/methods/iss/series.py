@@ -13,12 +13,14 @@ from ...dataset import Axis, Dataset
 from ...engine import Gathers, Job, Mosaic, Tiling, shots_of
 from ...errors import DemultipleError
 from ...geometry import FixedSpread, FlatGathers, RollingSpread, Traces
+from ...geometry.thinning import tolerated_loss
 from ...operators import Band, edge_taper, end_taper
 from ...runtime import Stored, in_memory, thread_count, using_threads
 from .flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDomain
 from .line import LineDomain, line_bytes
 
 _GATHER_COST = 16
+_NEGLECTED = 1.5  # times the tolerated loss: what lies under a slab is only one of three subevents
 _STEEP_POWER = 0.1  # of the peak: frequencies with less are kept at smaller angles only
 
 # What is made of some traces, which it may use up, in a domain, given the weights on the way in and out.
@@ -141,7 +143,8 @@ class LineSeries(Series):
     ) -> Gathers:
         job, grid, tiling = self.job, self.job.geometry, self._tiling
         size, stations = tiling.size, np.arange(tiling.size)
-        domain = LineDomain(self.setting, size, grid.dx, grid.reach, is_cascade)
+        neglected = _NEGLECTED * tolerated_loss(job) * is_cascade
+        domain = LineDomain(self.setting, size, grid.dx, grid.reach, is_cascade, neglected)
         results = Mosaic(job.workspace, tiling, samples, np.float32)
         ends = end_taper(stations, size, min(self.taper, size / 6))
         shots, receivers = np.nonzero(domain.recorded)

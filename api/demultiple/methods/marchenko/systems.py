@@ -95,7 +95,7 @@ class Domain:
         """The field of R: the data deconvolved, and without the waves that are too steep or aliased."""
         geometry, omega = self.job.geometry, np.maximum(self.job.band.omega, 1e-9)[:, None]
         # Aliased waves fold onto others, and together they would seem to make energy.
-        unaliased = 2 * np.pi / geometry.dx - omega / self.job.c0
+        unaliased = 2 * np.pi / geometry.dx - omega / self.job.c0 * (not geometry.is_antialiased)
         limit = np.maximum(np.minimum(1.2 * unaliased, omega * self.slowness), 1e-12)
         passed = ramp((1 - np.abs(geometry.wavenumbers) / limit) / _STEEP) * (unaliased > 0)
         deconvolve = geometry.angle_filter(self.deconvolution.inverse[:, None] * passed)

@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.receiver_grid import ReceiverGrid
 from ...multicomponent.nodes import NodeRecords
 from ...multicomponent.separation import Separation
-from ...multicomponent.water import PlaneWaves, damped_omega
+from ...multicomponent.water import PlaneWaves
 from ...operators import ramp
 from ...runtime import Stored
 from .equation import per_wave
@@ -60,7 +60,7 @@ class PerGather:
         records, separation, band = self.records, self.separation, self.records.band
         if not separation.fits[node]:
             return np.zeros_like(incoming)
-        grid, k = records.grid(node), damped_omega(band) / records.job.c0
+        grid, k = records.grid(node), band.damped_omega / records.job.c0
         ghosts, wavelet = records.read(self.ghosts, node), separation.wavelets[node].astype(np.complex64)
 
         peak = float(np.abs(wavelet).max())

@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry.node_line import NodeLine, Window
 from ...geometry.receiver_grid import ReceiverGrid
 from ...multicomponent.separation import Separation
-from ...multicomponent.water import PlaneWaves, damped_omega
+from ...multicomponent.water import PlaneWaves
 from ...operators import IDENTITY, StationaryPhaseSpreading, Transform, ramp
 from ...runtime import Stored, slices
 from .equation import per_line
@@ -112,7 +112,7 @@ class PerLine:
         down = self._waves(grid, records.read(gathers.direct, node) + ghosts)
         if gathers.is_response:
             horizontal = np.abs(2 * np.pi * np.fft.fftfreq(self.line.width, self.line.dx)).astype(np.float32)
-            waves = PlaneWaves(damped_omega(records.band) / grid.c0, horizontal)
+            waves = PlaneWaves(records.band.damped_omega / grid.c0, horizontal)
             applied = gathers.sent(waves, separation.wavelets[node]) / np.float32(self.line.dx)
         else:
             applied = self._waves(grid, gathers.late_ghosts(ghosts, grid))

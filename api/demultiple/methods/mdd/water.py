@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.receiver_grid import ReceiverGrid, phasor
-from ...multicomponent.ghost import FARTHEST, least
+from ...geometry.receiver_grid import ReceiverGrid
+from ...multicomponent.ghost import FARTHEST
 from ...multicomponent.nodes import NodeRecords
-from ...multicomponent.water import PlaneWaves, damped_omega
-from ...operators import ramp
+from ...multicomponent.water import PlaneWaves
+from ...operators import phasor, ramp
 from ...runtime import Stored
+from ...solvers import least
 from .equation import water_layer
 
 _STEEP = 0.6  # the sine up to which plane waves tell the depth
@@ -21,7 +22,7 @@ def water_multiples(records: NodeRecords) -> tuple[NodeRecords, list[Stored]]:
     depths, shifts, floors = records.table("depths", lambda node: _floor(records, node), 3).T
     records = replace(records, depths=np.where(records.is_usable, depths, records.depths))
     band = records.band
-    k = damped_omega(band) / records.job.c0
+    k = band.damped_omega / records.job.c0
 
     def predict(node: int) -> list[np.ndarray]:
         grid, pressure = records.grid(node), records.read(records.job.recording, node)
@@ -52,7 +53,7 @@ def _floor(records: NodeRecords, node: int) -> list[float]:
     spectra = grid.spectra(band, records.read(records.job.recording, node))
     parts, section = grid.batches(len(band)), grid.sections[0][0]
     steep = np.concatenate([grid.waves(spectra[each], band.omega[each])[:, section] for each in parts])
-    waves = PlaneWaves(damped_omega(band) / grid.c0, grid.wavenumbers[section])
+    waves = PlaneWaves(band.damped_omega / grid.c0, grid.wavenumbers[section])
     power = np.abs(steep) ** 2 * ramp(2 - 2 * waves.horizontal / (_STEEP * np.abs(waves.k)[:, None]))
     # Partly whitened, or the wavelet's own side lobes would pass for a bounce in shallow water.
     power /= np.sqrt(power.sum(axis=1, keepdims=True)) + 1e-30

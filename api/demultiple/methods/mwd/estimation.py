@@ -13,7 +13,7 @@ from ...engine import Convolution, Fourier, Job
 from ...geometry import midpoint_grid
 from ...geometry.near import NearOffsets
 from ...operators import Band, ramp
-from ...solvers import LogPower, least_squares
+from ...solvers import LogPower, gauss_newton
 from ...subtract import GlobalFit
 from ...subtract.spectral import SpectralFit
 from .equation import SeaFloor, water_layer
@@ -127,7 +127,7 @@ def _with_near_offsets(
 
 
 def _refined(pilots: Pilots, floor: SeaFloor, rounds: int, is_depth_free: bool) -> SeaFloor:
-    """Gauss-Newton steps on the logarithm of the local power."""
+    """Towards the sparsest primaries."""
     wavelength = pilots.job.c0 * pilots.job.period
     # Each with the step of its derivative, its longest step, and its bounds.
     unknowns = {
@@ -137,25 +137,12 @@ def _refined(pilots: Pilots, floor: SeaFloor, rounds: int, is_depth_free: bool) 
     }
     if is_depth_free:
         unknowns["deeper"] = 0.002 * wavelength, 0.05 * wavelength, -0.25 * wavelength, 0.25 * wavelength
-    differences, longest, low, high = np.array(list(unknowns.values())).T
 
     def at(values: np.ndarray) -> SeaFloor:
         return replace(floor, **dict(zip(unknowns, values.tolist(), strict=True)))
 
-    values, left = np.array([getattr(floor, name) for name in unknowns]), pilots.primaries(floor)
-    for _ in range(rounds):
-        jacobian = np.stack(
-            [(left - pilots.primaries(at(values + each))).ravel() for each in np.diag(differences)], 1
-        )
-        step = differences * least_squares(jacobian, left.ravel(), 1 / pilots.level.power(left).ravel(), 1e-3)
-        trials = [
-            np.clip(values + share * np.clip(step, -longest, longest), low, high) for share in (2, 1, 0.3)
-        ]
-        trial, after = min(
-            ((each, pilots.primaries(at(each))) for each in trials), key=lambda x: pilots.level(x[1])
-        )
-        if (fall := pilots.level(left) - pilots.level(after)) > 0:
-            values, left = trial, after
-        if fall < _SETTLED:
-            break
-    return at(values)
+    def primaries(values: np.ndarray) -> np.ndarray:
+        return pilots.primaries(at(values))
+
+    start, power = np.array([getattr(floor, name) for name in unknowns]), pilots.level.power
+    return at(gauss_newton(primaries, start, [*unknowns.values()], power, rounds, _SETTLED, 1e-3))

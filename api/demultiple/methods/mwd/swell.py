@@ -12,12 +12,12 @@ from functools import partial
 import numpy as np
 
 from ... import report
-from ...condition.statics import phase_ramps
 from ...dataset import Dataset
 from ...engine import Chunk, Convolution
 from ...engine.divergence import bounded
 from ...geometry.moving import MovingWavefield
 from ...operators import fourier as fft
+from ...operators import phase_ramps
 from ...picking.depth import given_depths
 from ...runtime import Stored
 from .equation import SeaFloor, water_layer

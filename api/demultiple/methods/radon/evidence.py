@@ -55,8 +55,11 @@ def support_in_time(slow: np.ndarray, forecast: np.ndarray) -> np.ndarray:
 
 def left_at_best(gathers: Iterable[tuple[Gather, np.ndarray]]) -> float:
     """The power that an earlier step has left where it did best, over what it has removed there."""
-    ratios, weights = zip(*(_left(*each) for each in gathers), strict=True)
-    ratio, weight = (np.concatenate([each.ravel()[::7] for each in some]) for some in (ratios, weights))
+    return _at_best([_left(*each) for each in gathers])
+
+
+def _at_best(lefts: Sequence[tuple[np.ndarray, np.ndarray]]) -> float:
+    ratio, weight = np.concatenate([np.reshape(each, (2, -1))[:, ::7] for each in lefts], axis=1)
     return _quantile(ratio, weight, _BEST)
 
 
@@ -66,17 +69,21 @@ def support_in_gather(gather: Gather, removed: np.ndarray, at_best: float) -> np
     A step that left little ``at_best`` has a small error everywhere, and even that little is mostly
     primaries. One that left as much as it removed tells nothing of where multiples remain.
     """
-    odds = at_best / max(1 - at_best, 1e-3)
-    return _under(_left(gather, removed)[0], _LEFT * odds**2)
+    return _support(_left(gather, removed)[0], at_best)
+
+
+def _support(ratio: np.ndarray, at_best: float) -> np.ndarray:
+    return _under(ratio, _LEFT * (at_best / max(1 - at_best, 1e-3)) ** 2)
 
 
 def most_gain(gathers: Sequence[tuple[Gather, np.ndarray]]) -> Gain:
     """If all that an earlier step has left were multiples, as far as it has `support_in_gather`."""
-    at_best, found = left_at_best(gathers), []
-    for gather, removed in gathers:
+    lefts = [_left(*each) for each in gathers]
+    at_best, found = _at_best(lefts), []
+    for (gather, _), (ratio, _) in zip(gathers, lefts, strict=True):
         blocks = Blocks(gather.data.shape, gather.radius)
         before = blocks.sums(gather.data**2)
-        after = blocks.sums((gather.data * (1 - support_in_gather(gather, removed, at_best))) ** 2)
+        after = blocks.sums((gather.data * (1 - _support(ratio, at_best))) ** 2)
         found.append(falls(before, after, before))
     return Gain.of(found, sum(each.size for each in found))
 

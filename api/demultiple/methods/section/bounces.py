@@ -11,9 +11,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ...condition.statics import phase_ramps
 from ...operators import fourier as fft
-from ...operators import smooth
+from ...operators import phase_ramps, smooth
 from ...operators.patches import Patches
 
 _SHIFTS = np.linspace(-0.75, 0.75, 25)  # periods
@@ -44,10 +43,11 @@ def corrected(
     # A period of a trace counts as one measurement.
     noise = damping * period * np.vdot(residual, residual).real / max(np.count_nonzero(data), 1) + 1e-30
     spectra = [term for each in by_order for term in each]
-    taps, lags = (phase_ramps(each / 2 * period, frequencies) for each in (_TAPS, np.arange(1 - len(_TAPS), len(_TAPS))))
+    reach = len(_TAPS) - 1
+    taps, lags = (phase_ramps(each / 2 * period, frequencies) for each in (_TAPS, np.r_[-reach : reach + 1]))
     normal = np.empty((len(data), len(spectra), len(taps), len(spectra), len(taps)), complex)
     for i, j in combinations_with_replacement(range(len(spectra)), 2):
-        block = ((spectra[i].conj() * spectra[j]) @ lags.T)[:, _TAPS - _TAPS[:, None] + len(lags) // 2]
+        block = ((spectra[i].conj() * spectra[j]) @ lags.T)[:, _TAPS - _TAPS[:, None] + reach]
         normal[:, i, :, j], normal[:, j, :, i] = block, block.conj().mT
     right = np.concatenate([(each.conj() * residual) @ taps.conj().T for each in spectra], axis=1)
     filters = _most_probable(normal.reshape(*right.shape, -1) / noise, right[..., None] / noise)

@@ -13,8 +13,8 @@ those two, by reciprocity, which is extrapolated from the section by inverse dip
 
 import numpy as np
 
-from ...condition.statics import phase_ramps
 from ...operators import fourier as fft
+from ...operators import phase_ramps
 
 _STRONGEST = 0.9  # no earth returns more of a wave than this
 

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...condition.statics import phase_ramps
 from ...interpolate.moveout import Resampler
-from ...operators import analytic, ramp, smooth
+from ...operators import analytic, phase_ramps, ramp, smooth
 from ...operators import fourier as fft
 from ...units import Sampling
 from .equation import bounced, inverse_dip_moveout

@@ -13,10 +13,10 @@ from ...condition import Reflections
 from ...condition.fits import reusable
 from ...condition.interference import unmuted
 from ...condition.profile import Profile, follow_floor, has_agc, some_traces
-from ...condition.statics import delayed
 from ...dataset import Dataset
 from ...engine import OUTPUTS, Job
 from ...errors import DemultipleError, check_choice, check_not_negative
+from ...operators import delayed
 from ...prepare import Shared, start_job
 from ...runtime import Stored, resumable
 from ...subtract import SURFACE, Gain, Matching, Trial

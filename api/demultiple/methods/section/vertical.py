@@ -7,9 +7,8 @@ import numpy as np
 
 from ... import report
 from ...condition.floor import around
-from ...condition.statics import delayed, phase_ramps
 from ...interpolate.moveout import Resampler
-from ...operators import Band, Wavelet, damped_inverse, ramp
+from ...operators import Band, Wavelet, damped_inverse, delayed, phase_ramps, ramp
 from ...solvers import LogPower
 from ...subtract import Matching, fit_global
 from ...units import Sampling

@@ -11,11 +11,12 @@ import numpy as np
 from ...condition.bubble import Bubble
 from ...engine import Fourier
 from ...geometry import Wavefield
-from ...operators import Band, Operator, Wavelet, damped_inverse
+from ...operators import Band, Operator, Wavelet, damped_inverse, ghost, phasor
 from ...subtract import GlobalFit, Matching, fit_global, sampled
 
 _LEAST_LEVEL, _ESTIMATED_LEVEL = 1e-3, 0.1  # of the wavelet's peak
 _MAIN_BAND = 0.3  # of that peak
+_DEEPEST = 40  # nepers by which an evanescent wave may grow, short of an overflow
 _NOTCH = 0.05  # of the ghosts at normal incidence: the level below which they are not divided out
 
 
@@ -115,8 +116,9 @@ def _sea_reflection(r0: float, zs: float, zr: float, c0: float, fourier: Fourier
     known = np.full((len(fourier.band), 1), r0, complex)
     if zs or zr:
         kz = fourier.vertical_wavenumber(c0) + 1e-9
-        ghosts = (ghost(kz, zs, r0) / kz if zs else 1) * (ghost(kz, zr, r0) if zr else 1)
-        relative = ghosts / np.asarray(ghosts)[:, :1]
+        to_surface = phasor(kz.real * (zs + zr) + 1j * np.maximum(kz.imag * (zs + zr), -_DEEPEST))
+        ghosts = ghost(kz, zs, r0) * ghost(kz, zr, r0) * to_surface / kz ** bool(zs)
+        relative = ghosts / ghosts[:, :1]
         known = r0 * relative.conj() * (1 + _NOTCH**2) / (np.abs(relative) ** 2 + _NOTCH**2)
     return [known * each for each in angle_terms(c0, fourier)]
 
@@ -125,8 +127,3 @@ def angle_terms(c0: float, fourier: Fourier) -> list[np.ndarray]:
     """1, and sin²θ if there are angles."""
     sine = c0 * np.abs(fourier.geometry.wavenumbers) / np.maximum(fourier.band.omega, 1e-9)[:, None]
     return [np.ones(1), np.minimum(sine, 1) ** 2] if sine.any() else [np.ones(1)]
-
-
-def ghost(kz: np.ndarray, depth: float, r0: float) -> np.ndarray:
-    phase = kz.real * depth + 1j * np.maximum(kz.imag * depth, -20)  # no overflow where evanescent
-    return np.exp(1j * phase) + r0 * np.exp(-1j * phase)

@@ -58,7 +58,7 @@ def _predicted(
     """The chunk's multiples. The heights that fit them best are ``found``."""
     table, window, band = waves.swell.heights[chunk.members], waves.window(chunk.shots), waves.fourier.band
     recorded, period = waves.reflections(chunk), waves.job.period / band.dt
-    derivative = (-2 * (band.damping + 1j * band.omega)).astype(np.complex64)[:, None, None]
+    derivative = (-2 * (1j * band.damped_omega)).astype(np.complex64)[:, None, None]
     changes = [waves.heights(chunk, np.tile(each, (len(table), 1))).astype("f") for each in shapes]
     for _ in range(_ROUNDS):
         data = waves.moving(calm, waves.heights(chunk, table))
