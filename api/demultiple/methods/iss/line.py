@@ -46,8 +46,8 @@ class LineDomain(Domain):
     Traces are the ``recorded`` cells of the square of shots and receivers, row by row. b1 is the uncollapsed
     Stolt migration at c0, as ``(depth, ks, kg)`` with zero in the middle of both. Nothing depends on the sign
     of a wavenumber, so the lateral transform is Hartley's: b1 is then real, and half the size.
-    If it ``is_damped``, the sum is taken at half as many frequencies, which are complex. The highest
-    wavenumbers under a slab are left out, as far as they hold only a ``neglected`` share of the energy.
+    If it ``is_damped``, the sum is taken at half as many frequencies, which are complex.
+    The faintest slabs, and the highest wavenumbers under each, may hold a ``neglected`` share of the energy.
     """
 
     def __init__(
@@ -136,9 +136,13 @@ class LineDomain(Domain):
         below = np.pad(energy[::-1].cumsum()[::-1], (0, self.gap))[self.gap :]
         least, stop = _FAINT * thickness * np.max(energy * below), allowed[-1] + 1
         slabs = [slice(start, min(start + thickness, stop)) for start in range(allowed[0], stop, thickness)]
-        return [
-            each for each in slabs if energy[each].sum() > max(_SILENT, least / (below[each.start] + 1e-30))
-        ]
+        sizes = np.array([energy[each].sum() for each in slabs])
+        lower = below[[each.start for each in slabs]] + 1e-30
+        faintest = np.sort(products := sizes * lower)
+        allowance = self._neglected * products.sum()
+        is_neglected = products < faintest[np.argmax(faintest.cumsum() >= allowance)]
+        matters = sizes > np.maximum(_SILENT, least / lower)
+        return [slabs[i] for i in np.flatnonzero(matters & ~is_neglected)]
 
     def multiples(self, first: NDArray, rest: NDArray, generators: NDArray | None = None) -> NDArray:
         sums, traces = (
@@ -242,5 +246,5 @@ def _raise_datum(field: NDArray, planes: NDArray, step: NDArray) -> NDArray:
     """Continue a field up through some planes of b1, adding each (Horner's rule), in place."""
     for plane in planes[::-1]:
         field *= step
-        field += plane
+        field.real += plane
     return field

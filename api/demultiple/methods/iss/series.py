@@ -20,7 +20,6 @@ from .flat import Domain, Setting, SlownessDomain, TraceDomain, WavenumberDomain
 from .line import LineDomain, line_bytes
 
 _GATHER_COST = 16
-_NEGLECTED = 1.5  # times the tolerated loss: what lies under a slab is only one of three subevents
 _STEEP_POWER = 0.1  # of the peak: frequencies with less are kept at smaller angles only
 
 # What is made of some traces, which it may use up, in a domain, given the weights on the way in and out.
@@ -143,7 +142,7 @@ class LineSeries(Series):
     ) -> Gathers:
         job, grid, tiling = self.job, self.job.geometry, self._tiling
         size, stations = tiling.size, np.arange(tiling.size)
-        neglected = _NEGLECTED * tolerated_loss(job) * is_cascade
+        neglected = tolerated_loss(job) * is_cascade
         domain = LineDomain(self.setting, size, grid.dx, grid.reach, is_cascade, neglected)
         results = Mosaic(job.workspace, tiling, samples, np.float32)
         ends = end_taper(stations, size, min(self.taper, size / 6))
