@@ -230,3 +230,16 @@ def test_an_angle_filter_as_a_convolution_is_that_by_wavenumber():
         grid.angle_filter(weights)(field),
     )
     assert 0 < np.linalg.norm(found - expected) < 0.005 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize("t0", [0, 0.08])
+def test_a_band_that_skips_a_silent_start_still_convolves(t0):
+    whole = Band.between(120, 0.004, t0)
+    band, times = whole.shortened(1.3, 1000, silent=0.2), whole.times
+    lags = (times[:, None] - [0.25, 0.29, 0.47]) * 25 * np.pi
+    trace = (((1 - 2 * lags**2) * np.exp(-(lags**2))) @ [1, -0.5, 0.2]).astype("f")
+    expected = np.r_[np.zeros(round(t0 / 0.004)), np.convolve(trace, trace)][:120]
+    assert band.nfft < 0.75 * whole.shortened(1.3, 1000).nfft
+    np.testing.assert_allclose(band.inverse(band(trace) ** 2), expected, atol=0.01)
+    windowed = band.window(np.ones(1), np.ones(0))(band(trace[None]))
+    np.testing.assert_allclose(band.inverse(windowed)[0], trace, atol=0.01)

@@ -7,8 +7,10 @@ from scipy.signal import hilbert
 import demultiple
 from demultiple import Dataset, DemultipleError, report
 from demultiple.condition.profile import follow_floor
+from demultiple.methods.section.bounces import corrected
 from demultiple.methods.section.equation import all_orders, by_order
 from demultiple.methods.section.extrapolation import Extrapolation
+from demultiple.operators import delayed
 from demultiple.prepare import start_job
 from demultiple.survey.section import is_section, trace_spacing
 from demultiple.trace_headers import NAMES
@@ -71,6 +73,22 @@ def test_a_single_channel_loses_its_multiples_and_keeps_the_bed_below_them(boome
     deep = answer * (TIMES > 0.055)
     assert np.vdot(result.data, deep) > 0.93 * np.vdot(deep, deep)
     assert np.abs(result.data - data.data)[:, TIMES < 0.034].max() < 1e-3 * np.abs(data.data).max()
+
+
+def test_corrections_follow_each_bounce_and_spare_a_primary_that_keeps_its_dip():
+    random, period = np.random.default_rng(0), 1 / PEAK
+    gains, shifts = random.normal(1, 0.3, (COUNT, 1)), random.normal(0, 0.15 * period, (COUNT, 1))
+    ripples = random.normal(size=(COUNT, 12)) @ ricker(TIMES - np.linspace(0.02, 0.07, 12)[:, None])
+    predicted = (ricker(TIMES - 0.015) + 0.3 * ripples).astype("f")
+    primary = 0.2 * ricker(TIMES - 0.0145 - 2e-5 * PLACES[:, None])
+    data = (gains * delayed(predicted, shifts[:, 0] / DT) + primary).astype("f")
+
+    def cleaned(left):
+        return data - corrected(data, [[predicted]], left, period / DT, 1)
+
+    unguarded, guarded = cleaned(0 * data), cleaned(cleaned(cleaned(data - predicted)))
+    assert removal(data, guarded, primary) > 20 + removal(data, data - predicted, primary)
+    assert np.vdot(guarded - unguarded, primary) > 0.2 * np.vdot(primary, primary)
 
 
 def test_segy_gives_what_rsf_gives(boomer):

@@ -23,7 +23,7 @@ class Band(Operator):
     Traces have ``nt`` samples ``dt`` seconds apart from the time ``t0``. Spectra have frequency first
     and refer to time zero, so that a product of two is their convolution whatever the origin.
     A ``damping`` σ (1/s) weights traces by exp(-σt) on the way in and undoes that on the way out,
-    which keeps an endless series from wrapping around.
+    which keeps an endless series from wrapping around. The first ``skipped`` samples are taken to be silent.
     """
 
     nt: int
@@ -33,6 +33,7 @@ class Band(Operator):
     first: int
     stop: int
     damping: float = 0.0
+    skipped: int = 0
 
     @classmethod
     def between(cls, nt: int, dt: float, t0: float = 0.0, fmin: float = 0.0, fmax: float = np.inf) -> "Band":
@@ -74,16 +75,25 @@ class Band(Operator):
         """This band, with what wraps around once weakened by ``factor``."""
         return replace(self, damping=np.log(factor) / (self.nfft * self.dt))
 
-    def shortened(self, padding: float, wrap: float, highest: float = np.inf) -> "Band":
-        """Up to ``highest`` Hz, only ``padding`` times as long as the record, and `damped` instead."""
-        nfft = fft.next_fast_len(int(padding * (self.nt + abs(self.t0) / self.dt)), real=True)
+    def shortened(self, padding: float, wrap: float, highest: float = np.inf, silent: float = 0.0) -> "Band":
+        """Up to ``highest`` Hz, only ``padding`` times as long as the record, and `damped` instead.
+
+        Nothing arrives before the time ``silent``. So products begin later still, which serves as padding.
+        """
+        skipped = int(np.clip((silent - self.t0) / self.dt, 0, self.nt / 2)) * (silent > 0)
+        count = self.nt - skipped
+        length = max(padding * (count + abs(self.t0) / self.dt) - skipped, (2 + padding) / 3 * count)
+        nfft = fft.next_fast_len(int(length), real=True)
         nfft = nfft if nfft % 2 == 0 else 2 * fft.next_fast_len(nfft // 2 + 1, real=True)  # see `every`
-        return self._resized(nfft, highest).damped(wrap)
+        return replace(self._resized(nfft, highest), skipped=skipped).damped(wrap)
 
     def padded_to(self, length: float) -> "Band":
         """With a transform of only so many seconds, but never shorter than the record."""
         nfft = fft.next_fast_len(max(int(length / self.dt) + 1, self.nt), real=True)
         return self._resized(min(nfft, self.nfft))
+
+    def up_to(self, highest: float) -> "Band":
+        return self._resized(self.nfft, highest)
 
     def _resized(self, nfft: int, highest: float = np.inf) -> "Band":
         first, last = (np.minimum(self.frequencies[[0, -1]], highest) * nfft * self.dt + 1e-6).astype(int)
@@ -102,18 +112,25 @@ class Band(Operator):
         """The same spectra for traces from time zero, sampled no finer than the band needs."""
         nfft = min(self.nfft, fft.next_fast_len(int(_OVERSAMPLING * self.stop) + 2, real=True))
         dt = self.dt * self.nfft / nfft
-        return replace(self, nt=max(2, int(self.times[-1] / dt + 1e-6) + 1), dt=dt, t0=0.0, nfft=nfft)
+        return replace(
+            self, nt=max(2, int(self.times[-1] / dt + 1e-6) + 1), dt=dt, t0=0.0, nfft=nfft, skipped=0
+        )
+
+    @property
+    def start(self) -> float:
+        """The time of the first sample that is transformed."""
+        return self.t0 + self.skipped * self.dt
 
     @cached_property
     def _delay(self) -> np.ndarray | None:
-        return np.exp(-1j * self.omega * self.t0).astype(np.complex64) if self.t0 else None
+        return np.exp(-1j * self.omega * self.start).astype(np.complex64) if self.start else None
 
     @cached_property
     def _roll_off(self) -> np.ndarray:
         steps, width = np.arange(1, len(self) + 1), 1 + _EDGE * len(self)
         low = ramp(steps / min(width, 1 + self.first / 2))
         high = ramp(steps[::-1] / min(width, self.nfft // 2 + 2 - self.stop))
-        return (low * high * np.exp(1j * self.omega * self.t0)).astype(np.complex64)
+        return (low * high * np.exp(1j * self.omega * self.start)).astype(np.complex64)
 
     @cached_property
     def _parseval(self) -> np.ndarray:
@@ -121,7 +138,7 @@ class Band(Operator):
         return np.where(2 * np.arange(self.first, self.stop) % self.nfft, 2, 1).astype("f") / self.nfft
 
     def _growth(self, sign: int) -> np.ndarray | None:
-        times = self.t0 + self.dt * np.arange(self.nfft) if self.damping else None
+        times = self.start + self.dt * np.arange(self.nfft) if self.damping else None
         return None if times is None else np.exp(sign * self.damping * times).astype(np.float32)
 
     def forward(self, traces: np.ndarray) -> np.ndarray:
@@ -132,7 +149,7 @@ class Band(Operator):
         self, traces: np.ndarray, gain: np.ndarray, response: np.ndarray | None, out: np.ndarray
     ) -> None:
         """`forward` between a ``gain`` in time and a filter, in the same pass."""
-        decay, weights = self._growth(-1), self._delay
+        decay, weights, gain = self._growth(-1), self._delay, gain[self.skipped :][: self.nfft]
         if response is not None:
             weights = response if weights is None else weights * response
         self._analysed(weights, gain if decay is None else gain * decay[: len(gain)], traces, out)
@@ -170,7 +187,7 @@ class Band(Operator):
 
         It holds no traces, so `Operator.overwriting` needs no memory.
         """
-        factors, last = gains.reshape(-1, 1), slice(self.nt - len(ending), self.nt)
+        factors, count = gains.reshape(-1, 1), self.nt - self.skipped
 
         def forward(spectra: np.ndarray, overwrites: bool = False) -> np.ndarray:
             columns = spectra.reshape(len(self), -1)
@@ -178,10 +195,10 @@ class Band(Operator):
 
             def transform(part: slice) -> None:
                 padded = self._to_traces(columns[:, part], self._roll_off * self.nfft)
-                padded[:, self.nt :] = 0
-                padded[:, last] *= ending
+                padded[:, count:] = 0
+                padded[:, count - len(ending) : count] *= ending
                 if np.any(factors[part] != 1):
-                    padded[:, : self.nt] *= factors[part]
+                    padded[:, :count] *= factors[part]
                 self._to_spectra(padded, self._delay, result[:, part])
 
             for_slices(transform, len(factors), _CACHE // self.nfft)
@@ -189,7 +206,7 @@ class Band(Operator):
 
         def adjoint(spectra: np.ndarray) -> np.ndarray:
             traces = self.adjoint(spectra) * gains[..., None]
-            traces[..., last] *= ending
+            traces[..., self.nt - len(ending) :] *= ending
             return self.inverse.adjoint(traces)
 
         return FunctionOperator(forward, adjoint, partial(forward, overwrites=True))
@@ -202,7 +219,7 @@ class Band(Operator):
         out: np.ndarray | None = None,
     ) -> np.ndarray:
         """With ``weights`` in frequency and a ``gain`` in time."""
-        rows = traces.reshape(-1, traces.shape[-1])[:, : self.nfft]
+        rows = traces.reshape(-1, traces.shape[-1])[:, self.skipped :][:, : self.nfft]
         spectra = np.empty((len(self), len(rows)), np.complex64) if out is None else out
         factor = np.float32(self.nfft) * (1 if gain is None else gain[: rows.shape[1]])
 
@@ -219,10 +236,11 @@ class Band(Operator):
     ) -> np.ndarray:
         columns = spectra.reshape(len(self), -1)
         traces = np.empty((columns.shape[1], nt), np.float32)
+        traces[:, : self.skipped], count = 0, max(nt - self.skipped, 0)
 
         def transform(part: slice) -> None:
-            padded = self._to_traces(columns[:, part], weights)[:, :nt]
-            traces[part] = padded if gain is None else padded * gain[:nt]
+            padded = self._to_traces(columns[:, part], weights)[:, :count]
+            traces[part, self.skipped :] = padded if gain is None else padded * gain[:count]
 
         for_slices(transform, len(traces), _CACHE // self.nfft)
         return traces.reshape(*spectra.shape[1:], nt)

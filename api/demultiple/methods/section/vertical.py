@@ -1,27 +1,35 @@
 """The multiples that each trace predicts for itself, with one surface operator for the whole line."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ... import report
 from ...condition.floor import around
-from ...interpolate.moveout import Resampler
+from ...interpolate.scattered import sinc_sampling
 from ...operators import Band, Wavelet, damped_inverse, delayed, phase_ramps, ramp
 from ...solvers import LogPower
 from ...subtract import Matching, fit_global
-from ...units import Sampling
-from .bounces import corrected
-from .equation import all_orders, by_order
+from .bounces import Orders, corrected
+from .equation import all_orders
 
 _POWERS = (0.5, 1.0, 0.0, -1.0)  # of time that undo the spreading: of a line, a point, and under gains
 _GAINED = 0.03  # mean log power, by which a gain must fit better: waves weaken the later orders too
 _PULSE, _LEVEL = 1.2, 0.05  # periods to each side of its peak, and the share of it that is not divided out
-_FITS, _ROUNDS, _MOST_ORDERS = 3, 3, 3
-_DETAILED, _ERRS = 2, 0.5  # orders that are corrected for depth and dip, and the size of those terms
+_FITS = 3
+_DETAILED = 0, 1, 2  # in each round, the orders that are corrected for depth and dip too
+_HIGHEST = 2.4  # times the dominant frequency, up to which they are corrected
 _EARLIEST = 1.6  # times the floor's: no multiple comes before
 _NEGLIGIBLE = 0.02  # periods of moveout
+
+
+@lru_cache(2)
+def _moveout(band: Band, square: float) -> Any:
+    """The sparse matrix that reads traces at √(t² + ``square``)."""
+    places = (np.sqrt(np.maximum(np.maximum(band.times, 0) ** 2 + square, 0)) - band.t0) / band.dt
+    return sinc_sampling(places[:, None], (2 * band.nt,))[:, : band.nt].T
 
 
 @dataclass(frozen=True)
@@ -47,9 +55,7 @@ class Vertical:
     def _moved(self, traces: np.ndarray, sign: int) -> np.ndarray:
         if not self.offset:
             return traces
-        band, rows = self.band, np.arange(len(traces))
-        times = np.sqrt(np.maximum(np.maximum(band.times, 0) ** 2 + sign * self.offset**2, 0))
-        return Resampler(traces, Sampling(band.nt, band.dt, band.t0))(rows, times[None], 0 * rows)
+        return np.ascontiguousarray(traces @ _moveout(self.band, sign * self.offset**2))
 
     @property
     def _gain(self) -> np.ndarray:
@@ -99,35 +105,26 @@ class Vertical:
             multiples = fit([product], band.nt)[0]
         return replace(self, surface=first.surface * fit.on(band)[0]), (data - multiples) / self._gain
 
-    def _orders(
-        self, surface: np.ndarray, primaries: np.ndarray, panel: Panel, count: int
-    ) -> Iterator[np.ndarray]:
-        """Each order of multiples, and how waves change it for deeper and for dipping beds.
-
-        The first have a wider Fresnel zone. The others are met elsewhere as a slope moves the bounce.
-        """
-        band, floors = self.band, self._floors(panel)
-        moved = phase_ramps(band.frequencies, floors)
-        dips = np.gradient(primaries * moved.conj(), axis=1) * moved if len(floors) > 1 else 0 * primaries
-        for order, bounces in enumerate(by_order(surface, primaries, count), 1):
-            terms = [plain := band.inverse(bounces * primaries)]
-            if order <= _DETAILED:
-                below = 1 - (order + 1) * floors[:, None] / np.maximum(band.times, self.period)
-                for each in plain * np.maximum(below, 0).astype("f"), band.inverse(bounces * dips):
-                    terms.append(each * (_ERRS * np.linalg.norm(plain) / (np.linalg.norm(each) + 1e-30)))
-            yield np.array(terms)
-
     def multiples(self, traces: np.ndarray, panel: Panel, damping: float | None = None) -> np.ndarray:
         """By the one filter; and with each trace's own corrections, if a ``damping`` is given for them."""
-        band, surface, is_below = self.band, self._under_waves(panel), self._is_below(panel)
-        data = self._moved(traces, 1) * self._gain
-        multiples = band.inverse(all_orders(surface, band(data))) * is_below
-        orders = int(np.clip(band.times[-1] / max(panel.floors.min(), self.period) - 1, 1, _MOST_ORDERS))
-        for _ in range(_ROUNDS if damping else 0):
-            left = data - multiples
-            models = [each * is_below for each in self._orders(surface, band(left), panel, orders)]
-            multiples = corrected(
-                data * is_below, models, left * is_below, self.period / band.dt, damping or 0
-            )
-            multiples *= is_below
-        return self._moved(multiples / self._gain, -1)
+        data = self.band(self._moved(traces, 1) * self._gain)
+        multiples = all_orders(self._under_waves(panel), data)
+        if damping:
+            assert self.surface is not None
+            band = self.band.up_to(_HIGHEST / self.period).decimated()
+            coarse, low = replace(self, band=band, surface=self.surface[: len(band)]), slice(len(band))
+            multiples[low] += band(coarse._corrections(data[low], multiples[low], panel, damping))
+        return self._moved(self.band.inverse(multiples) * self._is_below(panel) / self._gain, -1)
+
+    def _corrections(self, data: np.ndarray, plain: np.ndarray, panel: Panel, damping: float) -> np.ndarray:
+        """The traces to add to the ``plain`` multiples. Each round predicts from what the last has left."""
+        band, floors = self.band, self._floors(panel)
+        orders = Orders(band, self._under_waves(panel), floors, self._is_below(panel), self.period)
+        deep, is_below = orders.deep, orders.is_below
+        data, plain = band.inverse(data), band.inverse(plain)[:, deep]
+        left, multiples, recorded = data.copy(), plain, data[:, deep] * is_below
+        for detailed in _DETAILED:
+            left[:, deep] = data[:, deep] - multiples * is_below
+            models = list(orders(band(left), detailed))
+            multiples = corrected(recorded, models, left[:, deep] * is_below, self.period / band.dt, damping)
+        return np.pad((multiples - plain) * (is_below > 0), ((0, 0), (deep.start, 0)))
