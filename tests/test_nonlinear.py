@@ -1,0 +1,37 @@
+"""The searches for a few numbers."""
+
+import numpy as np
+import pytest
+
+from demultiple.solvers.nonlinear import gauss_newton, least
+
+TIMES = np.linspace(0, 1, 200)
+
+
+def wave(values):
+    return np.exp(-values[0] * TIMES) * np.cos(values[1] * TIMES)
+
+
+def fitted(bounds):
+    def power(residual):
+        return np.full_like(residual, np.mean(residual**2) + 1e-12)
+
+    unknowns = [(1e-3, 1, *bounds), (1e-3, 1, 0, 30)]
+    return gauss_newton(
+        lambda x: wave([2, 13]) - wave(x), np.array([1.0, 12]), unknowns, power, 20, 1e-6, 1e-6
+    )
+
+
+def test_gauss_newton_finds_a_decay_and_a_frequency():
+    np.testing.assert_allclose(fitted((0, 5)), [2, 13], rtol=1e-3)
+
+
+@pytest.mark.parametrize("bounds", [(0, 1.5), (1, 1)])
+def test_it_stays_within_its_bounds(bounds):
+    assert fitted(bounds)[0] == bounds[1]
+
+
+def test_the_scan_finds_the_least_of_many_minima():
+    assert least(lambda x: (x - 3.3) ** 2 - 4 * np.cos(9 * (x - 3.3)), 0, 10, 0.1) == pytest.approx(
+        3.3, abs=0.005
+    )
