@@ -55,9 +55,10 @@ def survey(monkeypatch):
 @pytest.mark.parametrize("output", ["prediction", "primaries"])
 def test_blocks_give_the_result_of_the_whole(survey, output, capsys):
     data, _, keys = survey
-    parts, whole = (demultiple.srme(data, **keys, output=output, memsize=size) for size in (500, 1000))
+    keys |= {"output": output, "spacing": 45}  # each block has its own lattice, so that must not matter
+    parts, whole = (demultiple.srme(data, **keys, memsize=size) for size in (500, 1000))
     assert capsys.readouterr().err.count("blocks") == 1
-    assert difference(parts.data, whole.data) < 0.05
+    assert difference(parts.data, whole.data) < 0.04
 
 
 @pytest.mark.slow

@@ -1,6 +1,7 @@
 """The recorded wavefield as an operator with tapered edges, for the methods that bounce it at the surface."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -92,9 +93,15 @@ class Wavefield:
         """Coarser, and for all gathers that the wanted ones need. It is asked only if `is_interpolated`."""
         raise NotImplementedError
 
-    def primary_estimate(self, multiples: list[Stored], mute: Traces | None = None) -> "Wavefield":
-        """What these leave of it. Only one that `is_interpolated` is asked."""
+    def reading(self, read: Traces) -> "Wavefield":
+        """That of other traces in place of the reflections. Only one that `is_interpolated` is asked."""
         raise NotImplementedError
+
+    def split(self, multiples: Stored) -> tuple[Traces, Traces]:
+        """What these ``multiples`` of the input leave of the reflections, and their part of those."""
+        reflections = self.job.gathers.reflections
+        predicted = replace(reflections, recording=reflections.recording.of(multiples))
+        return lambda traces: reflections(traces) - predicted(traces), predicted
 
     def finish(self, output: str, multiples: list[Stored], matching: Matching) -> Dataset:
         return self.job.results.finish(output, multiples[0], matching, SURFACE, in_place=True)

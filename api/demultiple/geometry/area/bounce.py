@@ -28,12 +28,14 @@ class BouncePoints(Rows):
     A shot's window has ``rows`` of nodes along x, from the node ``origins[shot]``. A leg counts in full
     within the box of offsets that its sail line has, and fades out over the ``aperture`` around that.
     Nothing bounces outside the ``bounds``. ``spreads`` are the corners of each shot's source and receivers.
-    If the survey ``is_dense``, they all stand on nodes. Products end at the frequency ``highest``.
+    If the survey ``is_dense``, they all stand on nodes. Products end at the frequency ``highest``,
+    and nothing arrives before the time ``silent``.
     """
 
     aperture: float
     is_dense: bool
     highest: float
+    silent: float
     sources: np.ndarray = field(repr=False)
     sail_lines: np.ndarray = field(repr=False)
     origins: np.ndarray = field(repr=False)
@@ -53,6 +55,7 @@ class BouncePoints(Rows):
         beyond: float,
         is_dense: bool,
         highest: float,
+        silent: float,
         longest_leg: float,
         dx: float,
         dy: float,
@@ -92,6 +95,7 @@ class BouncePoints(Rows):
             aperture=aperture,
             is_dense=is_dense,
             highest=highest,
+            silent=silent,
             spreads=np.stack([sources + low, sources + high], axis=1),
             sources=area.sources,
             sail_lines=sail_lines,
@@ -102,7 +106,7 @@ class BouncePoints(Rows):
         )
 
     def product_band(self, band: Band) -> Band:
-        return band if self.is_dense else band.shortened(*SHORTENING, self.highest)
+        return band if self.is_dense else band.shortened(*SHORTENING, self.highest, self.silent)
 
     def product_cost(self, survey: Survey, steps: int) -> float:
         if not steps:

@@ -13,7 +13,7 @@ from ...engine import Fourier, Gathers, Job, Kernel, RegularGathers
 from ...errors import DemultipleError
 from ...interpolate.infill import Traces
 from ...operators import IDENTITY, onset, ramp
-from ...runtime import Stored, Workspace
+from ...runtime import Workspace
 from ...survey import Survey
 from .bounce import SHORTENING, BouncePoints, station_spacings
 from .coverage import check_coverage
@@ -26,6 +26,7 @@ _FAINT = 1.5e-3  # of the peak power: higher frequencies are not predicted
 _UNALIASED = 0.85  # of the highest frequency with a tenth of the peak power
 _FRESNEL_ZONES = 1.15  # in the aperture, besides the way that the dips move a bounce
 _COARSE = 1.5  # times the spacing that the band asks for: stations no further apart serve as they are
+_FRONT = 1.5  # periods by which a pulse may begin before its onset, there or between the shots
 _MOST_POINTS = 250_000  # for one shot
 
 
@@ -50,23 +51,17 @@ class RegularArea(RegularGathers):
         legs = partial(self.legs.spectra, fourier.band)
         return partial(LegConvolution, self.geometry, lambda shots: fourier(gathers(shots)), legs)
 
-    def primary_estimate(self, multiples: Stored, mute: Traces | None, workspace: Workspace) -> Self:
-        """With legs from what these ``multiples`` of the input leave, under the weights ``mute(traces)``."""
-        predicted = replace(self.reflections, recording=self.reflections.recording.of(multiples))
-
-        def read(traces: np.ndarray) -> np.ndarray:
-            return (
-                (self.reflections(traces) - predicted(traces)) * self.ending * (mute(traces) if mute else 1)
-            )
-
-        return replace(self, legs=self.legs.reading(read, workspace))
+    def reading(self, read: Traces, workspace: Workspace) -> Self:
+        """With legs from other traces of the same survey, moved along their own dips."""
+        return replace(self, legs=self.legs.reading(lambda traces: read(traces) * self.ending, workspace))
 
 
 def regularise_area(job: Job, spacing: float | None, aperture: float | None, continued: float) -> RegularArea:
     """Choose the bounce points, in metres. The survey is ``continued`` by this share of the aperture."""
     reflections, spectrum, band, workspace = job.gathers.reflections, job.spectrum, job.band, job.workspace
     survey, c0, period = reflections.recording.survey, job.c0, job.period
-    depth, longest = _first_depth(reflections, c0, period), float(np.abs(survey.offset).max())
+    times, longest = _first_times(reflections, c0, workspace), float(np.abs(survey.offset).max())
+    depth, silent = c0 * max(float(np.median(times)) / 2, period), float(times.min()) - _FRONT * period
     workspace.pin(INDEX_BYTES * len(survey.order))
     neighbours = Neighbours.of(survey, depth, c0 * period)
     check_coverage(survey, neighbours, c0 * period)
@@ -81,7 +76,7 @@ def regularise_area(job: Job, spacing: float | None, aperture: float | None, con
     _check_size(survey, dx, dy, aperture or 0)
     highest = spectrum.highest(_FAINT)
     ending = ramp((band.times[-1] + band.dt - band.times) / period) if continued else np.ones(1, np.float32)
-    sampled = band if is_dense else leg_band(band.shortened(*SHORTENING, highest), False)
+    sampled = band if is_dense else leg_band(band.shortened(*SHORTENING, highest, silent), False)
     legs = Legs.of(neighbours, survey.sampling, sampled, c0, period, bool(is_dense))
     legs = legs.reading(lambda traces: reflections(traces) * ending, workspace)
     if not aperture:
@@ -92,7 +87,7 @@ def regularise_area(job: Job, spacing: float | None, aperture: float | None, con
     # The other leg goes at least to the first reflector, if more steeply than a straight ray would.
     longest_leg = 1 - min(depth / (c0 * max(band.times[-1], period)), 0.25)
     lattice = partial(
-        BouncePoints.of, survey, aperture, continued * aperture, bool(is_dense), highest, longest_leg
+        BouncePoints.of, survey, aperture, continued * aperture, bool(is_dense), highest, silent, longest_leg
     )
     grid = lattice(dx, dy)
     report.note(
@@ -130,14 +125,16 @@ def _check_size(survey: Survey, dx: float, dy: float, aperture: float) -> None:
         )
 
 
-def _first_depth(reflections: Reflections, c0: float, period: float) -> float:
-    """Of the first strong reflector, in metres; at least a wavelength."""
-    recording = reflections.recording
-    survey, depths = recording.survey, [c0 * period]
-    for gather in recording.pilot_gathers(16):
-        traces = survey.traces_of(gather[None])
-        if len(traces := traces[survey.live[traces]]):
-            nearest = traces[np.abs(survey.offset[traces]).argmin()]
-            path = c0 * survey.sampling.times[onset(reflections(nearest[None]))[0]]
-            depths.append(np.sqrt(max(path**2 - survey.offset[nearest] ** 2, 0)) / 2)
-    return max(float(np.median(depths)), depths[0])
+def _first_times(reflections: Reflections, c0: float, workspace: Workspace) -> np.ndarray:
+    """Of the first strong reflection at zero offset, from the nearest live trace of each shot."""
+    survey = reflections.recording.survey
+    edges = survey.starts[np.r_[np.flatnonzero(np.diff(survey.shots, prepend=-1)), -1]]
+
+    def find(shots: np.ndarray) -> np.ndarray:
+        spreads = (np.arange(*edges[each : each + 2]) for each in shots)
+        traces = np.array([x[np.lexsort((np.abs(survey.offset[x]), ~survey.live[x]))[0]] for x in spreads])
+        squares = survey.sampling.times[onset(reflections(traces))] ** 2 - (survey.offset[traces] / c0) ** 2
+        return np.where(survey.live[traces], np.sqrt(np.maximum(squares, 0)), np.nan)[:, None]
+
+    times = workspace.table("first arrivals", find, (len(edges) - 1, 1), 64 * survey.sampling.nt)[:]
+    return times[np.isfinite(times)] if survey.live.any() else np.zeros(1)

@@ -84,7 +84,7 @@ class Legs:
         length = leg_band(band, self.is_exact).nfft
         padded = np.zeros((_CACHED // length + 1, length), np.float32)
         spectra, envelope = np.zeros((len(band), weights.size), np.complex64), np.exp(-band.damping * times)
-        delay = (band.nfft * np.exp(-1j * band.omega * band.t0)).astype(np.complex64)
+        delay = (band.nfft * np.exp(-1j * band.omega * band.start)).astype(np.complex64)
         for part in slices(len(which), len(padded)):
             pairs, slopes, out = (known[part], wanted[part]), (table, nodes[part]), padded[: len(which[part])]
             moved(fine, self.sampling, found[part], pairs, gains[part], slopes, times, envelope, out)
@@ -97,4 +97,4 @@ def leg_band(band: Band, is_exact: bool) -> Band:
     if is_exact:
         return band
     short = band.decimated()
-    return replace(short, nt=int((band.nt - 1) * band.dt / short.dt) + 1, t0=band.t0)
+    return replace(short, nt=int((band.times[-1] - band.start) / short.dt) + 1, t0=band.start)

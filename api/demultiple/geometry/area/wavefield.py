@@ -11,7 +11,6 @@ import numpy as np
 from ... import report
 from ...engine import Job, Kernel
 from ...interpolate.infill import Traces
-from ...runtime import Stored
 from ..wavefield import Wavefield
 from .gathers import RegularArea
 
@@ -54,8 +53,8 @@ class AreaWavefield(Wavefield):
             replace(self.job, gathers=replace(area, geometry=coarse), wanted=wanted), self.taper
         )
 
-    def primary_estimate(self, multiples: list[Stored], mute: Traces | None = None) -> Wavefield:
-        gathers = self._area.primary_estimate(multiples[0], mute, self.job.workspace)
+    def reading(self, read: Traces) -> Wavefield:
+        gathers = self._area.reading(read, self.job.workspace)
         return AreaWavefield(replace(self.job, gathers=gathers), self.taper, fourier=self.fourier)
 
 

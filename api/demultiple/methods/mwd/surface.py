@@ -71,7 +71,8 @@ def deeper_multiples(layer: WaterLayer, multiples: list[Stored]) -> list[Stored]
     job, waves = layer.job, layer.waves
     if (steps := estimate(waves, sea_surface(waves))) is None:
         return None
-    below, surfaces = waves.primary_estimate(multiples, layer.below_floor), [steps[-1].on(waves)]
+    left, surfaces = waves.split(multiples[0])[0], [steps[-1].on(waves)]
+    below = waves.reading(lambda traces: left(traces) * layer.below_floor(traces))
     first = job.recording.of(multiples[0])
 
     def task(chunk: Chunk) -> list[np.ndarray]:

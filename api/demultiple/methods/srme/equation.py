@@ -35,9 +35,9 @@ def iterate(
     return data.feedback(surfaces, window, wanted, early)
 
 
-def from_primaries(data: Convolution, primaries: Convolution, surface: Operator, wanted: slice) -> np.ndarray:
+def from_primaries(data: np.ndarray, primaries: Convolution, surface: Operator, wanted: slice) -> np.ndarray:
     """M = D·A·P: the `step` with its factors swapped, where primaries are the easier to interpolate."""
-    return (primaries.to(wanted) @ surface)(data.field)
+    return (primaries.to(wanted) @ surface)(data)
 
 
 def between_primaries(

@@ -65,7 +65,8 @@ def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule,
     data, window, recorded = waves.at(pilot.shots), waves.window(pilot.shots), waves.reflections(pilot)
     surface = given = given.designatured(waves)
     terms = [waves.angle_filter(each) for each in given.terms(waves.fourier)]
-    beyond = min(job.band.nt + int(_LOOK_AHEAD * job.period / dt), waves.fourier.band.nfft)
+    band = waves.fourier.band
+    beyond = min(band.nt + int(_LOOK_AHEAD * job.period / dt), band.skipped + band.nfft)
     field, last, steps, change, error = None, np.zeros_like(recorded), [], np.inf, np.inf
     for number in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
         fields = data.after_each(terms, data.minus(field))
@@ -87,7 +88,7 @@ def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule,
         suited = matching.suited_to(0 if is_varied else error)
         if not number or suited.length > 1.1 * matching.length:
             matching = suited
-        field, last = window(surface.filtered(fields, waves.fourier.band)), multiples
+        field, last = window(surface.filtered(fields, band)), multiples
     if (
         not _gain(first, multiples, partial(gain_by, unshifted)).is_real
         or _gain(first, multiples, gain_of_shifts).decibels > 0  # a rival, and no added freedom

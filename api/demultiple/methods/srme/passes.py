@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ... import report
-from ...engine import Chunk, Convolution
+from ...engine import Chunk, Convolution, Kernel
 from ...geometry import Wavefield
 from ...geometry.wavefield import Task
+from ...operators import Operator
 from ...runtime import Stored
 from ...subtract import Sample
 from .equation import between_primaries, from_primaries
@@ -23,24 +24,33 @@ def predicted_from_primaries(waves: Wavefield, steps: Sequence[Surface]) -> list
     count = max(min(len(steps), orders_in_record(waves.job) - 2), 1)
     early, multiples = waves.for_early_steps(), list[Stored]()
     for surface in steps[-count:]:
-        multiples = early.predict(_tasks(early, multiples, surface)[0], 2, _ONE_STEP)
-    plain, thorough = _tasks(waves, multiples, steps[-1])
+        primaries = early.reading(early.split(multiples[0])[0]) if multiples else early
+        multiples = early.predict(_early_task(primaries.whole(), surface.on(early)), 2, _ONE_STEP)
+    plain, thorough = _last_tasks(waves, multiples[0], steps[-1].on(waves))
     return (
         waves.predict(thorough, 2) if _gains(waves, thorough, plain) else waves.predict(plain, 2, _ONE_STEP)
     )
 
 
-def _tasks(waves: Wavefield, multiples: list[Stored], surface: Surface) -> tuple[Task, Task]:
-    """With what the ``multiples`` leave. The second also predicts those at the bounce points."""
-    primaries = (waves.primary_estimate(multiples) if multiples else waves).whole()
-    operator = surface.on(waves)
+def _early_task(primaries: Kernel, surface: Operator) -> Task:
+    return lambda data, chunk: from_primaries(data.field, primaries(chunk.shots), surface, chunk.columns)
 
-    def plain(data: Convolution, chunk: Chunk) -> np.ndarray:
-        return from_primaries(data, primaries(chunk.shots), operator, chunk.columns)
+
+def _last_tasks(waves: Wavefield, found: Stored, surface: Operator) -> tuple[Task, Task]:
+    """The first moves the multiples ``found`` to the bounce points, along their own dips.
+
+    The second predicts them there.
+    """
+    primaries, multiples = (waves.reading(each).whole() for each in waves.split(found))
+
+    def plain(_: Convolution, chunk: Chunk) -> np.ndarray:
+        field = primaries(chunk.shots).field
+        field += multiples(chunk.shots).field
+        return from_primaries(field, primaries(chunk.shots), surface, chunk.columns)
 
     def thorough(data: Convolution, chunk: Chunk) -> np.ndarray:
         window = waves.window(chunk.shots)
-        return between_primaries(data, primaries(chunk.shots), operator, window, chunk.columns)
+        return between_primaries(data, primaries(chunk.shots), surface, window, chunk.columns)
 
     return plain, thorough
 
