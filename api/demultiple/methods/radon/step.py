@@ -16,6 +16,7 @@ from .separation import midpoint_gather, pilots_among
 # The share of the later energy that must be slow if nothing else has shown multiples. Converted and guided
 # waves bring up to 9% in shallow water.
 _CLEARLY_SLOW = 0.2
+_NEGLIGIBLE = Gain(0.1)  # as a bound, of which a separation reaches a fraction
 
 
 class Radmult(Program):
@@ -35,7 +36,8 @@ class Radmult(Program):
             return "the slow events may be internal multiples"
         if now.kept and now.job.keep and midpoints.are_joined:
             gain = _most_gain(now, midpoints)
-            return None if gain.share else f"so little is left that primaries could gain {gain} at most"
+            if not gain.beyond(_NEGLIGIBLE).share:
+                return f"so little is left that primaries could gain {gain} at most"
         return None
 
     def needed_bytes(self, job: Job) -> float:
