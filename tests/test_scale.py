@@ -162,7 +162,9 @@ def test_interpolated_traces_do_not_depend_on_how_they_are_grouped(monkeypatch):
 def test_a_line_that_is_mostly_interpolated_keeps_none_of_it_and_shares_the_work(monkeypatch):
     data, keys = rolling_line(ns=200, ds=40, nt=90), {"output": "prediction", "spacing": 10}
     with monkeypatch.context() as patch:
-        patch.setattr(start, "start_job", lambda *given: start_job(*given[:3], GridPlan(given[3].margin)))
+        patch.setattr(
+            start, "start_job", lambda *given: start_job(*given[:3], GridPlan(given[3].margin, rolls=True))
+        )
         expected = demultiple.srme(data, **keys)
     sizes, moves, array, moved = [], [], Workspace.array, Resampler.__call__
     monkeypatch.setattr(

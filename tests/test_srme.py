@@ -126,13 +126,11 @@ def test_defaults_remove_the_multiples_without_a_wavelet(keys):
 
 # The two inverses cut the aperture of the higher orders differently.
 @pytest.mark.parametrize(("method", "bound"), [("iterate", 0.02), ("inverse", 0.05)])
-def test_a_one_sided_line_over_flat_layers_is_its_gather(method, bound):
-    survey, _ = marine(**COARSE, nh=30, h0=0, ns=90)
+def test_a_short_one_sided_line_over_flat_layers_is_a_longer_gather(method, bound):
+    survey, longer = (marine(**COARSE, nh=count, h0=0, ns=shots)[0] for count, shots in ((30, 90), (90, 2)))
     keys = {"output": "prediction", "wavelet": survey.wavelet, "method": method}
-    assert (
-        misfit(srme(survey.data, **keys).data[45, :20], srme(survey.data, dim=1.5, **keys).data[45, :20])
-        < bound
-    )
+    found, expected = srme(survey.data, **keys).data[45], srme(longer.data, dim=1.5, **keys).data[0, :30]
+    assert misfit(found[:20], expected[:20]) < bound and misfit(found, expected) < 0.05
 
 
 def test_a_delayed_wavelet_of_any_phase_is_found():

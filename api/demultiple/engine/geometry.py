@@ -34,7 +34,7 @@ class Geometry:
 
     ``reach`` is the longest offset that holds data, in steps of ``dx``. On a line, gather i is the shot at
     ``x0 + i * dx``, and an angle filter adds up to ``padding`` traces of zeros. If it
-    ``is_compiled``, its products are made with Numba.
+    ``is_compiled``, its products are made with Numba. The last ``continued`` offsets are extrapolated.
     One that ``is_antialiased`` was filtered from a finer one.
     """
 
@@ -44,6 +44,7 @@ class Geometry:
     reach: int = 0
     x0: float = 0.0
     padding: int = 48
+    continued: int = field(default=0, kw_only=True)
     is_compiled: bool = field(default=False, kw_only=True)
     is_antialiased: bool = field(default=False, kw_only=True)
 
@@ -140,7 +141,8 @@ class Geometry:
         """The same for all edges of the survey. Most of a short one is left as it is."""
         if not length:
             return np.ones((len(shots), self.width), np.float32)
-        return self.offset_taper(shots, min(length, self.reach / 3)) * self._end_taper(shots, length)
+        fading = min(length + self.continued, self.reach / 3)
+        return self.offset_taper(shots, fading) * self._end_taper(shots, length)
 
     def _end_taper(self, shots: np.ndarray, length: float) -> np.ndarray | float:
         return 1.0

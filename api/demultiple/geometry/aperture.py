@@ -11,8 +11,9 @@ from typing import cast
 
 import numpy as np
 
-from ..engine import Chunk, Convolution, Fourier, Job, LimitedAperture
+from ..engine import Chunk, Convolution, Fourier, LimitedAperture
 from ..operators import ramp, within
+from .grid import fresnel_zone
 from .matrix_convolution import MatrixConvolution
 from .stations import Stations
 from .wavefield import Wavefield
@@ -56,10 +57,10 @@ class PartialAperture:
 
     def aperture(self, data: Convolution, chunk: Chunk, count: int) -> LimitedAperture:
         """For so many steps in this part, which a whole one follows."""
-        grid, zone = self.waves.fourier.geometry, fresnel_zone(self.waves.job)
+        grid = self.waves.fourier.geometry
         reaches = grid.reach * np.maximum(1 - np.arange(count, 0, -1) / self.bounces, _NEAREST)
         beyond = np.abs(np.arange(grid.width)[self.columns] - grid.width // 2) - reaches[:, None, None]
-        gains = self.taper(chunk.shots) * ramp(1 - beyond / zone)
+        gains = self.taper(chunk.shots) * ramp(1 - beyond * grid.dx / fresnel_zone(self.waves.job))
         return LimitedAperture(self.of(data), gains)
 
     def sampled(self, chunk: Chunk, field: np.ndarray) -> np.ndarray:
@@ -73,13 +74,8 @@ def partial_apertures(waves: Wavefield) -> Iterator[PartialAperture]:
         return
     steps, offsets = np.arange(grid.width) - grid.width // 2, job.survey.offset
     beyond = np.abs(steps - np.clip(steps, min(offsets.min() / grid.dx, 0), max(offsets.max() / grid.dx, 0)))
-    for reach in np.unique(np.maximum(np.multiply(_ZONES, fresnel_zone(job)), _LEAST_ZONE)):
+    for reach in np.unique(np.maximum(np.multiply(_ZONES, fresnel_zone(job) / grid.dx), _LEAST_ZONE)):
         weights = ramp((reach - beyond) / (_FADE * reach))
         if len(kept := np.flatnonzero(weights)) < _WORTHWHILE * grid.width:
             yield PartialAperture(waves, slice(int(kept[0]), int(kept[-1]) + 1), weights[kept])
     yield PartialAperture(waves, slice(0, grid.width), np.ones(grid.width, np.float32))
-
-
-def fresnel_zone(job: Job) -> float:
-    """The widest, in stations."""
-    return float(job.c0 * np.sqrt(job.period * abs(job.band.times[-1])) / job.geometry.dx)

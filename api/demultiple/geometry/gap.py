@@ -12,6 +12,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -33,7 +34,7 @@ from ..operators import Operator, diagonal, ramp
 from ..operators import fourier as fft
 from ..runtime import Stored
 from ..survey import Survey, receiver_spacing
-from .aperture import fresnel_zone
+from .grid import fresnel_zone
 from .line_wavefield import LineWavefield
 from .stations import RollingSpread
 from .wavefield import Wavefield
@@ -69,12 +70,16 @@ def with_near_multiples(waves: Wavefield, weights: np.ndarray, iterate: Iteratio
     A gather over a flat earth stays as it is: its multiples are as smooth as its primaries. So do
     elastic records, whose A is a matrix: P, S and converted waves share no moveout.
     """
-    job, line, gap = waves.job, waves.job.gathers, near_gap(waves.job)
-    if not gap or not job.geometry.is_line or weights.ndim > 2 or (gaps := line.gaps) is None:
+    job, gap = waves.job, near_gap(waves.job)
+    if not gap or not job.geometry.is_line or weights.ndim > 2 or (gaps := job.gathers.gaps) is None:
         return waves
-    waves.release()
-    survey, band = gaps.infill.survey, waves.fourier.band
-    longest = gap + _NEIGHBOURS * max(job.c0 * job.period, receiver_spacing(survey))
+    near = np.flatnonzero(gaps.offset < (edge := gap - ON_GRID * job.geometry.dx))
+    return waves.refilled(partial(_closed, waves, gaps, edge, weights, iterate), near)
+
+
+def _closed(waves: Wavefield, gaps: Gaps, edge: float, weights: np.ndarray, iterate: Iteration) -> Gaps:
+    job, line, survey, band = waves.job, waves.job.gathers, gaps.infill.survey, waves.fourier.band
+    longest = near_gap(job) + _NEIGHBOURS * max(job.c0 * job.period, receiver_spacing(survey))
     half = min(math.ceil(longest / job.geometry.dx) + _TAPS, job.geometry.reach)
     # By reciprocity, one side of each source serves.
     survey = replace(
@@ -92,8 +97,8 @@ def with_near_multiples(waves: Wavefield, weights: np.ndarray, iterate: Iteratio
         multiples = _predicted(near, [surface] * steps, iterate, half)
         primaries = partial(multiples.taken_from, gaps.infill.read, survey)
         infill = replace(gaps.infill, survey=survey, read=primaries)
-        filled = _Closed(infill, gaps.midpoint, gaps.offset, gap, multiples, line.filled)
-    return waves.of(replace(job, gathers=replace(line, filled=filled)))
+        filled = _Closed(infill, gaps.midpoint, gaps.offset, edge, multiples, line.filled)
+    return cast(Gaps, filled)
 
 
 @dataclass(frozen=True)
@@ -122,14 +127,14 @@ class _NearMultiples:
 
 @dataclass(frozen=True)
 class _Closed(Gaps):
-    """Within the ``gap``, the `infill` reads only primaries. The ``others`` stay as they were."""
+    """Up to the gap's ``edge``, the `infill` reads only primaries. The ``others`` stay as they were."""
 
-    gap: float
+    edge: float
     multiples: _NearMultiples
     others: Stored | Gaps
 
     def every(self, step: int, numbers: np.ndarray) -> np.ndarray:
-        is_near = self.offset[numbers] < self.gap - ON_GRID * self.multiples.grid.dx
+        is_near = self.offset[numbers] < self.edge
         traces = np.empty((len(numbers), -(-self.multiples.nt // step)), np.float32)
         traces[~is_near] = filled_traces(self.others, numbers[~is_near], step)
         if is_near.any():
@@ -141,7 +146,7 @@ class _Closed(Gaps):
 def _near_part(job: Job, half: int) -> RegularGathers:
     """Only the offsets that make the multiples within ``half`` stations of the source."""
     grid, shots = job.geometry, np.arange(job.geometry.count)
-    reach = max(min(math.ceil(half / 2 + fresnel_zone(job)), grid.reach), half)
+    reach = max(min(math.ceil(half / 2 + fresnel_zone(job) / grid.dx), grid.reach), half)
     columns = grid.zero_offset(shots)[:, None] + np.arange(-reach, reach + 1)
     cells = np.take_along_axis(job.gathers.cells, np.clip(columns, 0, grid.width - 1), 1)
     cells[(columns < 0) | (columns >= grid.width)] = EMPTY

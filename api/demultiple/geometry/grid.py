@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import report
-from ..engine import ON_GRID, Geometry
+from ..engine import ON_GRID, Geometry, Job
 from ..errors import DemultipleError
 from ..survey import Survey, receiver_spacing
 from .cube import Areal
@@ -64,3 +64,8 @@ def _station_phase(sources: np.ndarray, receivers: np.ndarray, dx: float) -> flo
     on_sources, on_receivers = (np.mean(np.exp(2j * np.pi * x[pick] / dx)) for x in (sources, receivers))
     best = on_receivers if abs(on_receivers) > abs(on_sources) + 0.2 else on_sources
     return float(np.angle(best) * dx / (2 * np.pi))
+
+
+def fresnel_zone(job: Job) -> float:
+    """The widest, in metres."""
+    return float(job.c0 * np.sqrt(job.period * abs(job.band.times[-1])))

@@ -1,7 +1,7 @@
 """The wavefield of a line. That of a long streamer line is held section by section."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Self
@@ -10,18 +10,37 @@ import numpy as np
 
 from .. import report
 from ..engine import Convolution, Kernel
-from ..runtime import MB
+from ..interpolate.infill import Gaps
+from ..runtime import MB, FileArray
 from .rolling import MovingLine
 from .wavefield import Wavefield
 
 _SECTION = 256 * MB  # of spectra, besides the halo
-_MUCH, _NEARLY_ALL = 0.5, 0.9  # of a line
+_MUCH, _NEARLY_ALL = 0.5, 0.75  # of a line
 
 
 class LineWavefield(Wavefield):
+    _held: MovingLine | None = None  # the whole line, if that is in memory
+
     def _kernel(self) -> Kernel:
-        grid = self.job.geometry
-        return super()._kernel() if grid.is_fixed else self._around(np.arange(grid.count))
+        if (grid := self.job.geometry).is_fixed:
+            return super()._kernel()
+        line = self._around(np.arange(grid.count))
+        self._held = None if isinstance(line.spectra, FileArray) else line
+        return line.kernel
+
+    def refilled(self, fill: Callable[[], Gaps], changed: np.ndarray) -> Self:
+        """Its other spectra are kept, since interpolating them takes as long as the products."""
+        held, self._held = self._held, None
+        other = super().refilled(fill, changed)
+        if held:
+            held.refill(other.job.gathers, len(self.job.survey.order) + changed)
+            other._held, other._whole = held, held.kernel
+        return other
+
+    def release(self) -> None:
+        super().release()
+        self._held = None
 
     def stored(self) -> Self:
         """With its missing traces interpolated once and kept, if the line is short enough for one section."""
@@ -38,7 +57,7 @@ class LineWavefield(Wavefield):
         share = (np.minimum(np.diff(shots), grid.width).sum() + grid.width) / grid.count
         # A line that is long enough for sections would else need more memory than a longer one.
         is_local = self._may_move and share < (_NEARLY_ALL if self._section_count > 1 else _MUCH)
-        return (self._around(shots) if is_local else self.whole())(shots)
+        return (self._around(shots).kernel if is_local else self.whole())(shots)
 
     def in_sections(self) -> tuple[Kernel, Iterator[slice] | None]:
         grid, survey, count = self.job.geometry, self.job.survey, self._section_count
@@ -90,7 +109,7 @@ class LineWavefield(Wavefield):
         weights = job.geometry.taper(np.arange(job.geometry.count), self.taper)
         return MovingLine(job.gathers, weights, self._ending, self.fourier.band, job.workspace, stages)
 
-    def _around(self, shots: np.ndarray) -> Kernel:
+    def _around(self, shots: np.ndarray) -> MovingLine:
         moving = self._moving([shots])
         moving.advance(0)
-        return moving.kernel
+        return moving

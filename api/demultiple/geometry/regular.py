@@ -8,7 +8,7 @@ import numpy as np
 from .. import report
 from ..condition import Reflections
 from ..condition.series import once
-from ..engine import Job, RegularGathers
+from ..engine import Geometry, Job, RegularGathers
 from ..errors import DemultipleError, check_positive
 from ..interpolate.infill import Gaps, Infill, scan_moveout
 from ..interpolate.moveout import Moveout
@@ -17,11 +17,12 @@ from ..runtime import Stored
 from ..survey import Survey, receiver_spacing
 from .area.gathers import regularise_area
 from .flat import Traces
-from .grid import grid_for
+from .grid import fresnel_zone, grid_for
 from .layout import lay_out
 
 MARGIN = 8  # stations by which a line is continued, at most. An area is then continued by its aperture
 _COHERENT = 0.3  # semblance below which moveout cannot undo aliasing
+_SHORT, _CONTINUED = 2.5, 0.4  # Fresnel zones: of a short spread, and by which it is continued
 _LAYING_OUT = 40  # bytes for each trace of the grid
 _MOST_REFINEMENT = {1.5: 8, 2: 4}
 
@@ -82,6 +83,12 @@ def regularised_like(
     return regularise(job, reflections, job.geometry.dx, is_point, GridPlan(margin)).stored(job.workspace)
 
 
+def _continued(grid: Geometry, zone: float) -> Geometry:
+    """The end of a spread of few Fresnel ``zone``s diffracts into all of it, so it fades beyond that end."""
+    count = int(np.clip(_SHORT * zone - grid.reach, 0, min(_CONTINUED * zone, grid.reach / 4)))
+    return replace(grid.widened(count), continued=count)
+
+
 def regularise(
     job: Job, reflections: Reflections, spacing: float | None, is_point: bool, plan: GridPlan
 ) -> RegularGathers:
@@ -103,6 +110,8 @@ def regularise(
             spacing /= min(finer, _MOST_REFINEMENT[survey.dim])
         report.note(f"spacing={spacing / survey.metres:g}")
     grid = grid_for(survey, spacing or 1.0, plan.margin, WIDEN if is_point else 1.0, plan.rolls)
+    if plan.rolls and plan.margin and grid.is_line and not grid.is_fixed:
+        grid = _continued(grid, fresnel_zone(job) / grid.dx)
     workspace.admit(_LAYING_OUT * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
     layout = lay_out(grid, survey)
     workspace.pin(layout.cells.nbytes)

@@ -59,17 +59,26 @@ class MovingLine:
                 place = start % ring
                 size = min(stop - start, ring - place)
                 if isinstance(self.spectra, FileArray):
-                    self._transform(start, block := np.empty((len(self._band), size), np.complex64))
-                    self.spectra[:, place : place + size] = block
+                    self.spectra[:, place : place + size] = self._transform(np.arange(start, start + size))
                 else:
-                    self._transform(start, self.spectra[:, place : place + size])
+                    self._transform(np.arange(start, start + size), self.spectra[:, place : place + size])
                 start += size
 
         self._workspace.run("transforming", run, count, _WRITES * 8 * len(self._band))
         self._done += count
 
-    def _transform(self, first: int, out: np.ndarray) -> None:
+    def refill(self, gathers: RegularGathers, changed: np.ndarray) -> None:
+        """A line that is whole and in memory takes other ``gathers``, with these cells ``changed``."""
+        self._gathers, columns = gathers, np.flatnonzero(np.isin(self._sources, changed))
+
+        def run(chunk: slice) -> None:
+            cast(np.ndarray, self.spectra)[:, columns[chunk]] = self._transform(columns[chunk])
+
+        self._workspace.run("transforming", run, len(columns), _WRITES * 8 * len(self._band))
+
+    def _transform(self, numbers: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         gathers, band, spreading = self._gathers, self._band, self._gathers.spreading
+        out = np.empty((len(band), len(numbers)), np.complex64) if out is None else out
         # Traces that are mostly interpolated are made at no more times than the band needs.
         is_sparse = isinstance(gathers.filled, Gaps) and len(gathers.filled) > gathers.cells.size / 4
         step = band.coarsest_step() if is_sparse and band.damping else 1
@@ -82,11 +91,12 @@ class MovingLine:
             )
         band = band.every(step)
         for part in slices(out.shape[1], PIECE * (_SPARSE if is_sparse else 1) // band.nt):
-            some = slice(first + part.start, first + part.stop)
+            some = numbers[part]
             traces = gathers.traces(self._sources[some], step)
             if np.any(self._weights[some] != 1):
                 traces *= self._weights[some, None]
             band.weighted(traces, gain[::step], response, out[:, part])
+        return out
 
 
 def _halo(shots: np.ndarray, count: int, width: int) -> tuple[slice, np.ndarray]:

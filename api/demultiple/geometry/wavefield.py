@@ -10,7 +10,7 @@ import numpy as np
 from ..dataset import Dataset
 from ..engine import Chunk, Convolution, Fourier, Job, Kernel, Piecewise, first_pulse
 from ..engine.divergence import bounded
-from ..interpolate.infill import Traces
+from ..interpolate.infill import Gaps, Traces
 from ..operators import Operator, Wavelet, ramp
 from ..runtime import Stored
 from ..subtract import SURFACE, Matching
@@ -125,6 +125,11 @@ class Wavefield:
     def in_sections(self) -> tuple[Kernel, Iterator[slice] | None]:
         """A kernel, and runs of gathers. It serves each run from when that is yielded."""
         return self.whole(), self.sections()
+
+    def refilled(self, fill: Callable[[], Gaps], changed: np.ndarray) -> Self:
+        """In its place: the same with the missing traces ``fill()``, of which these have ``changed``."""
+        self.release()
+        return self.of(replace(self.job, gathers=replace(self.job.gathers, filled=fill())))
 
     def release(self) -> None:
         """Give up the memory of `whole`."""

@@ -45,7 +45,7 @@ def reuse_buffers() -> None:
     with contextlib.suppress(OSError, AttributeError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_MMAP_THRESHOLD, 1 << 24)
-        mallopt(_TRIM_THRESHOLD, 1 << 25)
+        mallopt(_TRIM_THRESHOLD, 1 << 27)
 
 
 def may_fork() -> bool:

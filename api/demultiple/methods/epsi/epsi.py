@@ -13,7 +13,7 @@ from ...engine import OUTPUTS, Chunk, Job, first_reflection, wavelet_dataset
 from ...engine.divergence import explaining_divergence
 from ...errors import DemultipleError, check_choice, check_not_negative
 from ...geometry import GridPlan, Wavefield, wavefield_type
-from ...geometry.gap import with_near_multiples
+from ...geometry.gap import near_gap, with_near_multiples
 from ...geometry.near import NearOffsets
 from ...geometry.regular_dataset import check_regular, regular_dataset
 from ...operators import ALL, Operator
@@ -88,6 +88,8 @@ def epsi(
             report.warn(f"{_UNEXPLAINED}; if the data have surface multiples, try sfsrme or sfmwd")
             nothing = job.workspace.result(job.recording.samples.shape)
             return job.results.finish(output, nothing, None, SURFACE, in_place=True)
+        if near_gap(job):
+            waves.release()  # its traces are stored anew
         if (closed := with_near_multiples(waves, start[-1], iterate)) is not waves:
             waves = closed.of(replace(closed.job, gathers=closed.job.gathers.stored(job.workspace)))
             start = first_surface(waves) or start

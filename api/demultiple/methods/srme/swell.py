@@ -13,7 +13,7 @@ from ... import report
 from ...condition.interference import unmuted
 from ...engine import Chunk, Convolution
 from ...engine.divergence import bounded
-from ...geometry.aperture import fresnel_zone
+from ...geometry.grid import fresnel_zone
 from ...geometry.moving import MovingWavefield
 from ...operators import ALL, Operator
 from ...runtime import Stored
@@ -32,7 +32,7 @@ def swell_multiples(
 ) -> tuple[Stored, bool]:
     """On the recorded traces, and whether one filter has matched them. ``niter`` counts the passes."""
     job, orders = waves.job, min(orders_in_record(waves.job), _MOST_ORDERS)
-    zone = fresnel_zone(job) * job.geometry.dx / 2
+    zone = fresnel_zone(job) / 2
     shapes = waves.swell.doubts(job.survey.offset[waves.pilot().traces], zone, _SHAPES)
     for number in range(passes := niter or int(np.clip(orders - 1, 2, _MOST_PASSES))):
         waves = waves.stored()
