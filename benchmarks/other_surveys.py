@@ -36,10 +36,10 @@ def on_nodes(case, seeds):
 
 
 ROWS = {
-    "A sparker line on a calm sea": partial(site, "sparker", 0, [5]),
-    "The same under waves of 1 m": partial(site, "sparker", 1, [5]),
-    "The same under waves of 2 m": partial(site, "sparker", 2, [5]),
-    "A boomer section under waves of 1 m†": partial(site, "boomer", 1, [5, 6]),
+    "A sparker line on a calm sea": partial(site, "sparker", 0, [31, 32, 33]),
+    "The same under waves of 1 m": partial(site, "sparker", 1, [31, 32]),
+    "The same under waves of 2 m": partial(site, "sparker", 2, [31]),
+    "A boomer section under waves of 1 m": partial(site, "boomer", 1, [21, 22, 23]),
     "`sigsbee` as a section†": lambda: [of_set(SETS / "sigsbee")],
     "`overburden`†": partial(land.overburden, [None]),
     "The same on land, with statics of 3 ms, coupling of 25% and ground roll": partial(land.overburden, [7]),

@@ -10,6 +10,8 @@ from test_areal import DT, events, product
 
 import demultiple
 from demultiple import Dataset, DemultipleError
+from demultiple.geometry.area.held import HeldFields
+from demultiple.methods.srme import passes
 from demultiple.prepare.wavefield import Plan, start_wavefield
 from demultiple.survey import survey_of
 
@@ -36,6 +38,30 @@ def test_multiples_of_a_floor_that_dips_across_the_lines_go(dipping):
     assert removal(*map(of_shots, dipping)) > 15
     others = np.setdiff1d(np.arange(SHOTS), MIDDLE)
     np.testing.assert_array_equal(of_shots(result, others), of_shots(data, others))
+
+
+def test_primaries_are_the_same_on_disk_and_in_small_chunks(dipping, monkeypatch):
+    data, _, whole = dipping
+    monkeypatch.setattr(passes, "_ONE_STEP", 400)  # so that a chunk has few shots
+    result = demultiple.srme(data, tfile=TABLE, source="point", shots=MIDDLE, memsize=1000, resume="kept")
+    assert difference(of_shots(result), of_shots(whole)) < 1e-3
+
+
+def test_a_held_field_comes_back_on_a_finer_lattice(dipping):
+    def wave(grid):
+        points = grid.points(shots)
+        return np.exp(2j * np.pi * (points.real / 400 - points.imag / 600)).astype("F")[None]
+
+    shots = np.array(MIDDLE)
+    with start_wavefield(
+        dipping[0], {"tfile": TABLE}, None, Plan(8, True, True, False, "primaries", True)
+    ) as waves:
+        fine, coarse = waves.job.geometry, waves.for_early_steps().job.geometry
+        held = HeldFields.of(coarse, 1, waves.job.workspace)
+        held.write(shots, wave(coarse), slice(0, coarse.width))
+        found, weights = held.read(shots, fine)
+    assert coarse.dx > fine.dx and 0 < np.mean(weights == 1) < 0.5
+    assert difference(found[:, weights == 1], wave(fine)[:, weights == 1]) < 0.05
 
 
 def predicted(data, table=TABLE, **keys):

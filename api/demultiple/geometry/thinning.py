@@ -11,6 +11,7 @@ import numpy as np
 from .. import report
 from ..engine import Geometry, Job, RegularGathers
 from ..engine.gathers import EMPTY
+from ..operators import lanczos
 from ..subtract import Sample
 
 _HALF = 9  # stations to each side of the filter
@@ -55,8 +56,7 @@ def tolerated_loss(job: Job) -> float:
 
 def _low_pass(distances: np.ndarray) -> np.ndarray:
     """Lanczos's filter for half of the wavenumbers, at these distances in stations of the fine grid."""
-    window = np.sinc(distances / (_HALF + 1)) * (np.abs(distances) <= _HALF)
-    return (np.sinc(distances / 2) * window / 2).astype(np.float32)
+    return lanczos(distances / 2, (_HALF + 1) // 2) / 2
 
 
 def _receivers(grid: Geometry, shot: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from ..interpolate.infill import Gaps, Traces
 from ..operators import Operator, Wavelet, ramp
 from ..runtime import Stored
 from ..subtract import SURFACE, Matching
+from .area.held import HeldFields
 from .dip import dipping, is_one_sided
 
 PILOT_COST = 10  # gathers of memory for each shot
@@ -91,6 +92,10 @@ class Wavefield:
 
     def for_early_steps(self) -> "Wavefield":
         """Coarser, and for all gathers that the wanted ones need. It is asked only if `is_interpolated`."""
+        raise NotImplementedError
+
+    def held_fields(self) -> HeldFields:
+        """Room for a field of each shot. Only one that `is_interpolated` is asked."""
         raise NotImplementedError
 
     def reading(self, read: Traces) -> "Wavefield":

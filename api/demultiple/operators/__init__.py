@@ -6,6 +6,6 @@ from .base import IDENTITY, FunctionOperator, Map, Operator, Transform, blocks_o
 from .matrices import ALL, Frequencies, Matrices, within
 from .phases import delayed, ghost, phase_ramps, phasor, vertical_wavenumber
 from .spreading import WIDEN, StationaryPhaseSpreading, cylindrical_spreading
-from .tapers import edge_taper, end_taper, local_power, ramp, smooth
+from .tapers import edge_taper, end_taper, lanczos, local_power, ramp, smooth
 from .taup import TauP
 from .wavelet import REACH, Wavelet, ricker

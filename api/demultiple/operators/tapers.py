@@ -17,6 +17,11 @@ def ramp(x: ArrayLike) -> np.ndarray:
     return np.square(np.sin(values, out=values), out=values)[()]
 
 
+def lanczos(distances: np.ndarray, half: int) -> np.ndarray:
+    """The weights of samples at these distances in an interpolation from ``half`` of them to each side."""
+    return (np.sinc(distances) * np.sinc(distances / half) * (np.abs(distances) < half)).astype(np.float32)
+
+
 def edge_taper(steps: ArrayLike, reach: float, length: float) -> np.ndarray:
     """Weights that fall to zero over the last ``length`` traces within ``reach`` steps of the middle."""
     return ramp((reach + 1 - np.abs(steps)) / (1 + length))

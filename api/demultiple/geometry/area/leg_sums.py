@@ -93,8 +93,11 @@ class LegConvolution(Convolution):
         """The product for the shots of one sail line."""
         geometry, (ours, theirs) = self._geometry, windows
         starts = self._at_receivers(ours) if is_adjoint else ours.blocks()
-        inputs = [(block, ours.nodes(block), ours.gathered(given, block)) for block in starts]
-        inputs = [each for each in inputs if each[2].any()]
+        inputs = []
+        for block in starts:
+            values = ours.gathered(given, block)
+            if (is_used := values.any(axis=(0, 1))).any():
+                inputs.append((block, ours.nodes(block)[is_used], values.compress(is_used, axis=2)))
 
         def finish(block: _Block) -> None:
             nodes, first = theirs.nodes(block), block.shots.start

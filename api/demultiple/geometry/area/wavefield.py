@@ -13,9 +13,10 @@ from ...engine import Job, Kernel
 from ...interpolate.infill import Traces
 from ..wavefield import Wavefield
 from .gathers import RegularArea
+from .held import HeldFields
 
 _LEG_SECONDS = 2e-8  # for each frequency of a leg and its products, on one core
-_COARSER = 1.2  # times the spacing, in early steps: 1.4 costs a quarter of a decibel
+_COARSER = 1.2  # times the spacing, in early steps: 1.4 costs most of a decibel
 
 
 class AreaWavefield(Wavefield):
@@ -53,6 +54,9 @@ class AreaWavefield(Wavefield):
             replace(self.job, gathers=replace(area, geometry=coarse), wanted=wanted), self.taper
         )
 
+    def held_fields(self) -> HeldFields:
+        return HeldFields.of(self._area.geometry, len(self.fourier.band), self.job.workspace)
+
     def reading(self, read: Traces) -> Wavefield:
         gathers = self._area.reading(read, self.job.workspace)
         return AreaWavefield(replace(self.job, gathers=gathers), self.taper, fourier=self.fourier)
@@ -68,5 +72,5 @@ def announce_cost(job: Job) -> None:
     )
     report.note(
         f"one product takes {legs / 1e6:.3g} million legs, or about "
-        f"{legs * len(job.fourier.band) * _LEG_SECONDS:.0f} s on one core; primaries take three to five"
+        f"{legs * len(job.fourier.band) * _LEG_SECONDS:.0f} s on one core; primaries take two to three"
     )

@@ -40,15 +40,6 @@ def from_primaries(data: np.ndarray, primaries: Convolution, surface: Operator, 
     return (primaries.to(wanted) @ surface)(data)
 
 
-def between_primaries(
-    data: Convolution, primaries: Convolution, surface: Operator, window: Operator, wanted: slice
-) -> np.ndarray:
-    """M = (P + P·A·D)·A·P, which reads the multiples of D only for the third order and beyond."""
-    whole = window.overwriting((data @ surface)(primaries.field))
-    whole += primaries.field
-    return (primaries.to(wanted) @ surface)(whole)
-
-
 def invert(data: Convolution, surface: Operator, wanted: slice) -> np.ndarray:
     """The multiples of P = D (I + A·D)⁻¹ (eq. 7)."""
     return (data.to(wanted) @ surface)(data.open_loop(surface))

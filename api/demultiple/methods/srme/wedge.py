@@ -20,7 +20,7 @@ from ...condition.series import on_land
 from ...engine import Chunk, Job
 from ...geometry.dip import is_one_sided
 from ...geometry.wavefield import PILOT_COST
-from ...operators import IDENTITY, analytic_of_spectrum, local_power, onset, ramp, smooth
+from ...operators import IDENTITY, analytic_of_spectrum, lanczos, local_power, onset, ramp, smooth
 from ...operators import fourier as fft
 from ...runtime import Stored
 
@@ -74,8 +74,7 @@ class _Continuation:
     def bounced(self, traces: np.ndarray, floor: np.ndarray) -> np.ndarray:
         """After one more trip through water of these depths at each offset."""
         depths = np.arange(floor.min() - _TAPS * self.dz, floor.max() + _TAPS * self.dz, self.dz)
-        below = np.clip((depths[:, None] - floor) / self.dz, -_TAPS, _TAPS)
-        reflectivity, waves = (np.sinc(below) * np.sinc(below / _TAPS)).astype("f"), self.waves(traces)
+        reflectivity, waves = lanczos((depths[:, None] - floor) / self.dz, _TAPS), self.waves(traces)
         upcoming = np.zeros_like(waves)
         for row, shift in zip(reflectivity, self._shifts(depths), strict=True):
             upcoming -= shift * fft.fft(fft.ifft(waves * shift)[:, : len(row)] * row, waves.shape[1])
