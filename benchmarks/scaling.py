@@ -17,7 +17,7 @@ SURVEY = {"nt": 400, "dt": 0.006, "nh": 96, "dh": 15, "h0": 15, "freq": 18}
 # Each with whether its input has surface multiples, and the shots that take one thread about half a minute.
 COMMANDS = (
     ("sfsrme", True, 5000),
-    ("sfprimaries", True, 5000),
+    ("sfprimaries", True, 1500),
     ("sfepsi", True, 2000),
     ("sfmwd", True, 1000),
     ("sfradmult", True, 1400),

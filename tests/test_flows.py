@@ -82,6 +82,7 @@ def test_text_reaches_a_program_as_it_was_written(backend, shell):
     assert os.listdir("Fig") == ["picture.png"]
 
 
+@pytest.mark.slow
 def test_editing_a_program_rebuilds_its_targets(backend, shell, monkeypatch):
     shutil.copytree(CHECKOUT / "api/demultiple", "copy/demultiple")
     shutil.copytree(CHECKOUT / "user/demultiple", "copy/demultiple/programs")

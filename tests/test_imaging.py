@@ -200,6 +200,7 @@ def test_version_3_sees_through_the_waves_that_strong_contrasts_convert():
     np.testing.assert_allclose(table(data, version=3, vmax=5000), expected, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_version_3_does_without_true_amplitudes():
     data = model(**SOLID, wavefield="ps")
     data.data.reshape(4, -1)[2] *= 0.4
@@ -215,7 +216,7 @@ def test_version_3_on_a_line():
     np.testing.assert_allclose(found, [[250, 1900, 950], [520, 2500, 1450]], rtol=0.03)
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_line_with_two_dipping_reflectors_and_their_multiples(version):
     line, upper, lower = Mirrors(72, 150), (220, 0.07), (440, -0.05)

@@ -56,7 +56,7 @@ def test_a_line_keeps_the_slownesses_of_source_and_receiver_apart():
     assert error(result, [0 * wave, 0 * wave, wave, 0 * wave]) < -35
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [{"nh": 41, "ns": 12, "ds": 40}, {"nh": 21, "h0": 0}])
 def test_a_rolling_line_whatever_the_memory(spread):
     keys = {"nt": 130, "dt": 0.008, "freq": 10, "dh": 20, "ns": 24} | spread

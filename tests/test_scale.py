@@ -50,7 +50,7 @@ def least_memory(method, data, /, **keys):
     return method(data, memsize=int(re.search(r"needs memsize=(\d+)", str(refusal.value))[1]), **keys)
 
 
-@pytest.mark.slow(after=3)
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(
     ("name", "keys"),
     [
@@ -297,7 +297,7 @@ def test_a_cluster_gives_the_same_result(cluster, name):
     assert_same(method(data, scheduler=cluster.scheduler_address, **keys), method(data, **keys), tolerance)
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("is_3d", [False, True])
 def test_a_cluster_finishes_when_a_worker_is_killed(cluster, is_3d, monkeypatch, tmp_path):
     data, keys = rolling_line(ns=150), {"output": "prediction"}  # large enough to go by the shared folder

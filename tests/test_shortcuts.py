@@ -38,7 +38,7 @@ def test_a_damped_prediction_is_the_padded_one(line, monkeypatch):
     assert 0 < difference(demultiple.srme(line[0], output="prediction").data, padded) < 0.01
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("sense", [1, -1])
 def test_narrowed_steps_remove_as_much(line, schedules, monkeypatch, sense):
     data, answer = line

@@ -56,6 +56,7 @@ def test_silence_has_no_signature():
         signature(data.like(0 * data.data))
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize(("seed", "delay"), [(1, 0), (2, 0.048)])
 def test_multiples_go_with_their_bubble_and_primaries_keep_theirs(seed, delay):
     data, answer, _ = field_like(seed, delay)

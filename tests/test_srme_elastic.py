@@ -41,6 +41,7 @@ def test_the_series_with_the_wavelet_needs_no_matching():
     assert removal(waves.data - multiples.data, waves).min() > 22
 
 
+@pytest.mark.slow
 def test_grazing_waves_do_not_wrap_around_a_long_record():
     keys = {"nt": 450, "nh": 81}
     waves = land(wavefield="ps", **keys)
@@ -107,6 +108,7 @@ def test_direct_waves_predict_nothing():
     assert muted.max() < -9 and muted.mean() < unmuted.mean() - 6
 
 
+@pytest.mark.slow
 def test_data_without_multiples_stay():
     answer = land(wavefield="ps", free=False)
     assert errors(srme(answer, **ELASTIC), answer).max() < -35

@@ -108,6 +108,7 @@ def test_a_bad_step_is_refused(keys, message):
         type("Bad", (Everything,), keys)().register()
 
 
+@pytest.mark.slow(after=1)
 @pytest.mark.parametrize("name", ["srme", "mwd", "epsi"])
 def test_a_fitted_step_serves_other_shots_with_no_new_fit(name, monkeypatch):
     predict = Step.named(name).fit(first := layermod(**EARTH, **SPREAD))

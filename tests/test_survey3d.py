@@ -40,6 +40,7 @@ def test_multiples_of_a_floor_that_dips_across_the_lines_go(dipping):
     np.testing.assert_array_equal(of_shots(result, others), of_shots(data, others))
 
 
+@pytest.mark.slow
 def test_primaries_are_the_same_on_disk_and_in_small_chunks(dipping, monkeypatch):
     data, _, whole = dipping
     monkeypatch.setattr(passes, "_ONE_STEP", 400)  # so that a chunk has few shots
@@ -104,7 +105,7 @@ def test_a_prediction_is_subtracted_shot_by_shot(dipping):
     assert removal(data, answer, demultiple.adsub(data, mult, tfile=TABLE)) > 20
 
 
-@pytest.mark.slow(after=1)
+@pytest.mark.slow
 @pytest.mark.parametrize("surface", [False, True])
 def test_the_water_layer_is_sounded_and_removed(surface):
     earth = {"z": [150], "vp": [1500, 1700], "rho": [1000, 1900]}
