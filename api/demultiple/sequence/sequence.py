@@ -135,8 +135,12 @@ class Sequencer:
             return False
         for step in self.internal:
             other = step.expected_gain(self.now)
+            is_better = other.beyond(gain).is_real
             # The ground may hardly reflect at all, so there it has no benefit of the doubt.
-            if other.is_real and other.decibels > gain.decibels if on_land() else other.beyond(gain).is_real:
+            if on_land() and other.is_real and not (is_better or gain.beyond(other).is_real):
+                other = self._run(step.call(self.now, True)).removal.trial.gain
+                is_better = other.decibels > gain.decibels
+            if is_better:
                 reason = f"primaries gain {gain}, but {other} if its multiples are internal ones"
                 self._decide(outcome.call.step, False, reason, outcome.warnings)
                 return True

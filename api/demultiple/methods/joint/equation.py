@@ -12,9 +12,12 @@ _SHARES = 0.25, 0.5  # the second is fitted more freely, so the data would overr
 
 
 def share_of_second(sample: Sample) -> float:
-    """In the best mix of the sample's two predictions. Zero, unless that gains on the first by itself."""
+    """In a mix of the sample's two predictions. Each larger share must gain on the one before."""
     first, second = sample.predictions
-    one = replace(sample, predictions=[first])
-    gains = {share: one.gain(first + share * (second - first), first) for share in _SHARES}
-    real = [share for share, gain in gains.items() if gain.is_real]
-    return max(real, key=lambda share: gains[share].decibels, default=0.0)
+    one, taken = replace(sample, predictions=[first]), 0.0
+    for share in _SHARES:
+        larger, smaller = (first + each * (second - first) for each in (share, taken))
+        if not one.gain(larger, smaller).is_real:
+            break
+        taken = share
+    return taken

@@ -106,6 +106,20 @@ def solve(systems: Systems, scheme: Scheme) -> Solution:
     return Solution(change, shares.ravel())
 
 
+def before_divergence(systems: Systems, solution: Solution, scheme: Scheme, allowed: float) -> np.ndarray:
+    """The change to each row, up to the time from which it adds more than the ``allowed`` share of energy.
+
+    That is judged with a gain of time, since a resonance builds up late. Weakened rows may add none.
+    """
+    data, change, times = systems.data, solution.change, systems.band.times
+    added = np.sum(change * (2 * data + change), axis=1) * times**2
+    later = np.cumsum(added[:, ::-1], axis=1)[:, ::-1]
+    growth = later.max(axis=1) / (np.sum(data**2, axis=1) @ times**2 + 1e-300)
+    for row in np.flatnonzero(growth > np.where(solution.shares < 1, 0, allowed)):
+        change[row] *= 1 - scheme.edge(times, times[later[row].argmax()])
+    return change
+
+
 def _normal(
     systems: Systems,
     rows: np.ndarray,

@@ -16,10 +16,11 @@ from ...prepare.internal import start_internal
 from ...prepare.land import AnySurvey, takes_land
 from ...runtime import Stored, resumable
 from ...subtract import INTERNAL, Matching
+from ...subtract.balance import GROWN
 from ...survey.selection import chosen_gathers
 from .calibration import CONVINCING, GATHER_PILOT, WAVE_PILOT, Calibration, Trial, usual_eps
-from .equation import Scheme, Solution, solve
-from .systems import Domain, Systems, plane_waves
+from .equation import Scheme, before_divergence, solve
+from .systems import Domain, plane_waves
 
 _FLAT = 0.3  # the benefit on a line's plane waves from which their scale is a good start
 _STRONG_EARTH = 0.7  # the share of a near-vertical wave that it returns, at some frequency
@@ -178,6 +179,8 @@ class _Plan:
             )
         domain.kernel()  # once, before the chunks share it
         weakened = job.workspace.array((job.survey.gather_count, 2))
+        # Gathers that share a scale were not all fitted, and beyond the end of a line the earth is a guess.
+        allowed = GROWN - 1 if job.geometry.is_one_earth and not self.transmission else np.inf
 
         def predict(chunk: Chunk) -> list[np.ndarray]:
             traces = np.zeros((len(chunk.traces), job.band.nt), np.float32)
@@ -186,8 +189,10 @@ class _Plan:
                 systems = domain.systems(some.shots)
                 gains = np.broadcast_to(trial.gain[:, None], (len(trial.gain), len(systems.data)))
                 solution = solve(replace(systems, gains=gains, time_gains=trial.time_gain), scheme)
-                weakened[some.members[:1]] = _drop_diverged(systems, solution)
-                multiples = domain.gathers(-solution.change, len(some.shots))
+                shares = solution.shares[solution.shares < 1]
+                weakened[some.members[:1]] = np.array([[len(shares), np.sqrt(shares).sum()]])
+                change = before_divergence(systems, solution, scheme, allowed)
+                multiples = domain.gathers(-change, len(some.shots))
                 traces[np.isin(chunk.traces, some.traces)] = some.sample(multiples)
             return [traces]
 
@@ -208,18 +213,6 @@ def _check_surface(calibration: Calibration, given: Trial | None) -> None:
         raise DemultipleError(f"the response is too large for an earth, and {_SURFACE}; run sfsrme first")
     if correlation > _ALIKE and (given is None or 0.5 < abs(factor) < 1.5):
         report.warn(f"{_SURFACE}, and would pass for primaries; run sfsrme first")
-
-
-def _drop_diverged(systems: Systems, solution: Solution) -> np.ndarray:
-    """Undo the change to rows that were weakened and still grew.
-
-    Returns how many were weakened and the sum of the factors on their responses, as ``(1, 2)``.
-    """
-    weakened = np.flatnonzero(solution.shares < 1)
-    for row in weakened:
-        if np.linalg.norm(systems.data[row] + solution.change[row]) > np.linalg.norm(systems.data[row]):
-            solution.change[row] = 0
-    return np.array([[len(weakened), np.sqrt(solution.shares[weakened]).sum()]])
 
 
 def _eps(job: Job, deconvolution: Deconvolution, eps: float | None) -> float:

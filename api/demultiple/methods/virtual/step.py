@@ -88,7 +88,10 @@ def _probed_gain(gather: Gather, multiples: Callable[[np.ndarray], np.ndarray]) 
         return fall, fall.is_real and sample.evenness > _THIN
     regions = regions_for(np.zeros(2), gather.times[0], gather.times[-1], gather.period)
     pilot = Pilot(gather, lambda data: [plain if data is gather.data else multiples(data)])
-    return Trial.of([lambda: pilot], regions, keep=0, passes=_PASSES).gain, True
+    gain = Trial.of([lambda: pilot], regions, keep=0, passes=_PASSES).gain
+    if not gain.is_real and gain.decibels + gain.error > _AMPLE:  # too few probes to rule that out
+        gain = Trial.of([lambda: pilot], regions, keep=0).gain
+    return gain, True
 
 
 Bimg().register()
