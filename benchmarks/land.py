@@ -44,7 +44,7 @@ def said(name, result, figures, how):
     return *figures, result.figures["kept"]
 
 
-def overburden(seeds=(None, 7, 8)):
+def overburden(seeds=(None, 21, 22, 23)):
     score = judges()[0]
     import harm
     import on_land
@@ -106,7 +106,7 @@ def short_line(seed):
     return pickle.loads(path.read_bytes())
 
 
-def lines(seeds=range(201, 206)):
+def lines(seeds=range(206, 211)):
     for seed in seeds:
         result, how = run((case := short_line(seed)).data)
         figures = judged(case, case.data.data, case.answer, result.data, case.answer)

@@ -42,7 +42,9 @@ ROWS = {
     "A boomer section under waves of 1 m": partial(site, "boomer", 1, [21, 22, 23]),
     "`sigsbee` as a section†": lambda: [of_set(SETS / "sigsbee")],
     "`overburden`†": partial(land.overburden, [None]),
-    "The same on land, with statics of 3 ms, coupling of 25% and ground roll": partial(land.overburden, [7]),
+    "The same on land, with statics of 3 ms, coupling of 25% and ground roll": partial(
+        land.overburden, [21, 22, 23]
+    ),
     "Short thin-bed lines": land.lines,
     "Gathers from well logs": partial(land.gathers, None),
     "The same on land, with statics of 4 ms": partial(land.gathers, 21),
