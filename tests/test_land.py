@@ -195,6 +195,19 @@ def test_a_vibroseis_line_loses_its_multiples_within_little_memory_and_reports_t
 
 
 @pytest.mark.slow
+def test_a_line_under_a_reflecting_surface_is_not_taken_for_one_with_internal_multiples():
+    keys = {"nh": 32, "dh": 15, "h0": 45, "nt": NT, "dt": DT, "ns": 24, "ds": 30, "freq": 20}
+    pair = [layermod(**EARTH, **keys, free=each) for each in (True, False)]
+    sources, offsets = np.meshgrid(pair[0].axis(3).values, pair[0].axis(2).values, indexing="ij")
+    random = np.random.default_rng(2)
+    terms = [by_station(random, size, sources, sources + offsets) for size in (0.003, 0.25)]
+    data, answer = (each.like(under(each.data, DT, *terms)) for each in pair)
+    result = primaries(data, survey="land")
+    assert "srme" in result.keys["steps"] and result.figures["kept"] >= 0.9
+    assert removal(data.data[8:20], answer.data[8:20], result.data[8:20]) > 7
+
+
+@pytest.mark.slow
 def test_a_real_land_gather_is_recognised_and_its_primaries_stay(shared):
     result = primaries(tape=shared / "data/field/cdp700.su")
     assert result.keys["survey"] == "land" and result.figures["kept"] >= 0.9

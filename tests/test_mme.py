@@ -188,6 +188,16 @@ def test_a_row_with_no_solution_keeps_a_share_of_its_response():
     assert solution.change[1, 0, 110] > 0.8**3 and np.isfinite(solution.change).all()
 
 
+@pytest.mark.parametrize("factor", [1.3, 1.6])
+def test_a_last_shot_that_is_too_strong_makes_no_gather_grow(factor):
+    survey = modelled(**STRONG, **ROLLING)
+    data = survey.data.data.copy()
+    data[-1] *= factor
+    result = mme(survey.data.like(data), wavelet=survey.wavelet, calibrate=False)
+    assert np.all(np.sum(result.data**2, (1, 2)) < 1.05 * np.sum(data**2, (1, 2)))
+    assert survey.score(result, (20, np.s_[10:41])) > 10
+
+
 def test_shots_are_counted_as_in_the_input_whatever_is_dead(capsys):
     data = modelled(**THREE, **LINE).data
     live = np.random.default_rng(0).random((61, 61, 1)) > 0.1

@@ -5,9 +5,12 @@ from functools import cache
 import numpy as np
 import pytest
 from earths import DT, misfit
+from scipy.ndimage import gaussian_filter1d
 
 import demultiple
 from demultiple import Dataset
+from demultiple.methods.joint.equation import share_of_second
+from demultiple.subtract import Sample
 
 BELOW = np.s_[:28, 215:]  # where nothing but multiples arrives
 
@@ -42,3 +45,13 @@ def test_the_first_and_last_shots_of_a_streamer_line_lose_theirs_too():
     result = demultiple.mme(line, shots=[0, 23], fmax=40).data
     for shot in (0, 23):
         assert misfit(line.data[shot, :14, 215:] - result[shot, :14, 215:], line.data[shot, :14, 215:]) < 0.45
+
+
+@pytest.mark.parametrize("errors", [(0, 0.3), (0.3, 1.5), (0.3, 0.6), (0.3, 0.3), (0.3, 0)])
+def test_two_predictions_are_mixed_by_their_errors_and_the_second_counts_for_half_at_most(errors):
+    events = gaussian_filter1d(np.random.default_rng(0).normal(size=(4, 240, 500)), 2, order=2).astype("f")
+    primaries, multiples, *noise = events
+    predictions = [multiples + size * each for size, each in zip(errors, noise, strict=True)]
+    best = errors[0] ** 2 / (errors[0] ** 2 + errors[1] ** 2)
+    share = share_of_second(Sample(0.3 * primaries + multiples, predictions, np.arange(0, 241, 60), 9))
+    assert share == pytest.approx(min(best, 0.5), abs=0.1)
