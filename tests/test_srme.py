@@ -133,6 +133,18 @@ def test_a_short_one_sided_line_over_flat_layers_is_a_longer_gather(method, boun
     assert misfit(found[:20], expected[:20]) < bound and misfit(found, expected) < 0.05
 
 
+def test_a_steep_event_at_the_end_of_a_short_spread_makes_no_false_multiples():
+    data = layermod(**SEA, nh=30, dh=15, h0=0, nt=250, dt=0.006, ns=40, ds=15)
+    x = data.axis(2).values[:, None]
+    u = (20 * np.pi * (data.axis(1).values - 0.3 - x / 900)) ** 2
+    steep = np.float32(0.5 * np.abs(data.data).max() * (x / x.max()) ** 4 * (1 - 2 * u) * np.exp(-u))
+    noisy, clean = (
+        srme(each, output="prediction", screen=False).data[20]
+        for each in (data.like(data.data + steep), data)
+    )
+    assert misfit(noisy, clean) < 0.1
+
+
 def test_a_delayed_wavelet_of_any_phase_is_found():
     times = DT * np.arange(80)
     wavelet = Dataset(np.sin(2 * np.pi * 22 * (times - 0.1)) * np.exp(-(((times - 0.1) / 0.022) ** 2)), d1=DT)

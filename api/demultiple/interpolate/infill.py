@@ -25,6 +25,7 @@ _NEIGHBOURS = 20
 _ALONG, _ACROSS, _DEPTH = 0.5, 3.0, 8.0  # in wavelengths: correlation in midpoint and in offset, and z
 _SCATTERED = 0.8  # wavelengths: the correlation in the positions of source and receiver
 _NUGGET = 2e-3  # of the signal's power: what no neighbour shares, which keeps the weights small
+_BEYOND = 0.05  # wavelengths of half offset past the longest, at which that is as large as the signal
 _APART = 1e4  # correlation lengths between gathers that have nothing to do with each other
 _UNTIED = 1e-3, 3e-4  # wavelengths: rounding must not choose among neighbours that are equally far
 _PILOTS = 6
@@ -101,7 +102,9 @@ class Infill:
             _, neighbours = tree.query(edge, list(range(1, 1 + min(_NEIGHBOURS, len(live)))))
             known = tree.data[neighbours]
             is_scattered = (wanted[:, 1] > known[..., 1].min(axis=1) - 1e-3) & (self.survey.is_one_earth)
-            weights = _kriging_weights(known, wanted, is_scattered)
+            # Past the longest offset, a trend would amplify the steep events there. A mean rejects them.
+            nuggets = _NUGGET + (np.maximum(wanted[:, 1] - tree.maxes[1], 0) / _BEYOND) ** 2
+            weights = _kriging_weights(known, wanted, is_scattered, nuggets)
             for run in _sharing(neighbours, _SAMPLES * (1 + is_compiled) // sampling.nt):
                 used, members = np.unique(live[neighbours[run]], return_inverse=True)
                 traces[some][run] = self.moveout.stacked(
@@ -158,7 +161,9 @@ def _sharing(neighbours: np.ndarray, most: int) -> Iterator[slice]:
         start += count
 
 
-def _kriging_weights(known: np.ndarray, wanted: np.ndarray, is_scattered: np.ndarray) -> np.ndarray:
+def _kriging_weights(
+    known: np.ndarray, wanted: np.ndarray, is_scattered: np.ndarray, nuggets: np.ndarray
+) -> np.ndarray:
     """Weights that sum to one, for the neighbours ``known[target]`` of each place that is ``wanted``."""
     places = np.concatenate([known, wanted[:, None]], axis=1)
     places[..., 0] -= wanted[:, None, 0]
@@ -168,7 +173,7 @@ def _kriging_weights(known: np.ndarray, wanted: np.ndarray, is_scattered: np.nda
     system, count = _covariance(places[first], is_scattered[first]), known.shape[1]
     right = system[..., count:].copy()
     system[:, range(count), range(count)] += np.where(
-        np.abs(places[first, :-1, 0]) < _APART / 2, _NUGGET, 1e9
+        np.abs(places[first, :-1, 0]) < _APART / 2, nuggets[first, None], 1e9
     )
     system[:, count], system[..., count], system[:, count, count], right[:, count] = 1, 1, 0, 1
     return np.linalg.solve(system, right)[which.ravel(), :count, 0].astype(np.float32)
