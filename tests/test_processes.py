@@ -61,6 +61,14 @@ def test_workers_end_with_their_parent():
     assert printed(script).returncode == -9
 
 
+def test_a_worker_that_starts_after_its_parent_has_died_does_no_work():
+    script = """
+os.register_at_fork(after_in_child=lambda: time.sleep(0.5), after_in_parent=lambda: os._exit(0))
+run(lambda i: print("working", flush=True))
+"""
+    assert printed(script).stdout == ""
+
+
 def test_threads_step_in_where_nothing_can_be_forked():
     script = "def fork():\n    raise BlockingIOError\nos.fork = fork\nrun(lambda i: i * i)"
     assert printed(script).stdout == "[0, 1, 4, 9, 16]\n"

@@ -86,19 +86,21 @@ def in_processes(
 
 def _started(task: Callable[[Item], object], items: Sequence[Item], own: slice) -> tuple[int, IO[bytes]]:
     """A worker, and the pipe of its results."""
-    reader, writer = os.pipe()
+    (reader, writer), parent = os.pipe(), os.getpid()
     try:
         if not (worker := os.fork()):
             os.close(reader)
-            _work(task, items[own], writer)
+            _work(task, items[own], writer, parent)
         return worker, os.fdopen(reader, "rb")
     finally:
         os.close(writer)
 
 
-def _work(task: Callable[[Item], object], items: Sequence[Item], writer: int) -> NoReturn:
+def _work(task: Callable[[Item], object], items: Sequence[Item], writer: int, parent: int) -> NoReturn:
     try:
         ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGKILL)
+        if os.getppid() != parent:  # it died before that signal was asked for
+            os._exit(0)
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # the parent answers them
             signal.signal(number, signal.SIG_IGN)
         with os.fdopen(writer, "wb") as pipe, using_threads(1):
