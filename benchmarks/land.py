@@ -23,6 +23,8 @@ from demultiple.prepare import land
 sys.path.insert(0, str(ROOT / "tests"))
 from ground import ground_roll, under
 
+LAND_SEEDS = 21, 22, 23
+
 
 def run(data, **keys):
     with report.silenced():
@@ -44,7 +46,7 @@ def said(name, result, figures, how):
     return *figures, result.figures["kept"]
 
 
-def overburden(seeds=(None, 21, 22, 23)):
+def overburden(seeds=(None, *LAND_SEEDS)):
     score = judges()[0]
     import harm
     import on_land

@@ -43,7 +43,7 @@ ROWS = {
     "`sigsbee` as a section†": lambda: [of_set(SETS / "sigsbee")],
     "`overburden`†": partial(land.overburden, [None]),
     "The same on land, with statics of 3 ms, coupling of 25% and ground roll": partial(
-        land.overburden, [21, 22, 23]
+        land.overburden, land.LAND_SEEDS
     ),
     "Short thin-bed lines": land.lines,
     "Gathers from well logs": partial(land.gathers, None),

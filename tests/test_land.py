@@ -39,6 +39,14 @@ def line(shots=14, signs=(1,)):
     return np.tile(clean().data[:28], (shots * len(signs), 1)), sources, sources + np.tile(offsets, shots)
 
 
+def line_on_land(pair, roll):
+    """A modelled line and its answer, under the same statics, coupling and ground roll."""
+    sources, offsets = np.meshgrid(pair[0].axis(3).values, pair[0].axis(2).values, indexing="ij")
+    random, noise = np.random.default_rng(2), roll * np.abs(pair[0].data).max() * ground_roll(offsets, NT, DT)
+    terms = [by_station(random, size, sources, sources + offsets) for size in (0.003, 0.25)]
+    return [each.like(under(each.data + noise, DT, *terms)) for each in pair]
+
+
 def table_of(sources=0 * X, receivers=X, **keys):
     table = headers(sources, receivers)
     for key, values in keys.items():
@@ -185,10 +193,7 @@ def test_a_vibroseis_line_loses_its_multiples_within_little_memory_and_reports_t
     keys = {"nh": 32, "dh": 15, "h0": 45, "nt": NT, "dt": DT, "ns": 24, "ds": 30, "free": False}
     wavelet = Dataset((klauder / klauder.max()).astype("f"), d1=DT, o1=-50 * DT)
     pair = [layermod(**EARTH, **keys, wavelet=wavelet, events=each) for each in ("all", "primaries")]
-    sources, offsets = np.meshgrid(pair[0].axis(3).values, pair[0].axis(2).values, indexing="ij")
-    random, roll = np.random.default_rng(2), 4 * np.abs(pair[0].data).max() * ground_roll(offsets, NT, DT)
-    terms = [by_station(random, size, sources, sources + offsets) for size in (0.003, 0.25)]
-    data, answer = (each.like(under(each.data + roll, DT, *terms)) for each in pair)
+    data, answer = line_on_land(pair, roll=4)
     result = primaries(data, memsize=120, report="qc.html")
     assert removal(data.data[8:20], answer.data[8:20], result.data[8:20]) > 6
     assert "ground roll of" in Path("qc.html").read_text()
@@ -198,10 +203,7 @@ def test_a_vibroseis_line_loses_its_multiples_within_little_memory_and_reports_t
 def test_a_line_under_a_reflecting_surface_is_not_taken_for_one_with_internal_multiples():
     keys = {"nh": 32, "dh": 15, "h0": 45, "nt": NT, "dt": DT, "ns": 24, "ds": 30, "freq": 20}
     pair = [layermod(**EARTH, **keys, free=each) for each in (True, False)]
-    sources, offsets = np.meshgrid(pair[0].axis(3).values, pair[0].axis(2).values, indexing="ij")
-    random = np.random.default_rng(2)
-    terms = [by_station(random, size, sources, sources + offsets) for size in (0.003, 0.25)]
-    data, answer = (each.like(under(each.data, DT, *terms)) for each in pair)
+    data, answer = line_on_land(pair, roll=0)
     result = primaries(data, survey="land")
     assert "srme" in result.keys["steps"] and result.figures["kept"] >= 0.9
     assert removal(data.data[8:20], answer.data[8:20], result.data[8:20]) > 7

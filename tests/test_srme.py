@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from earths import DT, WAVELET, events, in_kilometres, misfit, modelled
+from earths import DT, WAVELET, events, in_kilometres, misfit, modelled, ricker
 
 from demultiple import Dataset, DemultipleError, layermod, srme
 
@@ -136,8 +136,8 @@ def test_a_short_one_sided_line_over_flat_layers_is_a_longer_gather(method, boun
 def test_a_steep_event_at_the_end_of_a_short_spread_makes_no_false_multiples():
     data = layermod(**SEA, nh=30, dh=15, h0=0, nt=250, dt=0.006, ns=40, ds=15)
     x = data.axis(2).values[:, None]
-    u = (20 * np.pi * (data.axis(1).values - 0.3 - x / 900)) ** 2
-    steep = np.float32(0.5 * np.abs(data.data).max() * (x / x.max()) ** 4 * (1 - 2 * u) * np.exp(-u))
+    pulse = ricker(data.axis(1).values - 0.3 - x / 900, 20)
+    steep = np.float32(0.5 * np.abs(data.data).max() * (x / x.max()) ** 4 * pulse)
     noisy, clean = (
         srme(each, output="prediction", screen=False).data[20]
         for each in (data.like(data.data + steep), data)
