@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from demultiple.solvers.nonlinear import gauss_newton, least
+from demultiple.solvers.nonlinear import fit_parameters, least
 
 TIMES = np.linspace(0, 1, 200)
 
@@ -17,7 +17,7 @@ def fitted(bounds):
         return np.full_like(residual, np.mean(residual**2) + 1e-12)
 
     unknowns = [(1e-3, 1, *bounds), (1e-3, 1, 0, 30)]
-    return gauss_newton(
+    return fit_parameters(
         lambda x: wave([2, 13]) - wave(x), np.array([1.0, 12]), unknowns, power, 20, 1e-6, 1e-6
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geometry.receiver_grid import ReceiverGrid
 from ..operators import Band, phasor, ramp
-from ..solvers import gauss_newton, least
+from ..solvers import fit_parameters, least
 from .water import LEAST_DEPTH, PlaneWaves
 
 _SEARCHED = 12  # frequencies
@@ -84,7 +84,7 @@ class Ghost:
         bounds = zip(np.r_[depths[0], LEAST_DEPTH, -ways], np.r_[depths[1], deepest, ways], strict=True)
         # Together, since the depths trade against each other along a narrow valley.
         unknowns, start = [(wavelength / 1000, np.inf, *each) for each in bounds], np.array(astuple(ghost))
-        return cls(*gauss_newton(residual, start, unknowns, _power, _STEPS, _CONVERGED, 1e-8).tolist())
+        return cls(*fit_parameters(residual, start, unknowns, _power, _STEPS, _CONVERGED, 1e-8).tolist())
 
 
 def _power(residual: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from ...engine import Deconvolution, Job, centred_samples, slowness_limit
 from ...geometry import midpoint_grid
 from ...operators import Wavelet, analytic_of_spectrum, local_power, ramp
 from ...runtime import slices
+from ...solvers import GaussNewton
 from ...solvers.spectral_gain import RADIUS, empty_energy, gain_terms, sparsest_step
 from .equation import Scheme, solve
 from .systems import Domain, Systems
@@ -119,31 +120,34 @@ class Calibration:
     ) -> Trial:
         """By Gauss-Newton steps on the logarithm of the gain, and on the time gain if it ``fits_time_gain``.
 
-        A gain at one frequency changes the result at nearly that frequency alone. So one nudge of the whole
-        gain gives the Jacobian for all its terms, however many they are.
+        A gain at one frequency changes the result at nearly that frequency alone. So one finite difference
+        of the whole gain gives the Jacobian for all its terms, however many they are.
         """
         terms = gain_terms(self.systems.band.frequencies * self.period, has_detail)
-        (best, step), found = np.zeros((2, len(terms) + fits_time_gain)), replace(start, benefit=-np.inf)
-        differences = _DIFFERENCE * np.eye(len(best))[[0, -1] if fits_time_gain else [0]]
+        count = len(terms) + fits_time_gain
+        differences = _DIFFERENCE * np.eye(count)[[0, -1] if fits_time_gain else [0]]
 
         def moved(weights: np.ndarray) -> Trial:
             time_gain = _TIME_GAIN * weights[len(terms) :].sum()
             logarithm = weights[: len(terms)] @ terms - time_gain * self._centre / 2
             return Trial(start.gain * np.exp(logarithm, dtype="f"), start.time_gain + time_gain)
 
-        for _ in range(rounds):
-            trials = [moved(best + step + each) for each in (0, *differences)]
-            results, is_definite = self._results(trials)
-            if (benefit := self._benefit(results[0])) > found.benefit:
-                best, found = best + step, replace(trials[0], benefit=benefit, is_definite=is_definite[0])
-                step = self._step(results, terms, best)
-                step /= max(self._change(found, moved(best + step)) / _LONGEST_STEP, 1)
-            else:
-                step /= 3
-            if self._change(found, moved(best + step)) < self.scheme.tolerance:
-                break
+        def evaluate(weights: np.ndarray) -> tuple[float, tuple[np.ndarray, np.ndarray]]:
+            found = self._results([moved(weights + each) for each in (0, *differences)])
+            return -self._benefit(found[0][0]), found
+
+        def change(weights: np.ndarray, step: np.ndarray) -> float:
+            return self._change(moved(weights), moved(weights + step))
+
+        def linearised(weights: np.ndarray, found: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+            step = self._step(found[0], terms, weights)
+            return step / max(change(weights, step) / _LONGEST_STEP, 1)
+
+        search = GaussNewton(np.zeros(count), evaluate, linearised)
+        search.descend(rounds - 1, lambda: change(search.values, search.step) < self.scheme.tolerance)
         # Only half of the last step, which no trial has checked.
-        return replace(moved(best + step / 2), benefit=found.benefit, is_definite=found.is_definite)
+        best = moved(search.values + search.step / 2)
+        return replace(best, benefit=-search.objective, is_definite=search.state[1][0])
 
     def _step(self, results: np.ndarray, terms: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """From the results at these ``weights``, with the level perturbed, and perhaps the time gain."""

@@ -13,7 +13,7 @@ from ...engine import Convolution, Fourier, Job
 from ...geometry import midpoint_grid
 from ...geometry.near import NearOffsets
 from ...operators import Band, ramp
-from ...solvers import LogPower, gauss_newton
+from ...solvers import LogPower, fit_parameters
 from ...subtract import GlobalFit
 from ...subtract.spectral import SpectralFit
 from .equation import SeaFloor, water_layer
@@ -22,7 +22,7 @@ PILOTS, COST = 4, 30  # gathers, and the memory for each in gathers
 _START = SeaFloor(reflection=0.25, speed=1.15, loss=0.02, deeper=0.0, lag=0.0)
 _SPEEDS = (1.03, 1.1, 1.18, 1.27, 1.4, 1.6, 2.0)
 _LAGS = (0.5, 1.0, 1.5, 2.25, 3.0, 4.0)  # periods
-_ROUNDS, _SETTLED = 6, 3e-4  # the second is a fall of the mean log power
+_ROUNDS, _SETTLED = 9, 3e-4  # the second is a fall of the mean log power
 _NEAR_ROUNDS, _CLEARER = 3, 0.01  # the second is such a fall, which thin beds alone do not bring
 _DEPTHS, _WAVELENGTHS = 4, 24  # their sum is the longest offset that is fitted, and the greatest depth
 _TAPER = 8  # traces
@@ -122,7 +122,7 @@ def _with_near_offsets(
         jacobian = [pilots.multiples(better, each) for each in parts]
         filters = fit.step(filters, pilots.recorded, pilots.primaries(better), jacobian, starts)
         pilots.data = given + np.einsum("pf,pfsk->fsk", filters.on(band), parts)
-        better = _refined(pilots, better, 1, is_depth_free)
+        better = _refined(pilots, better, 2, is_depth_free)
     return (better, filters) if pilots.level(pilots.primaries(better)) < enough else (floor, None)
 
 
@@ -145,4 +145,4 @@ def _refined(pilots: Pilots, floor: SeaFloor, rounds: int, is_depth_free: bool) 
         return pilots.primaries(at(values))
 
     start, power = np.array([getattr(floor, name) for name in unknowns]), pilots.level.power
-    return at(gauss_newton(primaries, start, [*unknowns.values()], power, rounds, _SETTLED, 1e-3))
+    return at(fit_parameters(primaries, start, [*unknowns.values()], power, rounds, _SETTLED, 1e-3, length=2))
