@@ -66,9 +66,13 @@ def test_one_command_takes_blocks(survey, capsys):
     data, answer, keys = survey
     demultiple.segysave(data, "in.sgy", tfile=keys["tfile"])
     outputs = {"save": "out.sgy", "summary": "summary.json", "report": "qc.html"}
+    outputs |= {"multiples": "removed.sgy", "stamp": True}
     result = demultiple.primaries(tape="in.sgy", internal=False, memsize=500, flags=True, **outputs)
     assert "blocks" in capsys.readouterr().err and removal(data.data, answer.data, result.data) > 6
     np.testing.assert_array_equal(demultiple.segyload("out.sgy").data, result.data)
+    np.testing.assert_array_equal(demultiple.segyload("removed.sgy").data, data.data - result.data)
+    with open("out.sgy", "rb") as stream:
+        assert "MULTIPLES REMOVED" in stream.read(3200).decode("cp037")
     with open("summary.json") as stream:
         assert json.load(stream)["lines"][0]["kept"] == result.figures["kept"] > 0.9
 
@@ -77,7 +81,8 @@ def test_one_command_takes_blocks(survey, capsys):
     ("keys", "message"),
     [
         ({"shots": [3]}, "shots= is not for a survey in blocks; give memsize=70"),
-        ({"multiples": "m.rsf"}, "multiples= is not for a survey in blocks"),
+        ({"sconstruct": "SConstruct"}, "sconstruct= is not for a survey in blocks"),
+        ({"multiples": "m.rsf", "deghost": True}, "deghost= with multiples= is not for a survey in blocks"),
         ({"memsize": 100}, r"a block of shots needs memsize=\d+"),
     ],
 )

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from demultiple.solvers.nonlinear import fit_parameters, least
+from demultiple.solvers.nonlinear import GaussNewton, fit_parameters, least
 
 TIMES = np.linspace(0, 1, 200)
 
@@ -29,6 +29,15 @@ def test_gauss_newton_finds_a_decay_and_a_frequency():
 @pytest.mark.parametrize("bounds", [(0, 1.5), (1, 1)])
 def test_it_stays_within_its_bounds(bounds):
     assert fitted(bounds)[0] == bounds[1]
+
+
+def test_a_step_that_overshoots_is_shortened():
+    """From beyond 1.39, Newton's whole steps on the arctangent diverge."""
+    search = GaussNewton(
+        np.array([5.0]), lambda x: (np.arctan(x[0]) ** 2, np.arctan(x)), lambda x, left: -left * (1 + x**2)
+    )
+    search.descend(20, lambda: search.objective < 1e-20)
+    assert abs(search.values[0]) < 1e-9
 
 
 def test_the_scan_finds_the_least_of_many_minima():

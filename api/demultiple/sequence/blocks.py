@@ -10,25 +10,27 @@ from .. import report
 from ..dataset import Dataset
 from ..errors import DemultipleError
 from ..prepare.blocks import in_blocks
-from ..runtime import scratch_folder
-from ..segy import segysave
+from ..runtime import Workspace, scratch_folder
 from ..survey.blocks import Shots
-from .chain import file_name
-from .lines import Summary, write_summary
+from .outputs import Outputs
 
-_OF_WHOLE_SURVEYS = ("multiples", "sconstruct", "stamp", "resume")
+_OF_WHOLE_SURVEYS = ("sconstruct", "resume")
 _OF_FIRST_BLOCK = ("report", "las", "well", "steps", "fit")
+_OF_ALL_BLOCKS = ("save", "multiples", "stamp", "summary", "fitout")
 
 
 def each_block(
-    run: Callable[..., Dataset], data: Dataset, shots: Shots, keywords: dict[str, Any], tape: str | None
+    run: Callable[..., Dataset], data: Dataset, shots: Shots, keywords: dict[str, Any], outputs: Outputs
 ) -> Dataset:
-    if taken := [key for key in _OF_WHOLE_SURVEYS if keywords.get(key)]:
-        raise DemultipleError(f"{taken[0]}= is not for a survey in blocks; raise memsize=, or leave it out")
-    save, summary, fitout = (keywords.pop(key) for key in ("save", "summary", "fitout"))
-    first, numbers = {key: keywords.pop(key) for key in _OF_FIRST_BLOCK}, count()
+    # A block gives back one result, from which the multiples follow only if nothing else has changed it.
+    filters = ("deghost", "zerophase") if "multiples" in outputs.files else ()
+    if taken := [key for key in (*_OF_WHOLE_SURVEYS, *filters) if keywords.get(key)]:
+        name = f"{taken[0]}=" + " with multiples=" * (taken[0] in filters)
+        raise DemultipleError(f"{name} is not for a survey in blocks; raise memsize=, or leave it out")
+    first, numbers = {key: keywords[key] for key in _OF_FIRST_BLOCK}, count()
+    keywords = {key: value for key, value in keywords.items() if key not in _OF_FIRST_BLOCK + _OF_ALL_BLOCKS}
     with tempfile.TemporaryDirectory(dir=scratch_folder()) as folder, report.gathered() as warnings:
-        fit = fitout or os.path.join(folder, "fit.json")
+        fit = outputs.files.get("fitout") or os.path.join(folder, "fit.json")
 
         def alike(part: Dataset, **own: Any) -> Dataset:
             with report.as_part():
@@ -36,9 +38,7 @@ def each_block(
 
         result = in_blocks(alike, data, shots, keywords)
     result.extras["tfile"] = keywords["tfile"]
-    if save:
-        segysave(result, save, tfile=keywords["tfile"], memsize=keywords.get("memsize"))
-    if summary:
-        title = os.path.basename(tape or file_name("input"))
-        write_summary(os.fspath(summary), [Summary.of(title, result, warnings)])
+    with Workspace(keywords.get("memsize"), None, None, False) as workspace:
+        outputs.write_traces(data, result, result, workspace)
+    outputs.write_summary(result, warnings)
     return result

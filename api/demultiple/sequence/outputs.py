@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import Any
 
 from .. import __version__, report
 from ..dataset import Dataset
-from ..engine import Job
 from ..io import rsf
 from ..io.segy_text import stamp
 from ..methods.step import Call
@@ -16,7 +16,7 @@ from ..qc.comparison import Comparison
 from ..qc.report.multreport import page
 from ..qc.report.story import RunRecord
 from ..qc.report.well import Well
-from ..runtime import in_memory, slices
+from ..runtime import Workspace, in_memory, slices
 from ..segy import segysave
 from .chain import commands, file_name, sconstruct_text, shell_lines
 from .fit_file import write_fits
@@ -35,7 +35,7 @@ class Outputs:
     """
 
     files: dict[str, str] = field(compare=False)
-    keywords: dict[str, object] = field(compare=False)
+    keywords: dict[str, Any] = field(compare=False)
     tape: str | None = field(compare=False)
     tfile: Dataset | None = field(compare=False)
     log: report.Log = field(compare=False)
@@ -54,23 +54,16 @@ class Outputs:
     ) -> None:
         """The ``last`` calls made the ``result`` of the ``primaries``. It comes first: it took the time."""
         files, save, calls = self.files, self.files.get("save"), [*sequencer.calls, *last]
-        if save:
-            self._save(result, save, result, sequencer)
+        self.write_traces(data, primaries, result, comparison.job.workspace)
         lines = shell_lines(commands(calls, self.keywords, self.tape, save))
         if calls:
             without = f"without {' and '.join(f'{key}=' for key in self.beyond_chain)}, " * bool(
                 self.beyond_chain
             )
             report.say(f"{without}the same as", *lines)
-        title = os.path.basename(self.tape or file_name("input"))
-        record = RunRecord(title, self.log, sequencer.decisions, lines, sequencer.records)
+        record = RunRecord(self.title, self.log, sequencer.decisions, lines, sequencer.records)
         if sequencer.calls:
             report.conclude(record.verdict(comparison))
-        if "multiples" in files:
-            with _held("multiples"):
-                self._save(
-                    _difference(data, primaries, comparison.job), files["multiples"], result, sequencer
-                )
         if "fitout" in files:
             with _held("fitout"):
                 write_fits(files["fitout"], list(zip(sequencer.calls, sequencer.fits, strict=True)))
@@ -82,16 +75,30 @@ class Outputs:
         if "report" in files:
             with _held("report"), rsf.replacing(files["report"]) as stream:
                 stream.write(page(comparison, sequencer.now.shared.get("tfile"), record, self.well).encode())
-        if "summary" in files:
-            with _held("summary"):
-                write_summary(files["summary"], [Summary.of(title, result, self.log.warnings)])
+        self.write_summary(result, self.log.warnings)
 
-    def _save(self, traces: Dataset, path: str, result: Dataset, sequencer: Sequencer) -> None:
+    @property
+    def title(self) -> str:
+        return os.path.basename(self.tape or file_name("input"))
+
+    def write_traces(self, data: Dataset, primaries: Dataset, result: Dataset, workspace: Workspace) -> None:
+        if "save" in self.files:
+            self._save(result, self.files["save"], result)
+        if "multiples" in self.files:
+            with _held("multiples"):
+                self._save(_difference(data, primaries, workspace), self.files["multiples"], result)
+
+    def write_summary(self, result: Dataset, warnings: list[str]) -> None:
+        if "summary" in self.files:
+            with _held("summary"):
+                write_summary(self.files["summary"], [Summary.of(self.title, result, warnings)])
+
+    def _save(self, traces: Dataset, path: str, result: Dataset) -> None:
         is_result = traces is result
         what = "MULTIPLES REMOVED" if is_result else "MULTIPLES ALONE,"
         if not is_result and path.lower().endswith(".rsf"):
             return rsf.write(path, traces)
-        segysave(traces, path, tfile=self.tfile, memsize=sequencer.now.shared.get("memsize"))
+        segysave(traces, path, tfile=self.tfile, memsize=self.keywords.get("memsize"))
         cards = [
             f"{what} BY SFPRIMARIES, DEMULTIPLE {__version__}",
             f"STEPS {result.keys['steps'].upper()}. PRIMARIES KEEP {result.figures['kept']:.0%}",
@@ -100,9 +107,9 @@ class Outputs:
             report.warn(f"{path} has no two empty lines in a text header, so the run is not recorded there")
 
 
-def _difference(data: Dataset, result: Dataset, job: Job) -> Dataset:
+def _difference(data: Dataset, result: Dataset, workspace: Workspace) -> Dataset:
     before, after = (each.data.reshape(-1, data.shape[-1]) for each in (data, result))
-    removed = job.workspace.result(before.shape)
+    removed = workspace.result(before.shape)
     for part in slices(len(before), (1 << 20) // before.shape[1]):
         removed[part] = before[part] - after[part]
     return data.like(in_memory(removed))

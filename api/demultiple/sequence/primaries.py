@@ -169,24 +169,16 @@ def primaries(
         if shared.get("tfile") is None and isinstance(data, Dataset) and "tfile" in data.extras:
             shared["tfile"] = data.extras["tfile"]
             keywords["tfile"] = None if tapes else shared["tfile"]
+        first = tapes[0] if tapes else None
+        outputs = Outputs(files, keywords, first, shared.get("tfile"), log, beyond_chain, stamp, log_at)
         if not choices.sensors and (many := shots_in_blocks(data, shared)):
             left = {key: value for key, value in asked.items() if key not in ("data", "tape", *options)}
-            return each_block(primaries, data, many, left | shared, tapes[0] if tapes else None)
+            return each_block(primaries, data, many, left | shared, outputs)
         choices = replace(choices, has_nodes=_has_nodes(data, shared, survey, choices))
         if not choices.has_nodes:
             shared["dim"] = keywords["dim"] = declared(data, shared)
             if is_land(data, shared, survey):
                 keywords["survey"], choices = "land", replace(choices, is_land=True)
-        outputs = Outputs(
-            files,
-            keywords,
-            tapes[0] if tapes else None,
-            shared.get("tfile"),
-            log,
-            beyond_chain,
-            stamp,
-            log_at,
-        )
         return run(data, choices, wavelet, outputs, **shared)
 
 
