@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ground import by_station, ground_roll, under
+from marine import thin_beds
 from surveys import difference, headers, removal
 
 import demultiple
@@ -66,6 +67,13 @@ def test_aliased_ground_roll_and_an_air_wave_are_fitted_and_the_reflections_are_
     found, arrivals = slow_waves((reflections + noise).astype("f"), x, Sampling(NT, DT, 0), 1275)
     assert difference(found, noise) < 0.07 and 1 / arrivals[1].slowness == pytest.approx(340, 0.05)
     assert not slow_waves(reflections, x, Sampling(NT, DT, 0), 1275)[0].any()
+
+
+def test_ground_roll_that_aliases_to_a_flat_event_leaves_the_reflections_of_thin_beds():
+    """The first fit alone is wrong by 0.02 of them."""
+    reflections = layermod(**thin_beds(1, 250), nh=40, dh=15, h0=50, nt=NT, dt=DT, freq=20, free=False).data
+    data = (reflections + 4 * np.abs(reflections).max() * ground_roll(X, NT, DT, 9, 300, 600)).astype("f")
+    assert difference(data - slow_waves(data, X, Sampling(NT, DT, 0), 1275)[0], reflections) < 0.012
 
 
 def test_only_the_multiples_go_from_a_gather_and_the_chain_says_how(capsys):

@@ -18,6 +18,7 @@ from ...operators import fourier as fft
 from ...operators import local_power, phase_ramps, ramp, smooth
 from ...runtime import slices
 from ...units import Sampling
+from .beneath import lateral_mean
 from .slow_arrivals import Arrival, slow_arrival
 
 _MOST_WAVES = 4
@@ -33,6 +34,7 @@ _GAIN, _DELAY = 0.5, 0.1  # expected of a geophone: a share, and periods
 _BEND = 0.5  # cycles across the spread: the expected third difference of κ's spline
 _EXACT = 1e-5  # of a wave's power: no fit is taken to be closer
 _REAL = 0.7  # the fall in the log power where a fit lies, from which it counts as a wave
+_REFITS, _REFINING = 2, range(3, 6)  # and the steps of each, which start again with wide tolerances
 _SAMPLES = 1 << 14  # whose Jacobian is held at a time
 
 
@@ -50,10 +52,28 @@ def slow_waves(
             break
         left -= model
         found.append((wave, model))
-    for wave, model in found[:-1]:  # they were fitted with the later ones as noise
-        left += model
-        left -= wave.fitted(left)
+    if found:
+        _refit(found, left, distances, sampling, fastest)
     return traces - left, [wave.arrival for wave, _ in found]
+
+
+def _refit(
+    found: list[tuple["_Wave", np.ndarray]],
+    left: np.ndarray,
+    distances: np.ndarray,
+    sampling: Sampling,
+    fastest: float,
+) -> None:
+    """Each was fitted with the reflections and the later waves as noise. ``left`` changes in place."""
+    step, count = min(wave.step for wave, _ in found), max(len(wave.own) for wave, _ in found)
+    left, models = left[:count], [model[:count] for _, model in found]
+    reflections = lateral_mean(left, distances[:count], sampling, fastest, step)
+    for _ in range(_REFITS):
+        beneath = reflections(left)
+        for (wave, _), model in zip(found, models, strict=True):
+            left += model
+            model[:] = wave.fitted(left - beneath, _REFINING)
+            left -= model
 
 
 def _fall(before: np.ndarray, model: np.ndarray, after: np.ndarray) -> float:
@@ -107,15 +127,15 @@ class _Wave:
         self.fade = ramp((end - sampling.times) / period)
         self.shared, self.own = np.zeros(2 * self.half + 1 + 2 * len(self.splines)), np.zeros((len(x), 2))
 
-    def fitted(self, traces: np.ndarray) -> np.ndarray:
-        """The wave in these traces."""
+    def fitted(self, traces: np.ndarray, steps: range = range(_STEPS)) -> np.ndarray:
+        """The wave in these traces. The later the ``steps``, the closer a fit they expect."""
         count, radius = len(self.own), _RADIUS / (self.arrival.frequency * self.dt)
         spectra = fft.rfft(traces[:count] * self.fade, self.step * self.nfft)[:, : len(self.f)]
         data = fft.irfft(spectra * self.passed, self.nfft)[:, : self.nt] / self.step
         scale = np.abs(data).max() + 1e-30
         usual = local_power(data / scale, 3 * radius / _RADIUS)
         residual = data - self._in_time(self._spectra()[1])
-        for number in range(_STEPS):
+        for number in steps:
             # Until the strong parts fit, the faint ones must not count: they may be a cycle off.
             floor = max(_TRUST**number, _EXACT) * usual + 1e-2 * _EXACT * usual.mean() + 1e-20
             power = local_power(residual / scale, radius)
