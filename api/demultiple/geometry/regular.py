@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import report
 from ..condition import Reflections
-from ..condition.series import once
+from ..condition.series import on_land, once
 from ..engine import Geometry, Job, RegularGathers
 from ..errors import DemultipleError, check_positive
 from ..interpolate.infill import Gaps, Infill, scan_moveout
@@ -110,7 +110,8 @@ def regularise(
             spacing /= min(finer, _MOST_REFINEMENT[survey.dim])
         report.note(f"spacing={spacing / survey.metres:g}")
     grid = grid_for(survey, spacing or 1.0, plan.margin, WIDEN if is_point else 1.0, plan.rolls)
-    if plan.rolls and plan.margin and grid.is_line and not grid.is_fixed:
+    # Geophones also record S waves, which are too steep to be continued along the moveout.
+    if plan.rolls and plan.margin and grid.is_line and not grid.is_fixed and not on_land():
         grid = _continued(grid, fresnel_zone(job) / grid.dx)
     workspace.admit(_LAYING_OUT * grid.count * grid.width, f"a grid of {grid.count} x {grid.width} traces")
     layout = lay_out(grid, survey)
