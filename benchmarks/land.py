@@ -23,7 +23,7 @@ from demultiple.prepare import land
 sys.path.insert(0, str(ROOT / "tests"))
 from ground import ground_roll, under
 
-LAND_SEEDS = 21, 22, 23
+LAND_SEEDS = 31, 32, 33, 34
 
 
 def run(data, **keys):
@@ -108,11 +108,22 @@ def short_line(seed):
     return pickle.loads(path.read_bytes())
 
 
+def planted(case, result):
+    """Of a copy of the target 0.1 s later in all shots, through the whole run. No error can pass for its loss."""
+    copy, weights = (
+        np.roll(each[0], 25, -1) for each in (0.5 * case.answer * case.weights[0].any(0), case.weights)
+    )
+    change = run(case.data.like(case.data.data + copy.astype("f")))[0].data - result.data
+    return np.sum(change[10:22].mean(0) * copy * weights**2) / np.sum((copy * weights) ** 2)
+
+
 def lines(seeds=range(206, 211)):
     for seed in seeds:
         result, how = run((case := short_line(seed)).data)
         figures = judged(case, case.data.data, case.answer, result.data, case.answer)
-        yield said(f"thin beds {seed}", result, figures, how)
+        yield said(
+            f"thin beds {seed}", result, figures, how + f", a second target keeps {planted(case, result):.2f}"
+        )
 
 
 def real():

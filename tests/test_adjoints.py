@@ -12,7 +12,7 @@ from spreads import BAND, NT, SURVEYS, Spread, frozen, noise
 import demultiple
 from demultiple.engine import BlockConvolution, OtherField
 from demultiple.geometry.area.leg_sums import LegConvolution
-from demultiple.geometry.moving import UnderWaves
+from demultiple.geometry.screen import Screened
 from demultiple.methods.radon.velocity_stack import VelocityStack, Window
 from demultiple.multicomponent.blocks import BlockFilter, ElasticConvolution
 from demultiple.operators.base import Operator, blocks_of, diagonal
@@ -65,7 +65,7 @@ OPERATORS = {
     "convolution": lambda c: (c.convolution(), c.field),
     "convolution after angle filter": lambda c: (c.convolution() @ c.angle_filter(), c.field),
     "convolution after plain filter": lambda c: (c.convolution() @ c.angle_filter(count=1), c.field),
-    "convolution under waves": lambda c: (UnderWaves(c.convolution(), c.angle_filter(), False), c.field),
+    "convolution after a screen": lambda c: (Screened(c.convolution(), c.angle_filter()), c.field),
     "sum with an adjoint": lambda c: (c.convolution().H + c.angle_filter(), c.field),
     "convolution with another field": lambda c: (OtherField(c.convolution(), c.field), c.field),
     "block convolution": lambda c: (BlockConvolution([c.convolution(i) for i in range(4)]), c.blocks),

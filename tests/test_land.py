@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ground import by_station, ground_roll, under
+from ground import by_station, ground_roll, under, under_weathering
 from marine import thin_beds
 from surveys import difference, headers, removal
 
@@ -221,3 +221,22 @@ def test_a_line_under_a_reflecting_surface_is_not_taken_for_one_with_internal_mu
 def test_a_real_land_gather_is_recognised_and_its_primaries_stay(shared):
     result = primaries(tape=shared / "data/field/cdp700.su")
     assert result.keys["survey"] == "land" and result.figures["kept"] >= 0.9
+
+
+def test_surface_multiples_cross_the_weathering_at_their_bounce_too():
+    """With statics at their ends alone, 6.2 dB are removed."""
+    earth = {"z": (230, 420, 600), "vp": (1800, 2200, 2600, 3000), "rho": (1500, 2300, 1900, 2500)}
+    gather = layermod(**earth, nh=72, dh=15, h0=0, nt=200, dt=DT, freq=20, free=False).data.reshape(72, -1)
+    statics = np.convolve(np.random.default_rng(5).normal(0, 0.002, 76), np.hanning(7)[1:-1], "valid")
+    data, answer = (
+        np.array([each[shot, shot - 18 : shot + 19] for shot in range(18, 54)])
+        for each in under_weathering(gather, statics, 15, DT, 20)
+    )
+    result = demultiple.srme(Dataset(data, d1=DT, o2=-270, d2=15, d3=15), survey="land")
+    assert removal(data[10:26], answer[10:26], result.data[10:26]) > 7.7 and result.figures["kept"] > 0.95
+
+
+def test_a_stored_fit_with_a_water_layer_is_refused_on_land():
+    primaries(clean(free=True), steps="mwd", fitout="fit.json", survey="marine", **{"mwd.depth": 300})
+    with pytest.raises(DemultipleError, match=r"fit= has .*mwd, which is for the sea"):
+        primaries(on_land(clean()), fit="fit.json", survey="land")

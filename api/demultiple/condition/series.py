@@ -19,6 +19,7 @@ Estimate = TypeVar("Estimate")
 class Series:
     workspace: Workspace
     is_on_land: bool = False
+    statics: np.ndarray | None = None
     estimates: dict[str, Any] = field(default_factory=dict)
 
 
@@ -26,9 +27,11 @@ current: ContextVar[Series | None] = ContextVar("series", default=None)
 
 
 @contextmanager
-def in_series(workspace: Workspace, is_on_land: bool = False) -> Iterator[None]:
+def in_series(
+    workspace: Workspace, is_on_land: bool = False, statics: np.ndarray | None = None
+) -> Iterator[None]:
     """Jobs that start in this block must be given the same parameters, and one another's results."""
-    token = current.set(Series(workspace, is_on_land))
+    token = current.set(Series(workspace, is_on_land, statics))
     try:
         yield
     finally:
@@ -38,6 +41,11 @@ def in_series(workspace: Workspace, is_on_land: bool = False) -> Iterator[None]:
 def on_land() -> bool:
     """Whether the traces are land data that have been brought to a datum. They have no water layer."""
     return bool((series := current.get()) and series.is_on_land)
+
+
+def receiver_statics() -> np.ndarray | None:
+    """In seconds, those that were taken out of a land line, for each trace in the input's order."""
+    return series.statics if (series := current.get()) else None
 
 
 def once(name: str, survey: Survey, estimate: Callable[[], Estimate]) -> Estimate:

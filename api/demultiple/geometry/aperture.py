@@ -70,7 +70,7 @@ class PartialAperture:
 def partial_apertures(waves: Wavefield) -> Iterator[PartialAperture]:
     """Those worth trying, the quickest first."""
     job, grid = waves.job, waves.fourier.geometry
-    if not job.is_damped or not grid.is_compiled:
+    if not job.is_damped or not grid.is_compiled or not waves.is_level:
         return
     steps, offsets = np.arange(grid.width) - grid.width // 2, job.survey.offset
     beyond = np.abs(steps - np.clip(steps, min(offsets.min() / grid.dx, 0), max(offsets.max() / grid.dx, 0)))

@@ -15,32 +15,11 @@ from ..condition import Reflections
 from ..condition.swell import Swell
 from ..engine import Chunk, Convolution, Fourier, Job
 from ..interpolate.infill import Gaps
-from ..operators import Operator, diagonal, phase_ramps
 from ..runtime import Stored
 from .line_wavefield import LineWavefield
+from .screen import Screened, phase_screen
 
 COST = 14  # gathers of memory for each shot
-
-
-class UnderWaves(Convolution):
-    """A ``convolution`` after a ``screen``. If it ``is_primary``, multiples add to its field."""
-
-    def __init__(self, convolution: Convolution, screen: Operator, is_primary: bool) -> None:
-        self._convolution, self._screen, self._is_primary = convolution, screen, is_primary
-
-    @property
-    def field(self) -> np.ndarray:
-        return self._convolution.field
-
-    def forward(self, field: np.ndarray) -> np.ndarray:
-        return self._convolution(self._screen(field))
-
-    def adjoint(self, field: np.ndarray) -> np.ndarray:
-        return self._screen.adjoint(self._convolution.adjoint(field))
-
-    def minus(self, field: np.ndarray | None) -> np.ndarray:
-        """The other factor in M = (D @ A)(D - M), which with primaries is (P @ A)(P + M)."""
-        return super().minus(-field if self._is_primary and field is not None else field)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,12 +73,7 @@ class MovingWavefield(LineWavefield):
 
     def moving(self, convolution: Convolution, heights: np.ndarray) -> Convolution:
         is_primary = isinstance(self.job.gathers.reflections, _Primaries)
-        return UnderWaves(convolution, self.screen(heights), is_primary)
-
-    def screen(self, heights: np.ndarray) -> Operator:
-        band = self.fourier.band
-        ramps = np.moveaxis(phase_ramps(2 * heights, band.frequencies), -1, 0)
-        return diagonal(np.multiply(ramps, np.exp(-2 * band.damping * heights).astype("f"), order="C"))
+        return Screened(convolution, phase_screen(self.fourier.band, heights), is_primary)
 
     def heights(self, chunk: Chunk, table: np.ndarray) -> np.ndarray:
         """Over the traces of a chunk's stations, from a row at the swell's nodes for each gather."""

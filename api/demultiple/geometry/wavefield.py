@@ -30,6 +30,7 @@ class Wavefield:
     """
 
     fading = 1.0  # periods: an event that is cut off is broad-band, and would grow under the inverse wavelet
+    is_level = True  # the surface, so that a bounce is the same everywhere
 
     def __init__(self, job: Job, taper: int, may_dip: bool = False, fourier: Fourier | None = None) -> None:
         self.job, self.taper, self.fourier, self._may_dip = job, taper, fourier or job.fourier, may_dip

@@ -92,6 +92,10 @@ class Datum:
     def like_data(self, other: Dataset, name: str) -> Dataset:
         return other
 
+    def receiver_statics(self) -> np.ndarray | None:
+        """For each trace, in the input's order."""
+        return None
+
 
 @dataclass(frozen=True)
 class _LandDatum(Datum):
@@ -129,6 +133,10 @@ class _LandDatum(Datum):
 
         return other.like(in_memory(_by_gather(recording, self.workspace, "applying statics", gather)))
 
+    def receiver_statics(self) -> np.ndarray | None:
+        delays = self.near_surface.receiver_delays
+        return None if delays is None else delays[np.argsort(self.recording.survey.order)]
+
     def _reader(self, data: Dataset) -> Recording:
         return replace(self.recording, samples=data.data.reshape(self.recording.samples.shape))
 
@@ -137,7 +145,7 @@ class _LandDatum(Datum):
 def at_datum(data: Dataset, shared: Shared, workspace: Workspace, is_on_land: bool) -> Iterator[Datum]:
     """Jobs that start in this block are in a series."""
     datum = _at_datum(data, shared, workspace) if is_on_land else Datum(data, shared)
-    with in_series(workspace, is_on_land):
+    with in_series(workspace, is_on_land, datum.receiver_statics()):
         yield datum
 
 

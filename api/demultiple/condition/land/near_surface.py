@@ -44,12 +44,16 @@ _COST = 40  # gathers of memory
 
 @dataclass(frozen=True)
 class NearSurface:
-    """The ``statics`` of the traces, and their ``wavelets`` as the last three of `log_filters`."""
+    """The ``statics`` of the traces, and their ``wavelets`` as the last three of `log_filters`.
+
+    On a line, ``receiver_delays`` are the part of each trace's delay that its receiver has.
+    """
 
     statics: Statics
     wavelets: np.ndarray | None
     period: float
     dt: float
+    receiver_delays: np.ndarray | None = None
 
     @classmethod
     def of(cls, terms: np.ndarray, period: float, dt: float) -> Self:
@@ -144,7 +148,11 @@ def find_near_surface(
         terms[2:] *= terms[2:].std(axis=1).max() > _COLOURED
         if number + 1 >= _ROUNDS and not terms[2:].any():
             break
-    return NearSurface.of(terms * survey.live, period, sampling.dt)
+    whole = NearSurface.of(terms * survey.live, period, sampling.dt)
+    if stations is None:
+        return whole
+    delays = surface_consistent(whole.statics.delays, survey.live, stations[:2])[1]
+    return replace(whole, receiver_delays=delays[stations[1]].astype("f"))
 
 
 def _split(

@@ -24,6 +24,7 @@ from .passes import predicted_from_primaries
 from .schedule import Schedule
 from .surface import Surface, sea_surface
 from .swell import swell_multiples
+from .weathering import with_statics_at_bounce
 from .wedge import or_water_multiples
 
 if TYPE_CHECKING:
@@ -124,6 +125,8 @@ def srme(
                 matching = Matching.local if is_global else Matching.for_period
                 return waves.finish(output, [multiples], matching(waves.job.period))
             report.warn("the sea has waves, but this prediction takes it as flat; use method=iterate niter=3")
+        if plan.is_fitted and method != "inverse":
+            waves = with_statics_at_bounce(waves, surface)
         return _run(waves, surface, plan, method, niter, order)
 
 
