@@ -109,7 +109,7 @@ def short_line(seed):
 
 
 def planted(case, result):
-    """Of a copy of the target 0.1 s later in all shots, through the whole run. No error can pass for its loss."""
+    """A copy of the target 0.1 s later in all shots, through the whole run: no error can pass for loss."""
     copy, weights = (
         np.roll(each[0], 25, -1) for each in (0.5 * case.answer * case.weights[0].any(0), case.weights)
     )
