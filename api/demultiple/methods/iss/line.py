@@ -246,5 +246,5 @@ def _raise_datum(field: NDArray, planes: NDArray, step: NDArray) -> NDArray:
     """Continue a field up through some planes of b1, adding each (Horner's rule), in place."""
     for plane in planes[::-1]:
         field *= step
-        field.real += plane
+        field += plane
     return field
