@@ -22,8 +22,8 @@ COLUMNS = 10
 def row_of(gather: Gather, multiples: np.ndarray, reflections: np.ndarray, earliest: float) -> np.ndarray:
     """For one gather. No multiple comes before ``earliest`` times the first of its `nearest` reflections."""
     data, times, rows = gather.data, gather.times, nearest(gather)
-    blocks, powers = Blocks(data.shape, gather.radius), np.array([data, multiples, data - multiples]) ** 2
-    by_time = powers.sum(axis=1, dtype=float)
+    blocks, powers = Blocks(data.shape, gather.radius), np.array([data, multiples, data - multiples])
+    by_time = np.square(powers, out=powers).sum(axis=1).astype(float)
     arrivals, offsets = times[onset(reflections)], gather.offsets[rows]
     floor = np.sqrt(np.maximum(arrivals**2 - offsets**2, 0)).min(initial=times[-1])
     is_above = times < earliest * floor - _MARGIN * gather.period

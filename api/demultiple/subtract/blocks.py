@@ -17,7 +17,11 @@ class Blocks:
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """``(..., traces, nt)`` to ``(..., blocks across, blocks down)``."""
-        return np.add.reduceat(np.add.reduceat(values, self._starts[1], -1), self._starts[0], -2)
+        size = self.sizes[0]
+        across = values[..., ::size, :].copy()
+        for later in (values[..., i::size, :] for i in range(1, size)):  # far quicker than reduceat
+            across[..., : later.shape[-2], :] += later
+        return np.add.reduceat(across, self._starts[1], -1)
 
     def middles(self, values: np.ndarray, axis: int) -> np.ndarray:
         """Of a value for each trace, or for each sample."""

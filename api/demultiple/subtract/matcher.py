@@ -76,7 +76,7 @@ class Matcher:
         """The multiples of one gather, with as much of each of the `PARTS` as the ``limits`` allow."""
         multiples = limits(gather, self.parts(gather.data, predictions, limits.count))
         left = gather.data - multiples * (gather.data != 0)
-        before, after = (np.sum((each * gather.times) ** 2) for each in (gather.data, left))
+        before, after = (np.einsum("ij,ij->j", each, each) @ gather.times**2 for each in (gather.data, left))
         if after > GROWN * before:  # as at a line's end, where a prediction fails that fits all the pilots
             return np.sum(self.parts(gather.data, predictions)[:-1], axis=0)
         return multiples
