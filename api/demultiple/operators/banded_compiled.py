@@ -30,7 +30,8 @@ class CompiledBand:
         for strip, first in zip(strips, table[:, 3], strict=True):
             some = line.matrix(*strip.ends)
             here = np.s_[first : first + len(some), : some.shape[1]]
-            traces[here], gains[here] = some, line.gains(*strip.ends) * (some >= 0)
+            traces[here], gains[here] = some, line.gains(*strip.ends)
+        gains = gains if np.any(line.weights != 1) else gains[:0]
         own = line.traces(shots[: len(shots) * is_square, None], np.arange(line.width)).astype(np.int32)
         self._panels, self._own = (traces, gains), (own, line.weights * (own >= 0).astype(np.float32))
         self.traces = [traces, own]

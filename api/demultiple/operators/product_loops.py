@@ -74,13 +74,22 @@ def pick(spectra: np.ndarray, first: int, traces: np.ndarray, gains: np.ndarray,
 def pick_panels(
     spectra: np.ndarray, first: int, traces: np.ndarray, gains: np.ndarray, out: np.ndarray
 ) -> None:
-    """`pick` for rows of `LANES`, with their real parts before the imaginary ones."""
+    """`pick` for rows of `LANES`, with their real parts before the imaginary ones. ``gains`` may be empty.
+
+    Absent traces get the last of the ``spectra``, which is zero. Bits are moved, as that needs no unpacking.
+    """
+    places, lanes, last = traces.reshape(-1), np.uint64(LANES), np.uint32(spectra.shape[1] - 1)
     for f in range(len(spectra)):
-        row, panel = spectra[f], out[f]
-        for i in range(len(traces)):
+        row, panel, bits = spectra[f].view(np.uint64), out[f], out[f].reshape(-1).view(np.uint32)
+        for i in range(np.uint64(len(traces))):
+            real, imaginary = (i + i) * lanes, (i + i) * lanes + lanes
+            for j in range(lanes):
+                value = row[min(np.uint32(places[i * lanes + j] - first), last)]
+                bits[real + j], bits[imaginary + j] = np.uint32(value), np.uint32(value >> np.uint64(32))
+        for i in range(len(gains)):
             for j in range(LANES):
-                value, gain = row[np.uint32(max(traces[i, j] - first, 0))], gains[i, j]
-                panel[i, 0, j], panel[i, 1, j] = gain * value.real, gain * value.imag
+                panel[i, 0, j] *= gains[i, j]
+                panel[i, 1, j] *= gains[i, j]
 
 
 @compiled
