@@ -1,4 +1,4 @@
-"""Whole jobs against their floor or the last release: whole.py [reference probes viking internal surveys].
+"""Whole jobs against their floor or the last release: whole.py [reference probes viking internal land surveys].
 
 Processor time on one thread is compared, which other work on the machine changes least.
 """
@@ -74,6 +74,18 @@ def internal():
             )
 
 
+def land():
+    if are_present():
+        sys.path.append(str(SETS.parents[1] / "tools"))
+        from on_land import on_land
+
+        on_land(SETS / "overburden", "land", 31)
+        clean, rough = (
+            seconds(f"sfprimaries < {each}/shots.rsf > out.rsf") for each in (SETS / "overburden", "land")
+        )
+        print(f"overburden on land: {rough:.0f} s, {rough / clean:.1f} times the same line clean", flush=True)
+
+
 def sparker(shots):
     towing = {"nh": 32, "dh": 1, "h0": 5, "ns": shots, "ds": 1, "zs": 0.3, "zr": 0.4, "direct": True}
     earth = {
@@ -129,6 +141,7 @@ def main(names):
         "probes": probes,
         "viking": viking,
         "internal": internal,
+        "land": land,
         "surveys": surveys,
     }
     for name in names or parts:
