@@ -64,19 +64,3 @@ def minimal_residual(feedback: Map, right: np.ndarray, steps: int, axes: int) ->
         residual -= change
         del change
     return solution
-
-
-class Anderson:
-    """Speeds up x ← g(x) by mixing the last two results so that their residuals cancel (Anderson, 1965)."""
-
-    def __init__(self) -> None:
-        self._last: tuple[np.ndarray, ...] | None = None
-
-    def __call__(self, residual: np.ndarray, *results: np.ndarray) -> Sequence[np.ndarray]:
-        """From g(x) - x, the next x: for g(x) itself, and for any linear maps of it."""
-        last, self._last = self._last, (residual, *results)
-        if last is None:
-            return results
-        change = residual - last[0]
-        share = np.float32(np.sum(change * residual, dtype=float) / (np.sum(change**2, dtype=float) or 1))
-        return [new + share * (old - new) for new, old in zip(results, last[1:], strict=True)]

@@ -18,12 +18,11 @@ from ...engine.divergence import bounded
 from ...errors import DemultipleError
 from ...geometry import Wavefield
 from ...operators import ALL
-from ...solvers import Anderson
 from ...subtract import Gain, GlobalFit, Matching, Sample, is_as_good, misfit
 from ...subtract.global_match import gain_by, gain_of_shifts, unshifted
 from ...subtract.local import clear_of_apex
 from .equation import iterate
-from .schedule import Reference, Schedule, bounces_in_record, is_worth_a_loss, quickest, relative_change
+from .schedule import Reference, Schedule, bounces_in_record, quickest, relative_change
 from .surface import Surface
 
 MOST_STEPS = 200
@@ -37,7 +36,6 @@ _LOOK_AHEAD = 7  # periods past the record's end that the filters need
 _VARIED = 8  # gathers, from which their primaries differ too much for any filter to fit them
 _LEAST_CLEAR = 0.1  # of the multiples' energy, from which a filter can be fitted
 _CLOSE = 0.08  # misfit
-_SLOWER = 2  # steps more, that the plain iteration may take to repeat an accelerated one
 _LONG = 4  # times the pilot: a line for which steps are worth saving
 
 
@@ -61,17 +59,6 @@ def fitted_steps(waves: Wavefield, given: Surface, niter: int | None = None) -> 
 
 
 def _fit(waves: Wavefield, given: Surface, niter: int | None) -> tuple[Schedule, bool]:
-    """A long line has the iteration accelerated, if plain steps with the last A can repeat its result."""
-    is_long = is_worth_a_loss(waves, waves.pilot()) and not (
-        niter or waves.is_interpolated or waves.job.wavelet
-    )
-    found = _iterated(waves, given, None, True) if is_long else None
-    return found or cast(tuple[Schedule, bool], _iterated(waves, given, niter, False))
-
-
-def _iterated(
-    waves: Wavefield, given: Surface, niter: int | None, may_accelerate: bool
-) -> tuple[Schedule, bool] | None:
     job, pilot = waves.job, waves.pilot()
     matching, dt, is_varied = Matching.for_period(job.period), job.band.dt, job.survey.gather_count >= _VARIED
     bubble = job.gathers.reflections.bubble if is_varied and not job.wavelet else None
@@ -81,7 +68,6 @@ def _iterated(
     band = waves.fourier.band
     beyond = min(band.nt + int(_LOOK_AHEAD * job.period / dt), band.skipped + band.nfft)
     field, last, steps, change, error = None, np.zeros_like(recorded), [], np.inf, np.inf
-    anderson, is_accelerated = Anderson(), False
     for number in report.progress(range(niter or _MOST_AUTOMATIC_STEPS), "estimating"):
         fields = data.after_each(terms, data.minus(field))
         predictions = [waves.sampled(pilot, each, beyond) for each in fields]
@@ -102,11 +88,7 @@ def _iterated(
         suited = matching.suited_to(0 if is_varied else error)
         if not number or suited.length > 1.1 * matching.length:
             matching = suited
-        field, residual, last = window(surface.filtered(fields, band)), multiples - last, multiples
-        if may_accelerate and number:
-            mixed = anderson(residual, field, last)
-            if is_accelerated := is_accelerated or error < _CLOSE:  # or else each step needs its own A
-                field, last = mixed
+        field, last = window(surface.filtered(fields, band)), multiples
     if (
         not _gain(first, multiples, partial(gain_by, unshifted)).is_real
         or _gain(first, multiples, gain_of_shifts).decibels > 0  # a rival, and no added freedom
@@ -128,24 +110,19 @@ def _iterated(
             if is_as_good(*(misfit(recorded, each, job.period / dt) for each in (physical, multiples))):
                 report.note("wavelet= explains the multiples as it is")
                 exact = Reference(replace(first, predictions=[physical]), _EXACT)
-                fewer = None if niter else _for_line(waves, pilot, data, series, exact)
-                return fewer or Schedule(series), True
+                return Schedule(series) if niter else _for_line(waves, pilot, data, series, exact), True
     harmless = _SETTLED + (_HARMLESS * cast(GlobalFit, surface.fit).misfit) ** 2
     reference = Reference(replace(first, predictions=[multiples]), harmless)
-    steps = [steps[-1]] * (len(steps) + _SLOWER) if is_accelerated else steps
-    schedule = None if niter else _for_line(waves, pilot, data, steps, reference)
-    if is_accelerated and not schedule:
-        return None
-    schedule = schedule or Schedule(steps)
+    schedule = Schedule(steps) if niter else _for_line(waves, pilot, data, steps, reference)
     report.note(f"niter={len(schedule.steps)}, inverse wavelet of {matching.length:.3g} s")
     return schedule, True
 
 
 def _for_line(
     waves: Wavefield, pilot: Chunk, data: Convolution, steps: Sequence[Surface], reference: Reference
-) -> Schedule | None:
+) -> Schedule:
     if waves.job.survey.gather_count <= _LONG * len(pilot.members) or waves.is_interpolated:
-        return None
+        return Schedule(steps)
     with np.errstate(over="ignore", invalid="ignore"):
         return quickest(waves, pilot, data, steps, reference)
 

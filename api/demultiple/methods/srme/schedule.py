@@ -68,40 +68,36 @@ class Schedule:
         return run
 
 
-def is_worth_a_loss(waves: Wavefield, pilot: Chunk) -> bool:
-    return waves.job.survey.gather_count > _WORTH_A_LOSS * len(pilot.members)
-
-
 def quickest(
     waves: Wavefield, pilot: Chunk, data: Convolution, steps: Sequence[Surface], reference: Reference
-) -> Schedule | None:
-    """One whose multiples on the pilot's traces meet the ``reference``, with no more than these ``steps``.
+) -> Schedule:
+    """One whose multiples on the pilot's traces meet the ``reference``, or else these steps.
 
     With the last A from the start, the steps need not wait for it to settle.
     """
     if not (parts := list(partial_apertures(waves))):
         return _whole(waves, pilot, data, steps, reference)
     bounces = bounces_in_record(waves.job)
-    is_long = is_worth_a_loss(waves, pilot)
+    is_long = waves.job.survey.gather_count > _WORTH_A_LOSS * len(pilot.members)
     for part in parts:
         for tried in chain(_fewer(part, pilot, data, steps, reference), [steps] * is_long):
             for each in (replace(part, bounces=bounces), part) if len(tried) > 1 else [None]:
                 multiples = waves.sampled(pilot, Schedule(tried, each).task(waves)(data, pilot))
                 if reference.error(multiples) <= 1 or (is_long and reference.is_as_good(multiples)):
                     return Schedule(tried, each)
-    return None
+    return Schedule(steps)
 
 
 def _whole(
     waves: Wavefield, pilot: Chunk, data: Convolution, steps: Sequence[Surface], reference: Reference
-) -> Schedule | None:
+) -> Schedule:
     field, surface, window = None, steps[-1].on(waves), waves.window(pilot.shots)
     for count in range(1, len(steps)):
         field = step(data, surface, field)
         if reference.error(waves.sampled(pilot, field)) <= 1:
             return Schedule([steps[-1]] * count)
         field = window(field)
-    return None
+    return Schedule(steps)
 
 
 def _fewer(
