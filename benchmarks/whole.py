@@ -1,4 +1,4 @@
-"""Whole jobs against their floor or the last release: whole.py [reference probes viking internal land surveys].
+"""Whole jobs against their floor or 0.3.0: whole.py [reference probes viking internal land surveys].
 
 Processor time on one thread is compared, which other work on the machine changes least.
 """
