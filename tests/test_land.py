@@ -204,7 +204,7 @@ def test_a_vibroseis_line_loses_its_multiples_within_little_memory_and_reports_t
     data, answer = line_on_land(pair, roll=4)
     result = primaries(data, memsize=120, report="qc.html")
     assert removal(data.data[8:20], answer.data[8:20], result.data[8:20]) > 6
-    assert "ground roll of" in Path("qc.html").read_text()
+    assert "ground roll of" in (page := Path("qc.html").read_text()) and "and wavelets by" not in page
 
 
 @pytest.mark.slow

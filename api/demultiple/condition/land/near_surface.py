@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from ...operators import fourier as fft
+from ...operators import smooth
 from ...runtime import Workspace
 from ...survey import Survey, receiver_spacing
 from ...survey.midpoints import Midpoints
@@ -38,7 +39,8 @@ _SLOWNESSES = 0.25, 2.5  # times that of c0: the limits for the ground above the
 _LEAST_SPREAD = 0.003
 _APART = 8  # wavelengths between velocity scans
 _LEAST_FOLD = 4  # traces at a station, from which its terms are more than theirs
-_COLOURED = 0.08  # rms of any term of the wavelets: less is within their error
+_COLOURED = 0.07  # rms of any term of the wavelets: less is within their error
+_TREND = 6  # stations
 _COST = 40  # gathers of memory
 
 
@@ -144,7 +146,10 @@ def find_near_surface(
                 slowness += change
                 terms[0] += change * elevations[0]
                 found[0] -= change * elevations[0]
-            terms[term] += _split(found[term], weights, stations, told)
+            parts = _split(found[term], weights, stations, told)
+            # Measured wavelets change with offset and fold, which would pile up as long waves along the line.
+            parts = [_without_trend(each) for each in parts] if term >= 2 else parts
+            terms[term] += parts[0][stations[0]] + parts[1][stations[1]]
         terms[2:] *= terms[2:].std(axis=1).max() > _COLOURED
         if number + 1 >= _ROUNDS and not terms[2:].any():
             break
@@ -160,26 +165,33 @@ def _split(
     weights: np.ndarray,
     stations: list[np.ndarray],
     told: Callable[[np.ndarray], np.ndarray],
-) -> np.ndarray:
-    """The surface-consistent values that the gathers would have ``told`` as these.
+) -> list[np.ndarray]:
+    """The terms of the sources and of the receivers, that the gathers would have ``told`` as these values.
 
     Each sweep reaches longer wavelengths. Those of several spreads look like structure, and stay out.
     """
-    fitted = np.zeros((len(stations), len(values)))
+    terms = [np.zeros(each.max() + 1) for each in stations]
     for _ in range(_SWEEPS):
-        parts = surface_consistent(told(values - fitted.sum(axis=0)), weights, stations)
-        fitted += [part[which] for part, which in zip(parts, stations, strict=True)]
-    return fitted[0] + fitted[1]
+        fitted = sum(term[which] for term, which in zip(terms, stations, strict=True))
+        parts = surface_consistent(told(values - fitted), weights, stations)
+        terms = [term + part for term, part in zip(terms, parts, strict=True)]
+    return terms[:2]
+
+
+def _without_trend(terms: np.ndarray) -> np.ndarray:
+    """Less their mean over the neighbouring stations."""
+    return terms - smooth(terms, _TREND) / smooth(np.ones_like(terms), _TREND)
 
 
 def _stations(survey: Survey, receivers: np.ndarray | None) -> list[np.ndarray] | None:
-    """Of each trace's source, receiver and offset. None if receivers have too few traces each."""
+    """Of each trace's source, receiver and offset, along the line. None if receivers have too few traces each."""
     along = np.rint(2 * (survey.source + survey.offset) / receiver_spacing(survey))
     for places in (along,) if receivers is None else (receivers, along):
         numbers = np.unique(places, return_inverse=True)[1]
         if len(numbers) >= _LEAST_FOLD * (numbers.max() + 1):
+            ranks = np.argsort(np.argsort(np.bincount(numbers, along) / np.bincount(numbers), kind="stable"))
             distances = np.abs(survey.offset)
-            return [survey.gather, numbers, (_OFFSETS * distances / distances.max()).astype(int)]
+            return [survey.gather, ranks[numbers], (_OFFSETS * distances / distances.max()).astype(int)]
     return None
 
 

@@ -61,24 +61,26 @@ def invert_pilot(waves: Wavefield, near: NearOffsets, start: list[np.ndarray]) -
         loop.close(waves.angle_filter(weights), responses[len(terms) :])
         return weights
 
-    fit, level = SpectralFit(period, dampings), LogPower.of(recorded, period)
     first = _solved(waves, pilot, loop, recorded)
     if not first.misfit < UNSOLVED:
         return Solution(job, start, first.misfit)
 
-    def evaluate(filters: np.ndarray) -> tuple[float, _Solved]:
-        close(replace(fit.nothing, filters=filters))
-        found = _solved(waves, pilot, loop, recorded) if filters.any() else first
-        return level(recorded - found.multiples) if found.misfit < UNSOLVED else np.inf, found
-
-    def linearised(filters: np.ndarray, found: _Solved) -> np.ndarray:
-        jacobian = [waves.sampled(pilot, each) for each in loop.jacobian(found.field)]
-        so_far = replace(fit.nothing, filters=filters)
-        return (
-            fit.step(so_far, recorded, recorded - found.multiples, jacobian, pilot.starts).filters - filters
-        )
-
     def refined() -> tuple[GlobalFit, int, float]:
+        fit, level = SpectralFit(period, dampings), LogPower.of(recorded, period)
+
+        def evaluate(filters: np.ndarray) -> tuple[float, _Solved]:
+            close(replace(fit.nothing, filters=filters))
+            found = _solved(waves, pilot, loop, recorded) if filters.any() else first
+            return level(recorded - found.multiples) if found.misfit < UNSOLVED else np.inf, found
+
+        def linearised(filters: np.ndarray, found: _Solved) -> np.ndarray:
+            jacobian = [waves.sampled(pilot, each) for each in loop.jacobian(found.field)]
+            so_far = replace(fit.nothing, filters=filters)
+            return (
+                fit.step(so_far, recorded, recorded - found.multiples, jacobian, pilot.starts).filters
+                - filters
+            )
+
         search = GaussNewton(fit.nothing.filters, evaluate, linearised)
         search.descend(_ROUNDS, lambda: search.fall < _SETTLED)
         return replace(fit.nothing, filters=search.values), search.state.steps, search.state.misfit
