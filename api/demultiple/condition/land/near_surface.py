@@ -184,7 +184,7 @@ def _without_trend(terms: np.ndarray) -> np.ndarray:
 
 
 def _stations(survey: Survey, receivers: np.ndarray | None) -> list[np.ndarray] | None:
-    """Of each trace's source, receiver and offset, along the line. None if receivers have too few traces each."""
+    """Of each trace's source, receiver and offset, along the line. None if receivers have too few traces."""
     along = np.rint(2 * (survey.source + survey.offset) / receiver_spacing(survey))
     for places in (along,) if receivers is None else (receivers, along):
         numbers = np.unique(places, return_inverse=True)[1]
