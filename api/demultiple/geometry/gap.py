@@ -121,8 +121,7 @@ class _NearMultiples:
         return read(traces) - self._whole(sampler(np.concatenate([side[:, :0:-1], side], axis=1)))
 
     def _whole(self, traces: np.ndarray) -> np.ndarray:
-        count = fft.next_fast_len(traces.shape[1] + 16, real=True)
-        return fft.irfft(fft.rfft(traces * self.step, count), count * self.step)[:, : self.nt]
+        return fft.upsampled(traces, self.step, self.nt)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,17 @@ from ..runtime import for_slices
 
 _CACHE = 1 << 17  # samples that are filtered at a time
 
-__all__ = ["decimated", "fftfreq", "filtered", "irfft", "mean_rfft", "next_fast_len", "rfft", "rfftfreq"]
+__all__ = [
+    "decimated",
+    "fftfreq",
+    "filtered",
+    "irfft",
+    "mean_rfft",
+    "next_fast_len",
+    "rfft",
+    "rfftfreq",
+    "upsampled",
+]
 
 
 def __getattr__(name: str) -> Any:
@@ -70,6 +80,12 @@ def decimated(traces: np.ndarray, step: int) -> np.ndarray:
     count = -(-traces.shape[-1] // step)
     n = next_fast_len(count + 16, real=True)
     return irfft(mean_rfft(_sized(traces, n * step))[..., : n // 2 + 1] * np.float32(n), n)[..., :count]
+
+
+def upsampled(traces: np.ndarray, step: int, nt: int) -> np.ndarray:
+    """The ``nt`` samples from which these were `decimated`."""
+    n = next_fast_len(traces.shape[-1] + 16, real=True)
+    return irfft(rfft(traces * step, n), n * step)[..., :nt]
 
 
 def _sized(values: np.ndarray, n: int) -> np.ndarray:

@@ -72,7 +72,7 @@ class StationaryPhaseSpreading(Transform):
 
     def _gained(self, power: int, gathers: np.ndarray) -> np.ndarray:
         times = self._sampling.t0 + self._sampling.dt * np.arange(gathers.shape[-1])
-        return gathers * self.gain(times) ** np.float32(power)
+        return gathers * self.gain(times) ** power
 
     def _derivative(self, order: float, sign: int, gathers: np.ndarray) -> np.ndarray:
         nt = gathers.shape[-1]

@@ -29,14 +29,13 @@ def lateral_mean(
     rows = np.arange(len(pilot))[:, None] + lags
     members = rows.clip(0, len(pilot) - 1)
     weights = np.exp(-0.5 * (lags / _RADIUS) ** 2, dtype="f") * (rows == members)
-    nfft = fft.next_fast_len(coarse.nt + 16, real=True)
 
     def filtered(traces: np.ndarray) -> np.ndarray:
         scale = np.abs(traces).max() + 1e-30
         traces = fft.decimated(traces / scale, step)
         mean = moveout.stacked(Resampler(traces, coarse), distances, members, weights, distances, 1, False)
         matched = _with_statics(mean, traces, _BALANCING * period / coarse.dt)
-        return fft.irfft(fft.rfft(matched * (scale * step), nfft), nfft * step)[:, : sampling.nt]
+        return fft.upsampled(matched * scale, step, sampling.nt)
 
     return filtered
 

@@ -34,7 +34,8 @@ _GAIN, _DELAY = 0.5, 0.1  # expected of a geophone: a share, and periods
 _BEND = 0.5  # cycles across the spread: the expected third difference of κ's spline
 _EXACT = 1e-5  # of a wave's power: no fit is taken to be closer
 _REAL = 0.7  # the fall in the log power where a fit lies, from which it counts as a wave
-_REFITS, _REFINING = 2, range(3, 6)  # and the steps of each, which start again with wide tolerances
+_REFITS = 2  # without the reflections
+_REFINING = range(3, 6)  # the steps of each refit: early ones, which expect no close fit yet
 _SAMPLES = 1 << 14  # whose Jacobian is held at a time
 
 
